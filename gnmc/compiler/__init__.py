@@ -1,0 +1,1 @@
+"""What the kernels need from numba: a safe cache, vector types, and a barrier for threads."""

@@ -1,0 +1,44 @@
+"""A barrier for Python threads that run one kernel together.
+
+Unlike `prange`, this needs no threading layer, costs nothing with one thread, and lets the number of threads change
+from call to call.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from gnmc.compiler.jit import inline
+from gnmc.compiler.vectors import Pointer
+
+_SPINS_BEFORE_YIELDING = 2000
+_yield_processor = types.ExternalFunction("sched_yield", types.int32())
+
+
+@intrinsic
+def _increment(typing: Any, counter: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.atomic_rmw("add", values[0], context.get_constant(types.int64, 1), "acq_rel")
+
+    return types.int64(counter), lower
+
+
+@intrinsic
+def _read(typing: Any, counter: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(values[0], "acquire", 8, typ=context.get_value_type(types.int64))
+
+    return types.int64(counter), lower
+
+
+@inline
+def wait_for_all(arrivals: Pointer, threads: int) -> None:
+    """Returns once all threads have called it. `arrivals` starts at zero and only grows."""
+    if threads > 1:
+        complete = (_increment(arrivals) // threads + 1) * threads
+        spins = 0
+        while _read(arrivals) < complete:
+            spins += 1
+            if spins > _SPINS_BEFORE_YIELDING:
+                _yield_processor()

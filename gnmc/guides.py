@@ -1,0 +1,159 @@
+"""The guiding functions, as data.
+
+Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combination of these features:
+
+    same[d]    Σ_a Σ_x n_x^a n_{x+d}^a        total[d]   Σ_x ρ_x ρ_{x+d}
+    linear[x]  ρ_x                            square[x]  ρ_x²
+    order[e]   1 if e particles sit on even sites
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.arrays import Floats
+from gnmc.model import Model
+
+FEATURES = ("same", "total", "linear", "square", "order")
+
+Term = dict[str, Floats]  # coefficients, by kind of feature
+
+GAIN = 3.0  # update n takes the fraction GAIN / (n + delay) of a full Gauss-Newton step
+
+_EVERY_DISTANCE_UP_TO = 9  # beyond this, pair terms follow a spline through a few distances
+_KNOT_RATIO = 1.6
+_EDGE_SITES = 3
+
+
+@dataclass(frozen=True)
+class GuideTerms:
+    terms: dict[str, Term]
+    start: dict[str, float]  # zero where absent
+
+
+def gain_delay(beta: float) -> float:
+    """Keeps the first updates slower than the walkers, which take about a unit of time to follow the guide."""
+    return 2 * GAIN / min(beta, 1.0)
+
+
+def feature_counts(model: Model) -> dict[str, int]:
+    distances = model.sites // 2 + 1 if model.is_ring else model.sites
+    fillings = model.sites * model.flavors // 2 + 1
+    return dict(zip(FEATURES, (distances, distances, model.sites, model.sites, fillings), strict=True))
+
+
+def free_state(model: Model) -> tuple[Floats, Floats]:
+    """ln Φ_free of one flavour, as a table over pairs of sites and one over sites."""
+    site = np.arange(model.sites)
+    if model.is_ring:
+        chord, single = np.sin(np.pi * (site[:, None] - site) / model.sites), np.zeros(model.sites)
+    else:
+        angle = np.pi * (site + 1) / (model.sites + 1)
+        chord, single = np.cos(angle[:, None]) - np.cos(angle), np.log(np.sin(angle))
+    return np.log(np.abs(chord) + np.eye(model.sites)), single
+
+
+def _at_distance(model: Model, distance: int) -> Floats:
+    if model.is_ring:
+        distance = min(distance, model.sites - distance)
+    return 1.0 * (np.arange(feature_counts(model)["same"]) == distance)
+
+
+def _at_edges(model: Model, depth: int, mirror_sign: int = 1) -> Floats:
+    values = np.zeros(model.sites)
+    values[depth], values[-1 - depth] = 1, mirror_sign
+    return values
+
+
+def _alpha(model: Model) -> GuideTerms:
+    """The paper's exp(α Σ (ρ_n − ρ_{n+1})²)."""
+    term = {"total": 2 * (_at_distance(model, 0) - _at_distance(model, 1))}
+    if not model.is_ring:
+        term["square"] = -_at_edges(model, 0)
+    return GuideTerms({"alpha": term}, {})
+
+
+def _six(model: Model) -> GuideTerms:
+    """The paper's six parameters: a_k couples equal flavours, and b_k each ordered pair of different ones."""
+    terms = {f"a{k}": {"same": _at_distance(model, k)} for k in (1, 2, 3)}
+    for k in (0, 1, 2):
+        pairs = _at_distance(model, k) * (model.flavors > 1)
+        terms[f"b{k}"] = {"total": pairs, "same": -pairs}
+    return GuideTerms(terms, {})
+
+
+def _distance_profiles(model: Model) -> dict[int, Floats]:
+    """Functions of distance, each 1 at its own knot and 0 at the others. Even and odd distances have their own."""
+    count = feature_counts(model)["same"]
+    profiles = {distance: _at_distance(model, distance) for distance in range(min(count, _EVERY_DISTANCE_UP_TO + 1))}
+    if count > len(profiles):
+        from scipy.interpolate import CubicSpline  # slow to import, and small lattices do without
+
+        for first in (2, 3):
+            distances = np.arange(first, count, 2)
+            knots = [int(distance) for distance in distances if distance <= _EVERY_DISTANCE_UP_TO]
+            intervals = math.ceil(math.log(distances[-1] / knots[-1], _KNOT_RATIO))
+            spaced = np.geomspace(knots[-1], distances[-1], intervals + 1)
+            knots = sorted({*knots, *(first + 2 * round((distance - first) / 2) for distance in spaced)})
+            # Correlations are smooth in the logarithm of the chord.
+            coordinate = np.log(np.sin(np.pi * distances / model.sites) if model.is_ring else distances)
+            curves = CubicSpline(coordinate[np.isin(distances, knots)], np.eye(len(knots)))(coordinate)
+            for knot, curve in zip(knots, curves.T, strict=True):
+                profiles[knot] = np.zeros(count)
+                profiles[knot][distances] = curve
+    if model.is_ring:
+        for profile in profiles.values():
+            profile[-1] /= 2  # the feature counts opposite sites twice
+    del profiles[max(profiles)]  # a constant added at all distances changes nothing
+    return dict(sorted(profiles.items()))
+
+
+def _centred(model: Model, kind: str, profile: Floats) -> Term:
+    """A pair term in the deviations from the mean density, so that it does not push particles off open ends."""
+    if model.is_ring:
+        return {kind: profile}
+    mean = sum(model.particles) / model.sites / (model.flavors if kind == "same" else 1)
+    to_the_left = np.cumsum(profile)
+    return {kind: profile, "linear": -mean * (to_the_left + to_the_left[::-1])}
+
+
+def _jastrow(model: Model) -> GuideTerms:
+    """Pair terms at all distances, terms in the condensate, and one-body terms where the model calls for them."""
+    profiles = _distance_profiles(model)
+    terms = {f"same_{d}": _centred(model, "same", profile) for d, profile in profiles.items() if d}
+    if model.flavors > 1:
+        terms |= {f"total_{d}": _centred(model, "total", profile) for d, profile in profiles.items()}
+
+    volume = model.sites * model.flavors
+    sigma = (2 * np.arange(feature_counts(model)["order"]) - sum(model.particles)) / volume
+    terms["sigma_abs"] = {"order": volume * np.abs(sigma)}
+    terms["sigma_4"] = {"order": volume * sigma**4}
+    if model.mass:
+        terms["staggered"] = {"linear": model.stagger}
+        terms["sigma_3"] = {"order": volume * sigma**3}
+    if not model.is_ring:
+        mean = sum(model.particles) / model.sites
+        for depth in range(min(_EDGE_SITES, model.sites // 2 - 1)):
+            edges = _at_edges(model, depth)
+            if model.flavors > 1:
+                terms[f"edge_square_{depth}"] = {"square": edges, "linear": -2 * mean * edges}
+            if not model.is_half_filled:
+                terms[f"edge_{depth}"] = {"linear": edges}
+            if model.mass:
+                terms[f"edge_staggered_{depth}"] = {"linear": _at_edges(model, depth, -1)}
+
+    # Start from the α guide, with an α that is linear in g² at weak coupling and logarithmic at strong coupling.
+    alpha = math.asinh(0.35 * model.coupling**2) / (8 * model.flavors)
+    start = {"total_0": 2 * alpha, "total_1": -2 * alpha} if model.flavors > 1 else {"same_1": -2 * alpha}
+    if model.mass:
+        start["staggered"] = -0.5 * math.asinh(model.mass)
+    return GuideTerms(terms, start)
+
+
+_KINDS: dict[str, Callable[[Model], GuideTerms]] = {"alpha": _alpha, "six": _six, "jastrow": _jastrow}
+
+
+def guide_terms(kind: str, model: Model) -> GuideTerms:
+    return _KINDS[kind](model)

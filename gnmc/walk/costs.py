@@ -1,0 +1,25 @@
+"""Rough costs of a walk, from its settings alone. They never depend on a clock, so neither do results."""
+
+from gnmc.settings import Point
+
+_BLOCK_SECONDS, _LONGEST_BLOCK_SECONDS = 0.03, 1.5
+_STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few percent
+_THREAD_SECONDS = 50e-6  # a smaller share of a step is lost to barriers and cache traffic
+
+
+def step_seconds(point: Point) -> float:
+    model = point.model
+    hops = 0.3 * model.sites * model.flavors * point.walk.beta
+    return point.walk.walkers * (hops + 1) * (20 + 0.7 * model.sites + model.flavors) * 1e-9
+
+
+def block_steps(point: Point) -> int:
+    """Steps between the moments at which a run can be saved or stopped."""
+    seconds = step_seconds(point)
+    steps = max(_BLOCK_SECONDS / seconds, min(_STEPS_PER_REBUILD, _LONGEST_BLOCK_SECONDS / seconds))
+    hops_per_walker = 0.3 * point.model.sites * point.model.flavors * point.walk.beta
+    return max(1, int(min(steps, 1e5 / (hops_per_walker + 10))))  # the cap bounds rounding drift and buffers
+
+
+def useful_threads(point: Point) -> int:
+    return max(1, int(step_seconds(point) / _THREAD_SECONDS))

@@ -1,0 +1,129 @@
+"""Turns the guide's parameters into the tables of factors that hops and rebuilds multiply by."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gnmc.arrays import Floats
+from gnmc.compiler.jit import inline, routine
+from gnmc.compiler.vectors import LANES, aligned_zeros, padded
+from gnmc.guides import FEATURES, Term, feature_counts, free_state
+from gnmc.model import HOPPING, Model
+from gnmc.walk.lattice import SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
+
+OWN, SHARED = 0, 1
+
+
+class Factors(NamedTuple):
+    parameters: Floats
+    terms: Floats  # [parameter, feature], with the kinds of features at these offsets:
+    same: int
+    total: int
+    linear: int
+    square: int
+    order: int
+    has_same: bool
+    free_pairs: Floats
+    free_single: Floats
+    # The rest follows from the parameters.
+    coefficients: Floats  # of the features
+    empty: Floats  # `shared` for a lattice without particles
+    insert: Floats  # [OWN or SHARED, site, move]: the effect of a particle on that site
+    hop: Floats  # [OWN or SHARED, hop, move]: the effect of a hop
+    order_ratios: Floats  # [particles on even sites, lane]
+
+
+def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Factors:
+    counts = feature_counts(model)
+    *offsets, size = np.cumsum([0, *(padded(counts[kind]) for kind in FEATURES)]).tolist()
+    table = aligned_zeros(len(terms), size)
+    for row, term in zip(table, terms, strict=True):
+        for kind, values in term.items():
+            start = offsets[FEATURES.index(kind)]
+            row[start : start + len(values)] = values
+    same, total, linear, square, order = offsets
+    rows, length = factor_shape(model)
+    return Factors(
+        np.array(parameters, float),
+        table,
+        same,
+        total,
+        linear,
+        square,
+        order,
+        bool(table[:, same:total].any()),
+        *free_state(model),
+        aligned_zeros(size),
+        aligned_zeros(padded(2 * model.sites)),
+        aligned_zeros(2, rows, length),
+        aligned_zeros(2, 2 * rows, length),
+        aligned_zeros(counts["order"], LANES),
+    )
+
+
+@inline
+def _pair(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> float:
+    """U_xy, where that part of ln Φ is ½ Σ U_xy n_x n_y."""
+    distance, count = abs(x - y), 1
+    if lattice.bonds == lattice.sites:
+        distance = min(distance, lattice.sites - distance)
+        count += 2 * distance == lattice.sites
+    if part == OWN:  # n² = n for one flavour, so the diagonal is a constant
+        return factors.free_pairs[x, y] + count * factors.coefficients[factors.same + distance] if distance else 0.0
+    if distance == 0:
+        return 2 * (factors.coefficients[factors.total] + factors.coefficients[factors.square + x])
+    return count * factors.coefficients[factors.total + distance]
+
+
+@routine
+def tabulate(lattice: Lattice, factors: Factors) -> None:
+    coefficients, moves = factors.coefficients, lattice.moves
+    for feature in range(len(coefficients)):
+        coefficients[feature] = 0.0
+    for index, parameter in enumerate(factors.parameters):
+        for feature in range(len(coefficients)):
+            coefficients[feature] += parameter * factors.terms[index, feature]
+
+    for move in range(2 * lattice.bonds):
+        x, y = moves[move, SOURCE], moves[move, TARGET]
+        exponent = coefficients[factors.linear + y] - coefficients[factors.linear + x]
+        exponent += factors.free_single[y] - factors.free_single[x]
+        for part in range(2):
+            exponent += 0.5 * (_pair(lattice, factors, part, x, x) + _pair(lattice, factors, part, y, y))
+            exponent -= _pair(lattice, factors, part, x, y)
+        factors.empty[move] = HOPPING * math.exp(exponent)
+
+    _tabulate_pairs(lattice, factors)
+
+    ratios = factors.order_ratios
+    for filling in range(len(ratios) - 1):
+        up = math.exp(coefficients[factors.order + filling + 1] - coefficients[factors.order + filling])
+        for lane in range(LANES):
+            if moves[lane, TO_EVEN] > 0:
+                ratios[filling, lane] = up
+            else:
+                ratios[filling + 1, lane] = 1 / up
+
+
+@inline
+def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
+    moves, count = lattice.moves, 2 * lattice.sites
+    _, rows, length = factors.insert.shape
+    for part in range(2):
+        for site in range(rows):
+            for move in range(count):
+                x, y = moves[move, SOURCE], moves[move, TARGET]
+                exponent = _pair(lattice, factors, part, y, site) - _pair(lattice, factors, part, x, site)
+                factors.insert[part, site, move] = math.exp(exponent)
+            for move in range(count, length):
+                factors.insert[part, site, move] = factors.insert[part, site, move - count]
+        for bond in range(rows):
+            for move in range(length):
+                if rows == 1:  # a ring: the next site's row is this one, rotated
+                    arrival = factors.insert[part, 0, move - 2 if move >= 2 else move + count - 2]
+                else:
+                    arrival = factors.insert[part, (bond + 1) % rows, move]
+                ratio = arrival / factors.insert[part, bond, move]
+                factors.hop[part, 2 * bond, move] = ratio
+                factors.hop[part, 2 * bond + 1, move] = 1 / ratio

@@ -1,0 +1,108 @@
+"""Derivatives of a walker's ω by the guide's parameters, at a fixed state.
+
+ω = potential − Σ rate, so ∂ω/∂parameter = −Σ rate × (the change of that parameter's term in the hop).
+"""
+
+from gnmc.compiler.jit import inline
+from gnmc.compiler.vectors import (
+    LANES,
+    Pointer,
+    as_bytes,
+    as_integers,
+    at_least,
+    lane_sum,
+    load,
+    multiply_add,
+    padded,
+    pointer,
+    shifted,
+    splat,
+    store,
+)
+from gnmc.walk.factors import Factors
+from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, WIDTH, Lattice
+from gnmc.walk.rebuild import order_ratios
+
+
+def gradient_scratch(lattice: Lattice, factors: Factors) -> int:
+    return factors.order + 3 * padded(lattice.span + LANES)
+
+
+@inline
+def extend(lattice: Lattice, values: Pointer) -> None:
+    """Continues values on the sites to the right, as far as any distance reaches: round a ring, or with zeros."""
+    if lattice.bonds == lattice.sites:
+        for site in range(lattice.sites // 2):
+            values[lattice.sites + site] = values[site]
+    else:
+        for site in range(lattice.sites):
+            values[lattice.sites + site] = 0.0
+
+
+@inline
+def _inflow(lattice: Lattice, walker: Pointer, own: Pointer, order_table: Pointer, rates: Pointer, inflow: Pointer) -> float:
+    """Leaves the moves' rates and each site's net inflow, for one flavour or all, and returns the total rate."""
+    order, total = order_ratios(walker, order_table), splat(0.0)
+    for move in range(0, lattice.span, LANES):
+        rate = at_least(load(own, move), 0.0) * load(walker, lattice.shared + move) * order
+        store(rates, move, rate)
+        total += rate
+    arriving = rates[2 * lattice.sites - 2] - rates[2 * lattice.sites - 1]
+    for site in range(lattice.sites):
+        leaving = rates[2 * site] - rates[2 * site + 1]
+        inflow[site] = arriving - leaving
+        arriving = leaving
+    extend(lattice, inflow)
+    return lane_sum(total)
+
+
+@inline
+def _add_pair_changes(sites: int, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer) -> None:
+    for distance in range(0, distances, LANES):
+        ahead, behind = load(changes, distance), splat(0.0)
+        for site in range(sites):
+            ahead = multiply_add(density[site], load(inflow, site + distance), ahead)
+            behind = multiply_add(inflow[site], load(density, site + distance), behind)
+        store(changes, distance, ahead + behind)
+    # The hopping particle's pair with itself.
+    changes[0] += 2 * rate
+    changes[1] -= rate
+
+
+@inline
+def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradient: Pointer, scratch: Pointer) -> None:
+    sites, distances, order_table = lattice.sites, factors.total - factors.same, pointer(factors.order_ratios)
+    changes, rates = scratch, shifted(scratch, factors.order)  # changes: Σ rate × change, for each feature
+    inflow, density = shifted(rates, lattice.span + LANES), shifted(rates, 2 * (lattice.span + LANES))
+    for feature in range(0, factors.order, LANES):
+        store(changes, feature, splat(0.0))
+
+    for flavor in range(lattice.flavors * factors.has_same):
+        occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)
+        for site in range(sites):
+            density[site] = occupied[site]
+        extend(lattice, density)
+        rate = _inflow(lattice, walker, shifted(walker, lattice.own + flavor * lattice.span), order_table, rates, inflow)
+        _add_pair_changes(sites, distances, density, inflow, rate, shifted(changes, factors.same))
+
+    _inflow(lattice, walker, shifted(walker, lattice.available), order_table, rates, inflow)
+    traffic_before = rates[2 * sites - 2] + rates[2 * sites - 1]
+    for site in range(sites):
+        density[site] = walker[DENSITY + site]
+        traffic = rates[2 * site] + rates[2 * site + 1]
+        changes[factors.linear + site] = inflow[site]
+        changes[factors.square + site] = 2 * density[site] * inflow[site] + traffic_before + traffic
+        traffic_before = traffic
+    extend(lattice, density)
+    _add_pair_changes(sites, distances, density, inflow, walker[WIDTH], shifted(changes, factors.total))
+
+    filling, lanes = as_integers(walker)[ON_EVEN_SITES], shifted(walker, LANE_SUMS)
+    to_even = (lanes[1] + lanes[2] + lanes[5] + lanes[6]) * order_table[LANES * filling + 1]
+    above, below = min(filling + 1, len(factors.order_ratios) - 1), max(filling - 1, 0)
+    for parameter in range(len(factors.parameters)):
+        term, change = shifted(pointer(factors.terms), parameter * factors.terms.shape[1]), splat(0.0)
+        for feature in range(0, factors.order, LANES):
+            change = multiply_add(load(term, feature), load(changes, feature), change)
+        order = shifted(term, factors.order)
+        order_change = to_even * (order[above] - order[filling]) + (walker[WIDTH] - to_even) * (order[below] - order[filling])
+        gradient[parameter] = -lane_sum(change) - order_change

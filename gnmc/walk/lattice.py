@@ -1,0 +1,110 @@
+"""The model as tables for the kernels, and where a walker keeps its numbers.
+
+A *move* is a bond with a direction: move 2n takes a particle from site n to n + 1, and move 2n + 1 takes it back.
+The rate of move m for flavour a is a product,
+
+    own[a, m] × shared[m] × (a factor that depends on the number of particles on even sites),
+
+where `own` holds the free state and the same-flavour terms of the guide, and `shared` its terms in the total density.
+A negative `own` marks a move that is blocked. `available[m]` sums the positive `own[:, m]`. So a hop changes three
+rows of a walker, however many flavours there are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gnmc.arrays import Floats, Ints
+from gnmc.compiler.vectors import LANES, padded
+from gnmc.model import Model
+
+# A walker is one row of doubles. It starts with these fields; `Lattice` gives the offsets of the others.
+RUNNING_RATES = 0  # running sums over the lanes' rates. Lane j holds the moves j, j + 8, ...
+WIDTH = LANES - 1  # the last of these sums is the total rate Γ
+LANE_SUMS = LANES  # Σ available × shared in each lane
+POTENTIAL = 2 * LANES
+ON_EVEN_SITES = POTENTIAL + 1  # an integer
+DENSITY = ON_EVEN_SITES + 1
+
+# Columns of `Lattice.moves`.
+SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW = range(6)
+MOVE_COLUMNS = 8
+
+
+class Lattice(NamedTuple):
+    sites: int
+    flavors: int
+    bonds: int
+    span: int  # the number of moves, padded to whole vectors
+    occupation: int  # offset of one byte per flavour and site
+    shared: int
+    available: int
+    own: int
+    size: int  # doubles per walker
+    moves: Ints  # per move: its sites, the same move on the two next bonds, ...
+    site_rows: Ints  # where each site's row starts in a table of factors
+    # A move changes the potential by its constant + Σ slope × density over a few sites.
+    potential_sites: Ints
+    potential_slopes: Floats
+    potential_constants: Floats
+    # The potential itself is Σ_x density[x] × (field[x] + ½ Σ pair × density over x's partners).
+    partner_sites: Ints
+    partner_pairs: Floats
+    field: Floats
+
+
+def walker_offsets(model: Model) -> tuple[int, int, int, int, int]:
+    """Offsets of `occupation`, `shared`, `available` and `own` in a walker, and its size."""
+    span = padded(2 * model.sites)
+    occupation = DENSITY + model.sites
+    shared = padded(occupation + padded(model.sites * model.flavors) // 8)
+    return occupation, shared, shared + span, shared + 2 * span, shared + (2 + model.flavors) * span
+
+
+def factor_shape(model: Model) -> tuple[int, int]:
+    """Stored rows, per site or bond, of a table of factors, and their length.
+
+    On a ring each row is the first one rotated, so one long row serves all and stays in the fastest cache.
+    """
+    span = padded(2 * model.sites)
+    return (1, padded(2 * model.sites + span)) if model.is_ring else (model.sites, span)
+
+
+def _sparse_rows(table: Floats) -> tuple[Ints, Floats]:
+    width = max(1, int(np.count_nonzero(table, axis=1).max()))
+    columns = np.ascontiguousarray(np.argsort(table == 0, axis=1, kind="stable")[:, :width])
+    return columns, np.take_along_axis(table, columns, axis=1)
+
+
+def make_lattice(model: Model) -> Lattice:
+    sites, move = model.sites, np.arange(2 * model.sites)
+    bond, backward = np.divmod(move, 2)
+    source, target = (bond + backward) % sites, (bond + 1 - backward) % sites
+    row_length = factor_shape(model)[1]
+
+    moves = np.zeros((2 * sites, MOVE_COLUMNS), np.int64)
+    moves[:, SOURCE], moves[:, TARGET] = source, target
+    moves[:, BEFORE], moves[:, AFTER] = np.roll(move, 2), np.roll(move, -2)
+    moves[:, TO_EVEN] = np.where(target % 2, -1, 1)
+    if model.is_ring:
+        site_rows = 2 * (-np.arange(sites) % sites)
+        moves[:, FACTOR_ROW] = backward * row_length + site_rows[bond]
+    else:
+        site_rows = row_length * np.arange(sites)
+        moves[:, FACTOR_ROW] = move * row_length
+
+    pair, field = model.potential_tables()
+    constants = 0.5 * (pair[source, source] + pair[target, target]) - pair[source, target]
+    return Lattice(
+        sites,
+        model.flavors,
+        model.bonds,
+        padded(2 * sites),
+        *walker_offsets(model),
+        moves,
+        site_rows,
+        *_sparse_rows(pair[target] - pair[source]),
+        constants + field[target] - field[source],
+        *_sparse_rows(pair),
+        field,
+    )

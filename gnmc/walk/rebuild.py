@@ -1,0 +1,106 @@
+"""Computes a walker from its occupations alone. This wipes out the rounding errors of its hops."""
+
+from gnmc.arrays import Floats
+from gnmc.compiler.jit import inline, routine
+from gnmc.compiler.vectors import (
+    LANES,
+    Pointer,
+    Vector,
+    as_bytes,
+    as_integers,
+    at_least,
+    load,
+    multiply_add,
+    pointer,
+    running_sums,
+    shifted,
+    splat,
+    store,
+)
+from gnmc.walk.factors import OWN, SHARED, Factors
+from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH, Lattice
+
+
+@inline
+def local_energy(walker: Pointer) -> float:
+    """The paper's ω."""
+    return walker[POTENTIAL] - walker[WIDTH]
+
+
+@inline
+def order_ratios(walker: Pointer, table: Pointer) -> Vector:
+    return load(table, LANES * as_integers(walker)[ON_EVEN_SITES])
+
+
+@inline
+def store_rates(walker: Pointer, lane_sums: Vector, order_table: Pointer) -> None:
+    store(walker, LANE_SUMS, lane_sums)
+    store(walker, RUNNING_RATES, running_sums(lane_sums * order_ratios(walker, order_table)))
+
+
+@inline
+def _recount(lattice: Lattice, walker: Pointer) -> None:
+    """Sets what depends on the total density."""
+    occupation, density = as_bytes(shifted(walker, lattice.occupation)), shifted(walker, DENSITY)
+    on_even_sites = 0
+    for site in range(lattice.sites):
+        count = 0
+        for flavor in range(lattice.flavors):
+            count += occupation[flavor * lattice.sites + site]
+        density[site] = count
+        on_even_sites += count * (1 - (site & 1))
+    as_integers(walker)[ON_EVEN_SITES] = on_even_sites
+
+    partners, pairs = pointer(lattice.partner_sites), pointer(lattice.partner_pairs)
+    width, potential = lattice.partner_sites.shape[1], 0.0
+    for site in range(lattice.sites):
+        felt = 0.0
+        for index in range(site * width, (site + 1) * width):
+            felt += pairs[index] * density[partners[index]]
+        potential += density[site] * (0.5 * felt + pointer(lattice.field)[site])
+    walker[POTENTIAL] = potential
+
+
+@routine
+def rebuild(
+    lattice: Lattice, factors: Factors, walkers: Floats, first: int, last: int, recount: bool, scratch: Pointer
+) -> None:
+    """Rebuilds a range of walkers. If only the guide has changed, there is no need to `recount` densities."""
+    sites, span = lattice.sites, lattice.span
+    own_table, shared_table = pointer(factors.insert[OWN]), pointer(factors.insert[SHARED])
+    site_rows, rows, signs = pointer(lattice.site_rows), as_integers(shifted(scratch, span)), scratch
+    for move in range(2 * lattice.bonds, span):
+        signs[move] = 0.0
+    for index in range(first, last):
+        walker = shifted(pointer(walkers), index * lattice.size)
+        shared, available = shifted(walker, lattice.shared), shifted(walker, lattice.available)
+        if recount:
+            _recount(lattice, walker)
+        for move in range(0, span, LANES):
+            store(shared, move, load(pointer(factors.empty), move))
+            store(available, move, splat(0.0))
+
+        for flavor in range(lattice.flavors):
+            occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)
+            own = shifted(walker, lattice.own + flavor * span)
+            particles = 0
+            for site in range(sites):
+                rows[particles] = site_rows[site]
+                particles += occupied[site]
+                if site < lattice.bonds:
+                    step = 2 * (occupied[site] + 0.0 - occupied[site + 1 if site + 1 < sites else 0])
+                    signs[2 * site], signs[2 * site + 1] = at_least(step - 1, -1.0), at_least(-step - 1, -1.0)
+            for move in range(0, span, LANES):
+                own_ratio, shared_ratio = splat(1.0), load(shared, move)
+                for particle in range(particles):
+                    own_ratio *= load(own_table, rows[particle] + move)
+                    shared_ratio *= load(shared_table, rows[particle] + move)
+                own_ratio *= load(signs, move)
+                store(own, move, own_ratio)
+                store(shared, move, shared_ratio)
+                store(available, move, load(available, move) + at_least(own_ratio, 0.0))
+
+        lane_sums = splat(0.0)
+        for move in range(0, span, LANES):
+            lane_sums = multiply_add(load(available, move), load(shared, move), lane_sums)
+        store_rates(walker, lane_sums, pointer(factors.order_ratios))
