@@ -1,6 +1,6 @@
 """The lattice Gross-Neveu Hamiltonian, stated once for both solvers.
 
-    H = −½ Σ (c†_n c_{n+1} + h.c.) − g²/(8 Nf) Σ (ρ_n − ρ_{n+1})² + m Σ (−1)^n ρ_n
+H = −½ Σ (c†_n c_{n+1} + h.c.) − g²/(8 Nf) Σ (ρ_n − ρ_{n+1})² + m Σ (−1)^n ρ_n
 """
 
 from dataclasses import dataclass, replace

@@ -8,9 +8,7 @@ import numpy as np
 from gnmc.arrays import Array, Floats
 from gnmc.model import Model
 
-Observable = Literal[
-    "condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"
-]
+Observable = Literal["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]
 
 # Columns of the moments: σ, σ², σ⁴, and then Σ_n δ_n δ_{n+R} for each distance R, with δ = ρ/Nf − ½.
 SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)

@@ -3,7 +3,18 @@
 import math
 
 from gnmc.compiler.jit import inline
-from gnmc.compiler.vectors import LANES, Pointer, Vector, as_doubles, as_words, at_least, load, multiply_add, splat, store
+from gnmc.compiler.vectors import (
+    LANES,
+    Pointer,
+    Vector,
+    as_doubles,
+    as_words,
+    at_least,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
 
 RANDOM_STATE_WORDS = 4 * LANES
 
@@ -43,15 +54,17 @@ def log(x: Vector) -> Vector:
 
 
 @inline
-def uniform(state: Pointer) -> Vector:
+def fill_uniform(state: Pointer, variates: Pointer, count: int) -> None:
     """Variates strictly between 0 and 1, from one xoshiro256++ generator (Blackman and Vigna) in each lane."""
     a, b, c, d = load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
-    mixed = a + d
-    bits = (mixed << 23 | mixed >> 41) + a
-    c ^= a
-    d ^= b
-    store(state, 0, a ^ d)
-    store(state, LANES, b ^ c)
-    store(state, 2 * LANES, c ^ b << 17)
-    store(state, 3 * LANES, d << 45 | d >> 19)
-    return as_doubles(bits >> 12 | _ONE_BITS) - (1 - 2.0**-53)
+    for index in range(0, count, LANES):
+        mixed = a + d
+        bits = (mixed << 23 | mixed >> 41) + a
+        store(variates, index, as_doubles(bits >> 12 | _ONE_BITS) - (1 - 2.0**-53))
+        c ^= a
+        d ^= b
+        a, b, c, d = a ^ d, b ^ c, c ^ b << 17, d << 45 | d >> 19
+    store(state, 0, a)
+    store(state, LANES, b)
+    store(state, 2 * LANES, c)
+    store(state, 3 * LANES, d)

@@ -110,7 +110,7 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
 def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
     moves, count = lattice.moves, 2 * lattice.sites
     _, rows, length = factors.insert.shape
-    for part in range(2):
+    for part in range(SHARED, OWN - 1, -1):
         for site in range(rows):
             for move in range(count):
                 x, y = moves[move, SOURCE], moves[move, TARGET]
@@ -125,5 +125,7 @@ def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
                 else:
                     arrival = factors.insert[part, (bond + 1) % rows, move]
                 ratio = arrival / factors.insert[part, bond, move]
+                if part == OWN and lattice.folded:
+                    ratio *= factors.hop[SHARED, 2 * bond, move]
                 factors.hop[part, 2 * bond, move] = ratio
                 factors.hop[part, 2 * bond + 1, move] = 1 / ratio

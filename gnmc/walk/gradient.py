@@ -9,7 +9,6 @@ from gnmc.compiler.vectors import (
     Pointer,
     as_bytes,
     as_integers,
-    at_least,
     lane_sum,
     load,
     multiply_add,
@@ -21,7 +20,7 @@ from gnmc.compiler.vectors import (
 )
 from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, WIDTH, Lattice
-from gnmc.walk.rebuild import order_ratios
+from gnmc.walk.rebuild import open_ratios, order_ratios
 
 
 def gradient_scratch(lattice: Lattice, factors: Factors) -> int:
@@ -40,11 +39,21 @@ def extend(lattice: Lattice, values: Pointer) -> None:
 
 
 @inline
-def _inflow(lattice: Lattice, walker: Pointer, own: Pointer, order_table: Pointer, rates: Pointer, inflow: Pointer) -> float:
+def _inflow(
+    lattice: Lattice,
+    walker: Pointer,
+    first_flavor: int,
+    last_flavor: int,
+    order_table: Pointer,
+    rates: Pointer,
+    inflow: Pointer,
+) -> float:
     """Leaves the moves' rates and each site's net inflow, for one flavour or all, and returns the total rate."""
     order, total = order_ratios(walker, order_table), splat(0.0)
     for move in range(0, lattice.span, LANES):
-        rate = at_least(load(own, move), 0.0) * load(walker, lattice.shared + move) * order
+        rate = open_ratios(lattice, walker, first_flavor, last_flavor, move) * order
+        if not lattice.folded:
+            rate *= load(walker, lattice.shared + move)
         store(rates, move, rate)
         total += rate
     arriving = rates[2 * lattice.sites - 2] - rates[2 * lattice.sites - 1]
@@ -57,7 +66,9 @@ def _inflow(lattice: Lattice, walker: Pointer, own: Pointer, order_table: Pointe
 
 
 @inline
-def _add_pair_changes(sites: int, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer) -> None:
+def _add_pair_changes(
+    sites: int, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer
+) -> None:
     for distance in range(0, distances, LANES):
         ahead, behind = load(changes, distance), splat(0.0)
         for site in range(sites):
@@ -82,10 +93,10 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         for site in range(sites):
             density[site] = occupied[site]
         extend(lattice, density)
-        rate = _inflow(lattice, walker, shifted(walker, lattice.own + flavor * lattice.span), order_table, rates, inflow)
+        rate = _inflow(lattice, walker, flavor, flavor + 1, order_table, rates, inflow)
         _add_pair_changes(sites, distances, density, inflow, rate, shifted(changes, factors.same))
 
-    _inflow(lattice, walker, shifted(walker, lattice.available), order_table, rates, inflow)
+    _inflow(lattice, walker, 0, lattice.flavors, order_table, rates, inflow)
     traffic_before = rates[2 * sites - 2] + rates[2 * sites - 1]
     for site in range(sites):
         density[site] = walker[DENSITY + site]
@@ -104,5 +115,7 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         for feature in range(0, factors.order, LANES):
             change = multiply_add(load(term, feature), load(changes, feature), change)
         order = shifted(term, factors.order)
-        order_change = to_even * (order[above] - order[filling]) + (walker[WIDTH] - to_even) * (order[below] - order[filling])
+        order_change = to_even * (order[above] - order[filling]) + (walker[WIDTH] - to_even) * (
+            order[below] - order[filling]
+        )
         gradient[parameter] = -lane_sum(change) - order_change

@@ -8,6 +8,9 @@ The rate of move m for flavour a is a product,
 where `own` holds the free state and the same-flavour terms of the guide, and `shared` its terms in the total density.
 A negative `own` marks a move that is blocked. `available[m]` sums the positive `own[:, m]`. So a hop changes three
 rows of a walker, however many flavours there are.
+
+With one or two flavours it is cheaper to *fold* `shared` into `own` and change every flavour's row. A folded walker
+has no `shared`, and its `available[a, lane]` sums the positive `own[a]` in each lane.
 """
 
 from typing import NamedTuple
@@ -21,20 +24,23 @@ from gnmc.model import Model
 # A walker is one row of doubles. It starts with these fields; `Lattice` gives the offsets of the others.
 RUNNING_RATES = 0  # running sums over the lanes' rates. Lane j holds the moves j, j + 8, ...
 WIDTH = LANES - 1  # the last of these sums is the total rate Γ
-LANE_SUMS = LANES  # Σ available × shared in each lane
+LANE_SUMS = LANES  # each lane's rate, without the last factor
 POTENTIAL = 2 * LANES
 ON_EVEN_SITES = POTENTIAL + 1  # an integer
 DENSITY = ON_EVEN_SITES + 1
 
 # Columns of `Lattice.moves`.
 SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW = range(6)
-MOVE_COLUMNS = 8
+MOVE_COLUMNS = 6
+
+NEAR_SITES = 4  # the potential's tables list at least this many sites for a move
 
 
 class Lattice(NamedTuple):
     sites: int
     flavors: int
     bonds: int
+    folded: bool
     span: int  # the number of moves, padded to whole vectors
     occupation: int  # offset of one byte per flavour and site
     shared: int
@@ -53,12 +59,18 @@ class Lattice(NamedTuple):
     field: Floats
 
 
+def is_folded(model: Model) -> bool:
+    return model.flavors <= 2
+
+
 def walker_offsets(model: Model) -> tuple[int, int, int, int, int]:
     """Offsets of `occupation`, `shared`, `available` and `own` in a walker, and its size."""
     span = padded(2 * model.sites)
     occupation = DENSITY + model.sites
     shared = padded(occupation + padded(model.sites * model.flavors) // 8)
-    return occupation, shared, shared + span, shared + 2 * span, shared + (2 + model.flavors) * span
+    available = shared if is_folded(model) else shared + span
+    own = available + (LANES * model.flavors if is_folded(model) else span)
+    return occupation, shared, available, own, own + model.flavors * span
 
 
 def factor_shape(model: Model) -> tuple[int, int]:
@@ -71,8 +83,8 @@ def factor_shape(model: Model) -> tuple[int, int]:
 
 
 def _sparse_rows(table: Floats) -> tuple[Ints, Floats]:
-    width = max(1, int(np.count_nonzero(table, axis=1).max()))
-    columns = np.ascontiguousarray(np.argsort(table == 0, axis=1, kind="stable")[:, :width])
+    width = max(NEAR_SITES, int(np.count_nonzero(table, axis=1).max()))
+    columns = np.argsort(table == 0, axis=1, kind="stable")[:, :width].astype(np.int16, order="C")
     return columns, np.take_along_axis(table, columns, axis=1)
 
 
@@ -82,7 +94,7 @@ def make_lattice(model: Model) -> Lattice:
     source, target = (bond + backward) % sites, (bond + 1 - backward) % sites
     row_length = factor_shape(model)[1]
 
-    moves = np.zeros((2 * sites, MOVE_COLUMNS), np.int64)
+    moves = np.zeros((2 * sites, MOVE_COLUMNS), np.int32)
     moves[:, SOURCE], moves[:, TARGET] = source, target
     moves[:, BEFORE], moves[:, AFTER] = np.roll(move, 2), np.roll(move, -2)
     moves[:, TO_EVEN] = np.where(target % 2, -1, 1)
@@ -99,6 +111,7 @@ def make_lattice(model: Model) -> Lattice:
         sites,
         model.flavors,
         model.bonds,
+        is_folded(model),
         padded(2 * sites),
         *walker_offsets(model),
         moves,

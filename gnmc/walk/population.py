@@ -15,11 +15,11 @@ from gnmc.guides import guide_terms
 from gnmc.model import Model
 from gnmc.settings import Point
 from gnmc.walk.adapt import make_optimizer
+from gnmc.walk.advance import HOP_SCRATCH, MAX_IN_FLIGHT
 from gnmc.walk.costs import block_steps, useful_threads
 from gnmc.walk.factors import make_factors
 from gnmc.walk.forward import make_forward
 from gnmc.walk.gradient import gradient_scratch
-from gnmc.walk.hops import HOP_SCRATCH, MAX_IN_FLIGHT
 from gnmc.walk.lattice import make_lattice
 from gnmc.walk.reconfigure import make_ensemble
 from gnmc.walk.steps import CHUNK, Rows, Schedule, run_steps
@@ -100,17 +100,23 @@ class Population:
             np.empty(steps),
             np.empty(steps),
             np.empty((point.updates_in(stop) - point.updates_in(start), len(self.factors.parameters))),
-            np.empty((point.epochs_in(stop) - point.epochs_in(start), len(self.forward.projections), self.forward.columns)),
+            np.empty(
+                (point.epochs_in(stop) - point.epochs_in(start), len(self.forward.projections), self.forward.columns)
+            ),
         )
         threads = min(threads, useful_threads(point), len(self.random_states) - 1)
         arrivals = np.zeros(1, np.int64)
-        scratch_size = HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + padded(len(self.factors.parameters) + 2)
+        scratch_size = (
+            HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + padded(len(self.factors.parameters) + 2)
+        )
         scratch = aligned_zeros(threads, scratch_size)
         tables = (self.lattice, self.factors, self.optimizer, self.ensemble, self.forward, self.schedule)
 
         def work(thread: int) -> tuple[int, float]:
             began = time.thread_time()
-            hops = run_steps(*tables, self.walkers, self.random_states, start, rows, arrivals, threads, thread, scratch[thread])
+            hops = run_steps(
+                *tables, self.walkers, self.random_states, start, rows, arrivals, threads, thread, scratch[thread]
+            )
             return hops, time.thread_time() - began
 
         with ThreadPoolExecutor(threads) as pool:

@@ -33,9 +33,24 @@ def order_ratios(walker: Pointer, table: Pointer) -> Vector:
 
 
 @inline
-def store_rates(walker: Pointer, lane_sums: Vector, order_table: Pointer) -> None:
-    store(walker, LANE_SUMS, lane_sums)
-    store(walker, RUNNING_RATES, running_sums(lane_sums * order_ratios(walker, order_table)))
+def sum_rates(walker: Pointer, order_table: Pointer) -> None:
+    store(walker, RUNNING_RATES, running_sums(load(walker, LANE_SUMS) * order_ratios(walker, order_table)))
+
+
+@inline
+def open_ratios(lattice: Lattice, walker: Pointer, first_flavor: int, last_flavor: int, move: int) -> Vector:
+    total = splat(0.0)
+    for flavor in range(first_flavor, last_flavor):
+        total += at_least(load(walker, lattice.own + flavor * lattice.span + move), 0.0)
+    return total
+
+
+@inline
+def scale(own: Pointer, factors: Pointer, move: int) -> Vector:
+    """Multiplies a vector of ratios in place, and returns the open ones."""
+    ratios = load(own, move) * load(factors, move)
+    store(own, move, ratios)
+    return at_least(ratios, 0.0)
 
 
 @inline
@@ -73,12 +88,11 @@ def rebuild(
         signs[move] = 0.0
     for index in range(first, last):
         walker = shifted(pointer(walkers), index * lattice.size)
-        shared, available = shifted(walker, lattice.shared), shifted(walker, lattice.available)
+        shared = shifted(scratch, 2 * span) if lattice.folded else shifted(walker, lattice.shared)
         if recount:
             _recount(lattice, walker)
         for move in range(0, span, LANES):
             store(shared, move, load(pointer(factors.empty), move))
-            store(available, move, splat(0.0))
 
         for flavor in range(lattice.flavors):
             occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)
@@ -95,12 +109,21 @@ def rebuild(
                 for particle in range(particles):
                     own_ratio *= load(own_table, rows[particle] + move)
                     shared_ratio *= load(shared_table, rows[particle] + move)
-                own_ratio *= load(signs, move)
-                store(own, move, own_ratio)
+                store(own, move, own_ratio * load(signs, move))
                 store(shared, move, shared_ratio)
-                store(available, move, load(available, move) + at_least(own_ratio, 0.0))
 
         lane_sums = splat(0.0)
-        for move in range(0, span, LANES):
-            lane_sums = multiply_add(load(available, move), load(shared, move), lane_sums)
-        store_rates(walker, lane_sums, pointer(factors.order_ratios))
+        if lattice.folded:
+            for flavor in range(lattice.flavors):
+                own, flavor_sums = shifted(walker, lattice.own + flavor * span), splat(0.0)
+                for move in range(0, span, LANES):
+                    flavor_sums += scale(own, shared, move)
+                store(walker, lattice.available + flavor * LANES, flavor_sums)
+                lane_sums += flavor_sums
+        else:
+            for move in range(0, span, LANES):
+                available = open_ratios(lattice, walker, 0, lattice.flavors, move)
+                store(walker, lattice.available + move, available)
+                lane_sums = multiply_add(available, load(shared, move), lane_sums)
+        store(walker, LANE_SUMS, lane_sums)
+        sum_rates(walker, pointer(factors.order_ratios))

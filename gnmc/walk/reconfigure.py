@@ -7,7 +7,7 @@ import numpy as np
 
 from gnmc.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.vector_math import exp, uniform
+from gnmc.compiler.vector_math import exp, fill_uniform
 from gnmc.compiler.vectors import (
     LANES,
     Pointer,
@@ -45,7 +45,11 @@ def make_ensemble(size: int) -> Ensemble:
 @routine
 def reconfigure(ensemble: Ensemble, random_state: Pointer, scratch: Pointer) -> tuple[float, float, float]:
     """Plans the copies, and returns the weighted mean and variance of ω and the log of the mean weight."""
-    log_weights, energies, weights = pointer(ensemble.log_weights), pointer(ensemble.energies), pointer(ensemble.weights)
+    log_weights, energies, weights = (
+        pointer(ensemble.log_weights),
+        pointer(ensemble.energies),
+        pointer(ensemble.weights),
+    )
     highest = splat(-np.inf)
     for index in range(0, ensemble.size, LANES):
         highest = at_least(load(log_weights, index), highest)
@@ -66,7 +70,7 @@ def reconfigure(ensemble: Ensemble, random_state: Pointer, scratch: Pointer) -> 
     mean = lane_sum(first_moments) / total
     variance = max(lane_sum(second_moments) / total - mean * mean, 0.0)
 
-    store(scratch, 0, uniform(random_state))
+    fill_uniform(random_state, scratch, LANES)
     _comb(ensemble, ensemble.size / total, scratch[0])
     return origin + mean, variance, top + math.log(total / ensemble.size)
 

@@ -11,9 +11,9 @@ from gnmc.compiler.barrier import wait_for_all
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.vectors import pointer
 from gnmc.walk.adapt import Optimizer, collect_moments, update_parameters
+from gnmc.walk.advance import advance
 from gnmc.walk.factors import Factors, tabulate
 from gnmc.walk.forward import Forward, read_out, take_sample
-from gnmc.walk.hops import advance
 from gnmc.walk.lattice import Lattice
 from gnmc.walk.rebuild import rebuild
 from gnmc.walk.reconfigure import Ensemble, copy_rows, reconfigure
@@ -72,11 +72,25 @@ def run_steps(
             start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, last)
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
-            hops += advance(lattice, factors, walkers, start, stop, schedule.beta, schedule.in_flight, log_weights, energies, pointer(random_states[chunk]), scratch)
+            hops += advance(
+                lattice,
+                factors,
+                walkers,
+                start,
+                stop,
+                schedule.beta,
+                schedule.in_flight,
+                log_weights,
+                energies,
+                pointer(random_states[chunk]),
+                scratch,
+            )
         wait_for_all(barrier, threads)
 
         if thread == 0:
-            energy, rows.variance[row], rows.log_weight[row] = reconfigure(ensemble, pointer(random_states[chunks]), scratch)
+            energy, rows.variance[row], rows.log_weight[row] = reconfigure(
+                ensemble, pointer(random_states[chunks]), scratch
+            )
             rows.energy[row] = energy / lattice.flavors
         wait_for_all(barrier, threads)
         first_copy, last_copy = ensemble.copies[0] * thread // threads, ensemble.copies[0] * (thread + 1) // threads

@@ -1,0 +1,139 @@
+"""The continuous-time process: wait, choose a hop, update the rates.
+
+One walker's hops form a chain of dependent operations, which leaves the processor idle. So several walkers are in
+flight at once, and each phase loops over all of them without a branch that depends on chance.
+"""
+
+from gnmc.arrays import Floats
+from gnmc.compiler.jit import inline, routine
+from gnmc.compiler.vector_math import fill_uniform, log
+from gnmc.compiler.vectors import (
+    LANES,
+    Pointer,
+    as_integers,
+    at_least,
+    load,
+    pointer,
+    shifted,
+    store,
+)
+from gnmc.walk.factors import OWN, SHARED, Factors
+from gnmc.walk.hop import (
+    choose_flavor,
+    choose_folded_flavor,
+    choose_folded_move,
+    choose_lane,
+    choose_move,
+    move_particle,
+    update_folded_rates,
+    update_rates,
+)
+from gnmc.walk.lattice import (
+    FACTOR_ROW,
+    MOVE_COLUMNS,
+    WIDTH,
+    Lattice,
+)
+from gnmc.walk.rebuild import local_energy, sum_rates
+
+MAX_IN_FLIGHT = 32
+# The scratch space is a table with a column for each walker in flight, and these rows.
+_WAIT, _PICK_LANE, _PICK_MOVE, _PICK_FLAVOR, _WALKER, _TIME_LEFT, _MOVE, _FLAVOR = range(
+    0, 8 * MAX_IN_FLIGHT, MAX_IN_FLIGHT
+)
+HOP_SCRATCH = 8 * MAX_IN_FLIGHT
+
+
+@inline
+def _walker_in(slot: int, lattice: Lattice, rows: Pointer, slots: Pointer) -> Pointer:
+    return shifted(rows, slots[_WALKER + slot] * lattice.size)
+
+
+@inline
+def _choose_hops(lattice: Lattice, rows: Pointer, slots: Pointer, flying: int, variates: Pointer) -> None:
+    for slot in range(flying):
+        walker = _walker_in(slot, lattice, rows, slots)
+        slots[_MOVE + slot] = lane = choose_lane(walker, variates[_PICK_LANE + slot])
+        if lattice.folded:
+            slots[_FLAVOR + slot] = choose_folded_flavor(lattice, walker, lane, variates[_PICK_FLAVOR + slot])
+    for slot in range(flying):
+        walker, lane, variate = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], variates[_PICK_MOVE + slot]
+        if lattice.folded:
+            slots[_MOVE + slot] = choose_folded_move(lattice, walker, lane, slots[_FLAVOR + slot], variate)
+        else:
+            slots[_MOVE + slot] = choose_move(lattice, walker, lane, variate)
+    if not lattice.folded:
+        for slot in range(flying):
+            walker = _walker_in(slot, lattice, rows, slots)
+            slots[_FLAVOR + slot] = choose_flavor(lattice, walker, slots[_MOVE + slot], variates[_PICK_FLAVOR + slot])
+
+
+@inline
+def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer, flying: int) -> None:
+    for slot in range(flying):
+        walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
+        if walker[lattice.own + flavor * lattice.span + move] > 0:
+            move_particle(lattice, walker, move, flavor)
+        else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
+            slots[_MOVE + slot] = -1
+
+    own_table, shared_table = pointer(factors.hop[OWN]), pointer(factors.hop[SHARED])
+    for slot in range(flying):
+        walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
+        if move >= 0:
+            row = pointer(lattice.moves)[MOVE_COLUMNS * move + FACTOR_ROW]
+            own_row, shared_row = shifted(own_table, row), shifted(shared_table, row)
+            if lattice.folded:
+                update_folded_rates(lattice, walker, flavor, own_row, shared_row)
+            else:
+                update_rates(lattice, walker, flavor, own_row, shared_row)
+
+    for slot in range(flying):
+        sum_rates(_walker_in(slot, lattice, rows, slots), pointer(factors.order_ratios))
+
+
+@routine
+def advance(
+    lattice: Lattice,
+    factors: Factors,
+    walkers: Floats,
+    first: int,
+    last: int,
+    beta: float,
+    in_flight: int,
+    log_weights: Pointer,
+    energies: Pointer,
+    random_state: Pointer,
+    scratch: Pointer,
+) -> int:
+    """Evolves a range of walkers for the time β, leaves their log weights and final ω, and returns the hops made."""
+    rows, slots = pointer(walkers), as_integers(scratch)
+    hops, flying, used = 0, 0, MAX_IN_FLIGHT
+    while flying or first < last:
+        while flying < in_flight and first < last:
+            slots[_WALKER + flying], scratch[_TIME_LEFT + flying], log_weights[first] = first, beta, 0.0
+            flying += 1
+            first += 1
+        if used + flying > MAX_IN_FLIGHT:
+            fill_uniform(random_state, scratch, 4 * MAX_IN_FLIGHT)
+            for column in range(_WAIT, _WAIT + MAX_IN_FLIGHT, LANES):
+                store(scratch, column, 0.0 - log(load(scratch, column)))
+            used = 0
+        variates = shifted(scratch, used)
+        used += flying
+
+        waiting, flying = flying, 0
+        for slot in range(waiting):
+            index, time_left = slots[_WALKER + slot], scratch[_TIME_LEFT + slot]
+            walker = shifted(rows, index * lattice.size)
+            wait = variates[_WAIT + slot] / walker[WIDTH]
+            rest = at_least(time_left - wait, 0.0)
+            energies[index] = local_energy(walker)
+            log_weights[index] -= energies[index] * (time_left - rest)
+            slots[_WALKER + flying], scratch[_TIME_LEFT + flying] = index, rest
+            flying += (rest > 0) & (wait > 0)  # a rate that overflowed must not keep its walker here for ever
+
+        _choose_hops(lattice, rows, slots, flying, variates)
+        _make_hops(lattice, factors, rows, slots, flying)
+        hops += flying
+    return hops
