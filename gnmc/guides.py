@@ -31,6 +31,7 @@ _EDGE_SITES = 3
 class GuideTerms:
     terms: dict[str, Term]
     start: dict[str, float]  # zero where absent
+    energy_weight: float = 0.0  # modes below this energy minimise the guide's energy, and those above it Var ω
 
 
 def gain_delay(beta: float) -> float:
@@ -149,7 +150,7 @@ def _jastrow(model: Model) -> GuideTerms:
     start = {"total_0": 2 * alpha, "total_1": -2 * alpha} if model.flavors > 1 else {"same_1": -2 * alpha}
     if model.mass:
         start["staggered"] = -0.5 * math.asinh(model.mass)
-    return GuideTerms(terms, start)
+    return GuideTerms(terms, start, energy_weight=2.0)
 
 
 _KINDS: dict[str, Callable[[Model], GuideTerms]] = {"alpha": _alpha, "six": _six, "jastrow": _jastrow}

@@ -202,7 +202,9 @@ def count_up_to(typing: _Node, vector: _Node, limit: _Node) -> _Node:
 def _running_sums(builder: _Node, vector: _Node) -> _Node:
     # Each upper half adds the last sum of its lower half. Shifting in zeros would compile to slow expansions.
     for half in (1, 2, 4):
-        last_of_lower = _shuffle(builder, vector, vector, [lane // (2 * half) * 2 * half + half - 1 for lane in range(LANES)])
+        last_of_lower = _shuffle(
+            builder, vector, vector, [lane // (2 * half) * 2 * half + half - 1 for lane in range(LANES)]
+        )
         is_upper = ir.Constant(vector.type, [float(lane // half % 2) for lane in range(LANES)])
         vector = _call(builder, "llvm.fmuladd.v8f64", vector.type, [last_of_lower, is_upper, vector])
     return vector

@@ -1,7 +1,11 @@
-"""Moves the guide's parameters down the gradient of Var ω at fixed states.
+"""Updates the guide's parameters after a reconfiguration, with the walkers' states held fixed.
 
-The step is Gauss-Newton's, −gain × Cov(∂ω, ∂ω)⁻¹ Cov(∂ω, ω), with a gain that decays like 1/n. The matrix only sets
-the scale of the step: the fixed point is the paper's.
+The parameters move toward Cov(probe, ω) = 0 by Newton steps, −gain × Cov(probe, ∂ω)⁻¹ Cov(probe, ω), with a gain that
+decays like 1/n. The matrix only sets the scale of a step, and not the fixed point.
+
+The paper's probe is ∂ω, which makes this Gauss-Newton descent on Var ω. Adding a multiple of ∂ ln Φ to it
+lowers the guide's energy as well. That cares more for slow modes, which dominate the error of a long run. Alone it
+would be blind to states that walkers rarely visit, and unstable at strong coupling.
 """
 
 import math
@@ -15,19 +19,21 @@ from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, load, multiply_
 from gnmc.guides import GAIN, feature_counts, gain_delay
 from gnmc.model import Model
 from gnmc.walk.factors import Factors
-from gnmc.walk.gradient import energy_gradient
+from gnmc.walk.gradient import energy_gradient, term_values
 from gnmc.walk.lattice import Lattice
 from gnmc.walk.rebuild import local_energy
 
 _LARGEST_STEP = 0.25  # in the log of a typical hop's ratio
 _LEAST_DAMPING = 1e-6
+_LEAST_CURVATURE = 1e-6
 
 
 class Optimizer(NamedTuple):
+    energy_weight: float
     delay: float
-    curvature: Floats  # running average of Cov(∂ω, ∂ω)
+    curvature: Floats  # running average of Cov(probe, ∂ω), made symmetric
     metric: Floats  # how far a step moves the log of a hop's ratio, squared
-    moments: Floats  # [chunk, i, j]: Σ v_i v_j over walkers, with v = (∂ω..., ω, 1)
+    moments: Floats  # [chunk, i, j]: sums over walkers of (probe..., 1)_i × (∂ω..., ω, 1)_j
     cholesky: Floats
     step: Floats
 
@@ -50,13 +56,14 @@ def _metric(model: Model, factors: Factors) -> Floats:
     return metric + 1e-6 * np.eye(len(factors.parameters))
 
 
-def make_optimizer(model: Model, factors: Factors, chunks: int, beta: float) -> Optimizer:
+def make_optimizer(model: Model, factors: Factors, energy_weight: float, chunks: int, beta: float) -> Optimizer:
     count = len(factors.parameters)
     return Optimizer(
+        energy_weight,
         gain_delay(beta),
         np.zeros((count, count)),
         _metric(model, factors),
-        aligned_zeros(chunks, count + 2, padded(count + 2)),
+        aligned_zeros(chunks, count + 1, padded(count + 2)),
         np.zeros((count, count)),
         np.zeros(count),
     )
@@ -64,65 +71,88 @@ def make_optimizer(model: Model, factors: Factors, chunks: int, beta: float) -> 
 
 @routine
 def collect_moments(
-    lattice: Lattice, factors: Factors, walkers: Floats, first: int, last: int, moments: Floats, scratch: Pointer
+    lattice: Lattice,
+    factors: Factors,
+    optimizer: Optimizer,
+    walkers: Floats,
+    first: int,
+    last: int,
+    chunk: int,
+    scratch: Pointer,
 ) -> None:
-    count, width = moments.shape
-    sums, values = pointer(moments), scratch
-    for index in range(count * width):
+    count, width, sums = len(factors.parameters), optimizer.moments.shape[2], pointer(optimizer.moments[chunk])
+    values, workspace = scratch, shifted(scratch, 2 * width)
+    terms = shifted(scratch, width)
+    for index in range((count + 1) * width):
         sums[index] = 0.0
     for index in range(first, last):
         walker = shifted(pointer(walkers), index * lattice.size)
-        energy_gradient(lattice, factors, walker, values, shifted(scratch, width))
-        values[count - 2], values[count - 1] = local_energy(walker), 1.0
-        for row in range(count):
-            for column in range(0, row + 1, LANES):
+        energy_gradient(lattice, factors, walker, values, workspace)
+        values[count], values[count + 1] = local_energy(walker), 1.0
+        if optimizer.energy_weight:
+            term_values(lattice, factors, walker, terms, workspace)
+        for row in range(count + 1):
+            probe = values[row] + optimizer.energy_weight * terms[row] if row < count else 1.0
+            for column in range(0, width, LANES):
                 at = row * width + column
-                store(sums, at, multiply_add(values[row], load(values, column), load(sums, at)))
+                store(sums, at, multiply_add(probe, load(values, column), load(sums, at)))
 
 
 @inline
-def _solve_in_place(matrix: Floats, vector: Floats) -> None:
-    """Cholesky's method on the lower triangle. LAPACK would allocate, and bring threads of its own."""
-    size = len(vector)
-    for row in range(size):
+def _factorize(optimizer: Optimizer, damping: float) -> bool:
+    """Cholesky's method on the damped curvature, if it is positive. LAPACK would allocate, and bring its own threads."""
+    lower = optimizer.cholesky
+    for row in range(len(lower)):
         for column in range(row + 1):
-            rest = matrix[row, column]
+            rest = optimizer.curvature[row, column] + damping * optimizer.metric[row, column]
             for inner in range(column):
-                rest -= matrix[row, inner] * matrix[column, inner]
-            matrix[row, column] = rest / matrix[column, column] if column < row else math.sqrt(rest)
+                rest -= lower[row, inner] * lower[column, inner]
+            if column == row and rest <= 0:
+                return False
+            lower[row, column] = rest / lower[column, column] if column < row else math.sqrt(rest)
+    return True
+
+
+@inline
+def _solve_in_place(lower: Floats, vector: Floats) -> None:
+    for row in range(len(vector)):
         for column in range(row):
-            vector[row] -= matrix[row, column] * vector[column]
-        vector[row] /= matrix[row, row]
-    for row in range(size - 1, -1, -1):
-        for column in range(row + 1, size):
-            vector[row] -= matrix[column, row] * vector[column]
-        vector[row] /= matrix[row, row]
+            vector[row] -= lower[row, column] * vector[column]
+        vector[row] /= lower[row, row]
+    for row in range(len(vector) - 1, -1, -1):
+        for column in range(row + 1, len(vector)):
+            vector[row] -= lower[column, row] * vector[column]
+        vector[row] /= lower[row, row]
+
+
+@inline
+def _covariance(sums: Floats, probe: int, value: int) -> float:
+    walkers = sums[-1, len(sums)]
+    return (sums[probe, value] - sums[probe, len(sums)] * sums[-1, value] / walkers) / walkers
 
 
 @routine
 def update_parameters(optimizer: Optimizer, parameters: Floats, walkers: int, updates: int) -> None:
     count, step, sums = len(parameters), optimizer.step, optimizer.moments[0]
     for chunk in range(1, len(optimizer.moments)):
-        for row in range(count + 2):
-            for column in range(row + 1):
+        for row in range(count + 1):
+            for column in range(count + 2):
                 sums[row, column] += optimizer.moments[chunk, row, column]
 
     gain, memory = GAIN / (updates + optimizer.delay), GAIN / (updates + GAIN)
-    energy, one = count, count + 1
-    scale = 1e-12
+    scale = _LEAST_CURVATURE
     for row in range(count):
-        mean = sums[one, row] / walkers
-        step[row] = -gain * (sums[energy, row] - mean * sums[one, energy]) / walkers
+        step[row] = -gain * _covariance(sums, row, count)
         for column in range(row + 1):
-            covariance = (sums[row, column] - mean * sums[one, column]) / walkers
+            covariance = 0.5 * (_covariance(sums, row, column) + _covariance(sums, column, row))
             optimizer.curvature[row, column] += memory * (covariance - optimizer.curvature[row, column])
         scale += abs(optimizer.curvature[row, row]) / optimizer.metric[row, row] / count
 
     # Until many walkers have been seen, the curvature is singular or noisy.
-    damping = scale * (_LEAST_DAMPING + count / (walkers * (updates + 1.0) ** 2))
-    for row in range(count):
-        for column in range(row + 1):
-            optimizer.cholesky[row, column] = optimizer.curvature[row, column] + damping * optimizer.metric[row, column]
+    damping = scale * (_LEAST_DAMPING + count / (walkers * (updates + 1.0)))
+    while not _factorize(optimizer, damping / 2):  # half, to stay clear of a nearly singular matrix
+        damping *= 4
+    _factorize(optimizer, damping)
     _solve_in_place(optimizer.cholesky, step)
 
     length = 0.0

@@ -69,8 +69,12 @@ def _pair(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> floa
     if lattice.bonds == lattice.sites:
         distance = min(distance, lattice.sites - distance)
         count += 2 * distance == lattice.sites
-    if part == OWN:  # n² = n for one flavour, so the diagonal is a constant
-        return factors.free_pairs[x, y] + count * factors.coefficients[factors.same + distance] if distance else 0.0
+    if part == OWN:
+        # For one flavour the diagonal is ours to choose. The neighbour's value keeps all of `own` at one scale, so
+        # that sums of it do not cancel.
+        if distance == 0:
+            y, distance = (x + 1 if x + 1 < lattice.sites else x - 1), 1
+        return factors.free_pairs[x, y] + count * factors.coefficients[factors.same + distance]
     if distance == 0:
         return 2 * (factors.coefficients[factors.total] + factors.coefficients[factors.square + x])
     return count * factors.coefficients[factors.total + distance]
@@ -89,9 +93,9 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
         x, y = moves[move, SOURCE], moves[move, TARGET]
         exponent = coefficients[factors.linear + y] - coefficients[factors.linear + x]
         exponent += factors.free_single[y] - factors.free_single[x]
-        for part in range(2):
-            exponent += 0.5 * (_pair(lattice, factors, part, x, x) + _pair(lattice, factors, part, y, y))
-            exponent -= _pair(lattice, factors, part, x, y)
+        exponent += _pair(lattice, factors, OWN, x, x) - _pair(lattice, factors, OWN, x, y)
+        exponent += 0.5 * (_pair(lattice, factors, SHARED, x, x) + _pair(lattice, factors, SHARED, y, y))
+        exponent -= _pair(lattice, factors, SHARED, x, y)
         factors.empty[move] = HOPPING * math.exp(exponent)
 
     _tabulate_pairs(lattice, factors)

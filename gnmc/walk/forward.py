@@ -9,9 +9,9 @@ import numpy as np
 
 from gnmc.arrays import Floats, Ints
 from gnmc.compiler.jit import routine
-from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, load, multiply_add, padded, pointer, shifted, store
+from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, padded, pointer, shifted, splat, store
 from gnmc.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan
-from gnmc.walk.gradient import extend
+from gnmc.walk.gradient import correlate, extend
 from gnmc.walk.lattice import DENSITY, Lattice
 
 
@@ -82,10 +82,8 @@ def take_sample(
                 excess[site] = density[site] / lattice.flavors - 0.5
             extend(lattice, excess)
             for distance in range(0, forward.distances, LANES):
-                products = excess[0] * load(excess, distance)
-                for site in range(1, lattice.sites):
-                    products = multiply_add(excess[site], load(excess, site + distance), products)
-                store(pair_sums, distance, products)
+                store(pair_sums, distance, splat(0.0))
+            correlate(lattice.sites, forward.distances, excess, excess, pair_sums)
             for distance in range(forward.distances):
                 sums[PAIR_SUMS + distance] += pair_sums[distance]
 

@@ -1,4 +1,4 @@
-"""Derivatives of a walker's ω by the guide's parameters, at a fixed state.
+"""Derivatives of a walker's ω and ln Φ by the guide's parameters, at a fixed state.
 
 ω = potential − Σ rate, so ∂ω/∂parameter = −Σ rate × (the change of that parameter's term in the hop).
 """
@@ -39,6 +39,33 @@ def extend(lattice: Lattice, values: Pointer) -> None:
 
 
 @inline
+def correlate(sites: int, distances: int, left: Pointer, extended: Pointer, sums: Pointer) -> None:
+    """Adds Σ_x left[x] × extended[x + d] to sums[d], in whole vectors."""
+    for distance in range(0, distances, LANES):
+        even, odd = load(sums, distance), splat(0.0)
+        for site in range(0, sites, 2):
+            even = multiply_add(left[site], load(extended, site + distance), even)
+            odd = multiply_add(left[site + 1], load(extended, site + 1 + distance), odd)
+        store(sums, distance, even + odd)
+
+
+@inline
+def _dot(left: Pointer, right: Pointer, count: int) -> float:
+    total = splat(0.0)
+    for index in range(0, count, LANES):
+        total = multiply_add(load(left, index), load(right, index), total)
+    return lane_sum(total)
+
+
+@inline
+def _flavor_density(lattice: Lattice, walker: Pointer, flavor: int, density: Pointer) -> None:
+    occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * lattice.sites)
+    for site in range(lattice.sites):
+        density[site] = occupied[site]
+    extend(lattice, density)
+
+
+@inline
 def _inflow(
     lattice: Lattice,
     walker: Pointer,
@@ -69,12 +96,8 @@ def _inflow(
 def _add_pair_changes(
     sites: int, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer
 ) -> None:
-    for distance in range(0, distances, LANES):
-        ahead, behind = load(changes, distance), splat(0.0)
-        for site in range(sites):
-            ahead = multiply_add(density[site], load(inflow, site + distance), ahead)
-            behind = multiply_add(inflow[site], load(density, site + distance), behind)
-        store(changes, distance, ahead + behind)
+    correlate(sites, distances, density, inflow, changes)
+    correlate(sites, distances, inflow, density, changes)
     # The hopping particle's pair with itself.
     changes[0] += 2 * rate
     changes[1] -= rate
@@ -89,10 +112,7 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         store(changes, feature, splat(0.0))
 
     for flavor in range(lattice.flavors * factors.has_same):
-        occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)
-        for site in range(sites):
-            density[site] = occupied[site]
-        extend(lattice, density)
+        _flavor_density(lattice, walker, flavor, density)
         rate = _inflow(lattice, walker, flavor, flavor + 1, order_table, rates, inflow)
         _add_pair_changes(sites, distances, density, inflow, rate, shifted(changes, factors.same))
 
@@ -111,11 +131,30 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
     to_even = (lanes[1] + lanes[2] + lanes[5] + lanes[6]) * order_table[LANES * filling + 1]
     above, below = min(filling + 1, len(factors.order_ratios) - 1), max(filling - 1, 0)
     for parameter in range(len(factors.parameters)):
-        term, change = shifted(pointer(factors.terms), parameter * factors.terms.shape[1]), splat(0.0)
-        for feature in range(0, factors.order, LANES):
-            change = multiply_add(load(term, feature), load(changes, feature), change)
+        term = shifted(pointer(factors.terms), parameter * factors.terms.shape[1])
         order = shifted(term, factors.order)
-        order_change = to_even * (order[above] - order[filling]) + (walker[WIDTH] - to_even) * (
-            order[below] - order[filling]
+        order_change = to_even * (order[above] - order[filling])
+        order_change += (walker[WIDTH] - to_even) * (order[below] - order[filling])
+        gradient[parameter] = -_dot(term, changes, factors.order) - order_change
+
+
+@inline
+def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Pointer, scratch: Pointer) -> None:
+    """∂ ln Φ / ∂parameter."""
+    sites, distances = lattice.sites, factors.total - factors.same
+    features, density = scratch, shifted(scratch, factors.order)
+    for feature in range(0, factors.order, LANES):
+        store(features, feature, splat(0.0))
+    for flavor in range(lattice.flavors):
+        _flavor_density(lattice, walker, flavor, density)
+        correlate(sites, distances, density, density, shifted(features, factors.same))
+    for site in range(sites):
+        density[site] = features[factors.linear + site] = walker[DENSITY + site]
+        features[factors.square + site] = density[site] ** 2
+    extend(lattice, density)
+    correlate(sites, distances, density, density, shifted(features, factors.total))
+    for parameter in range(len(factors.parameters)):
+        term = shifted(pointer(factors.terms), parameter * factors.terms.shape[1])
+        values[parameter] = (
+            _dot(term, features, factors.order) + term[factors.order + as_integers(walker)[ON_EVEN_SITES]]
         )
-        gradient[parameter] = -lane_sum(change) - order_change

@@ -115,9 +115,7 @@ def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> 
 
 
 @inline
-def update_rates(
-    lattice: Lattice, walker: Pointer, flavor: int, own_row: Pointer, shared_row: Pointer
-) -> None:
+def update_rates(lattice: Lattice, walker: Pointer, flavor: int, own_row: Pointer, shared_row: Pointer) -> None:
     own = shifted(walker, lattice.own + flavor * lattice.span)
     shared, available = shifted(walker, lattice.shared), shifted(walker, lattice.available)
     lane_sums = splat(0.0)

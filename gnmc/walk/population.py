@@ -25,6 +25,7 @@ from gnmc.walk.reconfigure import make_ensemble
 from gnmc.walk.steps import CHUNK, Rows, Schedule, run_steps
 
 _FAST_CACHE_BYTES = 28_000
+_LARGEST_DRIFT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Population:
         self.block_steps = block_steps(point)
         self.lattice = make_lattice(model)
         self.factors = make_factors(model, list(guide.terms.values()), [start.get(name, 0.0) for name in guide.terms])
-        self.optimizer = make_optimizer(model, self.factors, chunks, walk.beta)
+        self.optimizer = make_optimizer(model, self.factors, guide.energy_weight, chunks, walk.beta)
         self.ensemble = make_ensemble(walk.walkers)
         self.forward = make_forward(point.forward_plan, walk.walkers)
         self.walkers = aligned_zeros(walk.walkers, self.lattice.size)
@@ -107,22 +108,24 @@ class Population:
         threads = min(threads, useful_threads(point), len(self.random_states) - 1)
         arrivals = np.zeros(1, np.int64)
         scratch_size = (
-            HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + padded(len(self.factors.parameters) + 2)
+            HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + 2 * padded(len(self.factors.parameters) + 2)
         )
         scratch = aligned_zeros(threads, scratch_size)
         tables = (self.lattice, self.factors, self.optimizer, self.ensemble, self.forward, self.schedule)
 
-        def work(thread: int) -> tuple[int, float]:
+        def work(thread: int) -> tuple[int, float, float]:
             began = time.thread_time()
-            hops = run_steps(
+            hops, drift = run_steps(
                 *tables, self.walkers, self.random_states, start, rows, arrivals, threads, thread, scratch[thread]
             )
-            return hops, time.thread_time() - began
+            return hops, drift, time.thread_time() - began
 
         with ThreadPoolExecutor(threads) as pool:
             helpers = pool.map(work, range(1, threads))
-            hops, seconds = zip(work(0), *helpers, strict=True)
-        if not all(np.isfinite(values).all() for values in rows):
-            raise GnmcError("The guide's ratios overflowed. Give guide.start values closer to zero, or leave them out.")
+            hops, drifts, seconds = zip(work(0), *helpers, strict=True)
+        if not (max(drifts) < _LARGEST_DRIFT and all(np.isfinite(values).all() for values in rows)):
+            raise GnmcError(
+                "The guide is too steep for double precision. Give guide.start values closer to zero, or leave them out."
+            )
         self.step = stop
         return Block(rows, sum(hops), sum(seconds[1:]))

@@ -14,7 +14,7 @@ from gnmc.walk.adapt import Optimizer, collect_moments, update_parameters
 from gnmc.walk.advance import advance
 from gnmc.walk.factors import Factors, tabulate
 from gnmc.walk.forward import Forward, read_out, take_sample
-from gnmc.walk.lattice import Lattice
+from gnmc.walk.lattice import WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
 from gnmc.walk.reconfigure import Ensemble, copy_rows, reconfigure
 
@@ -54,8 +54,8 @@ def run_steps(
     threads: int,
     thread: int,
     scratch_space: Floats,
-) -> int:
-    """Makes a step for each of `rows`, and returns the hops that this thread made."""
+) -> tuple[int, float]:
+    """Makes a step for each of `rows`. Returns this thread's hops, and the drift of one walker's total rate."""
     chunks = len(random_states) - 1  # the last stream is the comb's
     first_chunk, last_chunk = chunks * thread // threads, chunks * (thread + 1) // threads
     first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, ensemble.size)
@@ -102,7 +102,7 @@ def run_steps(
         if step < schedule.adapt_until:
             for chunk in range(first_chunk, last_chunk):
                 start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, last)
-                collect_moments(lattice, factors, walkers, start, stop, optimizer.moments[chunk], scratch)
+                collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, scratch)
             wait_for_all(barrier, threads)
             if thread == 0:
                 update_parameters(optimizer, factors.parameters, ensemble.size, step)
@@ -120,4 +120,9 @@ def run_steps(
                 if thread == 0:  # the others move on: they touch no memory before the next reconfiguration
                     read_out(forward, samples // forward.epoch_samples - 1, rows.observables[epochs])
                 epochs += 1
-    return hops
+
+    if thread > 0 or first_step + len(rows.energy) <= schedule.adapt_until:
+        return hops, 0.0
+    width = walkers[0, WIDTH]
+    rebuild(lattice, factors, walkers, 0, 1, True, scratch)
+    return hops, abs(walkers[0, WIDTH] - width) / (1 + width)
