@@ -11,3 +11,12 @@ class InputError(GnmcError):
     """The request is wrong, and nothing was started or changed."""
 
     exit_code = 2
+
+
+class Stopped(GnmcError):
+    """A signal or the time limit ended the run early. Its work is saved."""
+
+    exit_code = 75
+
+    def __init__(self, message: str = "Stopped early, with all work saved. The same command resumes.") -> None:
+        super().__init__(message)

@@ -23,3 +23,13 @@ def block_steps(point: Point) -> int:
 
 def useful_threads(point: Point) -> int:
     return max(1, int(step_seconds(point) / _THREAD_SECONDS))
+
+
+def memory_bytes(point: Point) -> int:
+    """An upper estimate for one task, without the interpreter and its libraries."""
+    model, plan = point.model, point.forward_plan
+    walker = 8 * (2 * model.sites + 8) * (model.flavors + 3) + 2 * model.sites * model.flavors + 400
+    if plan:  # it is copied for each checkpoint
+        walker += 5 * 8 * ((plan.projections[-1] + 1) * plan.columns + max(plan.separations, default=0))
+    tables = 8 * model.sites**2 * (8 if model.is_ring else 24) + 8 * 100 * model.sites * (model.flavors + 8)
+    return point.walk.walkers * walker + tables + 30_000_000

@@ -13,7 +13,7 @@ from gnmc.compiler.vectors import aligned_zeros, padded
 from gnmc.errors import GnmcError
 from gnmc.guides import guide_terms
 from gnmc.model import Model
-from gnmc.settings import Point
+from gnmc.settings import Guide, Measure, Point, Walk
 from gnmc.walk.adapt import make_optimizer
 from gnmc.walk.advance import HOP_SCRATCH, MAX_IN_FLIGHT
 from gnmc.walk.costs import block_steps, useful_threads
@@ -55,6 +55,7 @@ class Population:
         start = guide.start | point.guide.start
         chunks = -(-walk.walkers // CHUNK)
         self.point = point
+        self.parameter_names = tuple(guide.terms)
         self.step = 0
         self.block_steps = block_steps(point)
         self.lattice = make_lattice(model)
@@ -129,3 +130,9 @@ class Population:
             )
         self.step = stop
         return Block(rows, sum(hops), sum(seconds[1:]))
+
+
+def compile_kernels() -> None:
+    """One compilation serves every model and size."""
+    model, walk = Model(4, 1, 0.0, "auto", 0.0, (2,)), Walk(1, 1.0, 0, 1, None, 1, 0)
+    Population(Point(model, Guide("alpha", "never", {}), walk, Measure(())), np.random.SeedSequence(0)).advance(1)

@@ -1,0 +1,3 @@
+from gnmc.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Traces in, estimates out: errors, correcting factors, warnings and fits."""

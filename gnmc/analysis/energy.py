@@ -1,0 +1,183 @@
+"""The energy per flavour: the paper's plain mean, and the growth rate with correcting factors.
+
+A step's mean weight is exp(−β × ω averaged over the whole step), so it measures the energy with less noise than ω at
+the step's end. Weighting it by the product of the mean weights over a window before it undoes the population bias
+(Hetherington; Calandra Buonaura and Sorella).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.analysis.plateau import find_plateau
+from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
+from gnmc.analysis.transient import drift_in_sigmas, transient_length
+from gnmc.arrays import Floats, Ints
+from gnmc.estimate import Estimate
+from gnmc.settings import Point
+
+LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
+_FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise
+_ROUNDING = 1e-13  # relative; no error is reported below it
+_COUNT, _ENERGY, _LOG_WEIGHT, _VARIANCE, _SPREAD = range(5)
+
+
+@dataclass(frozen=True)
+class WindowScan:
+    times: Floats
+    energies: Fluctuating
+    weight_shares: Floats  # (Σw)² / (N Σw²)
+
+
+@dataclass(frozen=True)
+class EnergyAnalysis:
+    corrected: Estimate
+    uncorrected: Estimate
+    variance: float  # of ω
+    starts: list[int]  # each replica's first step after the transient
+    steps: int  # used, in all replicas
+    mean_log_weight: float
+    autocorrelation_time: float  # in steps
+    scan: WindowScan
+    window: float
+    weight_share: float
+    has_plateau: bool
+    plateau_energy: Estimate  # at the automatic window, whichever the user chose
+    drift_sigmas: float
+    contributing_blocks: float  # how many blocks, in effect, make up the error
+    replicas: list[Estimate]
+
+    @property
+    def effective_samples(self) -> float:
+        return self.steps * self.weight_share / (2 * self.autocorrelation_time)
+
+    @property
+    def is_exact(self) -> bool:
+        """The guide is an eigenstate, as at g = 0."""
+        return self.variance**0.5 <= 100 * _ROUNDING * max(abs(self.uncorrected.value), 1)
+
+
+def cumulative_log_weights(trace: Trace, floor: int, start: int, stop: int, mean: float) -> Floats:
+    """Entry i sums log_weight − mean over the steps from `start` to before `start + i`. Steps before `floor` add 0."""
+    known = min(max(start, floor), stop)
+    return np.concatenate([np.zeros(known - start + 1), np.cumsum(trace.read("log_weight", known, stop) - mean)])
+
+
+def bounded_exp(exponent: Floats) -> Floats:
+    """Collapsed weights should end in a warning, not in an overflow."""
+    return np.exp(np.clip(exponent, -150, 150))
+
+
+def _plain_sums(trace: Trace, start: int, length: int) -> Floats:
+    origin = trace.read("log_weight", trace.steps - 1, trace.steps)
+
+    def rows(first: int, last: int) -> Floats:
+        energy, log_weight, variance = (trace.read(name, first, last) for name in ("energy", "log_weight", "variance"))
+        return np.column_stack([np.ones(last - first), energy, log_weight, variance, (log_weight - origin) ** 2])
+
+    sums = block_sums(rows, start, trace.steps, length, 5)
+    sums[:, _SPREAD] -= (
+        sums[:, _COUNT] * (sums[:, _LOG_WEIGHT] / sums[:, _COUNT] - origin) ** 2
+    )  # about each block's mean
+    return sums
+
+
+def _weighted_sums(trace: Trace, start: int, length: int, windows: Ints, mean: float) -> Floats:
+    """[block, (w × growth, w, w²), window]"""
+    longest = int(windows.max())
+
+    def rows(first: int, last: int) -> Floats:
+        totals = cumulative_log_weights(trace, start, first - longest, last, mean)
+        values = np.empty((3, len(windows), last - first))
+        for weight, window in zip(values[1], windows, strict=True):
+            weight[:] = bounded_exp(totals[longest:-1] - totals[longest - window : -1 - window])
+        np.multiply(values[1], np.expm1(np.clip(np.diff(totals[longest:]), -30, 30)), out=values[0])
+        np.square(values[1], out=values[2])
+        return values.transpose(2, 0, 1)
+
+    return block_sums(rows, start, trace.steps, length, len(windows))
+
+
+def _window_ladder(point: Point, steps: int) -> Ints:
+    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.walk.beta, 8))
+    ladder = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
+    shortest = min(0.4 / point.walk.beta, longest / 2)
+    return np.array([0, *ladder[(ladder >= shortest) & (ladder <= longest)]])
+
+
+def _floored(estimate: Estimate) -> Estimate:
+    return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1)))
+
+
+def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None = None) -> EnergyAnalysis:
+    """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
+    beta, warmup = point.walk.beta, point.walk.warmup
+    length = block_length([trace.steps - warmup for trace in traces])
+    plain = [_plain_sums(trace, warmup, length) for trace in traces]
+    cuts = [transient_length(sums[:, _ENERGY] / sums[:, _COUNT]) for sums in plain]
+    plain = [sums[cut:] for sums, cut in zip(plain, cuts, strict=True)]
+    starts = [warmup + cut * length for cut in cuts]
+    means = Fluctuating.ratio(plain, [sums[:, :1] for sums in plain])
+    counts = [trace.steps - start for trace, start in zip(traces, starts, strict=True)]
+    steps, mean_log_weight = sum(counts), float(means.mean[_LOG_WEIGHT])
+
+    spread = means.mean[_SPREAD] + np.mean(np.concatenate(means[_LOG_WEIGHT].deviations) ** 2)
+    time = max(steps * means[_LOG_WEIGHT].estimate().error ** 2 / (2 * spread), 0.5) if spread > 0 else 0.5
+
+    ladder = _window_ladder(point, max(counts))
+    windows = np.append(ladder, [] if window is None else min(round(window / beta), max(counts))).astype(int)
+    weighted = [
+        _weighted_sums(trace, start, length, windows, mean_log_weight)
+        for trace, start in zip(traces, starts, strict=True)
+    ]
+    totals = np.concatenate(weighted).sum(axis=0)
+    shares = totals[1] ** 2 / (steps * totals[2])
+
+    def energies_of(replicas: list[Floats]) -> Fluctuating:
+        growth = Fluctuating.ratio([sums[:, 0] for sums in replicas], [sums[:, 1] for sums in replicas])
+        scale = -1 / (beta * point.model.flavors)
+        return Fluctuating(
+            scale * (mean_log_weight + np.log1p(growth.mean)),
+            [scale * blocks / (1 + growth.mean) for blocks in growth.deviations],
+        )
+
+    energies = energies_of(weighted)
+    usable = ladder[np.minimum.accumulate(shares[: len(ladder)]) >= LEAST_WEIGHT_SHARE]
+    reach = usable[shares[: len(usable)] >= _FREE_WEIGHT_SHARE].max()
+    plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / beta), reach)
+    automatic = len(usable) - 1 if plateau is None else plateau
+    chosen = automatic if window is None else -1
+
+    corrected = _floored(energies[chosen].estimate())
+    squares = (np.concatenate(energies[chosen].deviations) / corrected.error) ** 2
+    blocks = sum(map(len, plain))
+    return EnergyAnalysis(
+        corrected=corrected,
+        uncorrected=_floored(means[_ENERGY].estimate()),
+        variance=float(means.mean[_VARIANCE]),
+        starts=starts,
+        steps=steps,
+        mean_log_weight=mean_log_weight,
+        autocorrelation_time=float(time),
+        scan=WindowScan(ladder * beta, energies[: len(ladder)], shares[: len(ladder)]),
+        window=float(windows[chosen] * beta),
+        weight_share=float(shares[chosen]),
+        has_plateau=plateau is not None,
+        plateau_energy=_floored(energies[automatic].estimate()),
+        drift_sigmas=drift_in_sigmas(_overlay(means[_ENERGY].deviations)),
+        contributing_blocks=float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks,
+        # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each.
+        replicas=[
+            Estimate(energies_of([sums]).mean[chosen], corrected.error * (steps / count) ** 0.5)
+            for sums, count in zip(weighted, counts, strict=True)
+        ],
+    )
+
+
+def _overlay(replicas: list[Floats]) -> Floats:
+    """Adds replicas block by block, since a drift from their common start is the same in each."""
+    total = np.zeros(max(map(len, replicas)))
+    for series in replicas:
+        total[: len(series)] += series
+    return total

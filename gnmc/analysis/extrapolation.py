@@ -1,0 +1,117 @@
+"""The paper's two limits of the uncorrected energy, β → 0 and K → ∞, beside the corrected one."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gnmc.analysis.fits import FALSE_ALARM_RATE, Fit, linear_fit, polynomial_fit, weighted_mean
+from gnmc.analysis.result import Result
+from gnmc.errors import InputError
+from gnmc.estimate import Estimate
+from gnmc.model import Model
+from gnmc.settings import Guide
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """For one model, guide and K."""
+
+    model: Model
+    guide: Guide
+    walkers: int
+    order: int
+    energy_per_flavor: Estimate  # the corrected energies, combined over β
+    warnings: list[str]
+    beta_fit: Fit | None = field(repr=False)
+    walkers_fit: Fit | None = field(repr=False)  # over all K of this model and guide
+    results: list[Result] = field(repr=False)
+
+    @property
+    def polynomial(self) -> Estimate | None:
+        return self.beta_fit.intercept if self.beta_fit else None
+
+    @property
+    def chi_squared(self) -> float | None:
+        return self.beta_fit.chi_squared if self.beta_fit else None
+
+    @property
+    def degrees_of_freedom(self) -> int | None:
+        return self.beta_fit.degrees_of_freedom if self.beta_fit else None
+
+    @property
+    def infinite_walkers(self) -> Estimate | None:
+        return self.walkers_fit.intercept if self.walkers_fit else None
+
+
+def _uncorrected(results: Sequence[Result]) -> list[Estimate]:
+    return [result.energy.uncorrected for result in results if result.energy]
+
+
+def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
+    """One limit for all β, with a term in 1/K for each β that has two values of K, and in 1/K² if it has three."""
+    counts: dict[float, set[int]] = defaultdict(set)
+    for result in results:
+        counts[result.walk.beta].add(result.walk.walkers)
+    results = [result for result in results if len(counts[result.walk.beta]) > 1]
+    if not results:
+        return None
+    terms = [(beta, power) for beta in sorted(counts) for power in range(1, min(len(counts[beta]), 3))]
+    design = [
+        [1, *((result.walk.beta == beta) / result.walk.walkers**power for beta, power in terms)] for result in results
+    ]
+    return linear_fit(np.array(design), _uncorrected(results))
+
+
+def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None) -> Extrapolation:
+    betas = [result.walk.beta for result in results]
+    warnings = [f"At beta = {result.walk.beta:g}: {warning}" for result in results for warning in result.warnings]
+    corrected = weighted_mean([result.energy.corrected for result in results if result.energy])
+    if corrected.p_value < FALSE_ALARM_RATE:
+        warnings.append("The corrected energies disagree between values of beta. Raise walk.walkers and walk.warmup.")
+
+    beta_fit = polynomial_fit(betas, _uncorrected(results), order) if len(set(betas)) > order else None
+    if beta_fit and beta_fit.p_value < FALSE_ALARM_RATE:
+        warnings.append("The polynomial does not fit the energies. Raise --order, or leave out the largest beta.")
+    if beta_fit is None and (walkers_fit is None or len(set(betas)) > 1):
+        warnings.append(_too_few(order, len(set(betas))))
+    if walkers_fit and (
+        walkers_fit.p_value < FALSE_ALARM_RATE or abs(walkers_fit.intercept.sigmas_from(corrected.intercept)) > 4
+    ):
+        warnings.append(
+            "The energies do not follow the fit in 1/K. Leave out the smallest walk.walkers, or add larger ones."
+        )
+    first = results[0]
+    return Extrapolation(
+        first.model,
+        first.guide,
+        first.walk.walkers,
+        order,
+        corrected.intercept,
+        warnings,
+        beta_fit,
+        walkers_fit,
+        results,
+    )
+
+
+def _too_few(order: int, count: int) -> str:
+    return f"A polynomial of order {order} needs {order + 1} values of beta, not {count}. Add {order + 1 - count} more to walk.beta, or lower --order."
+
+
+def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapolation]:
+    if order < 0:
+        raise InputError(f"The order can't be {order}. Give 0 or more.")
+    families: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
+    for result in sorted(results, key=lambda result: (result.walk.walkers, result.walk.beta, result.walk.warmup)):
+        if result.energy:
+            families[result.model, repr(result.guide)][result.walk.walkers].append(result)
+    extrapolations = []
+    for _, by_walkers in sorted(families.items()):
+        walkers_fit = fit_in_walkers([result for group in by_walkers.values() for result in group])
+        extrapolations += [_extrapolate_one(group, order, walkers_fit) for group in by_walkers.values()]
+    if not any(one.beta_fit or one.walkers_fit for one in extrapolations):
+        most = max((len({result.walk.beta for result in one.results}) for one in extrapolations), default=0)
+        raise InputError(f"{_too_few(order, most)} For K -> infinity, give two or more values of walk.walkers.")
+    return extrapolations

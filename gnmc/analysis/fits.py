@@ -1,0 +1,53 @@
+"""Weighted linear fits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.arrays import Floats
+from gnmc.estimate import Estimate
+
+FALSE_ALARM_RATE = 1e-3  # a fit that is less likely than this gets a warning
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: Floats
+    covariance: Floats
+    chi_squared: float
+    degrees_of_freedom: int
+
+    @property
+    def intercept(self) -> Estimate:
+        return Estimate(self.coefficients[0], np.sqrt(self.covariance[0, 0]))
+
+    @property
+    def p_value(self) -> float:
+        if self.degrees_of_freedom == 0:
+            return 1.0
+        from scipy.special import chdtrc  # slow to import, and a single run does without
+
+        return float(chdtrc(self.degrees_of_freedom, self.chi_squared))
+
+
+def linear_fit(design: Floats, data: Sequence[Estimate]) -> Fit:
+    """The first column of `design` is the constant. Errors are propagated from the data's, not scaled by χ²."""
+    errors = np.array([estimate.error for estimate in data])
+    origin = data[0].value  # keeps the rounding of a large constant out of small errors
+    values = (np.array([estimate.value for estimate in data]) - origin) / errors
+    scaled = design / errors[:, None]
+    inverse = np.linalg.pinv(scaled)
+    coefficients = inverse @ values
+    residuals = values - scaled @ coefficients
+    freedom = len(data) - design.shape[1]
+    coefficients[0] += origin
+    return Fit(coefficients, inverse @ inverse.T, float(residuals @ residuals) if freedom else 0.0, freedom)
+
+
+def polynomial_fit(x: Sequence[float], data: Sequence[Estimate], order: int) -> Fit:
+    return linear_fit(np.vander(np.array(x, float), order + 1, increasing=True), data)
+
+
+def weighted_mean(data: Sequence[Estimate]) -> Fit:
+    return linear_fit(np.ones((len(data), 1)), data)

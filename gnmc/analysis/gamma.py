@@ -1,0 +1,39 @@
+"""Errors of autocorrelated data, by Wolff's Γ method (arXiv:hep-lat/0306017)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.arrays import Floats
+
+_WINDOW_FACTOR = 2.0  # Wolff's S
+
+
+@dataclass(frozen=True)
+class MeanError:
+    error: float
+    autocorrelation_time: float  # integrated, in entries; ½ for independent ones
+
+
+def mean_error(replicas: Sequence[Floats]) -> MeanError:
+    """The error of a mean, from each replica's deviations from it. For a function of means, pass its linearisation."""
+    count = sum(map(len, replicas))
+    lags = max(max(map(len, replicas)) // 2, 1)
+    products, pairs = np.zeros(lags), np.zeros(lags)
+    for series in replicas:
+        size = 1 << (len(series) + lags).bit_length()
+        products += np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2)[:lags]
+        pairs += np.maximum(len(series) - np.arange(lags), 0)
+    gamma = products / pairs
+    if not gamma[0] > 0:
+        return MeanError(0.0, 0.5)
+
+    # Stop summing where the noise that is added outgrows the tail that is left.
+    times = np.maximum(np.cumsum(gamma) / gamma[0] - 0.5, 0.5 + 1e-9)
+    window = np.arange(1, lags)
+    decay = _WINDOW_FACTOR / np.log((2 * times[1:] + 1) / (2 * times[1:] - 1))
+    stops = window[np.exp(-window / decay) < decay / np.sqrt(window * count)]
+    last = int(stops[0]) if len(stops) else lags - 1
+    time = times[last] * (1 + (2 * last + 1) / count)  # subtracting the mean has biased Γ down
+    return MeanError(float(np.sqrt(2 * time * gamma[0] / count)), float(time))

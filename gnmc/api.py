@@ -1,0 +1,81 @@
+"""The functions behind the commands, for notebooks and scripts."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from gnmc.analysis.extrapolation import Extrapolation, extrapolate_results
+from gnmc.analysis.result import Result, analyse
+from gnmc.errors import InputError
+from gnmc.estimate import Estimate
+from gnmc.exact.size import require_room
+from gnmc.jobs.ranks import MpiRanks, Ranks
+from gnmc.jobs.run import run_spec
+from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
+from gnmc.report.records import to_records, to_rows
+from gnmc.resources import usable_cores
+from gnmc.spec.load import Spec, load_spec
+from gnmc.storage.folder import find_run_files, group_by_point
+
+if TYPE_CHECKING:
+    from gnmc.exact.solve import ExactResult
+
+__all__ = ["Estimate", "diagonalize", "extrapolate", "load_results", "load_spec", "run", "to_records", "to_rows"]
+
+PathLike: TypeAlias = str | os.PathLike[str]
+SpecLike: TypeAlias = Spec | PathLike | Mapping[str, Any]
+
+
+def _as_spec(spec: SpecLike) -> Spec:
+    return spec if isinstance(spec, Spec) else load_spec(spec)
+
+
+def run(
+    spec: SpecLike,
+    output: PathLike | None = None,
+    *,
+    cores: int | None = None,
+    max_time: str | float | None = None,
+    task: int | None = None,
+    mpi: bool = False,
+    checkpoint_interval: str | float = DEFAULT_CHECKPOINT_INTERVAL,
+) -> list[Result]:
+    """Runs or resumes a spec, like `gnmc run`, and returns a result for each point (under MPI, on rank 0 only).
+
+    Raises `Stopped` after a signal or at `max_time`. `load_results` then gives what there is so far.
+    """
+    folder, ranks = None if output is None else Path(output), MpiRanks() if mpi else Ranks()
+    with StopRequest(max_time) as stop:
+        outcome = run_spec(
+            _as_spec(spec), folder, stop, ranks, cores=cores, task=task, checkpoint_interval=checkpoint_interval
+        )
+    if outcome.problem:
+        raise outcome.problem
+    return outcome.results
+
+
+def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) -> "list[ExactResult]":
+    """Solves each model of a spec exactly, like `gnmc exact`."""
+    requests = dict.fromkeys((point.model, point.measure.observables) for point in _as_spec(spec).points)
+    cores = usable_cores(cores)
+    for model, observables in requests:
+        require_room(model, levels)
+        if "fermion_mass" in observables:
+            require_room(model.with_added_fermion(), 1)
+    from gnmc.exact.solve import solve  # imports numba and scipy
+
+    return [solve(model, observables, levels, cores) for model, observables in requests]
+
+
+def load_results(*paths: PathLike, window: float | None = None) -> list[Result]:
+    """Analyses run folders or files, like `gnmc show`. `window`, in imaginary time, overrides the automatic one."""
+    if window is not None and not 0 <= window < math.inf:
+        raise InputError(f"--window can't be {window}. Give an imaginary time of 0 or more.")
+    return [analyse(files, window) for files in group_by_point(find_run_files(map(Path, paths)))]
+
+
+def extrapolate(*paths: PathLike, order: int = 4, window: float | None = None) -> list[Extrapolation]:
+    """Takes β → 0 and K → ∞ for run folders or files, like `gnmc extrapolate`."""
+    return extrapolate_results(load_results(*paths, window=window), order)

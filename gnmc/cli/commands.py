@@ -1,0 +1,173 @@
+"""The commands. Each imports what it needs when it is called, so that --help answers at once."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import gnmc
+from gnmc.errors import InputError
+from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
+
+app = typer.Typer(
+    help="Ground states of the lattice Gross-Neveu model, by continuous-time Monte Carlo (arXiv:hep-lat/0105024).\n\n"
+    "A spec is a TOML file whose [model] table gives sites, flavors and coupling. Start with: gnmc run SPEC",
+    epilog="Exit codes: 0 done, 1 failed, 2 bad input, 75 stopped early (the same command resumes).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Spec = Annotated[Path, Argument(metavar="SPEC", help="A TOML spec.", readable=False)]
+Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Run folders, or HDF5 files in them.", readable=False)]
+Assignments = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.coupling=2.5. Repeatable.")
+]
+Cores = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: all that this job may use.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, with one object per point.")]
+Window = Annotated[
+    float | None, Option(metavar="T", help="Correction window, in imaginary time. Default: chosen from the data.")
+]
+Order = Annotated[int, Option(metavar="N", min=0, help="Order of the polynomial in beta.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gnmc {gnmc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command()
+def run(
+    spec: Spec,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="DIR", help="Default: runs/<name of the spec>.")
+    ] = None,
+    assignments: Assignments = None,
+    cores: Cores = None,
+    max_time: Annotated[str | None, Option(metavar="TIME", help="Save and stop after this long, as in 1h30m.")] = None,
+    checkpoint_interval: Annotated[
+        str, Option(metavar="TIME", help="The most work that a kill can lose.")
+    ] = DEFAULT_CHECKPOINT_INTERVAL,
+    task: Annotated[int | None, Option(metavar="I", help="Run only this task, counted from 0, for job arrays.")] = None,
+    mpi: Annotated[bool, Option("--mpi", help="Spread the tasks over the ranks of mpiexec or srun.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Run a spec by Monte Carlo, or resume or extend its run."""
+    with StopRequest(max_time) as stop:
+        from gnmc.cli.output import print_results
+        from gnmc.cli.progress import progress_monitor
+        from gnmc.jobs.ranks import MpiRanks, Ranks
+        from gnmc.jobs.run import run_spec
+
+        ranks = MpiRanks() if mpi else Ranks()
+        try:
+            loaded = ranks.on_first(lambda: gnmc.load_spec(spec, assignments or ()))
+            with progress_monitor(f"rank {ranks.rank}: " * (ranks.size > 1)) as monitor:
+                outcome = run_spec(
+                    loaded,
+                    output,
+                    stop,
+                    ranks,
+                    cores=cores,
+                    task=task,
+                    checkpoint_interval=checkpoint_interval,
+                    monitor=monitor,
+                )
+            if ranks.rank == 0:
+                print_results(outcome.results, as_json)
+            if outcome.problem:
+                raise outcome.problem
+        except gnmc.GnmcError as error:
+            if ranks.rank > 0:  # rank 0 speaks for all
+                raise typer.Exit(error.exit_code) from None
+            raise
+
+
+@app.command()
+def exact(
+    spec: Spec,
+    assignments: Assignments = None,
+    levels: Annotated[
+        int, Option(metavar="N", help="How many of the lowest levels to find. 2 or more gives the gap.")
+    ] = 1,
+    cores: Cores = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a spec's models exactly, by Lanczos."""
+    from gnmc.cli.output import print_results
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to save, and compiled code can't be interrupted
+    print_results(gnmc.diagonalize(gnmc.load_spec(spec, assignments or ()), levels=levels, cores=cores), as_json)
+
+
+@app.command()
+def extrapolate(paths: Paths, order: Order = 4, window: Window = None, as_json: Json = False) -> None:
+    """Take the paper's limits beta -> 0 and K -> infinity."""
+    from gnmc.cli.output import print_results
+
+    print_results(gnmc.extrapolate(*paths, order=order, window=window), as_json)
+
+
+@app.command()
+def show(
+    paths: Paths,
+    window: Window = None,
+    as_json: Json = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV, with one row per point.")] = False,
+) -> None:
+    """Print results and progress, also of a run that is still going."""
+    from gnmc.cli.output import print_results
+
+    if as_json and as_csv:
+        raise InputError("Give --json or --csv, not both.")
+    print_results(gnmc.load_results(*paths, window=window), as_json, as_csv)
+
+
+@app.command()
+def plot(
+    paths: Paths,
+    output: Annotated[
+        Path | None,
+        Option(
+            "-o", "--output", metavar="FILE", help="A .png, .pdf or .svg file. Default: plot.png in the run's folder."
+        ),
+    ] = None,
+    kind: Annotated[
+        str,
+        Option(
+            help="auto; traces, window, effective-mass or correlation for points; or the key of a scan: beta, walkers, coupling, sites, flavors or mass."
+        ),
+    ] = "auto",
+    order: Order = 4,
+    window: Window = None,
+) -> None:
+    """Draw the picture that fits a run."""
+    from gnmc.report.drawing import save
+    from gnmc.report.plots import plot_results
+
+    output = output or (paths[0] / "plot.png" if paths[0].is_dir() else paths[0].with_suffix(".png"))
+    save(plot_results(gnmc.load_results(*paths, window=window), kind, order), output)
+    print(output)
+
+
+@app.command()
+def check(spec: Spec, assignments: Assignments = None, as_json: Json = False) -> None:
+    """Validate a spec, and list its tasks with their memory."""
+    from gnmc.cli.output import print_tasks
+    from gnmc.jobs.plan import checked_tasks
+
+    print_tasks(checked_tasks(gnmc.load_spec(spec, assignments or ())), as_json)

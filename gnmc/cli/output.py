@@ -1,0 +1,47 @@
+"""Prints results in the form that was asked for, with their warnings."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from gnmc.analysis.extrapolation import Extrapolation
+from gnmc.analysis.result import Result
+from gnmc.cli.terminal import print_tables, say
+from gnmc.report.records import csv_text, json_text, to_records, to_rows
+from gnmc.report.tables import exact_tables, extrapolation_table, make_table, run_tables
+from gnmc.resources import format_bytes
+from gnmc.spec.tasks import Task
+from gnmc.walk.costs import memory_bytes
+
+
+def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -> None:
+    """For the results of any one command."""
+    if as_json:
+        print(json_text(to_records(results)), flush=True)
+    elif as_csv:
+        print(csv_text(to_rows(results)), end="", flush=True)
+    elif results and isinstance(results[0], Result):
+        print_tables(run_tables(results))
+    elif results:
+        print_tables([extrapolation_table(results)] if isinstance(results[0], Extrapolation) else exact_tables(results))
+    for result in results:
+        for warning in getattr(result, "warnings", ()):
+            where = result.point if isinstance(result, Result) else f"{result.model} K={result.walkers}"
+            say(f"{where}: {warning}", "Warning: ")
+
+
+def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
+    if as_json:
+        records = [
+            {"task": index, **asdict(task.point), "replica": task.replica, "added_fermion": task.added_fermion}
+            | {"file": task.file_name, "memory_bytes": memory_bytes(task.walked)}
+            for index, task in enumerate(tasks)
+        ]
+        print(json_text(records), flush=True)
+        return
+    rows = [
+        {"task": index, "file": task.file_name, "warmup": task.point.walk.warmup, "steps": task.point.walk.steps}
+        | {"memory": format_bytes(memory_bytes(task.walked))}
+        for index, task in enumerate(tasks)
+    ]
+    print_tables([make_table(f"The spec is valid. Its tasks are 0-{len(tasks) - 1}.", rows)])

@@ -1,0 +1,68 @@
+"""Progress of a run: bars on a terminal, and an occasional plain line in a log."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from gnmc.cli.terminal import console, say
+from gnmc.jobs.status import Monitor, TaskStatus
+
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 5.0, 300.0
+_MAX_BARS = 12
+
+
+def _summary(statuses: Sequence[TaskStatus]) -> tuple[str, float, float]:
+    finished = sum(status.state == "finished" for status in statuses)
+    done, left = sum(status.work_done for status in statuses), sum(status.work_left for status in statuses)
+    return f"{finished} of {len(statuses)} tasks done", done, left
+
+
+class _Lines:
+    def __init__(self, prefix: str) -> None:
+        self._prefix, self._began, self._next = prefix, time.monotonic(), _FIRST_LINE_SECONDS
+
+    def __call__(self, statuses: Sequence[TaskStatus]) -> None:
+        elapsed = time.monotonic() - self._began
+        if elapsed >= self._next:
+            self._next = elapsed + min(2 * elapsed, _LONGEST_SILENCE_SECONDS)
+            text, done, left = _summary(statuses)
+            if done:
+                text += f", {done / (done + left):.0%} of the work, about {timedelta(seconds=round(elapsed * left / done))} left"
+            say(self._prefix + text)
+
+
+class _Bars:
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._overall = progress, progress.add_task("", total=None, visible=False)
+        self._bars: dict[int, TaskID] = {}
+
+    def __call__(self, statuses: Sequence[TaskStatus]) -> None:
+        text, done, left = _summary(statuses)
+        self._progress.update(
+            self._overall, description=text, completed=done, total=done + left, visible=len(statuses) > 1
+        )
+        running = [index for index, status in enumerate(statuses) if status.state == "running"][:_MAX_BARS]
+        for index in self._bars.keys() - running:
+            self._progress.remove_task(self._bars.pop(index))
+        for index in running:
+            status = statuses[index]
+            if index not in self._bars:
+                self._bars[index] = self._progress.add_task(str(status.task), completed=status.steps)
+            self._progress.update(
+                self._bars[index], completed=status.steps, total=max(status.expected_steps, status.steps + 1)
+            )
+
+
+@contextmanager
+def progress_monitor(prefix: str = "") -> Iterator[Monitor]:
+    """Ranks that share a terminal give a `prefix`, and get lines."""
+    if prefix or not sys.stderr.isatty():
+        yield _Lines(prefix)
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console(sys.stderr), transient=True, redirect_stdout=False) as progress:
+        yield _Bars(progress)

@@ -1,0 +1,52 @@
+"""What a diagonalization needs, worked out before any of it is built."""
+
+import math
+
+from gnmc.errors import InputError
+from gnmc.exact.sectors import Sector, all_sectors, symmetric_sector
+from gnmc.model import Model
+from gnmc.resources import format_bytes, usable_memory
+
+KRYLOV_VECTORS = 20
+MAX_LEVELS = 1000
+_OTHER_VECTORS = 18
+_LARGEST_DIMENSION = 2**31 - 2  # column numbers, with their sign, have 32 bits
+
+
+def full_dimension(model: Model) -> int:
+    return math.prod(math.comb(model.sites, particles) for particles in model.particles)
+
+
+def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
+    sites = model.sites
+    dimension = sector.labels(sites) // len(sector.operations) + 1
+    hops = sum(2 * count * (sites - count) for count in model.particles) // (sites - 1) + 1
+    configurations = sum(math.comb(sites, count) for count in set(model.particles))
+    tables = configurations * (8 * len(sector.operations) + 13 * sites + 8 * model.flavors + 40)
+    return dimension * (4 * hops + 8 * (KRYLOV_VECTORS + _OTHER_VECTORS + levels)) + tables + 300_000_000
+
+
+def require_room(model: Model, levels: int) -> None:
+    if not 1 <= levels <= MAX_LEVELS:
+        raise InputError(f"--levels can't be {levels}. Give 1 to {MAX_LEVELS}.")
+    cure = "Use fewer sites or flavours" + (", or --levels 1" if levels > 1 else ", or gnmc run")
+    uses_all = levels > 1 or not model.is_sign_free
+    # A first bound, since even listing the sectors of a huge model would take long.
+    fewest = full_dimension(model) // (
+        4 * model.sites * (2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors))
+    )
+    if (
+        fewest <= _LARGEST_DIMENSION
+        and max(math.comb(model.sites, count) for count in model.particles) <= _LARGEST_DIMENSION
+    ):
+        sector = all_sectors(model)[0] if uses_all else symmetric_sector(model)
+        if sector.labels(model.sites) // len(sector.operations) <= _LARGEST_DIMENSION:
+            needed, available = memory_bytes(model, sector, levels), usable_memory()
+            if needed > available:
+                raise InputError(
+                    f"Diagonalizing {model} needs about {format_bytes(needed)} of memory, and there is only {format_bytes(available)}. {cure}."
+                )
+            return
+    raise InputError(
+        f"{model} has about 1e{math.log10(full_dimension(model)):.0f} states, far too many for any memory. {cure}."
+    )

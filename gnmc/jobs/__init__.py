@@ -1,0 +1,1 @@
+"""Running tasks: checkpoints, signals, local cores and MPI."""

@@ -1,0 +1,37 @@
+"""How far the tasks of a run have come."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from gnmc.spec.tasks import Task
+from gnmc.walk.costs import step_seconds
+
+_GUESSED_STEPS = 20_000
+
+
+@dataclass
+class TaskStatus:
+    task: Task
+    state: Literal["waiting", "running", "finished", "stopped", "failed"] = "waiting"
+    steps: int = 0
+    first_step: int = 0  # where it resumed
+    expected_steps: float = 0.0
+    failure: str = ""
+
+    def __post_init__(self) -> None:
+        walk = self.task.point.walk
+        self.expected_steps = walk.warmup + (_GUESSED_STEPS if walk.target_error else walk.steps or 0)
+        self.step_cost = step_seconds(self.task.walked)
+
+    @property
+    def work_done(self) -> float:
+        return self.step_cost * (self.steps - self.first_step)
+
+    @property
+    def work_left(self) -> float:
+        is_over = self.state in ("finished", "failed")
+        return 0.0 if is_over else self.step_cost * max(self.expected_steps - self.steps, 1)
+
+
+Monitor = Callable[[Sequence[TaskStatus]], None]

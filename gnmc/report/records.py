@@ -1,0 +1,90 @@
+"""Results as plain data: nested for JSON, flat for CSV and pandas. Scripts rely on these names."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+from gnmc.analysis.extrapolation import Extrapolation
+from gnmc.analysis.large_nf import large_nf
+from gnmc.analysis.result import Result
+
+_UNPREFIXED = ("model", "walk", "observables", "diagnostics")
+
+
+def _fields(source: Any, names: str) -> dict[str, Any]:
+    return {name: getattr(source, name, None) for name in names.split()}
+
+
+def _record(result: Any) -> dict[str, Any]:
+    if isinstance(result, Result):
+        diagnostics = _fields(result.energy, "variance window autocorrelation_time effective_samples weight_share")
+        diagnostics["dropped_steps"] = result.measured_steps - result.energy.steps if result.energy else None
+        return {
+            **_fields(result.point, "model guide walk measure"),
+            **_fields(result, "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf"),
+            "diagnostics": diagnostics | _fields(result.forward, "projection_time ancestors"),
+            **_fields(result, "measured_steps progress hops cpu_seconds complete warnings"),
+        }
+    if isinstance(result, Extrapolation):
+        return _fields(
+            result,
+            "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers energy_per_flavor warnings",
+        )
+    return _fields(result, "model energy_per_flavor dimension reduced_dimension levels observables") | {
+        "large_nf": large_nf(result.model)
+    }
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_records(results: Iterable[Any]) -> list[dict[str, Any]]:
+    """What `--json` prints, for the results of `run`, `load_results`, `diagonalize` or `extrapolate`."""
+    return [_plain(_record(result)) for result in results]
+
+
+def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict) and value.keys() == {"value", "error"}:
+        yield from ((name, value["value"]), (f"{name}_error", value["error"]))
+    elif isinstance(value, dict):
+        for key, entry in value.items():
+            yield from _cells(key if name in _UNPREFIXED else f"{name}_{key}", entry)
+    elif name == "levels":
+        for index, level in enumerate(value):
+            yield from _cells(f"level_{index}", level)
+    else:
+        yield name, " ".join(map(str, value)) if isinstance(value, list) else value
+
+
+def to_rows(results: Iterable[Any]) -> list[dict[str, Any]]:
+    """A flat dict for each result, as in `gnmc show --csv`. `pandas.DataFrame` takes the list as it is."""
+    return [dict(cell for field in record.items() for cell in _cells(*field)) for record in to_records(results)]
+
+
+def json_text(records: list[dict[str, Any]]) -> str:
+    return json.dumps(records, indent=2, allow_nan=False)
+
+
+def csv_text(rows: list[dict[str, Any]]) -> str:
+    def harmless(cell: Any) -> Any:
+        """Spreadsheets would run text with one of these starts as a formula."""
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell
+
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows(
+        map(harmless, cells) for cells in [columns, *([row.get(name) for name in columns] for row in rows)]
+    )
+    return buffer.getvalue()

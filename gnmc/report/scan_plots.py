@@ -1,0 +1,145 @@
+"""Pictures of scans: against β or 1/K with the fit, or against a parameter of the model."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gnmc.analysis.extrapolation import fit_in_walkers
+from gnmc.analysis.fits import polynomial_fit, weighted_mean
+from gnmc.analysis.large_nf import LargeNf, large_nf
+from gnmc.analysis.result import Result
+from gnmc.errors import InputError
+from gnmc.estimate import Estimate
+from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates, new_figure
+
+# In the order in which an automatic plot prefers them.
+SCAN_KEYS = {"beta": r"$\beta$", "walkers": "$K$", "coupling": "$g$", "sites": "$L$", "flavors": "$N_f$", "mass": "$m$"}
+
+_MAX_PANELS = 24
+_LARGE_NF: dict[str, Callable[[LargeNf], float]] = {
+    ENERGY_LABEL: lambda limit: limit.energy_per_flavor,
+    "fermion_mass": lambda limit: limit.fermion_mass,
+    "condensate": lambda limit: limit.condensate,
+    "condensate_squared": lambda limit: limit.condensate**2,
+}
+
+
+def setting(result: Result, key: str) -> Any:
+    return getattr(result.walk if key in ("beta", "walkers") else result.model, key)
+
+
+def _grouped(results: Sequence[Result], label: Callable[[Result], str]) -> dict[str, list[Result]]:
+    groups = defaultdict(list)
+    for result in results:
+        groups[label(result)].append(result)
+    return groups
+
+
+def _draw_beta_series(axes: Axes, results: list[Result], order: int, label: str) -> None:
+    betas = [result.walk.beta for result in results]
+    energies = [result.energy.uncorrected for result in results if result.energy]
+    color = draw_estimates(axes, betas, energies, label=label)
+    if len(set(betas)) > 1:
+        fit = polynomial_fit(betas, energies, min(order, len(set(betas)) - 1))
+        grid = np.linspace(0, max(betas), 100)
+        axes.plot(grid, np.polynomial.polynomial.polyval(grid, fit.coefficients), color=color, linewidth=1)
+        draw_estimates(
+            axes,
+            [0],
+            [fit.intercept],
+            color=color,
+            marker="s",
+            label=f"order {len(fit.coefficients) - 1}: {fit.intercept}",
+        )
+
+
+def _draw_walkers_series(axes: Axes, results: list[Result], order: int, label: str) -> None:
+    inverses = [1 / result.walk.walkers for result in results]
+    color = draw_estimates(
+        axes, inverses, [result.energy.uncorrected for result in results if result.energy], label=label
+    )
+    if fit := fit_in_walkers(results):
+        grid = np.linspace(0, max(inverses), 100)
+        axes.plot(grid, np.polynomial.polynomial.polyval(grid, fit.coefficients), color=color, linewidth=1)
+
+
+def plot_limit(results: Sequence[Result], key: str, order: int) -> Figure:
+    """Uncorrected energies toward β = 0 or 1/K = 0, with a panel for each model and guide."""
+    families = _grouped(results, lambda result: repr((result.model, result.guide)))
+    if len(families) > _MAX_PANELS:
+        raise InputError(
+            f"{len(families)} models are too many for one picture. Give the files of {_MAX_PANELS} or fewer."
+        )
+    other, draw = ("walkers", _draw_beta_series) if key == "beta" else ("beta", _draw_walkers_series)
+    figure, panels = new_figure(len(families))
+    for axes, family in zip(panels, families.values(), strict=True):
+        for label, series in _grouped(
+            family, lambda result: f"{SCAN_KEYS[other]} = {setting(result, other):g}"
+        ).items():
+            draw(axes, series, order, label)
+        corrected = weighted_mean([result.energy.corrected for result in family if result.energy]).intercept
+        draw_band(axes, corrected, f"corrected: {corrected}")
+        axes.set(
+            title=f"{family[0].model}, {family[0].guide.kind}",
+            xlabel=r"$\beta$" if key == "beta" else "$1/K$",
+            ylabel=f"uncorrected {ENERGY_LABEL}",
+        )
+        axes.legend(fontsize="small")
+    return figure
+
+
+def _quantities(result: Result) -> dict[str, Estimate]:
+    scalars = {name: value for name, value in result.observables.items() if not name[-1].isdigit()}
+    if not result.model.mass:
+        scalars.pop("condensate", None)  # zero by symmetry
+    return ({ENERGY_LABEL: result.energy_per_flavor} if result.energy_per_flavor else {}) | scalars
+
+
+def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color: Any) -> None:
+    models = [result.model for result in series]
+    if key in ("coupling", "mass"):
+        values = [getattr(model, key) for model in models]
+        models = [replace(models[0], **{key: value}) for value in np.linspace(min(values), max(values), 60)]
+    curve = [(getattr(model, key), _LARGE_NF[name](limit)) for model in models if (limit := large_nf(model))]
+    if curve:
+        is_labelled = "large $N_f$" in axes.get_legend_handles_labels()[1]
+        axes.plot(
+            *zip(*curve, strict=True), "--", color=color, linewidth=1, label=None if is_labelled else "large $N_f$"
+        )
+
+
+def plot_against_model(results: Sequence[Result], key: str) -> Figure:
+    """A panel for the energy and for each observable, with a series for each choice of the other settings."""
+
+    def describe(result: Result) -> list[str]:
+        model = result.model
+        scanned = [
+            f"{SCAN_KEYS[name]}={setting(result, name):g}"
+            for name in ("sites", "flavors", "coupling", "mass")
+            if name != key
+        ]
+        return [*scanned, model.boundary, "half filling" if model.is_half_filled else f"N={model.particles}"]
+
+    shared = [part for part in describe(results[0]) if all(part in describe(result) for result in results)]
+    groups = _grouped(results, lambda result: ", ".join(part for part in describe(result) if part not in shared))
+    names = list(dict.fromkeys(name for result in results for name in _quantities(result)))
+    figure, panels = new_figure(len(names), ", ".join(shared))
+    for axes, name in zip(panels, names, strict=True):
+        for label, group in groups.items():
+            series = [result for result in group if name in _quantities(result)]
+            color = draw_estimates(
+                axes,
+                [setting(result, key) for result in series],
+                [_quantities(result)[name] for result in series],
+                label=label or "walk",
+            )
+            if series and name in _LARGE_NF:
+                _draw_large_nf(axes, series, key, name, color)
+        axes.set(xlabel=SCAN_KEYS[key], ylabel=name)
+        axes.legend(fontsize="small")
+    return figure

@@ -1,0 +1,150 @@
+"""Results as tables for the terminal. The text is ASCII, so that values can be pasted anywhere."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from gnmc.analysis.extrapolation import Extrapolation
+from gnmc.analysis.large_nf import large_nf
+from gnmc.analysis.result import Result
+from gnmc.estimate import Estimate
+from gnmc.model import Model
+
+if TYPE_CHECKING:
+    from gnmc.exact.solve import ExactResult
+
+Row = dict[str, Any]
+
+
+def make_table(title: str, rows: Sequence[Row], settings: Sequence[Row] = ()) -> Table:
+    """Settings that all rows share move to the title, and empty columns go."""
+    if settings:
+        shared = {name: value for name, value in settings[0].items() if all(row[name] == value for row in settings)}
+        title += ": " * bool(shared) + " ".join(
+            f"{name}={value}" for name, value in shared.items() if value is not None
+        )
+        rows = [
+            {name: value for name, value in own.items() if name not in shared} | row
+            for own, row in zip(settings, rows, strict=True)
+        ]
+    columns = dict.fromkeys(name for row in rows for name in row if any(other.get(name) is not None for other in rows))
+    table = Table(
+        title=Text(title, "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+        min_width=min(len(title), 78),
+    )
+    for name in columns:
+        table.add_column(Text(name), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text("" if row.get(name) is None else str(row[name])) for name in columns))
+    return table
+
+
+def _model_settings(model: Model) -> Row:
+    return {
+        "L": model.sites,
+        "Nf": model.flavors,
+        "g": f"{model.coupling:g}",
+        "m": f"{model.mass:g}" if model.mass else None,
+        "boundary": None if model.boundary == "auto" else model.boundary,
+        "N": None if model.is_half_filled else "+".join(map(str, model.particles)),
+    }
+
+
+def _large_nf_energy(model: Model) -> Row:
+    limit = large_nf(model)
+    return {"large Nf": f"{limit.energy_per_flavor:.5f}" if limit else None}
+
+
+def _observable_tables(
+    models: Sequence[Model], observables: Sequence[dict[str, Estimate]], labels: Sequence[str]
+) -> Iterator[Table]:
+    for model, values, label in zip(models, observables, labels, strict=True):
+        limits: dict[str, float] = {}
+        if limit := large_nf(model):
+            limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
+            limits |= {"condensate": limit.condensate} if model.mass else {}
+        rows = [
+            {"observable": name, "value": value, "large Nf": f"{limits[name]:.5f}" if name in limits else None}
+            for name, value in values.items()
+        ]
+        if rows:
+            yield make_table(label, rows)
+
+
+def run_tables(results: Sequence[Result]) -> Iterator[Table]:
+    settings = [
+        _model_settings(result.model)
+        | {"K": result.walk.walkers, "beta": f"{result.walk.beta:g}", "guide": result.guide.kind}
+        for result in results
+    ]
+    energies = [
+        {"E0/Nf": result.energy_per_flavor or "-", "uncorrected": result.uncorrected_energy_per_flavor}
+        | _large_nf_energy(result.model)
+        | {"state": ("done" if result.complete else f"{result.progress:.0%}") + ", warning" * bool(result.warnings)}
+        for result in results
+    ]
+    yield make_table("Energy", energies, settings)
+    yield make_table("Walk", [_diagnostics(result) for result in results], settings)
+    if any(result.guide.kind != "jastrow" for result in results):
+        yield make_table(
+            "Guide", [result.parameters if result.guide.kind != "jastrow" else {} for result in results], settings
+        )
+    yield from _observable_tables(
+        [result.model for result in results],
+        [result.observables for result in results],
+        [str(result.point) for result in results],
+    )
+
+
+def _diagnostics(result: Result) -> Row:
+    row: Row = {"steps": result.measured_steps}
+    if energy := result.energy:
+        row |= {
+            "Var w": f"{energy.variance:.3g}",
+            "window": f"{energy.window:g}",
+            "tau/steps": f"{energy.autocorrelation_time:.1f}",
+            "eff. samples": f"{energy.effective_samples:.0f}",
+        }
+    return row | {"CPU/s": f"{result.cpu_seconds:.1f}"}
+
+
+def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
+    models = [result.model for result in results]
+    rows = [
+        {"E0/Nf": f"{result.energy_per_flavor.value:.10f}", "residual": f"{result.energy_per_flavor.error:.0e}"}
+        | _large_nf_energy(result.model)
+        | {"dimension": result.dimension, "reduced": result.reduced_dimension}
+        for result in results
+    ]
+    yield make_table("Exact energy", rows, [_model_settings(model) for model in models])
+    for result in results:
+        if len(result.levels) > 1:
+            yield make_table(
+                str(result.model),
+                [{"level": index, "total energy": f"{level.value:.10f}"} for index, level in enumerate(result.levels)],
+            )
+    yield from _observable_tables(models, [result.observables for result in results], [str(model) for model in models])
+
+
+def extrapolation_table(extrapolations: Sequence[Extrapolation]) -> Table:
+    rows = [
+        {
+            "beta -> 0": one.polynomial,
+            "chi2/dof": f"{one.chi_squared:.1f}/{one.degrees_of_freedom}" if one.polynomial else None,
+            "K -> inf": one.infinite_walkers,
+            "corrected E0/Nf": one.energy_per_flavor,
+        }
+        for one in extrapolations
+    ]
+    settings = [
+        _model_settings(one.model) | {"K": one.walkers, "guide": one.guide.kind, "order": one.order}
+        for one in extrapolations
+    ]
+    return make_table("Extrapolation", rows, settings)

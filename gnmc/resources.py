@@ -1,0 +1,71 @@
+"""How many cores and how much memory this process may use."""
+
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from gnmc.errors import InputError
+
+log = logging.getLogger("gnmc")
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+
+def _numbers_in(path: Path) -> list[int]:
+    try:
+        return [int(word) for word in path.read_text().split()]
+    except (OSError, ValueError):  # absent, or "max"
+        return []
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's groups and their ancestors, in both versions of cgroups. Each may set a limit."""
+    try:
+        lines = CGROUP_MEMBERSHIP.read_text().splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            yield from (CGROUP_ROOT / controllers / folder for folder in (group, *group.parents))
+
+
+def _variable(name: str) -> list[int]:
+    first = os.environ.get(name, "").split(",")[0].strip()
+    return [int(first)] if first.isdecimal() and int(first) > 0 else []
+
+
+def affinity() -> frozenset[int]:
+    return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+
+
+def usable_cores(requested: int | None = None, sharers: int = 1) -> int:
+    """The cores for this process, if `sharers` processes have the same ones. A request overrides OMP_NUM_THREADS,
+    which is a preference, but no limit of the system."""
+    if requested is not None and requested < 1:
+        raise InputError(f"--cores can't be {requested}. Give 1 or more.")
+    limits = [len(affinity())]
+    for folder in _cgroup_folders("cpu"):
+        quota = _numbers_in(folder / "cpu.max") or _numbers_in(folder / "cpu.cfs_quota_us") + _numbers_in(
+            folder / "cpu.cfs_period_us"
+        )
+        if len(quota) == 2 and quota[0] > 0:
+            limits.append(quota[0] // quota[1])
+    limit = max(min([min(limits) // sharers, *_variable("SLURM_CPUS_PER_TASK")]), 1)
+    if requested and requested > limit:
+        log.info("Using %d of the %d cores asked for, since no more are available.", limit, requested)
+    return min([limit, *([requested] if requested else _variable("OMP_NUM_THREADS"))])
+
+
+def usable_memory() -> int:
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for folder in _cgroup_folders("memory"):
+        limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
+    return min(limits + [megabytes << 20 for megabytes in _variable("SLURM_MEM_PER_NODE")])
+
+
+def format_bytes(count: float) -> str:
+    return f"{count / 1e6:.0f} MB" if count < 1e9 else f"{count / 1e9:.3g} GB"

@@ -1,0 +1,112 @@
+"""Files a spec's values under their tables and long names, and remembers where each came from."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from gnmc.errors import InputError
+from gnmc.spec.schema import KEYS, PAPER_NAMES
+from gnmc.spec.text import parse_toml, tidy
+
+_HOME = {key: table for table, keys in KEYS.items() for key in keys}
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def _long_name(written: str) -> str:
+    name = written.strip().lower()
+    return PAPER_NAMES.get(name, name)
+
+
+class Entries:
+    def __init__(self, source: str, text: str) -> None:
+        self.source = source
+        self.tables: dict[str, dict[str, Any]] = {table: {} for table in KEYS}
+        self._text = text
+        self._written: dict[str, str] = {}
+        self._overridden: set[str] = set()
+
+    def refuse(self, key: str, complaint: str) -> InputError:
+        """An error that names the file, and the line or option that holds the key."""
+        if key in self._overridden:
+            return InputError(f"{self.source}, --set {_HOME[key]}.{key}: {complaint}")
+        written = re.escape(self._written.get(key, key))
+        found = re.search(rf"""(?m)^[ \t\[]*(\w+\.)?["']?{written}["']?[ \t]*[=\].]""", self._text)
+        line = f", line {self._text.count(chr(10), 0, found.start()) + 1}" if found else ""
+        return InputError(f"{self.source}{line}: {complaint}")
+
+    def add_document(self, document: dict[str, Any]) -> None:
+        for written, contents in document.items():
+            name = _long_name(written)
+            if name in _HOME:
+                raise self.refuse(
+                    written, f"'{written}' belongs in the table [{_HOME[name]}]. Move it under that line."
+                )
+            if name not in KEYS:
+                kind, choices = ("table", KEYS) if isinstance(contents, dict) else ("key", _HOME)
+                raise self.refuse(written, f"unknown {kind} '{written}'. {suggestion(name, choices)}")
+            if not isinstance(contents, dict):
+                raise self.refuse(written, f"'{written}' is a table. Write [{name}] on a line, with its keys below.")
+            for key, value in contents.items():
+                self._add(name, key, value)
+
+    def _add(self, table: str, written: str, value: Any) -> None:
+        key = _long_name(written)
+        if complaint := _misplacement(table, written):
+            raise self.refuse(written, complaint)
+        if key in self._written:
+            raise self.refuse(written, f"'{self._written[key]}' and '{written}' both set {table}.{key}. Keep one.")
+        self._written[key] = written
+        self.tables[table][key] = self._with_long_names(key, value)
+
+    def _with_long_names(self, key: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        renamed = {_long_name(name): entry for name, entry in value.items()}
+        if len(renamed) < len(value):
+            raise self.refuse(key, f"'{key}' gives a name twice. Keep one.")
+        return renamed
+
+    def override(self, path: str, value: Any) -> None:
+        """Sets `table.key`, `key` or `guide.start.name`."""
+        names = path.strip().split(".")
+        if len(names) == 1 or _long_name(names[0]) in _HOME:
+            names.insert(0, _HOME.get(_long_name(names[0]), ""))
+        table, key = _long_name(names[0]), _long_name(names[1])
+        if table and table not in KEYS:
+            raise InputError(f"{self.source}, --set {path}: unknown table '{names[0]}'. {suggestion(table, KEYS)}")
+        if complaint := _misplacement(table, names[1]):
+            raise InputError(f"{self.source}, --set {path}: {complaint}")
+        self._overridden.add(key)
+        if len(names) > 2:
+            earlier = self.tables[table].get(key)
+            value = (earlier if isinstance(earlier, dict) else {}) | {_long_name(".".join(names[2:])): value}
+        self.tables[table][key] = self._with_long_names(key, value)
+
+
+def _misplacement(table: str, written: str) -> str | None:
+    key = _long_name(written)
+    if key == "alpha":
+        return "alpha is a parameter of the guide. In [guide], write start = { alpha = 0.1 }."
+    if key not in _HOME:
+        return f"unknown key '{written}'. {suggestion(key.replace('n_f', 'flavors'), _HOME)}"
+    if _HOME[key] != table:
+        return f"'{written}' belongs in the table [{_HOME[key]}], not in [{table}]. Move it there."
+    return None
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """Splits KEY=VALUE. Words may go without quotes, since shells strip them."""
+    path, equals, text = tidy(assignment).partition("=")
+    if not equals:
+        raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set model.coupling=2.5.")
+    if "'" not in text and '"' not in text:
+        text = re.sub(r"(?<![\w.])([A-Za-z]\w*)\b(?!\s*=)", r'"\1"', text)
+    name = path.split(".")[-1].strip()
+    name = name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else "value"
+    return path, parse_toml(f"{name} = {text}", f"--set {assignment}")[name]

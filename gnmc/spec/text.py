@@ -1,0 +1,96 @@
+"""Reads a spec file as editors and people leave it, and parses its TOML."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import tomli
+
+from gnmc.errors import InputError
+
+MAX_SPEC_BYTES = 1_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\x1a")
+_HINTS = (
+    (r"=.*\d,\d", "Write decimals with a point (0.5), no thousands separators, and lists in brackets ([0.5, 1.0])."),
+    (r"[=\[,\s+-]\.\d", "Put a digit before the point, as in 0.5."),
+    (r"\d\.(?!\d)", "Put a digit after the point, as in 2.0."),
+    (r"=\s*[A-Za-z]", 'Put words in quotes, as in kind = "alpha".'),
+    (r"=\s*$", "Give the key a value, or remove the line."),
+    (r"", "Write each line as [table] or key = value, and give each only once."),
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SPEC_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: can't read the spec ({error.strerror}). Give the path of a TOML file.") from None
+    if len(data) > MAX_SPEC_BYTES:
+        raise InputError(f"{path}: a spec has at most {MAX_SPEC_BYTES:,} bytes. Give the path of a TOML spec.")
+    text = _decode(data)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Give the path of a TOML spec.")
+    return tidy(text)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if data[:2].count(0) == 1:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Keys and values are ASCII, so the choice of code page can only garble comments.
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+
+
+def tidy(text: str) -> str:
+    """Undoes what word processors and other systems do to plain text."""
+    replacements = {"Zs": " ", "Cf": ""}  # unusual spaces, and invisible marks
+    text = "".join(replacements.get(unicodedata.category(character), character) for character in text)
+    return re.sub(r"\r+\n?", lambda ends: "\n" if ends[0].endswith("\n") else "\n" * len(ends[0]), text).translate(
+        _TYPOGRAPHY
+    )
+
+
+class FloatText(str):
+    """A float as it was written, so that 10.000 can be told from 10.0."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    lines = [line.split("#")[0].strip() for line in text.split("\n")]
+    for number, line in enumerate(lines, 1):
+        if _is_list_with_decimal_commas(line):
+            raise InputError(
+                f"{source}, line {number}: {line} seems to have decimal commas. "
+                "Write decimals with a point, as in [0.5, 1.0], or put a space after every comma."
+            )
+    try:
+        return tomli.loads(text, parse_float=FloatText)
+    except tomli.TOMLDecodeError as error:
+        line = lines[error.lineno - 1][:200]
+        hint = next(hint for pattern, hint in _HINTS if re.search(pattern, line))
+        raise InputError(f"{source}, line {error.lineno}: can't read '{line}' ({error.msg}). {hint}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{source}: a value is too long or too deeply nested. Use plain numbers and lists.") from None
+
+
+def _is_list_with_decimal_commas(line: str) -> bool:
+    """[0,5, 1,0] is valid TOML, but hardly meant as four numbers. Nor is [0,5] meant as two."""
+    values = re.fullmatch(r"(?i)(?:\w+\.)?(?:coupling|g|mass|beta)\s*=\s*\[([\d\s,+-]*)\]", line)
+    return bool(values and re.search(r"\d,\d", values[1]) and re.search(r",\s+[\d+-]|^\s*-?0,\d+\s*$", values[1]))

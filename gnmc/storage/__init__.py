@@ -1,0 +1,1 @@
+"""Run files and run folders. No other package imports h5py."""

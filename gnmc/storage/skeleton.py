@@ -1,0 +1,86 @@
+"""Lays out an empty run file."""
+
+import io
+import json
+import os
+import platform
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import h5py
+import numpy as np
+
+import gnmc
+from gnmc.spec.tasks import Task
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, FORWARD_PLAN, POINT, PROGRESS, trace_shapes
+
+
+def write_at(descriptor: int, data: bytes, offset: int) -> None:
+    rest = memoryview(data)
+    while rest:
+        written = os.pwrite(descriptor, rest, offset)
+        rest, offset = rest[written:], offset + written
+
+
+class _Notebook(io.RawIOBase):
+    """Notes what HDF5 writes. HDF5 copes badly with a full disk, so it never sees the real file."""
+
+    def __init__(self) -> None:
+        self.pieces: list[tuple[int, bytes]] = []
+        self.size = 0
+        self._position = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def write(self, data: Any) -> int:
+        self.pieces.append((self._position, bytes(data)))
+        self._position += len(self.pieces[-1][1])
+        self.size = max(self.size, self._position)
+        return len(self.pieces[-1][1])
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+
+@cache
+def _versions() -> str:
+    libraries = {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "pydantic")}
+    return json.dumps({"gnmc": gnmc.__version__, "python": platform.python_version(), **libraries})
+
+
+def write_skeleton(descriptor: int, task: Task, names: tuple[str, ...], steps: int, state_size: int) -> dict[str, int]:
+    """Makes room for `steps` steps, and returns the offset of each dataset."""
+    notebook = _Notebook()
+    with h5py.File(notebook, "w") as file:
+        file.attrs.update(
+            format=FORMAT_NAME,
+            format_version=FORMAT_VERSION,
+            spec=POINT.dump_json(task.point).decode(),
+            seed=np.uint64(task.point.walk.seed or 0),
+            replica=task.replica,
+            added_fermion=int(task.added_fermion),
+            parameter_names=" ".join(names),
+            forward_plan=FORWARD_PLAN.dump_json(task.walked.forward_plan).decode(),
+            versions=_versions(),
+        )
+        offsets = {
+            "progress": _allocate(file, "checkpoints/progress", (2,), PROGRESS),
+            "state": _allocate(file, "checkpoints/state", (2, state_size), "u1"),
+        }
+        for name, shape in trace_shapes(task.walked, len(names), steps).items():
+            offsets[name] = _allocate(file, f"trace/{name}", shape, "<f8")
+    for offset, data in notebook.pieces:
+        write_at(descriptor, data, offset)
+    os.ftruncate(descriptor, notebook.size)
+    return offsets
+
+
+def _allocate(file: h5py.File, name: str, shape: tuple[int, ...], dtype: Any) -> int:
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    return file.create_dataset(name, shape, dtype, dcpl=properties).id.get_offset() or 0
