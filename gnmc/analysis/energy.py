@@ -106,7 +106,7 @@ def _window_ladder(point: Point, steps: int) -> Ints:
     return np.array([0, *ladder[(ladder >= shortest) & (ladder <= longest)]])
 
 
-def _floored(estimate: Estimate) -> Estimate:
+def above_rounding(estimate: Estimate) -> Estimate:
     return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1)))
 
 
@@ -149,12 +149,12 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     automatic = len(usable) - 1 if plateau is None else plateau
     chosen = automatic if window is None else -1
 
-    corrected = _floored(energies[chosen].estimate())
+    corrected = above_rounding(energies[chosen].estimate())
     squares = (np.concatenate(energies[chosen].deviations) / corrected.error) ** 2
     blocks = sum(map(len, plain))
     return EnergyAnalysis(
         corrected=corrected,
-        uncorrected=_floored(means[_ENERGY].estimate()),
+        uncorrected=above_rounding(means[_ENERGY].estimate()),
         variance=float(means.mean[_VARIANCE]),
         starts=starts,
         steps=steps,
@@ -164,7 +164,7 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         window=float(windows[chosen] * beta),
         weight_share=float(shares[chosen]),
         has_plateau=plateau is not None,
-        plateau_energy=_floored(energies[automatic].estimate()),
+        plateau_energy=above_rounding(energies[automatic].estimate()),
         drift_sigmas=drift_in_sigmas(_overlay(means[_ENERGY].deviations)),
         contributing_blocks=float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks,
         # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, bounded_exp, cumulative_log_weights
+from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, above_rounding, bounded_exp, cumulative_log_weights
 from gnmc.analysis.gamma import mean_error
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
 from gnmc.analysis.plateau import find_plateau
@@ -117,4 +117,7 @@ def _static_estimates(point: Point, moments: Fluctuating) -> dict[str, Estimate]
     if not names:
         return {}
     stacked = moments.apply(lambda values: np.stack(list(observables(values).values()), axis=-1))
-    return {name: stacked[index].estimate() for index, name in enumerate(names) if np.isfinite(stacked.mean[index])}
+    estimates = {
+        name: stacked[index].estimate() for index, name in enumerate(names) if np.isfinite(stacked.mean[index])
+    }
+    return {name: above_rounding(value) if value.error else value for name, value in estimates.items()}

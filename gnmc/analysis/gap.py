@@ -13,6 +13,7 @@ from gnmc.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate
 from gnmc.settings import Point
 
 _LEAST_SIGNAL = 5.0  # errors; the logarithm of a noisier correlator is not Gaussian
+_MARGIN = 1.5  # less than for other plateaus, since here the error grows exponentially while the bias falls
 _LEAST_DECAY = 0.02  # over the longest separation; a slower decay rests on rare tunnelling
 
 
@@ -42,7 +43,9 @@ def analyse_gap(
         return -np.diff(np.log(values)) / np.diff(times)
 
     masses = correlator[:resolved].apply(slopes)
-    plateau = find_plateau(times[:-1].tolist(), [masses], shortest=min(2.0, 1 / max(masses.mean[0], 1e-9)))
+    plateau = find_plateau(
+        times[:-1].tolist(), [masses], shortest=min(2.0, 1 / max(masses.mean[0], 1e-9)), margin=_MARGIN
+    )
     chosen = resolved - 2 if plateau is None else plateau
     curve = EffectiveMass(times.tolist(), [masses[index].estimate() for index in range(resolved - 1)], chosen)
     gap = curve.masses[chosen]

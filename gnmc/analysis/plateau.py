@@ -9,20 +9,20 @@ _SIGNIFICANT = 3.0  # errors of the difference
 
 
 def find_plateau(
-    times: Sequence[float], curves: Sequence[Fluctuating], shortest: float, reach: float = 0.0
+    times: Sequence[float], curves: Sequence[Fluctuating], shortest: float, reach: float = 0.0, margin: float = 2.0
 ) -> int | None:
     """The index of a time on the plateau of all curves, or None.
 
     A curve has settled at a time if it changes no further up to four times that time, or up to `reach`. The result
-    is twice that time, which squares what an exponential decay has left.
+    is `margin` times that time: doubling it squares what an exponential decay has left.
     """
     for index, time in enumerate(times):
-        doubled = next((later for later in range(index + 1, len(times)) if times[later] >= 2 * time), None)
-        if doubled is None:
+        safe = next((later for later in range(index + 1, len(times)) if times[later] >= margin * time), None)
+        if safe is None:
             return None
         ahead = [later for later in range(index + 1, len(times)) if times[later] <= max(4 * time, reach)]
-        if times[doubled] >= shortest and all(_is_flat(curve, index, ahead) for curve in curves):
-            return doubled
+        if times[safe] >= shortest and all(_is_flat(curve, index, ahead) for curve in curves):
+            return safe
     return None
 
 

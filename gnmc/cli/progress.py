@@ -23,9 +23,10 @@ def _summary(statuses: Sequence[TaskStatus]) -> tuple[str, float, float]:
 
 class _Lines:
     def __init__(self, prefix: str) -> None:
-        self._prefix, self._began, self._next = prefix, time.monotonic(), _FIRST_LINE_SECONDS
+        self._prefix, self._began, self._next = prefix, 0.0, _FIRST_LINE_SECONDS
 
     def __call__(self, statuses: Sequence[TaskStatus]) -> None:
+        self._began = self._began or time.monotonic()  # from the first call, which comes after compiling
         elapsed = time.monotonic() - self._began
         if elapsed >= self._next:
             self._next = elapsed + min(2 * elapsed, _LONGEST_SILENCE_SECONDS)

@@ -29,24 +29,21 @@ def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
 def require_room(model: Model, levels: int) -> None:
     if not 1 <= levels <= MAX_LEVELS:
         raise InputError(f"--levels can't be {levels}. Give 1 to {MAX_LEVELS}.")
-    cure = "Use fewer sites or flavours" + (", or --levels 1" if levels > 1 else ", or gnmc run")
+    cure = "Use fewer sites or flavours, or " + ("--levels 1" if levels > 1 else "gnmc run")
     uses_all = levels > 1 or not model.is_sign_free
-    # A first bound, since even listing the sectors of a huge model would take long.
-    fewest = full_dimension(model) // (
-        4 * model.sites * (2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors))
-    )
-    if (
-        fewest <= _LARGEST_DIMENSION
-        and max(math.comb(model.sites, count) for count in model.particles) <= _LARGEST_DIMENSION
-    ):
+
+    # First a bound in logarithms, since even listing the sectors of a huge model would take long.
+    digits = sum(math.log10(math.comb(model.sites, count)) for count in model.particles)
+    orderings = 2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors)
+    sector = None
+    if digits < math.log10(4 * model.sites * orderings * _LARGEST_DIMENSION):
         sector = all_sectors(model)[0] if uses_all else symmetric_sector(model)
-        if sector.labels(model.sites) // len(sector.operations) <= _LARGEST_DIMENSION:
-            needed, available = memory_bytes(model, sector, levels), usable_memory()
-            if needed > available:
-                raise InputError(
-                    f"Diagonalizing {model} needs about {format_bytes(needed)} of memory, and there is only {format_bytes(available)}. {cure}."
-                )
-            return
-    raise InputError(
-        f"{model} has about 1e{math.log10(full_dimension(model)):.0f} states, far too many for any memory. {cure}."
-    )
+    if sector is None or sector.labels(model.sites) > _LARGEST_DIMENSION * len(sector.operations):
+        raise InputError(f"{model} has about 1e{digits:.0f} states, far too many for any memory. {cure}.")
+
+    needed, available = memory_bytes(model, sector, levels), usable_memory()
+    if needed > available:
+        raise InputError(
+            f"Diagonalizing {model} needs about {format_bytes(needed)} of memory, "
+            f"and there is only {format_bytes(available)}. {cure}."
+        )

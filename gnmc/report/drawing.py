@@ -23,6 +23,7 @@ def new_figure(panels: int, title: str = "", columns: int = 0) -> tuple[Figure, 
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
         panel.ticklabel_format(useOffset=False)
+        panel.locator_params(axis="x", nbins=6)
         panel.grid(alpha=0.25)
     return figure, axes
 

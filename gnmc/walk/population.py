@@ -124,10 +124,9 @@ class Population:
         with ThreadPoolExecutor(threads) as pool:
             helpers = pool.map(work, range(1, threads))
             hops, drifts, seconds = zip(work(0), *helpers, strict=True)
-        if not (max(drifts) < _LARGEST_DRIFT and all(np.isfinite(values).all() for values in rows)):
-            raise GnmcError(
-                "The guide is too steep for double precision. Give guide.start values closer to zero, or leave them out."
-            )
+        numbers = [*rows, self.walkers[0, self.lattice.shared :]]
+        if not (max(drifts) < _LARGEST_DRIFT and all(np.isfinite(values).all() for values in numbers)):
+            raise GnmcError("The guide is too steep for double precision. Bring guide.start closer to zero.")
         self.step = stop
         return Block(rows, sum(hops), sum(seconds[1:]))
 

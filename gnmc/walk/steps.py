@@ -124,5 +124,5 @@ def run_steps(
     if thread > 0 or first_step + len(rows.energy) <= schedule.adapt_until:
         return hops, 0.0
     width = walkers[0, WIDTH]
-    rebuild(lattice, factors, walkers, 0, 1, True, scratch)
+    rebuild(lattice, factors, walkers, first, first + 1, first == 0, scratch)  # constants would compile it again
     return hops, abs(walkers[0, WIDTH] - width) / (1 + width)

@@ -1,0 +1,31 @@
+"""Calling the CLI, and reporting tables."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+GNMC = [sys.executable, "-m", "gnmc"]
+CONFIGS, RUNS = Path("configs"), Path("runs")
+
+
+def cli(*arguments: object) -> list[dict[str, Any]]:
+    """The JSON of a gnmc command. If it fails, so does the study, with gnmc's own message."""
+    done = subprocess.run([*GNMC, *map(str, arguments), "--json"], stdout=subprocess.PIPE, check=False)
+    if done.returncode:
+        sys.exit(done.returncode)
+    return json.loads(done.stdout)
+
+
+def report(path: Path, title: str, rows: Sequence[dict[str, object]]) -> None:
+    """Prints a table, and saves it as Markdown."""
+    cells = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
+    text = "\n".join([title, "", *lines, ""])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    print(f"\n{text}\nSaved as {path}", flush=True)

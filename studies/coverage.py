@@ -1,0 +1,91 @@
+"""Are the error bars honest? Runs many seeds of cases with exact answers, and counts how often the bars cover them."""
+
+import multiprocessing
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import gnmc
+from gnmc.resources import usable_cores
+from studies.common import RUNS, report
+
+SEEDS = range(1, 201)
+ENERGY = "energy_per_flavor"
+BETHE_ENERGY = -45.7602046869  # L = 66, Nf = 1, g = 2: the XXZ ring with Δ = 1
+STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
+
+
+@dataclass(frozen=True)
+class Case:
+    keys: dict[str, Any]
+    quantities: tuple[str, ...] = (ENERGY,)
+
+    def spec(self, **more: Any) -> Any:
+        return gnmc.load_spec({"model": {"L": 10, "Nf": 2}}, self.keys | more)
+
+    def exact(self) -> dict[str, float]:
+        if self.keys.get("L") == 66:
+            return {ENERGY: BETHE_ENERGY}
+        return gnmc.to_rows(gnmc.diagonalize(self.spec()))[0]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.keys.items() if key != "observables")
+
+
+CASES = [
+    Case({"g": 0.5, "K": 500, "steps": 2000}),
+    Case({"g": 2, "K": 500, "steps": 2000}),
+    Case({"g": 3, "K": 500, "steps": 2000}),
+    Case({"g": 2, "K": 20, "steps": 40_000}),
+    Case({"L": 6, "Nf": 6, "g": 2, "steps": 2000}),
+    Case({"L": 66, "Nf": 1, "g": 2, "steps": 2000}),
+    Case({"g": 2, "target_error": 1.5e-4}),
+    Case({"g": 2, "steps": 3000, "observables": STATIC}, ("condensate_squared", "binder", "density_correlation_1")),
+    Case({"g": 1.5, "mass": 0.2, "steps": 3000, "observables": STATIC}, ("condensate",)),
+    Case({"g": 1, "steps": 8000, "observables": ["chiral_gap", "fermion_mass"]}, ("chiral_gap", "fermion_mass")),
+]
+
+
+def one_run(case: Case, kind: str, seed: int) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        return gnmc.to_rows(gnmc.run(case.spec(kind=kind, seed=seed), folder, cores=1))[0]
+
+
+def summary(runs: list[dict[str, Any]], quantity: str, exact: float) -> dict[str, object]:
+    pulls = np.array([(run[quantity] - exact) / run[f"{quantity}_error"] for run in runs])
+    within_one, within_two = np.mean(np.abs(pulls) <= 1), np.mean(np.abs(pulls) <= 2)
+    warned = np.mean([bool(run["warnings"]) for run in runs])
+    passed = 0.58 <= within_one <= 0.78 and within_two >= 0.9 and abs(pulls.mean()) <= 0.25 and warned <= 0.05
+    return {
+        "error": f"{np.median([run[f'{quantity}_error'] for run in runs]):.1e}",
+        "in 1σ": f"{within_one:.1%}",
+        "in 2σ": f"{within_two:.1%}",
+        "mean pull": f"{pulls.mean():+.2f}",
+        "warn": f"{warned:.1%}",
+        "passes": "yes" if passed else "NO",
+    }
+
+
+def main() -> None:
+    rows: list[dict[str, object]] = []
+    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        for case in CASES:
+            exact = case.exact()
+            for kind in ("jastrow", "alpha"):
+                runs = list(pool.map(partial(one_run, case, kind), SEEDS))
+                for quantity in case.quantities:
+                    rows.append(
+                        {"case": case, "guide": kind, "quantity": quantity} | summary(runs, quantity, exact[quantity])
+                    )
+                    print(*rows[-1].values(), sep="  ", flush=True)
+    report(RUNS / "validate" / "coverage.md", f"{len(SEEDS)} seeds each. L = 10 and Nf = 2 unless given.", rows)
+    sys.exit(any(row["passes"] != "yes" for row in rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,103 @@
+"""The six figures of arXiv:hep-lat/0105024, from our own runs."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import gnmc
+from gnmc.analysis.result import Result
+from gnmc.report.drawing import draw_estimates, new_figure, save
+from gnmc.report.point_plots import energy_trace, parameter_trace
+from studies import table1
+from studies.common import CONFIGS, RUNS, cli
+
+FOLDER = RUNS / "figures"
+
+
+def run(name: str) -> list[Result]:
+    cli("run", CONFIGS / "figures" / f"{name}.toml", "-o", FOLDER / name)
+    return gnmc.load_results(FOLDER / name)
+
+
+def draw_errors(
+    axes: Axes,
+    results: Sequence[Result],
+    reference: dict[float, float],
+    key: str,
+    label: Callable[[Result], str],
+    corrected: bool = False,
+) -> None:
+    """Percent above the reference, against a key of the walk, with a line for each label."""
+    for index, name in enumerate(dict.fromkeys(map(label, results))):
+        places, errors = [], []
+        for result in results:
+            if label(result) == name and result.energy:
+                energy = result.energy.corrected if corrected else result.energy.uncorrected
+                exact, place = reference[result.model.coupling], getattr(result.walk, key)
+                places.append(place + 0.006 * index if key == "beta" else place * 1.03**index)  # apart, to be legible
+                errors.append(gnmc.Estimate(100 * (energy.value - exact) / abs(exact), 100 * energy.error / abs(exact)))
+        draw_estimates(axes, places, errors, label=name, linestyle="-", marker="osD^v"[index])
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    axes.set(title="corrected" if corrected else "uncorrected, as in the paper", ylabel="error of $E_0$, in %")
+    axes.set(xlabel=r"$\beta$" if key == "beta" else "$K$", xscale="linear" if key == "beta" else "log")
+    axes.legend(fontsize="small")
+
+
+def error_figure(
+    title: str, results: Sequence[Result], reference: dict[float, float], key: str, label: Callable[[Result], str]
+) -> Figure:
+    figure, (left, right) = new_figure(2, title)
+    right.sharey(left)
+    draw_errors(left, results, reference, key, label)
+    draw_errors(right, results, reference, key, label, corrected=True)
+    return figure
+
+
+def alpha_traces(exact: dict[float, float]) -> Figure:
+    (result,) = run("traces")
+    figure, (left, right) = new_figure(2, r"$L=10$, $N_f=2$, $g=3$, $K=10$, $\beta=0.5$")
+    parameter_trace(left, result)
+    energy_trace(right, result)
+    right.axhline(exact[result.model.coupling], color="k", linestyle="--", linewidth=1, label="exact")
+    right.legend(fontsize="small")
+    return figure
+
+
+def six_traces() -> Figure:
+    figure, (axes,) = new_figure(1, r"$L=10$, $N_f=2$, $g=2$, $K=500$, $\beta=0.5$")
+    parameter_trace(axes, run("six_traces")[0])
+    axes.set_xscale("log")
+    return figure
+
+
+def main() -> None:
+    def by_coupling(result: Result) -> str:
+        return f"$g$ = {result.model.coupling:g}"
+
+    def by_guide(result: Result) -> str:
+        return "one parameter" if result.guide.kind == "alpha" else "six parameters"
+
+    exact, by_walkers, six_flavors = table1.run_and_solve(), run("walkers"), run("six_flavors")
+    both_guides = [result for result in by_walkers if result.walk.walkers == 500] + run("six")
+    best = {one.model.coupling: one.energy_per_flavor.value for one in gnmc.extrapolate(FOLDER / "six_flavors")}
+    figures = {
+        "1-traces": alpha_traces(exact),
+        "2-walkers": error_figure(
+            "$L=10$, $N_f=2$, $g=2$", by_walkers, exact, "walkers", lambda result: rf"$\beta$ = {result.walk.beta:g}"
+        ),
+        "3-beta": error_figure(
+            "$L=10$, $N_f=2$, $K=500$", gnmc.load_results(table1.FOLDER), exact, "beta", by_coupling
+        ),
+        "4-six-traces": six_traces(),
+        "5-one-and-six": error_figure("$L=10$, $N_f=2$, $g=2$, $K=500$", both_guides, exact, "beta", by_guide),
+        "6-six-flavors": error_figure("$L=10$, $N_f=6$, $K=500$", six_flavors, best, "beta", by_coupling),
+    }
+    for name, figure in figures.items():
+        save(figure, Path(FOLDER, f"{name}.png"))
+    print(f"Saved {len(figures)} figures in {FOLDER}")
+
+
+if __name__ == "__main__":
+    main()

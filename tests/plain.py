@@ -1,0 +1,137 @@
+"""Plain twins of the kernels, written from the definitions: fermion signs, determinants and dense matrices."""
+
+import itertools
+
+import numpy as np
+
+from gnmc.guides import feature_counts, guide_terms
+
+
+def hopping_matrix(model, particles):
+    """One particle's Hamiltonian."""
+    boundary = model.boundary
+    if boundary == "auto":
+        boundary = "periodic" if particles % 2 else "antiperiodic"
+    matrix = -0.5 * np.eye(model.sites, k=1)
+    matrix[0, -1] = -0.5 * {"periodic": 1, "antiperiodic": -1, "open": 0}[boundary]
+    return matrix + matrix.T
+
+
+def squared_differences(model, density):
+    return sum(
+        (density[n] - density[(n + 1) % model.sites]) ** 2 for n in range(model.sites - (model.boundary == "open"))
+    )
+
+
+def potential(model, occupation):
+    density = occupation.sum(axis=0).astype(float)
+    staggered = density[::2].sum() - density[1::2].sum()
+    return -(model.coupling**2) / (8 * model.flavors) * squared_differences(model, density) + model.mass * staggered
+
+
+def hops(model, occupation):
+    """(flavour, move, the state after it, the matrix element with its fermion sign)"""
+    for flavor, move in itertools.product(range(model.flavors), range(2 * model.sites)):
+        ends = move // 2, (move // 2 + 1) % model.sites
+        source, target = ends[::-1] if move % 2 else ends
+        amplitude = hopping_matrix(model, model.particles[flavor])[source, target]
+        if amplitude and occupation[flavor, source] and not occupation[flavor, target]:
+            after = occupation.copy()
+            after[flavor, source], after[flavor, target] = 0, 1
+            passed = int(occupation[flavor, min(ends) + 1 : max(ends)].sum())
+            yield flavor, move, after, amplitude * (-1) ** passed
+
+
+def states(model):
+    rows = [
+        [
+            np.isin(np.arange(model.sites), sites).astype(np.uint8)
+            for sites in itertools.combinations(range(model.sites), count)
+        ]
+        for count in model.particles
+    ]
+    return np.array(list(itertools.product(*rows)))
+
+
+def hamiltonian(model):
+    basis = states(model)
+    index = {state.tobytes(): row for row, state in enumerate(basis)}
+    matrix = np.diag([potential(model, state) for state in basis])
+    for row, state in enumerate(basis):
+        for _, _, after, element in hops(model, state):
+            matrix[index[after.tobytes()], row] += element
+    return basis, matrix
+
+
+def pair_sum(model, values, others, distance):
+    shifted = np.roll(others, -distance) if model.boundary != "open" else np.append(others[distance:], [0] * distance)
+    return values @ shifted
+
+
+def log_jastrow(model, kind, parameters, occupation):
+    """The paper's guides as it prints them, and ours from its terms."""
+    n = occupation.astype(float)
+    density = n.sum(axis=0)
+    if kind == "alpha":
+        return parameters[0] * squared_differences(model, density)
+    if kind == "six":
+        a = sum(parameters[k - 1] * pair_sum(model, row, row, k) for k in (1, 2, 3) for row in n)
+        return a + sum(
+            parameters[3 + k] * pair_sum(model, *rows, k) for k in (0, 1, 2) for rows in itertools.permutations(n, 2)
+        )
+    counts = feature_counts(model)
+    features = {
+        "same": [sum(pair_sum(model, row, row, d) for row in n) for d in range(counts["same"])],
+        "total": [pair_sum(model, density, density, d) for d in range(counts["total"])],
+        "linear": density,
+        "square": density**2,
+        "order": np.arange(counts["order"]) == density[::2].sum(),
+    }
+    return parameters @ [sum(values @ features[name] for name, values in term.items()) for term in _terms(model)]
+
+
+_known_terms = {}
+
+
+def _terms(model):
+    if model not in _known_terms:
+        _known_terms[model] = list(guide_terms("jastrow", model).terms.values())
+    return _known_terms[model]
+
+
+def log_guide(model, kind, parameters, occupation):
+    total = log_jastrow(model, kind, parameters, occupation)
+    for row, count in zip(occupation, model.particles, strict=True):
+        orbitals = np.linalg.eigh(hopping_matrix(model, count))[1][:, :count]
+        total += np.linalg.slogdet(orbitals[row == 1])[1]
+    return total
+
+
+def rates(model, kind, parameters, occupation):
+    """[flavour, move]"""
+    table, here = np.zeros((model.flavors, 2 * model.sites)), log_guide(model, kind, parameters, occupation)
+    for flavor, move, after, element in hops(model, occupation):
+        table[flavor, move] = abs(element) * np.exp(log_guide(model, kind, parameters, after) - here)
+    return table
+
+
+def local_energy(model, kind, parameters, occupation):
+    return potential(model, occupation) - rates(model, kind, parameters, occupation).sum()
+
+
+def moments(model, occupation):
+    """σ, σ², σ⁴ and the pair sums."""
+    density = occupation.sum(axis=0) / model.flavors
+    sigma = (density[::2].sum() - density[1::2].sum()) / model.sites
+    distances = range(model.sites if model.boundary == "open" else model.sites // 2 + 1)
+    return np.array([sigma, sigma**2, sigma**4, *(pair_sum(model, density - 0.5, density - 0.5, d) for d in distances)])
+
+
+def corrected_energy(log_weights, window, beta, flavors):
+    carried = np.array(
+        [
+            np.exp(log_weights[max(n - window, 0) : n].sum() + log_weights.mean() * max(window - n, 0))
+            for n in range(len(log_weights))
+        ]
+    )
+    return -np.log(np.average(np.exp(log_weights), weights=carried)) / (beta * flavors)

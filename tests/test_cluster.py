@@ -1,0 +1,173 @@
+"""Job arrays, MPI, limits on cores, and hostile installs."""
+
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+import gnmc
+from gnmc import resources
+from tests.support import (
+    GNMC,
+    assert_same_traces,
+    cli,
+    cli_json,
+    finish,
+    sabotaged,
+    saved_steps,
+    start,
+    wait_until,
+    without_cost,
+    write_spec,
+)
+
+MPI = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "3", *GNMC]
+SCAN = "sites = 6\nflavors = 2\ncoupling = [1.0, 2.0]"
+
+
+def test_cores_arrays_and_mpi_give_identical_numbers():
+    write_spec(model=SCAN, walk="steps = 400\nwalkers = 2000\nreplicas = 2")
+    expected = without_cost(cli_json("run", "spec.toml", "-o", "one", "--cores", 1))
+    assert without_cost(cli_json("run", "spec.toml", "-o", "two", "--cores", 2)) == expected
+    assert without_cost(cli_json("run", "spec.toml", "-o", "mpi", "--mpi", command=MPI)) == expected
+    tasks = cli_json("check", "spec.toml")
+    assert [task["task"] for task in tasks] == [0, 1, 2, 3]
+    for process in [start("run", "spec.toml", "-o", "array", "--task", task["task"]) for task in tasks]:
+        finish(process)
+    assert without_cost(cli_json("show", "array")) == expected
+    for folder in ("two", "mpi", "array"):
+        assert_same_traces("one", folder)
+
+
+def test_unseeded_jobs_share_a_seed_within_a_folder_only():
+    Path("spec.toml").write_text(f"[model]\n{SCAN}\n[walk]\nsteps = 300")
+    for process in [start("run", "spec.toml", "-o", folder, "--task", task) for folder, task in ("a0", "a1", "b0")]:
+        finish(process)
+    first, second = cli_json("show", "a")
+    (other,) = cli_json("show", "b")
+    assert first["walk"]["seed"] == second["walk"]["seed"] != other["walk"]["seed"]
+    assert first["energy_per_flavor"] != other["energy_per_flavor"]
+    assert cli_json("run", "spec.toml", "-o", "a") == [first, second]
+
+
+def test_a_point_is_incomplete_until_all_its_replicas_are_done():
+    cli("run", write_spec(walk="steps = 300\nreplicas = 2"), "-o", "run", "--task", 1)
+    (record,) = cli_json("show", "run")
+    assert (record["complete"], record["progress"]) == (False, 0.5)
+
+
+@pytest.mark.parametrize("launch", [{"command": GNMC}, {"command": MPI}], ids=["local", "mpi"])
+def test_one_failing_task_spares_the_others(launch):
+    write_spec(model=SCAN, walk="steps = 400\nreplicas = 2")
+    Path("run", f".{cli_json('check', 'spec.toml')[0]['file']}.lock").mkdir(parents=True)
+    done = cli("run", "spec.toml", "-o", "run", *["--mpi"] * (launch["command"] is MPI), code=1, **launch)
+    assert done.stderr.count("g=1 K=500 beta=1 replica 0 failed") == 1
+    assert [record["progress"] for record in cli_json("show", "run")] == [0.5, 1]
+
+
+def test_mpi_reports_bad_input_once():
+    assert cli("run", "absent.toml", "--mpi", command=MPI, code=2).stderr.count("absent.toml") == 1
+
+
+def test_mpi_ranks_save_on_a_signal():
+    write_spec(model=SCAN, walk="steps = 1e9")
+    process = start("run", "spec.toml", "-o", "run", "--mpi", command=MPI)
+    wait_until(lambda: len(list(Path("run").glob("*.h5"))) == 2, process)
+    process.send_signal(signal.SIGUSR1)
+    finish(process, 75)
+    assert saved_steps("run") > 0
+
+
+def test_mpi_without_mpi4py_names_the_extra():
+    assert "gnmc[mpi]" in cli("run", write_spec(), "--mpi", command=sabotaged("no_mpi"), code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"env": {"OMP_NUM_THREADS": "1"}},
+        {"env": {"SLURM_CPUS_PER_TASK": "1"}},
+        {"preexec_fn": lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})},
+    ],
+    ids=["OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "affinity"],
+)
+def test_one_allowed_core_runs_one_task_at_a_time(limit):
+    write_spec(model=SCAN, walk="steps = 1e9")
+    process = start("run", "spec.toml", "-o", "run", "--checkpoint-interval", 0.1, **limit)
+    wait_until(lambda: saved_steps("run") > 3000, process)
+    process.terminate()
+    finish(process, 75)
+    assert len(list(Path("run").glob("*.h5"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        (
+            "0::/job/step",
+            {"job/cpu.max": "350000 100000", "job/step/cpu.max": "max 100000", "job/memory.max": "1000000"},
+        ),
+        (
+            "3:cpu,cpuacct:/job\n4:memory:/job",
+            {
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "300000",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+                "memory/job/memory.limit_in_bytes": "1000000",
+            },
+        ),
+    ],
+    ids=["v2", "v1"],
+)
+def test_cgroup_limits(membership, files, tmp_path, monkeypatch):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert "only 1 MB" in cli("check", write_spec(), command=sabotaged(f"in_cgroup={tmp_path}"), code=2).stderr
+    monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(resources, "affinity", lambda: frozenset(range(64)))
+    assert [resources.usable_cores(wish) for wish in (None, 2, 100)] == [3, 2, 3]
+
+
+def solves(process):
+    """The cache tests use the kernels of gnmc exact, which compile in a fraction of the time."""
+    done = finish(process)
+    assert "-3.6246917313" in done.stdout
+    return "Compiling" in done.stderr
+
+
+def test_cold_starts_at_once_and_then_a_damaged_cache(tmp_path):
+    write_spec()
+    env = {"GNMC_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+    assert any(list(map(solves, [start("exact", "spec.toml", env=env) for _ in range(3)])))
+    assert not solves(start("exact", "spec.toml", env=env))
+    for index, path in enumerate(sorted(tmp_path.rglob("*.nb[ic]"))):
+        data = path.read_bytes()
+        path.write_bytes(data[:100] if index % 3 else data[:3000] + bytes(500) + data[3500:])
+    assert solves(start("exact", "spec.toml", env=env))
+    assert not solves(start("exact", "spec.toml", env=env))
+
+
+def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
+    package = shutil.copytree(
+        Path(gnmc.__file__).parent, tmp_path / "gnmc", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in [package, *filter(Path.is_dir, package.iterdir())]:
+        (folder / "__pycache__").touch()  # unlike a permission, this stops root too
+    write_spec()
+    env = {"HOME": str(tmp_path / "spec.toml" / "home"), "TMPDIR": str(tmp_path)}
+    env |= dict.fromkeys(["GNMC_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], "")
+    assert solves(start("exact", "spec.toml", env=env))
+    assert not solves(start("exact", "spec.toml", env=env))
+
+    with (package / "compiler" / "vectors.py").open("a") as callee:
+        callee.write("# An edit to any kernel source must retire the cache.\n")
+    assert solves(start("exact", "spec.toml", env=env))
+
+    fallback = tmp_path / f"gnmc-{os.getuid()}"
+    shutil.rmtree(fallback)
+    fallback.touch()
+    assert solves(start("exact", "spec.toml", env=env))
