@@ -17,7 +17,7 @@ PAPER = {
 
 def run_and_solve() -> dict[float, float]:
     """Makes or resumes the runs, and returns the exact energies by coupling."""
-    exact = {}
+    exact: dict[float, float] = {}
     for spec in sorted((CONFIGS / "table1").glob("*.toml")):
         cli("run", spec, "-o", FOLDER)
         exact |= {point["model"]["coupling"]: point["energy_per_flavor"]["value"] for point in cli("exact", spec)}

@@ -97,7 +97,10 @@ def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None)
 
 
 def _too_few(order: int, count: int) -> str:
-    return f"A polynomial of order {order} needs {order + 1} values of beta, not {count}. Add {order + 1 - count} more to walk.beta, or lower --order."
+    return (
+        f"A polynomial of order {order} needs {order + 1} values of beta, not {count}. "
+        f"Add {order + 1 - count} more to walk.beta, or lower --order."
+    )
 
 
 def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapolation]:

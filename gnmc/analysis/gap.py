@@ -63,7 +63,8 @@ def analyse_gap(
             gap,
             curve,
             [
-                "The effective mass reaches no plateau, so chiral_gap is an upper bound. Raise walk.steps and walk.walkers."
+                "The effective mass reaches no plateau, so chiral_gap is an upper bound. "
+                "Raise walk.steps and walk.walkers."
             ],
         )
     return gap, curve, []

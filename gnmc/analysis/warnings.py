@@ -45,7 +45,8 @@ def energy_warnings(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         )
     elif not has_reliable_error(energy):
         warnings.append(
-            f"A few rare steps make up most of the error, so it may be too small. Raise walk.steps or walk.walkers{better_guide}."
+            "A few rare steps make up most of the error, so it may be too small. "
+            f"Raise walk.steps or walk.walkers{better_guide}."
         )
 
     dropped = (sum(energy.starts) - len(traces) * point.walk.warmup) / energy.steps

@@ -149,7 +149,8 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="auto; traces, window, effective-mass or correlation for points; or the key of a scan: beta, walkers, coupling, sites, flavors or mass."
+            help="auto; traces, window, effective-mass or correlation for points; or the key of a scan: "
+            "beta, walkers, coupling, sites, flavors or mass."
         ),
     ] = "auto",
     order: Order = 4,

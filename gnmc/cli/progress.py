@@ -32,7 +32,8 @@ class _Lines:
             self._next = elapsed + min(2 * elapsed, _LONGEST_SILENCE_SECONDS)
             text, done, left = _summary(statuses)
             if done:
-                text += f", {done / (done + left):.0%} of the work, about {timedelta(seconds=round(elapsed * left / done))} left"
+                remaining = timedelta(seconds=round(min(elapsed * left / done, 1e10)))
+                text += f", {done / (done + left):.0%} of the work, about {remaining} left"
             say(self._prefix + text)
 
 

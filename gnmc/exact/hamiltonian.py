@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 
 class Hamiltonian:
-    """All hops have one amplitude, so an entry is just a column number: H = potential − ½ (±norm[column] / norm[row])."""
+    """All hops have one amplitude, so a column number and a sign give an entry: ∓½ norm[column] / norm[row]."""
 
     def __init__(self, model: Model, sector: Sector, pool: Executor) -> None:
         self.model, self.sector, self._pool = model, sector, pool

@@ -81,5 +81,17 @@ def make_tables(model: Model, sector: Sector) -> Tables:
             flavors.append((first, last, group_start, group.sign, model.closing_sign(group.particles)))
             ways = np.cumsum(ways)
         radix *= math.comb(last - first + group.size - 1, group.size)
-    columns = np.array(flavors).T.copy()
-    return Tables(occupation, hops, images, images.max(axis=1), *columns, label_parts, np.array(sector.characters))
+    firsts, lasts, group_starts, group_signs, closing_signs = np.array(flavors).T.copy()
+    return Tables(
+        occupation,
+        hops,
+        images,
+        images.max(axis=1),
+        firsts,
+        lasts,
+        group_starts,
+        group_signs,
+        closing_signs,
+        label_parts,
+        np.array(sector.characters),
+    )

@@ -33,7 +33,8 @@ def _compile_unless_stopped(stop: StopRequest) -> bool:
         try:
             from gnmc.walk.population import compile_kernels
 
-            outcome.set_result(compile_kernels())
+            compile_kernels()
+            outcome.set_result(None)
         except Exception as error:
             outcome.set_exception(error)
 

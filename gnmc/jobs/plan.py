@@ -42,7 +42,8 @@ def stored_file(task: Task, folder: Path) -> RunFile | None:
         differences.append("it is a renamed copy of another task")
     if differences:
         raise InputError(
-            f"{path} holds a run with different settings: {'; '.join(differences)}. Choose another folder with -o, or restore those settings."
+            f"{path} holds a run with different settings: {'; '.join(differences)}. "
+            "Choose another folder with -o, or restore those settings."
         )
     return file
 

@@ -30,9 +30,16 @@ def new_figure(panels: int, title: str = "", columns: int = 0) -> tuple[Figure, 
 
 def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> Any:
     """Returns the colour that it used."""
-    style = {"marker": "o", "markersize": 4, "linestyle": "none", "linewidth": 1, "elinewidth": 1, "capsize": 2} | style
+    usual: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 4,
+        "linestyle": "none",
+        "linewidth": 1,
+        "elinewidth": 1,
+        "capsize": 2,
+    }
     return (
-        axes.errorbar(x, [one.value for one in estimates], [one.error for one in estimates], **style)
+        axes.errorbar(x, [one.value for one in estimates], [one.error for one in estimates], **usual | style)
         .lines[0]
         .get_color()
     )

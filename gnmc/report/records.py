@@ -32,7 +32,8 @@ def _record(result: Any) -> dict[str, Any]:
     if isinstance(result, Extrapolation):
         return _fields(
             result,
-            "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers energy_per_flavor warnings",
+            "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers "
+            "energy_per_flavor warnings",
         )
     return _fields(result, "model energy_per_flavor dimension reduced_dimension levels observables") | {
         "large_nf": large_nf(result.model)
@@ -84,7 +85,6 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
     columns = list(dict.fromkeys(name for row in rows for name in row))
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerows(
-        map(harmless, cells) for cells in [columns, *([row.get(name) for name in columns] for row in rows)]
-    )
+    writer.writerow(map(harmless, columns))
+    writer.writerows([harmless(row.get(name)) for name in columns] for row in rows)
     return buffer.getvalue()

@@ -129,7 +129,8 @@ def _particles(table: ModelTable, sites: int, flavors: int, entries: Entries) ->
     if len(particles) != flavors:
         raise entries.refuse(
             "particles",
-            f"model.particles needs a number for each of the {flavors} flavours, but has {len(particles)}. Leave it out for half filling.",
+            f"model.particles needs a number for each of the {flavors} flavours, but has {len(particles)}. "
+            "Leave it out for half filling.",
         )
     if max(particles) > sites:
         raise entries.refuse(

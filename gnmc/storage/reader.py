@@ -78,7 +78,8 @@ def open_run_file(path: Path) -> RunFile:
             )
         if attributes["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{path} has the newer format {attributes['format_version']}, and this gnmc reads up to {FORMAT_VERSION}. Upgrade gnmc."
+                f"{path} has the newer format {attributes['format_version']}, and this gnmc reads up to "
+                f"{FORMAT_VERSION}. Upgrade gnmc."
             )
         checkpoints = _checkpoints(file)
         if not checkpoints:

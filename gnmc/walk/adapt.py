@@ -100,7 +100,7 @@ def collect_moments(
 
 @inline
 def _factorize(optimizer: Optimizer, damping: float) -> bool:
-    """Cholesky's method on the damped curvature, if it is positive. LAPACK would allocate, and bring its own threads."""
+    """Cholesky's method on the damped curvature, if it is positive. LAPACK would allocate, and start threads."""
     lower = optimizer.cholesky
     for row in range(len(lower)):
         for column in range(row + 1):

@@ -65,7 +65,7 @@ class Population:
         self.forward = make_forward(point.forward_plan, walk.walkers)
         self.walkers = aligned_zeros(walk.walkers, self.lattice.size)
         self.random_states = aligned_zeros(chunks + 1, RANDOM_STATE_WORDS).view(np.uint64)
-        self.random_states.flat = np.random.PCG64(seed).random_raw(self.random_states.size)
+        self.random_states[:] = np.random.PCG64(seed).random_raw(self.random_states.shape)
         in_flight = min(max(_FAST_CACHE_BYTES // self.walkers[0].nbytes, 4), MAX_IN_FLIGHT)
         self.schedule = Schedule(walk.beta, in_flight, point.updates_in(sys.maxsize), walk.warmup)
         self.occupation[:] = _classical_vacuum(model)

@@ -1,0 +1,156 @@
+"""make bench. Rivals take turns and medians are compared, so that a busy machine slows both alike."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from typing import Any
+from unittest import mock
+
+import gnmc
+from benchmarks.tools import FOLDER, gnmc_command, timed, yardstick
+from gnmc.jobs.task_run import _TaskRun
+from gnmc.storage.writer import RunWriter
+from studies.common import GNMC, report
+from studies.table1 import PAPER
+
+Rows = Iterator[dict[str, object]]
+
+ROUNDS = 5
+# L, Nf, g, α, and steps for about a second.
+SIZES = [
+    (10, 2, 2.0, 0.1, 16000),
+    (10, 6, 2.0, 0.036, 6000),
+    (34, 2, 1.5, 0.063, 4000),
+    (66, 6, 1.5, 0.026, 500),
+    (130, 8, 1.5, 0.019, 128),
+]
+
+
+def fixed_alpha(sites: int, flavors: int, coupling: float, alpha: float, steps: int) -> dict[str, Any]:
+    walk = {"K": 500, "beta": 0.5, "warmup": 0, "steps": steps}
+    return {"L": sites, "Nf": flavors, "g": coupling, "kind": "alpha", "adapt": "never", "start.alpha": alpha} | walk
+
+
+def hop_rate(keys: dict[str, Any]) -> float:
+    point = gnmc_command("run", "--cores=1", **keys).point
+    return point["hops"] / point["cpu_seconds"]
+
+
+def hop_rates() -> Rows:
+    for size in SIZES:
+        model, steps = size[:4], size[4]
+        rounds = [
+            (yardstick(*model, steps // 2)["hops_per_second"], hop_rate(fixed_alpha(*size))) for _ in range(ROUNDS)
+        ]
+        theirs, ours = map(median, zip(*rounds, strict=True))
+        yield {
+            "L, Nf, g, α": str(model)[1:-1],
+            "yardstick": f"{theirs / 1e6:.1f}",
+            "gnmc": f"{ours / 1e6:.1f}",
+            "ratio": f"{ours / theirs:.1f}",
+        }
+
+
+def efficiencies() -> Rows:
+    for sites, flavors, coupling, alpha, steps in SIZES[:3]:
+        theirs = yardstick(sites, flavors, coupling, alpha, 8 * steps)
+        ours = gnmc_command("run", "--cores=1", L=sites, Nf=flavors, g=coupling).point
+        rival, cost = (
+            theirs["error"] ** 2 * theirs["cpu_seconds"],
+            ours["energy_per_flavor"]["error"] ** 2 * ours["cpu_seconds"],
+        )
+        yield {
+            "L, Nf, g": f"{sites}, {flavors}, {coupling}",
+            "yardstick": f"{rival:.1e}",
+            "gnmc": f"{cost:.1e}",
+            "ratio": f"{rival / cost:.0f}",
+        }
+
+
+def hop_costs() -> Rows:
+    for sites, flavors in ((34, 8), (66, 8), (130, 8), (258, 8), (66, 4), (66, 16), (66, 32)):
+        steps = 32 * max(1, 200_000 // (sites * flavors * (sites + 40)))
+        nanoseconds = 1e9 / median(hop_rate(fixed_alpha(sites, flavors, 1.5, 0.15 / flavors, steps)) for _ in range(3))
+        yield {
+            "L": sites,
+            "Nf": flavors,
+            "ns per hop": f"{nanoseconds:.0f}",
+            "over L + Nf": f"{nanoseconds / (sites + flavors):.2f}",
+        }
+
+
+def seconds_in_process(cores: int, **keys: Any) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        gnmc.run(gnmc.load_spec({}, keys | {"seed": 1}), folder, cores=cores)
+        return time.perf_counter() - began
+
+
+def thread_speedup() -> float:
+    keys = fixed_alpha(66, 6, 1.5, 0.026, 192) | {"K": 4000}
+    return median(seconds_in_process(1, **keys) / seconds_in_process(2, **keys) for _ in range(ROUNDS))
+
+
+def table_at_the_papers_errors() -> float:
+    runs = [
+        (gnmc_command("run", g=coupling, target_error=energy.error), energy)
+        for coupling, (_, energy, _) in PAPER.items()
+    ]
+    assert all(run.point["energy_per_flavor"]["error"] <= energy.error for run, energy in runs)
+    return sum(run.seconds for run, _ in runs)
+
+
+def storage_share() -> float:
+    """The time inside everything that writes, over the whole run. Few walkers make steps as short as they get."""
+    spent = [0.0]
+
+    def clocked(owner: type, name: str) -> Any:
+        method = getattr(owner, name)
+
+        def wrapper(*arguments: Any) -> Any:
+            began = time.perf_counter()
+            method(*arguments)
+            spent[0] += time.perf_counter() - began
+
+        return mock.patch.object(owner, name, wrapper)
+
+    with clocked(RunWriter, "__init__"), clocked(RunWriter, "append"), clocked(_TaskRun, "_save"):
+        total = seconds_in_process(1, L=10, Nf=2, g=2, K=50, steps=10**7)
+    return spent[0] / total
+
+
+def others(first_run: float) -> Rows:
+    def row(name: str, value: str) -> dict[str, object]:
+        return {"what": name, "measured": value}
+
+    yield row("gnmc --help", f"{median(timed([*GNMC, '--help']).seconds for _ in range(ROUNDS)):.2f} s")
+    yield row("a tiny run", f"{median(gnmc_command('run', steps=100).seconds for _ in range(ROUNDS)):.1f} s")
+    yield row("the same with the first compilation", f"{first_run:.0f} s")
+    yield row(
+        "Table I's five energies at the paper's errors, in five commands", f"{table_at_the_papers_errors():.1f} s"
+    )
+    seconds_in_process(1, L=10, Nf=2, g=2, steps=10)  # loads the kernels
+    yield row("two cores over one, at L = 66, Nf = 6, K = 4000", f"{thread_speedup():.2f}")
+    short, long = (gnmc_command("run", K=10, steps=steps).megabytes for steps in (10**6, 10**7))
+    yield row("memory for 10⁶ and 10⁷ steps", f"{short:.0f} and {long:.0f} MB")
+    yield row("share of writing and checkpoints in 10⁷ steps, at K = 50", f"{storage_share():.2%}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ |= {"GNMC_CACHE_DIR": cache, "TMPDIR": cache}
+        first_run = gnmc_command("run", steps=100).seconds
+        for name, title, rows in (
+            ("hops", "Million hops per CPU second", hop_rates()),
+            ("efficiency", "Error² × CPU seconds", efficiencies()),
+            ("scaling", "Cost of a hop", hop_costs()),
+            ("others", "Start-up, threads and storage", others(first_run)),
+        ):
+            report(Path(FOLDER, f"{name}.md"), title, list(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""Timed runs of gnmc and of the yardstick."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from studies.common import GNMC, RUNS
+
+FOLDER = RUNS / "bench"
+
+
+@dataclass(frozen=True)
+class Timed:
+    output: str
+    seconds: float
+    megabytes: float  # peak resident memory
+
+    @property
+    def point(self) -> dict[str, Any]:
+        return json.loads(self.output)[0]
+
+
+def timed(command: list[str], **variables: str) -> Timed:
+    began = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, text=True, env=os.environ | variables
+        )
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            errors.seek(0)
+            sys.exit(f"{' '.join(command)} failed:\n{errors.read()}")
+    return Timed(output, time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)
+
+
+def gnmc_command(command: str, *options: object, variables: dict[str, str] | None = None, **keys: Any) -> Timed:
+    """The real CLI on the example's model, with other keys, in a fresh folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        spec = Path(folder, "spec.toml")
+        spec.write_text("[model]\nsites = 10\nflavors = 2\ncoupling = 2\n[walk]\nseed = 1")
+        arguments = [command, spec, "--json", *options, *(["-o", folder] if command == "run" else [])]
+        arguments += [f"--set={key}={value}" for key, value in keys.items()]
+        return timed([*GNMC, *map(str, arguments)], **variables or {})
+
+
+@cache
+def _built_yardstick(sites: int, flavors: int) -> Path:
+    program = FOLDER / f"yardstick-{sites}-{flavors}"
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    flags = ["-O3", "-march=native", "-ffast-math", f"-DL={sites}", f"-DNF={flavors}"]
+    flags += ["-mprefer-vector-width=512"] * (os.uname().machine == "x86_64")
+    compiler = os.environ.get("CC", "cc")
+    try:
+        subprocess.run([compiler, *flags, Path(__file__).with_name("yardstick.c"), "-lm", "-o", program], check=True)
+    except FileNotFoundError:
+        sys.exit(f"The yardstick needs a C compiler, and {compiler} was not found. Install one, or set CC.")
+    return program
+
+
+def yardstick(sites: int, flavors: int, coupling: float, alpha: float, steps: int) -> dict[str, float]:
+    """With K = 500 and β = 0.5."""
+    words = timed(list(map(str, [_built_yardstick(sites, flavors), coupling, alpha, 500, 0.5, steps]))).output.split()
+    return dict(zip(words[::2], map(float, words[1::2]), strict=True))
