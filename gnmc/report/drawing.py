@@ -13,6 +13,8 @@ from gnmc.estimate import Estimate
 
 ENERGY_LABEL = "$E_0/N_f$"
 
+_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "none", "linewidth": 1, "capsize": 2}
+
 
 def new_figure(panels: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or min(panels, 2 if panels <= 4 else 3)
@@ -30,19 +32,8 @@ def new_figure(panels: int, title: str = "", columns: int = 0) -> tuple[Figure, 
 
 def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> Any:
     """Returns the colour that it used."""
-    usual: dict[str, Any] = {
-        "marker": "o",
-        "markersize": 4,
-        "linestyle": "none",
-        "linewidth": 1,
-        "elinewidth": 1,
-        "capsize": 2,
-    }
-    return (
-        axes.errorbar(x, [one.value for one in estimates], [one.error for one in estimates], **usual | style)
-        .lines[0]
-        .get_color()
-    )
+    values, errors = [one.value for one in estimates], [one.error for one in estimates]
+    return axes.errorbar(x, values, errors, **_MARKERS | style).lines[0].get_color()
 
 
 def draw_band(axes: Axes, estimate: Estimate, label: str) -> None:
