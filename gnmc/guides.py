@@ -150,7 +150,9 @@ def _jastrow(model: Model) -> GuideTerms:
     start = {"total_0": 2 * alpha, "total_1": -2 * alpha} if model.flavors > 1 else {"same_1": -2 * alpha}
     if model.mass:
         start["staggered"] = -0.5 * math.asinh(model.mass)
-    return GuideTerms(terms, start, energy_weight=2.0)
+    # A heavy fermion leaves no slow modes to care for, and excitations so rare that only Var ω is safe to minimise.
+    heaviness = model.coupling**2 / 2 + abs(model.mass)
+    return GuideTerms(terms, start, energy_weight=2 * min(max(2 - heaviness, 0.0), 1.0))
 
 
 _KINDS: dict[str, Callable[[Model], GuideTerms]] = {"alpha": _alpha, "six": _six, "jastrow": _jastrow}

@@ -11,6 +11,7 @@ from tests.support import (
     assert_agrees,
     case_id,
     point,
+    population,
     reference_observables,
     reference_rows,
     spec,
@@ -158,3 +159,13 @@ def test_large_nf_mass_has_the_continuum_limit():
     assert large_nf(point(sites=2048, coupling=0.8).model).fermion_mass == pytest.approx(
         4 * np.exp(-np.pi / 0.64), rel=2e-3
     )
+
+
+@pytest.mark.parametrize("keys", [{"coupling": 3}, {"coupling": 1.7}, {"coupling": 1.5, "walkers": 20}], ids=case_id)
+def test_the_default_guide_never_runs_away(keys):
+    """Same-flavour terms can suppress rare states until no walker sees them, and then nothing pulls them back."""
+    ends = []
+    for seed in range(1, 41):
+        walkers = population(seed=seed, **keys)
+        ends.append(walkers.advance(walkers.point.walk.warmup).rows.parameters[-1])
+    assert np.ptp(ends, axis=0).max() < 1

@@ -4,8 +4,8 @@ The parameters move toward Cov(probe, ω) = 0 by Newton steps, −gain × Cov(pr
 decays like 1/n. The matrix only sets the scale of a step, and not the fixed point.
 
 The paper's probe is ∂ω, which makes this Gauss-Newton descent on Var ω. Adding a multiple of ∂ ln Φ to it
-lowers the guide's energy as well. That cares more for slow modes, which dominate the error of a long run. Alone it
-would be blind to states that walkers rarely visit, and unstable at strong coupling.
+lowers the guide's energy as well. That cares more for slow modes, which dominate the error of a long run. But it is
+blind to states that walkers rarely visit, and can run away by making them rarer still.
 """
 
 import math
@@ -24,6 +24,7 @@ from gnmc.walk.lattice import Lattice
 from gnmc.walk.rebuild import local_energy
 
 _LARGEST_STEP = 0.25  # in the log of a typical hop's ratio
+_WALKERS_BEFORE_ENERGY = 10_000  # the energy's part of the probe sets in once the first, noisy steps are over
 _LEAST_DAMPING = 1e-6
 _LEAST_CURVATURE = 1e-6
 
@@ -78,21 +79,23 @@ def collect_moments(
     first: int,
     last: int,
     chunk: int,
+    walkers_seen: int,
     scratch: Pointer,
 ) -> None:
     count, width, sums = len(factors.parameters), optimizer.moments.shape[2], pointer(optimizer.moments[chunk])
     values, workspace = scratch, shifted(scratch, 2 * width)
     terms = shifted(scratch, width)
+    energy_weight = optimizer.energy_weight * walkers_seen / (walkers_seen + _WALKERS_BEFORE_ENERGY)
     for index in range((count + 1) * width):
         sums[index] = 0.0
     for index in range(first, last):
         walker = shifted(pointer(walkers), index * lattice.size)
         energy_gradient(lattice, factors, walker, values, workspace)
         values[count], values[count + 1] = local_energy(walker), 1.0
-        if optimizer.energy_weight:
+        if energy_weight:
             term_values(lattice, factors, walker, terms, workspace)
         for row in range(count + 1):
-            probe = values[row] + optimizer.energy_weight * terms[row] if row < count else 1.0
+            probe = values[row] + energy_weight * terms[row] if row < count else 1.0
             for column in range(0, width, LANES):
                 at = row * width + column
                 store(sums, at, multiply_add(probe, load(values, column), load(sums, at)))

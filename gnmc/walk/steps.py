@@ -102,7 +102,7 @@ def run_steps(
         if step < schedule.adapt_until:
             for chunk in range(first_chunk, last_chunk):
                 start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, last)
-                collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, scratch)
+                collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, step * ensemble.size, scratch)
             wait_for_all(barrier, threads)
             if thread == 0:
                 update_parameters(optimizer, factors.parameters, ensemble.size, step)
