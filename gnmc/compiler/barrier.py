@@ -1,4 +1,4 @@
-"""A barrier for Python threads that run one kernel together.
+"""A barrier and a work queue for Python threads that run one kernel together.
 
 Unlike `prange`, this needs no threading layer, costs nothing with one thread, and lets the number of threads change
 from call to call.
@@ -30,6 +30,12 @@ def _read(typing: Any, counter: Any) -> Any:
         return builder.load_atomic(values[0], "acquire", 8, typ=context.get_value_type(types.int64))
 
     return types.int64(counter), lower
+
+
+@inline
+def claim(visits: Pointer, threads: int) -> bool:
+    """True for the first thread to come. All threads must come, and then meet at a barrier before the next round."""
+    return threads == 1 or _increment(visits) % threads == 0
 
 
 @inline

@@ -9,7 +9,7 @@ import numpy as np
 
 from gnmc.arrays import Array
 from gnmc.compiler.vector_math import RANDOM_STATE_WORDS
-from gnmc.compiler.vectors import aligned_zeros, padded
+from gnmc.compiler.vectors import LANES, aligned_zeros, padded
 from gnmc.errors import GnmcError
 from gnmc.guides import guide_terms
 from gnmc.model import Model
@@ -107,7 +107,7 @@ class Population:
             ),
         )
         threads = min(threads, useful_threads(point), len(self.random_states) - 1)
-        arrivals = np.zeros(1, np.int64)
+        arrivals = np.zeros((len(self.random_states), LANES), np.int64)
         scratch_size = (
             HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + 2 * padded(len(self.factors.parameters) + 2)
         )

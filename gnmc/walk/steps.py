@@ -7,9 +7,9 @@ their number changes no bit of the result.
 from typing import NamedTuple
 
 from gnmc.arrays import Array, Floats, Ints
-from gnmc.compiler.barrier import wait_for_all
+from gnmc.compiler.barrier import claim, wait_for_all
 from gnmc.compiler.jit import Kernel
-from gnmc.compiler.vectors import pointer
+from gnmc.compiler.vectors import LANES, pointer, shifted
 from gnmc.walk.adapt import Optimizer, collect_moments, update_parameters
 from gnmc.walk.advance import advance
 from gnmc.walk.factors import Factors, tabulate
@@ -50,7 +50,7 @@ def run_steps(
     random_states: Array,
     first_step: int,
     rows: Rows,
-    arrivals: Ints,
+    arrivals: Ints,  # zeros: a cache line for the barrier, and one for each chunk
     threads: int,
     thread: int,
     scratch_space: Floats,
@@ -59,17 +59,21 @@ def run_steps(
     chunks = len(random_states) - 1  # the last stream is the comb's
     first_chunk, last_chunk = chunks * thread // threads, chunks * (thread + 1) // threads
     first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, ensemble.size)
-    barrier, scratch = pointer(arrivals), pointer(scratch_space)
+    counters, scratch = pointer(arrivals), pointer(scratch_space)
     log_weights, energies = pointer(ensemble.log_weights), pointer(ensemble.energies)
     hops, epochs = 0, 0
     if thread == 0:
         tabulate(lattice, factors)
-    wait_for_all(barrier, threads)
+    wait_for_all(counters, threads)
 
     for row in range(len(rows.energy)):
         step = first_step + row
-        for chunk in range(first_chunk, last_chunk):
-            start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, last)
+        # A thread starts with its own chunks, which are in its cache, and then helps any thread that lags.
+        for turn in range(chunks):
+            chunk = (first_chunk + turn) % chunks
+            if not claim(shifted(counters, LANES * (1 + chunk)), threads):
+                continue
+            start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, ensemble.size)
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
             hops += advance(
@@ -85,38 +89,38 @@ def run_steps(
                 pointer(random_states[chunk]),
                 scratch,
             )
-        wait_for_all(barrier, threads)
+        wait_for_all(counters, threads)
 
         if thread == 0:
             energy, rows.variance[row], rows.log_weight[row] = reconfigure(
                 ensemble, pointer(random_states[chunks]), scratch
             )
             rows.energy[row] = energy / lattice.flavors
-        wait_for_all(barrier, threads)
+        wait_for_all(counters, threads)
         first_copy, last_copy = ensemble.copies[0] * thread // threads, ensemble.copies[0] * (thread + 1) // threads
         copy_rows(ensemble, walkers, first_copy, last_copy)
         if forward.sample_steps:
             copy_rows(ensemble, forward.memory, first_copy, last_copy)
-        wait_for_all(barrier, threads)
+        wait_for_all(counters, threads)
 
         if step < schedule.adapt_until:
             for chunk in range(first_chunk, last_chunk):
                 start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, last)
                 collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, step * ensemble.size, scratch)
-            wait_for_all(barrier, threads)
+            wait_for_all(counters, threads)
             if thread == 0:
                 update_parameters(optimizer, factors.parameters, ensemble.size, step)
                 tabulate(lattice, factors)
                 for index, parameter in enumerate(factors.parameters):
                     rows.parameters[row, index] = parameter
-            wait_for_all(barrier, threads)
+            wait_for_all(counters, threads)
 
         measured = step + 1 - schedule.measure_from
         if forward.sample_steps and measured > 0 and measured % forward.sample_steps == 0:
             samples = measured // forward.sample_steps
             take_sample(lattice, forward, walkers, first, last, samples - 1, scratch)
+            wait_for_all(counters, threads)
             if samples % forward.epoch_samples == 0:
-                wait_for_all(barrier, threads)
                 if thread == 0:  # the others move on: they touch no memory before the next reconfiguration
                     read_out(forward, samples // forward.epoch_samples - 1, rows.observables[epochs])
                 epochs += 1
