@@ -25,6 +25,7 @@ from gnmc.walk.hop import (
     choose_lane,
     choose_move,
     move_particle,
+    toggle_moves,
     update_folded_rates,
     update_rates,
 )
@@ -73,7 +74,7 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
     for slot in range(flying):
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
         if walker[lattice.own + flavor * lattice.span + move] > 0:
-            move_particle(lattice, walker, move, flavor)
+            toggle_moves(lattice, walker, move, flavor)
         else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
             slots[_MOVE + slot] = -1
 
@@ -87,6 +88,7 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
                 update_folded_rates(lattice, walker, flavor, own_row, shared_row)
             else:
                 update_rates(lattice, walker, flavor, own_row, shared_row)
+            move_particle(lattice, walker, move, flavor)  # scalar work, which overlaps with the vector stores
 
     for slot in range(flying):
         sum_rates(_walker_in(slot, lattice, rows, slots), pointer(factors.order_ratios))

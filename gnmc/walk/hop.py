@@ -82,7 +82,8 @@ def choose_folded_move(lattice: Lattice, walker: Pointer, lane: int, flavor: int
 
 
 @inline
-def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+def toggle_moves(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+    """Opens and blocks the moves that a hop frees or shuts."""
     details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
     own, available = shifted(walker, lattice.own + flavor * lattice.span), shifted(walker, lattice.available)
     # On each neighbouring bond, the opposite move closes if it was open. If not, this move opens there.
@@ -96,6 +97,10 @@ def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> 
     for other in toggled:
         as_integers(own)[other] ^= _SIGN_BIT
 
+
+@inline
+def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+    details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
     density, width = shifted(walker, DENSITY), lattice.potential_sites.shape[1]
     sites = shifted(pointer(lattice.potential_sites), move * width)
     slopes = shifted(pointer(lattice.potential_slopes), move * width)
