@@ -18,7 +18,7 @@ from studies.table1 import PAPER
 
 Rows = Iterator[dict[str, object]]
 
-ROUNDS = 5
+ROUNDS = 7
 # L, Nf, g, α, and steps for about a second.
 SIZES = [
     (10, 2, 2.0, 0.1, 16000),
@@ -51,6 +51,7 @@ def hop_rates() -> Rows:
             "yardstick": f"{theirs / 1e6:.1f}",
             "gnmc": f"{ours / 1e6:.1f}",
             "ratio": f"{ours / theirs:.1f}",
+            "ratio of best rounds": f"{max(rate for _, rate in rounds) / max(rate for rate, _ in rounds):.1f}",
         }
 
 

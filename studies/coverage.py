@@ -47,7 +47,8 @@ CASES = [
     Case({"g": 2, "target_error": 1.5e-4}),
     Case({"g": 2, "steps": 3000, "observables": STATIC}, ("condensate_squared", "binder", "density_correlation_1")),
     Case({"g": 1.5, "mass": 0.2, "steps": 3000, "observables": STATIC}, ("condensate",)),
-    Case({"g": 1, "steps": 8000, "observables": ["chiral_gap", "fermion_mass"]}, ("chiral_gap", "fermion_mass")),
+    Case({"g": 1, "steps": 8000, "observables": ["chiral_gap"]}, ("chiral_gap",)),
+    Case({"g": 1.5, "steps": 500, "observables": ["fermion_mass"]}, ("fermion_mass",)),
 ]
 
 
