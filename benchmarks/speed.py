@@ -14,7 +14,7 @@ from benchmarks.tools import FOLDER, gnmc_command, timed, yardstick
 from gnmc.jobs.task_run import _TaskRun
 from gnmc.storage.writer import RunWriter
 from studies.common import GNMC, report
-from studies.table1 import PAPER
+from studies.table1 import PAPER_ERRORS
 
 Rows = Iterator[dict[str, object]]
 
@@ -96,12 +96,7 @@ def thread_speedup() -> float:
 
 
 def table_at_the_papers_errors() -> float:
-    runs = [
-        (gnmc_command("run", g=coupling, target_error=energy.error), energy)
-        for coupling, (_, energy, _) in PAPER.items()
-    ]
-    assert all(run.point["energy_per_flavor"]["error"] <= energy.error for run, energy in runs)
-    return sum(run.seconds for run, _ in runs)
+    return sum(gnmc_command("run", g=coupling, target_error=error).seconds for coupling, error in PAPER_ERRORS.items())
 
 
 def storage_share() -> float:

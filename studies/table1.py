@@ -5,14 +5,15 @@ from studies.common import CONFIGS, RUNS, cli, report
 
 FOLDER = RUNS / "table1"
 
-# The paper's α*, extrapolated energy and 1000 |ΔE/E|, by coupling.
+# The paper's α*, extrapolated energy and 1000 |ΔE/E| as it prints them, by coupling.
 PAPER = {
-    0.5: (Estimate(0.07638, 1e-5), Estimate(-3.34908, 5e-5), 0.012),
-    1.0: (Estimate(0.31347, 5e-5), Estimate(-3.71689, 5e-5), 0.005),
-    2.0: (Estimate(1.4044, 3e-4), Estimate(-5.9929, 5e-4), 0.03),
-    2.5: (Estimate(2.0575, 2e-4), Estimate(-8.4524, 3e-4), 0.02),
-    3.0: (Estimate(2.6198, 2e-4), Estimate(-11.6927, 3e-4), 0.2),
+    0.5: ("0.07638(1)", "-3.34908(5)", "0.012"),
+    1.0: ("0.31347(5)", "-3.71689(5)", "0.005"),
+    2.0: ("1.4044(3)", "-5.9929(5)", "0.03"),
+    2.5: ("2.0575(2)", "-8.4524(3)", "0.02"),
+    3.0: ("2.6198(2)", "-11.6927(3)", "0.2"),
 }
+PAPER_ERRORS = {0.5: 5e-5, 1.0: 5e-5, 2.0: 5e-4, 2.5: 3e-4, 3.0: 3e-4}
 
 
 def run_and_solve() -> dict[float, float]:

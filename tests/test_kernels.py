@@ -61,9 +61,10 @@ def test_ratios_match_determinants(keys):
 
 
 def test_sums_over_flavours_do_not_drift_under_a_confining_guide():
-    walkers = population(sites=34, flavors=4, coupling=1.8, walkers=64, warmup=300)
-    walkers.advance(300)
-    assert walkers.factors.parameters[0] < -2
+    walkers = population(sites=66, flavors=4, coupling=1.5, walkers=64, adapt="never")
+    for index, name in enumerate(walkers.parameter_names):
+        if name.startswith("same_"):  # as the broken phase asks for: a potential that grows with distance
+            walkers.factors.parameters[index] = -((33 - int(name[5:])) ** 2) / 80
     walkers.advance(2000)
     widths = [stored_rates(walkers, index).sum() for index in range(64)]
     np.testing.assert_allclose(walkers.walkers[:, layout.WIDTH], widths, rtol=1e-10)

@@ -1,5 +1,6 @@
 """How far the tasks of a run have come."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 from gnmc.spec.tasks import Task
 from gnmc.walk.costs import step_seconds
 
-_GUESSED_STEPS = 20_000
+_GUESSED_TIME = 20_000  # imaginary time to a target error, until its first check gives an estimate
 
 
 @dataclass
@@ -21,7 +22,8 @@ class TaskStatus:
 
     def __post_init__(self) -> None:
         walk = self.task.point.walk
-        self.expected_steps = walk.warmup + (_GUESSED_STEPS if walk.target_error else walk.steps or 0)
+        guess = _GUESSED_TIME / walk.beta if walk.target_error else math.inf
+        self.expected_steps = walk.warmup + min(guess, walk.steps or math.inf)
         self.step_cost = step_seconds(self.task.walked)
 
     @property
