@@ -44,8 +44,8 @@ def walks() -> Rows:
     runs = [
         gnmc_command("run", L=66, Nf=6, g=1.5, target_error=3e-4),
         gnmc_command("run", L=66, Nf=6, g=1.5, K=12_000, target_error=3e-4),
-        *(gnmc_command("run", L=sites, Nf=1, g=coupling) for sites in (130, 256) for coupling in (1, 2)),
-        gnmc_command("run", L=258, Nf=8, g=1.5, steps=1000),
+        *(gnmc_command("run", L=sites, Nf=1, g=coupling, steps=2000) for sites in (130, 256) for coupling in (1, 2)),
+        gnmc_command("run", L=258, Nf=8, g=1.5, warmup=200, steps=500),
     ]
     for run in runs:
         model = run.point["model"]

@@ -16,9 +16,10 @@ from studies.common import CONFIGS, RUNS, cli
 FOLDER = RUNS / "figures"
 
 
-def run(name: str) -> list[Result]:
-    cli("run", CONFIGS / "figures" / f"{name}.toml", "-o", FOLDER / name)
-    return gnmc.load_results(FOLDER / name)
+def run(spec: str, *options: str, folder: str = "") -> list[Result]:
+    output = FOLDER / (folder or spec)
+    cli("run", CONFIGS / "figures" / f"{spec}.toml", "-o", output, *options)
+    return gnmc.load_results(output)
 
 
 def draw_errors(
@@ -80,7 +81,7 @@ def main() -> None:
         return "one parameter" if result.guide.kind == "alpha" else "six parameters"
 
     exact, by_walkers, six_flavors = table1.run_and_solve(), run("walkers"), run("six_flavors")
-    both_guides = [result for result in by_walkers if result.walk.walkers == 500] + run("six")
+    both_guides = run("six", "--set", "guide.kind=alpha", folder="one") + run("six")
     best = {one.model.coupling: one.energy_per_flavor.value for one in gnmc.extrapolate(FOLDER / "six_flavors")}
     figures = {
         "1-traces": alpha_traces(exact),
