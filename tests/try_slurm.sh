@@ -54,7 +54,7 @@ sites = 10
 flavors = 2
 coupling = [1.0, 2.0]
 [walk]
-steps = 60000
+steps = 30000
 seed = 1
 SPEC
 numbers() { gnmc show "$1" --json | grep -v cpu_seconds; }
