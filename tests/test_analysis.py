@@ -115,6 +115,7 @@ def test_untrustworthy_series_warn(replicas, expected):
     ("keys", "expected"),
     [
         ({"steps": 20}, "too short"),
+        ({"steps": 100, "walkers": 1}, "too short"),
         ({"steps": 1}, "no measurements"),
         ({"steps": 1000, "warmup": 3}, "not converged"),
         ({"steps": 1000, "kind": "alpha", "adapt": "never", "start": {"alpha": 2.62}}, "hops"),

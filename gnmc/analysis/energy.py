@@ -54,8 +54,9 @@ class EnergyAnalysis:
 
     @property
     def is_exact(self) -> bool:
-        """The guide is an eigenstate, as at g = 0."""
-        return self.variance**0.5 <= 100 * _ROUNDING * max(abs(self.uncorrected.value), 1)
+        """The guide is an eigenstate, as at g = 0: ω varies neither among walkers nor from step to step."""
+        spread = max(self.variance**0.5, self.corrected.error, self.uncorrected.error)
+        return spread <= 100 * _ROUNDING * max(abs(self.uncorrected.value), 1)
 
 
 def cumulative_log_weights(trace: Trace, floor: int, start: int, stop: int, mean: float) -> Floats:

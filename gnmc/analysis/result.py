@@ -104,10 +104,8 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
         added, _, added_warnings = _analyse_walks(Task(point, 0, added_fermion=True).walked, partners, window)
         warnings += [f"With the added fermion: {warning}" for warning in added_warnings]
         if energy and added:
-            difference, error = (
-                added.corrected.value - energy.corrected.value,
-                math.hypot(added.corrected.error, energy.corrected.error),
-            )
+            difference = added.corrected.value - energy.corrected.value
+            error = math.hypot(added.corrected.error, energy.corrected.error)
             observables["fermion_mass"] = Estimate(point.model.flavors * difference, point.model.flavors * error)
 
     expected = max(point.walk.replicas * (1 + wants_mass), len(recordings))
