@@ -18,7 +18,7 @@ from studies.table1 import PAPER_ERRORS
 
 Rows = Iterator[dict[str, object]]
 
-ROUNDS = 7
+ROUNDS = 5
 # L, Nf, g, α, and steps for about a second.
 SIZES = [
     (10, 2, 2.0, 0.1, 16000),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.analysis.plateau import find_plateau
+from gnmc.analysis.plateau import NEGLIGIBLE, find_plateau
 from gnmc.analysis.series import Fluctuating
 from gnmc.arrays import Floats
 from gnmc.estimate import Estimate
@@ -26,14 +26,42 @@ class EffectiveMass:
     chosen: int
 
 
+def _end_of_contamination(times: Floats, masses: Fluctuating) -> float:
+    """The separation from which higher levels no longer matter.
+
+    Noise soon hides their fall, and a test for flatness would then pass too early. So take the fall where it is still
+    clear, and continue it as an exponential.
+    """
+    centres = (times[1:] + times[:-1]) / 2
+    falls = masses.apply(lambda values: -np.diff(values) / np.diff(centres))
+    last = _count_resolved(falls) - 1
+    if last < 1:
+        return 0.0
+    places = (centres[1:] + centres[:-1]) / 2
+    rate = np.log(falls.mean[0] / falls.mean[last]) / (places[last] - places[0])
+    for index, centre in enumerate(centres):
+        if (
+            rate > 0
+            and falls.mean[last] / rate * np.exp(rate * (places[last] - centre))
+            < NEGLIGIBLE * masses[index].estimate().error
+        ):
+            return float(times[index])
+    return np.inf
+
+
+def _count_resolved(values: Fluctuating) -> int:
+    """How many of the first values are clearly positive."""
+    estimates = (values[index].estimate() for index in range(len(values.mean)))
+    return len(list(itertools.takewhile(lambda one: one.value > _LEAST_SIGNAL * one.error, estimates)))
+
+
 def analyse_gap(
     point: Point, plan: ForwardPlan, means: Fluctuating, separations: int
 ) -> tuple[Estimate | None, EffectiveMass | None, list[str]]:
     """The gap, its curve and its warnings, from the first `separations` of the plan."""
     columns = [SIGMA_2, *range(PAIR_SUMS + plan.distances, PAIR_SUMS + plan.distances + separations)]
     correlator = means.apply(lambda row: row[..., columns] - condensate(point.model, row)[..., None] ** 2)
-    values = (correlator[index].estimate() for index in range(len(columns)))
-    resolved = len(list(itertools.takewhile(lambda value: value.value > _LEAST_SIGNAL * value.error, values)))
+    resolved = _count_resolved(correlator)
     if resolved < 2:
         return None, None, ["The correlator for chiral_gap is lost in noise. Raise walk.steps and walk.walkers."]
 
@@ -43,9 +71,8 @@ def analyse_gap(
         return -np.diff(np.log(values)) / np.diff(times)
 
     masses = correlator[:resolved].apply(slopes)
-    plateau = find_plateau(
-        times[:-1].tolist(), [masses], shortest=min(2.0, 1 / max(masses.mean[0], 1e-9)), margin=_MARGIN
-    )
+    shortest = max(min(2.0, 1 / max(masses.mean[0], 1e-9)), _end_of_contamination(times, masses))
+    plateau = find_plateau(times[:-1].tolist(), [masses], shortest, margin=_MARGIN)
     chosen = resolved - 2 if plateau is None else plateau
     curve = EffectiveMass(times.tolist(), [masses[index].estimate() for index in range(resolved - 1)], chosen)
     gap = curve.masses[chosen]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gnmc.analysis.series import Fluctuating
 
-_NEGLIGIBLE = 0.25  # of the error
+NEGLIGIBLE = 0.25  # of the error
 _SIGNIFICANT = 3.0  # errors of the difference
 
 
@@ -27,7 +27,7 @@ def find_plateau(
 
 
 def _is_flat(curve: Fluctuating, index: int, ahead: list[int]) -> bool:
-    negligible = _NEGLIGIBLE * curve[index].estimate().error
+    negligible = NEGLIGIBLE * curve[index].estimate().error
     changes = (curve[later] - curve[index] for later in ahead)
     return all(
         abs(change.mean) <= negligible or abs(change.mean) <= _SIGNIFICANT * change.estimate().error
