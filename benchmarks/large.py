@@ -62,8 +62,8 @@ def main() -> None:
     gnmc_command("run", steps=10)  # compile first
     gnmc_command("exact")
     report(FOLDER / "quspin.md", "L = 14, Nf = 2, g = 2 on one core", list(against_quspin(sys.argv[1])))
-    report(FOLDER / "exact.md", "Diagonalization at g = 2", list(diagonalizations()))
     report(FOLDER / "large.md", "Large lattices", list(walks()))
+    report(FOLDER / "exact.md", "Diagonalization at g = 2", list(diagonalizations()))
 
 
 if __name__ == "__main__":

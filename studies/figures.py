@@ -43,7 +43,6 @@ def draw_errors(
     axes.axhline(0, color="0.3", linewidth=0.8)
     axes.set(title="corrected" if corrected else "uncorrected, as in the paper", ylabel="error of $E_0$, in %")
     axes.set(xlabel=r"$\beta$" if key == "beta" else "$K$", xscale="linear" if key == "beta" else "log")
-    axes.legend(fontsize="small")
 
 
 def error_figure(
@@ -53,6 +52,7 @@ def error_figure(
     right.sharey(left)
     draw_errors(left, results, reference, key, label)
     draw_errors(right, results, reference, key, label, corrected=True)
+    right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
@@ -68,8 +68,11 @@ def alpha_traces(exact: dict[float, float]) -> Figure:
 
 def six_traces() -> Figure:
     figure, (axes,) = new_figure(1, r"$L=10$, $N_f=2$, $g=2$, $K=500$, $\beta=0.5$")
-    parameter_trace(axes, run("six_traces")[0])
-    axes.set_xscale("log")
+    (recording,) = run("six_traces")[0].recordings
+    axes.plot(recording.read("parameters", 0, recording.steps), linewidth=1, label=recording.parameter_names)
+    axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+    axes.set(xlabel="step", ylabel="guide parameters", xlim=(0, None))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
