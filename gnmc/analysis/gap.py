@@ -39,12 +39,11 @@ def _end_of_contamination(times: Floats, masses: Fluctuating) -> float:
         return 0.0
     places = (centres[1:] + centres[:-1]) / 2
     rate = np.log(falls.mean[0] / falls.mean[last]) / (places[last] - places[0])
+    if rate <= 0:
+        return np.inf
     for index, centre in enumerate(centres):
-        if (
-            rate > 0
-            and falls.mean[last] / rate * np.exp(rate * (places[last] - centre))
-            < NEGLIGIBLE * masses[index].estimate().error
-        ):
+        left = falls.mean[last] / rate * np.exp(rate * (places[last] - centre))
+        if left < NEGLIGIBLE * masses[index].estimate().error:
             return float(times[index])
     return np.inf
 

@@ -7,18 +7,21 @@ _STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few pe
 _THREAD_SECONDS = 50e-6  # a smaller share of a step is lost to barriers and cache traffic
 
 
+def _hops_per_walker(point: Point) -> float:
+    """In one step."""
+    return 0.3 * point.model.sites * point.model.flavors * point.walk.beta
+
+
 def step_seconds(point: Point) -> float:
     model = point.model
-    hops = 0.3 * model.sites * model.flavors * point.walk.beta
-    return point.walk.walkers * (hops + 1) * (20 + 0.7 * model.sites + model.flavors) * 1e-9
+    return point.walk.walkers * (_hops_per_walker(point) + 1) * (20 + 0.7 * model.sites + model.flavors) * 1e-9
 
 
 def block_steps(point: Point) -> int:
     """Steps between the moments at which a run can be saved or stopped."""
     seconds = step_seconds(point)
     steps = max(_BLOCK_SECONDS / seconds, min(_STEPS_PER_REBUILD, _LONGEST_BLOCK_SECONDS / seconds))
-    hops_per_walker = 0.3 * point.model.sites * point.model.flavors * point.walk.beta
-    return max(1, int(min(steps, 1e5 / (hops_per_walker + 10))))  # the cap bounds rounding drift and buffers
+    return max(1, int(min(steps, 1e5 / (_hops_per_walker(point) + 10))))  # the cap bounds rounding drift and buffers
 
 
 def useful_threads(point: Point) -> int:
