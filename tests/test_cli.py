@@ -42,13 +42,11 @@ def test_run_show_and_the_api_give_the_same_fields():
     assert record["complete"] is True
     assert [record] == cli_json("show", "runs/first") == gnmc.to_records(gnmc.load_results("runs/first"))
 
-    frame = pandas.read_csv(io.StringIO(cli("show", "runs/first", "--csv").stdout))
+    frame = pandas.read_csv(io.StringIO(cli("show", "runs/first", "--csv").stdout), dtype=str)
     assert list(frame) == list(pandas.DataFrame(gnmc.to_rows(gnmc.load_results("runs/first"))))
-    assert frame.loc[0, "energy_per_flavor"] == pytest.approx(record["energy_per_flavor"]["value"], rel=1e-12)
-    assert frame.loc[0, "fermion_mass_error"] == pytest.approx(
-        record["observables"]["fermion_mass"]["error"], rel=1e-12
-    )
-    assert frame.loc[0, "large_nf_fermion_mass"] == pytest.approx(record["large_nf"]["fermion_mass"], rel=1e-12)
+    assert float(frame.loc[0, "energy_per_flavor"]) == record["energy_per_flavor"]["value"]
+    assert float(frame.loc[0, "fermion_mass_error"]) == record["observables"]["fermion_mass"]["error"]
+    assert float(frame.loc[0, "large_nf_fermion_mass"]) == record["large_nf"]["fermion_mass"]
 
     table = cli("show", "runs/first").stdout
     assert str(gnmc.Estimate(**record["energy_per_flavor"])) in table
