@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. All modules are internal.
 
 from typing import TYPE_CHECKING, Any
 
-from gnmc.errors import GnmcError, InputError, Stopped
+from gnmc.base.errors import GnmcError, InputError, Stopped
 
 if TYPE_CHECKING:
     from gnmc.api import Estimate, diagonalize, extrapolate, load_results, load_spec, run, to_records, to_rows

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gnmc.analysis.extrapolation import Extrapolation, extrapolate_results
 from gnmc.analysis.result import Result, analyse
-from gnmc.errors import InputError
-from gnmc.estimate import Estimate
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate
+from gnmc.base.resources import usable_cores
 from gnmc.exact.size import require_room
 from gnmc.jobs.ranks import MpiRanks, Ranks
 from gnmc.jobs.run import run_spec
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
 from gnmc.report.records import to_records, to_rows
-from gnmc.resources import usable_cores
 from gnmc.spec.load import Spec, load_spec
 from gnmc.storage.folder import find_run_files, group_by_point
 

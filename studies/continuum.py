@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 import gnmc
 from gnmc import Estimate
-from gnmc.analysis.large_nf import LargeNf, large_nf
 from gnmc.analysis.result import Result
+from gnmc.physics.large_nf import LargeNf, large_nf
 from gnmc.report.drawing import draw_estimates, new_figure, save
 from studies.common import CONFIGS, RUNS, cli, report
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import gnmc
-from gnmc.resources import usable_cores
+from gnmc.base.resources import usable_cores
 from studies.common import RUNS, report
 
 SEEDS = range(1, 201)

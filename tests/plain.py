@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from gnmc.guides import feature_counts, guide_terms
+from gnmc.physics.guides import feature_counts, guide_terms
 
 
 def hopping_matrix(model, particles):

@@ -8,7 +8,7 @@ import signal
 import sys
 from pathlib import Path
 
-from gnmc import resources
+from gnmc.base import resources
 from gnmc.cli import main
 from gnmc.storage import lock, writer
 

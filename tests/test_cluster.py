@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gnmc
-from gnmc import resources
+from gnmc.base import resources
 from tests.support import (
     GNMC,
     assert_same_traces,

@@ -9,7 +9,7 @@ from scipy import stats
 
 import gnmc
 from gnmc.compiler.vectors import pointer
-from gnmc.guides import GAIN, gain_delay
+from gnmc.physics.guides import GAIN, gain_delay
 from gnmc.walk import lattice as layout
 from gnmc.walk.costs import memory_bytes
 from gnmc.walk.gradient import energy_gradient, gradient_scratch, term_values

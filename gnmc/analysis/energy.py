@@ -13,9 +13,9 @@ import numpy as np
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.transient import drift_in_sigmas, transient_length
-from gnmc.arrays import Floats, Ints
-from gnmc.estimate import Estimate
-from gnmc.settings import Point
+from gnmc.base.arrays import Floats, Ints
+from gnmc.base.estimate import Estimate
+from gnmc.spec.settings import Point
 
 LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
 _FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise

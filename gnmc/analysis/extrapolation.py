@@ -8,10 +8,10 @@ import numpy as np
 
 from gnmc.analysis.fits import FALSE_ALARM_RATE, Fit, linear_fit, polynomial_fit, weighted_mean
 from gnmc.analysis.result import Result
-from gnmc.errors import InputError
-from gnmc.estimate import Estimate
-from gnmc.model import Model
-from gnmc.settings import Guide
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate
+from gnmc.physics.model import Model
+from gnmc.spec.settings import Guide
 
 
 @dataclass(frozen=True)

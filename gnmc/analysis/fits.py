@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
 
 FALSE_ALARM_RATE = 1e-3  # a fit that is less likely than this gets a warning
 

@@ -11,10 +11,10 @@ from gnmc.analysis.gap import EffectiveMass, analyse_gap
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.warnings import LEAST_AUTOCORRELATION_TIMES
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
-from gnmc.observables import PAIR_SUMS, SIGMA, SIGMA_2, ForwardPlan, static_observables
-from gnmc.settings import Point
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, ForwardPlan, static_observables
+from gnmc.spec.settings import Point
 
 _FEWEST_EPOCHS = 20
 _FEWEST_ANCESTORS = 5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 
 _WINDOW_FACTOR = 2.0  # Wolff's S
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from gnmc.analysis.plateau import NEGLIGIBLE, find_plateau
 from gnmc.analysis.series import Fluctuating
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
-from gnmc.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate
-from gnmc.settings import Point
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate
+from gnmc.spec.settings import Point
 
 _LEAST_SIGNAL = 5.0  # errors; the logarithm of a noisier correlator is not Gaussian
 _MARGIN = 1.5  # less than for other plateaus, since here the error grows exponentially while the bias falls

@@ -7,10 +7,10 @@ import numpy as np
 
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.transient import mean_of
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
-from gnmc.guides import GAIN, gain_delay
-from gnmc.settings import Point
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.guides import GAIN, gain_delay
+from gnmc.spec.settings import Point
 
 
 def _errors(point: Point, trace: Trace, updates: int) -> Floats:

@@ -7,13 +7,13 @@ from typing import Protocol
 
 from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
 from gnmc.analysis.forward import ForwardAnalysis, analyse_forward
-from gnmc.analysis.large_nf import LargeNf, large_nf
 from gnmc.analysis.parameters import final_parameters
 from gnmc.analysis.series import Trace
 from gnmc.analysis.warnings import energy_warnings
-from gnmc.estimate import Estimate
-from gnmc.model import Model
-from gnmc.settings import Guide, Point, Walk
+from gnmc.base.estimate import Estimate
+from gnmc.physics.large_nf import LargeNf, large_nf
+from gnmc.physics.model import Model
+from gnmc.spec.settings import Guide, Point, Walk
 from gnmc.spec.tasks import Task
 
 

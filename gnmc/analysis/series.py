@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from gnmc.analysis.gamma import mean_error
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
-from gnmc.observables import ForwardPlan
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import ForwardPlan
 
 MAX_BLOCKS = 4096
 _CHUNK_VALUES = 1 << 18

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gnmc.analysis.gamma import mean_error
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
 
 _SIGNIFICANT = 5.0
 _FEWEST_BLOCKS = 16

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 
-from gnmc.errors import GnmcError
+from gnmc.base.errors import GnmcError
 
 
 def main() -> None:

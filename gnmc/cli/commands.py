@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import gnmc
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
 
 app = typer.Typer(

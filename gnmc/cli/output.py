@@ -6,10 +6,10 @@ from typing import Any
 
 from gnmc.analysis.extrapolation import Extrapolation
 from gnmc.analysis.result import Result
+from gnmc.base.resources import format_bytes
 from gnmc.cli.terminal import print_tables, say
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
 from gnmc.report.tables import exact_tables, extrapolation_table, make_table, run_tables
-from gnmc.resources import format_bytes
 from gnmc.spec.tasks import Task
 from gnmc.walk.costs import memory_bytes
 

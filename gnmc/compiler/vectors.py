@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from gnmc.arrays import Array
+from gnmc.base.arrays import Array
 
 LANES = 8
 

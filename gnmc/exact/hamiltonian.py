@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from gnmc.arrays import Floats, Ints
+from gnmc.base.arrays import Floats, Ints
 from gnmc.exact.kernels import connect, describe, find_norms, sum_neighbours
 from gnmc.exact.sectors import Sector
 from gnmc.exact.tables import make_tables
-from gnmc.model import HOPPING, Model
+from gnmc.physics.model import HOPPING, Model
 
 _PIECE = 1 << 15  # states that a thread takes at a time
 

@@ -2,7 +2,7 @@
 
 import math
 
-from gnmc.arrays import Array, Floats, Ints
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel, inline
 from gnmc.exact.tables import Tables
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from gnmc.arrays import Floats
-from gnmc.errors import GnmcError
-from gnmc.estimate import Estimate
+from gnmc.base.arrays import Floats
+from gnmc.base.errors import GnmcError
+from gnmc.base.estimate import Estimate
 from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.size import KRYLOV_VECTORS
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnmc.arrays import Ints
-from gnmc.model import Model
+from gnmc.base.arrays import Ints
+from gnmc.physics.model import Model
 
 
 @dataclass(frozen=True)

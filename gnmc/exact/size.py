@@ -2,10 +2,10 @@
 
 import math
 
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
+from gnmc.base.resources import format_bytes, usable_memory
 from gnmc.exact.sectors import Sector, all_sectors, symmetric_sector
-from gnmc.model import Model
-from gnmc.resources import format_bytes, usable_memory
+from gnmc.physics.model import Model
 
 KRYLOV_VECTORS = 20
 MAX_LEVELS = 1000

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.arrays import Floats
-from gnmc.estimate import Estimate
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
 from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.lanczos import Level, levels_of
 from gnmc.exact.sectors import Sector, all_sectors, symmetric_sector
 from gnmc.exact.size import full_dimension
-from gnmc.model import Model
-from gnmc.observables import Observable, moments_of, needs_moments, static_observables
+from gnmc.physics.model import Model
+from gnmc.physics.observables import Observable, moments_of, needs_moments, static_observables
 
 _LEAST_OVERLAP = 1e-6  # with σψ₀; rounding leaves far less in levels that a symmetry keeps from it
 

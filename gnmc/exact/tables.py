@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.arrays import Array, Ints
+from gnmc.base.arrays import Array, Ints
 from gnmc.exact.sectors import Sector
-from gnmc.model import Model
+from gnmc.physics.model import Model
 
 
 class Tables(NamedTuple):

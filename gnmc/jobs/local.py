@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-from gnmc.errors import GnmcError, Stopped
+from gnmc.base.errors import GnmcError, Stopped
+from gnmc.base.resources import usable_memory
 from gnmc.jobs.status import Monitor, TaskStatus
 from gnmc.jobs.stop import StopRequest
-from gnmc.resources import usable_memory
 from gnmc.spec.tasks import Task
 from gnmc.walk.costs import memory_bytes
 

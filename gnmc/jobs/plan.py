@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gnmc.errors import GnmcError, InputError
-from gnmc.resources import format_bytes, usable_memory
+from gnmc.base.errors import GnmcError, InputError
+from gnmc.base.resources import format_bytes, usable_memory
 from gnmc.spec.load import Spec
 from gnmc.spec.tasks import Task, list_tasks
 from gnmc.storage.folder import shared_seed

@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
+from gnmc.base.resources import affinity
 from gnmc.jobs.status import TaskStatus
-from gnmc.resources import affinity
 
 Value = TypeVar("Value")
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gnmc.analysis.result import Result, analyse
-from gnmc.errors import GnmcError, Stopped
+from gnmc.base.errors import GnmcError, Stopped
+from gnmc.base.resources import usable_cores
 from gnmc.jobs.local import longest_first, run_locally
 from gnmc.jobs.plan import plan_run
 from gnmc.jobs.ranks import Ranks
 from gnmc.jobs.status import Monitor
 from gnmc.jobs.stop import StopRequest, parse_duration
-from gnmc.resources import usable_cores
 from gnmc.spec.load import Spec
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file

@@ -8,7 +8,7 @@ import threading
 import time
 from typing import Any
 
-from gnmc.errors import InputError, Stopped
+from gnmc.base.errors import InputError, Stopped
 
 DEFAULT_CHECKPOINT_INTERVAL = "30s"
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gnmc.analysis.energy import analyse_energy
 from gnmc.analysis.warnings import has_reliable_error
-from gnmc.errors import GnmcError, Stopped
+from gnmc.base.errors import GnmcError, Stopped
 from gnmc.jobs.plan import continuation, is_done, stored_file
 from gnmc.jobs.status import TaskStatus
 from gnmc.storage.format import Progress, pack_state, unpack_state

@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gnmc.errors import GnmcError, InputError
-from gnmc.estimate import Estimate
+from gnmc.base.errors import GnmcError, InputError
+from gnmc.base.estimate import Estimate
 
 ENERGY_LABEL = "$E_0/N_f$"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from gnmc.analysis.result import Result
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
 from gnmc.report.drawing import new_figure
 from gnmc.report.point_plots import panels_for
 from gnmc.report.scan_plots import SCAN_KEYS, plot_against_model, plot_limit, setting

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from gnmc.analysis.result import Result
 from gnmc.analysis.series import block_length, block_sums
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates
 
 Panel = Callable[[Axes, Result], None]

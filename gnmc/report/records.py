@@ -9,8 +9,8 @@ from dataclasses import asdict, is_dataclass
 from typing import Any
 
 from gnmc.analysis.extrapolation import Extrapolation
-from gnmc.analysis.large_nf import large_nf
 from gnmc.analysis.result import Result
+from gnmc.physics.large_nf import large_nf
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from gnmc.analysis.extrapolation import fit_in_walkers
 from gnmc.analysis.fits import polynomial_fit, weighted_mean
-from gnmc.analysis.large_nf import LargeNf, large_nf
 from gnmc.analysis.result import Result
-from gnmc.errors import InputError
-from gnmc.estimate import Estimate
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate
+from gnmc.physics.large_nf import LargeNf, large_nf
 from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates, new_figure
 
 # In the order in which an automatic plot prefers them.

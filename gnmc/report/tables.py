@@ -8,10 +8,10 @@ from rich.table import Table
 from rich.text import Text
 
 from gnmc.analysis.extrapolation import Extrapolation
-from gnmc.analysis.large_nf import large_nf
 from gnmc.analysis.result import Result
-from gnmc.estimate import Estimate
-from gnmc.model import Model
+from gnmc.base.estimate import Estimate
+from gnmc.physics.large_nf import large_nf
+from gnmc.physics.model import Model
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult

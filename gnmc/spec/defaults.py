@@ -2,8 +2,8 @@
 
 import math
 
-from gnmc.model import Model
-from gnmc.settings import Measure
+from gnmc.physics.model import Model
+from gnmc.spec.settings import Measure
 
 
 def default_walkers(model: Model) -> int:

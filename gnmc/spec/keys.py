@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
 from gnmc.spec.schema import KEYS, PAPER_NAMES
 from gnmc.spec.text import parse_toml, tidy
 

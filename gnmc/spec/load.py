@@ -10,14 +10,14 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from gnmc.errors import InputError
-from gnmc.guides import guide_terms
-from gnmc.model import Model
-from gnmc.observables import Observable
-from gnmc.settings import Guide, Measure, Point, Walk
+from gnmc.base.errors import InputError
+from gnmc.physics.guides import guide_terms
+from gnmc.physics.model import Model
+from gnmc.physics.observables import Observable
 from gnmc.spec.defaults import default_beta, default_steps, default_walkers, default_warmup
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
 from gnmc.spec.schema import ModelTable, Tables
+from gnmc.spec.settings import Guide, Measure, Point, Walk
 from gnmc.spec.text import parse_toml, read_text
 
 MAX_TASKS = 100_000

@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 
-from gnmc.model import Boundary
-from gnmc.observables import Observable
-from gnmc.settings import Adapt, GuideKind
+from gnmc.physics.model import Boundary
+from gnmc.physics.observables import Observable
+from gnmc.spec.settings import Adapt, GuideKind
 
 
 def _number(value: Any) -> Decimal:

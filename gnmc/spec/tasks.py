@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gnmc.settings import Measure, Point
+from gnmc.spec.settings import Measure, Point
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli
 
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
 
 MAX_SPEC_BYTES = 1_000_000
 

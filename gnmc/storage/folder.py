@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
 from gnmc.storage.reader import ForeignFileError, RunFile, open_run_file
 
 log = logging.getLogger("gnmc")

@@ -11,9 +11,9 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from pydantic import TypeAdapter
 
-from gnmc.arrays import Array
-from gnmc.observables import ForwardPlan
-from gnmc.settings import Point
+from gnmc.base.arrays import Array
+from gnmc.physics.observables import ForwardPlan
+from gnmc.spec.settings import Point
 
 FORMAT_NAME = "gnmc run"
 FORMAT_VERSION = 1

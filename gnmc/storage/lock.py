@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from gnmc.errors import GnmcError, Stopped
+from gnmc.base.errors import GnmcError, Stopped
 
 PULSE_SECONDS = 1.0
 SILENCE_SECONDS = 15.0

@@ -9,9 +9,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from gnmc.arrays import Floats
-from gnmc.errors import InputError
-from gnmc.observables import ForwardPlan
+from gnmc.base.arrays import Floats
+from gnmc.base.errors import InputError
+from gnmc.physics.observables import ForwardPlan
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, FORWARD_PLAN, POINT, Progress, is_intact
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import PROGRESS, Progress, progress_record, trace_shapes
 from gnmc.storage.reader import RunFile

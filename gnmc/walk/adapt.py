@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, load, multiply_add, padded, pointer, shifted, store
-from gnmc.guides import GAIN, feature_counts, gain_delay
-from gnmc.model import Model
+from gnmc.physics.guides import GAIN, feature_counts, gain_delay
+from gnmc.physics.model import Model
 from gnmc.walk.factors import Factors
 from gnmc.walk.gradient import energy_gradient, term_values
 from gnmc.walk.lattice import Lattice

@@ -4,7 +4,7 @@ One walker's hops form a chain of dependent operations, which leaves the process
 flight at once, and each phase loops over all of them without a branch that depends on chance.
 """
 
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vector_math import fill_uniform, log
 from gnmc.compiler.vectors import (

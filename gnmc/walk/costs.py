@@ -1,6 +1,6 @@
 """Rough costs of a walk, from its settings alone. They never depend on a clock, so neither do results."""
 
-from gnmc.settings import Point
+from gnmc.spec.settings import Point
 
 _BLOCK_SECONDS, _LONGEST_BLOCK_SECONDS = 0.03, 1.5
 _STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few percent

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import LANES, aligned_zeros, padded
-from gnmc.guides import FEATURES, Term, feature_counts, free_state
-from gnmc.model import HOPPING, Model
+from gnmc.physics.guides import FEATURES, Term, feature_counts, free_state
+from gnmc.physics.model import HOPPING, Model
 from gnmc.walk.lattice import SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
 
 OWN, SHARED = 0, 1

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.arrays import Floats, Ints
+from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import routine
 from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, padded, pointer, shifted, splat, store
-from gnmc.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan
+from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan
 from gnmc.walk.gradient import correlate, extend
 from gnmc.walk.lattice import DENSITY, Lattice
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.arrays import Floats, Ints
+from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.vectors import LANES, padded
-from gnmc.model import Model
+from gnmc.physics.model import Model
 
 # A walker is one row of doubles. It starts with these fields; `Lattice` gives the offsets of the others.
 RUNNING_RATES = 0  # running sums over the lanes' rates. Lane j holds the moves j, j + 8, ...

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.arrays import Array
+from gnmc.base.arrays import Array
+from gnmc.base.errors import GnmcError
 from gnmc.compiler.vector_math import RANDOM_STATE_WORDS
 from gnmc.compiler.vectors import LANES, aligned_zeros, padded
-from gnmc.errors import GnmcError
-from gnmc.guides import guide_terms
-from gnmc.model import Model
-from gnmc.settings import Guide, Measure, Point, Walk
+from gnmc.physics.guides import guide_terms
+from gnmc.physics.model import Model
+from gnmc.spec.settings import Guide, Measure, Point, Walk
 from gnmc.walk.adapt import make_optimizer
 from gnmc.walk.advance import HOP_SCRATCH, MAX_IN_FLIGHT
 from gnmc.walk.costs import block_steps, useful_threads

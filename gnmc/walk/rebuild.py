@@ -1,6 +1,6 @@
 """Computes a walker from its occupations alone. This wipes out the rounding errors of its hops."""
 
-from gnmc.arrays import Floats
+from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import (
     LANES,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.arrays import Floats, Ints
+from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vector_math import exp, fill_uniform
 from gnmc.compiler.vectors import (

@@ -6,7 +6,7 @@ their number changes no bit of the result.
 
 from typing import NamedTuple
 
-from gnmc.arrays import Array, Floats, Ints
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.barrier import claim, wait_for_all
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.vectors import LANES, pointer, shifted

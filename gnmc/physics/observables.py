@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from gnmc.arrays import Array, Floats
-from gnmc.model import Model
+from gnmc.base.arrays import Array, Floats
+from gnmc.physics.model import Model
 
 Observable = Literal["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]
 

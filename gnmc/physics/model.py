@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from gnmc.arrays import Array, Floats
+from gnmc.base.arrays import Array, Floats
 
 HOPPING = 0.5
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnmc.errors import InputError
+from gnmc.base.errors import InputError
 
 log = logging.getLogger("gnmc")
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.arrays import Floats
-from gnmc.model import Model
+from gnmc.base.arrays import Floats
+from gnmc.physics.model import Model
 
 FEATURES = ("same", "total", "linear", "square", "order")
 

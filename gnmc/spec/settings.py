@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gnmc.model import Model
-from gnmc.observables import ForwardPlan, Observable, plan_forward_walking
+from gnmc.physics.model import Model
+from gnmc.physics.observables import ForwardPlan, Observable, plan_forward_walking
 
 GuideKind = Literal["jastrow", "alpha", "six"]
 Adapt = Literal["warmup", "always", "never"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.model import Model
+from gnmc.physics.model import Model
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What every other package may use: errors, estimates, array types and the limits of the machine."""
