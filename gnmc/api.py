@@ -1,20 +1,21 @@
 """The functions behind the commands, for notebooks and scripts."""
 
-import math
-import os
-from collections.abc import Mapping
+import glob
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gnmc.analysis.extrapolation import Extrapolation, extrapolate_results
 from gnmc.analysis.result import Result, analyse
-from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
+from gnmc.base.options import imaginary_time, whole_number
+from gnmc.base.paths import PathLike, typed_path
 from gnmc.base.resources import usable_cores
-from gnmc.exact.size import require_room
+from gnmc.exact.size import MAX_LEVELS, require_room
 from gnmc.jobs.ranks import MpiRanks, Ranks
 from gnmc.jobs.run import run_spec
-from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
+from gnmc.jobs.selection import Selection
+from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest
 from gnmc.report.records import to_records, to_rows
 from gnmc.spec.load import Spec, load_spec
 from gnmc.storage.folder import find_run_files, group_by_point
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Estimate", "diagonalize", "extrapolate", "load_results", "load_spec", "run", "to_records", "to_rows"]
 
-PathLike: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = PathLike | Iterable[PathLike]
 SpecLike: TypeAlias = Spec | PathLike | Mapping[str, Any]
 
 
@@ -32,21 +33,32 @@ def _as_spec(spec: SpecLike) -> Spec:
     return spec if isinstance(spec, Spec) else load_spec(spec)
 
 
+def _flattened(paths: Iterable[Any]) -> Iterator[Path]:
+    """Opens lists, and patterns such as runs/*, as a shell would have done."""
+    for given in paths:
+        if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+            yield from _flattened(given)
+        else:
+            path = typed_path(given)
+            yield from [path] if path.exists() else sorted(map(Path, glob.glob(str(path), recursive=True))) or [path]
+
+
 def run(
     spec: SpecLike,
     output: PathLike | None = None,
     *,
     cores: int | None = None,
-    max_time: str | float | None = None,
-    task: int | None = None,
+    max_time: Duration | None = None,
+    task: Selection | None = None,
     mpi: bool = False,
-    checkpoint_interval: str | float = DEFAULT_CHECKPOINT_INTERVAL,
+    checkpoint_interval: Duration = DEFAULT_CHECKPOINT_INTERVAL,
 ) -> list[Result]:
     """Runs or resumes a spec, like `gnmc run`, and returns a result for each point (under MPI, on rank 0 only).
 
-    Raises `Stopped` after a signal or at `max_time`. `load_results` then gives what there is so far.
+    Raises `Stopped` after a signal or at `max_time`. `load_results` then gives what there is so far. A second
+    Ctrl-C raises KeyboardInterrupt.
     """
-    folder, ranks = None if output is None else Path(output), MpiRanks() if mpi else Ranks()
+    folder, ranks = None if output is None else typed_path(output), MpiRanks() if mpi else Ranks()
     with StopRequest(max_time) as stop:
         outcome = run_spec(
             _as_spec(spec), folder, stop, ranks, cores=cores, task=task, checkpoint_interval=checkpoint_interval
@@ -59,7 +71,7 @@ def run(
 def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) -> "list[ExactResult]":
     """Solves each model of a spec exactly, like `gnmc exact`."""
     requests = dict.fromkeys((point.model, point.measure.observables) for point in _as_spec(spec).points)
-    cores = usable_cores(cores)
+    cores, levels = usable_cores(cores), whole_number(levels, "--levels", 1, MAX_LEVELS)
     for model, observables in requests:
         require_room(model, levels)
         if "fermion_mass" in observables:
@@ -69,13 +81,12 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
     return [solve(model, observables, levels, cores) for model, observables in requests]
 
 
-def load_results(*paths: PathLike, window: float | None = None) -> list[Result]:
+def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
     """Analyses run folders or files, like `gnmc show`. `window`, in imaginary time, overrides the automatic one."""
-    if window is not None and not 0 <= window < math.inf:
-        raise InputError(f"--window can't be {window}. Give an imaginary time of 0 or more.")
-    return [analyse(files, window) for files in group_by_point(find_run_files(map(Path, paths)))]
+    window = None if window is None else imaginary_time(window, "--window")
+    return [analyse(files, window) for files in group_by_point(find_run_files(_flattened(paths)))]
 
 
-def extrapolate(*paths: PathLike, order: int = 4, window: float | None = None) -> list[Extrapolation]:
+def extrapolate(*paths: Paths, order: int = 4, window: float | None = None) -> list[Extrapolation]:
     """Takes β → 0 and K → ∞ for run folders or files, like `gnmc extrapolate`."""
     return extrapolate_results(load_results(*paths, window=window), order)

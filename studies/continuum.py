@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import gnmc
 from gnmc import Estimate
 from gnmc.analysis.result import Result
-from gnmc.physics.large_nf import LargeNf, large_nf
+from gnmc.physics.model import LargeNf
 from gnmc.report.drawing import draw_estimates, new_figure, save
 from studies.common import CONFIGS, RUNS, cli, report
 
@@ -37,7 +37,7 @@ def against_coupling(
             couplings = [result.model.coupling for result in series]
             color = draw_estimates(axes, couplings, list(map(measured, series)), label=f"$L$ = {sites}")
             grid = np.linspace(min(couplings), max(couplings), 100)
-            limits = [large_nf(replace(series[0].model, coupling=coupling)) for coupling in grid]
+            limits = [replace(series[0].model, coupling=coupling).large_nf() for coupling in grid]
             axes.plot(grid, [predicted(limit) for limit in limits if limit], "--", color=color, linewidth=1)
         axes.plot([], [], "--", color="0.3", linewidth=1, label="large $N_f$")
         axes.set(title=f"$N_f$ = {count}", xlabel="$g$", ylabel=label)

@@ -34,8 +34,8 @@ def draw_errors(
     for index, name in enumerate(dict.fromkeys(map(label, results))):
         places, errors = [], []
         for result in results:
-            if label(result) == name and result.energy:
-                energy = result.energy.corrected if corrected else result.energy.uncorrected
+            if label(result) == name and result.analysis:
+                energy = result.analysis.corrected if corrected else result.analysis.uncorrected
                 exact, place = reference[result.model.coupling], getattr(result.walk, key)
                 places.append(place + 0.006 * index if key == "beta" else place * 1.03**index)  # apart, to be legible
                 errors.append(gnmc.Estimate(100 * (energy.value - exact) / abs(exact), 100 * energy.error / abs(exact)))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gnmc.analysis.families import Rivalry, rivalry_of
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.transient import drift_in_sigmas, transient_length
@@ -47,6 +48,9 @@ class EnergyAnalysis:
     drift_sigmas: float
     contributing_blocks: float  # how many blocks, in effect, make up the error
     replicas: list[Estimate]
+    rivalries: list[Rivalry]
+    transient_steps: int
+    spread: float  # the part of the errors that is due to rival families
 
     @property
     def effective_samples(self) -> float:
@@ -101,9 +105,9 @@ def _weighted_sums(trace: Trace, start: int, length: int, windows: Ints, mean: f
 
 
 def _window_ladder(point: Point, steps: int) -> Ints:
-    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.walk.beta, 8))
+    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.step_time, 8))
     ladder = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
-    shortest = min(0.4 / point.walk.beta, longest / 2)
+    shortest = min(0.4 / point.step_time, longest / 2)
     return np.array([0, *ladder[(ladder >= shortest) & (ladder <= longest)]])
 
 
@@ -115,10 +119,11 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
     beta, warmup = point.walk.beta, point.walk.warmup
     length = block_length([trace.steps - warmup for trace in traces])
-    plain = [_plain_sums(trace, warmup, length) for trace in traces]
+    rivalries = list(map(rivalry_of, traces))
+    plain = [_plain_sums(trace, rivalry.settled_at, length) for trace, rivalry in zip(traces, rivalries, strict=True)]
     cuts = [transient_length(sums[:, _ENERGY] / sums[:, _COUNT]) for sums in plain]
     plain = [sums[cut:] for sums, cut in zip(plain, cuts, strict=True)]
-    starts = [warmup + cut * length for cut in cuts]
+    starts = [rivalry.settled_at + cut * length for rivalry, cut in zip(rivalries, cuts, strict=True)]
     means = Fluctuating.ratio(plain, [sums[:, :1] for sums in plain])
     counts = [trace.steps - start for trace, start in zip(traces, starts, strict=True)]
     steps, mean_log_weight = sum(counts), float(means.mean[_LOG_WEIGHT])
@@ -146,16 +151,17 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     energies = energies_of(weighted)
     usable = ladder[np.minimum.accumulate(shares[: len(ladder)]) >= LEAST_WEIGHT_SHARE]
     reach = usable[shares[: len(usable)] >= _FREE_WEIGHT_SHARE].max()
-    plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / beta), reach)
+    plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / point.step_time), reach)
     automatic = len(usable) - 1 if plateau is None else plateau
     chosen = automatic if window is None else -1
 
-    corrected = above_rounding(energies[chosen].estimate())
+    rivals = np.average([rivalry.spread**2 for rivalry in rivalries], weights=counts) ** 0.5 / point.model.flavors
+    corrected = above_rounding(energies[chosen].estimate()).widened(rivals)
     squares = (np.concatenate(energies[chosen].deviations) / corrected.error) ** 2
     blocks = sum(map(len, plain))
     return EnergyAnalysis(
         corrected=corrected,
-        uncorrected=above_rounding(means[_ENERGY].estimate()),
+        uncorrected=above_rounding(means[_ENERGY].estimate()).widened(rivals),
         variance=float(means.mean[_VARIANCE]),
         starts=starts,
         steps=steps,
@@ -173,6 +179,9 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
             Estimate(energies_of([sums]).mean[chosen], corrected.error * (steps / count) ** 0.5)
             for sums, count in zip(weighted, counts, strict=True)
         ],
+        rivalries=rivalries,
+        transient_steps=sum(cuts) * length,
+        spread=float(rivals),
     )
 
 

@@ -2,20 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gnmc.analysis.doubt import ENERGIES, Doubt
 from gnmc.analysis.fits import FALSE_ALARM_RATE, Fit, linear_fit, polynomial_fit, weighted_mean
 from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
+from gnmc.base.options import whole_number
+from gnmc.base.text import number_label
+from gnmc.base.totals import Totals
 from gnmc.physics.model import Model
 from gnmc.spec.settings import Guide
 
+_CORRECTED = ("energy_per_flavor", "energy", "energy_per_site")
+_ALL = (*_CORRECTED, "polynomial", "infinite_walkers")
+
 
 @dataclass(frozen=True)
-class Extrapolation:
+class Extrapolation(Totals):
     """For one model, guide and K."""
 
     model: Model
@@ -23,10 +30,14 @@ class Extrapolation:
     walkers: int
     order: int
     energy_per_flavor: Estimate  # the corrected energies, combined over β
-    warnings: list[str]
+    warning_details: list[Doubt]
     beta_fit: Fit | None = field(repr=False)
     walkers_fit: Fit | None = field(repr=False)  # over all K of this model and guide
     results: list[Result] = field(repr=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.warning_details))
 
     @property
     def polynomial(self) -> Estimate | None:
@@ -46,7 +57,7 @@ class Extrapolation:
 
 
 def _uncorrected(results: Sequence[Result]) -> list[Estimate]:
-    return [result.energy.uncorrected for result in results if result.energy]
+    return [result.analysis.uncorrected for result in results if result.analysis]
 
 
 def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
@@ -66,22 +77,28 @@ def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
 
 def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None) -> Extrapolation:
     betas = [result.walk.beta for result in results]
-    warnings = [f"At beta = {result.walk.beta:g}: {warning}" for result in results for warning in result.warnings]
-    corrected = weighted_mean([result.energy.corrected for result in results if result.energy])
+    warnings = [
+        replace(doubt, message=f"At beta = {number_label(result.walk.beta)}: {doubt.message}", quantities=_ALL)
+        for result in results
+        for doubt in result.warning_details
+        if ENERGIES[0] in doubt.quantities
+    ]
+    corrected = weighted_mean([result.analysis.corrected for result in results if result.analysis])
     if corrected.p_value < FALSE_ALARM_RATE:
-        warnings.append("The corrected energies disagree between values of beta. Raise walk.walkers and walk.warmup.")
+        message = "The corrected energies disagree between values of beta. Raise walk.walkers and walk.warmup."
+        warnings.append(Doubt("betas", message, _CORRECTED))
 
     beta_fit = polynomial_fit(betas, _uncorrected(results), order) if len(set(betas)) > order else None
     if beta_fit and beta_fit.p_value < FALSE_ALARM_RATE:
-        warnings.append("The polynomial does not fit the energies. Raise --order, or leave out the largest beta.")
+        message = "The polynomial does not fit the energies. Raise --order, or leave out the largest beta."
+        warnings.append(Doubt("fit", message, ("polynomial",)))
     if beta_fit is None and (walkers_fit is None or len(set(betas)) > 1):
-        warnings.append(_too_few(order, len(set(betas))))
+        warnings.append(Doubt("few_betas", _too_few(order, len(set(betas))), ("polynomial",)))
     if walkers_fit and (
         walkers_fit.p_value < FALSE_ALARM_RATE or abs(walkers_fit.intercept.sigmas_from(corrected.intercept)) > 4
     ):
-        warnings.append(
-            "The energies do not follow the fit in 1/K. Leave out the smallest walk.walkers, or add larger ones."
-        )
+        message = "The energies do not follow the fit in 1/K. Leave out the smallest walk.walkers, or add larger ones."
+        warnings.append(Doubt("fit", message, ("infinite_walkers",)))
     first = results[0]
     return Extrapolation(
         first.model,
@@ -104,11 +121,10 @@ def _too_few(order: int, count: int) -> str:
 
 
 def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapolation]:
-    if order < 0:
-        raise InputError(f"The order can't be {order}. Give 0 or more.")
+    order = whole_number(order, "The order", least=0)
     families: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
     for result in sorted(results, key=lambda result: (result.walk.walkers, result.walk.beta, result.walk.warmup)):
-        if result.energy:
+        if result.analysis:
             families[result.model, repr(result.guide)][result.walk.walkers].append(result)
     extrapolations = []
     for _, by_walkers in sorted(families.items()):

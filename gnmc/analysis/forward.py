@@ -5,29 +5,79 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, above_rounding, bounded_exp, cumulative_log_weights
+from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES
 from gnmc.analysis.gamma import mean_error
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
-from gnmc.analysis.warnings import LEAST_AUTOCORRELATION_TIMES
+from gnmc.analysis.slow import FEWEST_ANCESTORS, SlowMode, slow_mode, usable_tiers
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, ForwardPlan, static_observables
+from gnmc.physics.observables import (
+    PAIR_SUMS,
+    SIGMA_2,
+    ForwardPlan,
+    Observable,
+    columns_of,
+    needs_moments,
+    static_observables,
+)
 from gnmc.spec.settings import Point
 
 _FEWEST_EPOCHS = 20
-_FEWEST_ANCESTORS = 5
 _BLOCKS = 1024
+_WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
+_CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
+_SLOW_NOTE = Doubt(
+    "slow_mode",
+    "Walkers pass too slowly between states that differ in it, so the error spans those states. "
+    "More walk.steps and walk.walkers may narrow it, and gnmc exact does.",
+)
+
+
+@dataclass
+class ForwardAnalysis:
+    observables: dict[str, Estimate] = field(default_factory=dict)
+    warnings: list[Doubt] = field(default_factory=list)
+    notes: list[Doubt] = field(default_factory=list)
+    projection_time: float | None = None  # the longest that any observable took
+    ancestors: float | None = None  # and the fewest
+    effective_mass: EffectiveMass | None = None
+
+    def record_projection(self, time: float, ancestors: float) -> None:
+        if time > (self.projection_time or 0):
+            self.projection_time, self.ancestors = time, ancestors
 
 
 @dataclass(frozen=True)
-class ForwardAnalysis:
-    observables: dict[str, Estimate] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    projection_time: float | None = None
-    ancestors: float | None = None
-    effective_mass: EffectiveMass | None = None
+class _Ladder:
+    """The moments at the ordinary projection times."""
+
+    plan: ForwardPlan
+    means: Fluctuating  # [projection, column]
+    shares: Floats  # of the epochs, that the weights leave
+    usable: int  # projections
+    lacks_ancestors: bool  # for a longer one
+
+    def plateau(self, columns: list[int]) -> tuple[int, list[Doubt]]:
+        curves = [self.means[:, column] for column in dict.fromkeys([SIGMA_2, *columns][:_WATCHED])]
+        found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2)
+        chosen, warnings = self.usable - 1 if found is None else found, []
+        if found is None and self.lacks_ancestors:
+            message = "Too few ancestors survive forward walking for it to reach a plateau. Raise walk.walkers."
+            warnings.append(Doubt("few_ancestors", message))
+        elif found is None:
+            message = (
+                "Forward walking reaches no plateau in the projection time. Raise walk.walkers, or use a better guide."
+            )
+            warnings.append(Doubt("no_projection_plateau", message))
+        deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
+        if sum(map(len, deviations)) < LEAST_AUTOCORRELATION_TIMES * mean_error(deviations).autocorrelation_time:
+            message = "The run is too short for the observables' autocorrelation time. Raise walk.steps."
+            warnings.append(Doubt("observables_too_short", message))
+        return chosen, warnings
 
 
 def _weighted_sums(
@@ -51,22 +101,20 @@ def _weighted_sums(
     return block_sums(rows, epochs.start, epochs.stop, length, spans.size + plan.epoch_steps)
 
 
-def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysis) -> ForwardAnalysis:
-    plan, model, warmup = traces[0].forward_plan, point.model, point.walk.warmup
-    if plan is None:
-        return ForwardAnalysis()
-    filling = plan.projections[-1] + -(-max(plan.separations, default=0) // plan.epoch_samples)
+def _filling(plan: ForwardPlan) -> int:
+    """The epochs until the walkers remember enough for every row."""
+    return plan.projections[-1] + -(-max(plan.separations, default=0) // plan.epoch_samples)
+
+
+def _ladder(point: Point, plan: ForwardPlan, traces: Sequence[Trace], energy: EnergyAnalysis) -> _Ladder | None:
+    warmup = point.walk.warmup
     ranges = [
-        range(-((warmup - start) // plan.epoch_steps) + filling, (trace.steps - warmup) // plan.epoch_steps)
+        range(-((warmup - start) // plan.epoch_steps) + _filling(plan), (trace.steps - warmup) // plan.epoch_steps)
         for trace, start in zip(traces, energy.starts, strict=True)
     ]
     count = sum(map(len, ranges))
     if count < _FEWEST_EPOCHS:
-        needed = (filling + LEAST_AUTOCORRELATION_TIMES) * plan.epoch_steps
-        return ForwardAnalysis(
-            warnings=[f"The run is too short for forward walking. Raise walk.steps to {needed} or more."]
-        )
-
+        return None
     length = block_length([len(epochs) for epochs in ranges], _BLOCKS)
     sums = [
         _weighted_sums(point, plan, trace, energy, start, epochs, length)
@@ -75,49 +123,73 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
     ]
     means = Fluctuating.ratio([blocks[:, 0] for blocks in sums], [blocks[:, 1] for blocks in sums])
     totals = np.concatenate(sums).sum(axis=0)
-    shares, ancestors = totals[1] ** 2 / (count * totals[2]), means.mean[:, -1]
+    shares, has_ancestors = totals[1] ** 2 / (count * totals[2]), means.mean[:, -1] >= FEWEST_ANCESTORS
+    usable = max(int(np.cumprod(has_ancestors & (shares[:, SIGMA_2] >= LEAST_WEIGHT_SHARE)).sum()), 1)
+    return _Ladder(plan, means, shares, usable, not has_ancestors[: usable + 1].all())
 
-    has_ancestors, has_weights = ancestors >= _FEWEST_ANCESTORS, shares[:, SIGMA_2] >= LEAST_WEIGHT_SHARE
-    usable = max(int(np.cumprod(has_ancestors & has_weights).sum()), 1)
-    watched = [SIGMA_2] + [SIGMA] * bool(model.mass) + [PAIR_SUMS + 1] * bool(plan.distances)
-    plateau = find_plateau(plan.projections[:usable], [means[:, column] for column in watched], shortest=2)
-    chosen = usable - 1 if plateau is None else plateau
 
-    warnings = []
-    if plateau is None and not has_ancestors[: usable + 1].all():
-        warnings.append(
-            "Too few ancestors survive forward walking for the observables to reach a plateau. Raise walk.walkers."
+def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysis, hop_rate: float) -> ForwardAnalysis:
+    """Each observable has its own projection time, so that a slow one spoils no other."""
+    plan, model, result = traces[0].forward_plan, point.model, ForwardAnalysis()
+    if plan is None:
+        return result
+    wanted = [name for name in point.measure.observables if needs_moments((name,))]
+    ladder = _ladder(point, plan, traces, energy)
+    if ladder is None:
+        needed = (_filling(plan) + LEAST_AUTOCORRELATION_TIMES) * plan.epoch_steps
+        message = f"The run is too short for forward walking. Raise walk.steps to {needed} or more."
+        return ForwardAnalysis(warnings=[Doubt("observables_too_short", message, tuple(wanted))])
+
+    tiers, epoch_time = usable_tiers(traces, energy), plan.epoch_steps * point.walk.beta
+    estimates: dict[str, Estimate]
+    for name in wanted:
+        columns = columns_of(model, name)
+        slow, (chosen, warnings) = slow_mode(tiers, columns), ladder.plateau(columns) if columns else (0, [])
+        time, ancestors = (plan.projections[chosen] + 0.5) * epoch_time, float(ladder.means.mean[chosen, -1])
+        if name == "chiral_gap":
+            separations = int((ladder.shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())
+            gap = analyse_gap(point, plan, ladder.means[chosen], separations, hop_rate, not (slow or warnings))
+            estimates, result.effective_mass = {name: gap.estimate} if gap.estimate else {}, gap.curve
+            warnings, notes = gap.warnings, gap.notes
+        elif slow:
+            estimates, warnings, notes = _spanning_estimates(point, name, slow), [], [_SLOW_NOTE] * slow.is_frozen
+            time, ancestors = slow.tier.time, slow.tier.ancestors
+        else:
+            estimates, notes = _estimates(point, name, ladder.means[chosen]), []
+        result.observables |= estimates
+        result.record_projection(time, ancestors)
+        result.warnings += [warning.about(estimates or [name]) for warning in warnings]
+        result.notes += [note.about(estimates) for note in notes]
+    return result
+
+
+def _values(point: Point, name: Observable, moments: Floats) -> Floats:
+    return np.stack(list(static_observables(point.model, (name,), moments).values()), axis=-1)
+
+
+def _estimates(point: Point, name: Observable, moments: Fluctuating) -> dict[str, Estimate]:
+    stacked = moments.apply(lambda values: _values(point, name, values))
+    keys = enumerate(static_observables(point.model, (name,), moments.mean))
+    estimates = {key: stacked[index].estimate() for index, key in keys if np.isfinite(stacked.mean[index])}
+    return {key: above_rounding(value) if value.error else value for key, value in estimates.items()}
+
+
+def _spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[str, Estimate]:
+    """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
+    mean = slow.tier.means.mean
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slopes = (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
+    floors = slow.tier.noise * np.sqrt(slow.tier.variances @ slopes**2)
+    limits = dict(
+        zip(
+            static_observables(point.model, (name,), mean),
+            zip(floors, slow.bias @ np.abs(slopes), strict=True),
+            strict=True,
         )
-    elif plateau is None:
-        warnings.append(
-            "The observables reach no plateau in the projection time. Raise walk.walkers, or use a better guide."
-        )
-    if (
-        sum(map(len, sums))
-        < LEAST_AUTOCORRELATION_TIMES * mean_error(means[chosen, SIGMA_2].deviations).autocorrelation_time
-    ):
-        warnings.append("The run is too short for the observables' autocorrelation time. Raise walk.steps.")
-
-    observables = _static_estimates(point, means[chosen])
-    effective_mass = None
-    if "chiral_gap" in point.measure.observables:
-        separations = int((shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())
-        gap, effective_mass, gap_warnings = analyse_gap(point, plan, means[chosen], separations)
-        observables |= {"chiral_gap": gap} if gap else {}
-        warnings += gap_warnings
-    time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
-    return ForwardAnalysis(observables, warnings, time, float(ancestors[chosen]), effective_mass)
-
-
-def _static_estimates(point: Point, moments: Fluctuating) -> dict[str, Estimate]:
-    def observables(values: Floats) -> dict[str, Floats]:
-        return static_observables(point.model, point.measure.observables, values)
-
-    names = list(observables(moments.mean))
-    if not names:
-        return {}
-    stacked = moments.apply(lambda values: np.stack(list(observables(values).values()), axis=-1))
-    estimates = {
-        name: stacked[index].estimate() for index, name in enumerate(names) if np.isfinite(stacked.mean[index])
+    )
+    return {
+        key: Estimate(one.value, max(one.error, limits[key][0])).widened(limits[key][1])
+        if one.error > _CONSTANT
+        else one
+        for key, one in _estimates(point, name, slow.tier.means).items()
     }
-    return {name: above_rounding(value) if value.error else value for name, value in estimates.items()}

@@ -1,15 +1,16 @@
 """The chiral gap, from the decay of the connected correlator ⟨σ(τ) σ(0)⟩ in imaginary time."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.plateau import NEGLIGIBLE, find_plateau
 from gnmc.analysis.series import Fluctuating
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.physics.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate
+from gnmc.physics.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate, fixed_condensate
 from gnmc.spec.settings import Point
 
 _LEAST_SIGNAL = 5.0  # errors; the logarithm of a noisier correlator is not Gaussian
@@ -24,6 +25,14 @@ class EffectiveMass:
     separations: list[float]
     masses: list[Estimate]
     chosen: int
+
+
+@dataclass(frozen=True)
+class Gap:
+    estimate: Estimate | None
+    curve: EffectiveMass | None
+    warnings: list[Doubt] = field(default_factory=list)
+    notes: list[Doubt] = field(default_factory=list)
 
 
 def _end_of_contamination(times: Floats, masses: Fluctuating) -> float:
@@ -55,42 +64,53 @@ def _count_resolved(values: Fluctuating) -> int:
 
 
 def analyse_gap(
-    point: Point, plan: ForwardPlan, means: Fluctuating, separations: int
-) -> tuple[Estimate | None, EffectiveMass | None, list[str]]:
-    """The gap, its curve and its warnings, from the first `separations` of the plan."""
+    point: Point, plan: ForwardPlan, means: Fluctuating, separations: int, hop_rate: float, is_projected: bool
+) -> Gap:
+    """From the first `separations` of the plan. `is_projected` is false if the moments may not be the ground state's."""
+    model = point.model
     columns = [SIGMA_2, *range(PAIR_SUMS + plan.distances, PAIR_SUMS + plan.distances + separations)]
-    correlator = means.apply(lambda row: row[..., columns] - condensate(point.model, row)[..., None] ** 2)
+    correlator = means.apply(lambda row: row[..., columns] - condensate(model, row)[..., None] ** 2)
     resolved = _count_resolved(correlator)
-    if resolved < 2:
-        return None, None, ["The correlator for chiral_gap is lost in noise. Raise walk.steps and walk.walkers."]
+    if resolved == 0:
+        message = "The correlator of the condensate is lost in noise. Raise walk.steps and walk.walkers."
+        return Gap(None, None, warnings=[Doubt("gap_lost", message)])
+    if resolved == 1:  # The sum rule gives the first slope: a hop changes σ by 2 / (L Nf).
+        slope = 2 * hop_rate / (model.sites * model.flavors) ** 2 / correlator.mean[0]
+        return _upper_bound(Estimate(slope, 0), None, "The correlator decays within one sample")
 
     times = np.array([0, *plan.separations][:resolved]) * plan.sample_steps * point.walk.beta
-
-    def slopes(values: Floats) -> Floats:
-        return -np.diff(np.log(values)) / np.diff(times)
-
-    masses = correlator[:resolved].apply(slopes)
-    shortest = max(min(2.0, 1 / max(masses.mean[0], 1e-9)), _end_of_contamination(times, masses))
+    masses = correlator[:resolved].apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
+    shortest = max(min(2 * model.time_unit, 1 / max(masses.mean[0], 1e-9)), _end_of_contamination(times, masses))
     plateau = find_plateau(times[:-1].tolist(), [masses], shortest, margin=_MARGIN)
     chosen = resolved - 2 if plateau is None else plateau
     curve = EffectiveMass(times.tolist(), [masses[index].estimate() for index in range(resolved - 1)], chosen)
-    gap = curve.masses[chosen]
+    gap, is_symmetric = curve.masses[chosen], fixed_condensate(model) is not None
 
     reaches_the_end = resolved > len(plan.separations)
     if reaches_the_end and (gap.value < 3 * gap.error or gap.value * times[-1] < _LEAST_DECAY):
         bound = max(gap.value + 3 * gap.error, _LEAST_DECAY / times[-1])
-        warning = (
-            f"chiral_gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the two "
+        message = (
+            f"The gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the "
             "vacua. Use fewer sites, a weaker coupling, or gnmc exact."
         )
-        return Estimate(gap.value, max(gap.error, bound)), curve, [warning]
-    if plateau is None:
-        return (
-            gap,
-            curve,
-            [
-                "The effective mass reaches no plateau, so chiral_gap is an upper bound. "
-                "Raise walk.steps and walk.walkers."
-            ],
+        # Between two symmetric vacua this splitting is what was asked for. Elsewhere only a bound is promised.
+        doubts, is_promised = [Doubt("gap_unresolved", message)], is_symmetric and model.is_half_filled
+        return Gap(Estimate(gap.value, max(gap.error, bound)), curve, doubts * is_promised, doubts * (not is_promised))
+
+    lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
+    if not model.is_half_filled or model.potential:
+        return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
+    if plateau is None or not is_projected:
+        return _upper_bound(lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers")
+    false_vacuum = 2 * abs(model.mass) * model.sites * model.flavors * means.mean[SIGMA_2] ** 0.5
+    if not is_symmetric and false_vacuum < gap.value:
+        return _upper_bound(
+            lowest, curve, "The vacuum that the mass disfavours may be a lower level, which σ barely reaches"
         )
-    return gap, curve, []
+    return Gap(gap, curve)
+
+
+def _upper_bound(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: str = "Use gnmc exact") -> Gap:
+    """An effective mass is never below the gap."""
+    message = f"{reason}, so the gap is an upper bound, and its error reaches down to zero. {cure}."
+    return Gap(mass.widened(mass.value), curve, notes=[Doubt("gap_bound", message)])

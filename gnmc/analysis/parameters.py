@@ -9,14 +9,28 @@ from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.transient import mean_of
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.physics.guides import GAIN, gain_delay
+from gnmc.physics.guides import GAIN, REVIEW_GAIN, gain_delay
 from gnmc.spec.settings import Point
 
 
-def _errors(point: Point, trace: Trace, updates: int) -> Floats:
+def _errors_at_reviews(trace: Trace, updates: int) -> Floats:
+    """As for the paper's rule, but the guesses are few, and nearly independent."""
+    reviews = trace.task.point.reviews_in(updates)
+    values = np.array([trace.read("parameters", step, step + 1)[0] for step in [0, *reviews][len(reviews) // 2 :]])
+    if len(values) < 3:
+        return np.abs(values[-1] - values[0])
+    fractions = REVIEW_GAIN / (np.arange(len(reviews) // 2, len(reviews)) + REVIEW_GAIN)
+    guesses = values[:-1] + np.diff(values, axis=0) / fractions[:, None]
+    return guesses.std(axis=0, ddof=1) * math.sqrt(REVIEW_GAIN**2 / (2 * REVIEW_GAIN - 1) / len(reviews))
+
+
+def _errors(trace: Trace, updates: int) -> Floats:
     """Each update is a fraction of a noisy Newton step. Undoing the fraction gives a stationary series of guesses at
     the fixed point, whose mean has an ordinary error."""
-    delay, width = gain_delay(point.walk.beta), len(trace.parameter_names)
+    point = trace.task.point
+    if point.is_tuned_at_reviews:
+        return _errors_at_reviews(trace, updates)
+    delay, width = gain_delay(point.step_time), len(trace.parameter_names)
 
     def guesses(first: int, last: int) -> Floats:
         values = trace.read("parameters", first, last + 1)
@@ -32,21 +46,24 @@ def _errors(point: Point, trace: Trace, updates: int) -> Floats:
 
 
 def final_parameters(point: Point, traces: Sequence[Trace]) -> dict[str, Estimate]:
+    """Replicas of an earlier revision may lack some terms, and are then left out."""
+    names = max((trace.parameter_names for trace in traces), key=len)
     values, errors, weights = [], [], []
-    for trace in traces:
+    for trace in (trace for trace in traces if trace.parameter_names == names):
         updates = point.updates_in(trace.steps)
         values.append(trace.read("parameters", updates, updates + 1)[0])
-        errors.append(_errors(point, trace, updates) if updates else 0 * values[-1])
+        errors.append(_errors(trace, updates) if updates else 0 * values[-1])
         weights.append(updates + 1)
     shares = np.array(weights) / sum(weights)
     means, spreads = values[0] + shares @ (values - values[0]), np.sqrt(shares**2 @ np.square(errors))
-    return {name: Estimate(*pair) for name, *pair in zip(traces[0].parameter_names, means, spreads, strict=True)}
+    return {name: Estimate(*pair) for name, *pair in zip(names, means, spreads, strict=True)}
 
 
-def is_converged(point: Point, trace: Trace) -> bool:
+def is_converged(trace: Trace) -> bool:
     """False if the updates were too few to forget the start, or if Var ω was still falling near their end."""
+    point = trace.task.point
     updates = point.updates_in(trace.steps)
-    if updates < 3 * gain_delay(point.walk.beta):
+    if updates < 3 * gain_delay(point.step_time):
         return point.guide.adapt == "never"
 
     def variance(start: int, stop: int) -> Estimate:

@@ -3,25 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Any, Protocol
 
+from gnmc.analysis.doubt import ENERGIES, Doubt, merged
 from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
+from gnmc.analysis.energy_doubts import energy_notes, energy_warnings, walk_warnings
 from gnmc.analysis.forward import ForwardAnalysis, analyse_forward
 from gnmc.analysis.parameters import final_parameters
 from gnmc.analysis.series import Trace
-from gnmc.analysis.warnings import energy_warnings
 from gnmc.base.estimate import Estimate
-from gnmc.physics.large_nf import LargeNf, large_nf
-from gnmc.physics.model import Model
+from gnmc.base.totals import Totals
+from gnmc.physics.model import LargeNf, Model
 from gnmc.spec.settings import Guide, Point, Walk
 from gnmc.spec.tasks import Task
 
 
 class Recording(Trace, Protocol):
-    """A trace, with the task that made it and what it cost."""
-
-    @property
-    def task(self) -> Task: ...
+    """A trace, with what it cost."""
 
     @property
     def hops(self) -> int: ...
@@ -33,8 +31,23 @@ class Recording(Trace, Protocol):
     def finished(self) -> bool: ...
 
 
+class _AnalysedEnergy(Estimate):
+    """Scripts may read a result's analysis through its energy, as in `result.energy.variance`."""
+
+    def __init__(self, total: Estimate, analysis: EnergyAnalysis | None) -> None:
+        vars(self).update(vars(total), _analysis=analysis)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # as when it is copied or pickled
+            raise AttributeError(name)
+        return getattr(self._analysis, name)
+
+    def __repr__(self) -> str:
+        return repr(Estimate(self.value, self.error))
+
+
 @dataclass(frozen=True)
-class Result:
+class Result(Totals):
     point: Point
     energy_per_flavor: Estimate | None  # corrected; None until two steps have been measured
     uncorrected_energy_per_flavor: Estimate | None
@@ -43,10 +56,11 @@ class Result:
     hops: int
     cpu_seconds: float
     complete: bool
-    warnings: list[str]
+    warning_details: list[Doubt]
+    notes: list[Doubt]
     measured_steps: int
     progress: float  # from 0 to 1
-    energy: EnergyAnalysis | None = field(repr=False, compare=False)
+    analysis: EnergyAnalysis | None = field(repr=False, compare=False)
     forward: ForwardAnalysis = field(repr=False, compare=False)
     recordings: Sequence[Recording] = field(repr=False, compare=False)
 
@@ -64,17 +78,49 @@ class Result:
 
     @property
     def large_nf(self) -> LargeNf | None:
-        return large_nf(self.model)
+        return self.model.large_nf()
+
+    @property
+    def energy(self) -> Estimate | None:
+        total = super().energy
+        return total and _AnalysedEnergy(total, self.analysis)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.warning_details))
 
 
-def _analyse_walks(
-    point: Point, recordings: Sequence[Recording], window: float | None
-) -> tuple[EnergyAnalysis | None, list[Recording], list[str]]:
+@dataclass(frozen=True)
+class _Walks:
+    """The replicas of one walk."""
+
+    measured: list[Recording]
+    energy: EnergyAnalysis | None
+    general_warnings: list[Doubt]
+    energy_warnings: list[Doubt] = field(default_factory=list)
+    notes: list[Doubt] = field(default_factory=list)
+
+    @property
+    def hop_rate(self) -> float:
+        """Of one walker."""
+        walk = self.measured[0].task.point.walk
+        return (
+            sum(one.hops for one in self.measured) / sum(one.steps for one in self.measured) / walk.walkers / walk.beta
+        )
+
+
+def _analyse_walks(point: Point, recordings: Sequence[Recording], window: float | None) -> _Walks:
     measured = [recording for recording in recordings if recording.steps > point.walk.warmup + 1]
     if not measured:
-        return None, [], ["There are no measurements yet. Let the run go on, or raise walk.steps."]
+        message = "There are no measurements yet. Let the run go on, or raise walk.steps."
+        return _Walks([], None, [Doubt("no_measurements", message)])
     energy = analyse_energy(point, measured, window)
-    return energy, measured, energy_warnings(point, measured, energy, sum(recording.hops for recording in measured))
+    general = walk_warnings(point, measured, energy, sum(recording.hops for recording in measured))
+    return _Walks(measured, energy, general, energy_warnings(point, energy), energy_notes(energy))
+
+
+def _with_added_fermion(doubts: list[Doubt]) -> list[Doubt]:
+    return [Doubt(doubt.code, f"With the added fermion: {doubt.message}", ("fermion_mass",)) for doubt in doubts]
 
 
 def _progress(recording: Recording, energy: EnergyAnalysis | None) -> float:
@@ -95,27 +141,31 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
     )
     point = replace(point, walk=replace(point.walk, replicas=max(point.walk.replicas, len(own))))
 
-    energy, measured, warnings = _analyse_walks(point, own, window)
-    forward = analyse_forward(point, measured, energy) if energy else ForwardAnalysis()
-    observables, warnings = dict(forward.observables), warnings + forward.warnings
+    walks, wants_mass = _analyse_walks(point, own, window), "fermion_mass" in point.measure.observables
+    energy, measured = walks.energy, walks.measured
+    forward = analyse_forward(point, measured, energy, walks.hop_rate) if energy else ForwardAnalysis()
+    observables, of_energy = dict(forward.observables), (*ENERGIES, *["fermion_mass"] * wants_mass)
+    warnings = [doubt.about(of_energy) for doubt in walks.energy_warnings]
+    everything = [*of_energy, *(name for name, estimate in observables.items() if estimate.error)]
+    warnings += [doubt.about(everything) for doubt in walks.general_warnings] + forward.warnings
+    notes = [doubt.about(of_energy) for doubt in walks.notes] + forward.notes
 
-    wants_mass = "fermion_mass" in point.measure.observables
     if wants_mass:
-        added, _, added_warnings = _analyse_walks(Task(point, 0, added_fermion=True).walked, partners, window)
-        warnings += [f"With the added fermion: {warning}" for warning in added_warnings]
-        if energy and added:
-            difference = added.corrected.value - energy.corrected.value
-            error = math.hypot(added.corrected.error, energy.corrected.error)
-            observables["fermion_mass"] = Estimate(point.model.flavors * difference, point.model.flavors * error)
+        added = _analyse_walks(Task(point, 0, added_fermion=True).walked, partners, window)
+        warnings += _with_added_fermion(added.energy_warnings + added.general_warnings)
+        notes += _with_added_fermion(added.notes)
+        if energy and added.energy:
+            difference = added.energy.corrected.value - energy.corrected.value
+            error = math.hypot(added.energy.corrected.error, energy.corrected.error)
+            observables["fermion_mass"] = Estimate(difference, error).scaled(point.model.flavors)
 
     expected = max(point.walk.replicas * (1 + wants_mass), len(recordings))
     complete = sum(recording.finished for recording in recordings) == expected
     target = point.walk.target_error
     is_capped = any(recording.steps - point.walk.warmup == recording.task.point.walk.steps for recording in own)
     if complete and energy and target and is_capped and energy.corrected.error > target:
-        warnings.append(
-            f"walk.steps ended the run before its error reached the target of {target:g}. Raise walk.steps."
-        )
+        message = f"walk.steps ended the run before its error reached the target of {target:g}. Raise walk.steps."
+        warnings.append(Doubt("target_missed", message, ENERGIES))
     return Result(
         point=point,
         energy_per_flavor=energy.corrected if energy else None,
@@ -125,10 +175,11 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
         hops=sum(recording.hops for recording in recordings),
         cpu_seconds=math.fsum(recording.cpu_seconds for recording in recordings),
         complete=complete,
-        warnings=warnings,
+        warning_details=merged(warnings),
+        notes=merged(notes),
         measured_steps=sum(max(recording.steps - point.walk.warmup, 0) for recording in own),
         progress=math.fsum(_progress(recording, energy) for recording in recordings) / expected,
-        energy=energy,
+        analysis=energy,
         forward=forward,
         recordings=own,
     )

@@ -10,6 +10,7 @@ from gnmc.analysis.gamma import mean_error
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.physics.observables import ForwardPlan
+from gnmc.spec.tasks import Task
 
 MAX_BLOCKS = 4096
 _CHUNK_VALUES = 1 << 18
@@ -17,6 +18,9 @@ _CHUNK_VALUES = 1 << 18
 
 class Trace(Protocol):
     """What one task has recorded."""
+
+    @property
+    def task(self) -> Task: ...
 
     @property
     def steps(self) -> int:
@@ -28,7 +32,7 @@ class Trace(Protocol):
     @property
     def forward_plan(self) -> ForwardPlan | None: ...
 
-    def read(self, name: str, start: int, stop: int) -> Floats: ...
+    def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats: ...
 
 
 def block_length(lengths: Sequence[int], blocks: int = MAX_BLOCKS) -> int:

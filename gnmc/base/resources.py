@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnmc.base.errors import InputError
+from gnmc.base.options import whole_number
 
 log = logging.getLogger("gnmc")
 
@@ -45,8 +45,7 @@ def affinity() -> frozenset[int]:
 def usable_cores(requested: int | None = None, sharers: int = 1) -> int:
     """The cores for this process, if `sharers` processes have the same ones. A request overrides OMP_NUM_THREADS,
     which is a preference, but no limit of the system."""
-    if requested is not None and requested < 1:
-        raise InputError(f"--cores can't be {requested}. Give 1 or more.")
+    requested = None if requested is None else whole_number(requested, "--cores", least=1)
     limits = [len(affinity())]
     for folder in _cgroup_folders("cpu"):
         quota = _numbers_in(folder / "cpu.max") or _numbers_in(folder / "cpu.cfs_quota_us") + _numbers_in(
@@ -60,11 +59,15 @@ def usable_cores(requested: int | None = None, sharers: int = 1) -> int:
     return min([limit, *([requested] if requested else _variable("OMP_NUM_THREADS"))])
 
 
-def usable_memory() -> int:
+def usable_memory(sharers: int = 1) -> int:
+    """For this process, if `sharers` processes of the job run on this node. Slurm counts in megabytes."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for folder in _cgroup_folders("memory"):
         limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
-    return min(limits + [megabytes << 20 for megabytes in _variable("SLURM_MEM_PER_NODE")])
+    cpus = _variable("SLURM_CPUS_ON_NODE") or [sharers * max(_variable("SLURM_CPUS_PER_TASK"), default=1)]
+    limits += [cpus[0] * megabytes << 20 for megabytes in _variable("SLURM_MEM_PER_CPU")]
+    limits += [megabytes << 20 for megabytes in _variable("SLURM_MEM_PER_NODE")]
+    return min(limits) // sharers
 
 
 def format_bytes(count: float) -> str:

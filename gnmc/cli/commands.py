@@ -9,10 +9,11 @@ from typer import Argument, Option
 
 import gnmc
 from gnmc.base.errors import InputError
+from gnmc.base.paths import typed_path
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
 
 app = typer.Typer(
-    help="Ground states of the lattice Gross-Neveu model, by continuous-time Monte Carlo (arXiv:hep-lat/0105024).\n\n"
+    help="Ground states of Gross-Neveu and Hubbard chains, by continuous-time Monte Carlo (arXiv:hep-lat/0105024).\n\n"
     "A spec is a TOML file whose [model] table gives sites, flavors and coupling. Start with: gnmc run SPEC",
     epilog="Exit codes: 0 done, 1 failed, 2 bad input, 75 stopped early (the same command resumes).",
     no_args_is_help=True,
@@ -62,12 +63,15 @@ def run(
     checkpoint_interval: Annotated[
         str, Option(metavar="TIME", help="The most work that a kill can lose.")
     ] = DEFAULT_CHECKPOINT_INTERVAL,
-    task: Annotated[int | None, Option(metavar="I", help="Run only this task, counted from 0, for job arrays.")] = None,
-    mpi: Annotated[bool, Option("--mpi", help="Spread the tasks over the ranks of mpiexec or srun.")] = False,
+    task: Annotated[
+        str | None,
+        Option(metavar="I", help="For job arrays: run only task I, counted from 0, or a range 0-9, or a share 2/10."),
+    ] = None,
+    mpi: Annotated[bool, Option("--mpi", help="Work with the other ranks of mpiexec or srun.")] = False,
     as_json: Json = False,
 ) -> None:
     """Run a spec by Monte Carlo, or resume or extend its run."""
-    with StopRequest(max_time) as stop:
+    with StopRequest(max_time, owns_process=True) as stop:
         from gnmc.cli.output import print_results
         from gnmc.cli.progress import progress_monitor
         from gnmc.jobs.ranks import MpiRanks, Ranks
@@ -76,10 +80,10 @@ def run(
         ranks = MpiRanks() if mpi else Ranks()
         try:
             loaded = ranks.on_first(lambda: gnmc.load_spec(spec, assignments or ()))
-            with progress_monitor(f"rank {ranks.rank}: " * (ranks.size > 1)) as monitor:
+            with progress_monitor(as_lines=ranks.size > 1) as monitor:
                 outcome = run_spec(
                     loaded,
-                    output,
+                    output and typed_path(output),
                     stop,
                     ranks,
                     cores=cores,
@@ -150,7 +154,7 @@ def plot(
         str,
         Option(
             help="auto; traces, window, effective-mass or correlation for points; or the key of a scan: "
-            "beta, walkers, coupling, sites, flavors or mass."
+            "beta, walkers, coupling, u, v, hopping, sites, flavors, mass or particles."
         ),
     ] = "auto",
     order: Order = 4,
@@ -160,7 +164,8 @@ def plot(
     from gnmc.report.drawing import save
     from gnmc.report.plots import plot_results
 
-    output = output or (paths[0] / "plot.png" if paths[0].is_dir() else paths[0].with_suffix(".png"))
+    first = typed_path(paths[0])
+    output = typed_path(output or (first / "plot.png" if first.is_dir() else first.with_suffix(".png")))
     save(plot_results(gnmc.load_results(*paths, window=window), kind, order), output)
     print(output)
 

@@ -1,7 +1,6 @@
 """Prints results in the form that was asked for, with their warnings."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from gnmc.analysis.extrapolation import Extrapolation
@@ -25,15 +24,16 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
     elif results:
         print_tables([extrapolation_table(results)] if isinstance(results[0], Extrapolation) else exact_tables(results))
     for result in results:
-        for warning in getattr(result, "warnings", ()):
-            where = result.point if isinstance(result, Result) else f"{result.model} K={result.walkers}"
-            say(f"{where}: {warning}", "Warning: ")
+        for label, field in (("Warning: ", "warning_details"), ("Note: ", "notes")):
+            for doubt in getattr(result, field, ()):
+                where = result.point if isinstance(result, Result) else f"{result.model} K={result.walkers}"
+                say(f"{where}: {doubt}", label)
 
 
 def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
     if as_json:
         records = [
-            {"task": index, **asdict(task.point), "replica": task.replica, "added_fermion": task.added_fermion}
+            {"task": index, **task.point.as_tables(), "replica": task.replica, "added_fermion": task.added_fermion}
             | {"file": task.file_name, "memory_bytes": memory_bytes(task.walked)}
             for index, task in enumerate(tasks)
         ]

@@ -22,8 +22,8 @@ def _summary(statuses: Sequence[TaskStatus]) -> tuple[str, float, float]:
 
 
 class _Lines:
-    def __init__(self, prefix: str) -> None:
-        self._prefix, self._began, self._next = prefix, 0.0, _FIRST_LINE_SECONDS
+    def __init__(self) -> None:
+        self._began, self._next = 0.0, _FIRST_LINE_SECONDS
 
     def __call__(self, statuses: Sequence[TaskStatus]) -> None:
         self._began = self._began or time.monotonic()  # from the first call, which comes after compiling
@@ -34,7 +34,7 @@ class _Lines:
             if done:
                 remaining = timedelta(seconds=round(min(elapsed * left / done, 1e10)))
                 text += f", {done / (done + left):.0%} of the work, about {remaining} left"
-            say(self._prefix + text)
+            say(text)
 
 
 class _Bars:
@@ -60,10 +60,10 @@ class _Bars:
 
 
 @contextmanager
-def progress_monitor(prefix: str = "") -> Iterator[Monitor]:
-    """Ranks that share a terminal give a `prefix`, and get lines."""
-    if prefix or not sys.stderr.isatty():
-        yield _Lines(prefix)
+def progress_monitor(as_lines: bool = False) -> Iterator[Monitor]:
+    """Under MPI even a terminal gets lines, since the launcher passes it on in pieces."""
+    if as_lines or not sys.stderr.isatty():
+        yield _Lines()
         return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console(sys.stderr), transient=True, redirect_stdout=False) as progress:

@@ -5,10 +5,14 @@ import logging
 import os
 import sys
 from collections.abc import Iterable
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
+from rich import box, table
 from rich.console import Console
 from rich.text import Text
+
+if TYPE_CHECKING:
+    from gnmc.report.tables import Table
 
 
 def console(stream: TextIO) -> Console:
@@ -17,7 +21,7 @@ def console(stream: TextIO) -> Console:
     return Console(
         file=stream,
         force_terminal=is_terminal,
-        width=None if is_terminal else 400,
+        width=None if is_terminal else 10_000,
         markup=False,
         highlight=False,
         emoji=False,
@@ -26,14 +30,31 @@ def console(stream: TextIO) -> Console:
 
 def say(message: str, label: str = "") -> None:
     with contextlib.suppress(OSError):  # a full disk under the log must not end the run
-        console(sys.stderr).print(Text.assemble((label, "bold red"), message), soft_wrap=True)
+        console(sys.stderr).print(Text.assemble((label, "bold red"), message), soft_wrap=not sys.stderr.isatty())
 
 
-def print_tables(tables: Iterable[Any]) -> None:
+def _grid(data: "Table") -> table.Table:
+    grid = table.Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in data.columns:
+        grid.add_column(Text(name), justify="right")
+    for row in data.rows:
+        grid.add_row(*map(Text, row))
+    return grid
+
+
+def _stacked(data: "Table") -> Text:
+    """A line for each cell. Lines break between words only, so that no number is ever split."""
+    cells = ([f"{name}: {cell}" for name, cell in zip(data.columns, row, strict=True) if cell] for row in data.rows)
+    return Text("".join("\n" + "\n".join(lines) + "\n" for lines in cells))
+
+
+def print_tables(tables: Iterable["Table"]) -> None:
     output = console(sys.stdout)
     with output.capture() as captured:
-        for table in tables:
-            output.print(table)
+        for data in tables:
+            width = sum(max(map(len, column)) + 2 for column in zip(data.columns, *data.rows, strict=True))
+            output.print(Text(data.title, "bold"))
+            output.print(_grid(data) if width <= output.width else _stacked(data))
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 

@@ -6,6 +6,7 @@ from call to call.
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -25,7 +26,7 @@ def _increment(typing: Any, counter: Any) -> Any:
 
 
 @intrinsic
-def _read(typing: Any, counter: Any) -> Any:
+def read_shared(typing: Any, counter: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load_atomic(values[0], "acquire", 8, typ=context.get_value_type(types.int64))
 
@@ -44,7 +45,18 @@ def wait_for_all(arrivals: Pointer, threads: int) -> None:
     if threads > 1:
         complete = (_increment(arrivals) // threads + 1) * threads
         spins = 0
-        while _read(arrivals) < complete:
+        while read_shared(arrivals) < complete:
             spins += 1
             if spins > _SPINS_BEFORE_YIELDING:
                 _yield_processor()
+
+
+@intrinsic
+def call_back(typing: Any, address: Any, argument: Any) -> Any:
+    """Calls a C function from one 64-bit integer to another, such as ctypes makes of a Python function."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(64)
+        return builder.call(builder.inttoptr(values[0], ir.FunctionType(word, [word]).as_pointer()), values[1:])
+
+    return types.int64(types.int64, types.int64), lower

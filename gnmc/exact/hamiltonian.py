@@ -10,7 +10,7 @@ from gnmc.base.arrays import Floats, Ints
 from gnmc.exact.kernels import connect, describe, find_norms, sum_neighbours
 from gnmc.exact.sectors import Sector
 from gnmc.exact.tables import make_tables
-from gnmc.physics.model import HOPPING, Model
+from gnmc.physics.model import Model
 
 _PIECE = 1 << 15  # states that a thread takes at a time
 
@@ -30,11 +30,11 @@ class Hamiltonian:
 
         def fill_diagonal(rows: slice) -> None:
             densities, self._starts[1:][rows] = self._describe(rows)
-            self.potential[rows] = model.potential(densities)
+            self.potential[rows] = model.diagonal(densities)
 
         self._in_pieces(self.dimension, fill_diagonal)
         # Gershgorin's bound, in the basis of plain configurations.
-        self.ceiling = float(np.max(self.potential + HOPPING * self._starts[1:], initial=0)) + 1
+        self.ceiling = float(np.max(self.potential + model.amplitude * self._starts[1:], initial=0)) + 1
         np.cumsum(self._starts, out=self._starts)
         self._columns = self._connect()
         self._has_signs = self._columns.max(initial=0) > self.dimension
@@ -48,7 +48,7 @@ class Hamiltonian:
 
         def fill(rows: slice) -> None:
             sum_neighbours(self._starts[rows.start : rows.stop + 1], self._columns, self._signed, result[rows])
-            result[rows] = self.potential[rows] * vector[rows] - HOPPING * result[rows] / self.norms[rows]
+            result[rows] = self.potential[rows] * vector[rows] - self.model.amplitude * result[rows] / self.norms[rows]
 
         self._in_pieces(self.dimension, fill)
         return result

@@ -57,7 +57,7 @@ class Sector:
 
 def _symmetries(model: Model, moves: list[tuple[int, bool]]) -> tuple[Operation, ...]:
     """Those of the moves, with or without swapping holes, that leave the potential as it is."""
-    pair, field = model.potential_tables()
+    pair, field = model.diagonal_tables()
     fields = {False: field, True: -field - model.flavors * pair.sum(axis=1)}
     kept = []
     for (shift, reflects), swaps_holes in itertools.product(moves, (False, True)[: 1 + model.is_half_filled]):

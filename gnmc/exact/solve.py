@@ -8,6 +8,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
+from gnmc.base.totals import Totals
 from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.lanczos import Level, levels_of
 from gnmc.exact.sectors import Sector, all_sectors, symmetric_sector
@@ -19,7 +20,7 @@ _LEAST_OVERLAP = 1e-6  # with σψ₀; rounding leaves far less in levels that a
 
 
 @dataclass(frozen=True)
-class ExactResult:
+class ExactResult(Totals):
     model: Model
     energy_per_flavor: Estimate
     dimension: int  # of the whole space at these particle numbers

@@ -1,9 +1,11 @@
 """Decides what a run has to do, and refuses it before anything is started or changed."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from gnmc.base.errors import GnmcError, InputError
 from gnmc.base.resources import format_bytes, usable_memory
+from gnmc.jobs.selection import Selection, selected_tasks
 from gnmc.spec.load import Spec
 from gnmc.spec.tasks import Task, list_tasks
 from gnmc.storage.folder import shared_seed
@@ -11,17 +13,27 @@ from gnmc.storage.reader import RunFile, open_run_file
 from gnmc.walk.costs import memory_bytes
 
 
-def checked_tasks(spec: Spec) -> list[Task]:
-    """The spec's tasks, if walkers can solve them in this machine's memory."""
+def checked_tasks(spec: Spec, memory: int | None = None, ranks: int = 1) -> list[Task]:
+    """The spec's tasks, if walkers can solve them on that many ranks, each with that memory."""
     spec.require_sign_free()
-    largest = max(spec.points, key=memory_bytes)
-    if memory_bytes(largest) > usable_memory():
+    largest, memory = max(spec.points, key=lambda point: memory_bytes(point, ranks)), memory or usable_memory()
+    if memory_bytes(largest, ranks) > memory:
+        each = f" on each of {ranks} ranks" * (ranks > 1)
         raise spec.entries.refuse(
             "walkers",
-            f"{largest} needs {format_bytes(memory_bytes(largest))} of memory, and there is only "
-            f"{format_bytes(usable_memory())}. Lower walk.walkers, or use a larger machine.",
+            f"{largest} needs {format_bytes(memory_bytes(largest, ranks))} of memory{each}, and there is only "
+            f"{format_bytes(memory)}. Lower walk.walkers, ask for more memory, or use more nodes with --mpi.",
         )
     return list_tasks(spec.points)
+
+
+def _under_its_stored_name(task: Task, folder: Path) -> Task:
+    """A filling is in a file's name only if it was scanned, but a point may join a scan or leave it."""
+    renamed = replace(task, names_filling=not task.names_filling)
+    if not (folder / renamed.file_name).exists() or (task.names_filling and (folder / task.file_name).exists()):
+        return task
+    stored = open_run_file(folder / renamed.file_name, allow_damage=True)
+    return renamed if stored.task.point.model.particles == task.point.model.particles else task
 
 
 def stored_file(task: Task, folder: Path) -> RunFile | None:
@@ -29,14 +41,16 @@ def stored_file(task: Task, folder: Path) -> RunFile | None:
     path = folder / task.file_name
     if not path.exists():
         return None
-    file = open_run_file(path)
+    file = open_run_file(path, allow_damage=True)
     stored, seed = file.task, task.point.walk.seed
     differences = [
-        f"{key} = {old}, not {task.settings[key]}" for key, old in stored.settings.items() if old != task.settings[key]
+        f"{key} = {stored.settings.get(key, 'none')!s:.200}, not {task.settings.get(key, 'none')!s:.200}"
+        for key in stored.settings | task.settings
+        if stored.settings.get(key) != task.settings.get(key)
     ]
     if seed not in (None, stored.point.walk.seed):
         differences.append(f"walk.seed = {stored.point.walk.seed}, not {seed}")
-    if file.forward_plan != task.walked.forward_plan:
+    if file.forward_plan != continuation(task, file).walked.forward_plan:
         differences.append(f"measure.observables = {list(stored.point.measure.observables)}")
     if (stored.replica, stored.added_fermion) != (task.replica, task.added_fermion):
         differences.append("it is a renamed copy of another task")
@@ -49,30 +63,29 @@ def stored_file(task: Task, folder: Path) -> RunFile | None:
 
 
 def continuation(task: Task, stored: RunFile | None) -> Task:
-    """Stored steps are never given up, so a spec that asks for fewer asks for those."""
+    """Stored steps are never given up, so a spec that asks for fewer asks for those. The method stays, too."""
+    if stored is None:
+        return task
+    task = replace(task, point=replace(task.point, revision=stored.task.point.revision))
     walk = task.point.walk
-    return task.with_walk(steps=max(walk.steps, stored.steps - walk.warmup)) if stored and walk.steps else task
+    return task.with_walk(steps=max(walk.steps, stored.steps - walk.warmup)) if walk.steps else task
 
 
 def is_done(task: Task, stored: RunFile | None) -> bool:
-    return bool(stored and stored.finished and stored.task == continuation(task, stored))
+    return bool(stored and stored.finished and not stored.damage and stored.task == continuation(task, stored))
 
 
-def plan_run(spec: Spec, folder: Path, index: int | None) -> tuple[list[Task], list[Task]]:
+def plan_run(tasks: list[Task], folder: Path, selection: Selection | None) -> tuple[list[Task], list[Task]]:
     """The tasks that were asked for, each with its seed, and those of them that have work left. Makes the folder."""
-    tasks = checked_tasks(spec)
-    if index is not None:
-        if not 0 <= index < len(tasks):
-            raise InputError(
-                f"--task can't be {index}: the spec has the tasks 0 to {len(tasks) - 1}. gnmc check lists them."
-            )
-        tasks = [tasks[index]]
+    if selection is not None:
+        tasks = [tasks[index] for index in selected_tasks(selection, len(tasks))]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
+    tasks = [_under_its_stored_name(task, folder) for task in tasks]
     files = [stored_file(task, folder) for task in tasks]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if tasks[0].point.walk.seed is None:
+        if tasks and tasks[0].point.walk.seed is None:
             seed = None if all(files) else shared_seed(folder)
             tasks = [
                 task.with_walk(seed=file.task.point.walk.seed if file else seed)

@@ -1,50 +1,100 @@
 """The processes that share a run: one alone, or the ranks of an MPI job."""
 
+import os
 import time
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
+from gnmc.base.arrays import Array, Ints
 from gnmc.base.errors import InputError
 from gnmc.base.resources import affinity
-from gnmc.jobs.status import TaskStatus
+from gnmc.walk.team import Team
 
 Value = TypeVar("Value")
 
+_SPIN_SECONDS = 0.02
 
-class Ranks:
+
+class Ranks(Team):
     """A process on its own."""
 
-    rank, size, sharers = 0, 1, 1
+    neighbours, sharers = 1, 1  # ranks on this node, and those of them that have our cores
+    can_share = True  # a population, for which threads must be free to call MPI
+
+    def __init__(self) -> None:
+        self._inbox: deque[Any] = deque()
+
+    def send(self, rank: int, message: Any) -> None:
+        self._inbox.append(message)
+
+    def received(self) -> Iterator[Any]:
+        while self._inbox:
+            yield self._inbox.popleft()
+
+    @contextmanager
+    def team(self, members: Sequence[int], serial: int) -> Iterator[Team]:
+        """Only the members call it."""
+        yield Team()
+
+    def abort(self) -> None:
+        """Ends all ranks, after a fault that has left the others of a team waiting."""
+
+
+def _wait(*requests: Any) -> None:
+    """A blocking call would spin on a core that a working rank may need."""
+    began = time.monotonic()
+    for request in requests:
+        while not request.Test():
+            if (waited := time.monotonic() - began) < _SPIN_SECONDS:
+                os.sched_yield()
+            else:
+                time.sleep(min(waited / 50, 0.02))
+
+
+class MpiTeam(Team):
+    def __init__(self, communicator: Any) -> None:
+        self._communicator, self.rank, self.size = communicator, communicator.rank, communicator.size
 
     def gather(self, value: Value) -> list[Value]:
-        """Every rank's value, on every rank."""
-        return [value]
+        _wait(self._communicator.Ibarrier())
+        return self._communicator.allgather(value)
 
-    def on_first(self, function: Callable[[], Value]) -> Value:
-        """Calls the function on rank 0. Every rank gets its result or its exception, so none waits for ever."""
-        outcome: Value | Exception | None = None
-        if self.rank == 0:
-            try:
-                outcome = function()
-            except Exception as error:
-                outcome = error
-        outcome = self.gather(outcome)[0]
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome  # type: ignore[return-value]
+    def pool(self, table: Array, bounds: Ints) -> None:
+        from mpi4py import MPI
 
-    def share_of(self, statuses: Sequence[TaskStatus]) -> list[TaskStatus]:
-        """Deals each task in turn to the rank with the least work. All ranks come to the same deal."""
-        loads, mine = [0.0] * self.size, []
-        for status in statuses:
-            rank = loads.index(min(loads))
-            loads[rank] += status.work_left
-            if rank == self.rank:
-                mine.append(status)
-        return mine
+        edges = bounds * table[0].size
+        layout = (edges[1:] - edges[:-1]).tolist(), edges[:-1].tolist()
+        _wait(self._communicator.Iallgatherv(MPI.IN_PLACE, [table, layout]))
+
+    def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
+        # Row by row in blocks, since MPI counts in 32 bits.
+        def blocks(array: Array) -> list[Array]:
+            rows = max((1 << 30) // max(array[0].nbytes, 1), 1)
+            return [array[first : first + rows] for first in range(0, len(array), rows)]
+
+        _wait(
+            *(self._communicator.Irecv(block, rank) for rank, array in incoming.items() for block in blocks(array)),
+            *(self._communicator.Isend(block, rank) for rank, array in outgoing.items() for block in blocks(array)),
+        )
 
 
-class MpiRanks(Ranks):
+def _launched_tasks() -> tuple[int, str]:
+    """How many processes the launcher has started, and what to do if MPI does not know of them."""
+
+    def number(name: str) -> int:
+        return int(os.environ[name]) if os.environ.get(name, "").isdecimal() else 0
+
+    by_mpiexec = max(number("OMPI_COMM_WORLD_SIZE"), number("PMI_SIZE"))
+    in_a_step = number("SLURM_PROCID") or {"SLURM_STEP_ID", "SLURM_STEPID", "SLURM_STEP_NUM_TASKS"} & os.environ.keys()
+    by_srun = number("SLURM_STEP_NUM_TASKS") or max(number("SLURM_NTASKS"), number("SLURM_PROCID") + 1)
+    if in_a_step and by_srun > 1 and by_mpiexec != 1:
+        return by_srun, "Give srun your MPI's plugin: --mpi=pmi2 for MPICH, or --mpi=pmix for Open MPI. Or use mpiexec."
+    return by_mpiexec, "Use the mpiexec of the MPI library that mpi4py loads, or choose that with MPI4PY_LIBMPI."
+
+
+class MpiRanks(MpiTeam, Ranks):
     def __init__(self) -> None:
         try:
             from mpi4py import MPI
@@ -53,13 +103,37 @@ class MpiRanks(Ranks):
                 f"--mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). Install the extra gnmc[mpi], "
                 "and load your cluster's MPI or install the package mpich."
             ) from None
-        self._world = MPI.COMM_WORLD
-        self.rank, self.size = self._world.rank, self._world.size
+        launched, cure = _launched_tasks()
+        if MPI.COMM_WORLD.size == 1 < launched:
+            raise InputError(f"{launched} processes were started, but MPI tells each that it is alone. {cure}")
+        Ranks.__init__(self)
+        MpiTeam.__init__(self, MPI.COMM_WORLD.Dup())  # apart from any messages of the caller's
+        self.can_share = MPI.Query_thread() == MPI.THREAD_MULTIPLE
         places = self.gather((MPI.Get_processor_name(), affinity()))
-        self.sharers = sum(host == places[self.rank][0] and bool(cores & affinity()) for host, cores in places)
+        on_this_node = [cores for host, cores in places if host == places[self.rank][0]]
+        self.neighbours, self.sharers = len(on_this_node), sum(bool(cores & affinity()) for cores in on_this_node)
 
-    def gather(self, value: Value) -> list[Value]:
-        arrival = self._world.Ibarrier()
-        while not arrival.Test():  # a blocking call would spin on a core that a working rank may need
-            time.sleep(0.02)
-        return self._world.allgather(value)
+    def send(self, rank: int, message: Any) -> None:
+        if rank == self.rank:
+            super().send(rank, message)
+        else:
+            self._communicator.send(message, rank, tag=0)
+
+    def received(self) -> Iterator[Any]:
+        yield from super().received()
+        while message := self._communicator.improbe(tag=0):
+            yield message.recv()
+
+    @contextmanager
+    def team(self, members: Sequence[int], serial: int) -> Iterator[Team]:
+        if len(members) == 1:
+            yield Team()
+            return
+        communicator = self._communicator.Create_group(self._communicator.group.Incl(members), 1 + serial % 30_000)
+        try:
+            yield MpiTeam(communicator)
+        finally:
+            communicator.Free()
+
+    def abort(self) -> None:
+        self._communicator.Abort(1)

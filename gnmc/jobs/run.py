@@ -7,12 +7,14 @@ from pathlib import Path
 
 from gnmc.analysis.result import Result, analyse
 from gnmc.base.errors import GnmcError, Stopped
-from gnmc.base.resources import usable_cores
-from gnmc.jobs.local import longest_first, run_locally
-from gnmc.jobs.plan import plan_run
+from gnmc.base.resources import usable_cores, usable_memory
+from gnmc.jobs.crew import Crew, compile_unless_stopped
+from gnmc.jobs.dealer import Capacity
+from gnmc.jobs.plan import checked_tasks, plan_run
 from gnmc.jobs.ranks import Ranks
-from gnmc.jobs.status import Monitor
-from gnmc.jobs.stop import StopRequest, parse_duration
+from gnmc.jobs.selection import Selection
+from gnmc.jobs.status import Monitor, TaskStatus
+from gnmc.jobs.stop import Duration, StopRequest, parse_duration
 from gnmc.spec.load import Spec
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
@@ -35,30 +37,26 @@ def run_spec(
     ranks: Ranks,
     *,
     cores: int | None,
-    task: int | None,
-    checkpoint_interval: str | float,
+    task: Selection | None,
+    checkpoint_interval: Duration,
     monitor: Monitor | None = None,
 ) -> Outcome:
     output = folder or Path("runs", spec.name)
     checkpoint_seconds = parse_duration(checkpoint_interval, "--checkpoint-interval")
-    cores = usable_cores(cores, ranks.sharers)
-    tasks, pending = ranks.on_first(lambda: plan_run(spec, output, task))
-    statuses = ranks.share_of(longest_first(pending))
-    try:
-        run_locally(statuses, output, cores, checkpoint_seconds, stop, monitor)
-    except Exception as error:
-        if ranks.size == 1:
-            raise
-        for status in statuses:  # the other ranks must hear of it, or they would wait for ever
-            status.state, status.failure = "failed", f"Rank {ranks.rank} failed. {type(error).__name__}: {error}"
-    statuses = [status for share in ranks.gather(statuses) for status in share]
+    capacity = Capacity(usable_cores(cores, ranks.sharers), usable_memory(ranks.neighbours))
+    memory, sharing = min(ranks.gather(capacity.memory)), ranks.size if ranks.can_share else 1
+    tasks, pending = ranks.on_first(lambda: plan_run(checked_tasks(spec, memory, sharing), output, task))
+    statuses = list(map(TaskStatus, pending))
+    if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(stop)))):
+        Crew(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)
+    problem = ranks.on_first(lambda: _problem(statuses))
+    return Outcome(ranks.agree(lambda: _results(tasks, output, stop, problem) if ranks.rank == 0 else []), problem)
 
-    problem: GnmcError | None = None
+
+def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
     if failures := dict.fromkeys(status.failure for status in statuses if status.failure):
-        problem = GnmcError("\n".join(failures))
-    elif any(status.state != "finished" for status in statuses):
-        problem = Stopped()
-    return Outcome(_results(tasks, output, stop, problem) if ranks.rank == 0 else [], problem)
+        return GnmcError("\n".join(failures))
+    return Stopped() if any(status.state != "finished" for status in statuses) else None
 
 
 def _results(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None) -> list[Result]:

@@ -16,19 +16,19 @@ class TaskStatus:
     task: Task
     state: Literal["waiting", "running", "finished", "stopped", "failed"] = "waiting"
     steps: int = 0
-    first_step: int = 0  # where it resumed
+    first_step: int | None = None  # where it resumed
     expected_steps: float = 0.0
     failure: str = ""
 
     def __post_init__(self) -> None:
         walk = self.task.point.walk
-        guess = _GUESSED_TIME / walk.beta if walk.target_error else math.inf
+        guess = _GUESSED_TIME / self.task.point.step_time if walk.target_error else math.inf
         self.expected_steps = walk.warmup + min(guess, walk.steps or math.inf)
         self.step_cost = step_seconds(self.task.walked)
 
     @property
     def work_done(self) -> float:
-        return self.step_cost * (self.steps - self.first_step)
+        return self.step_cost * (self.steps - (self.first_step or 0))
 
     @property
     def work_left(self) -> float:

@@ -1,14 +1,19 @@
 """Asks a run to save and stop, on a signal or at a deadline. It imports little, so that it can be in place early."""
 
+import array
+import contextlib
 import math
 import os
 import re
 import signal
 import threading
 import time
-from typing import Any
+from datetime import timedelta
+from typing import Any, TypeAlias
 
 from gnmc.base.errors import InputError, Stopped
+
+Duration: TypeAlias = str | float | timedelta
 
 DEFAULT_CHECKPOINT_INTERVAL = "30s"
 
@@ -16,12 +21,17 @@ _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 
 
-def parse_duration(duration: str | float, option: str) -> float:
-    """Seconds in 90, 45s, 1h30m, 2d, 1:30:00 or 1-12:00:00."""
+def parse_duration(duration: Duration, option: str) -> float:
+    """Seconds in 90, 45s, 1h30m, 2d, 1:30:00 or 1-12:00:00, or in a timedelta."""
+    if hasattr(duration, "dtype") and duration.dtype.kind == "m":
+        duration = duration.astype("timedelta64[us]").item()  # type: ignore[union-attr]
+    if isinstance(duration, timedelta):
+        duration = duration.total_seconds()
     text = str(duration).lower().replace(" ", "").replace("min", "m")
     seconds = 0.0
     if not isinstance(duration, str) or re.fullmatch(_NUMBER, text):
-        seconds = float(duration)
+        with contextlib.suppress(TypeError, ValueError):
+            seconds = float(duration)
     elif re.fullmatch(f"({_NUMBER}[dhms])+", text):
         seconds = sum(float(count) * _UNITS[unit] for count, unit in re.findall(f"{_NUMBER}([dhms])", text))
     elif clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
@@ -32,16 +42,22 @@ def parse_duration(duration: str | float, option: str) -> float:
 
 
 class StopRequest:
-    """Call it to learn whether to stop. As a context, it listens for signals."""
+    """Call it to learn whether to stop. As a context, it listens for signals.
 
-    def __init__(self, max_time: str | float | None = None) -> None:
+    A second Ctrl-C ends the process if we own it, and otherwise raises KeyboardInterrupt.
+    """
+
+    def __init__(self, max_time: Duration | None = None, owns_process: bool = False) -> None:
         self._deadline = time.monotonic() + (math.inf if max_time is None else parse_duration(max_time, "--max-time"))
         self._earlier_handlers: dict[int, Any] = {}
+        self._owns_process, self._interrupted_at = owns_process, math.inf
+        self.urgent = array.array("q", [0])  # the kernels watch it, and give up the block that they are in
 
     def __call__(self) -> bool:
         return time.monotonic() >= self._deadline
 
-    def now(self) -> None:
+    def now(self, urgent: bool = False) -> None:
+        self.urgent[0] |= urgent
         self._deadline = min(self._deadline, time.monotonic())
 
     def __enter__(self) -> "StopRequest":
@@ -55,7 +71,13 @@ class StopRequest:
             signal.signal(number, handler or signal.SIG_DFL)
 
     def _on_signal(self, number: int, frame: object) -> None:
-        # A second Ctrl-C does not wait. Launchers may deliver one signal twice, hence the second of grace.
-        if number == signal.SIGINT and time.monotonic() > self._deadline + 1:
+        # SIGKILL may follow SIGTERM within a second, as under Open MPI.
+        self.now(urgent=number == signal.SIGTERM)
+        if number != signal.SIGINT:
+            return
+        if not self._owns_process and self._interrupted_at < math.inf:
+            self.now(urgent=True)
+            raise KeyboardInterrupt
+        if time.monotonic() > self._interrupted_at + 1:  # launchers may deliver one signal twice
             os._exit(Stopped.exit_code)
-        self.now()
+        self._interrupted_at = min(self._interrupted_at, time.monotonic())

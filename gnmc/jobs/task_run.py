@@ -1,27 +1,27 @@
-"""Runs one task from its last checkpoint to its goal, or until it is asked to stop."""
+"""Runs one task from its last checkpoint to its goal, or until it is asked to stop. All ranks of its team do."""
 
-import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from gnmc.analysis.energy import analyse_energy
-from gnmc.analysis.warnings import has_reliable_error
-from gnmc.base.errors import GnmcError, Stopped
-from gnmc.jobs.plan import continuation, is_done, stored_file
+from gnmc.analysis.energy_doubts import has_reliable_error
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.base.errors import Stopped
+from gnmc.jobs.keeper import Departure, Keeper
 from gnmc.jobs.status import TaskStatus
-from gnmc.storage.format import Progress, pack_state, unpack_state
-from gnmc.storage.lock import TaskLock
-from gnmc.storage.reader import RunFile, read_checkpoint
-from gnmc.storage.writer import RunWriter
 from gnmc.walk.population import Population
+from gnmc.walk.team import Team
 
 _FIRST_CHECK = 1000  # measured steps before the error is first compared with its target
 _CHECK_RATIO = 1.15
+
+Verdict = Literal["go on", "save", "stop", "finish"]
 
 
 @dataclass(frozen=True)
@@ -29,93 +29,123 @@ class Surroundings:
     folder: Path
     checkpoint_seconds: float
     should_stop: Callable[[], bool]
+    interrupt: Ints
     threads: Callable[[], int]
+    team: Team
 
 
 def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
     """Returns when the task is finished, and raises `Stopped` if it was saved before that."""
-    path = surroundings.folder / status.task.file_name
-    try:
-        with TaskLock(path, surroundings.should_stop) as lock:
-            stored = stored_file(status.task, surroundings.folder)  # another job may have worked on it meanwhile
-            if not is_done(status.task, stored):
-                run = _TaskRun(status, surroundings, stored, lock)
-                with contextlib.closing(run.writer):
-                    run.walk()
-    except OSError as error:
-        raise GnmcError(
-            f"Can't write {path}: {error.strerror}. Its last checkpoint is whole. Free some disk space or mend the "
-            "folder, and the same command resumes."
-        ) from None
+    with Keeper(status.task, surroundings.folder) as keeper:
+        if departure := surroundings.team.on_first(lambda: keeper.depart(surroundings.should_stop)):
+            _TaskRun(status, surroundings, keeper, departure).walk()
 
 
 class _TaskRun:
-    def __init__(self, status: TaskStatus, surroundings: Surroundings, stored: RunFile | None, lock: TaskLock) -> None:
-        task = continuation(status.task, stored)
-        self.status, self.surroundings, self.lock = status, surroundings, lock
-        self.point, self.cpu_mark = task.walked, time.thread_time()
-        self.population = Population(self.point, task.seed_sequence)
+    def __init__(self, status: TaskStatus, surroundings: Surroundings, keeper: Keeper, departure: Departure) -> None:
+        self.status, self.surroundings, self.keeper, self.team = status, surroundings, keeper, surroundings.team
+        self.point, self.progress, self.cpu_mark = departure.task.walked, departure.progress, time.thread_time()
         walk = self.point.walk
         self.last_step = walk.warmup + walk.steps if walk.steps else math.inf
-        self.progress, self.hops = Progress(), 0
-        if stored:
-            self.progress, self.state = read_checkpoint(stored.path)
-            state = unpack_state(self.state)
-            self.population.restore(state)
-            self.hops = int(state["hops"])
+        self.bounds = self.team.bounds(walk.walkers)
+        self.population = Population(self.point, departure.task.seed_sequence, self.team, surroundings.interrupt)
+        if departure.state:
+            self.population.restore(departure.state, self._fetch_records())
         else:
-            self.state = self._snapshot()
-        self.progress = replace(self.progress, finished=False)
-        start = None if stored else self.population.factors.parameters
-        self.writer = RunWriter(
-            surroundings.folder / task.file_name,
-            task,
-            self.population.parameter_names,
-            self.progress,
-            self.state,
-            start,
-        )
+            self.population.begin()
+        self._take_snapshot()
+        shape = walk.walkers, self.records.shape[1]
+        self.team.on_first(lambda: keeper.open(self.population.parameter_names, self.state, shape))
+        self._save()
+        self.saved_at = self.looked_at = time.monotonic()
         status.steps = status.first_step = self.progress.steps
 
     def walk(self) -> None:
-        saved_at, block_seconds = time.monotonic(), 0.0
-        while not self._has_reached_goal():
-            if self.surroundings.should_stop():
+        population, rows = self.population, None
+        while True:
+            verdict = self._confer(rows)
+            if verdict != "go on":
+                self.progress = replace(self.progress, finished=verdict == "finish")
                 self._save()
+            if verdict == "finish":
+                return
+            if verdict == "stop":
                 raise Stopped
-            began = time.monotonic()
-            if began + block_seconds >= saved_at + self.surroundings.checkpoint_seconds:
+            try:
+                block = population.advance(
+                    int(min(population.block_steps, self.last_step - population.step)), self.surroundings.threads()
+                )
+            except Stopped:  # there is no time to finish the block, and the snapshot is from its start
                 self._save()
-                saved_at = began
-            self._advance()
-            block_seconds = time.monotonic() - began
-        self.progress = replace(self.progress, finished=True)
-        self._save()
+                raise
+            self._count(population.step, block.hops, block.helper_seconds)
+            rows = block.rows
+            # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
+            if population.step % population.block_steps == 0:
+                self._take_snapshot()
 
-    def _advance(self) -> None:
-        population, step = self.population, self.population.step
-        steps = int(min(population.block_steps, self.last_step - step))
-        if steps < population.block_steps:
-            # A longer run would not end a block here. To agree with it, an extension repeats this one from its start.
-            self.state = self._snapshot()
-        block = population.advance(steps, self.surroundings.threads())
-        self.writer.append(step, block.rows._asdict())
-        self.hops += block.hops
-        cpu_seconds = self.progress.cpu_seconds + block.helper_seconds
-        self.progress = Progress(population.step, self.hops, cpu_seconds)
-        self.status.steps = population.step
+    def _confer(self, rows: dict[str, Floats] | None) -> Verdict:
+        """Stores the last block's rows, and decides what comes next."""
+        should_stop = any(self.team.gather(self.surroundings.should_stop()))
 
-    def _snapshot(self) -> bytes:
-        return pack_state(self.population.state() | {"hops": np.array(self.hops)})
+        def decide() -> Verdict:
+            if rows:
+                self.keeper.append(self.progress.steps - len(rows["energy"]), rows)
+            if self._has_reached_goal():
+                return "finish"
+            if should_stop:
+                return "stop"
+            last_look, self.looked_at = self.looked_at, time.monotonic()
+            if 2 * self.looked_at - last_look < self.saved_at + self.surroundings.checkpoint_seconds:
+                return "go on"  # even after another block like the last
+            self.saved_at = self.looked_at
+            return "save"
+
+        return self.team.on_first(decide)
+
+    def _count(self, steps: int, hops: int = 0, helper_seconds: float = 0.0) -> None:
+        last_mark, self.cpu_mark = self.cpu_mark, time.thread_time()
+        hops, seconds = map(
+            sum, zip(*self.team.gather((hops, helper_seconds + self.cpu_mark - last_mark)), strict=True)
+        )
+        done = self.progress
+        self.progress = replace(done, steps=steps, hops=done.hops + hops, cpu_seconds=done.cpu_seconds + seconds)
+        self.status.steps = steps
+
+    def _take_snapshot(self) -> None:
+        self.state = self.population.state() | {"hops": np.array(self.progress.hops)}
+        self.records = self.population.records()
+
+    def _fetch_records(self) -> Array:
+        """The first rank reads each rank's walkers in turn, so that it never holds more than two shares."""
+        own = self.population.records()
+        for rank, (first, last) in enumerate(zip(self.bounds, self.bounds[1:], strict=False)):
+            part = self.team.agree(lambda: own if self.team.rank else self.keeper.records(first, last))  # noqa: B023
+            if rank == 0:
+                own = part
+            elif self.team.rank in (0, rank):
+                self.team.trade(*(({}, {0: own}) if self.team.rank else ({rank: part}, {})))
+        return own
+
+    def _all_records(self) -> Iterator[Array]:
+        yield self.records
+        for rank in range(1, self.team.size):
+            part = np.empty((self.bounds[rank + 1] - self.bounds[rank], self.records.shape[1]), np.uint8)
+            self.team.trade({}, {rank: part})
+            yield part
 
     def _save(self) -> None:
-        if self.population.step % self.population.block_steps == 0:
-            self.state = self._snapshot()
-        now = time.thread_time()
-        self.progress = replace(self.progress, cpu_seconds=self.progress.cpu_seconds + now - self.cpu_mark)
-        self.cpu_mark = now
-        self.lock.verify()
-        self.writer.checkpoint(self.progress, self.state)
+        self._count(self.progress.steps)
+
+        def write() -> None:
+            records = self._all_records()
+            try:
+                self.keeper.save(self.progress, self.state, records)
+            finally:
+                for _ in records:  # the others are waiting to send theirs
+                    pass
+
+        self.team.agree(write if self.team.rank == 0 else lambda: self.team.trade({0: self.records}, {}))
 
     def _has_reached_goal(self) -> bool:
         walk, steps = self.point.walk, self.progress.steps
@@ -125,7 +155,7 @@ class _TaskRun:
         measured, block = steps - walk.warmup, self.population.block_steps
         if not walk.target_error or steps % block or _checks_within(measured) == _checks_within(measured - block):
             return False
-        energy = analyse_energy(self.point, [self.writer.view(steps)])
+        energy = analyse_energy(self.point, [self.keeper.writer.view(steps)])
         excess = energy.corrected.error / (walk.target_error * math.sqrt(walk.replicas))
         self.status.expected_steps = min(walk.warmup + measured * max(excess**2, _CHECK_RATIO), self.last_step)
         # A run whose error never becomes reliable must still end. It then carries a warning.

@@ -8,40 +8,41 @@ Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combinatio
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
+from gnmc.physics.symmetries import site_orbits
 
 FEATURES = ("same", "total", "linear", "square", "order")
 
 Term = dict[str, Floats]  # coefficients, by kind of feature
 
 GAIN = 3.0  # update n takes the fraction GAIN / (n + delay) of a full Gauss-Newton step
+REVIEW_GAIN = 5.0  # the same for the Jastrow guide, which is updated far less often, and whose delay is as large
 
 _EVERY_DISTANCE_UP_TO = 9  # beyond this, pair terms follow a spline through a few distances
 _KNOT_RATIO = 1.6
 _EDGE_SITES = 3
+_FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
 
 @dataclass(frozen=True)
 class GuideTerms:
     terms: dict[str, Term]
     start: dict[str, float]  # zero where absent
-    energy_weight: float = 0.0  # modes below this energy minimise the guide's energy, and those above it Var ω
 
 
-def gain_delay(beta: float) -> float:
+def gain_delay(step_time: float) -> float:
     """Keeps the first updates slower than the walkers, which take about a unit of time to follow the guide."""
-    return 2 * GAIN / min(beta, 1.0)
+    return 2 * GAIN / min(step_time, 1.0)
 
 
 def feature_counts(model: Model) -> dict[str, int]:
     distances = model.sites // 2 + 1 if model.is_ring else model.sites
-    fillings = model.sites * model.flavors // 2 + 1
+    fillings = (model.sites + 1) // 2 * model.flavors + 1
     return dict(zip(FEATURES, (distances, distances, model.sites, model.sites, fillings), strict=True))
 
 
@@ -104,7 +105,7 @@ def _distance_profiles(model: Model) -> dict[int, Floats]:
             for knot, curve in zip(knots, curves.T, strict=True):
                 profiles[knot] = np.zeros(count)
                 profiles[knot][distances] = curve
-    if model.is_ring:
+    if model.is_ring and model.sites % 2 == 0:
         for profile in profiles.values():
             profile[-1] /= 2  # the feature counts opposite sites twice
     del profiles[max(profiles)]  # a constant added at all distances changes nothing
@@ -120,8 +121,8 @@ def _centred(model: Model, kind: str, profile: Floats) -> Term:
     return {kind: profile, "linear": -mean * (to_the_left + to_the_left[::-1])}
 
 
-def _jastrow(model: Model) -> GuideTerms:
-    """Pair terms at all distances, terms in the condensate, and one-body terms where the model calls for them."""
+def _uniform_terms(model: Model) -> dict[str, Term]:
+    """Pair terms at all distances, terms in the condensate, and a few at open ends."""
     profiles = _distance_profiles(model)
     terms = {f"same_{d}": _centred(model, "same", profile) for d, profile in profiles.items() if d}
     if model.flavors > 1:
@@ -129,10 +130,13 @@ def _jastrow(model: Model) -> GuideTerms:
 
     volume = model.sites * model.flavors
     sigma = (2 * np.arange(feature_counts(model)["order"]) - sum(model.particles)) / volume
-    terms["sigma_abs"] = {"order": volume * np.abs(sigma)}
-    terms["sigma_4"] = {"order": volume * sigma**4}
+    has_sublattices = not (model.is_ring and model.sites % 2)
+    if has_sublattices:
+        terms["sigma_abs"] = {"order": volume * np.abs(sigma)}
+        terms["sigma_4"] = {"order": volume * sigma**4}
     if model.mass:
         terms["staggered"] = {"linear": model.stagger}
+    if model.mass and has_sublattices:
         terms["sigma_3"] = {"order": volume * sigma**3}
     if not model.is_ring:
         mean = sum(model.particles) / model.sites
@@ -144,19 +148,35 @@ def _jastrow(model: Model) -> GuideTerms:
                 terms[f"edge_{depth}"] = {"linear": edges}
             if model.mass:
                 terms[f"edge_staggered_{depth}"] = {"linear": _at_edges(model, depth, -1)}
-
-    # Start from the α guide, with an α that is linear in g² at weak coupling and logarithmic at strong coupling.
-    alpha = math.asinh(0.35 * model.coupling**2) / (8 * model.flavors)
-    start = {"total_0": 2 * alpha, "total_1": -2 * alpha} if model.flavors > 1 else {"same_1": -2 * alpha}
-    if model.mass:
-        start["staggered"] = -0.5 * math.asinh(model.mass)
-    # A heavy fermion leaves no slow modes to care for, and excitations so rare that only Var ω is safe to minimise.
-    heaviness = model.coupling**2 / 2 + abs(model.mass)
-    return GuideTerms(terms, start, energy_weight=2 * min(max(2 - heaviness, 0.0), 1.0))
+    return terms
 
 
-_KINDS: dict[str, Callable[[Model], GuideTerms]] = {"alpha": _alpha, "six": _six, "jastrow": _jastrow}
+def _site_terms(model: Model) -> dict[str, Term]:
+    """A term for each site that stands out, shared with the sites that a symmetry makes its equals."""
+    orbits, site = site_orbits(model), np.arange(model.sites)
+    has_seam = not model.is_ring or (model.mass and model.sites % 2)
+    if model.potential:
+        chosen = np.unique(orbits)
+    elif has_seam and (
+        model.mass or not model.is_half_filled
+    ):  # or else holes mirror particles, and the density is flat
+        chosen = np.unique(orbits[np.minimum(site, site[::-1]) < _FRIEDEL_SITES])
+    else:
+        return {}
+    return {f"site_{first}": {"linear": 1.0 * (orbits == first)} for first in chosen}
 
 
-def guide_terms(kind: str, model: Model) -> GuideTerms:
-    return _KINDS[kind](model)
+def _jastrow(model: Model, with_site_terms: bool) -> GuideTerms:
+    terms = _uniform_terms(model) | (_site_terms(model) if with_site_terms else {})
+    kind = "total" if model.flavors > 1 else "same"
+    start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
+    start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)
+    if model.potential:
+        heights = (np.array(model.potential) - np.median(model.potential)) * model.time_unit
+        start |= {f"site_{site}": -0.5 * math.asinh(height) for site, height in enumerate(heights)}
+    return GuideTerms(terms, {name: value for name, value in start.items() if name in terms})
+
+
+def guide_terms(kind: str, model: Model, with_site_terms: bool = True) -> GuideTerms:
+    """Stored runs rest on what each name means, so terms may be added, but never changed."""
+    return _jastrow(model, with_site_terms) if kind == "jastrow" else {"alpha": _alpha, "six": _six}[kind](model)

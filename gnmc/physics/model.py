@@ -1,28 +1,63 @@
-"""The lattice Gross-Neveu Hamiltonian, stated once for both solvers.
+"""What all models share: fermions of Nf flavours that hop along a chain, and feel only their total density ρ.
 
-H = −½ Σ (c†_n c_{n+1} + h.c.) − g²/(8 Nf) Σ (ρ_n − ρ_{n+1})² + m Σ (−1)^n ρ_n
+H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
 """
 
-from dataclasses import dataclass, replace
-from typing import Literal
+import zlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
-
-HOPPING = 0.5
+from gnmc.base.text import number_label
 
 Boundary = Literal["auto", "periodic", "antiperiodic", "open"]
 
 
-@dataclass(frozen=True, order=True)
-class Model:
+@dataclass(frozen=True)
+class LargeNf:
+    energy_per_flavor: float
+    fermion_mass: float
+    condensate: float  # without a bare mass, its size in either vacuum
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A model adds its couplings as fields, and the four members that are abstract here."""
+
+    name: ClassVar[str]
+    symbols: ClassVar[dict[str, str]]  # of the couplings that a spec can scan
+
     sites: int
     flavors: int
-    coupling: float
     boundary: Boundary
     mass: float
     particles: tuple[int, ...]
+    potential: tuple[float, ...] = ()  # ε, if there is any
+
+    @property
+    @abstractmethod
+    def amplitude(self) -> float:
+        """The t of H."""
+
+    @abstractmethod
+    def interaction(self) -> tuple[Floats, Floats]:
+        """As tables over sites: ½ ρ·pair·ρ + field·ρ. On a ring it is the same at each site, and to either side."""
+
+    @abstractmethod
+    def guessed_pairs(self) -> dict[int, float]:
+        """Where the default guide starts: by distance d, the coefficient of Σ ρ_n ρ_{n+d} in ln Φ."""
+
+    @abstractmethod
+    def large_nf(self) -> LargeNf | None:
+        """The limit Nf → ∞, where it is known."""
+
+    @property
+    def time_unit(self) -> float:
+        """The imaginary time in which a free particle makes one hop. Defaults and thresholds count in this unit."""
+        return 1 / (2 * self.amplitude)
 
     @property
     def is_ring(self) -> bool:
@@ -41,6 +76,10 @@ class Model:
     def stagger(self) -> Floats:
         return (-1.0) ** np.arange(self.sites)
 
+    @property
+    def site_energies(self) -> Floats:
+        return self.mass * self.stagger + (np.array(self.potential) if self.potential else 0.0)
+
     def closing_sign(self, count: int) -> int:
         """Sign of a hop across the bond (L − 1, 0) for a flavour of `count` particles, relative to other hops."""
         if self.boundary in ("auto", "open") or count in (0, self.sites):
@@ -52,27 +91,55 @@ class Model:
     def is_sign_free(self) -> bool:
         return all(self.closing_sign(count) == 1 for count in self.particles)
 
-    def potential_tables(self) -> tuple[Floats, Floats]:
-        """The diagonal of H as tables over sites: ½ ρ·pair·ρ + field·ρ."""
-        identity = np.eye(self.sites)
-        difference = (identity - np.roll(identity, 1, axis=1))[: self.bonds]
-        pair = -(self.coupling**2) / (4 * self.flavors) * difference.T @ difference
-        return pair, self.mass * self.stagger
+    def neighbours(self, distance: int) -> Floats:
+        """The matrix of Σ ρ_n ρ_{n+distance}. A ring wraps round, and an open chain drops the pairs that would."""
+        return np.roll(np.eye(self.sites), distance, axis=1) if self.is_ring else np.eye(self.sites, k=distance)
 
-    def potential(self, density: Array) -> Floats:
+    def diagonal_tables(self) -> tuple[Floats, Floats]:
+        """The diagonal of H as tables over sites: ½ ρ·pair·ρ + field·ρ."""
+        pair, field = self.interaction()
+        return pair, field + self.site_energies
+
+    def diagonal(self, density: Array) -> Floats:
         """The diagonal of H for each row of total densities."""
-        pair, field = self.potential_tables()
+        pair, field = self.diagonal_tables()
         return 0.5 * np.einsum("...x,...x->...", density @ pair, density) + density @ field
 
-    def with_added_fermion(self) -> "Model":
+    def with_added_fermion(self) -> Self:
         return replace(self, particles=(self.particles[0] + 1, *self.particles[1:]))
 
+    def as_keys(self) -> dict[str, Any]:
+        """As a spec would give it. Random streams are named by this, so a default that it omits must stay omitted."""
+        shared = [field.name for field in fields(Model)]
+        own = [field.name for field in fields(self) if field.name not in shared]
+        names = [
+            "name",
+            "sites",
+            "flavors",
+            *own,
+            "boundary",
+            "mass",
+            "particles",
+            *["potential"] * bool(self.potential),
+        ]
+        return {name: getattr(self, name) for name in names}
+
+    def labels(self) -> dict[str, str]:
+        """Short texts that tell it from any other model, by symbol. Those of defaults are empty."""
+        return {
+            "L": str(self.sites),
+            "Nf": str(self.flavors),
+            **{symbol: number_label(getattr(self, key)) for key, symbol in self.symbols.items()},
+            "m": number_label(self.mass) if self.mass else "",
+            "boundary": "" if self.boundary == "auto" else self.boundary,
+            "N": "" if self.is_half_filled else "+".join(map(str, self.particles)),
+            "potential": f"#{zlib.crc32(repr(self.potential).encode()):08x}" if self.potential else "",
+        }
+
+    def __lt__(self, other: "Model") -> bool:
+        return (self.name, *self.as_keys().values()) < (other.name, *other.as_keys().values())
+
     def __str__(self) -> str:
-        parts = [f"L={self.sites}", f"Nf={self.flavors}", f"g={self.coupling:g}"]
-        if self.mass:
-            parts.append(f"m={self.mass:g}")
-        if self.boundary != "auto":
-            parts.append(self.boundary)
-        if not self.is_half_filled:
-            parts.append("N=" + "+".join(map(str, self.particles)))
-        return " ".join(parts)
+        return " ".join(
+            text if name == "boundary" else f"{name}={text}" for name, text in self.labels().items() if text
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
+from gnmc.physics.symmetries import symmetrised
 
 Observable = Literal["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]
 
@@ -16,6 +17,7 @@ SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)
 _SAMPLE_TIME = 0.5
 _PROJECTIONS = (0, 1, 2, 3, 4, 6, 8, 12)
 _SEPARATIONS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 48)
+_TIERS = 9
 
 
 def needs_moments(observables: tuple[Observable, ...]) -> bool:
@@ -40,9 +42,28 @@ def moments_of(model: Model, observables: tuple[Observable, ...], density: Array
     return np.column_stack([sigma, sigma**2, sigma**4, *pair_sums])
 
 
+def columns_of(model: Model, observable: Observable) -> list[int]:
+    """The equal-time moments on which an observable rests."""
+    sigma = [SIGMA] * (fixed_condensate(model) is None)
+    return {
+        "condensate": sigma,
+        "chiral_gap": [SIGMA_2, *sigma],
+        "condensate_squared": [SIGMA_2],
+        "binder": [SIGMA_2, SIGMA_4],
+        "density_correlation": list(range(PAIR_SUMS, PAIR_SUMS + correlation_distances(model, (observable,)))),
+    }[observable]
+
+
+def fixed_condensate(model: Model) -> float | None:
+    """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
+    stagger = symmetrised(model, model.stagger)
+    return None if np.ptp(stagger) > 1e-12 else stagger[0] * sum(model.particles) / (model.sites * model.flavors)
+
+
 def condensate(model: Model, moments: Floats) -> Floats:
-    # Without a mass, reflection turns σ into −σ. Walkers may never leave one vacuum, so impose the symmetry.
-    return moments[..., SIGMA] * bool(model.mass)
+    # Walkers may never leave one vacuum, so impose the symmetry.
+    fixed = fixed_condensate(model)
+    return moments[..., SIGMA] if fixed is None else np.full_like(moments[..., SIGMA], fixed)
 
 
 def static_observables(model: Model, observables: tuple[Observable, ...], moments: Floats) -> dict[str, Floats]:
@@ -76,6 +97,7 @@ class ForwardPlan:
     projections: tuple[int, ...]  # epochs for which an epoch's samples are carried along before they are read
     distances: int
     separations: tuple[int, ...]  # in samples
+    tiers: int = 0  # for slow modes: tier k averages over 2^(k+1) epochs, and carries that along for twice as long
 
     @property
     def epoch_steps(self) -> int:
@@ -89,6 +111,7 @@ class ForwardPlan:
 def plan_forward_walking(model: Model, observables: tuple[Observable, ...], beta: float) -> ForwardPlan | None:
     if not needs_moments(observables):
         return None
+    beta /= model.time_unit
     sample_steps = max(1, round(_SAMPLE_TIME / beta))
     epoch_time = max(2.0, model.sites / 12)  # the slowest modes relax in a time that grows like L
     return ForwardPlan(
@@ -97,4 +120,5 @@ def plan_forward_walking(model: Model, observables: tuple[Observable, ...], beta
         _PROJECTIONS,
         correlation_distances(model, observables),
         _SEPARATIONS if "chiral_gap" in observables else (),
+        _TIERS,
     )

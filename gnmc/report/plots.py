@@ -18,8 +18,9 @@ _MAX_POINTS = 12
 def _scanned_key(results: Sequence[Result]) -> str | None:
     """Default β and K follow the lattice, so they count only where they vary for one model."""
     for key in SCAN_KEYS:
+        having = [result for result in results if setting(result, key) is not None]
         families = len({result.model for result in results}) if key in ("beta", "walkers") else 1
-        if len({(families > 1 and result.model, setting(result, key)) for result in results}) > families:
+        if len({(families > 1 and result.model, setting(result, key)) for result in having}) > families:
             return key
     return None
 
@@ -53,7 +54,7 @@ def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4) 
     kinds = ("auto", *POINT_KINDS, *SCAN_KEYS)
     if kind not in kinds:
         raise InputError(f"--kind can't be '{kind}'. Choose from: {', '.join(kinds)}.")
-    measured = [result for result in results if result.energy]
+    measured = [result for result in results if result.analysis]
     if kind == "auto":
         kind = _scanned_key(measured) or kind
     if kind not in SCAN_KEYS:

@@ -29,8 +29,8 @@ def binned_trace(result: Result, name: str, count: int) -> tuple[Floats, Floats]
 
 def _draw_trace(axes: Axes, result: Result, name: str, label: str) -> None:
     axes.plot(*binned_trace(result, name, result.recordings[0].steps), linewidth=0.6)
-    if result.energy:
-        axes.axvline(result.energy.starts[0], color="0.3", linestyle=":", label="start of measuring")
+    if result.analysis:
+        axes.axvline(result.analysis.starts[0], color="0.3", linestyle=":", label="start of measuring")
     axes.set(xlabel="step", ylabel=label)
 
 
@@ -56,11 +56,11 @@ def parameter_trace(axes: Axes, result: Result) -> None:
 
 
 def energy_against_window(axes: Axes, result: Result) -> None:
-    assert result.energy
-    scan = result.energy.scan
+    assert result.analysis
+    scan = result.analysis.scan
     shown = np.flatnonzero(scan.weight_shares >= 0.05)  # beyond this, error bars would dwarf the plateau
     draw_estimates(axes, scan.times[shown].tolist(), [scan.energies[index].estimate() for index in shown])
-    draw_band(axes, result.energy.corrected, f"result, at window {result.energy.window:g}")
+    draw_band(axes, result.analysis.corrected, f"result, at window {result.analysis.window:g}")
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     axes.set(xlabel="correction window (imaginary time)", ylabel=ENERGY_LABEL, xlim=(-0.2, None))
     axes.legend()
@@ -91,7 +91,7 @@ def _series_panel(prefix: str, x_label: str, y_label: str) -> Panel:
 def panels_for(result: Result) -> dict[str, list[Panel]]:
     """The panels that the result has data for, by kind of picture."""
     panels: dict[str, list[Panel]] = {"traces": [energy_trace, parameter_trace, variance_trace]}
-    if result.energy:
+    if result.analysis:
         panels["window"] = [energy_against_window]
     if result.forward.effective_mass:
         panels["effective-mass"] = [effective_mass]

@@ -10,7 +10,7 @@ from typing import Any
 
 from gnmc.analysis.extrapolation import Extrapolation
 from gnmc.analysis.result import Result
-from gnmc.physics.large_nf import large_nf
+from gnmc.physics.model import Model
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 
@@ -19,28 +19,40 @@ def _fields(source: Any, names: str) -> dict[str, Any]:
     return {name: getattr(source, name, None) for name in names.split()}
 
 
+def _families(result: Result) -> dict[str, int | None]:
+    rivalries = result.analysis.rivalries if result.analysis else []
+    return {
+        "starts": max((rivalry.begun for rivalry in rivalries), default=None),
+        "rival_states": max((rivalry.left for rivalry in rivalries), default=None),
+    }
+
+
 def _record(result: Any) -> dict[str, Any]:
     if isinstance(result, Result):
-        diagnostics = _fields(result.energy, "variance window autocorrelation_time effective_samples weight_share")
-        diagnostics["dropped_steps"] = result.measured_steps - result.energy.steps if result.energy else None
+        diagnostics = _fields(result.analysis, "variance window autocorrelation_time effective_samples weight_share")
+        diagnostics["dropped_steps"] = result.measured_steps - result.analysis.steps if result.analysis else None
         return {
             **_fields(result.point, "model guide walk measure"),
             **_fields(result, "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf"),
-            "diagnostics": diagnostics | _fields(result.forward, "projection_time ancestors"),
+            "diagnostics": diagnostics | _fields(result.forward, "projection_time ancestors") | _families(result),
             **_fields(result, "measured_steps progress hops cpu_seconds complete warnings"),
+            **_fields(result, "energy energy_per_site warning_details notes"),
         }
     if isinstance(result, Extrapolation):
         return _fields(
             result,
             "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers "
-            "energy_per_flavor warnings",
+            "energy_per_flavor warnings energy energy_per_site warning_details",
         )
     return _fields(result, "model energy_per_flavor dimension reduced_dimension levels observables") | {
-        "large_nf": large_nf(result.model)
+        "large_nf": result.model.large_nf(),
+        **_fields(result, "energy energy_per_site"),
     }
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Model):
+        value = value.as_keys()
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, dict):
@@ -52,7 +64,7 @@ def _plain(value: Any) -> Any:
 
 def to_records(results: Iterable[Any]) -> list[dict[str, Any]]:
     """What `--json` prints, for the results of `run`, `load_results`, `diagonalize` or `extrapolate`."""
-    return [_plain(_record(result)) for result in results]
+    return [_plain(_record(result)) for result in ([results] if is_dataclass(results) else results)]
 
 
 def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -61,6 +73,9 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, dict):
         for key, entry in value.items():
             yield from _cells(key if name in _UNPREFIXED else f"{name}_{key}", entry)
+    elif name in ("warning_details", "notes"):  # a cell has room for the names alone
+        quantities = dict.fromkeys(quantity for doubt in value for quantity in doubt["quantities"])
+        yield "warned" if name == "warning_details" else "widened", " ".join(quantities)
     elif name == "levels":
         for index, level in enumerate(value):
             yield from _cells(f"level_{index}", level)

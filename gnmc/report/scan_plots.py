@@ -14,11 +14,18 @@ from gnmc.analysis.fits import polynomial_fit, weighted_mean
 from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
-from gnmc.physics.large_nf import LargeNf, large_nf
+from gnmc.base.text import number_label
+from gnmc.physics.model import LargeNf
+from gnmc.physics.models import MODELS
+from gnmc.physics.observables import fixed_condensate
 from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates, new_figure
 
 # In the order in which an automatic plot prefers them.
-SCAN_KEYS = {"beta": r"$\beta$", "walkers": "$K$", "coupling": "$g$", "sites": "$L$", "flavors": "$N_f$", "mass": "$m$"}
+_COUPLINGS = {key: symbol for model in MODELS.values() for key, symbol in model.symbols.items()}
+_SYMBOLS = _COUPLINGS | {"sites": "L", "flavors": "Nf", "mass": "m", "particles": "N"}
+SCAN_KEYS = {"beta": r"$\beta$", "walkers": "$K$"} | {
+    key: f"${text}$".replace("Nf", "N_f") for key, text in _SYMBOLS.items()
+}
 
 _MAX_PANELS = 24
 _LARGE_NF: dict[str, Callable[[LargeNf], float]] = {
@@ -30,7 +37,9 @@ _LARGE_NF: dict[str, Callable[[LargeNf], float]] = {
 
 
 def setting(result: Result, key: str) -> Any:
-    return getattr(result.walk if key in ("beta", "walkers") else result.model, key)
+    """None if the model has no such key."""
+    value = getattr(result.walk if key in ("beta", "walkers") else result.model, key, None)
+    return sum(value) if isinstance(value, tuple) else value
 
 
 def _grouped(results: Sequence[Result], label: Callable[[Result], str]) -> dict[str, list[Result]]:
@@ -42,7 +51,7 @@ def _grouped(results: Sequence[Result], label: Callable[[Result], str]) -> dict[
 
 def _draw_beta_series(axes: Axes, results: list[Result], order: int, label: str) -> None:
     betas = [result.walk.beta for result in results]
-    energies = [result.energy.uncorrected for result in results if result.energy]
+    energies = [result.analysis.uncorrected for result in results if result.analysis]
     color = draw_estimates(axes, betas, energies, label=label)
     if len(set(betas)) > 1:
         fit = polynomial_fit(betas, energies, min(order, len(set(betas)) - 1))
@@ -61,7 +70,7 @@ def _draw_beta_series(axes: Axes, results: list[Result], order: int, label: str)
 def _draw_walkers_series(axes: Axes, results: list[Result], order: int, label: str) -> None:
     inverses = [1 / result.walk.walkers for result in results]
     color = draw_estimates(
-        axes, inverses, [result.energy.uncorrected for result in results if result.energy], label=label
+        axes, inverses, [result.analysis.uncorrected for result in results if result.analysis], label=label
     )
     if fit := fit_in_walkers(results):
         grid = np.linspace(0, max(inverses), 100)
@@ -79,10 +88,10 @@ def plot_limit(results: Sequence[Result], key: str, order: int) -> Figure:
     figure, panels = new_figure(len(families))
     for axes, family in zip(panels, families.values(), strict=True):
         for label, series in _grouped(
-            family, lambda result: f"{SCAN_KEYS[other]} = {setting(result, other):g}"
+            family, lambda result: f"{SCAN_KEYS[other]} = {number_label(setting(result, other))}"
         ).items():
             draw(axes, series, order, label)
-        corrected = weighted_mean([result.energy.corrected for result in family if result.energy]).intercept
+        corrected = weighted_mean([result.analysis.corrected for result in family if result.analysis]).intercept
         draw_band(axes, corrected, f"corrected: {corrected}")
         axes.set(
             title=f"{family[0].model}, {family[0].guide.kind}",
@@ -95,18 +104,18 @@ def plot_limit(results: Sequence[Result], key: str, order: int) -> Figure:
 
 def _quantities(result: Result) -> dict[str, Estimate]:
     scalars = {name: value for name, value in result.observables.items() if not name[-1].isdigit()}
-    if not result.model.mass:
-        scalars.pop("condensate", None)  # zero by symmetry
+    if fixed_condensate(result.model) is not None:
+        scalars.pop("condensate", None)
     return ({ENERGY_LABEL: result.energy_per_flavor} if result.energy_per_flavor else {}) | scalars
 
 
 def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color: Any) -> None:
     models = [result.model for result in series]
-    if key in ("coupling", "mass"):
+    if key in (*_COUPLINGS, "mass"):
         values = [getattr(model, key) for model in models]
         models = [replace(models[0], **{key: value}) for value in np.linspace(min(values), max(values), 60)]
-    curve = [(getattr(model, key), _LARGE_NF[name](limit)) for model in models if (limit := large_nf(model))]
-    if curve:
+    curve = [(getattr(model, key), _LARGE_NF[name](limit)) for model in models if (limit := model.large_nf())]
+    if curve and key != "particles":
         is_labelled = "large $N_f$" in axes.get_legend_handles_labels()[1]
         axes.plot(
             *zip(*curve, strict=True), "--", color=color, linewidth=1, label=None if is_labelled else "large $N_f$"
@@ -117,14 +126,12 @@ def plot_against_model(results: Sequence[Result], key: str) -> Figure:
     """A panel for the energy and for each observable, with a series for each choice of the other settings."""
 
     def describe(result: Result) -> list[str]:
-        model = result.model
-        scanned = [
-            f"{SCAN_KEYS[name]}={setting(result, name):g}"
-            for name in ("sites", "flavors", "coupling", "mass")
-            if name != key
-        ]
-        return [*scanned, model.boundary, "half filling" if model.is_half_filled else f"N={model.particles}"]
+        labels = result.model.labels().items()
+        return [f"{symbol}={text}" for symbol, text in labels if text and symbol != _SYMBOLS[key]]
 
+    results = [result for result in results if setting(result, key) is not None]
+    if not results:
+        raise InputError(f"These runs have no key '{key}'. Leave out --kind.")
     shared = [part for part in describe(results[0]) if all(part in describe(result) for result in results)]
     groups = _grouped(results, lambda result: ", ".join(part for part in describe(result) if part not in shared))
     names = list(dict.fromkeys(name for result in results for name in _quantities(result)))

@@ -1,16 +1,13 @@
 """Results as tables for the terminal. The text is ASCII, so that values can be pasted anywhere."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-
-from rich import box
-from rich.table import Table
-from rich.text import Text
 
 from gnmc.analysis.extrapolation import Extrapolation
 from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
-from gnmc.physics.large_nf import large_nf
+from gnmc.base.text import number_label
 from gnmc.physics.model import Model
 
 if TYPE_CHECKING:
@@ -19,10 +16,17 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
 def make_table(title: str, rows: Sequence[Row], settings: Sequence[Row] = ()) -> Table:
     """Settings that all rows share move to the title, and empty columns go."""
     if settings:
-        shared = {name: value for name, value in settings[0].items() if all(row[name] == value for row in settings)}
+        shared = {name: value for name, value in settings[0].items() if all(row.get(name) == value for row in settings)}
         title += ": " * bool(shared) + " ".join(
             f"{name}={value}" for name, value in shared.items() if value is not None
         )
@@ -30,35 +34,19 @@ def make_table(title: str, rows: Sequence[Row], settings: Sequence[Row] = ()) ->
             {name: value for name, value in own.items() if name not in shared} | row
             for own, row in zip(settings, rows, strict=True)
         ]
-    columns = dict.fromkeys(name for row in rows for name in row if any(other.get(name) is not None for other in rows))
-    table = Table(
-        title=Text(title, "bold"),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-        min_width=min(len(title), 78),
+    filled = {name for row in rows for name, value in row.items() if value is not None}
+    columns = list(dict.fromkeys(name for row in rows for name in row if name in filled))
+    return Table(
+        title, columns, [["" if row.get(name) is None else str(row[name]) for name in columns] for row in rows]
     )
-    for name in columns:
-        table.add_column(Text(name), justify="right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text("" if row.get(name) is None else str(row[name])) for name in columns))
-    return table
 
 
 def _model_settings(model: Model) -> Row:
-    return {
-        "L": model.sites,
-        "Nf": model.flavors,
-        "g": f"{model.coupling:g}",
-        "m": f"{model.mass:g}" if model.mass else None,
-        "boundary": None if model.boundary == "auto" else model.boundary,
-        "N": None if model.is_half_filled else "+".join(map(str, model.particles)),
-    }
+    return {name: text or None for name, text in model.labels().items()}
 
 
 def _large_nf_energy(model: Model) -> Row:
-    limit = large_nf(model)
+    limit = model.large_nf()
     return {"large Nf": f"{limit.energy_per_flavor:.5f}" if limit else None}
 
 
@@ -67,7 +55,7 @@ def _observable_tables(
 ) -> Iterator[Table]:
     for model, values, label in zip(models, observables, labels, strict=True):
         limits: dict[str, float] = {}
-        if limit := large_nf(model):
+        if limit := model.large_nf():
             limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
             limits |= {"condensate": limit.condensate} if model.mass else {}
         rows = [
@@ -81,11 +69,12 @@ def _observable_tables(
 def run_tables(results: Sequence[Result]) -> Iterator[Table]:
     settings = [
         _model_settings(result.model)
-        | {"K": result.walk.walkers, "beta": f"{result.walk.beta:g}", "guide": result.guide.kind}
+        | {"K": result.walk.walkers, "beta": number_label(result.walk.beta), "guide": result.guide.kind}
         for result in results
     ]
     energies = [
         {"E0/Nf": result.energy_per_flavor or "-", "uncorrected": result.uncorrected_energy_per_flavor}
+        | {"E0": result.energy, "E0/L": result.energy_per_site}
         | _large_nf_energy(result.model)
         | {"state": ("done" if result.complete else f"{result.progress:.0%}") + ", warning" * bool(result.warnings)}
         for result in results
@@ -105,7 +94,7 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
 
 def _diagnostics(result: Result) -> Row:
     row: Row = {"steps": result.measured_steps}
-    if energy := result.energy:
+    if energy := result.analysis:
         row |= {
             "Var w": f"{energy.variance:.3g}",
             "window": f"{energy.window:g}",
@@ -119,6 +108,7 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
     models = [result.model for result in results]
     rows = [
         {"E0/Nf": f"{result.energy_per_flavor.value:.10f}", "residual": f"{result.energy_per_flavor.error:.0e}"}
+        | {"E0": f"{result.levels[0].value:.10f}", "E0/L": f"{result.levels[0].value / result.model.sites:.10f}"}
         | _large_nf_energy(result.model)
         | {"dimension": result.dimension, "reduced": result.reduced_dimension}
         for result in results
@@ -140,6 +130,8 @@ def extrapolation_table(extrapolations: Sequence[Extrapolation]) -> Table:
             "chi2/dof": f"{one.chi_squared:.1f}/{one.degrees_of_freedom}" if one.polynomial else None,
             "K -> inf": one.infinite_walkers,
             "corrected E0/Nf": one.energy_per_flavor,
+            "E0": one.energy,
+            "E0/L": one.energy_per_site,
         }
         for one in extrapolations
     ]

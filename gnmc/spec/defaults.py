@@ -1,4 +1,7 @@
-"""Settings of the walk that suit a lattice. Var ω grows with its volume, L × Nf."""
+"""Settings of the walk that suit a lattice. Var ω grows with its volume, L × Nf.
+
+A spec that leaves a key out must go on naming the runs that it has made, so these values can't simply be changed.
+"""
 
 import math
 
@@ -14,15 +17,14 @@ def default_walkers(model: Model) -> int:
 def default_beta(model: Model, measure: Measure) -> float:
     """As long as possible, while a step's weights stay of one size."""
     volume = model.sites * model.flavors
-    if volume > 1200:
-        return 0.25
-    return 0.5 if volume > 200 or "chiral_gap" in measure.observables else 1.0
+    time = 0.25 if volume > 1200 else 0.5 if volume > 200 or "chiral_gap" in measure.observables else 1.0
+    return float(f"{time * model.time_unit:.3g}")
 
 
 def default_warmup(model: Model, walkers: int, beta: float) -> int:
     """Time for the slowest mode to relax, and for the guide to see enough walkers."""
     time = max(200, model.sites, 50_000 / walkers)
-    return math.ceil(time / min(beta, 1.0))
+    return math.ceil(time / min(beta / model.time_unit, 1.0))
 
 
 def default_steps(model: Model) -> int:

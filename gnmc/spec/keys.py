@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gnmc.base.errors import InputError
-from gnmc.spec.schema import KEYS, PAPER_NAMES
+from gnmc.spec.schema import KEYS, SHORT_NAMES
 from gnmc.spec.text import parse_toml, tidy
 
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
@@ -19,8 +19,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def _long_name(written: str) -> str:
-    name = written.strip().lower()
-    return PAPER_NAMES.get(name, name)
+    name = str(written).strip().lower()
+    return SHORT_NAMES.get(name, name)
 
 
 class Entries:
@@ -31,11 +31,14 @@ class Entries:
         self._written: dict[str, str] = {}
         self._overridden: set[str] = set()
 
+    def is_overridden(self, key: str) -> bool:
+        return key in self._overridden
+
     def refuse(self, key: str, complaint: str) -> InputError:
         """An error that names the file, and the line or option that holds the key."""
         if key in self._overridden:
             return InputError(f"{self.source}, --set {_HOME[key]}.{key}: {complaint}")
-        written = re.escape(self._written.get(key, key))
+        written = re.escape(str(self._written.get(key, key)))
         found = re.search(rf"""(?m)^[ \t\[]*(\w+\.)?["']?{written}["']?[ \t]*[=\].]""", self._text)
         line = f", line {self._text.count(chr(10), 0, found.start()) + 1}" if found else ""
         return InputError(f"{self.source}{line}: {complaint}")
@@ -106,6 +109,10 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     if not equals:
         raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set model.coupling=2.5.")
     if "'" not in text and '"' not in text:
+        if re.fullmatch(r"[^\[{]*[A-Za-z_/~][^\[{]*", text) and re.search(
+            r"[A-Za-z]-[A-Za-z]|[/~]|\.[A-Za-z]{2}", text
+        ):
+            return path, text.strip()  # a file's name, or a word with a hyphen
         text = re.sub(r"(?<![\w.])([A-Za-z]\w*)\b(?!\s*=)", r'"\1"', text)
     name = path.split(".")[-1].strip()
     name = name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else "value"

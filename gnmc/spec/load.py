@@ -1,26 +1,23 @@
-"""From a spec file, and overrides, to the points that it scans."""
+"""Reads a spec, with its overrides, and explains what is wrong with it."""
 
-import itertools
-import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 
 from gnmc.base.errors import InputError
-from gnmc.physics.guides import guide_terms
-from gnmc.physics.model import Model
-from gnmc.physics.observables import Observable
-from gnmc.spec.defaults import default_beta, default_steps, default_walkers, default_warmup
+from gnmc.base.paths import PathLike, typed_path
+from gnmc.physics.models import DEFAULT_MODEL
+from gnmc.spec.columns import read_column
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
-from gnmc.spec.schema import ModelTable, Tables
-from gnmc.spec.settings import Guide, Measure, Point, Walk
-from gnmc.spec.text import parse_toml, read_text
-
-MAX_TASKS = 100_000
+from gnmc.spec.scan import scanned_points
+from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
+from gnmc.spec.settings import Point
+from gnmc.spec.text import FloatText, parse_toml, read_text
+from gnmc.spec.values import plain
 
 Overrides = Mapping[str, Any] | Iterable[str]
 
@@ -48,28 +45,63 @@ class Spec:
                 )
 
 
-def load_spec(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Overrides = ()) -> Spec:
+def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> Spec:
     """Reads a spec from a TOML file or a dict of tables.
 
     `overrides` are like `--set`: `{"model.coupling": 2.5}` or `["model.coupling=2.5"]`.
     """
     if isinstance(source, Mapping):
-        name, entries, document = "spec", Entries("spec", ""), dict(source)
+        path, entries, document = Path("spec"), Entries("spec", ""), plain(source)
     else:
-        text = read_text(Path(source))
-        name, entries, document = Path(source).stem, Entries(str(source), text), parse_toml(text, str(source))
+        path = typed_path(source)
+        text = read_text(path)
+        entries, document = Entries(str(path), text), parse_toml(text, str(path))
     entries.add_document(document)
-    for path, value in overrides.items() if isinstance(overrides, Mapping) else map(parse_assignment, overrides):
-        entries.override(path, value)
+    for key, value in _assignments(overrides):
+        entries.override(key, plain(value))
     if not any(entries.tables.values()):
         raise InputError(f"{entries.source}: the spec is empty. It needs [model] with sites, flavors and coupling.")
-    if entries.tables["measure"].get("observables") == []:
-        del entries.tables["measure"]["observables"]
+    model_table = _model_table(entries)
+    _read_potential(entries, Path() if entries.is_overridden("potential") else path.parent)
     try:
-        tables = Tables.model_validate(entries.tables)
+        tables = Tables[model_table].model_validate(entries.tables)  # type: ignore[valid-type]
     except ValidationError as errors:
         raise InputError("\n".join(str(_explain(entries, error)) for error in errors.errors()[:5])) from None
-    return Spec(name, tuple(_points(tables, entries)), entries)
+    return Spec(path.stem, tuple(scanned_points(tables, entries)), entries)
+
+
+def _assignments(overrides: Overrides | None) -> Iterable[tuple[str, Any]]:
+    if isinstance(overrides, Mapping):
+        return ((str(key), value) for key, value in overrides.items())
+    texts = [] if overrides is None else plain(overrides)
+    return (parse_assignment(str(text)) for text in (texts if isinstance(texts, list) else [texts]))
+
+
+def _model_table(entries: Entries) -> type[ModelTable]:
+    keys = entries.tables["model"]
+    written = str(keys.get("name", DEFAULT_MODEL))
+    name = keys["name"] = "-".join(written.lower().replace("_", " ").split())
+    if name not in MODEL_TABLES:
+        raise entries.refuse("name", f"there is no model '{written:.80}'. {suggestion(name, MODEL_TABLES)}")
+    for key in keys:
+        if key not in MODEL_TABLES[name].model_fields:
+            owner = next(other for other, table in MODEL_TABLES.items() if key in table.model_fields)
+            raise entries.refuse(
+                key, f"'{key}' is a key of the {owner} model, not of {name}. Remove it, or set name = \"{owner}\"."
+            )
+    return MODEL_TABLES[name]
+
+
+def _read_potential(entries: Entries, folder: Path) -> None:
+    """A file's values take the place of its name, so that a run never needs it again."""
+    keys = entries.tables["model"]
+    name = keys.get("potential")
+    if isinstance(name, str | os.PathLike) and not isinstance(name, FloatText):
+        beside_the_spec = folder / typed_path(name)
+        try:
+            keys["potential"] = read_column(beside_the_spec if beside_the_spec.exists() else typed_path(name))
+        except InputError as error:
+            raise entries.refuse("potential", str(error)) from None
 
 
 def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
@@ -87,74 +119,3 @@ def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
     name = ".".join([table, key, *(part for part in inner if isinstance(part, str))])
     value = str(error["input"]).lower() if isinstance(error["input"], bool) else repr(error["input"])[:80]
     return entries.refuse(key, f"{name} can't be {value}: {cure}.")
-
-
-def _points(tables: Tables, entries: Entries) -> Iterator[Point]:
-    model_table, walk = tables.model, tables.walk
-    lists: list[Any] = [
-        model_table.sites,
-        model_table.flavors,
-        model_table.coupling,
-        model_table.mass,
-        walk.walkers,
-        walk.beta,
-    ]
-    scans = [list(dict.fromkeys(values or [None])) for values in lists]
-    measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
-    tasks = math.prod(map(len, scans)) * walk.replicas * (1 + ("fermion_mass" in measure.observables))
-    if tasks > MAX_TASKS:
-        raise entries.refuse(
-            "replicas",
-            f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas.",
-        )
-
-    guide = Guide(tables.guide.kind, tables.guide.adapt, dict(sorted(tables.guide.start.items())))
-    for sites, flavors, coupling, mass in itertools.product(*scans[:4]):
-        model = Model(
-            sites, flavors, coupling, model_table.boundary, mass, _particles(model_table, sites, flavors, entries)
-        )
-        _check_start(model, guide, entries)
-        _check_fermion_mass(model, measure, entries)
-        for walkers, beta in itertools.product(*scans[4:]):
-            walkers, beta = walkers or default_walkers(model), beta or default_beta(model, measure)
-            warmup = default_warmup(model, walkers, beta) if walk.warmup is None else walk.warmup
-            steps = walk.steps or (None if walk.target_error else default_steps(model))
-            yield Point(
-                model, guide, Walk(walkers, beta, warmup, steps, walk.target_error, walk.replicas, walk.seed), measure
-            )
-
-
-def _particles(table: ModelTable, sites: int, flavors: int, entries: Entries) -> tuple[int, ...]:
-    particles = table.particles or [sites // 2] * flavors
-    if len(particles) != flavors:
-        raise entries.refuse(
-            "particles",
-            f"model.particles needs a number for each of the {flavors} flavours, but has {len(particles)}. "
-            "Leave it out for half filling.",
-        )
-    if max(particles) > sites:
-        raise entries.refuse(
-            "particles", f"model.particles can't be {max(particles)}: give at most {sites}, one per site."
-        )
-    return tuple(particles)
-
-
-def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
-    names = guide_terms(guide.kind, model).terms if guide.start else {}
-    for name in guide.start.keys() - names.keys():
-        owners = [kind for kind in ("alpha", "six") if name in guide_terms(kind, model).terms]
-        cure = f'Set kind = "{owners[0]}" in [guide].' if owners else suggestion(name, names)
-        raise entries.refuse(
-            "start", f"guide.start has '{name}', which the {guide.kind} guide lacks at {model}. {cure}"
-        )
-
-
-def _check_fermion_mass(model: Model, measure: Measure, entries: Entries) -> None:
-    if "fermion_mass" not in measure.observables:
-        return
-    if not model.is_half_filled:
-        raise entries.refuse("particles", "fermion_mass adds a particle to half filling. Leave model.particles out.")
-    if model.boundary not in ("auto", "open"):
-        raise entries.refuse(
-            "boundary", 'fermion_mass adds a particle, which changes the sign-free ring. Use boundary = "auto".'
-        )

@@ -1,71 +1,44 @@
 """The tables of a spec, with the values that each key takes."""
 
-import re
-from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Generic, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, Field
 
+from gnmc.physics.gross_neveu import GrossNeveu
+from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Boundary
+from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.physics.observables import Observable
 from gnmc.spec.settings import Adapt, GuideKind
+from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Whole
 
-
-def _number(value: Any) -> Decimal:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError("give a number")
-    if "," in str(value):
-        raise ValueError("write decimals with a point (0.5), and no thousands separators")
-    try:
-        number = Decimal(str(value))
-    except InvalidOperation:
-        raise ValueError("give a number") from None
-    if not number.is_finite() or (number and number.adjusted() > 30):
-        raise ValueError("give a finite number of ordinary size")
-    return number
-
-
-def _real(value: Any) -> float:
-    return float(_number(value)) + 0.0  # −0.0 would name another point than 0.0
-
-
-def _whole(value: Any) -> int:
-    number = _number(value)
-    if number != number.to_integral_value() or re.fullmatch(r"\s*\d+\.\d{3}\s*", str(value)):
-        raise ValueError("give a whole number, without thousands separators")
-    return int(number)
-
-
-def _even(value: int) -> int:
-    if value % 2:
-        raise ValueError(f"staggered fermions need an even number of sites; use {value - 1} or {value + 1}")
-    return value
-
-
-def _keyword(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-def _listed(value: Any) -> list[Any]:
-    if value == []:
-        raise ValueError("the list is empty; give at least one value")
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-_Value = TypeVar("_Value")
-Whole = Annotated[int, BeforeValidator(_whole)]
-Real = Annotated[float, BeforeValidator(_real)]
-Keyword = Annotated[_Value, BeforeValidator(_keyword)]
-OneOrMore = Annotated[list[_Value], BeforeValidator(_listed)]
+Energy = Annotated[Real, Field(ge=-1e4, le=1e4)]
 
 
 class ModelTable(BaseModel):
-    sites: OneOrMore[Annotated[Whole, Field(ge=4, le=2048), AfterValidator(_even)]]
-    flavors: OneOrMore[Annotated[Whole, Field(ge=1, le=1024)]]
-    coupling: OneOrMore[Annotated[Real, Field(ge=0, le=100)]]
+    """The keys that all models share."""
+
+    name: Keyword[str] = DEFAULT_MODEL
+    sites: Scan[Annotated[Whole, Field(ge=4, le=2048)]]
+    flavors: Scan[Annotated[Whole, Field(ge=1, le=1024)]]
     boundary: Keyword[Boundary] = "auto"
-    mass: OneOrMore[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]
-    particles: OneOrMore[Annotated[Whole, Field(ge=0)]] | None = None
+    mass: Scan[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]
+    particles: Fillings[Annotated[Whole, Field(ge=0)]] | None = None
+    potential: Listed[Energy] = []
+
+
+class GrossNeveuTable(ModelTable):
+    coupling: Scan[Annotated[Real, Field(ge=0, le=100)]]
+
+
+class HubbardTable(ModelTable):
+    hopping: Scan[Annotated[Real, Field(ge=1e-3, le=1e3)]] = [1.0]
+    u: Scan[Energy] = [0.0]
+    v: Scan[Energy] = [0.0]
+    tail: Listed[Energy] = []
+
+
+MODEL_TABLES: dict[str, type[ModelTable]] = {GrossNeveu.name: GrossNeveuTable, Hubbard.name: HubbardTable}
 
 
 class GuideTable(BaseModel):
@@ -75,8 +48,8 @@ class GuideTable(BaseModel):
 
 
 class WalkTable(BaseModel):
-    walkers: OneOrMore[Annotated[Whole, Field(ge=1, le=10**8)]] | None = None
-    beta: OneOrMore[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
+    walkers: Scan[Annotated[Whole, Field(ge=1, le=10**8)]] | None = None
+    beta: Scan[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
     warmup: Annotated[Whole, Field(ge=0, le=10**12)] | None = None
     steps: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
     target_error: Annotated[Real, Field(ge=1e-12)] | None = None
@@ -85,18 +58,31 @@ class WalkTable(BaseModel):
 
 
 class MeasureTable(BaseModel):
-    observables: OneOrMore[Keyword[Observable]] = []
+    observables: Listed[Keyword[Observable]] = []
 
 
-class Tables(BaseModel):
-    model: ModelTable
+_Model = TypeVar("_Model", bound=ModelTable)
+
+
+class Tables(BaseModel, Generic[_Model]):
+    model: _Model
     guide: GuideTable
     walk: WalkTable
     measure: MeasureTable
 
 
 KEYS: dict[str, tuple[str, ...]] = {
-    name: tuple(table.model_fields)
-    for name, table in (("model", ModelTable), ("guide", GuideTable), ("walk", WalkTable), ("measure", MeasureTable))
+    "model": tuple(dict.fromkeys(key for table in MODEL_TABLES.values() for key in table.model_fields)),
+    "guide": tuple(GuideTable.model_fields),
+    "walk": tuple(WalkTable.model_fields),
+    "measure": tuple(MeasureTable.model_fields),
 }
-PAPER_NAMES = {"l": "sites", "nf": "flavors", "g": "coupling", "k": "walkers", "β": "beta", "α": "alpha"}
+SHORT_NAMES = {
+    "l": "sites",
+    "nf": "flavors",
+    "g": "coupling",
+    "t": "hopping",
+    "k": "walkers",
+    "β": "beta",
+    "α": "alpha",
+}

@@ -1,13 +1,25 @@
 """A point of a scan, with every default filled in."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
 
+from gnmc.base.text import number_label
+from gnmc.physics.guides import GuideTerms, guide_terms
 from gnmc.physics.model import Model
+from gnmc.physics.models import model_from_keys
 from gnmc.physics.observables import ForwardPlan, Observable, plan_forward_walking
 
 GuideKind = Literal["jastrow", "alpha", "six"]
 Adapt = Literal["warmup", "always", "never"]
+
+# Of the method. A run keeps the one that it was begun with. Revision 1 has one start for all walkers, no site terms
+# and no tiers, and it updates the Jastrow guide after each step, as it does the paper's.
+REVISION = 2
+
+_MOST_FAMILIES, _SMALLEST_FAMILY = 12, 32
+_REVIEW_GROWTH = 12  # the time to the next review is the run's length over this
+SAMPLE_SIZE = 512  # walkers that a review looks at
 
 
 @dataclass(frozen=True)
@@ -39,13 +51,41 @@ class Point:
     guide: Guide
     walk: Walk
     measure: Measure
+    revision: int = REVISION
+
+    @property
+    def step_time(self) -> float:
+        """β in the model's own unit of time."""
+        return self.walk.beta / self.model.time_unit
+
+    @property
+    def guide_terms(self) -> GuideTerms:
+        return guide_terms(self.guide.kind, self.model, with_site_terms=self.revision > 1)
 
     @property
     def forward_plan(self) -> ForwardPlan | None:
-        return plan_forward_walking(self.model, self.measure.observables, self.walk.beta)
+        plan = plan_forward_walking(self.model, self.measure.observables, self.walk.beta)
+        return replace(plan, tiers=0) if plan and self.revision == 1 else plan
+
+    @property
+    def is_tuned_at_reviews(self) -> bool:
+        """Otherwise the guide follows the paper's rule, after each step."""
+        return self.guide.kind == "jastrow" and self.revision > 1
+
+    @property
+    def most_families(self) -> int:
+        """How many groups of walkers may start from different states."""
+        return min(max(self.walk.walkers // _SMALLEST_FAMILY, 1), _MOST_FAMILIES) if self.revision > 1 else 1
+
+    def reviews_in(self, steps: int) -> list[int]:
+        """The steps, up to `steps`, after which the families are compared and the guide is tuned."""
+        shortest, reviews = max(1, round(1 / self.step_time)), [0]
+        while (review := reviews[-1] + max(shortest, reviews[-1] // _REVIEW_GROWTH)) <= steps:
+            reviews.append(review)
+        return reviews[1:]
 
     def updates_in(self, steps: int) -> int:
-        """How often the guide is updated in the first `steps` steps, warm-up included."""
+        """How many of the first `steps` steps, warm-up included, may change the guide."""
         return {"always": steps, "warmup": min(steps, self.walk.warmup), "never": 0}[self.guide.adapt]
 
     def epochs_in(self, steps: int) -> int:
@@ -53,5 +93,17 @@ class Point:
         plan = self.forward_plan
         return max(steps - self.walk.warmup, 0) // plan.epoch_steps if plan else 0
 
+    def as_tables(self) -> dict[str, dict[str, Any]]:
+        """The resolved spec."""
+        others = {name: asdict(getattr(self, name)) for name in ("guide", "walk", "measure")}
+        return {"model": self.model.as_keys(), **others}
+
+    @staticmethod
+    def from_tables(tables: Mapping[str, Any], revision: int) -> "Point":
+        measure = Measure(tuple(tables["measure"]["observables"]))
+        return Point(
+            model_from_keys(tables["model"]), Guide(**tables["guide"]), Walk(**tables["walk"]), measure, revision
+        )
+
     def __str__(self) -> str:
-        return f"{self.model} K={self.walk.walkers} beta={self.walk.beta:g}"
+        return f"{self.model} K={self.walk.walkers} beta={number_label(self.walk.beta)}"

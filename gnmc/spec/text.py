@@ -29,17 +29,18 @@ _HINTS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, what: str = "spec", form: str = "a TOML file") -> str:
+    cure = f"Give the path of {form}."
     try:
         with path.open("rb") as file:
             data = file.read(MAX_SPEC_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: can't read the spec ({error.strerror}). Give the path of a TOML file.") from None
+        raise InputError(f"{path}: can't read the {what} ({error.strerror}). {cure}") from None
     if len(data) > MAX_SPEC_BYTES:
-        raise InputError(f"{path}: a spec has at most {MAX_SPEC_BYTES:,} bytes. Give the path of a TOML spec.")
+        raise InputError(f"{path}: a {what} has at most {MAX_SPEC_BYTES:,} bytes. {cure}")
     text = _decode(data)
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Give the path of a TOML spec.")
+        raise InputError(f"{path}: this is not a text file. {cure}")
     return tidy(text)
 
 
@@ -92,5 +93,5 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 def _is_list_with_decimal_commas(line: str) -> bool:
     """[0,5, 1,0] is valid TOML, but hardly meant as four numbers. Nor is [0,5] meant as two."""
-    values = re.fullmatch(r"(?i)(?:\w+\.)?(?:coupling|g|mass|beta)\s*=\s*\[([\d\s,+-]*)\]", line)
+    values = re.fullmatch(r"(?i)(?:\w+\.)?(?:coupling|g|mass|beta|hopping|t|u|v|tail)\s*=\s*\[([\d\s,+-]*)\]", line)
     return bool(values and re.search(r"\d,\d", values[1]) and re.search(r",\s+[\d+-]|^\s*-?0,\d+\s*$", values[1]))

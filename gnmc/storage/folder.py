@@ -6,14 +6,39 @@ import secrets
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from gnmc.base.errors import InputError
-from gnmc.storage.reader import ForeignFileError, RunFile, open_run_file
+from gnmc.storage.disk import patiently
+from gnmc.storage.opening import ForeignFileError
+from gnmc.storage.reader import RunFile, open_run_file
 
 log = logging.getLogger("gnmc")
 
 SEED_FILE = "seed.txt"
+
+
+def _candidates(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """All that may be run files, in the folder and below, through links too. What is left out is named."""
+    if folder.resolve() in visited:
+        return
+    visited.add(folder.resolve())
+    try:
+        entries = sorted(patiently(lambda: list(folder.iterdir())))
+    except OSError as error:
+        log.warning("Skipped: %s, which can't be listed (%s).", folder, error.strerror)
+        return
+    for entry in entries:
+        if entry.name.startswith("."):
+            if entry.is_dir() and not entry.name.endswith(".turns") and any(entry.glob("[!.]*.h5")):
+                log.warning("Skipped: %s, which is hidden. Name it to include it.", entry)
+        elif entry.is_dir():
+            yield from _candidates(entry, visited)
+        elif entry.is_symlink() and not entry.exists():
+            log.warning("Skipped: %s, a link that leads nowhere.", entry)
+        elif entry.suffix.lower() in (".h5", ".hdf5"):
+            yield entry
 
 
 def _files_in(path: Path) -> Iterator[RunFile]:
@@ -21,7 +46,7 @@ def _files_in(path: Path) -> Iterator[RunFile]:
         yield open_run_file(path)
         return
     found = False
-    for candidate in sorted(path.glob("[!.]*.h5")) or sorted(path.rglob("[!.]*.h5")):
+    for candidate in _candidates(path, set()):
         try:
             yield open_run_file(candidate)
             found = True
@@ -46,9 +71,8 @@ def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
     groups = defaultdict(list)
     for file in sorted(streams.values(), key=lambda file: (file.task.point.walk.seed, file.task.replica)):
         point, walk = file.task.point, file.task.point.walk
-        groups[point.model, repr(point.guide), walk.walkers, walk.beta, walk.warmup, repr(point.forward_plan)].append(
-            file
-        )
+        plan = replace(point, revision=1).forward_plan  # the part that all revisions share
+        groups[point.model, repr(point.guide), walk.walkers, walk.beta, walk.warmup, repr(plan)].append(file)
     return [groups[key] for key in sorted(groups)]
 
 
@@ -59,7 +83,7 @@ def shared_seed(folder: Path) -> int:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
     except FileExistsError:
         for _ in range(50):  # its maker may be about to write it
-            text = path.read_text(errors="replace")
+            text = patiently(lambda: path.read_text(errors="replace"))
             if text.endswith("\n") and text.strip().isdecimal():
                 return int(text) % 2**64
             time.sleep(0.1)

@@ -5,21 +5,24 @@ offsets, so HDF5's own metadata never changes, and neither a kill nor a reader c
 """
 
 import io
+import json
 import zlib
-from dataclasses import astuple, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from gnmc.base.arrays import Array
-from gnmc.physics.observables import ForwardPlan
 from gnmc.spec.settings import Point
 
 FORMAT_NAME = "gnmc run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-POINT = TypeAdapter(Point)
-FORWARD_PLAN: TypeAdapter[ForwardPlan | None] = TypeAdapter(ForwardPlan | None)
+TRACES = ("energy", "variance", "log_weight", "parameters", "observables", "slow", "families")
+PIECE_BYTES = 1 << 14  # of a trace, under one checksum
+RECENT_SLOTS, MILESTONE_SLOTS = (0, 1), (2, 3)
+SLOTS = len(RECENT_SLOTS + MILESTONE_SLOTS)
 
 PROGRESS = np.dtype(
     [
@@ -29,9 +32,12 @@ PROGRESS = np.dtype(
         ("finished", "<i8"),
         ("serial", "<i8"),
         ("state_crc", "<u4"),
+        ("settings_crc", "<u4"),
+        ("tail_crcs", "<u4", (len(TRACES),)),
         ("crc", "<u4"),
     ]
 )
+_SETTINGS = ("spec", "revision", "replica", "added_fermion", "parameter_names", "forward_plan")
 
 
 @dataclass(frozen=True)
@@ -42,14 +48,21 @@ class Progress:
     finished: bool = False
 
 
-def progress_record(progress: Progress, serial: int, state: bytes) -> bytes:
-    record = np.array((*astuple(progress), serial, zlib.crc32(state), 0), PROGRESS)
+def progress_of(record: np.void) -> Progress:
+    return Progress(int(record["steps"]), int(record["hops"]), float(record["cpu_seconds"]), bool(record["finished"]))
+
+
+def sealed(record: Array) -> bytes:
     record["crc"] = zlib.crc32(record.tobytes()[:-4])
     return record.tobytes()
 
 
 def is_intact(record: np.void) -> bool:
     return bool(record["serial"] > 0 and record["crc"] == zlib.crc32(record.tobytes()[:-4]))
+
+
+def settings_crc(attributes: Mapping[str, Any]) -> int:
+    return zlib.crc32(json.dumps([str(attributes[name]) for name in _SETTINGS]).encode())
 
 
 def pack_state(state: dict[str, Array]) -> bytes:
@@ -69,4 +82,8 @@ def trace_shapes(point: Point, parameters: int, steps: int) -> dict[str, tuple[i
     shapes["parameters"] = (1 + point.updates_in(steps), parameters)
     if plan := point.forward_plan:
         shapes["observables"] = (point.epochs_in(steps), len(plan.projections), plan.columns)
+    if plan and plan.tiers:
+        shapes["slow"] = (point.epochs_in(steps), 3, plan.columns)
+    if point.most_families > 1:
+        shapes["families"] = (len(point.reviews_in(steps)), point.most_families, 2)
     return shapes

@@ -1,14 +1,13 @@
 """One writer for each run file, on any file system, with no lock left behind by the dead.
 
-flock is released when its holder dies, but cluster file systems may lack it, or honour it only within a node. So the
-holder also keeps rewriting the lock file. Where flock can't speak for the last holder, a newcomer watches that pulse.
+flock can't do that. Lustre may honour it only within a node, NFS may keep it for a client that has died, and SMB turns
+it against its own holder. Creating a file exclusively works on all of them. So holders take turns: each creates the
+file with the next number in the task's lock folder, which only one of several can do. It then keeps rewriting that
+file, and whoever wants the next turn watches that pulse.
 """
 
 import contextlib
-import errno
-import fcntl
 import os
-import secrets
 import socket
 import threading
 import time
@@ -16,36 +15,36 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gnmc.base.errors import GnmcError, Stopped
+from gnmc.storage.disk import patiently
 
 PULSE_SECONDS = 1.0
 SILENCE_SECONDS = 15.0
 _RECORD_BYTES = 400
-_SETTLE_SECONDS = 0.2
+_RELEASED = "released"
 
 
 class TaskLock:
     def __init__(self, run_file: Path, should_stop: Callable[[], bool] = lambda: False) -> None:
         self._run_file, self._should_stop = run_file, should_stop
-        self._path = run_file.with_name(f".{run_file.name}.lock")
-        self._token = secrets.token_hex(8)
+        self._folder = run_file.with_name(f".{run_file.name}.turns")
         self._released = threading.Event()
         self._pulse = threading.Thread(target=self._keep_beating, daemon=True)
 
     def __enter__(self) -> "TaskLock":
-        # The file stays for good: removing it would let two writers lock different files of one name.
-        self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+        self._folder.mkdir(exist_ok=True)
+        last = self._last_turn()
+        if self._is_alive(last):
+            raise self._refusal()
+        self._turn = last + 1
         try:
-            has_flock = self._take_flock()
-            holder = self._holder()
-            if holder and self._is_alive(holder, has_flock):
-                raise self._refusal()
-            self._beat()
-            if not has_flock:  # of two that start together, the later record wins
-                time.sleep(_SETTLE_SECONDS)
-                self.verify()
-        except BaseException:
-            os.close(self._descriptor)
-            raise
+            os.close(os.open(self._file(self._turn), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
+        except FileExistsError:
+            raise self._refusal() from None
+        self.verify()  # our number may have been used and cleared away while we watched
+        self._beat()
+        for name in patiently(lambda: os.listdir(self._folder)):  # earlier turns, and their drafts
+            if name.partition(".")[0].isdecimal() and int(name.partition(".")[0]) < self._turn:
+                (self._folder / name).unlink(missing_ok=True)
         self._pulse.start()
         return self
 
@@ -53,67 +52,83 @@ class TaskLock:
         self._released.set()
         self._pulse.join()
         with contextlib.suppress(OSError):
-            if self._is_ours():
-                os.ftruncate(self._descriptor, 0)
-        os.close(self._descriptor)
+            self._write(_RELEASED)
+
+    @property
+    def draft(self) -> Path:
+        """A name for a new file that no other turn uses, so that two writers can never share one."""
+        return self._folder / f"{self._turn}.draft"
 
     def verify(self) -> None:
         """Raises if another writer has taken over, as it may after this one was suspended."""
-        if not self._is_ours():
+        if self._last_turn() > self._turn:
             raise self._refusal()
 
-    def _take_flock(self) -> bool:
-        try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise self._refusal() from None
-            return False
-        return True
+    def _file(self, turn: int) -> Path:
+        """Turn 0 is the lock of a gnmc that writes format 1."""
+        return self._folder / str(turn) if turn else self._run_file.with_name(f".{self._run_file.name}.lock")
 
-    def _holder(self) -> list[str]:
-        """Host, process, token and time. Opening the file anew makes NFS fetch it."""
+    def _last_turn(self) -> int:
+        return max(map(int, filter(str.isdecimal, patiently(lambda: os.listdir(self._folder)))), default=0)
+
+    def _record(self, turn: int) -> list[str]:
+        """Host, process, its namespace and the time. Opening the file anew makes NFS fetch it."""
         try:
-            fields = self._path.read_text(errors="replace").split()
+            fields = patiently(lambda: self._file(turn).read_text(errors="replace")).split()
         except FileNotFoundError:
-            return []
-        return fields if len(fields) == 4 and fields[1].isdecimal() else []
+            return [_RELEASED]
+        return fields if fields or turn else [_RELEASED]
 
-    def _is_ours(self) -> bool:
-        return self._holder()[2:3] in ([], [self._token])
-
-    def _is_alive(self, holder: list[str], has_flock: bool) -> bool:
-        if holder[0] == socket.gethostname() and (has_flock or not _process_exists(int(holder[1]))):
+    def _is_alive(self, turn: int) -> bool:
+        record = self._record(turn)
+        is_local = len(record) == 4 and record[0] == socket.gethostname() and (record[2] == _namespace() or not turn)
+        if record == [_RELEASED] or (is_local and record[1].isdecimal() and not _is_running(int(record[1]))):
             return False
-        deadline = time.monotonic() + SILENCE_SECONDS
-        while time.monotonic() < deadline and self._holder() == holder:
+        # A holder writes its first record at once, so an empty file needs less patience.
+        deadline = time.monotonic() + (SILENCE_SECONDS if record else SILENCE_SECONDS / 5)
+        while time.monotonic() < deadline and self._record(turn) == record:
             if self._should_stop():
                 raise Stopped
             time.sleep(0.1)
-        return self._holder() not in ([], holder)
+        return self._record(turn) not in ([_RELEASED], record)
+
+    def _write(self, record: str) -> None:
+        descriptor = patiently(lambda: os.open(self._file(self._turn), os.O_WRONLY))
+        try:
+            os.write(descriptor, record.encode().ljust(_RECORD_BYTES))
+        finally:
+            os.close(descriptor)  # which makes NFS send it
 
     def _beat(self) -> None:
-        record = f"{socket.gethostname()} {os.getpid()} {self._token} {time.time()}"
-        os.pwrite(self._descriptor, record.encode().ljust(_RECORD_BYTES), 0)
-        os.close(os.open(self._path, os.O_WRONLY))  # closing makes NFS send it, and costs nothing on a local disk
+        self._write(f"{socket.gethostname()} {os.getpid()} {_namespace()} {time.time()}")
 
     def _keep_beating(self) -> None:
         while not self._released.wait(PULSE_SECONDS):
             with contextlib.suppress(OSError):
-                if self._is_ours():
-                    self._beat()
+                self._beat()
 
     def _refusal(self) -> GnmcError:
-        holder = self._holder()
-        who = f"process {holder[1]} on {holder[0]}" if holder else "another process"
+        record = self._record(self._last_turn())
+        who = f"process {record[1]} on {record[0]}" if len(record) == 4 else "another process"
         return GnmcError(f"{self._run_file} is locked: {who} is already writing it. Wait for that run, or stop it.")
 
 
-def _process_exists(process: int) -> bool:
+def _namespace() -> str:
+    """Containers on one host have its name, but number their processes apart."""
+    try:
+        return os.readlink("/proc/self/ns/pid")
+    except OSError:
+        return "-"
+
+
+def _is_running(process: int) -> bool:
     try:
         os.getpgid(process)
     except (ProcessLookupError, OverflowError):
         return False
     except PermissionError:
-        pass
-    return True
+        return True
+    try:
+        return Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (OSError, IndexError):
+        return True

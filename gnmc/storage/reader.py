@@ -1,26 +1,26 @@
-"""Reads run files, also while they are written, and without any lock."""
+"""Reads run files of any format, and checks all that they hold."""
 
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import json
+import logging
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import h5py
 import numpy as np
+from pydantic import TypeAdapter
 
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import InputError
 from gnmc.physics.observables import ForwardPlan
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
-from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, FORWARD_PLAN, POINT, Progress, is_intact
+from gnmc.storage.damage import Damage, find_damage, has_whole_state
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, is_intact, progress_of, settings_crc, unpack_state
+from gnmc.storage.opening import RESTORE, ForeignFileError, read_from
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_RESTORE = "Restore it from a copy, or move it away to run its task anew."
+log = logging.getLogger("gnmc")
 
-
-class ForeignFileError(InputError):
-    """Not a file of ours."""
+FORWARD_PLAN: TypeAdapter[ForwardPlan | None] = TypeAdapter(ForwardPlan | None)
 
 
 @dataclass(frozen=True)
@@ -35,74 +35,83 @@ class RunFile:
     hops: int
     cpu_seconds: float
     finished: bool
+    damage: list[Damage] = field(default_factory=list)
 
-    def read(self, name: str, start: int, stop: int) -> Floats:
-        with _opened(self.path) as file:
-            return file["trace"][name][start:stop]
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
-        stream = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: can't read it ({error.strerror}). Give a run's folder or a file in one.") from None
-    with stream:
-        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
-            raise ForeignFileError(
-                f"{path} is not a gnmc run file: it is not HDF5. Give a run's folder or a file in one."
-            )
-        try:
-            with h5py.File(stream) as file:  # through a Python file, HDF5 takes no lock
-                yield file
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError):
-            raise InputError(f"{path} is truncated or damaged. {_RESTORE}") from None
+    def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats:
+        return read_from(self.path, lambda file: file["trace"][name][start:stop:stride])
 
 
-def _checkpoints(file: h5py.File) -> list[tuple[int, np.void]]:
+def checkpoints_in(file: h5py.File) -> list[tuple[int, np.void]]:
     """The slots whose progress record is whole, newest first."""
     slots = [(slot, record) for slot, record in enumerate(file["checkpoints/progress"][:]) if is_intact(record)]
     return sorted(slots, key=lambda pair: -pair[1]["serial"])
 
 
-def _progress(record: np.void) -> Progress:
-    return Progress(int(record["steps"]), int(record["hops"]), float(record["cpu_seconds"]), bool(record["finished"]))
-
-
-def open_run_file(path: Path) -> RunFile:
-    with _opened(path) as file:
-        attributes = file.attrs
-        if str(attributes.get("format")) != FORMAT_NAME:
-            raise ForeignFileError(
-                f"{path} is a foreign HDF5 file, not a gnmc run file. Give a run's folder or a file in one."
-            )
-        if attributes["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has the newer format {attributes['format_version']}, and this gnmc reads up to "
-                f"{FORMAT_VERSION}. Upgrade gnmc."
-            )
-        checkpoints = _checkpoints(file)
-        if not checkpoints:
-            raise InputError(f"{path} is damaged: neither checkpoint matches its checksum. {_RESTORE}")
-        progress = _progress(checkpoints[0][1])
-        if any(len(file["trace"][name]) < progress.steps for name in ("energy", "variance", "log_weight")):
-            raise InputError(f"{path} is truncated: its traces end before its checkpoint. {_RESTORE}")
-        return RunFile(
-            path,
-            Task(
-                POINT.validate_json(attributes["spec"]), int(attributes["replica"]), bool(attributes["added_fermion"])
-            ),
-            tuple(attributes["parameter_names"].split()),
-            FORWARD_PLAN.validate_json(attributes["forward_plan"]),
-            **vars(progress),
+def _describe(path: Path, file: h5py.File) -> RunFile:
+    attributes = file.attrs
+    if str(attributes.get("format")) != FORMAT_NAME:
+        raise ForeignFileError(
+            f"{path} is a foreign HDF5 file, not a gnmc run file. Give a run's folder or a file in one."
         )
+    version = attributes["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has the newer format {version}, and this gnmc reads up to {FORMAT_VERSION}. Upgrade gnmc."
+        )
+    checkpoints = checkpoints_in(file)
+    if not checkpoints:
+        raise InputError(f"{path} is damaged: no checkpoint matches its checksum. {RESTORE}")
+    slot, record = checkpoints[0]
+    if version > 1 and record["settings_crc"] != settings_crc(attributes):
+        raise InputError(f"{path} is damaged: its settings do not match their checksum. {RESTORE}")
+    point = Point.from_tables(json.loads(attributes["spec"]), int(attributes.get("revision", 1)))
+    task = Task(point, int(attributes["replica"]), bool(attributes["added_fermion"]))
+    # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
+    if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:
+        log.warning("%s: the walkers' last state is damaged. A run would go on from an earlier one.", path)
+    return RunFile(
+        path,
+        task,
+        tuple(attributes["parameter_names"].split()),
+        FORWARD_PLAN.validate_json(attributes["forward_plan"]),
+        **vars(progress_of(record)),
+        damage=find_damage(file, task.walked, record),
+    )
 
 
-def read_checkpoint(path: Path) -> tuple[Progress, bytes]:
-    """The newest checkpoint whose state is whole too."""
-    with _opened(path) as file:
-        for slot, record in _checkpoints(file):
-            state = file["checkpoints/state"][slot].tobytes()
-            if zlib.crc32(state) == record["state_crc"]:
-                return _progress(record), state
-    raise InputError(f"{path} is damaged: neither checkpoint matches its checksum. {_RESTORE}")
+def open_run_file(path: Path, allow_damage: bool = False) -> RunFile:
+    """Damaged traces are an error, unless the caller can mend them."""
+    file = read_from(path, lambda opened: _describe(path, opened))
+    if file.damage and not allow_damage:
+        raise InputError(
+            f"{path}: {', and '.join(map(str, file.damage))}. Run its spec again: gnmc run goes back to the last good "
+            "state. Or restore the file from a copy."
+        )
+    return file
+
+
+def last_good_slot(stored: RunFile) -> int | None:
+    """The newest checkpoint whose state is whole, and all that was written before it."""
+
+    def search(file: h5py.File) -> int | None:
+        for slot, record in checkpoints_in(file):
+            if has_whole_state(file, slot, record) and not (
+                stored.damage and find_damage(file, stored.task.walked, record)
+            ):
+                return slot
+        return None
+
+    return read_from(stored.path, search)
+
+
+def state_in(file: h5py.File, slot: int) -> dict[str, Array]:
+    return unpack_state(file["checkpoints/state"][slot].tobytes())
+
+
+def records_in(file: h5py.File, slot: int, first: int, last: int) -> Array:
+    """Of a range of walkers. Format 1 keeps them in the state."""
+    if "walkers" in file["checkpoints"]:
+        return file["checkpoints/walkers"][slot, first:last]
+    state = state_in(file, slot)
+    bits, memory = state["occupation"][first:last], state["memory"][first:last]
+    return np.hstack([bits.reshape(last - first, -1), memory.view(np.uint8)])

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import platform
 from functools import cache
@@ -13,14 +14,9 @@ import numpy as np
 
 import gnmc
 from gnmc.spec.tasks import Task
-from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, FORWARD_PLAN, POINT, PROGRESS, trace_shapes
-
-
-def write_at(descriptor: int, data: bytes, offset: int) -> None:
-    rest = memoryview(data)
-    while rest:
-        written = os.pwrite(descriptor, rest, offset)
-        rest, offset = rest[written:], offset + written
+from gnmc.storage.disk import write_at
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, PIECE_BYTES, PROGRESS, SLOTS
+from gnmc.storage.reader import FORWARD_PLAN
 
 
 class _Notebook(io.RawIOBase):
@@ -52,27 +48,33 @@ def _versions() -> str:
     return json.dumps({"gnmc": gnmc.__version__, "python": platform.python_version(), **libraries})
 
 
-def write_skeleton(descriptor: int, task: Task, names: tuple[str, ...], steps: int, state_size: int) -> dict[str, int]:
-    """Makes room for `steps` steps, and returns the offset of each dataset."""
+def attributes_of(task: Task, names: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "format": FORMAT_NAME,
+        "format_version": FORMAT_VERSION,
+        "spec": json.dumps(task.point.as_tables()),
+        "revision": task.point.revision,
+        "seed": np.uint64(task.point.walk.seed or 0),
+        "replica": task.replica,
+        "added_fermion": int(task.added_fermion),
+        "parameter_names": " ".join(names),
+        "forward_plan": FORWARD_PLAN.dump_json(task.walked.forward_plan).decode(),
+        "versions": _versions(),
+    }
+
+
+def write_skeleton(
+    descriptor: int, attributes: dict[str, Any], traces: dict[str, tuple[int, ...]], states: dict[str, tuple[int, ...]]
+) -> dict[str, int]:
+    """Makes room for traces and states of these shapes, and returns the offset of each dataset."""
+    datasets: dict[str, tuple[tuple[int, ...], Any]] = {"checkpoints/progress": ((SLOTS,), PROGRESS)}
+    datasets |= {f"checksums/{name}": ((8 * math.prod(shape) // PIECE_BYTES,), "<u4") for name, shape in traces.items()}
+    datasets |= {f"checkpoints/{name}": ((SLOTS, *shape), "u1") for name, shape in states.items()}
+    datasets |= {f"trace/{name}": (shape, "<f8") for name, shape in traces.items()}
     notebook = _Notebook()
     with h5py.File(notebook, "w") as file:
-        file.attrs.update(
-            format=FORMAT_NAME,
-            format_version=FORMAT_VERSION,
-            spec=POINT.dump_json(task.point).decode(),
-            seed=np.uint64(task.point.walk.seed or 0),
-            replica=task.replica,
-            added_fermion=int(task.added_fermion),
-            parameter_names=" ".join(names),
-            forward_plan=FORWARD_PLAN.dump_json(task.walked.forward_plan).decode(),
-            versions=_versions(),
-        )
-        offsets = {
-            "progress": _allocate(file, "checkpoints/progress", (2,), PROGRESS),
-            "state": _allocate(file, "checkpoints/state", (2, state_size), "u1"),
-        }
-        for name, shape in trace_shapes(task.walked, len(names), steps).items():
-            offsets[name] = _allocate(file, f"trace/{name}", shape, "<f8")
+        file.attrs.update(attributes)
+        offsets = {name: _allocate(file, name, *layout) for name, layout in datasets.items()}
     for offset, data in notebook.pieces:
         write_at(descriptor, data, offset)
     os.ftruncate(descriptor, notebook.size)

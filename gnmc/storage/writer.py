@@ -1,37 +1,75 @@
 """Writes a run file, so that a kill or a full disk at any moment leaves the last checkpoint whole."""
 
-import contextlib
 import math
 import os
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import astuple
 from pathlib import Path
 
-from gnmc.base.arrays import Floats
+import h5py
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.base.errors import GnmcError
 from gnmc.spec.tasks import Task
-from gnmc.storage.format import PROGRESS, Progress, progress_record, trace_shapes
-from gnmc.storage.reader import RunFile
-from gnmc.storage.skeleton import write_at, write_skeleton
+from gnmc.storage.damage import Checksums, parts_of
+from gnmc.storage.disk import make_durable, make_names_durable, write_at
+from gnmc.storage.format import (
+    MILESTONE_SLOTS,
+    PIECE_BYTES,
+    PROGRESS,
+    RECENT_SLOTS,
+    SLOTS,
+    TRACES,
+    Progress,
+    sealed,
+    settings_crc,
+    trace_shapes,
+)
+from gnmc.storage.lock import TaskLock
+from gnmc.storage.opening import read_from
+from gnmc.storage.reader import RunFile, checkpoints_in
+from gnmc.storage.skeleton import attributes_of, write_skeleton
 
 _FIRST_CAPACITY = 1 << 17  # steps
+_FIRST_CAPACITY_BYTES = 1 << 26
 _GROWTH = 4  # so that all the copying adds up to a fraction of the final size
-_COPY_VALUES = 1 << 18
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise GnmcError(
+            f"Can't write {path}: {error.strerror}. Its last checkpoint is whole. Free some disk space or mend the "
+            "folder, and the same command resumes."
+        ) from None
 
 
 class RunWriter:
-    """The caller holds the task's lock.
-
-    A file is laid out anew when it is opened, when it is full and when the run ends. The new one is completed under
-    another name, and then renamed into place.
-    """
+    """A file is laid out anew when it is opened, when it is full and when the run ends. The new one is a draft until
+    it has a checkpoint, and is then renamed into place."""
 
     def __init__(
-        self, path: Path, task: Task, names: tuple[str, ...], progress: Progress, state: bytes, start: Floats | None
+        self, path: Path, task: Task, names: tuple[str, ...], states: dict[str, tuple[int, ...]], lock: TaskLock
     ) -> None:
-        """Starts a file from the parameters `start`, or else takes over the existing one at `progress`."""
-        self._path, self._task, self._names = path, task, names
-        self._saved = progress, state
-        self._descriptor, self._serial = -1, 0
-        self._lay_out(self._roomy(progress.steps), progress.steps, start)
+        """`states` has the shapes, in bytes, of the shared state and of the walkers' records."""
+        self._path, self._task, self._names, self._states, self._lock = path, task, names, states, lock
+        self._attributes = attributes_of(task, names)
+        self._descriptor, self._is_draft = -1, False
+
+    def begin(self, parameters: Floats) -> None:
+        """Starts a new file, which takes the place of any old one at the first checkpoint."""
+        self._lay_out(self._roomy(0))
+        self._extend("parameters", _to_bytes(parameters))
+
+    def take_over(self, steps: int, slot: int) -> None:
+        """The same, but with the old file's first `steps` steps, and its checkpoints from `slot` back."""
+        self._lay_out(self._roomy(steps))
+        self._copy(steps, slot)
 
     def view(self, steps: int) -> RunFile:
         """The rows written so far, saved or not."""
@@ -40,77 +78,127 @@ class RunWriter:
     def append(self, step: int, rows: Mapping[str, Floats]) -> None:
         """Writes the rows of a block that started at `step`."""
         if step + len(rows["energy"]) > self._capacity:
-            self._lay_out(self._roomy(step + len(rows["energy"])), max(step, self._saved[0].steps))
-        for name, shape in self._shapes(step).items():
-            write_at(self._descriptor, _to_bytes(rows[name]), self._offsets[name] + 8 * math.prod(shape))
+            self._resize(self._roomy(step + len(rows["energy"])), step)
+        for name in self._checksums:
+            self._extend(name, _to_bytes(rows[name]))
 
-    def checkpoint(self, progress: Progress, state: bytes) -> None:
-        self._serial += 1
-        _write_checkpoint(self._descriptor, self._offsets, self._serial, progress, state)
-        self._saved = progress, state
+    def checkpoint(self, progress: Progress, state: bytes, records: Iterable[Array]) -> None:
+        """Vouches for all rows so far. Its record goes last, once all that it covers is on the disk."""
+        self._lock.verify()
+        slot = self._free_slot(progress.steps)
+        write_at(self._descriptor, state, self._offset("state", slot))
+        checksum, offset = zlib.crc32(state), self._offset("walkers", slot)
+        for rows in records:
+            write_at(self._descriptor, rows.reshape(-1).data, offset)
+            checksum, offset = zlib.crc32(rows.data, checksum), offset + rows.nbytes
+        make_durable(self._descriptor)
+        tails = [self._checksums.get(name, Checksums()).tail for name in TRACES]
+        self._write_record(
+            slot, np.array((*astuple(progress), self._slots["serial"].max() + 1, checksum, 0, tails, 0), PROGRESS)
+        )
+        self._publish()
         if progress.finished and progress.steps != self._capacity:
-            self._lay_out(progress.steps, progress.steps)
+            self._resize(progress.steps, progress.steps)
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        if self._descriptor >= 0:
+            os.close(self._descriptor)
+        self._descriptor = -1
+        self._lock.draft.unlink(missing_ok=True)
 
     def _shapes(self, steps: int) -> dict[str, tuple[int, ...]]:
         return trace_shapes(self._task.walked, len(self._names), steps)
 
     def _roomy(self, steps: int) -> int:
-        walk = self._task.point.walk
-        wanted = max(_FIRST_CAPACITY, _GROWTH * steps)
+        walk, first = self._task.point.walk, _FIRST_CAPACITY
+        first = min(first, first * _FIRST_CAPACITY_BYTES // (8 * sum(map(math.prod, self._shapes(first).values()))))
+        wanted = max(first, _GROWTH * steps)
         return max(min(wanted, walk.warmup + walk.steps), steps) if walk.steps else wanted
 
-    def _lay_out(self, capacity: int, steps: int, start: Floats | None = None) -> None:
-        draft = self._path.with_name(f".{self._path.name}.draft")
-        draft.unlink(missing_ok=True)
-        descriptor = os.open(draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
-        try:
-            offsets = write_skeleton(descriptor, self._task, self._names, capacity, len(self._saved[1]))
-            if start is None:
-                self._copy_rows(descriptor, offsets, steps)
-            else:
-                write_at(descriptor, _to_bytes(start), offsets["parameters"])
-            _write_checkpoint(descriptor, offsets, self._serial + 1, *self._saved)
-            draft.replace(self._path)
-        except BaseException:
-            os.close(descriptor)
-            draft.unlink(missing_ok=True)
-            raise
-        if self._descriptor >= 0:
-            self.close()
-        self._descriptor, self._offsets, self._capacity = descriptor, offsets, capacity
-        self._serial += 1
-        _sync_folder(self._path.parent)
+    def _offset(self, name: str, slot: int) -> int:
+        return self._offsets[f"checkpoints/{name}"] + slot * math.prod(self._states[name])
 
-    def _copy_rows(self, descriptor: int, offsets: dict[str, int], steps: int) -> None:
-        old = self.view(steps)
-        for name, (count, *row_shape) in self._shapes(steps).items():
-            width = math.prod(row_shape)
-            size = max(_COPY_VALUES // width, 1)
-            for first in range(0, count, size):
-                rows = old.read(name, first, min(first + size, count))
-                write_at(descriptor, _to_bytes(rows), offsets[name] + 8 * width * first)
+    def _free_slot(self, steps: int) -> int:
+        """The older recent one, or the older milestone when the run has doubled. So some states reach far back."""
+        slots = MILESTONE_SLOTS if steps >= 2 * self._slots["steps"][list(MILESTONE_SLOTS)].max() + 1 else RECENT_SLOTS
+        return min(slots, key=lambda slot: self._slots["serial"][slot])
+
+    def _write_record(self, slot: int, record: Array) -> None:
+        record["settings_crc"] = settings_crc(self._attributes)
+        write_at(self._descriptor, sealed(record), self._offsets["checkpoints/progress"] + slot * PROGRESS.itemsize)
+        self._slots[slot] = record
+
+    def _extend(self, name: str, data: bytes) -> None:
+        length = self._checksums[name].length
+        write_at(self._descriptor, data, self._offsets[f"trace/{name}"] + length)
+        completed = np.array(self._checksums[name].add(data), "<u4").tobytes()
+        write_at(self._descriptor, completed, self._offsets[f"checksums/{name}"] + 4 * (length // PIECE_BYTES))
+
+    def _lay_out(self, capacity: int) -> None:
+        self.close()
+        self._descriptor, self._is_draft = os.open(self._lock.draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
+        shapes, self._capacity, self._slots = self._shapes(capacity), capacity, np.zeros(SLOTS, PROGRESS)
+        self._offsets = write_skeleton(self._descriptor, self._attributes, shapes, self._states)
+        self._checksums = {name: Checksums() for name in shapes}
+
+    def _publish(self) -> None:
+        make_durable(self._descriptor)
+        if self._is_draft:
+            self._lock.verify()
+            self._lock.draft.replace(self._path)
+            self._is_draft = False
+            make_names_durable(self._path.parent)
+
+    def _resize(self, capacity: int, steps: int) -> None:
+        written = {name: checksums.tail for name, checksums in self._checksums.items()}
+        newest = int(self._slots["serial"].argmax())
+        self._lay_out(capacity)
+        self._copy(steps, newest)
+        if written != {name: checksums.tail for name, checksums in self._checksums.items()}:
+            raise self._spoilt()
+        self._publish()
+
+    def _spoilt(self) -> GnmcError:
+        return GnmcError(
+            f"{self._path} was damaged while it was written. The same command goes back to the last good state."
+        )
+
+    def _copy(self, steps: int, newest: int) -> None:
+        """New checksums must not bless rows that have gone bad, so they are held against the old ones."""
+
+        def copy(file: h5py.File) -> bool:
+            for name, (count, *_) in self._shapes(steps).items():
+                self._checksums[name] = Checksums()
+                for data in parts_of(file["trace"][name], range(count)):
+                    with writing(self._path):  # a write that fails is no fault of the file that is read
+                        self._extend(name, data)
+            if "checksums" not in file:  # format 1, whose states have another layout too
+                return True
+            last = file["checkpoints/progress"][newest]["serial"]
+            for slot, record in checkpoints_in(file):
+                if record["serial"] <= last and record["steps"] <= steps:
+                    with writing(self._path):
+                        self._copy_slot(file, slot, record)
+            return all(self._stored_checksums(name) == self._old_checksums(file, name) for name in self._checksums)
+
+        if not read_from(self._path, copy):
+            raise self._spoilt()
+
+    def _stored_checksums(self, name: str) -> bytes:
+        pieces = self._checksums[name].length // PIECE_BYTES
+        return os.pread(self._descriptor, 4 * pieces, self._offsets[f"checksums/{name}"])
+
+    def _old_checksums(self, file: h5py.File, name: str) -> bytes:
+        return file["checksums"][name][: self._checksums[name].length // PIECE_BYTES].tobytes()
+
+    def _copy_slot(self, file: h5py.File, slot: int, record: np.void) -> None:
+        for name, shape in self._states.items():
+            offset = self._offset(name, slot)
+            for data in parts_of(file["checkpoints"][name], range(shape[0]), slot):
+                write_at(self._descriptor, data, offset)
+                offset += len(data)
+        self._write_record(slot, np.array(record, PROGRESS))
 
 
 def _to_bytes(rows: Floats) -> bytes:
     return rows.astype("<f8", copy=False).tobytes()
-
-
-def _write_checkpoint(descriptor: int, offsets: dict[str, int], serial: int, progress: Progress, state: bytes) -> None:
-    """Overwrites the older slot. Its record goes last, once all that it vouches for is on the disk."""
-    slot = serial % 2
-    write_at(descriptor, state, offsets["state"] + slot * len(state))
-    os.fsync(descriptor)
-    write_at(descriptor, progress_record(progress, serial, state), offsets["progress"] + slot * PROGRESS.itemsize)
-    os.fsync(descriptor)
-
-
-def _sync_folder(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # some network file systems can't
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

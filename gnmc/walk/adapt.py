@@ -1,11 +1,10 @@
-"""Updates the guide's parameters after a reconfiguration, with the walkers' states held fixed.
+"""The paper's rule: updates the guide's parameters after each reconfiguration, with the walkers' states held fixed.
 
 The parameters move toward Cov(probe, ω) = 0 by Newton steps, −gain × Cov(probe, ∂ω)⁻¹ Cov(probe, ω), with a gain that
 decays like 1/n. The matrix only sets the scale of a step, and not the fixed point.
 
-The paper's probe is ∂ω, which makes this Gauss-Newton descent on Var ω. Adding a multiple of ∂ ln Φ to it
-lowers the guide's energy as well. That cares more for slow modes, which dominate the error of a long run. But it is
-blind to states that walkers rarely visit, and can run away by making them rarer still.
+The paper's probe is ∂ω, which makes this Gauss-Newton descent on Var ω. Jastrow guides of revision 1 add a multiple of
+∂ ln Φ to it.
 """
 
 import math
@@ -18,6 +17,7 @@ from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, load, multiply_add, padded, pointer, shifted, store
 from gnmc.physics.guides import GAIN, feature_counts, gain_delay
 from gnmc.physics.model import Model
+from gnmc.spec.settings import Point
 from gnmc.walk.factors import Factors
 from gnmc.walk.gradient import energy_gradient, term_values
 from gnmc.walk.lattice import Lattice
@@ -39,7 +39,7 @@ class Optimizer(NamedTuple):
     step: Floats
 
 
-def _metric(model: Model, factors: Factors) -> Floats:
+def step_metric(model: Model, factors: Factors) -> Floats:
     """Taken over random occupations, so that it does not vanish when all walkers happen to be alike."""
     counts = feature_counts(model)
 
@@ -53,17 +53,25 @@ def _metric(model: Model, factors: Factors) -> Floats:
         slopes(factors.square, "square") * model.flavors / math.sqrt(model.sites),
         slopes(factors.order, "order") / math.sqrt(counts["order"]),
     ]
-    metric = sum(np.einsum("if,jf->ij", part, part) for part in parts)
+    metric = sum(np.einsum("if,jf->ij", part, part, optimize=len(part) > 100) for part in parts)
     return metric + 1e-6 * np.eye(len(factors.parameters))
 
 
-def make_optimizer(model: Model, factors: Factors, energy_weight: float, chunks: int, beta: float) -> Optimizer:
-    count = len(factors.parameters)
+def _energy_weight(point: Point) -> float:
+    """Only runs that were begun under revision 1 have one, and so only the Gross-Neveu model."""
+    if point.guide.kind != "jastrow" or point.revision > 1:
+        return 0.0
+    heaviness = point.model.as_keys()["coupling"] ** 2 / 2 + abs(point.model.mass)
+    return 2 * min(max(2 - heaviness, 0.0), 1.0)
+
+
+def make_optimizer(point: Point, factors: Factors, chunks: int) -> Optimizer:
+    model, count = point.model, 0 if point.is_tuned_at_reviews else len(factors.parameters)
     return Optimizer(
-        energy_weight,
-        gain_delay(beta),
+        _energy_weight(point),
+        gain_delay(point.step_time),
         np.zeros((count, count)),
-        _metric(model, factors),
+        step_metric(model, factors) if count else np.zeros((0, 0)),
         aligned_zeros(chunks, count + 1, padded(count + 2)),
         np.zeros((count, count)),
         np.zeros(count),

@@ -1,15 +1,18 @@
 """Rough costs of a walk, from its settings alone. They never depend on a clock, so neither do results."""
 
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import SAMPLE_SIZE, Point
+
+CHUNK = 128  # walkers that share a random stream, and that a thread or a rank takes as a whole
 
 _BLOCK_SECONDS, _LONGEST_BLOCK_SECONDS = 0.03, 1.5
 _STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few percent
+_RANK_SECONDS = 0.4e-3  # a smaller share of a step is lost to messages
 _THREAD_SECONDS = 50e-6  # a smaller share of a step is lost to barriers and cache traffic
 
 
 def _hops_per_walker(point: Point) -> float:
     """In one step."""
-    return 0.3 * point.model.sites * point.model.flavors * point.walk.beta
+    return 0.3 * point.model.sites * point.model.flavors * point.step_time
 
 
 def step_seconds(point: Point) -> float:
@@ -24,15 +27,27 @@ def block_steps(point: Point) -> int:
     return max(1, int(min(steps, 1e5 / (_hops_per_walker(point) + 10))))  # the cap bounds rounding drift and buffers
 
 
+def chunks_of(point: Point) -> int:
+    return -(-point.walk.walkers // CHUNK)
+
+
+def useful_ranks(point: Point) -> int:
+    return min(max(1, int(step_seconds(point) / _RANK_SECONDS)), chunks_of(point))
+
+
 def useful_threads(point: Point) -> int:
     return max(1, int(step_seconds(point) / _THREAD_SECONDS))
 
 
-def memory_bytes(point: Point) -> int:
-    """An upper estimate for one task, without the interpreter and its libraries."""
+def memory_bytes(point: Point, ranks: int = 1) -> int:
+    """An upper estimate for one task, on each of the ranks that share it, without the interpreter and its libraries."""
     model, plan = point.model, point.forward_plan
     walker = 8 * (2 * model.sites + 8) * (model.flavors + 3) + 2 * model.sites * model.flavors + 400
+    sample = SAMPLE_SIZE * (walker + 12 * model.sites * model.flavors)
     if plan:  # it is copied for each checkpoint
-        walker += 5 * 8 * ((plan.projections[-1] + 1) * plan.columns + max(plan.separations, default=0))
+        slots = plan.projections[-1] + 2 + 3 * plan.tiers
+        walker += 4 * 8 * (slots * plan.columns + max(plan.separations, default=0))
     tables = 8 * model.sites**2 * (8 if model.is_ring else 24) + 8 * 100 * model.sites * (model.flavors + 8)
-    return point.walk.walkers * walker + tables + 30_000_000
+    tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
+    own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)
+    return own * walker + 150 * point.walk.walkers + sample + tables + 30_000_000

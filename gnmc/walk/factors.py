@@ -9,7 +9,7 @@ from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import LANES, aligned_zeros, padded
 from gnmc.physics.guides import FEATURES, Term, feature_counts, free_state
-from gnmc.physics.model import HOPPING, Model
+from gnmc.physics.model import Model
 from gnmc.walk.lattice import SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
 
 OWN, SHARED = 0, 1
@@ -24,6 +24,7 @@ class Factors(NamedTuple):
     square: int
     order: int
     has_same: bool
+    amplitude: float
     free_pairs: Floats
     free_single: Floats
     # The rest follows from the parameters.
@@ -44,6 +45,8 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
             row[start : start + len(values)] = values
     same, total, linear, square, order = offsets
     rows, length = factor_shape(model)
+    order_ratios = aligned_zeros(counts["order"], LANES)
+    order_ratios[:] = 1
     return Factors(
         np.array(parameters, float),
         table,
@@ -53,12 +56,13 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         square,
         order,
         bool(table[:, same:total].any()),
+        model.amplitude,
         *free_state(model),
         aligned_zeros(size),
         aligned_zeros(padded(2 * model.sites)),
         aligned_zeros(2, rows, length),
         aligned_zeros(2, 2 * rows, length),
-        aligned_zeros(counts["order"], LANES),
+        order_ratios,
     )
 
 
@@ -96,7 +100,7 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
         exponent += _pair(lattice, factors, OWN, x, x) - _pair(lattice, factors, OWN, x, y)
         exponent += 0.5 * (_pair(lattice, factors, SHARED, x, x) + _pair(lattice, factors, SHARED, y, y))
         exponent -= _pair(lattice, factors, SHARED, x, y)
-        factors.empty[move] = HOPPING * math.exp(exponent)
+        factors.empty[move] = factors.amplitude * math.exp(exponent)
 
     _tabulate_pairs(lattice, factors)
 

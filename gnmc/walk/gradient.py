@@ -43,9 +43,11 @@ def correlate(sites: int, distances: int, left: Pointer, extended: Pointer, sums
     """Adds Σ_x left[x] × extended[x + d] to sums[d], in whole vectors."""
     for distance in range(0, distances, LANES):
         even, odd = load(sums, distance), splat(0.0)
-        for site in range(0, sites, 2):
+        for site in range(0, sites - 1, 2):
             even = multiply_add(left[site], load(extended, site + distance), even)
             odd = multiply_add(left[site + 1], load(extended, site + 1 + distance), odd)
+        if sites % 2:
+            even = multiply_add(left[sites - 1], load(extended, sites - 1 + distance), even)
         store(sums, distance, even + odd)
 
 

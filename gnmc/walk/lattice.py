@@ -1,23 +1,10 @@
-"""The model as tables for the kernels, and where a walker keeps its numbers.
-
-A *move* is a bond with a direction: move 2n takes a particle from site n to n + 1, and move 2n + 1 takes it back.
-The rate of move m for flavour a is a product,
-
-    own[a, m] × shared[m] × (a factor that depends on the number of particles on even sites),
-
-where `own` holds the free state and the same-flavour terms of the guide, and `shared` its terms in the total density.
-A negative `own` marks a move that is blocked. `available[m]` sums the positive `own[:, m]`. So a hop changes three
-rows of a walker, however many flavours there are.
-
-With one or two flavours it is cheaper to *fold* `shared` into `own` and change every flavour's row. A folded walker
-has no `shared`, and its `available[a, lane]` sums the positive `own[a]` in each lane.
-"""
+"""The model as tables for the kernels, and the offsets of a walker's fields. The package's door describes them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.base.arrays import Floats, Ints
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.vectors import LANES, padded
 from gnmc.physics.model import Model
 
@@ -73,6 +60,12 @@ def walker_offsets(model: Model) -> tuple[int, int, int, int, int]:
     return occupation, shared, available, own, own + model.flavors * span
 
 
+def occupation_of(lattice: Lattice, walkers: Floats) -> Array:
+    """A view, indexed by walker, flavour and site."""
+    flat = walkers.view(np.uint8)[:, 8 * lattice.occupation :][:, : lattice.flavors * lattice.sites]
+    return flat.reshape(len(walkers), lattice.flavors, lattice.sites)
+
+
 def factor_shape(model: Model) -> tuple[int, int]:
     """Stored rows, per site or bond, of a table of factors, and their length.
 
@@ -97,7 +90,7 @@ def make_lattice(model: Model) -> Lattice:
     moves = np.zeros((2 * sites, MOVE_COLUMNS), np.int32)
     moves[:, SOURCE], moves[:, TARGET] = source, target
     moves[:, BEFORE], moves[:, AFTER] = np.roll(move, 2), np.roll(move, -2)
-    moves[:, TO_EVEN] = np.where(target % 2, -1, 1)
+    moves[:, TO_EVEN] = source % 2 - target % 2
     if model.is_ring:
         site_rows = 2 * (-np.arange(sites) % sites)
         moves[:, FACTOR_ROW] = backward * row_length + site_rows[bond]
@@ -105,7 +98,7 @@ def make_lattice(model: Model) -> Lattice:
         site_rows = row_length * np.arange(sites)
         moves[:, FACTOR_ROW] = move * row_length
 
-    pair, field = model.potential_tables()
+    pair, field = model.diagonal_tables()
     constants = 0.5 * (pair[source, source] + pair[target, target]) - pair[source, target]
     return Lattice(
         sites,

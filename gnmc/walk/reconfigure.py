@@ -33,18 +33,29 @@ class Ensemble(NamedTuple):
     parents: Ints
     holes: Ints
     copies: Ints
+    family: Ints  # of each walker
+    family_sums: Floats  # a row for each family
 
 
-def make_ensemble(size: int) -> Ensemble:
+# Columns of `Ensemble.family_sums`. A family's share of the walkers is pulled toward its SHARE. MEMBERS and GROWTH add
+# up over steps: its size, and its size times the log of its mean weight over the whole ensemble's.
+SHARE, MEMBERS, GROWTH, _COUNT, _WEIGHT = range(5)
+
+
+def make_ensemble(size: int, families: int = 1) -> Ensemble:
     log_weights, energies, weights = aligned_zeros(3, padded(size))
     log_weights[size:] = -np.inf
     parents, holes = np.zeros((2, size + 2), np.int64)
-    return Ensemble(size, log_weights, energies, weights, parents, holes, np.zeros(1, np.int64))
+    copies, family = np.zeros(1, np.int64), np.zeros(size, np.int8)
+    return Ensemble(size, log_weights, energies, weights, parents, holes, copies, family, np.zeros((families, 5)))
 
 
 @routine
-def reconfigure(ensemble: Ensemble, random_state: Pointer, scratch: Pointer) -> tuple[float, float, float]:
-    """Plans the copies, and returns the weighted mean and variance of ω and the log of the mean weight."""
+def reconfigure(ensemble: Ensemble, pull: float, random_state: Pointer, scratch: Pointer) -> tuple[float, float, float]:
+    """Plans the copies, and returns the weighted mean and variance of ω and the log of the mean weight.
+
+    `pull` is how far the families are brought back to their shares: 0 ignores them, and 1 resamples each on its own.
+    """
     log_weights, energies, weights = (
         pointer(ensemble.log_weights),
         pointer(ensemble.energies),
@@ -71,8 +82,34 @@ def reconfigure(ensemble: Ensemble, random_state: Pointer, scratch: Pointer) -> 
     variance = max(lane_sum(second_moments) / total - mean * mean, 0.0)
 
     fill_uniform(random_state, scratch, LANES)
-    _comb(ensemble, ensemble.size / total, scratch[0])
+    _comb(ensemble, ensemble.size / (_favour_families(ensemble, pull, total) if pull else total), scratch[0])
+    for copy in range(ensemble.copies[0] if pull else 0):
+        ensemble.family[ensemble.holes[copy]] = ensemble.family[ensemble.parents[copy]]
     return origin + mean, variance, top + math.log(total / ensemble.size)
+
+
+@inline
+def _favour_families(ensemble: Ensemble, pull: float, total: float) -> float:
+    """Scales each family's weights, and returns their new total."""
+    sums, weights, family = ensemble.family_sums, pointer(ensemble.weights), pointer(ensemble.family)
+    for row in sums:
+        row[_COUNT] = row[_WEIGHT] = 0.0
+    for index in range(ensemble.size):
+        sums[family[index], _COUNT] += 1
+        sums[family[index], _WEIGHT] += weights[index]
+    new_total = 0.0
+    for row in sums:
+        if row[_COUNT] and row[SHARE]:
+            row[MEMBERS] += row[_COUNT]
+            row[GROWTH] += row[_COUNT] * math.log(row[_WEIGHT] / row[_COUNT] * ensemble.size / total)
+            factor = (row[SHARE] * total / row[_WEIGHT]) ** pull
+            new_total += factor * row[_WEIGHT]
+            row[_WEIGHT] = factor
+        else:
+            row[_WEIGHT] = 0.0
+    for index in range(ensemble.size):
+        weights[index] *= sums[family[index], _WEIGHT]
+    return new_total
 
 
 @inline
@@ -95,11 +132,12 @@ def _comb(ensemble: Ensemble, teeth_per_weight: float, reach: float) -> None:
 
 
 @routine
-def copy_rows(ensemble: Ensemble, table: Floats, first: int, last: int) -> None:
-    """Carries out a range of the planned copies, on a table with a row for each walker."""
-    width = table.shape[1]
+def copy_rows(ensemble: Ensemble, table: Floats, offset: int, first: int, last: int) -> None:
+    """Carries out a range of the planned copies, as far as they stay in a table of the walkers from `offset` on."""
+    count, width = table.shape
     for copy in range(first, last):
-        parent = shifted(pointer(table), ensemble.parents[copy] * width)
-        hole = shifted(pointer(table), ensemble.holes[copy] * width)
-        for index in range(0, width, LANES):
-            store(hole, index, load(parent, index))
+        parent, hole = ensemble.parents[copy] - offset, ensemble.holes[copy] - offset
+        if min(parent, hole) >= 0 and max(parent, hole) < count:
+            source, target = shifted(pointer(table), parent * width), shifted(pointer(table), hole * width)
+            for index in range(0, width, LANES):
+                store(target, index, load(source, index))

@@ -1,24 +1,26 @@
-"""The loop over steps: advance, reconfigure, adapt, measure. All threads of a population run it together.
+"""The loop over steps: advance, reconfigure, adapt, measure. All threads and ranks of a population run it together.
 
-Walkers come in fixed chunks, each with its own random stream and partial sums. Threads share out whole chunks, so
-their number changes no bit of the result.
+Walkers come in fixed chunks, each with its own random stream and partial sums. Threads and ranks share out whole
+chunks, and every rank plans the whole reconfiguration, so their number changes no bit of the result.
 """
 
 from typing import NamedTuple
 
 from gnmc.base.arrays import Array, Floats, Ints
-from gnmc.compiler.barrier import claim, wait_for_all
-from gnmc.compiler.jit import Kernel
+from gnmc.compiler.barrier import call_back, claim, read_shared, wait_for_all
+from gnmc.compiler.jit import Kernel, inline
 from gnmc.compiler.vectors import LANES, pointer, shifted
 from gnmc.walk.adapt import Optimizer, collect_moments, update_parameters
 from gnmc.walk.advance import advance
+from gnmc.walk.costs import CHUNK
 from gnmc.walk.factors import Factors, tabulate
-from gnmc.walk.forward import Forward, read_out, take_sample
+from gnmc.walk.forward import Forward, read_out, sum_chunk, take_sample
 from gnmc.walk.lattice import WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
 from gnmc.walk.reconfigure import Ensemble, copy_rows, reconfigure
 
-CHUNK = 128
+WEIGHTS, WALKERS, MOMENTS, EPOCH = range(4)  # what ranks exchange
+ABANDONED = 1  # an entry of `counters`
 
 
 class Schedule(NamedTuple):
@@ -26,6 +28,10 @@ class Schedule(NamedTuple):
     in_flight: int
     adapt_until: int  # the guide is updated after each step before this one
     measure_from: int
+    pull: float  # on the families
+    offset: int  # of this rank's walkers in the population
+    exchange: int  # the address of a function that talks to the other ranks, or 0
+    interrupt: Ints  # once its entry is set, the call is abandoned
 
 
 class Rows(NamedTuple):
@@ -36,6 +42,13 @@ class Rows(NamedTuple):
     log_weight: Floats
     parameters: Floats
     observables: Floats
+    slow: Floats
+
+
+@inline
+def _exchange(schedule: Schedule, what: int) -> int:
+    """Not 0 if the call is to be abandoned. For WEIGHTS, all ranks get the same answer."""
+    return call_back(schedule.exchange, what) if schedule.exchange else read_shared(pointer(schedule.interrupt))
 
 
 @Kernel
@@ -47,33 +60,33 @@ def run_steps(
     forward: Forward,
     schedule: Schedule,
     walkers: Floats,
-    random_states: Array,
+    random_states: Array,  # of this rank's chunks, and then the comb's
     first_step: int,
     rows: Rows,
-    arrivals: Ints,  # zeros: a cache line for the barrier, and one for each chunk
+    counters: Ints,  # zeros: a cache line for the barrier, and one for each chunk
     threads: int,
     thread: int,
     scratch_space: Floats,
 ) -> tuple[int, float]:
     """Makes a step for each of `rows`. Returns this thread's hops, and the drift of one walker's total rate."""
-    chunks = len(random_states) - 1  # the last stream is the comb's
+    chunks, offset = len(random_states) - 1, schedule.offset
     first_chunk, last_chunk = chunks * thread // threads, chunks * (thread + 1) // threads
-    first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, ensemble.size)
-    counters, scratch = pointer(arrivals), pointer(scratch_space)
-    log_weights, energies = pointer(ensemble.log_weights), pointer(ensemble.energies)
+    first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, len(walkers))
+    barrier, scratch = pointer(counters), pointer(scratch_space)
+    log_weights, energies = shifted(pointer(ensemble.log_weights), offset), shifted(pointer(ensemble.energies), offset)
     hops, epochs = 0, 0
     if thread == 0:
         tabulate(lattice, factors)
-    wait_for_all(counters, threads)
+    wait_for_all(barrier, threads)
 
     for row in range(len(rows.energy)):
         step = first_step + row
         # A thread starts with its own chunks, which are in its cache, and then helps any thread that lags.
         for turn in range(chunks):
             chunk = (first_chunk + turn) % chunks
-            if not claim(shifted(counters, LANES * (1 + chunk)), threads):
+            if not claim(shifted(barrier, LANES * (1 + chunk)), threads) or read_shared(pointer(schedule.interrupt)):
                 continue
-            start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, ensemble.size)
+            start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, len(walkers))
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
             hops += advance(
@@ -89,40 +102,50 @@ def run_steps(
                 pointer(random_states[chunk]),
                 scratch,
             )
-        wait_for_all(counters, threads)
+        wait_for_all(barrier, threads)
 
         if thread == 0:
-            energy, rows.variance[row], rows.log_weight[row] = reconfigure(
-                ensemble, pointer(random_states[chunks]), scratch
-            )
-            rows.energy[row] = energy / lattice.flavors
-        wait_for_all(counters, threads)
+            barrier[ABANDONED] = _exchange(schedule, WEIGHTS)
+            if not barrier[ABANDONED]:
+                energy, rows.variance[row], rows.log_weight[row] = reconfigure(
+                    ensemble, schedule.pull, pointer(random_states[chunks]), scratch
+                )
+                rows.energy[row] = energy / lattice.flavors
+                _exchange(schedule, WALKERS)
+        wait_for_all(barrier, threads)
+        if barrier[ABANDONED]:
+            return hops, 0.0
         first_copy, last_copy = ensemble.copies[0] * thread // threads, ensemble.copies[0] * (thread + 1) // threads
-        copy_rows(ensemble, walkers, first_copy, last_copy)
+        copy_rows(ensemble, walkers, offset, first_copy, last_copy)
         if forward.sample_steps:
-            copy_rows(ensemble, forward.memory, first_copy, last_copy)
-        wait_for_all(counters, threads)
+            copy_rows(ensemble, forward.memory, offset, first_copy, last_copy)
+        wait_for_all(barrier, threads)
 
         if step < schedule.adapt_until:
-            for chunk in range(first_chunk, last_chunk):
-                start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, last)
+            for start in range(first, last, CHUNK):
+                chunk, stop = (offset + start) // CHUNK, min(start + CHUNK, last)
                 collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, step * ensemble.size, scratch)
-            wait_for_all(counters, threads)
+            wait_for_all(barrier, threads)
             if thread == 0:
+                _exchange(schedule, MOMENTS)
                 update_parameters(optimizer, factors.parameters, ensemble.size, step)
                 tabulate(lattice, factors)
                 for index, parameter in enumerate(factors.parameters):
                     rows.parameters[row, index] = parameter
-            wait_for_all(counters, threads)
+            wait_for_all(barrier, threads)
 
         measured = step + 1 - schedule.measure_from
         if forward.sample_steps and measured > 0 and measured % forward.sample_steps == 0:
             samples = measured // forward.sample_steps
-            take_sample(lattice, forward, walkers, first, last, samples - 1, scratch)
-            wait_for_all(counters, threads)
-            if samples % forward.epoch_samples == 0:
-                if thread == 0:  # the others move on: they touch no memory before the next reconfiguration
-                    read_out(forward, samples // forward.epoch_samples - 1, rows.observables[epochs])
+            take_sample(lattice, forward, walkers, offset, first, last, samples - 1, scratch)
+            epoch, is_open = samples // forward.epoch_samples - 1, samples % forward.epoch_samples
+            for start in range(first, first if is_open else last, CHUNK):
+                sum_chunk(forward, offset, start, min(start + CHUNK, last), epoch)
+            wait_for_all(barrier, threads)
+            if not is_open:
+                if thread == 0:  # the others move on: they touch none of this before the next reconfiguration
+                    _exchange(schedule, EPOCH)
+                    read_out(forward, epoch, rows.observables[epochs], rows.slow[epochs])
                 epochs += 1
 
     if thread > 0 or first_step + len(rows.energy) <= schedule.adapt_until:

@@ -1,0 +1,33 @@
+"""What a result says about itself, in a form for scripts and for people."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+ENERGIES = ("energy_per_flavor", "uncorrected_energy_per_flavor", "energy", "energy_per_site")
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """As a *warning*, these quantities may be wrong by more than their errors. As a *note*, their errors were widened
+    to cover what the run could not settle."""
+
+    code: str
+    message: str  # the cause and the cure
+    quantities: tuple[str, ...] = ()  # by their names in the results
+
+    def about(self, quantities: Iterable[str]) -> "Doubt":
+        return replace(self, quantities=tuple(dict.fromkeys((*self.quantities, *quantities))))
+
+    def __str__(self) -> str:
+        names = (
+            "the energy" if name in ENERGIES else name.rstrip("0123456789").rstrip("_") for name in self.quantities
+        )
+        return f"{self.message} This affects {', '.join(dict.fromkeys(names))}." if self.quantities else self.message
+
+
+def merged(doubts: Iterable[Doubt]) -> list[Doubt]:
+    """One for each message, with all its quantities."""
+    by_message: dict[str, Doubt] = {}
+    for doubt in doubts:
+        by_message[doubt.message] = by_message.get(doubt.message, doubt).about(doubt.quantities)
+    return list(by_message.values())

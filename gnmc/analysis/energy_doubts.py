@@ -1,0 +1,100 @@
+"""Reasons not to trust an energy, each with what to change."""
+
+from collections.abc import Sequence
+
+from gnmc.analysis.doubt import Doubt
+from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
+from gnmc.analysis.fits import FALSE_ALARM_RATE, weighted_mean
+from gnmc.analysis.parameters import is_converged
+from gnmc.analysis.series import Trace
+from gnmc.spec.settings import Point
+
+LEAST_AUTOCORRELATION_TIMES = 200  # then the error is itself known to about 15%
+_FEWEST_STEPS = 200
+_FEWEST_CONTRIBUTING_BLOCKS = 20
+_FEWEST_HOPS = 1000
+_DRIFT_SIGMAS = 4.0
+_NOTEWORTHY = 0.5
+
+
+def steps_needed(energy: EnergyAnalysis) -> int:
+    """The fewest measured steps for each replica that give a reliable error."""
+    time = energy.autocorrelation_time
+    return round(max(max(_FEWEST_STEPS, LEAST_AUTOCORRELATION_TIMES * time) / len(energy.starts), 50 * time))
+
+
+def has_reliable_error(energy: EnergyAnalysis) -> bool:
+    is_long_enough = energy.steps >= len(energy.starts) * steps_needed(energy)
+    return energy.is_exact or (is_long_enough and energy.contributing_blocks >= _FEWEST_CONTRIBUTING_BLOCKS)
+
+
+def walk_warnings(point: Point, traces: Sequence[Trace], energy: EnergyAnalysis, hops: int) -> list[Doubt]:
+    """Those that touch all that the walk measures."""
+    model, warnings = point.model, []
+    if hops < _FEWEST_HOPS and any(0 < count < model.sites for count in model.particles):
+        message = f"The walkers made only {hops} hops. Raise walk.steps, or leave out a guide.start that is too steep."
+        warnings.append(Doubt("few_hops", message))
+    if energy.is_exact:
+        return warnings
+    if energy.drift_sigmas > _DRIFT_SIGMAS or energy.transient_steps > 0.9 * energy.steps:
+        warnings.append(Doubt("drift", "The energy still drifts. Raise walk.warmup (in a new folder), or walk.steps."))
+    if 2 * sum(map(is_converged, traces)) <= len(traces):
+        warnings.append(
+            Doubt("guide", 'The guide has not converged. Raise walk.warmup, or hold it with adapt = "never".')
+        )
+    if _collapses(energy):
+        message = (
+            "The correcting weights collapse before the energy reaches a plateau, so a population bias remains. "
+            f"Raise walk.walkers to {4 * point.walk.walkers} or more{_or_better_guide(point)}."
+        )
+        warnings.append(Doubt("weights_collapse", message))
+    if weighted_mean(energy.replicas).p_value < FALSE_ALARM_RATE:
+        warnings.append(Doubt("replicas", "The replicas disagree. Raise walk.warmup, walk.steps and walk.walkers."))
+    return warnings
+
+
+def energy_warnings(point: Point, energy: EnergyAnalysis) -> list[Doubt]:
+    """Those that touch only the energy."""
+    if energy.is_exact:
+        return []
+    warnings, is_short = [], energy.steps < len(energy.starts) * steps_needed(energy)
+    if is_short:
+        message = (
+            f"The run is too short for its autocorrelation time of {energy.autocorrelation_time:.1f} steps, so the "
+            f"error may be too small. Raise walk.steps to {2 * steps_needed(energy)} or more."
+        )
+        warnings.append(Doubt("too_short", message))
+    elif not has_reliable_error(energy):
+        message = "A few rare steps make up most of the error, so it may be too small. Raise walk.steps or walk.walkers"
+        warnings.append(Doubt("rare_steps", f"{message}{_or_better_guide(point)}."))
+
+    if _collapses(energy):
+        return warnings
+    if not energy.has_plateau and not is_short:
+        message = "The energy reaches no plateau in the correction window. Raise walk.steps and walk.walkers"
+        warnings.append(Doubt("no_plateau", f"{message}{_or_better_guide(point)}."))
+    elif energy.weight_share < LEAST_WEIGHT_SHARE:
+        warnings.append(Doubt("window", "The correcting weights collapse in this window. Choose a shorter --window."))
+    elif abs(energy.corrected.value - energy.plateau_energy.value) > energy.corrected.error:
+        message = f"This window is off the plateau, which lies at {energy.plateau_energy}. Leave out --window."
+        warnings.append(Doubt("window", message))
+    return warnings
+
+
+def energy_notes(energy: EnergyAnalysis) -> list[Doubt]:
+    if energy.spread < _NOTEWORTHY * energy.corrected.error:
+        return []
+    message = (
+        "Walkers begun in different states stay apart, and the error spans their energies. More walk.steps narrow it."
+    )
+    return [Doubt("rival_states", message)]
+
+
+def _collapses(energy: EnergyAnalysis) -> bool:
+    return not energy.has_plateau and energy.scan.weight_shares.min() < LEAST_WEIGHT_SHARE
+
+
+def _or_better_guide(point: Point) -> str:
+    return (
+        "" if point.guide.kind == "jastrow" and point.guide.adapt != "never" else ", or use the adapted jastrow guide"
+    )

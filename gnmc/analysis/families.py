@@ -1,0 +1,34 @@
+"""What the families of a walk, begun in different states, say about its energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.analysis.series import Trace
+
+
+@dataclass(frozen=True)
+class Rivalry:
+    begun: int  # families
+    left: int  # those that still differed at the last review
+    settled_at: int  # the step from which the walk is measured, for their sake
+    spread: float  # of the total energy: what they leave undecided after that step
+
+
+def rivalry_of(trace: Trace) -> Rivalry:
+    """A family that was merged or dropped had not come to the ground state, so the steps before that are left out, up to
+    half of the run. The ground state may be that of any family that is left, so the spread covers their energies."""
+    point = trace.task.walked
+    ends, warmup = np.array(point.reviews_in(trace.steps)), point.walk.warmup
+    if point.most_families == 1 or not len(ends):
+        return Rivalry(1, 1, warmup, 0.0)
+    shares, excesses = trace.read("families", 0, len(ends)).transpose(2, 0, 1)
+    counts = np.count_nonzero(shares, axis=1)
+    changes = ends[:-1][(counts[1:] < counts[:-1]) & (counts[:-1] > 1)]
+    settled_at = int(changes[changes <= (warmup + trace.steps) / 2].max(initial=warmup))
+
+    durations = np.diff(np.maximum([0, *ends], settled_at))
+    weights = durations[:, None] * shares / max(durations.sum(), 1)
+    parts, is_left = (weights * excesses).sum(axis=0), (shares[-1] > 0) & (weights.sum(axis=0) > 0)
+    variance = np.sum(parts[is_left] ** 2 / weights.sum(axis=0)[is_left]) + parts[~is_left].sum() ** 2
+    return Rivalry(max(int(counts[0]), 1), max(int(counts[-1]), 1), settled_at, float(np.sqrt(variance)))

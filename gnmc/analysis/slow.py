@@ -1,0 +1,111 @@
+"""Modes that outlast the ordinary projection times of forward walking, as its tiers show them.
+
+A slow mode makes walkers differ for long: what one measured in an old stretch of time still predicts what it measures
+in a new one. A plateau can't rule that out, since a curve that changes slowly enough looks flat.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, bounded_exp, cumulative_log_weights
+from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
+from gnmc.base.arrays import Floats
+from gnmc.physics.observables import ForwardPlan
+
+FEWEST_ANCESTORS = 5
+_FEWEST_READINGS = 6
+_SIGNIFICANT = 4.5
+_LASTING = 0.3  # a covariance that keeps more than this from one tier to the next has not begun to decay
+_LEFT_AFTER = (1.0, 0.1, 0.005)  # of such a mode's amplitude, at its own tier and the next two
+_BLOCKS = 256
+
+
+@dataclass(frozen=True)
+class Tier:
+    time: float  # the mean projection time
+    means: Fluctuating
+    covariances: Floats
+    variances: Floats
+    readings: int
+
+    @property
+    def ancestors(self) -> float:
+        return float(self.means.mean[-1])
+
+    @property
+    def noise(self) -> float:
+        """Of a mean over walkers and readings, in units of the walkers' scatter."""
+        return (self.ancestors * self.readings) ** -0.5
+
+
+@dataclass(frozen=True)
+class SlowMode:
+    tier: Tier  # the best that there is
+    bias: Floats  # by column: how much may be left even there
+    is_frozen: bool  # it outlasts the longest tier
+
+
+def _weighted_sums(
+    trace: Trace, plan: ForwardPlan, energy: EnergyAnalysis, floor: int, tier: int
+) -> tuple[Floats, int]:
+    """[block, (w × reading, w, w²), 3, column], and the number of readings."""
+    point, length = trace.task.point, 2 << tier
+    first_epoch, epochs = -((point.walk.warmup - floor) // plan.epoch_steps), point.epochs_in(trace.steps)
+    # Reading j is made when (j + ½) × length epochs have ended, and reaches three lengths back.
+    readings = range(3 - (length // 2 - first_epoch) // length, (epochs + length // 2) // length)
+    span = round(energy.window / point.walk.beta) + 3 * length * plan.epoch_steps
+
+    def rows(first: int, last: int) -> Floats:
+        ended = np.arange(first, last) * length + length // 2
+        ends = point.walk.warmup + ended * plan.epoch_steps
+        totals = cumulative_log_weights(trace, floor, ends[0] - span, ends[-1], energy.mean_log_weight)
+        values = trace.read("slow", ended[0] - 1, ended[-1], length)
+        weights = bounded_exp(totals[ends - ends[0] + span] - totals[ends - ends[0]])[:, None, None] + 0 * values
+        return np.stack([weights * values, weights, weights**2], axis=1)
+
+    if not readings:
+        return np.zeros((0, 3, 3, plan.columns)), 0
+    width = 9 * plan.columns + length * plan.epoch_steps
+    return block_sums(rows, readings.start, readings.stop, block_length([len(readings)], _BLOCKS), width), len(readings)
+
+
+def usable_tiers(traces: Sequence[Trace], energy: EnergyAnalysis) -> list[Tier]:
+    """As far as there are enough readings, ancestors and weights."""
+    plans = [
+        (trace, plan, start) for trace, start in zip(traces, energy.starts, strict=True) if (plan := trace.forward_plan)
+    ]
+    plans, tiers = [entry for entry in plans if entry[1].tiers], []
+    for tier in range(min((plan.tiers for _, plan, _ in plans), default=0)):
+        sums, counts = zip(
+            *(_weighted_sums(trace, plan, energy, start, tier) for trace, plan, start in plans), strict=True
+        )
+        if sum(counts) < _FEWEST_READINGS:
+            break
+        filled = [blocks for blocks in sums if len(blocks)]
+        means = Fluctuating.ratio([blocks[:, 0] for blocks in filled], [blocks[:, 1] for blocks in filled])
+        _, weight, squares = np.concatenate(filled).sum(axis=0)[:, 0, 0]
+        readings = weight**2 / squares
+        if means.mean[0, -1] < FEWEST_ANCESTORS or readings < LEAST_WEIGHT_SHARE * sum(counts):
+            break
+        time = 2.5 * (2 << tier) * plans[0][1].epoch_steps * traces[0].task.point.walk.beta
+        tiers.append(Tier(time, means[0], means.mean[1], np.maximum(means.mean[2], 0), round(readings)))
+    return tiers
+
+
+def slow_mode(tiers: Sequence[Tier], columns: list[int]) -> SlowMode | None:
+    """The slowest that these columns feel, unless the ordinary projection times cover it."""
+
+    def lasts(index: int) -> bool:
+        tier, covariances = tiers[index], tiers[index].covariances[columns]
+        is_clear = covariances > _SIGNIFICANT * tier.noise * tier.variances[columns] + 1e-14
+        return bool(np.any(is_clear & (covariances > _LASTING * tiers[index - 1].covariances[columns])))
+
+    slowest = max(filter(lasts, range(1, len(tiers))), default=None)
+    if slowest is None:
+        return None
+    beyond, tier = min(len(tiers) - 1 - slowest, len(_LEFT_AFTER) - 1), tiers[slowest]
+    # A column may feel the mode too faintly for its own covariance to show it.
+    amplitudes = np.sqrt(np.maximum(tier.covariances, 0) + tier.noise * tier.variances)
+    return SlowMode(tiers[slowest + beyond], _LEFT_AFTER[beyond] * amplitudes, is_frozen=not beyond)

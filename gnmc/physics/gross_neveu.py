@@ -1,0 +1,54 @@
+"""The lattice Gross-Neveu model of arXiv:hep-lat/0105024: t = ½, and the interaction −g²/(8 Nf) Σ (ρ_n − ρ_{n+1})²."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.physics.model import LargeNf, Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrossNeveu(Model):
+    name: ClassVar[str] = "gross-neveu"
+    symbols: ClassVar[dict[str, str]] = {"coupling": "g"}
+
+    coupling: float
+
+    @property
+    def amplitude(self) -> float:
+        return 0.5
+
+    def interaction(self) -> tuple[Floats, Floats]:
+        difference = (np.eye(self.sites) - self.neighbours(1))[: self.bonds]
+        return -(self.coupling**2) / (4 * self.flavors) * difference.T @ difference, np.zeros(self.sites)
+
+    def guessed_pairs(self) -> dict[int, float]:
+        """The paper's guide, with an α that is linear in g² at weak coupling and logarithmic at strong coupling."""
+        alpha = math.asinh(0.35 * self.coupling**2) / (8 * self.flavors)
+        return {0: 2 * alpha, 1: -2 * alpha}
+
+    def large_nf(self) -> LargeNf | None:
+        """Minimises L (M − m)²/(2g²) − Σ_k √(cos²k + M²) over M. Defined for uniform, half-filled rings."""
+        if not (self.is_ring and self.is_half_filled) or self.potential:
+            return None
+        count, bare, squared = self.sites // 2, abs(self.mass), self.coupling**2
+        twist = 0 if self.is_sign_free else 0.5
+        cosines = np.cos(2 * np.pi * (np.arange(count) - (count - 1) / 2 + twist) / self.sites)
+
+        def sigma(mass: float) -> float:
+            return float(np.sum(mass / np.hypot(cosines, mass))) / self.sites
+
+        # The gap equation M − m = g² σ(M) has at most one positive root, and σ never exceeds ½.
+        low, high = bare, bare + squared / 2
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (middle, high) if middle - bare < squared * sigma(middle) else (low, middle)
+        energy = self.sites * squared * sigma(low) ** 2 / 2 - np.hypot(cosines, low).sum()
+        return LargeNf(float(energy), low, -sigma(low) if self.mass > 0 else sigma(low))
+
+    def as_keys(self) -> dict[str, Any]:
+        """Without `name`, since this model is the default."""
+        return {key: value for key, value in super().as_keys().items() if key != "name"}

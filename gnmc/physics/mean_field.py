@@ -1,0 +1,139 @@
+"""The states that compete to be the ground state, as Hartree's mean-field theory finds them.
+
+The theory is exact for classical states and as Nf → ∞, which is where walkers are slowest to pass from one state to
+another. Elsewhere its errors do no harm: it only chooses where walkers start.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.physics.model import Model
+from gnmc.physics.symmetries import symmetrised
+
+_ENERGY_WINDOW = 2.0  # in 1 / time_unit: a state that lies higher is no rival
+_DISTINCT = 0.25  # particles
+_GENERATIONS = 8
+_ITERATIONS = 40
+_LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than the warm-up
+
+
+@dataclass(frozen=True)
+class MeanField:
+    energy: float
+    occupations: Floats  # [flavour, site]
+
+
+def shape_of(model: Model, density: Floats) -> Floats:
+    """Numbers, in particles, that tell density profiles apart unless a symmetry relates them."""
+    waves = np.abs(np.fft.rfft(density)[..., 1:]) / np.sqrt(model.sites)
+    return np.concatenate([waves, symmetrised(model, density)], axis=-1)
+
+
+def hopping_matrix(model: Model, particles: int) -> Floats:
+    """One particle's kinetic energy, on the ring that is sign-free for a flavour of that many."""
+    matrix = -model.amplitude * model.neighbours(1)
+    matrix[-1, 0] *= 1 if particles % 2 else -1
+    return matrix + matrix.T
+
+
+def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
+    """Each flavour's occupations, and the kinetic energy, with the lowest orbitals of each row of fields filled."""
+    counts = np.array(model.particles)
+    occupations, kinetic = np.empty((len(fields), model.flavors, model.sites)), np.zeros(len(fields))
+    parities = counts % 2 * model.is_ring
+    for parity in np.unique(parities):
+        levels, orbitals = np.linalg.eigh(hopping_matrix(model, parity) + fields[:, None] * np.eye(model.sites))
+        for count in np.unique(counts[parities == parity]):
+            filled = np.square(orbitals[..., :count]).sum(axis=-1)
+            occupations[:, counts == count] = filled[:, None]
+            kinetic += np.sum(counts == count) * (levels[:, :count].sum(axis=1) - (filled * fields).sum(axis=1))
+    return occupations, kinetic
+
+
+def relax(model: Model, densities: Floats) -> list[MeanField]:
+    """From each row of total densities, downhill to a self-consistent state."""
+    pair, field = model.diagonal_tables()
+    occupations, kinetic = _fill(model, densities @ pair + field)
+    moving = np.arange(len(densities))
+    for _ in range(_ITERATIONS):
+        fields = occupations[moving].sum(axis=1) @ pair + field
+        change, kinetic_change = _fill(model, fields)
+        change, kinetic_change = change - occupations[moving], kinetic_change - kinetic[moving]
+        shift = change.sum(axis=1)
+        # Along the way to the new filling the energy is a parabola. Going only to its minimum prevents oscillations.
+        slope, curvature = kinetic_change + (fields * shift).sum(axis=1), (shift @ pair * shift).sum(axis=1)
+        fraction = np.clip(-slope / np.maximum(curvature, 1e-300), 0, 1)
+        occupations[moving] += fraction[:, None, None] * change
+        kinetic[moving] += fraction * kinetic_change
+        moving = moving[fraction * np.abs(shift).max(axis=1) > 1e-3]
+        if not len(moving):
+            break
+    return list(map(MeanField, kinetic + model.diagonal(occupations.sum(axis=1)), occupations))
+
+
+def _stacked(model: Model, order: Array) -> Floats:
+    """The classical state in which every flavour fills the sites in this order."""
+    return 1.0 * (np.argsort(order) < np.array(model.particles)[:, None])
+
+
+def _crystals(model: Model) -> list[Floats]:
+    """Particles, and holes, spread evenly over all sites or over one sublattice, or packed together."""
+    site, count = np.arange(model.sites), max(1, round(sum(model.particles) / model.flavors))
+    ranks = [site, *((site + offset) * count % model.sites for offset in (0, 1, model.sites // (2 * count)))]
+    for parity in (0, 1):
+        spread = site // 2 * (count % (model.sites // 2)) % (model.sites // 2)
+        ranks.append((site + parity) % 2 * model.sites + spread)
+    return [_stacked(model, np.argsort(rank, kind="stable")) for rank in ranks]
+
+
+def _mutated(density: Floats, random: np.random.Generator) -> Floats:
+    """A stretch of the profile is moved by a site, or turned round, or its two ends are swapped."""
+    first, last = np.sort(random.choice(len(density), 2, replace=False))
+    if random.random() < 0.4:
+        last = first + 1
+    density, stretch, kind = density.copy(), slice(first, last + 1), random.integers(4)
+    if kind < 2:
+        density[stretch] = np.roll(density[stretch], 2 * kind - 1)
+    elif kind == 2:
+        density[stretch] = density[stretch][::-1]
+    else:
+        density[[first, last]] = density[[last, first]]
+    return density
+
+
+def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[MeanField]:
+    states = sorted(states, key=lambda state: round(state.energy * model.time_unit, 9))  # rounding must not break ties
+    shapes = shape_of(model, np.array([state.occupations.sum(axis=0) for state in states]))
+    kept: list[int] = []
+    for index, state in enumerate(states):
+        if len(kept) == count or state.energy > states[0].energy + _ENERGY_WINDOW / model.time_unit:
+            break
+        if np.all(np.abs(shapes[kept] - shapes[index]).max(axis=1) > _DISTINCT):
+            kept.append(index)
+    return [states[index] for index in kept]
+
+
+def competing_states(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
+    """Up to `count` distinct local minima of the energy, the lowest first."""
+    crystals = _crystals(model)
+    if model.sites > _LONGEST_RELAXED:
+        return _lowest_distinct(model, [MeanField(float(model.diagonal(n.sum(axis=0))), n) for n in crystals], count)
+    trials = int(min(24, 2e4 / model.sites**1.8))
+    starts = crystals + [_stacked(model, random.permutation(model.sites)) for _ in range(trials)]
+    best = _lowest_distinct(model, relax(model, np.sum(starts, axis=1)), count)
+    for _ in range(_GENERATIONS if trials else 0):
+        parents = (len(best) * random.random(trials) ** 2).astype(int)  # mostly the lowest
+        densities = np.array([_mutated(best[parent].occupations.sum(axis=0), random) for parent in parents])
+        before, best = best, _lowest_distinct(model, best + relax(model, densities), count)
+        if len(best) == len(before) and np.allclose([s.energy for s in best], [s.energy for s in before], 0, 1e-4):
+            break
+    return best
+
+
+def draw_states(occupations: Floats, count: int, random: np.random.Generator) -> Array:
+    """Occupation numbers [state, flavour, site] with these means. A comb keeps each flavour's number of particles."""
+    edges = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
+    teeth = np.floor(edges + random.uniform(1e-6, 1 - 1e-6, (count, len(edges), 1)))
+    return np.diff(teeth).astype(np.uint8)

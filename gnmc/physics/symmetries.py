@@ -1,0 +1,52 @@
+"""The moves of the lattice that leave a model as it is."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Floats, Ints
+from gnmc.physics.model import Model
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Site x goes to shift + x, or to shift − x. Then particles and holes may swap."""
+
+    shift: int
+    reflects: bool
+    swaps_holes: bool = False
+
+    def sites(self, count: int) -> Ints:
+        return (self.shift + (-1) ** self.reflects * np.arange(count)) % count
+
+
+@functools.lru_cache(maxsize=16)
+def symmetries(model: Model) -> tuple[Operation, ...]:
+    """Those of the diagonal of H, the identity first. They are symmetries of all H if it has no sign problem."""
+    pair, field = model.diagonal_tables()
+    fields = {False: field} | ({True: -field - model.flavors * pair.sum(axis=1)} if model.is_half_filled else {})
+    # Only rounding is forgiven: the least mass matters where two vacua compete.
+    rounding = 1e-15 * (model.flavors * np.abs(pair).sum(axis=1).max() + np.abs(field).max())
+    if model.is_ring:
+        moves = [(shift, reflects) for shift in range(model.sites) for reflects in (False, True)]
+    else:
+        moves = [(0, False), (model.sites - 1, True)]
+    operations = (Operation(*move, swaps_holes) for move in moves for swaps_holes in fields)
+    # A constant in the field does no harm, since the number of particles is fixed.
+    return tuple(
+        one for one in operations if np.ptp(field[one.sites(model.sites)] - fields[one.swaps_holes]) <= rounding
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def site_orbits(model: Model) -> Ints:
+    """For each site, the first one that a symmetry makes its equal."""
+    return np.min([one.sites(model.sites) for one in symmetries(model) if not one.swaps_holes], axis=0)
+
+
+def symmetrised(model: Model, values: Floats) -> Floats:
+    """Averages values on the sites, along the last axis, over the sites that are equals."""
+    orbits = site_orbits(model)
+    members = 1.0 * (orbits[:, None] == np.unique(orbits))
+    return (values @ members / members.sum(axis=0)) @ members.T

@@ -1,0 +1,111 @@
+"""From a spec's tables to the points that they scan, each checked as a whole."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from gnmc.physics.guides import guide_terms
+from gnmc.physics.model import Model
+from gnmc.physics.models import MODELS, model_from_keys
+from gnmc.physics.observables import Observable
+from gnmc.spec.defaults import default_beta, default_steps, default_walkers, default_warmup
+from gnmc.spec.keys import Entries, suggestion
+from gnmc.spec.schema import Tables
+from gnmc.spec.settings import Guide, Measure, Point, Walk
+from gnmc.spec.values import MAX_TASKS
+
+
+def _distinct(values: list[Any] | None) -> list[Any]:
+    return list({repr(value): value for value in values or [None]}.values())
+
+
+def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
+    keys, walk = dict(tables.model), tables.walk
+    scans = {
+        key: _distinct(keys[key]) for key in ("sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles")
+    }
+    walks = _distinct(walk.walkers), _distinct(walk.beta)
+    measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
+    tasks = (
+        math.prod(map(len, [*scans.values(), *walks])) * walk.replicas * (1 + ("fermion_mass" in measure.observables))
+    )
+    if tasks > MAX_TASKS:
+        raise entries.refuse(
+            "replicas",
+            f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas.",
+        )
+
+    guide = Guide(tables.guide.kind, tables.guide.adapt, dict(sorted(tables.guide.start.items())))
+    choices = (keys | dict(zip(scans, values, strict=True)) for values in itertools.product(*scans.values()))
+    for model in dict.fromkeys(_model(choice, entries) for choice in choices):
+        _check_start(model, guide, entries)
+        _check_fermion_mass(model, measure, entries)
+        for walkers, beta in itertools.product(*walks):
+            walkers, beta = walkers or default_walkers(model), beta or default_beta(model, measure)
+            warmup = default_warmup(model, walkers, beta) if walk.warmup is None else walk.warmup
+            steps = walk.steps or (None if walk.target_error else default_steps(model))
+            yield Point(
+                model, guide, Walk(walkers, beta, warmup, steps, walk.target_error, walk.replicas, walk.seed), measure
+            )
+
+
+def _model(keys: dict[str, Any], entries: Entries) -> Model:
+    sites, potential, tail = keys["sites"], keys["potential"], keys.get("tail", [])
+    if potential and len(potential) != sites:
+        raise entries.refuse(
+            "potential",
+            f"model.potential needs a value for each of the {sites} sites, but has {len(potential)}. "
+            "Change it, or model.sites.",
+        )
+    if len(tail) > sites - 2:
+        raise entries.refuse(
+            "tail", f"model.tail reaches the distance {len(tail) + 1}, but there are only {sites} sites. Shorten it."
+        )
+    particles = _particles(keys["particles"], sites, keys["flavors"], entries)
+    return model_from_keys(keys | {"particles": particles, "potential": potential * any(potential)})
+
+
+def _particles(given: list[int] | None, sites: int, flavors: int, entries: Entries) -> list[int]:
+    if given is None:
+        if sites % 2:
+            raise entries.refuse(
+                "sites",
+                f"model.sites = {sites} can't be half filled. Give model.particles, or an even number of sites.",
+            )
+        return [sites // 2] * flavors
+    written = entries.tables["model"]["particles"]
+    is_one_filling = isinstance(written, list) and not any(isinstance(entry, list) for entry in written)
+    particles = given * flavors if len(given) == 1 and not is_one_filling else given
+    if len(particles) != flavors:
+        raise entries.refuse(
+            "particles",
+            f"model.particles needs a number for each of the {flavors} flavours, but has {len(particles)}. "
+            "One number without brackets serves every flavour, and a list of lists scans.",
+        )
+    if max(particles) > sites:
+        raise entries.refuse(
+            "particles", f"model.particles can't be {max(particles)}: give at most {sites}, one per site."
+        )
+    return particles
+
+
+def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
+    names = guide_terms(guide.kind, model).terms if guide.start else {}
+    for name in guide.start.keys() - names.keys():
+        owners = [kind for kind in ("alpha", "six") if name in guide_terms(kind, model).terms]
+        cure = f'Set kind = "{owners[0]}" in [guide].' if owners else suggestion(name, names)
+        raise entries.refuse(
+            "start", f"guide.start has '{name}', which the {guide.kind} guide lacks at {model}. {cure}"
+        )
+
+
+def _check_fermion_mass(model: Model, measure: Measure, entries: Entries) -> None:
+    if "fermion_mass" not in measure.observables:
+        return
+    if not model.is_half_filled:
+        raise entries.refuse("particles", "fermion_mass adds a particle to half filling. Leave model.particles out.")
+    if model.boundary not in ("auto", "open"):
+        raise entries.refuse(
+            "boundary", 'fermion_mass adds a particle, which changes the sign-free ring. Use boundary = "auto".'
+        )

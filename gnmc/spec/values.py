@@ -1,0 +1,107 @@
+"""The kinds of value that keys take, from a file or from Python."""
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator
+
+MAX_TASKS = 100_000
+
+_RANGE = "write a range as { start = 1, stop = 2, count = 5 }, or with step in place of count"
+
+
+def plain(value: Any) -> Any:
+    """Python's own numbers, lists and dicts, for whatever a notebook passes: NumPy, pandas, ranges, generators."""
+    if isinstance(value, np.generic):
+        return float(str(value)) if isinstance(value, np.floating) else value.item()  # float32's 0.1 means 0.1
+    if isinstance(value, Mapping):
+        return {plain(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, range) and len(value) > MAX_TASKS:
+        return {"start": value.start, "stop": value[-1], "step": value.step}
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return list(map(plain, array)) if array.ndim else plain(array[()])
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return list(map(plain, sorted(value, key=str) if isinstance(value, Set) else value))
+    return float(value) if isinstance(value, Decimal | numbers.Rational) and not isinstance(value, int) else value
+
+
+def _number(value: Any) -> Decimal:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("give a number")
+    if "," in str(value):
+        raise ValueError("write decimals with a point (0.5), and no thousands separators")
+    try:
+        number = Decimal(str(value))
+    except InvalidOperation:
+        raise ValueError("give a number") from None
+    if not number.is_finite() or (number and number.adjusted() > 30):
+        raise ValueError("give a finite number of ordinary size")
+    return number
+
+
+def _real(value: Any) -> float:
+    return float(_number(value)) + 0.0  # −0.0 would name another point than 0.0
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
+    if number != number.to_integral_value() or re.fullmatch(r"\s*\d+\.\d{3}\s*", str(value)):
+        raise ValueError("give a whole number, without thousands separators")
+    return int(number)
+
+
+def _keyword(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _range(table: dict[str, Any]) -> list[float]:
+    """In decimal arithmetic, so that each value is the one that a list would have spelt out."""
+    if table.keys() not in ({"start", "stop", "count"}, {"start", "stop", "step"}):
+        raise ValueError(_RANGE)
+    start, length = _number(table["start"]), _number(table["stop"]) - _number(table["start"])
+    if "count" in table:
+        intervals = _whole(table["count"]) - 1
+        if intervals < bool(length):
+            raise ValueError("a range includes both its ends, so give a count of 2 or more")
+    else:
+        step = _number(table["step"])
+        if abs(step) < 1e-300 or length / step < 0:
+            raise ValueError("give a step that leads from start to stop")
+        intervals = round(length / step)
+        if abs(length / step - intervals) > 1e-6:
+            raise ValueError("a range includes both its ends, so give a step that divides it, or a count")
+    if intervals >= MAX_TASKS:
+        raise ValueError(f"a range has at most {MAX_TASKS:,} values; give fewer")
+    return [float(start + length * index / max(intervals, 1)) for index in range(intervals + 1)]
+
+
+def _scanned(value: Any) -> list[Any]:
+    if value == []:
+        raise ValueError("the list is empty; give at least one value")
+    return _range(value) if isinstance(value, dict) else _listed(value)
+
+
+def _fillings(value: Any) -> list[Any]:
+    """A list of numbers is one filling. A number, as each value of a range, serves every flavour."""
+    values = _scanned(value)
+    if isinstance(value, list) and not any(isinstance(entry, list) for entry in values):
+        return [values]
+    return list(map(_listed, values))
+
+
+_Value = TypeVar("_Value")
+Whole = Annotated[int, BeforeValidator(_whole)]
+Real = Annotated[float, BeforeValidator(_real)]
+Keyword = Annotated[_Value, BeforeValidator(_keyword)]
+Listed = Annotated[list[_Value], BeforeValidator(_listed)]
+Scan = Annotated[list[_Value], BeforeValidator(_scanned)]
+Fillings = Annotated[list[list[_Value]], BeforeValidator(_fillings)]

@@ -1,0 +1,106 @@
+"""Checks what a run file holds against its checksums."""
+
+import bisect
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import h5py
+import numpy as np
+
+from gnmc.spec.settings import Point
+from gnmc.storage.format import PIECE_BYTES, TRACES, trace_shapes
+
+_READ_BYTES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Damage:
+    trace: str
+    rows: range
+    steps: range  # those that wrote the rows
+
+    def __str__(self) -> str:
+        steps = f"steps {self.steps.start} to {self.steps.stop - 1}"
+        return f"trace/{self.trace} is damaged in rows {self.rows.start} to {self.rows.stop - 1} ({steps})"
+
+
+def parts_of(dataset: h5py.Dataset, rows: range, *slot: int) -> Iterator[bytes]:
+    """The bytes of some rows, a few megabytes at a time."""
+    size = max(_READ_BYTES // (dataset.dtype.itemsize * math.prod(dataset.shape[1 + len(slot) :])), 1)
+    for first in range(rows.start, rows.stop, size):
+        yield dataset[*slot, first : min(first + size, rows.stop)].tobytes()
+
+
+class Checksums:
+    """Of a stream of bytes: one for each whole piece, and `tail` for the rest."""
+
+    def __init__(self, length: int = 0, tail: int = 0) -> None:
+        self.length, self.tail = length, tail
+
+    def add(self, data: bytes) -> list[int]:
+        """Returns those of the pieces that this completes."""
+        completed, rest = [], memoryview(data)
+        while rest:
+            part = rest[: PIECE_BYTES - self.length % PIECE_BYTES]
+            self.tail, self.length, rest = zlib.crc32(part, self.tail), self.length + len(part), rest[len(part) :]
+            if self.length % PIECE_BYTES == 0:
+                completed.append(self.tail)
+                self.tail = 0
+        return completed
+
+
+def _failing_rows(file: h5py.File, name: str, count: int, record: np.void) -> range:
+    dataset, checksums = file["trace"][name], Checksums()
+    found = [value for data in parts_of(dataset, range(count)) for value in checksums.add(data)]
+    stored = [*file["checksums"][name][: len(found)], record["tail_crcs"][TRACES.index(name)]]
+    (pieces,) = np.nonzero(np.not_equal([*found, checksums.tail], stored))
+    if not len(pieces):
+        return range(0)
+    width = 8 * math.prod(dataset.shape[1:])
+    return range(pieces[0] * PIECE_BYTES // width, min(-(-(pieces[-1] + 1) * PIECE_BYTES // width), count))
+
+
+def _impossible_rows(file: h5py.File, name: str, count: int) -> range:
+    """Format 1 has no checksums. But no walk writes a number that is not finite, nor a few zeros among its energies."""
+    dataset = file["trace"][name]
+    width, passed = math.prod(dataset.shape[1:]), 0
+    zeros: list[int] = []
+    broken: list[int] = []
+    for data in parts_of(dataset, range(count)):
+        rows = np.frombuffer(data, "<f8").reshape(-1, width)
+        for found, is_bad in ((zeros, rows[:, -1] == 0), (broken, ~np.isfinite(rows).all(axis=1))):
+            found += (passed + np.flatnonzero(is_bad)[[0, -1]]).tolist() if is_bad.any() else []
+        passed += len(rows)
+    if name in ("energy", "log_weight", "observables") and zeros and (zeros[0] > 0 or zeros[-1] < count - 1):
+        broken += zeros
+    return range(min(broken), max(broken) + 1) if broken else range(0)
+
+
+def find_damage(file: h5py.File, point: Point, record: np.void) -> list[Damage]:
+    """In the traces up to a checkpoint, the earliest first."""
+    steps, parameters = int(record["steps"]), file["trace/parameters"].shape[1]
+
+    def step_of(name: str, row: int) -> int:
+        return bisect.bisect(range(1, steps + 1), row, key=lambda step: trace_shapes(point, parameters, step)[name][0])
+
+    found = []
+    for name, (count, *_) in trace_shapes(point, parameters, steps).items():
+        if len(file["trace"][name]) < count:
+            rows = range(len(file["trace"][name]), count)
+        else:
+            rows = (
+                _failing_rows(file, name, count, record) if "checksums" in file else _impossible_rows(file, name, count)
+            )
+        if rows:
+            found.append(Damage(name, rows, range(step_of(name, rows.start), step_of(name, rows.stop - 1) + 1)))
+    return sorted(found, key=lambda damage: damage.steps.start)
+
+
+def has_whole_state(file: h5py.File, slot: int, record: np.void) -> bool:
+    checksum = zlib.crc32(file["checkpoints/state"][slot].tobytes())
+    if (walkers := file["checkpoints"].get("walkers")) is not None:
+        for data in parts_of(walkers, range(walkers.shape[1]), slot):
+            checksum = zlib.crc32(data, checksum)
+    return bool(checksum == record["state_crc"])

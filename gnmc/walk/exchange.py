@@ -1,0 +1,76 @@
+"""What the ranks of one population tell each other within a step. The kernel calls back for it."""
+
+import ctypes
+
+import numpy as np
+
+from gnmc.base.arrays import Floats, Ints
+from gnmc.walk.adapt import Optimizer
+from gnmc.walk.costs import CHUNK
+from gnmc.walk.forward import Forward
+from gnmc.walk.reconfigure import Ensemble
+from gnmc.walk.steps import EPOCH, MOMENTS, WALKERS, WEIGHTS
+from gnmc.walk.team import Team
+
+
+class Exchange:
+    def __init__(
+        self, team: Team, ensemble: Ensemble, optimizer: Optimizer, forward: Forward, walkers: Floats, interrupt: Ints
+    ) -> None:
+        self._team, self._ensemble, self._optimizer, self._forward = team, ensemble, optimizer, forward
+        self._tables, self._interrupt = [walkers, forward.memory], interrupt
+        self._bounds = team.bounds(ensemble.size)
+        self._callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(self._answer)
+        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0 if team.size > 1 else 0
+        self.failure: Exception | None = None
+
+    def _answer(self, what: int) -> bool:
+        """True if the block is to be abandoned. An exception can't pass through the kernel, so it is kept."""
+        if self.failure:
+            return True
+        chunk_bounds = -(-self._bounds // CHUNK)
+        try:
+            if what == WEIGHTS:
+                return self._pool_weights()
+            if what == WALKERS:
+                self._move_walkers()
+            elif what == MOMENTS:
+                self._team.pool(self._optimizer.moments, chunk_bounds)
+            elif what == EPOCH:
+                self._team.pool(self._forward.chunk_sums, chunk_bounds)
+                self._team.pool(self._forward.ancestors, self._bounds)
+        except Exception as error:
+            self.failure = error
+        return bool(self.failure)
+
+    def _pool_weights(self) -> bool:
+        """One collective carries the weights, the energies, and any rank's wish to stop."""
+        ensemble, size = self._ensemble, self._ensemble.size
+        table = np.column_stack([ensemble.log_weights[:size], ensemble.energies[:size]])
+        if self._interrupt[0]:
+            table[self._bounds[self._team.rank]] = -np.inf, np.inf  # no walker has that
+        self._team.pool(table, self._bounds)
+        ensemble.log_weights[:size], ensemble.energies[:size] = table.T
+        return bool(np.any(table[self._bounds[:-1], 1] == np.inf))
+
+    def _move_walkers(self) -> None:
+        """Makes the copies that cross from rank to rank. A parent travels once, however many holes it fills."""
+        ensemble, rank, offset = self._ensemble, self._team.rank, self._bounds[self._team.rank]
+        parents, holes = ensemble.parents[: ensemble.copies[0]], ensemble.holes[: ensemble.copies[0]]
+        senders, receivers = (np.searchsorted(self._bounds, places, side="right") - 1 for places in (parents, holes))
+        edges = np.cumsum([table.shape[1] for table in self._tables])
+        outgoing, incoming, destinations = {}, {}, {}
+        for other in set(receivers[senders == rank].tolist()) - {rank}:
+            travellers = np.unique(parents[(senders == rank) & (receivers == other)])
+            outgoing[other] = np.hstack([table[travellers - offset] for table in self._tables])
+        for other in set(senders[receivers == rank].tolist()) - {rank}:
+            copies = (receivers == rank) & (senders == other)
+            travellers, which = np.unique(parents[copies], return_inverse=True)
+            incoming[other], destinations[other] = (
+                np.empty((len(travellers), edges[-1])),
+                (holes[copies] - offset, which),
+            )
+        self._team.trade(outgoing, incoming)
+        for other, (places, which) in destinations.items():
+            for table, rows in zip(self._tables, np.split(incoming[other][which], edges[:-1], axis=1), strict=True):
+                table[places] = rows

@@ -1,0 +1,57 @@
+"""What happens between calls of the kernels: the start, and the reviews of the families and of the guide.
+
+Every rank does all of it, on the same sample, and so comes to the same result.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.spec.settings import SAMPLE_SIZE, Point
+from gnmc.walk.costs import CHUNK
+from gnmc.walk.factors import Factors
+from gnmc.walk.lattice import Lattice
+from gnmc.walk.race import Race, first_states, starting_states
+from gnmc.walk.reconfigure import Ensemble
+from gnmc.walk.tuner import Tuner
+
+_START, _FIRST_STATES, _REVIEW = range(3)  # uses of random numbers
+
+
+class Reviewer:
+    def __init__(
+        self, point: Point, seed: np.random.SeedSequence, lattice: Lattice, factors: Factors, ensemble: Ensemble
+    ) -> None:
+        self._point, self._seed, self._family = point, seed, ensemble.family
+        self.race = Race(point, ensemble)
+        self.tuner = Tuner(point.model, lattice, factors) if point.is_tuned_at_reviews else None
+        self.state = (self.race.state if point.revision > 1 else {}) | (self.tuner.state if self.tuner else {})
+
+    def _random(self, *use: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._seed.entropy, spawn_key=use))
+
+    def begin(self, occupation: Array, first: int) -> None:
+        """Fills this rank's walkers, which start at `first`."""
+        starts = starting_states(self._point, self._random(_START))
+        self.race.begin(len(starts))
+        for start in range(0, len(occupation), CHUNK):
+            family, random = self._family[first + start :][:CHUNK], self._random(_FIRST_STATES, first + start)
+            occupation[start : start + CHUNK] = first_states(self._point.model, starts, family, random)
+
+    def _is_tuning(self, step: int) -> bool:
+        return self.tuner is not None and self._point.updates_in(step + 1) > step
+
+    def is_needed(self, step: int) -> bool:
+        """For the review that follows this step."""
+        return self._is_tuning(step) or self.race.pull(step) > 0
+
+    def review(self, step: int, sample: Callable[[Ints], Array]) -> Floats:
+        """`sample` fetches the occupations of some walkers. Returns the families' record."""
+        walkers, random = len(self._family), self._random(_REVIEW, step)
+        steps = step - [0, *self._point.reviews_in(step)][-2]
+        chosen = np.sort(random.choice(walkers, min(walkers, SAMPLE_SIZE), replace=False))
+        states, family = sample(chosen), self._family[chosen]
+        if self.tuner and self._is_tuning(step - 1):
+            self.tuner.improve(states, family, steps * self._point.walk.beta, random)
+        return self.race.review(step, steps, states.sum(axis=1, dtype=float), family)

@@ -1,0 +1,54 @@
+"""ω and its derivatives at given states, under any parameters of the guide."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.compiler.jit import Kernel
+from gnmc.compiler.vectors import aligned_zeros, as_bytes, pointer, shifted
+from gnmc.walk.advance import HOP_SCRATCH
+from gnmc.walk.factors import Factors, tabulate
+from gnmc.walk.gradient import energy_gradient, gradient_scratch, term_values
+from gnmc.walk.lattice import POTENTIAL, WIDTH, Lattice
+from gnmc.walk.rebuild import rebuild
+
+
+class Survey(NamedTuple):
+    """A row for each state."""
+
+    potential: Floats
+    rate: Floats  # the total, Γ
+    slopes: Floats  # ∂ω
+    terms: Floats  # ∂ ln Φ
+
+    @property
+    def energy(self) -> Floats:
+        return self.potential - self.rate
+
+
+@Kernel
+def _fill(lattice: Lattice, factors: Factors, states: Array, result: Survey, walker: Floats, scratch: Floats) -> None:
+    tabulate(lattice, factors)
+    row, occupied = pointer(walker), as_bytes(shifted(pointer(walker), lattice.occupation))
+    first = len(walker) - 1  # a constant would compile the rebuild again
+    for index in range(len(states)):
+        for place in range(states.shape[1]):
+            occupied[place] = states[index, place]
+        rebuild(lattice, factors, walker, first, first + 1, first == 0, pointer(scratch))
+        result.potential[index], result.rate[index] = row[POTENTIAL], row[WIDTH]
+        if index < len(result.slopes):
+            energy_gradient(lattice, factors, row, pointer(result.slopes[index]), pointer(scratch))
+            term_values(lattice, factors, row, pointer(result.terms[index]), pointer(scratch))
+
+
+def survey(lattice: Lattice, factors: Factors, parameters: Floats, states: Array, derivatives: bool = False) -> Survey:
+    """Leaves the tables in `factors` set for these parameters."""
+    count = len(states)
+    result = Survey(np.empty(count), np.empty(count), *np.empty((2, count * derivatives, len(parameters))))
+    scratch = aligned_zeros(HOP_SCRATCH + gradient_scratch(lattice, factors))
+    trial = factors._replace(parameters=parameters)
+    _fill(
+        lattice, trial, np.ascontiguousarray(states).reshape(count, -1), result, aligned_zeros(1, lattice.size), scratch
+    )
+    return result

@@ -1,0 +1,159 @@
+"""Right or loud? Walks random small models with default settings, and holds every result against `gnmc exact`."""
+
+import argparse
+import math
+import multiprocessing
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import gnmc
+from gnmc.analysis.result import Result
+from gnmc.base.resources import usable_cores
+from gnmc.exact.solve import ExactResult
+from studies.common import RUNS, report
+
+STEPS = 3000
+WRONG = 5.0  # errors
+OBSERVABLES = ["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap"]
+_LARGEST_SPACE = 60_000  # states, after flavour symmetry and at a guess the lattice's
+_ROUNDING = 1e-8  # diagonalization is no better than this
+
+
+def _draw_filling(random: np.random.Generator, sites: int, flavors: int) -> list[int]:
+    kind = random.choice(["half", "equal", "unequal"], p=[0.3, 0.4, 0.3])
+    if kind == "half" and sites % 2 == 0:
+        return [sites // 2] * flavors
+    if kind != "unequal":
+        return [int(random.integers(1, sites))] * flavors
+    return np.clip(random.integers(1, sites) + random.integers(-2, 3, flavors), 1, sites - 1).tolist()
+
+
+def _size(keys: dict[str, Any]) -> float:
+    """Of the larger of the two spaces that the fermion mass needs."""
+    counts = Counter(keys["particles"])
+    states = math.prod(math.comb(math.comb(keys["sites"], n) + size - 1, size) for n, size in counts.items())
+    symmetries = 1 if "potential" in keys else 2 if keys["boundary"] == "open" else 2 * keys["sites"]
+    return states * (keys["flavors"] if _has_mass(keys) else 1) / symmetries
+
+
+def _has_mass(keys: dict[str, Any]) -> bool:
+    return all(2 * count == keys["sites"] for count in keys["particles"])
+
+
+def draw_model(seed: int, index: int) -> dict[str, Any]:
+    """Spec keys. Two in three are Gross-Neveu models."""
+    random = np.random.default_rng([seed, index])
+    keys: dict[str, Any] = {"flavors": int(random.integers(1, 7)), "boundary": str(random.choice(["auto", "open"]))}
+    if index % 3 < 2:
+        keys["coupling"] = round(random.uniform(0, 4), 2)
+    else:
+        hopping = round(random.choice([1, random.uniform(0.3, 3)]), 2)
+        u, v, tail = np.round(
+            hopping * random.uniform([-6, -2, -1], [12, 4, 1]) * (random.random(3) < [1, 0.5, 0.2]), 2
+        )
+        keys |= {"name": "hubbard", "hopping": hopping, "u": u, "v": v, "tail": [tail] * bool(tail)}
+    size = random.choice([0, random.uniform(0.1, 1.5), 10 ** random.uniform(-7, -1)])
+    keys["mass"] = float(f"{size * random.choice([-1, 1]):.2g}")
+    is_odd, landscape = random.random() < 0.2, random.choice(["flat", "trap", "disorder"], p=[0.8, 0.1, 0.1])
+    while True:
+        keys["sites"] = sites = 2 * int(random.integers(2, 7)) + is_odd
+        keys["particles"] = _draw_filling(random, sites, keys["flavors"])
+        if landscape != "flat":
+            shape = np.linspace(-1, 1, sites) ** 2 if landscape == "trap" else random.uniform(-0.5, 0.5, sites)
+            keys["potential"] = np.round(random.uniform(0, 4) * shape, 3).tolist()
+        if _size(keys) <= _LARGEST_SPACE:
+            return keys | {"observables": OBSERVABLES + ["fermion_mass"] * _has_mass(keys)}
+
+
+@dataclass(frozen=True)
+class Trial:
+    keys: dict[str, Any]
+    pulls: dict[str, float]  # of the quantities without a warning, unless they are exact
+    widened: set[str]
+    warnings: list[str]  # codes
+
+    @property
+    def wrong(self) -> dict[str, float]:
+        return {name: round(pull, 1) for name, pull in self.pulls.items() if not abs(pull) <= WRONG}
+
+
+def compare(keys: dict[str, Any], walked: Result, exact: ExactResult) -> Trial:
+    """A quantity that the walk leaves out without a warning counts as wrong."""
+    found = {"energy": walked.energy, **walked.observables}
+    warned = {name for doubt in walked.warning_details for name in doubt.quantities}
+    pulls = {}
+    for name, truth in {"energy": exact.levels[0], **exact.observables}.items():
+        if name in warned:
+            continue
+        if (estimate := found.get(name)) is None:
+            pulls[name] = math.inf
+        elif max(estimate.error, abs(estimate.value - truth.value)) > _ROUNDING:
+            pulls[name] = estimate.sigmas_from(truth)
+    widened = {name for note in walked.notes for name in note.quantities}
+    return Trial(keys, pulls, widened, [doubt.code for doubt in walked.warning_details])
+
+
+def try_model(seed: int, index: int) -> Trial:
+    keys = draw_model(seed, index)
+    spec = gnmc.load_spec({}, keys | {"steps": STEPS, "seed": seed})
+    with tempfile.TemporaryDirectory() as folder:
+        return compare(keys, gnmc.run(spec, folder, cores=1)[0], gnmc.diagonalize(spec, cores=1)[0])
+
+
+def summary(trials: Sequence[Trial]) -> list[dict[str, object]]:
+    """By kind of quantity. Errors that were widened to span several states are meant to be too large, so the pulls'
+    statistics leave them out."""
+    kinds: dict[str, tuple[list[float], list[float]]] = {}
+    for trial in trials:
+        for name, pull in trial.pulls.items():
+            for kind in (name.rstrip("0123456789").rstrip("_"), "all"):
+                kinds.setdefault(kind, ([], []))[name in trial.widened].append(pull)
+    return [
+        {
+            "quantity": kind,
+            "results": len(plain),
+            "mean pull": f"{np.mean(plain):+.2f}",
+            "rms": f"{np.sqrt(np.mean(np.square(plain))):.2f}",
+            "in 1σ": f"{np.mean(np.abs(plain) <= 1):.1%}",
+            "in 2σ": f"{np.mean(np.abs(plain) <= 2):.1%}",
+            "largest": f"{np.abs(plain).max():.1f}",
+            "widened": len(widened),
+            "their largest": f"{np.abs(widened).max(initial=0):.1f}",
+        }
+        for kind, (plain, widened) in sorted(kinds.items(), key=lambda pair: pair[0] == "all")
+        if plain
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--models", type=int, default=1500)
+    options, trials = parser.parse_args(), []
+    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        for index, trial in enumerate(pool.map(partial(try_model, options.seed), range(options.models))):
+            trials.append(trial)
+            if trial.wrong:
+                print(f"Model {index} is wrong without a warning: {trial.wrong} at {trial.keys}", flush=True)
+
+    wrong, warned = sum(bool(trial.wrong) for trial in trials), sum(bool(trial.warnings) for trial in trials)
+    codes = dict(Counter(code for trial in trials for code in set(trial.warnings)))
+    title = (
+        f"Seed {options.seed}: of {len(trials)} models, {wrong} are wrong without a warning, and {warned} warn: {codes}"
+    )
+    report(RUNS / "validate" / "sweep.md", title, summary(trials))
+    pulls = np.array([pull for trial in trials for name, pull in trial.pulls.items() if name not in trial.widened])
+    is_normal = abs(pulls.mean()) <= 0.1 and 0.85 <= pulls.std() <= 1.15
+    sys.exit(bool(wrong or warned > 0.05 * len(trials) or not is_normal))
+
+
+if __name__ == "__main__":
+    main()
