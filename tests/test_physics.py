@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import gnmc
-from gnmc.physics.large_nf import large_nf
 from tests.support import (
     EXACT_AT_G2,
     assert_agrees,

@@ -74,7 +74,11 @@ class _Ladder:
             )
             warnings.append(Doubt("no_projection_plateau", message))
         deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
-        if sum(map(len, deviations)) < LEAST_AUTOCORRELATION_TIMES * mean_error(deviations).autocorrelation_time:
+        is_constant = mean_error(deviations).error < _CONSTANT
+        if (
+            not is_constant
+            and sum(map(len, deviations)) < LEAST_AUTOCORRELATION_TIMES * mean_error(deviations).autocorrelation_time
+        ):
             message = "The run is too short for the observables' autocorrelation time. Raise walk.steps."
             warnings.append(Doubt("observables_too_short", message))
         return chosen, warnings

@@ -93,12 +93,12 @@ def analyse_gap(
             f"The gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the "
             "vacua. Use fewer sites, a weaker coupling, or gnmc exact."
         )
-        # Between two symmetric vacua this splitting is what was asked for. Elsewhere only a bound is promised.
-        doubts, is_promised = [Doubt("gap_unresolved", message)], is_symmetric and model.is_half_filled
+        # Between the two vacua of a ring this splitting is what was asked for. Elsewhere only a bound is promised.
+        doubts, is_promised = [Doubt("gap_unresolved", message)], is_symmetric and model.large_nf() is not None
         return Gap(Estimate(gap.value, max(gap.error, bound)), curve, doubts * is_promised, doubts * (not is_promised))
 
     lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
-    if not model.is_half_filled or model.potential:
+    if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
         return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
     if plateau is None or not is_projected:
         return _upper_bound(lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers")
@@ -107,6 +107,9 @@ def analyse_gap(
         return _upper_bound(
             lowest, curve, "The vacuum that the mass disfavours may be a lower level, which σ barely reaches"
         )
+    if not is_symmetric:  # The level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
+        message = "With a mass, close levels above the gap can't be told from it, so its error spans the whole fall of the effective mass."
+        return Gap(gap.widened(curve.masses[0].value - gap.value), curve, notes=[Doubt("gap_bound", message)])
     return Gap(gap, curve)
 
 

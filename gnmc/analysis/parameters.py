@@ -12,6 +12,8 @@ from gnmc.base.estimate import Estimate
 from gnmc.physics.guides import GAIN, REVIEW_GAIN, gain_delay
 from gnmc.spec.settings import Point
 
+_NEGLIGIBLE_VARIANCE = 1e-4
+
 
 def _errors_at_reviews(trace: Trace, updates: int) -> Floats:
     """As for the paper's rule, but the guesses are few, and nearly independent."""
@@ -74,4 +76,5 @@ def is_converged(trace: Trace) -> bool:
         )
 
     earlier, later = variance(updates // 2, 3 * updates // 4), variance(3 * updates // 4, trace.steps)
-    return earlier.value < 1.2 * later.value or earlier.sigmas_from(later) < 4
+    is_negligible = earlier.value < _NEGLIGIBLE_VARIANCE / point.model.time_unit**2  # on the way to an exact guide
+    return is_negligible or earlier.value < 1.2 * later.value or earlier.sigmas_from(later) < 4

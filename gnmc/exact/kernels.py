@@ -4,122 +4,122 @@ import math
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel, inline
-from gnmc.exact.tables import Tables
+from gnmc.compiler.vectors import pointer
+from gnmc.exact.states import (
+    State,
+    advance_first_flavor,
+    decode,
+    last_at_most,
+    representative,
+    set_keys,
+    top_key,
+    transform,
+)
+from gnmc.exact.tables import OPERATION_BITS, Tables
 
 
 @inline
-def _last_at_most(values: Ints, low: int, high: int, limit: int) -> int:
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if values[middle] <= limit else (low, middle)
-    return low
-
-
-@inline
-def _decode(tables: Tables, label: int, state: Ints) -> None:
-    for flavor in range(len(state) - 1, -1, -1):
-        state[flavor] = _last_at_most(tables.label_parts[flavor], tables.first[flavor], tables.last[flavor], label)
-        label -= tables.label_parts[flavor, state[flavor]]
-
-
-@inline
-def _transform(tables: Tables, state: Ints, operation: int, image: Ints) -> tuple[int, int]:
-    """The label of the state's image, and the sign that the sector gives it."""
-    sign = tables.characters[operation]
-    for flavor in range(len(state)):
-        configuration, place = tables.images[state[flavor], operation], flavor
-        while place > tables.group_start[flavor] and image[place - 1] > configuration:
-            image[place] = image[place - 1]
-            place -= 1
-            sign *= tables.group_sign[flavor]
-        image[place] = configuration
-    label = 0
-    for flavor in range(len(state)):
-        label += tables.label_parts[flavor, image[flavor]]
-    return label, sign
-
-
-@inline
-def _representative(tables: Tables, state: Ints, image: Ints) -> tuple[int, int]:
-    # Only an operation that brings out the largest possible last entry can give the largest label.
-    last_group, top = range(tables.group_start[-1], len(state)), 0
-    for flavor in last_group:
-        top = max(top, tables.largest_image[state[flavor]])
-    best, best_sign = -1, 1
-    for flavor in last_group:
-        if tables.largest_image[state[flavor]] == top:
-            for operation in range(len(tables.characters)):
-                if tables.images[state[flavor], operation] == top:
-                    label, sign = _transform(tables, state, operation, image)
-                    if label > best:
-                        best, best_sign = label, sign
-    return best, best_sign
+def _flavor_norm(tables: Tables, state: State) -> float:
+    """The root of the number of permutations of flavours that fix the state, or 0 if one changes its sign."""
+    norm, repeats = 1.0, 1
+    for flavor in range(1, len(state.ranks)):
+        is_repeat = flavor > tables.group_start[flavor] and state.ranks[flavor] == state.ranks[flavor - 1]
+        repeats = repeats + 1 if is_repeat else 1
+        if is_repeat and tables.configurations[flavor] > 1:
+            norm *= math.sqrt(repeats) * (tables.group_sign[flavor] > 0)
+    return norm
 
 
 @Kernel
-def find_norms(tables: Tables, labels: Ints, norms: Floats, scratch: Ints) -> None:
-    """The root of the number of symmetries that fix each state, or 0 if it stands for no state of the sector."""
-    state, image = scratch[0], scratch[1]
-    for row, label in enumerate(labels):
-        _decode(tables, label, state)
-        norms[row] = 0.0
-        if _representative(tables, state, image)[0] != label:
+def find_basis(tables: Tables, first: int, labels: Ints, norms: Floats, with_signs: bool, state: State) -> int:
+    """Of the labels from `first` on, lists those that stand for a state of the sector, and returns their number. A norm
+    is the root of the number of symmetries that fix the state."""
+    found, is_grouped, same = 0, len(state.ranks) > 1 and tables.group_start[1] == 0, tables.group_start[0]
+    for label in range(first, first + len(labels)):
+        if label > first and state.ranks[0] < (state.ranks[1] if is_grouped else tables.configurations[0] - 1):
+            advance_first_flavor(tables, state)
+        else:
+            decode(tables, label, state)
+            set_keys(tables, state)
+        if top_key(tables, state, same, same) >> OPERATION_BITS > state.keys[0] >> OPERATION_BITS:
             continue
         fixing = 0
-        for operation in range(len(tables.characters)):
-            image_label, sign = _transform(tables, state, operation, image)
-            fixing += sign * (image_label == label)
-        norm, repeats = math.sqrt(max(fixing, 0)), 1
-        for flavor in range(1, len(state)):
-            repeats = repeats + 1 if flavor > tables.group_start[flavor] and state[flavor] == state[flavor - 1] else 1
-            if repeats > 1 and tables.last[flavor] - tables.first[flavor] > 1:
-                norm *= math.sqrt(repeats) * (tables.group_sign[flavor] > 0)
-        norms[row] = norm
+        for operation in range(len(state.keys)):
+            if state.keys[operation] >= state.keys[0]:
+                image, sign = transform(tables, state, operation)
+                fixing += (sign if with_signs else 1) * (image == label) - len(state.keys) * (image > label)
+        labels[found], norms[found] = label, math.sqrt(max(fixing, 0)) * _flavor_norm(tables, state)
+        found += norms[found] > 0
+    return found
 
 
 @Kernel
-def describe(tables: Tables, labels: Ints, densities: Floats, hop_counts: Ints, scratch: Ints) -> None:
-    """Adds each state's total densities and its number of hops to arrays of zeros."""
-    state = scratch[0]
+def find_fixing(tables: Tables, labels: Ints, signs: Array, state: State) -> None:
+    """For each state and operation, the sign with which it fixes the state, or 0."""
     for row, label in enumerate(labels):
-        _decode(tables, label, state)
-        for configuration in state:
-            for site in range(densities.shape[1]):
-                densities[row, site] += tables.occupation[configuration, site]
-            for result in tables.hops[configuration]:
-                hop_counts[row] += result >= 0
+        decode(tables, label, state)
+        for operation in range(len(state.keys)):
+            image, sign = transform(tables, state, operation)
+            signs[row, operation] = sign * (image == label)
+
+
+@Kernel
+def describe(tables: Tables, labels: Ints, densities: Floats, hop_counts: Ints, state: State) -> None:
+    """Adds each state's total densities and its number of hops to arrays of zeros."""
+    sites = densities.shape[1]
+    for row, label in enumerate(labels):
+        decode(tables, label, state)
+        for occupied in state.occupation:
+            for site in range(sites):
+                densities[row, site] += occupied[site]
+            for bond in range(tables.bonds):
+                hop_counts[row] += occupied[bond] != occupied[bond + 1 if bond + 1 < sites else 0]
 
 
 @Kernel
 def connect(
-    tables: Tables, labels: Ints, buckets: Ints, shift: int, first: int, last: int, columns: Array, scratch: Ints
+    tables: Tables, labels: Ints, buckets: Ints, shift: int, rows: Ints, columns: Array, codes: Array, state: State
 ) -> None:
-    """Lists where each hop of a range of states leads: to a state's index, plus the dimension + 1 for a minus sign.
-    A hop that leaves the sector gets the dimension itself."""
-    state, image, dimension, entry = scratch[0], scratch[1], len(labels), 0
-    for row in range(first, last):
-        _decode(tables, labels[row], state)
-        for flavor in range(len(state)):
-            configuration = state[flavor]
-            for bond, result in enumerate(tables.hops[configuration]):
-                if result < 0:
+    """Lists where each hop of some states leads: to a state's index, or to the dimension if it leaves the sector. If
+    there is room for them, codes are twice the operation that leads there, plus 1 for a minus sign."""
+    sites, entry = state.occupation.shape[1], 0
+    for label in rows:
+        decode(tables, label, state)
+        set_keys(tables, state)
+        for flavor in range(len(state.ranks)):
+            occupied = pointer(state.occupation[flavor])
+            for left in range(tables.bonds):
+                right = left + 1 if left + 1 < sites else 0
+                if occupied[left] == occupied[right]:
                     continue
-                state[flavor] = result
-                label, sign = _representative(tables, state, image)
-                if bond == tables.occupation.shape[1] - 1:
-                    sign *= tables.closing_sign[flavor]
-                low, high = buckets[label >> shift], buckets[(label >> shift) + 1]
-                index = _last_at_most(labels, low, high, label)
-                is_present = low < high and labels[index] == label
-                columns[entry] = index + (dimension + 1) * (sign < 0) if is_present else dimension
+                source, target = (left, right) if occupied[left] else (right, left)
+                occupied[source], occupied[target] = 0, 1
+                image, sign, operation = representative(tables, state, source, target)
+                occupied[source], occupied[target] = 1, 0
+                low, high = buckets[image >> shift], buckets[(image >> shift) + 1]
+                index = last_at_most(labels, low, high, image)
+                columns[entry] = index if low < high and labels[index] == image else len(labels)
+                if len(codes):
+                    codes[entry] = 2 * operation + (sign * (tables.closing_sign[flavor] if right == 0 else 1) < 0)
                 entry += 1
-            state[flavor] = configuration
 
 
 @Kernel
-def sum_neighbours(starts: Ints, columns: Array, values: Floats, sums: Floats) -> None:
+def sum_neighbours(starts: Ints, columns: Array, codes: Array, matrices: Floats, values: Floats, sums: Floats) -> None:
+    """Values have one or two components. A code picks the matrix that acts on them, and without codes none does."""
+    inputs, entries, factors = pointer(values), pointer(columns), pointer(matrices)
     for row in range(len(sums)):
-        total = 0.0
-        for column in columns[starts[row] : starts[row + 1]]:
-            total += values[column]
-        sums[row] = total
+        first, second = 0.0, 0.0
+        if not len(codes):
+            for entry in range(starts[row], starts[row + 1]):
+                first += inputs[entries[entry]]
+        elif values.shape[1] == 1:
+            for entry in range(starts[row], starts[row + 1]):
+                first += factors[pointer(codes)[entry]] * inputs[entries[entry]]
+        else:
+            for entry in range(starts[row], starts[row + 1]):
+                at, code = 2 * int(entries[entry]), 4 * int(pointer(codes)[entry])
+                first += factors[code] * inputs[at] + factors[code + 1] * inputs[at + 1]
+                second += factors[code + 2] * inputs[at] + factors[code + 3] * inputs[at + 1]
+            sums[row, 1] = second
+        sums[row, 0] = first

@@ -1,21 +1,30 @@
-"""The lowest levels of a sector, one after another, each checked by its residual."""
+"""The lowest levels of a sector, one after another, each checked by its residual.
 
-from collections.abc import Iterator
+The Lanczos recurrence needs three vectors, however long it runs. Where there is no room to keep all that it makes, it
+runs a second time to add up the eigenvector.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+from scipy.linalg import eigh_tridiagonal
 
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
 from gnmc.exact.hamiltonian import Hamiltonian
-from gnmc.exact.size import KRYLOV_VECTORS
+from gnmc.exact.size import KEPT_BYTES
 
-MAX_RESTARTS = 1000
+MAX_ITERATIONS = 20_000
+_ATTEMPTS = 6  # each from the last one's vector, in case rounding has spoilt it
 _DENSE_DIMENSION = 200
 _TOLERANCE = 1e-13  # of the spectrum's width
 _ACCEPTED_RESIDUAL = 1e-11
+_CHECK_EVERY = 4
+
+Operator = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -24,49 +33,82 @@ class Level:
     vector: Floats
 
 
-def levels_of(hamiltonian: Hamiltonian, start: Floats | None = None) -> Iterator[Level]:
-    """In rising order. Each is moved out of the way of the next search, so degenerate levels all appear."""
-    dimension, ceiling = hamiltonian.dimension, hamiltonian.ceiling
+def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, float, float]]:
+    """Each Krylov vector, with its entries on and below the diagonal."""
+    last, vector, below = None, start / np.linalg.norm(start), 0.0
+    while True:
+        image = operator(vector)
+        if last is not None:
+            image -= below * last
+        diagonal = float(image @ vector)
+        image -= diagonal * vector
+        below = float(np.linalg.norm(image))
+        yield vector, diagonal, below
+        image /= below
+        last, vector = vector, image
+
+
+def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: float) -> Floats | None:
+    """None once it is clear that the level lies above `limit`."""
+    diagonals, belows, kept = [], [], []
+    for count, (vector, diagonal, below) in enumerate(_recurrence(operator, start), 1):
+        diagonals.append(diagonal)
+        belows.append(below)
+        kept = [*kept, vector] if count * vector.nbytes <= KEPT_BYTES else []
+        if count % _CHECK_EVERY and below > _TOLERANCE * abs(ceiling - diagonal) and count < MAX_ITERATIONS:
+            continue
+        (value,), weights = eigh_tridiagonal(diagonals, belows[:-1], select="i", select_range=(0, 0))
+        residual = below * abs(weights[-1, 0])
+        if residual <= _TOLERANCE * abs(ceiling - value) or count >= MAX_ITERATIONS:
+            break
+        if residual < 0.01 * (value - limit):
+            return None
+    result = np.zeros_like(start)
+    for weight, vector in zip(weights[:, 0], kept or (step[0] for step in _recurrence(operator, start)), strict=False):
+        result += weight * vector
+    return result
+
+
+def levels_of(
+    hamiltonian: Hamiltonian, start: Floats | None = None, limit: Callable[[], float] = lambda: np.inf
+) -> Iterator[Level]:
+    """In rising order, and at least up to `limit()`. Each is moved out of the way of the next search, so degenerate
+    levels all appear."""
+    dimension, ceiling, margin = hamiltonian.dimension, hamiltonian.ceiling, hamiltonian.model.amplitude
     if 0 < dimension <= _DENSE_DIMENSION:
-        matrix = np.array([hamiltonian.apply(row) for row in np.eye(dimension)])
-        yield from (_checked(hamiltonian, vector.copy()) for vector in np.linalg.eigh(matrix)[1].T)
+        values, vectors = np.linalg.eigh([hamiltonian.apply(row) for row in np.eye(dimension)])
+        yield from (_measured(hamiltonian, vector.copy()) for vector in vectors.T[values < ceiling - margin])
         return
 
     found: list[Level] = []
 
     def deflated(vector: Floats) -> Floats:
         result = hamiltonian.apply(vector)
-        result -= ceiling * vector
         for level in found:
             result += (ceiling - level.energy.value) * (level.vector @ vector) * level.vector
         return result
 
-    operator = LinearOperator((dimension, dimension), deflated, dtype=float)
-    for index in range(dimension):
+    for index in itertools.count() if dimension else ():
         guess = np.random.default_rng(index).standard_normal(dimension) if start is None else start
-        try:
-            _, vectors = eigsh(
-                operator, 1, which="SA", v0=guess, ncv=KRYLOV_VECTORS, tol=_TOLERANCE, maxiter=MAX_RESTARTS
+        for _ in range(_ATTEMPTS):
+            lowest = _lowest_vector(deflated, guess, ceiling, min(limit(), ceiling - margin))
+            if lowest is None or lowest @ deflated(lowest) > (ceiling - margin) * (lowest @ lowest):
+                return
+            level = _measured(hamiltonian, guess := lowest)
+            if level.energy.error <= _ACCEPTED_RESIDUAL * (ceiling - level.energy.value):
+                break
+        else:
+            raise GnmcError(
+                f"Lanczos did not converge beyond a residual of {level.energy.error:.1e} at {hamiltonian.model}: some "
+                "levels lie too close together. Ask for fewer --levels, or use a smaller lattice or coupling."
             )
-        except ArpackError:
-            raise _failure(hamiltonian, f"in {MAX_RESTARTS} restarts") from None
-        found.append(_checked(hamiltonian, vectors[:, 0].copy()))
-        del vectors, guess
-        yield found[-1]
+        found.append(level)
+        yield level
 
 
-def _checked(hamiltonian: Hamiltonian, vector: Floats) -> Level:
+def _measured(hamiltonian: Hamiltonian, vector: Floats) -> Level:
     vector /= np.linalg.norm(vector)
     image = hamiltonian.apply(vector)
     energy = float(np.sum(vector * image))  # pairwise, unlike a dot product
-    residual = float(np.linalg.norm(image - energy * vector))
-    if not residual <= _ACCEPTED_RESIDUAL * (hamiltonian.ceiling - energy):
-        raise _failure(hamiltonian, f"beyond a residual of {residual:.1e}")
-    return Level(Estimate(energy, residual), vector)
-
-
-def _failure(hamiltonian: Hamiltonian, how: str) -> GnmcError:
-    return GnmcError(
-        f"Lanczos did not converge {how} at {hamiltonian.model}: some levels lie too close together. "
-        "Ask for fewer --levels, or use a smaller lattice or coupling."
-    )
+    image -= energy * vector
+    return Level(Estimate(energy, float(np.linalg.norm(image))), vector)

@@ -1,30 +1,14 @@
-"""The symmetries of a model, and the sectors to search."""
+"""The sectors to search."""
 
 import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from gnmc.base.arrays import Ints
 from gnmc.physics.model import Model
+from gnmc.physics.symmetries import Operation, symmetries
 
-
-@dataclass(frozen=True)
-class Operation:
-    """Site x goes to shift + x, or to shift − x. Then particles and holes may swap."""
-
-    shift: int
-    reflects: bool
-    swaps_holes: bool
-
-    def sites(self, count: int) -> Ints:
-        return (self.shift + (-1) ** self.reflects * np.arange(count)) % count
-
-    @property
-    def sign_of_sigma(self) -> int:
-        return (-1) ** (self.shift + self.swaps_holes)
+_LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
 
 
 @dataclass(frozen=True, order=True)
@@ -42,11 +26,16 @@ class Sector:
     characters: tuple[int, ...]
     groups: tuple[FlavorGroup, ...]
     copies: int = 1  # how many sectors have this spectrum
+    momenta: tuple[tuple[float, int], ...] = ()  # if it is split further: each momentum, with its own copies
 
-    def after_sigma(self) -> "Sector":
+    def after_sigma(self, model: Model) -> "Sector":
         """Where σ takes a state of this sector."""
         pairs = zip(self.characters, self.operations, strict=True)
-        return replace(self, characters=tuple(character * operation.sign_of_sigma for character, operation in pairs))
+        return replace(self, characters=tuple(character * _sign_of_sigma(model, one) for character, one in pairs))
+
+    def has_signs(self, model: Model) -> bool:
+        signs = *self.characters, *(group.sign for group in self.groups)
+        return bool(self.momenta) or min(signs) < 0 or not model.is_sign_free
 
     def labels(self, sites: int) -> int:
         """The number of states that differ by more than a permutation within the groups."""
@@ -55,39 +44,21 @@ class Sector:
         )
 
 
-def _symmetries(model: Model, moves: list[tuple[int, bool]]) -> tuple[Operation, ...]:
-    """Those of the moves, with or without swapping holes, that leave the potential as it is."""
-    pair, field = model.diagonal_tables()
-    fields = {False: field, True: -field - model.flavors * pair.sum(axis=1)}
-    kept = []
-    for (shift, reflects), swaps_holes in itertools.product(moves, (False, True)[: 1 + model.is_half_filled]):
-        operation = Operation(shift, reflects, swaps_holes)
-        sites = operation.sites(model.sites)
-        if np.array_equal(pair[np.ix_(sites, sites)], pair) and np.array_equal(field[sites], fields[swaps_holes]):
-            kept.append(operation)
-    return tuple(kept)
+def _sign_of_sigma(model: Model, operation: Operation) -> int:
+    """0 if the operation turns σ into something else, as a shift does on an odd ring."""
+    return int(operation.stagger_after(model) @ model.stagger / model.sites)
 
 
-def _mirror(model: Model) -> list[tuple[int, bool]]:
-    """This reflection keeps the closing bond in place, whatever its sign, and also if it is missing."""
-    return [(0, False), (model.sites - 1, True)]
-
-
-def symmetric_sector(model: Model) -> Sector:
-    """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry."""
-    moves = list(itertools.product(range(model.sites), (False, True))) if model.is_ring else _mirror(model)
-    operations = _symmetries(model, moves)
+def symmetric_sector(model: Model, for_sigma: bool = False) -> Sector:
+    """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry. `for_sigma`
+    keeps to those under which σ times that state lies in one sector too."""
+    operations = tuple(one for one in symmetries(model) if not for_sigma or _sign_of_sigma(model, one))
     groups = sorted(FlavorGroup(particles, size, 1) for particles, size in Counter(model.particles).items())
     return Sector(operations, (1,) * len(operations), tuple(groups))
 
 
-def all_sectors(model: Model) -> list[Sector]:
-    """Sectors that together hold every state, under symmetries that commute and square to one."""
-    operations = _symmetries(model, _mirror(model))
-    characters = dict.fromkeys(
-        tuple(mirror**operation.reflects * holes**operation.swaps_holes for operation in operations)
-        for mirror, holes in itertools.product((1, -1), repeat=2)
-    )
+def _flavor_choices(model: Model) -> list[tuple[tuple[FlavorGroup, ...], int]]:
+    """Pairs of equal flavours are even or odd under their swap. Each choice comes with its number of copies."""
     choices = []
     for particles, count in sorted(Counter(model.particles).items()):
         pairs, single = count // 2, [FlavorGroup(particles, 1, 1)] * (count % 2)
@@ -95,12 +66,31 @@ def all_sectors(model: Model) -> list[Sector]:
         odd_counts = range(pairs + 1 if 0 < particles < model.sites else 1)
         choices.append([(single + [even] * (pairs - n) + [odd] * n, math.comb(pairs, n)) for n in odd_counts])
     return [
-        Sector(
-            operations,
-            character,
-            tuple(group for groups, _ in choice for group in groups),
-            math.prod(copies for _, copies in choice),
-        )
+        (tuple(group for groups, _ in choice for group in groups), math.prod(copies for _, copies in choice))
         for choice in itertools.product(*choices)
-        for character in characters
     ]
+
+
+def _by_momentum(model: Model) -> list[Sector]:
+    """Empty unless the model has shifts and reflections. Going once round the ring may change a state's sign."""
+    operations = tuple(one for one in symmetries(model) if not one.swaps_holes)
+    shifts = sum(not one.reflects for one in operations)
+    if shifts < 3 or shifts == len(operations):
+        return []
+    is_odd = sum(count for count in model.particles if model.closing_sign(count) < 0) % 2
+    halves = range(is_odd, shifts + 1, 2)
+    momenta = tuple((math.pi * half / model.sites, 1 if half in (0, shifts) else 2) for half in halves)
+    return [Sector(operations, (1,) * len(operations), *choice, momenta) for choice in _flavor_choices(model)]
+
+
+def all_sectors(model: Model, for_sigma: bool = False) -> list[Sector]:
+    """Sectors that together hold every state. Unless they go by momentum, their symmetries commute and square to one."""
+    if not for_sigma and (sectors := _by_momentum(model)) and sectors[0].labels(model.sites) > _LEAST_FOR_MOMENTA:
+        return sectors
+    # These keep the closing bond in place, whatever its sign.
+    operations = tuple(one for one in symmetries(model) if one.turn(model.sites) == 0)
+    characters = dict.fromkeys(
+        tuple(mirror**operation.reflects * holes**operation.swaps_holes for operation in operations)
+        for mirror, holes in itertools.product((1, -1), repeat=2)
+    )
+    return [Sector(operations, character, *choice) for choice in _flavor_choices(model) for character in characters]

@@ -7,10 +7,10 @@ from gnmc.base.resources import format_bytes, usable_memory
 from gnmc.exact.sectors import Sector, all_sectors, symmetric_sector
 from gnmc.physics.model import Model
 
-KRYLOV_VECTORS = 20
 MAX_LEVELS = 1000
-_OTHER_VECTORS = 18
-_LARGEST_DIMENSION = 2**31 - 2  # column numbers, with their sign, have 32 bits
+KEPT_BYTES = 200_000_000  # of Krylov vectors
+_VECTORS = 8
+_LARGEST_BASIS = 2**32 - 2  # column numbers have 32 bits
 
 
 def full_dimension(model: Model) -> int:
@@ -18,17 +18,13 @@ def full_dimension(model: Model) -> int:
 
 
 def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
-    sites = model.sites
-    dimension = sector.labels(sites) // len(sector.operations) + 1
-    hops = sum(2 * count * (sites - count) for count in model.particles) // (sites - 1) + 1
-    configurations = sum(math.comb(sites, count) for count in set(model.particles))
-    tables = configurations * (8 * len(sector.operations) + 13 * sites + 8 * model.flavors + 40)
-    return dimension * (4 * hops + 8 * (KRYLOV_VECTORS + _OTHER_VECTORS + levels)) + tables + 300_000_000
+    sites, size = model.sites, sector.labels(model.sites) // len(sector.operations) + 1
+    hops = sum(2 * count * (sites - count) for count in model.particles) / (sites - 1) + 0.5
+    state = (4 + 2 * sector.has_signs(model)) * hops + 40 + 8 * (_VECTORS + levels) * (1 + bool(sector.momenta))
+    return int(size * state) + 40 * sites * (sites + len(sector.operations)) + KEPT_BYTES + 300_000_000
 
 
-def require_room(model: Model, levels: int) -> None:
-    if not 1 <= levels <= MAX_LEVELS:
-        raise InputError(f"--levels can't be {levels}. Give 1 to {MAX_LEVELS}.")
+def require_room(model: Model, levels: int, for_sigma: bool = False) -> None:
     cure = "Use fewer sites or flavours, or " + ("--levels 1" if levels > 1 else "gnmc run")
     uses_all = levels > 1 or not model.is_sign_free
 
@@ -36,9 +32,9 @@ def require_room(model: Model, levels: int) -> None:
     digits = sum(math.log10(math.comb(model.sites, count)) for count in model.particles)
     orderings = 2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors)
     sector = None
-    if digits < math.log10(4 * model.sites * orderings * _LARGEST_DIMENSION):
-        sector = all_sectors(model)[0] if uses_all else symmetric_sector(model)
-    if sector is None or sector.labels(model.sites) > _LARGEST_DIMENSION * len(sector.operations):
+    if digits < math.log10(4 * model.sites * orderings * _LARGEST_BASIS):
+        sector = all_sectors(model, for_sigma)[0] if uses_all else symmetric_sector(model, for_sigma)
+    if sector is None or sector.labels(model.sites) > _LARGEST_BASIS * len(sector.operations):
         raise InputError(f"{model} has about 1e{digits:.0f} states, far too many for any memory. {cure}.")
 
     needed, available = memory_bytes(model, sector, levels), usable_memory()

@@ -1,10 +1,10 @@
-"""One flavour's configurations, and how hops and symmetries map them, as tables for the kernels.
+"""How states are numbered, and how symmetries map them, as small tables for the kernels.
 
-A state is a configuration for each flavour, sorted within each group. Its *label* is the rank of that list, and the
-state with the largest label stands for all that the symmetries make of it.
+A state is a configuration for each flavour, sorted within each group. Its *label* is the rank of that list. Of all the
+states that the symmetries make of it, the one with the largest *key* stands for the rest, or of several the one with
+the largest label. A key is a random linear function of the total density, so a hop updates all images' keys at once.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -14,84 +14,67 @@ from gnmc.base.arrays import Array, Ints
 from gnmc.exact.sectors import Sector
 from gnmc.physics.model import Model
 
+OPERATION_BITS = 14  # a key's lowest bits number its operation
+
 
 class Tables(NamedTuple):
-    # By configuration. Those of different particle numbers follow each other.
-    occupation: Array
-    hops: Ints  # [.., bond]: the result of a hop across it, or −1
-    images: Ints  # [.., operation]
-    largest_image: Ints
+    bonds: int
+    binomials: Ints  # [site, particles]
     # By flavour.
-    first: Ints  # its configurations are first..last − 1
-    last: Ints
+    particles: Ints
+    configurations: Ints
     group_start: Ints
     group_sign: Ints
     closing_sign: Ints
-    label_parts: Ints  # [.., configuration]: summed over flavours, they give the label
+    radix: Ints
+    ways: Ints  # [.., configuration]: its part of the label, over the radix; the first of a group needs no table
+    # By operation.
+    sources: Ints  # [.., site]: the site that goes there
+    wraps: Array  # [.., site]: whether that one crosses the closing bond
+    swaps_holes: Array
     characters: Ints
+    empty_keys: Ints
+    key_weights: Ints  # [site, ..]
 
 
-def _rank(occupation: Array, particles: int) -> Ints:
-    """Each row's place among all rows with that many particles, in colexicographic order."""
-    sites, limit = occupation.shape[1], math.comb(occupation.shape[1], particles)
-    ranks, seen = np.zeros((2, len(occupation)), np.int64)
-    for site in range(sites):
-        seen += occupation[:, site]
-        ways = np.array([min(math.comb(site, count), limit) for count in range(particles + 1)])
-        ranks += occupation[:, site] * ways[seen]
-    return ranks
-
-
-def _configurations(sites: int, particles: int) -> Array:
-    count = math.comb(sites, particles)
-    positions = np.fromiter(itertools.chain.from_iterable(itertools.combinations(range(sites), particles)), np.int16)
-    occupation = np.zeros((count, sites), np.uint8)
-    np.put_along_axis(occupation, positions.reshape(count, particles), 1, axis=1)
-    return occupation[np.argsort(_rank(occupation, particles))]
-
-
-def _maps(model: Model, sector: Sector, occupation: Array, particles: int, first: int) -> tuple[Ints, Ints]:
-    hops = np.empty((len(occupation), model.bonds), np.int32)
-    for bond in range(model.bonds):
-        ends, hopped = [bond, (bond + 1) % model.sites], occupation.copy()
-        hopped[:, ends] = occupation[:, ends[::-1]]
-        hops[:, bond] = np.where(occupation[:, ends].sum(axis=1) == 1, first + _rank(hopped, particles), -1)
-    images = np.empty((len(occupation), len(sector.operations)), np.int32)
-    for index, operation in enumerate(sector.operations):
-        images[:, index] = first + _rank(occupation[:, operation.sites(model.sites)] ^ operation.swaps_holes, particles)
-    return hops, images
+def _binomials(sites: int, most: int) -> Ints:
+    table = np.zeros((sites, most + 2), np.int64)
+    table[:, 0] = 1
+    for site in range(1, sites):
+        table[site, 1:] = np.minimum(table[site - 1, 1:] + table[site - 1, :-1], 1 << 61)  # no rank gets that far
+    return table
 
 
 def make_tables(model: Model, sector: Sector) -> Tables:
-    blocks, ranges, total = [], {}, 0
-    for particles in sorted(set(model.particles)):
-        occupation = _configurations(model.sites, particles)
-        blocks.append((occupation, *_maps(model, sector, occupation, particles, total)))
-        ranges[particles] = total, total + len(occupation)
-        total += len(occupation)
-    occupation, hops, images = map(np.concatenate, zip(*blocks, strict=True))
-
-    flavors: list[tuple[int, ...]] = []
-    label_parts, radix = np.zeros((model.flavors, total), np.int64), 1
+    sites, rows, radix = model.sites, [], 1
+    widest = max((math.comb(sites, group.particles) for group in sector.groups if group.size > 1), default=1)
+    ways = np.zeros((model.flavors, widest), np.int64)
     for group in sector.groups:
-        (first, last), group_start = ranges[group.particles], len(flavors)
-        ways = np.arange(last - first)
-        for _ in range(group.size):  # the combinatorial number system, for lists with repeats
-            label_parts[len(flavors), first:last] = radix * ways
-            flavors.append((first, last, group_start, group.sign, model.closing_sign(group.particles)))
-            ways = np.cumsum(ways)
-        radix *= math.comb(last - first + group.size - 1, group.size)
-    firsts, lasts, group_starts, group_signs, closing_signs = np.array(flavors).T.copy()
+        count, start = math.comb(sites, group.particles), len(rows)
+        rows += [(group.particles, count, start, group.sign, model.closing_sign(group.particles), radix)] * group.size
+        for flavor in range(start + 1, start + group.size):  # the combinatorial number system, for lists with repeats
+            ways[flavor, :count] = np.cumsum(ways[flavor - 1, :count] if flavor > start + 1 else np.arange(count))
+        radix *= math.comb(count + group.size - 1, group.size)
+    particles, configurations, group_start, group_sign, closing_sign, radices = np.array(rows).T.copy()
+
+    targets = np.array([operation.sites(sites) for operation in sector.operations])
+    swaps = np.array([operation.swaps_holes for operation in sector.operations], np.uint8)
+    turns = np.array([operation.turn(sites) for operation in sector.operations])
+    weights = np.random.default_rng(0).integers(1 << 26, size=sites) << OPERATION_BITS
     return Tables(
-        occupation,
-        hops,
-        images,
-        images.max(axis=1),
-        firsts,
-        lasts,
-        group_starts,
-        group_signs,
-        closing_signs,
-        label_parts,
+        model.bonds,
+        _binomials(sites, max(model.particles)),
+        particles,
+        configurations,
+        group_start,
+        group_sign,
+        closing_sign,
+        radices,
+        ways,
+        np.argsort(targets, axis=1).astype(np.int16),
+        (np.arange(sites) < turns[:, None]).astype(np.uint8),
+        swaps,
         np.array(sector.characters),
+        np.arange(len(swaps)) + swaps.astype(np.int64) * model.flavors * weights.sum(),
+        np.ascontiguousarray(weights[targets].T * np.where(swaps, -1, 1)),
     )

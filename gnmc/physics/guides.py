@@ -4,9 +4,11 @@ Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combinatio
 
     same[d]    Σ_a Σ_x n_x^a n_{x+d}^a        total[d]   Σ_x ρ_x ρ_{x+d}
     linear[x]  ρ_x                            square[x]  ρ_x²
+    bond[j, k] the number of bonds with the densities j and k; a wall counts as a site of density Nf + 1
     order[e]   1 if e particles sit on even sites
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -16,7 +18,7 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import site_orbits
 
-FEATURES = ("same", "total", "linear", "square", "order")
+FEATURES = ("same", "total", "linear", "square", "bond", "order")
 
 Term = dict[str, Floats]  # coefficients, by kind of feature
 
@@ -26,6 +28,8 @@ REVIEW_GAIN = 5.0  # the same for the Jastrow guide, which is updated far less o
 _EVERY_DISTANCE_UP_TO = 9  # beyond this, pair terms follow a spline through a few distances
 _KNOT_RATIO = 1.6
 _EDGE_SITES = 3
+_MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
+_SITE_DEGREE, _BOND_DEGREE = 8, 6
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
 
@@ -43,7 +47,9 @@ def gain_delay(step_time: float) -> float:
 def feature_counts(model: Model) -> dict[str, int]:
     distances = model.sites // 2 + 1 if model.is_ring else model.sites
     fillings = (model.sites + 1) // 2 * model.flavors + 1
-    return dict(zip(FEATURES, (distances, distances, model.sites, model.sites, fillings), strict=True))
+    return dict(
+        zip(FEATURES, (distances, distances, model.sites, model.sites, (model.flavors + 2) ** 2, fillings), strict=True)
+    )
 
 
 def free_state(model: Model) -> tuple[Floats, Floats]:
@@ -166,8 +172,24 @@ def _site_terms(model: Model) -> dict[str, Term]:
     return {f"site_{first}": {"linear": 1.0 * (orbits == first)} for first in chosen}
 
 
-def _jastrow(model: Model, with_site_terms: bool) -> GuideTerms:
-    terms = _uniform_terms(model) | (_site_terms(model) if with_site_terms else {})
+def _bond_terms(model: Model) -> dict[str, Term]:
+    """Polynomials beyond pairs in the densities of a site and its neighbour. They bind flavours into lumps, or a doubly
+    occupied site to a hole, and keep rare densities from being far rarer in the guide than in the ground state."""
+    if not 2 < model.flavors <= _MOST_TABULATED_FLAVORS or model.has_staggered_vacua:
+        return {}  # there they gain less than the third of a hop's time that they cost
+    grid = np.linspace(-1, 1, model.flavors + 1)
+    polynomials = np.polynomial.chebyshev.chebvander(grid, min(model.flavors, _SITE_DEGREE)).T
+    polynomials = np.column_stack([polynomials, np.arange(len(polynomials)) == 0])  # only the constant sees the wall
+    terms = {}
+    for low, high in itertools.combinations_with_replacement(range(len(polynomials)), 2):
+        if low + high > 2 and (low == 0 or low + high <= _BOND_DEGREE):
+            table = np.outer(polynomials[low], polynomials[high]) * model.flavors / (low + high) ** 2
+            terms[f"bond_{low}_{high}"] = {"bond": (table + table.T).ravel()}
+    return terms
+
+
+def _jastrow(model: Model, with_local_terms: bool) -> GuideTerms:
+    terms = _uniform_terms(model) | (_site_terms(model) | _bond_terms(model) if with_local_terms else {})
     kind = "total" if model.flavors > 1 else "same"
     start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
     start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)
@@ -177,6 +199,6 @@ def _jastrow(model: Model, with_site_terms: bool) -> GuideTerms:
     return GuideTerms(terms, {name: value for name, value in start.items() if name in terms})
 
 
-def guide_terms(kind: str, model: Model, with_site_terms: bool = True) -> GuideTerms:
+def guide_terms(kind: str, model: Model, with_local_terms: bool = True) -> GuideTerms:
     """Stored runs rest on what each name means, so terms may be added, but never changed."""
-    return _jastrow(model, with_site_terms) if kind == "jastrow" else {"alpha": _alpha, "six": _six}[kind](model)
+    return _jastrow(model, with_local_terms) if kind == "jastrow" else {"alpha": _alpha, "six": _six}[kind](model)

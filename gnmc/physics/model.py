@@ -77,6 +77,11 @@ class Model(ABC):
         return (-1.0) ** np.arange(self.sites)
 
     @property
+    def has_staggered_vacua(self) -> bool:
+        """It is half filled, and its interaction does not oppose a staggered density, so that σ is its softest mode."""
+        return self.is_half_filled and bool(self.stagger @ self.interaction()[0] @ self.stagger <= 0)
+
+    @property
     def site_energies(self) -> Floats:
         return self.mass * self.stagger + (np.array(self.potential) if self.potential else 0.0)
 

@@ -20,6 +20,14 @@ class Operation:
     def sites(self, count: int) -> Ints:
         return (self.shift + (-1) ** self.reflects * np.arange(count)) % count
 
+    def turn(self, count: int) -> int:
+        """It is a shift by this much, after any reflection about the middle of the chain."""
+        return (self.shift + self.reflects) % count
+
+    def stagger_after(self, model: Model) -> Floats:
+        """σ of a state's image is its own density times this."""
+        return model.stagger[self.sites(model.sites)] * (-1) ** self.swaps_holes
+
 
 @functools.lru_cache(maxsize=16)
 def symmetries(model: Model) -> tuple[Operation, ...]:

@@ -13,12 +13,12 @@ from gnmc.physics.observables import ForwardPlan, Observable, plan_forward_walki
 GuideKind = Literal["jastrow", "alpha", "six"]
 Adapt = Literal["warmup", "always", "never"]
 
-# Of the method. A run keeps the one that it was begun with. Revision 1 has one start for all walkers, no site terms
+# Of the method. A run keeps the one that it was begun with. Revision 1 has one start for all walkers, no local terms
 # and no tiers, and it updates the Jastrow guide after each step, as it does the paper's.
 REVISION = 2
 
 _MOST_FAMILIES, _SMALLEST_FAMILY = 12, 32
-_REVIEW_GROWTH = 12  # the time to the next review is the run's length over this
+_REVIEW_GROWTH = 7  # the time to the next review is the run's length over this
 SAMPLE_SIZE = 512  # walkers that a review looks at
 
 
@@ -60,7 +60,7 @@ class Point:
 
     @property
     def guide_terms(self) -> GuideTerms:
-        return guide_terms(self.guide.kind, self.model, with_site_terms=self.revision > 1)
+        return guide_terms(self.guide.kind, self.model, with_local_terms=self.revision > 1)
 
     @property
     def forward_plan(self) -> ForwardPlan | None:

@@ -53,6 +53,10 @@ def step_metric(model: Model, factors: Factors) -> Floats:
         slopes(factors.square, "square") * model.flavors / math.sqrt(model.sites),
         slopes(factors.order, "order") / math.sqrt(counts["order"]),
     ]
+    if len(factors.bond_ratios):
+        side = model.flavors + 2
+        table = factors.terms[:, factors.bond :][:, : side**2].reshape(-1, side, side)[:, :-1, :-1]
+        parts.append(np.diff(table).reshape(len(table), -1) * 2 / side)
     metric = sum(np.einsum("if,jf->ij", part, part, optimize=len(part) > 100) for part in parts)
     return metric + 1e-6 * np.eye(len(factors.parameters))
 

@@ -17,6 +17,7 @@ from gnmc.compiler.vectors import (
     shifted,
     store,
 )
+from gnmc.walk.bonds import update_bonds
 from gnmc.walk.factors import OWN, SHARED, Factors
 from gnmc.walk.hop import (
     choose_flavor,
@@ -75,6 +76,8 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
         if walker[lattice.own + flavor * lattice.span + move] > 0:
             toggle_moves(lattice, walker, move, flavor)
+            if len(factors.bond_hops):
+                update_bonds(lattice, pointer(factors.bond_hops), walker, move)
         else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
             slots[_MOVE + slot] = -1
 

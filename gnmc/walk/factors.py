@@ -7,9 +7,10 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.vectors import LANES, aligned_zeros, padded
+from gnmc.compiler.vectors import LANES, aligned_zeros, padded, pointer, shifted
 from gnmc.physics.guides import FEATURES, Term, feature_counts, free_state
 from gnmc.physics.model import Model
+from gnmc.walk.bonds import tabulate_bonds
 from gnmc.walk.lattice import SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
 
 OWN, SHARED = 0, 1
@@ -22,6 +23,7 @@ class Factors(NamedTuple):
     total: int
     linear: int
     square: int
+    bond: int
     order: int
     has_same: bool
     amplitude: float
@@ -33,17 +35,20 @@ class Factors(NamedTuple):
     insert: Floats  # [OWN or SHARED, site, move]: the effect of a particle on that site
     hop: Floats  # [OWN or SHARED, hop, move]: the effect of a hop
     order_ratios: Floats  # [particles on even sites, lane]
+    bond_ratios: Floats  # both are empty if no term is a table over bonds
+    bond_hops: Floats
 
 
 def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Factors:
     counts = feature_counts(model)
+    counts["bond"] *= any("bond" in term for term in terms)
     *offsets, size = np.cumsum([0, *(padded(counts[kind]) for kind in FEATURES)]).tolist()
     table = aligned_zeros(len(terms), size)
     for row, term in zip(table, terms, strict=True):
         for kind, values in term.items():
             start = offsets[FEATURES.index(kind)]
             row[start : start + len(values)] = values
-    same, total, linear, square, order = offsets
+    same, total, linear, square, bond, order = offsets
     rows, length = factor_shape(model)
     order_ratios = aligned_zeros(counts["order"], LANES)
     order_ratios[:] = 1
@@ -54,6 +59,7 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         total,
         linear,
         square,
+        bond,
         order,
         bool(table[:, same:total].any()),
         model.amplitude,
@@ -63,6 +69,8 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         aligned_zeros(2, rows, length),
         aligned_zeros(2, 2 * rows, length),
         order_ratios,
+        aligned_zeros(counts["bond"], LANES),
+        aligned_zeros(counts["bond"], 6, LANES),
     )
 
 
@@ -103,6 +111,8 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
         factors.empty[move] = factors.amplitude * math.exp(exponent)
 
     _tabulate_pairs(lattice, factors)
+    bond_table = shifted(pointer(coefficients), factors.bond)
+    tabulate_bonds(lattice.flavors, bond_table, factors.bond_ratios, factors.bond_hops)
 
     ratios = factors.order_ratios
     for filling in range(len(ratios) - 1):

@@ -18,6 +18,7 @@ from gnmc.compiler.vectors import (
     splat,
     store,
 )
+from gnmc.walk.bonds import add_bond_changes, count_bonds
 from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, WIDTH, Lattice
 from gnmc.walk.rebuild import open_ratios, order_ratios
@@ -119,6 +120,8 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         _add_pair_changes(sites, distances, density, inflow, rate, shifted(changes, factors.same))
 
     _inflow(lattice, walker, 0, lattice.flavors, order_table, rates, inflow)
+    if len(factors.bond_ratios):
+        add_bond_changes(lattice, walker, rates, shifted(changes, factors.bond))
     traffic_before = rates[2 * sites - 2] + rates[2 * sites - 1]
     for site in range(sites):
         density[site] = walker[DENSITY + site]
@@ -155,6 +158,8 @@ def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Poi
         features[factors.square + site] = density[site] ** 2
     extend(lattice, density)
     correlate(sites, distances, density, density, shifted(features, factors.total))
+    if len(factors.bond_ratios):
+        count_bonds(lattice, walker, shifted(features, factors.bond))
     for parameter in range(len(factors.parameters)):
         term = shifted(pointer(factors.terms), parameter * factors.terms.shape[1])
         values[parameter] = (

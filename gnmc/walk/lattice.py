@@ -14,11 +14,13 @@ WIDTH = LANES - 1  # the last of these sums is the total rate Γ
 LANE_SUMS = LANES  # each lane's rate, without the last factor
 POTENTIAL = 2 * LANES
 ON_EVEN_SITES = POTENTIAL + 1  # an integer
-DENSITY = ON_EVEN_SITES + 1
+DENSITY = ON_EVEN_SITES + 1  # of each site, and then of a wall
 
 # Columns of `Lattice.moves`.
 SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW = range(6)
 MOVE_COLUMNS = 6
+
+AROUND = 9  # columns of `Lattice.around`
 
 NEAR_SITES = 4  # the potential's tables list at least this many sites for a move
 
@@ -35,6 +37,7 @@ class Lattice(NamedTuple):
     own: int
     size: int  # doubles per walker
     moves: Ints  # per move: its sites, the same move on the two next bonds, ...
+    around: Ints  # per move: the four sites around its bond, and the first move of each of the five bonds
     site_rows: Ints  # where each site's row starts in a table of factors
     # A move changes the potential by its constant + Σ slope × density over a few sites.
     potential_sites: Ints
@@ -53,7 +56,7 @@ def is_folded(model: Model) -> bool:
 def walker_offsets(model: Model) -> tuple[int, int, int, int, int]:
     """Offsets of `occupation`, `shared`, `available` and `own` in a walker, and its size."""
     span = padded(2 * model.sites)
-    occupation = DENSITY + model.sites
+    occupation = DENSITY + model.sites + 1
     shared = padded(occupation + padded(model.sites * model.flavors) // 8)
     available = shared if is_folded(model) else shared + span
     own = available + (LANES * model.flavors if is_folded(model) else span)
@@ -98,6 +101,8 @@ def make_lattice(model: Model) -> Lattice:
         site_rows = row_length * np.arange(sites)
         moves[:, FACTOR_ROW] = move * row_length
 
+    near_sites = bond[:, None] + np.arange(-1, 3)
+    near_sites = near_sites % sites if model.is_ring else np.where(near_sites == near_sites % sites, near_sites, sites)
     pair, field = model.diagonal_tables()
     constants = 0.5 * (pair[source, source] + pair[target, target]) - pair[source, target]
     return Lattice(
@@ -108,6 +113,7 @@ def make_lattice(model: Model) -> Lattice:
         padded(2 * sites),
         *walker_offsets(model),
         moves,
+        np.hstack([near_sites, 2 * ((bond[:, None] + np.arange(-2, 3)) % sites)]).astype(np.int16),
         site_rows,
         *_sparse_rows(pair[target] - pair[source]),
         constants + field[target] - field[source],

@@ -4,8 +4,6 @@ At each review, families that have come to look alike are merged, and one whose 
 is dropped. Any that are left over stay in the population, where the error bars span them.
 """
 
-import itertools
-
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
@@ -15,9 +13,10 @@ from gnmc.spec.settings import Point
 from gnmc.walk.reconfigure import GROWTH, MEMBERS, SHARE, Ensemble
 
 _RESTORING_TIME = 32.0  # after the warm-up: long against fast modes, so that it adds no population bias
-_TESTS = ((5, 8.0), (10, 5.0))  # reviews to look back on, and the t statistic that is clear over so few
+_TESTS = ((4, 10.0), (8, 5.0))  # reviews to look back on, and the t statistic that is clear over so few
 _DECISIVE = 3.0  # energy difference × time: below this, tunnelling too rare to see could still mix two states
 _LEAST_SPREAD = 0.15  # particles
+_FEWEST_SEEN = 8
 
 
 def starting_states(point: Point, random: np.random.Generator) -> list[Floats]:
@@ -61,29 +60,32 @@ class Race:
         history[:] = np.vstack([history[1:], excess])
 
         racing = [index for index in np.unique(self._family).tolist() if sums[index, SHARE]]
-        racing = self._merge_lookalikes(racing, shape_of(self._point.model, densities), family.copy())
-        racing = [one for one in racing if not any(self._is_beaten(one, other, step) for other in racing)] or racing
+        if len(racing) > 1:
+            racing = self._merge_lookalikes(racing, shape_of(self._point.model, densities), family)
+            racing = self._unbeaten(racing, step)
         sums[:, SHARE] = np.isin(np.arange(len(sums)), racing) / len(racing)
         return record
 
     def _merge_lookalikes(self, racing: list[int], shapes: Floats, family: Ints) -> list[int]:
         """Two families are alike if, in every number, they differ by less than the narrower one's own walkers do."""
-        seen = {one: shapes[family == one] for one in racing if np.sum(family == one) >= 8}
-        means = {one: rows.mean(axis=0) for one, rows in seen.items()}
-        spreads = {one: np.maximum(rows.std(axis=0), _LEAST_SPREAD) for one, rows in seen.items()}
+        members = 1.0 * (np.array(racing)[:, None] == family)
+        counts = members.sum(axis=1, keepdims=True)
+        means, squares = (members @ values / np.maximum(counts, 1) for values in (shapes, shapes**2))
+        spreads = np.sqrt(np.maximum(squares - means**2, _LEAST_SPREAD**2)) * (counts >= _FEWEST_SEEN)
+        is_alike = np.all(np.abs(means[:, None] - means) < np.minimum(spreads[:, None], spreads), axis=-1)
         left = set(racing)
-        for one, other in itertools.combinations(seen, 2):
-            if {one, other} <= left and np.all(
-                np.abs(means[one] - means[other]) < np.minimum(spreads[one], spreads[other])
-            ):
+        for one, other in np.array(racing)[np.argwhere(np.triu(is_alike, 1))].tolist():
+            if {one, other} <= left:
                 self._family[self._family == other] = one
                 left.remove(other)
         return sorted(left)
 
-    def _is_beaten(self, one: int, other: int, step: int) -> bool:
-        differences = self.state["history"][:, one] - self.state["history"][:, other]
+    def _unbeaten(self, racing: list[int], step: int) -> list[int]:
+        energies, is_beaten = self.state["history"][:, racing], np.zeros(len(racing), bool)
         for count, clear in _TESTS:
-            recent = differences[-count:]
-            if recent.mean() > max(clear * recent.std(ddof=1) / count**0.5, _DECISIVE / (step * self._point.walk.beta)):
-                return True
-        return False
+            recent = energies[-count:, :, None] - energies[-count:, None, :]
+            least = np.maximum(
+                clear * recent.std(axis=0, ddof=1) / count**0.5, _DECISIVE / (step * self._point.walk.beta)
+            )
+            is_beaten |= np.any(recent.mean(axis=0) > least, axis=1)
+        return np.array(racing)[~is_beaten].tolist() or racing

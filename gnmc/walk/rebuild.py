@@ -17,6 +17,7 @@ from gnmc.compiler.vectors import (
     splat,
     store,
 )
+from gnmc.walk.bonds import apply_bonds
 from gnmc.walk.factors import OWN, SHARED, Factors
 from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH, Lattice
 
@@ -64,7 +65,7 @@ def _recount(lattice: Lattice, walker: Pointer) -> None:
             count += occupation[flavor * lattice.sites + site]
         density[site] = count
         on_even_sites += count * (1 - (site & 1))
-    as_integers(walker)[ON_EVEN_SITES] = on_even_sites
+    as_integers(walker)[ON_EVEN_SITES], density[lattice.sites] = on_even_sites, lattice.flavors + 1
 
     partners, pairs = pointer(lattice.partner_sites), pointer(lattice.partner_pairs)
     width, potential = lattice.partner_sites.shape[1], 0.0
@@ -93,6 +94,8 @@ def rebuild(
             _recount(lattice, walker)
         for move in range(0, span, LANES):
             store(shared, move, load(pointer(factors.empty), move))
+        if len(factors.bond_ratios):
+            apply_bonds(lattice, factors.bond_ratios, walker, shared)
 
         for flavor in range(lattice.flavors):
             occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)

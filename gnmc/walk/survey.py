@@ -1,10 +1,10 @@
-"""ω and its derivatives at given states, under any parameters of the guide."""
+"""The kernels of the tuner: ω and its derivatives at given states under any parameters, and random hops."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.vectors import aligned_zeros, as_bytes, pointer, shifted
 from gnmc.walk.advance import HOP_SCRATCH
@@ -52,3 +52,23 @@ def survey(lattice: Lattice, factors: Factors, parameters: Floats, states: Array
         lattice, trial, np.ascontiguousarray(states).reshape(count, -1), result, aligned_zeros(1, lattice.size), scratch
     )
     return result
+
+
+@Kernel
+def hop_at_random(states: Array, bonds: int, hops: Ints, variates: Floats, choices: Ints) -> None:
+    """Makes some hops in each state, each drawn evenly from those that are open. Leaves the first one's `choices`."""
+    sites = states.shape[2]
+    for index, state in enumerate(states):
+        for hop in range(hops[index]):
+            count = 0
+            for row in state:
+                for bond in range(bonds):
+                    count += row[bond] != row[bond + 1 if bond + 1 < sites else 0]
+            choices[index], left = choices[index] if hop else count, int(variates[index, hop] * count)
+            for row in state:
+                for bond in range(bonds if left >= 0 else 0):
+                    right = bond + 1 if bond + 1 < sites else 0
+                    left -= row[bond] != row[right]
+                    if left < 0:
+                        row[bond], row[right] = row[right], row[bond]
+                        break

@@ -1,0 +1,83 @@
+"""The states that stand for all others under a sector's symmetries, and the hops between them."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import TypeVar
+
+import numpy as np
+
+from gnmc.base.arrays import Floats, Ints
+from gnmc.exact.kernels import connect, describe, find_basis, find_fixing
+from gnmc.exact.sectors import Sector
+from gnmc.exact.states import make_state
+from gnmc.exact.tables import make_tables
+from gnmc.physics.model import Model
+
+_PIECE = 1 << 20  # sites × states that a thread takes at a time
+
+Value = TypeVar("Value")
+
+
+class Basis:
+    """All hops have one amplitude, so a column and a code give an entry of the Hamiltonian."""
+
+    def __init__(self, model: Model, sector: Sector, pool: Executor) -> None:
+        self.model, self.sector, self._pool = model, sector, pool
+        self._tables, self._piece = make_tables(model, sector), _PIECE // model.sites
+        self.labels, self.norms = map(np.concatenate, zip(*self._split(sector.labels(model.sites), _PIECE, self._find)))  # noqa: B905
+        self.size = len(self.labels)
+        self.potential, self.starts = np.empty(self.size), np.zeros(self.size + 1, np.int64)
+        pair, field = model.diagonal_tables()
+
+        def fill_diagonal(rows: slice) -> None:
+            densities, self.starts[1:][rows] = self._describe(rows)
+            self.potential[rows] = np.einsum("sx,sx->s", densities @ pair / 2 + field, densities)
+
+        self.in_pieces(fill_diagonal)
+        # Gershgorin's bound, in the basis of plain configurations.
+        self.ceiling = float(np.max(self.potential + model.amplitude * (self.starts[1:] + 2), initial=0))
+        np.cumsum(self.starts, out=self.starts)
+        self.columns = np.empty(self.starts[-1], np.uint32)
+        self.codes = np.empty(self.starts[-1] * sector.has_signs(model), np.uint16)
+        self._connect()
+
+    def in_pieces(self, function: Callable[[slice], Value]) -> list[Value]:
+        return self._split(self.size, self._piece, function)
+
+    def over_densities(self, function: Callable[[slice, Floats], Value]) -> list[Value]:
+        """Calls the function on each piece of the basis, with the total densities of its states."""
+        return self.in_pieces(lambda rows: function(rows, self._describe(rows)[0]))
+
+    def fixing_signs(self) -> tuple[Ints, Ints]:
+        """The states that more than the identity may fix, and for each operation its sign if it does, or else 0."""
+        (rows,) = np.nonzero(self.norms > 1)
+        signs = np.zeros((len(rows), len(self.sector.operations)), np.int8)
+        find_fixing(self._tables, self.labels[rows], signs, make_state(self._tables))
+        return rows, signs
+
+    def _split(self, count: int, piece: int, function: Callable[[slice], Value]) -> list[Value]:
+        pieces = [slice(first, min(first + piece, count)) for first in range(0, count, piece)]
+        return list((self._pool.map if len(pieces) > 1 else map)(function, pieces))
+
+    def _find(self, labels: slice) -> tuple[Ints, Floats]:
+        found, norms = np.empty(labels.stop - labels.start, np.int64), np.empty(labels.stop - labels.start)
+        count = find_basis(self._tables, labels.start, found, norms, not self.sector.momenta, make_state(self._tables))
+        return found[:count].copy(), norms[:count].copy()
+
+    def _describe(self, rows: slice) -> tuple[Floats, Ints]:
+        labels = self.labels[rows]
+        densities, hop_counts = np.zeros((len(labels), self.model.sites)), np.zeros(len(labels), np.int64)
+        describe(self._tables, labels, densities, hop_counts, make_state(self._tables))
+        return densities, hop_counts
+
+    def _connect(self) -> None:
+        count = self.sector.labels(self.model.sites)
+        shift = (count // max(self.size, 1)).bit_length()
+        buckets = np.searchsorted(self.labels, np.arange((count >> shift) + 2) << shift)
+
+        def fill(rows: slice) -> None:
+            entries = slice(self.starts[rows.start], self.starts[rows.stop])
+            outputs = self.columns[entries], self.codes[entries], make_state(self._tables)
+            connect(self._tables, self.labels, buckets, shift, self.labels[rows], *outputs)
+
+        self.in_pieces(fill)
