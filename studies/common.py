@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gnmc.physics.gross_neveu import GrossNeveu
+
 GNMC = [sys.executable, "-m", "gnmc"]
 CONFIGS, RUNS = Path("configs"), Path("runs")
 
@@ -17,6 +19,11 @@ def cli(*arguments: object) -> list[dict[str, Any]]:
     if done.returncode:
         sys.exit(done.returncode)
     return json.loads(done.stdout)
+
+
+def gross_neveu(result: Any) -> GrossNeveu:
+    assert isinstance(result.model, GrossNeveu)
+    return result.model
 
 
 def report(path: Path, title: str, rows: Sequence[dict[str, object]]) -> None:

@@ -11,7 +11,7 @@ from gnmc import Estimate
 from gnmc.analysis.result import Result
 from gnmc.physics.model import LargeNf
 from gnmc.report.drawing import draw_estimates, new_figure, save
-from studies.common import CONFIGS, RUNS, cli, report
+from studies.common import CONFIGS, RUNS, cli, gross_neveu, report
 
 FOLDER = RUNS / "continuum"
 
@@ -34,10 +34,10 @@ def against_coupling(
     for axes, count in zip(panels, flavors, strict=True):
         for sites in sorted({result.model.sites for result in results}):
             series = [result for result in results if (result.model.flavors, result.model.sites) == (count, sites)]
-            couplings = [result.model.coupling for result in series]
+            couplings = [gross_neveu(result).coupling for result in series]
             color = draw_estimates(axes, couplings, list(map(measured, series)), label=f"$L$ = {sites}")
             grid = np.linspace(min(couplings), max(couplings), 100)
-            limits = [replace(series[0].model, coupling=coupling).large_nf() for coupling in grid]
+            limits = [replace(gross_neveu(series[0]), coupling=coupling).large_nf() for coupling in grid]
             axes.plot(grid, [predicted(limit) for limit in limits if limit], "--", color=color, linewidth=1)
         axes.plot([], [], "--", color="0.3", linewidth=1, label="large $N_f$")
         axes.set(title=f"$N_f$ = {count}", xlabel="$g$", ylabel=label)
@@ -49,9 +49,11 @@ def against_size(results: Sequence[Result]) -> Figure:
     flavors = sorted({result.model.flavors for result in results})
     figure, panels = new_figure(len(flavors), columns=len(flavors))
     for axes, count in zip(panels, flavors, strict=True):
-        for coupling in sorted({result.model.coupling for result in results}):
+        for coupling in sorted({gross_neveu(result).coupling for result in results}):
             series = [
-                result for result in results if (result.model.flavors, result.model.coupling) == (count, coupling)
+                result
+                for result in results
+                if (result.model.flavors, gross_neveu(result).coupling) == (count, coupling)
             ]
             draw_estimates(
                 axes,
@@ -75,7 +77,7 @@ def main() -> None:
     )
     save(against_size(results), FOLDER / "finite-size.png")
     rows = [
-        {"L": result.model.sites, "Nf": result.model.flavors, "g": result.model.coupling}
+        {"L": result.model.sites, "Nf": result.model.flavors, "g": gross_neveu(result).coupling}
         | {"mass": mass(result), "large-Nf mass": f"{limit.fermion_mass:.4f}"}
         | {"√⟨σ²⟩": condensate(result), "large-Nf σ": f"{limit.condensate:.4f}"}
         | {"binder": result.observables["binder"], "warnings": len(result.warnings)}

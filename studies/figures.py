@@ -11,7 +11,7 @@ from gnmc.analysis.result import Result
 from gnmc.report.drawing import draw_estimates, new_figure, save
 from gnmc.report.point_plots import energy_trace, parameter_trace
 from studies import table1
-from studies.common import CONFIGS, RUNS, cli
+from studies.common import CONFIGS, RUNS, cli, gross_neveu
 
 FOLDER = RUNS / "figures"
 
@@ -36,7 +36,7 @@ def draw_errors(
         for result in results:
             if label(result) == name and result.analysis:
                 energy = result.analysis.corrected if corrected else result.analysis.uncorrected
-                exact, place = reference[result.model.coupling], getattr(result.walk, key)
+                exact, place = reference[gross_neveu(result).coupling], getattr(result.walk, key)
                 places.append(place + 0.006 * index if key == "beta" else place * 1.03**index)  # apart, to be legible
                 errors.append(gnmc.Estimate(100 * (energy.value - exact) / abs(exact), 100 * energy.error / abs(exact)))
         draw_estimates(axes, places, errors, label=name, linestyle="-", marker="osD^v"[index])
@@ -61,7 +61,7 @@ def alpha_traces(exact: dict[float, float]) -> Figure:
     figure, (left, right) = new_figure(2, r"$L=10$, $N_f=2$, $g=3$, $K=10$, $\beta=0.5$")
     parameter_trace(left, result)
     energy_trace(right, result)
-    right.axhline(exact[result.model.coupling], color="k", linestyle="--", linewidth=1, label="exact")
+    right.axhline(exact[gross_neveu(result).coupling], color="k", linestyle="--", linewidth=1, label="exact")
     right.legend(fontsize="small")
     return figure
 
@@ -78,14 +78,14 @@ def six_traces() -> Figure:
 
 def main() -> None:
     def by_coupling(result: Result) -> str:
-        return f"$g$ = {result.model.coupling:g}"
+        return f"$g$ = {gross_neveu(result).coupling:g}"
 
     def by_guide(result: Result) -> str:
         return "one parameter" if result.guide.kind == "alpha" else "six parameters"
 
     exact, by_walkers, six_flavors = table1.run_and_solve(), run("walkers"), run("six_flavors")
     both_guides = run("six", "--set", "guide.kind=alpha", folder="one") + run("six")
-    best = {one.model.coupling: one.energy_per_flavor.value for one in gnmc.extrapolate(FOLDER / "six_flavors")}
+    best = {gross_neveu(one).coupling: one.energy_per_flavor.value for one in gnmc.extrapolate(FOLDER / "six_flavors")}
     figures = {
         "1-traces": alpha_traces(exact),
         "2-walkers": error_figure(

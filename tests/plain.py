@@ -1,5 +1,9 @@
-"""Plain twins of the kernels, written from the definitions: fermion signs, determinants and dense matrices."""
+"""Plain twins of the kernels, written from the definitions: fermion signs, determinants and dense matrices.
 
+The walk itself has its twin in gnmc/physics/plain_walk.py.
+"""
+
+import functools
 import itertools
 
 import numpy as np
@@ -9,11 +13,11 @@ from gnmc.physics.guides import feature_counts, guide_terms
 
 def hopping_matrix(model, particles):
     """One particle's Hamiltonian."""
-    boundary = model.boundary
+    boundary, hopping = model.boundary, getattr(model, "hopping", 0.5)
     if boundary == "auto":
         boundary = "periodic" if particles % 2 else "antiperiodic"
-    matrix = -0.5 * np.eye(model.sites, k=1)
-    matrix[0, -1] = -0.5 * {"periodic": 1, "antiperiodic": -1, "open": 0}[boundary]
+    matrix = -hopping * np.eye(model.sites, k=1)
+    matrix[0, -1] = -hopping * {"periodic": 1, "antiperiodic": -1, "open": 0}[boundary]
     return matrix + matrix.T
 
 
@@ -25,8 +29,11 @@ def squared_differences(model, density):
 
 def potential(model, occupation):
     density = occupation.sum(axis=0).astype(float)
-    staggered = density[::2].sum() - density[1::2].sum()
-    return -(model.coupling**2) / (8 * model.flavors) * squared_differences(model, density) + model.mass * staggered
+    external = model.mass * (density[::2].sum() - density[1::2].sum()) + sum(map(np.multiply, model.potential, density))
+    if model.name == "gross-neveu":
+        return external - model.coupling**2 / (8 * model.flavors) * squared_differences(model, density)
+    distant = sum(v * pair_sum(model, density, density, d) for d, v in enumerate([model.v, *model.tail], 1))
+    return external + model.u / 2 * density @ (density - 1) + distant
 
 
 def hops(model, occupation):
@@ -85,18 +92,24 @@ def log_jastrow(model, kind, parameters, occupation):
         "total": [pair_sum(model, density, density, d) for d in range(counts["total"])],
         "linear": density,
         "square": density**2,
+        "bond": bond_counts(model, density),
         "order": np.arange(counts["order"]) == density[::2].sum(),
     }
     return parameters @ [sum(values @ features[name] for name, values in term.items()) for term in _terms(model)]
 
 
-_known_terms = {}
+def bond_counts(model, density):
+    wall = [model.flavors + 1]
+    row = [*density, density[0]] if model.is_ring else [*wall, *density, *wall]
+    counts = np.zeros((model.flavors + 2,) * 2)
+    for left, right in itertools.pairwise(row):
+        counts[int(left), int(right)] += 1
+    return counts.ravel()
 
 
+@functools.cache
 def _terms(model):
-    if model not in _known_terms:
-        _known_terms[model] = list(guide_terms("jastrow", model).terms.values())
-    return _known_terms[model]
+    return list(guide_terms("jastrow", model).terms.values())
 
 
 def log_guide(model, kind, parameters, occupation):
@@ -125,13 +138,3 @@ def moments(model, occupation):
     sigma = (density[::2].sum() - density[1::2].sum()) / model.sites
     distances = range(model.sites if model.boundary == "open" else model.sites // 2 + 1)
     return np.array([sigma, sigma**2, sigma**4, *(pair_sum(model, density - 0.5, density - 0.5, d) for d in distances)])
-
-
-def corrected_energy(log_weights, window, beta, flavors):
-    carried = np.array(
-        [
-            np.exp(log_weights[max(n - window, 0) : n].sum() + log_weights.mean() * max(window - n, 0))
-            for n in range(len(log_weights))
-        ]
-    )
-    return -np.log(np.average(np.exp(log_weights), weights=carried)) / (beta * flavors)

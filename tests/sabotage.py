@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import io
 import itertools
 import os
 import signal
@@ -10,7 +11,9 @@ from pathlib import Path
 
 from gnmc.base import resources
 from gnmc.cli import main
+from gnmc.jobs import dealer
 from gnmc.storage import lock, writer
+from gnmc.walk import costs
 
 
 def tear_write(number):
@@ -37,7 +40,43 @@ def on_host(name):
     """A node whose flock is invisible to the others."""
     fcntl.flock = lambda *arguments: None
     lock.socket.gethostname = lambda: name
-    lock.SILENCE_SECONDS = 3.0
+    lock.PULSE_SECONDS, lock.SILENCE_SECONDS = 0.1, 2.0
+
+
+def stuck_flock():
+    """NFSv3 keeps the lock of a client that has died."""
+
+    def held(*arguments):
+        raise BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+
+    fcntl.flock = held
+
+
+def mandatory_flock():
+    """Under SMB, a locked file refuses every other descriptor, even its holder's."""
+    locked, open_descriptor, open_stream = set(), os.open, io.open
+
+    def guarded(function):
+        def call(path, *arguments, **options):
+            if not isinstance(path, int) and os.path.exists(path) and os.stat(path).st_ino in locked:
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return function(path, *arguments, **options)
+
+        return call
+
+    fcntl.flock = lambda file, how: locked.add(os.fstat(file if isinstance(file, int) else file.fileno()).st_ino)
+    os.open, io.open = guarded(open_descriptor), guarded(open_stream)
+
+
+def eager_ranks():
+    """Shares populations that are far too small to gain from it."""
+    costs._RANK_SECONDS, dealer._WORTH_REGROUPING = 1e-9, 0.0
+
+
+def foreign_numba():
+    import numba.extending
+
+    del numba.extending.register_model
 
 
 def in_cgroup(folder):

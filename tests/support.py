@@ -1,17 +1,25 @@
 """Short ways to make specs, run the CLI and read reference values."""
 
+import contextlib
 import csv
+import io
 import json
+import logging
 import os
+import shutil
+import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
+import pytest
 
 import gnmc
+from gnmc.cli import main
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
 from gnmc.walk.population import Population
@@ -19,10 +27,13 @@ from gnmc.walk.population import Population
 DATA = Path(__file__).parent / "data"
 GNMC = [sys.executable, "-m", "gnmc"]
 EXACT_AT_G2 = -5.9926608182
+RUN = ["run", "spec.toml", "-o", "run", "--checkpoint-interval", "0.001"]
+OBSERVABLES = 'observables = ["binder", "density_correlation", "chiral_gap"]'
 
 
 def spec(**keys):
-    return gnmc.load_spec({}, {"sites": 10, "flavors": 2, "coupling": 2.0, "seed": 1} | keys)
+    coupling = {} if "name" in keys else {"coupling": 2.0}
+    return gnmc.load_spec({}, {"sites": 10, "flavors": 2, "seed": 1} | coupling | keys)
 
 
 def point(**keys):
@@ -31,7 +42,9 @@ def point(**keys):
 
 def population(**keys):
     task = Task(point(**keys), 0)
-    return Population(task.point, task.seed_sequence)
+    walkers = Population(task.point, task.seed_sequence)
+    walkers.begin()
+    return walkers
 
 
 def walk(folder="run", **keys):
@@ -52,6 +65,10 @@ def reference_rows(name):
             yield keys | ({"particles": row["particles"].split()} if "particles" in row else {}), row
 
 
+def chain_rows(method):
+    return [row for row in json.loads((DATA / "chains.json").read_text()) if row["method"] == method]
+
+
 def reference_observables(coupling):
     rows = [(keys, row) for keys, row in reference_rows("observables.csv") if float(row["coupling"]) == coupling]
     return rows[0][0], {row["observable"]: float(row["value"]) for _, row in rows}
@@ -59,6 +76,7 @@ def reference_observables(coupling):
 
 def case_id(value):
     if isinstance(value, dict):
+        value = value.get("model", value)
         return "-".join("+".join(map(str, np.atleast_1d(entry))) for entry in list(value.values())[:6])
     return None
 
@@ -85,7 +103,22 @@ def finish(process, code=0):
 
 
 def cli(*arguments, code=0, **options):
-    return finish(start(*arguments, **options), code)
+    """In this process, which saves the imports, unless options for a new one are given."""
+    if options:
+        return finish(start(*arguments, **options), code)
+    log, interrupt = logging.getLogger("gnmc"), signal.getsignal(signal.SIGINT)
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as output,
+        contextlib.redirect_stderr(io.StringIO()) as errors,
+        mock.patch.object(sys, "argv", ["gnmc", *map(str, arguments)]),
+        mock.patch.object(os, "_exit", sys.exit),
+        mock.patch.multiple(log, handlers=[], level=log.level),
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    signal.signal(signal.SIGINT, interrupt)
+    assert (ending.value.code or 0) == code, errors.getvalue()
+    return subprocess.CompletedProcess(arguments, code, output.getvalue(), errors.getvalue())
 
 
 def cli_json(*arguments, **options):
@@ -111,6 +144,21 @@ def wait_until(condition, process):
         time.sleep(0.01)
 
 
+def running(*arguments, **options):
+    """A run in the folder `run` that has saved some new steps."""
+    before = saved_steps("run")
+    process = start(*RUN, *arguments, **options)
+    wait_until(lambda: saved_steps("run") > before, process)
+    return process
+
+
+def assert_ends_like_an_unbroken_run(*arguments):
+    resumed, unbroken = cli_json(*RUN, *arguments), cli_json("run", "spec.toml", "-o", "unbroken", *arguments)
+    assert_same_traces("run", "unbroken")
+    assert without_cost(resumed) == without_cost(unbroken)
+    assert resumed[0]["complete"]
+
+
 def traces(folder):
     """By plain h5py."""
     found = {}
@@ -130,3 +178,8 @@ def assert_same_traces(one, other):
 
 def sabotaged(how):
     return [sys.executable, str(Path(__file__).with_name("sabotage.py")), how]
+
+
+def mpiexec(ranks):
+    """That of the package mpich, which the dev extra installs."""
+    return [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", str(ranks)]

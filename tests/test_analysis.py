@@ -17,8 +17,8 @@ from gnmc.analysis import series
 from gnmc.analysis.fits import polynomial_fit
 from gnmc.analysis.gamma import mean_error
 from gnmc.analysis.result import analyse
+from gnmc.physics import plain_walk
 from gnmc.spec.tasks import Task
-from tests import plain
 from tests.support import EXACT_AT_G2, assert_agrees, point, spec, walk
 
 
@@ -41,11 +41,13 @@ class MadeUp:
 
     def __post_init__(self):
         self.steps = len(self.energies)
-        self.task = Task(point(kind="alpha", adapt="never", beta=1, warmup=0, steps=self.steps), self.replica)
+        self.task = Task(
+            point(kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps), self.replica
+        )
 
-    def read(self, name, start, stop):
+    def read(self, name, start, stop, stride=1):
         made = {"energy": self.energies, "log_weight": -2 * self.energies, "parameters": np.zeros((1, 1))}
-        return made.get(name, np.ones(self.steps))[start:stop]
+        return made.get(name, np.ones(self.steps))[start:stop:stride]
 
 
 @pytest.mark.parametrize("time", [1, 3, 10, 50, 200])
@@ -79,7 +81,7 @@ def test_correcting_factors_match_their_plain_twin(window, monkeypatch):
     monkeypatch.setattr(series, "_CHUNK_VALUES", 1)  # so that chunks, blocks and windows straddle each other
     energies = -0.5 + 0.02 * ar1(3, 9001)
     found = analyse([MadeUp(energies)], window).energy_per_flavor
-    assert found.value == pytest.approx(plain.corrected_energy(-2 * energies, window, 1, 2), abs=1e-12)
+    assert found.value == pytest.approx(plain_walk.corrected_energy(np.exp(-2 * energies), 1, window) / 2, abs=1e-12)
 
 
 def test_correction_of_a_gaussian_series_is_known():

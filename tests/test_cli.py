@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import pty
+import re
 import sys
 from pathlib import Path
 
@@ -122,17 +123,38 @@ def test_logs_get_plain_flushed_lines_in_a_c_locale():
     assert "[b]" in cli("show", "größe [b]/absent.h5", env=ascii_only, code=2).stderr
 
 
-def test_a_terminal_gets_a_progress_bar():
-    controller, terminal = pty.openpty()
-    process = start("run", write_spec(walk="steps = 30000"), stderr=terminal, env={"TERM": "xterm"})
-    os.close(terminal)
+def all_of(controller):
     shown = b""
     with contextlib.suppress(OSError), open(controller, "rb", buffering=0) as screen:
         while chunk := screen.read(4096):
             shown += chunk
+    return shown
+
+
+def test_a_terminal_gets_a_progress_bar():
+    controller, terminal = pty.openpty()
+    process = start("run", write_spec(walk="steps = 30000"), stderr=terminal, env={"TERM": "xterm"})
+    os.close(terminal)
+    shown = all_of(controller)
     assert "E0/Nf" in process.communicate()[0]
     assert b"%" in shown
     assert b"0:00:" in shown
+
+
+def test_a_narrow_terminal_splits_no_number():
+    (result,) = gnmc.run(write_spec(), "run")
+    controller, terminal = pty.openpty()
+    with start("show", "run", stdout=terminal, env={"TERM": "xterm", "COLUMNS": "40"}):
+        os.close(terminal)
+        lines = re.sub(r"\x1b\[[\d;]*m", "", all_of(controller).decode()).splitlines()
+    assert max(map(len, lines)) <= 40
+    for estimate in (result.energy_per_flavor, result.uncorrected_energy_per_flavor, result.energy_per_site):
+        assert any(str(estimate) in line for line in lines)
+
+
+def test_close_couplings_have_their_own_labels():
+    table = cli("run", write_spec(walk="steps = 20"), "--set", "g=[1.0000001, 1.0000002]")
+    assert all(text in output for text in ("1.0000001", "1.0000002") for output in (table.stdout, table.stderr))
 
 
 def test_no_text_becomes_a_formula():

@@ -1,9 +1,6 @@
-"""Job arrays, MPI, limits on cores, and hostile installs."""
+"""Job arrays, and limits on cores and memory."""
 
 import os
-import shutil
-import signal
-import sys
 from pathlib import Path
 
 import pytest
@@ -16,6 +13,7 @@ from tests.support import (
     cli,
     cli_json,
     finish,
+    mpiexec,
     sabotaged,
     saved_steps,
     start,
@@ -24,7 +22,7 @@ from tests.support import (
     write_spec,
 )
 
-MPI = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "3", *GNMC]
+MPI = [*mpiexec(3), *GNMC]
 SCAN = "sites = 6\nflavors = 2\ncoupling = [1.0, 2.0]"
 
 
@@ -62,27 +60,37 @@ def test_a_point_is_incomplete_until_all_its_replicas_are_done():
 @pytest.mark.parametrize("launch", [{"command": GNMC}, {"command": MPI}], ids=["local", "mpi"])
 def test_one_failing_task_spares_the_others(launch):
     write_spec(model=SCAN, walk="steps = 400\nreplicas = 2")
-    Path("run", f".{cli_json('check', 'spec.toml')[0]['file']}.lock").mkdir(parents=True)
+    Path("run").mkdir()
+    Path("run", f".{cli_json('check', 'spec.toml')[0]['file']}.turns").touch()
     done = cli("run", "spec.toml", "-o", "run", *["--mpi"] * (launch["command"] is MPI), code=1, **launch)
     assert done.stderr.count("g=1 K=500 beta=1 replica 0 failed") == 1
     assert [record["progress"] for record in cli_json("show", "run")] == [0.5, 1]
 
 
-def test_mpi_reports_bad_input_once():
-    assert cli("run", "absent.toml", "--mpi", command=MPI, code=2).stderr.count("absent.toml") == 1
+@pytest.mark.parametrize(
+    ("selection", "tasks"),
+    [("2-4", [2, 3, 4]), ("1/3", [1, 4]), ("0,5", [0, 5]), ("7/8", []), (range(1, 3), [1, 2])],
+    ids=str,
+)
+def test_one_job_takes_a_range_or_a_share(selection, tasks):
+    files = [task["file"] for task in cli_json("check", write_spec(walk="steps = 20\nwarmup = 5\nreplicas = 6"))]
+    gnmc.run("spec.toml", "run", task=selection)
+    assert sorted(path.name for path in Path("run").glob("*.h5")) == [files[task] for task in tasks]
 
 
-def test_mpi_ranks_save_on_a_signal():
-    write_spec(model=SCAN, walk="steps = 1e9")
-    process = start("run", "spec.toml", "-o", "run", "--mpi", command=MPI)
-    wait_until(lambda: len(list(Path("run").glob("*.h5"))) == 2, process)
-    process.send_signal(signal.SIGUSR1)
-    finish(process, 75)
-    assert saved_steps("run") > 0
-
-
-def test_mpi_without_mpi4py_names_the_extra():
-    assert "gnmc[mpi]" in cli("run", write_spec(), "--mpi", command=sabotaged("no_mpi"), code=2).stderr
+@pytest.mark.parametrize(
+    ("variables", "ranks", "megabytes"),
+    [
+        ({"SLURM_MEM_PER_NODE": 600}, 3, 200),
+        ({"SLURM_MEM_PER_CPU": 100, "SLURM_CPUS_PER_TASK": 2}, 3, 200),
+        ({"SLURM_MEM_PER_CPU": 100, "SLURM_CPUS_ON_NODE": 4}, 1, 400),
+    ],
+)
+def test_slurm_limits_the_memory(variables, ranks, megabytes, monkeypatch):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, str(value))
+    assert resources.usable_memory(ranks) == megabytes << 20
+    assert "Lower walk.walkers" in cli("check", write_spec(walk="walkers = 2e6"), code=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -130,44 +138,3 @@ def test_cgroup_limits(membership, files, tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(resources, "affinity", lambda: frozenset(range(64)))
     assert [resources.usable_cores(wish) for wish in (None, 2, 100)] == [3, 2, 3]
-
-
-def solves(process):
-    """The cache tests use the kernels of gnmc exact, which compile in a fraction of the time."""
-    done = finish(process)
-    assert "-3.6246917313" in done.stdout
-    return "Compiling" in done.stderr
-
-
-def test_cold_starts_at_once_and_then_a_damaged_cache(tmp_path):
-    write_spec()
-    env = {"GNMC_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
-    assert any(list(map(solves, [start("exact", "spec.toml", env=env) for _ in range(3)])))
-    assert not solves(start("exact", "spec.toml", env=env))
-    for index, path in enumerate(sorted(tmp_path.rglob("*.nb[ic]"))):
-        data = path.read_bytes()
-        path.write_bytes(data[:100] if index % 3 else data[:3000] + bytes(500) + data[3500:])
-    assert solves(start("exact", "spec.toml", env=env))
-    assert not solves(start("exact", "spec.toml", env=env))
-
-
-def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
-    package = shutil.copytree(
-        Path(gnmc.__file__).parent, tmp_path / "gnmc", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    for folder in [package, *filter(Path.is_dir, package.iterdir())]:
-        (folder / "__pycache__").touch()  # unlike a permission, this stops root too
-    write_spec()
-    env = {"HOME": str(tmp_path / "spec.toml" / "home"), "TMPDIR": str(tmp_path)}
-    env |= dict.fromkeys(["GNMC_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], "")
-    assert solves(start("exact", "spec.toml", env=env))
-    assert not solves(start("exact", "spec.toml", env=env))
-
-    with (package / "compiler" / "vectors.py").open("a") as callee:
-        callee.write("# An edit to any kernel source must retire the cache.\n")
-    assert solves(start("exact", "spec.toml", env=env))
-
-    fallback = tmp_path / f"gnmc-{os.getuid()}"
-    shutil.rmtree(fallback)
-    fallback.touch()
-    assert solves(start("exact", "spec.toml", env=env))

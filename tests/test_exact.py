@@ -1,12 +1,19 @@
 """Diagonalization against reference values and dense fermion matrices."""
 
+import cProfile
+import pstats
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 import gnmc
-from gnmc.exact import lanczos
+from gnmc.exact import lanczos, sectors, size
+from gnmc.exact.basis import Basis
+from gnmc.exact.hamiltonian import Hamiltonian
 from tests import plain
-from tests.support import case_id, reference_observables, reference_rows, spec
+from tests.support import case_id, chain_rows, reference_observables, reference_rows, spec
 
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 
@@ -60,12 +67,20 @@ DENSE = [
     {"sites": 8, "flavors": 2, "boundary": "open", "particles": [3, 2]},
     {"sites": 12, "flavors": 1, "boundary": "periodic"},
     {"sites": 4, "flavors": 2, "boundary": "auto", "particles": [0, 0]},
+    {"sites": 7, "flavors": 2, "boundary": "auto", "particles": [4, 3]},
+    {"sites": 7, "flavors": 2, "boundary": "periodic", "particles": [2, 1], "mass": 0.2},
+    {"sites": 5, "flavors": 3, "boundary": "open", "particles": 2, "potential": [1, 0.2, 0, 0.2, 1]},
+    {"sites": 6, "flavors": 2, "potential": [0, 1, 0.5, 0, -0.5, -1]},
+    {"name": "hubbard", "sites": 6, "flavors": 2, "u": 3, "v": 1, "tail": [0.5, 0.2], "hopping": 0.7},
+    {"name": "hubbard", "sites": 6, "flavors": 2, "u": -3, "boundary": "open", "v": 0.5},
 ]
 
 
 @pytest.mark.parametrize("keys", DENSE, ids=case_id)
 def test_levels_and_observables_match_dense_matrices(keys):
-    result = solve(levels=9, **{"coupling": 1.4, "observables": [*STATIC, "chiral_gap"]} | keys)
+    result = solve(
+        levels=9, observables=[*STATIC, "chiral_gap"], **({} if "name" in keys else {"coupling": 1.4}) | keys
+    )
     basis, matrix = plain.hamiltonian(result.model)
     energies, vectors = np.linalg.eigh(matrix)
     assert [level.value for level in result.levels] == pytest.approx(energies[:9], abs=1e-9)
@@ -82,20 +97,87 @@ def test_levels_and_observables_match_dense_matrices(keys):
     assert found["chiral_gap"] == pytest.approx(energies[1:][connected][0] - energies[0], abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"sites": 12, "flavors": 1, "boundary": "periodic"},
+        {"sites": 9, "flavors": 1, "boundary": "antiperiodic", "particles": 3},
+        {"sites": 6, "flavors": 2, "boundary": "antiperiodic"},
+        {"sites": 6, "flavors": 3, "boundary": "periodic", "particles": [2, 1, 2], "mass": 0.3},
+        {"sites": 4, "flavors": 4, "boundary": "periodic"},
+    ],
+    ids=case_id,
+)
+def test_momenta_hold_every_level(keys, monkeypatch):
+    monkeypatch.setattr(sectors, "_LEAST_FOR_MOMENTA", 0)
+    monkeypatch.setattr(lanczos, "_DENSE_DIMENSION", 30)
+    monkeypatch.setattr(lanczos, "KEPT_BYTES", 0)
+    result = solve(levels=14, coupling=1.4, observables=["condensate_squared"], **keys)
+    assert sectors.all_sectors(result.model)[0].momenta
+    basis, matrix = plain.hamiltonian(result.model)
+    energies, vectors = np.linalg.eigh(matrix)
+    assert [level.value for level in result.levels] == pytest.approx(energies[:14], abs=1e-9)
+    chances = np.mean(vectors[:, energies < energies[0] + 1e-9] ** 2, axis=1)
+    expected = chances @ [plain.moments(result.model, state)[1] for state in basis]
+    assert result.observables["condensate_squared"].value == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("row", chain_rows("diagonalization"), ids=case_id)
+def test_chains(row):
+    result = gnmc.diagonalize({"model": row["model"]})[0]
+    assert result.energy.value == pytest.approx(row["energy"], abs=1e-7)
+    assert result.energy_per_site.value == pytest.approx(row["energy"] / row["model"]["sites"], abs=1e-7)
+
+
+def test_memory_follows_the_reduced_space():
+    model = spec(sites=32, flavors=1).points[0].model
+    assert size.memory_bytes(model, sectors.symmetric_sector(model), 1) < 1.5e9
+
+
+def test_a_few_vectors_suffice_beyond_what_32_bits_can_index(monkeypatch):
+    """L = 20, Nf = 2 has 2.1e8 states. Twenty Krylov vectors in one array would overflow its index."""
+    model = spec(sites=20).points[0].model
+    assert size.memory_bytes(model, sectors.symmetric_sector(model), 1) < 2.2e8 * 8 * 26
+    monkeypatch.setattr(lanczos, "KEPT_BYTES", 0)
+    with ThreadPoolExecutor(1) as pool:
+        model = spec(sites=14).points[0].model
+        hamiltonian = Hamiltonian(Basis(model, sectors.symmetric_sector(model), pool))
+        tracemalloc.start()
+        level = next(lanczos.levels_of(hamiltonian))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert level.energy.value == pytest.approx(2 * -8.3842286491, abs=1e-9)
+    assert peak < 10 * level.vector.nbytes
+
+
+def test_holes_take_no_more_work_than_particles():
+    """Work is counted in calls, since a clock would make the test depend on the machine."""
+
+    def calls(particles):
+        with cProfile.Profile() as profile:
+            energy = solve(sites=200, flavors=1, coupling=0, particles=particles).energy
+        assert energy.value == pytest.approx(-1)
+        return pstats.Stats(profile).total_calls
+
+    calls(1)
+    assert calls(199) < 1.5 * calls(1)
+
+
 def test_no_convergence_is_an_error(monkeypatch):
-    monkeypatch.setattr(lanczos, "MAX_RESTARTS", 1)
+    monkeypatch.setattr(lanczos, "MAX_ITERATIONS", 3)
     with pytest.raises(gnmc.GnmcError, match="did not converge"):
         solve(sites=12, coupling=1)
 
 
 def test_a_large_residual_is_an_error(monkeypatch):
-    monkeypatch.setattr(lanczos, "_TOLERANCE", 1e-3)
+    monkeypatch.setattr(lanczos, "_TOLERANCE", 1e-2)
+    monkeypatch.setattr(lanczos, "_ATTEMPTS", 1)
     with pytest.raises(gnmc.GnmcError, match="residual"):
         solve(sites=12, coupling=1)
 
 
 @pytest.mark.parametrize(
-    "keys", [{"sites": 22}, {"sites": 66}, {"sites": 2048, "flavors": 1024}, {"sites": 36, "flavors": 1}], ids=case_id
+    "keys", [{"sites": 22}, {"sites": 66}, {"sites": 2048, "flavors": 1024}, {"sites": 40, "flavors": 1}], ids=case_id
 )
 def test_what_cannot_fit_is_refused(keys, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "16000")

@@ -9,13 +9,14 @@ from scipy import stats
 
 import gnmc
 from gnmc.compiler.vectors import pointer
+from gnmc.physics import plain_walk
 from gnmc.physics.guides import GAIN, gain_delay
 from gnmc.walk import lattice as layout
 from gnmc.walk.costs import memory_bytes
-from gnmc.walk.gradient import energy_gradient, gradient_scratch, term_values
-from gnmc.walk.reconfigure import make_ensemble, reconfigure
+from gnmc.walk.reconfigure import GROWTH, SHARE, make_ensemble, reconfigure
+from gnmc.walk.survey import hop_at_random, survey
 from tests import plain
-from tests.support import case_id, population
+from tests.support import assert_agrees, case_id, point, population
 
 CASES = [
     {"sites": 4, "flavors": 1, "kind": "six"},
@@ -28,12 +29,19 @@ CASES = [
     {"sites": 26, "flavors": 4, "kind": "jastrow"},
     {"sites": 22, "flavors": 2, "kind": "jastrow", "boundary": "open"},
     {"sites": 70, "flavors": 1, "kind": "alpha"},
+    {"sites": 4, "flavors": 3, "kind": "jastrow", "particles": [1, 2, 3]},
+    {"sites": 9, "flavors": 2, "kind": "jastrow", "particles": [5, 4], "mass": 0.2},
+    {"sites": 5, "flavors": 4, "kind": "jastrow", "particles": 2, "boundary": "open", "potential": [1, 0, 0.3, 0, 2]},
+    {"name": "hubbard", "sites": 23, "flavors": 5, "kind": "jastrow", "particles": 7, "u": 2, "hopping": 0.7},
+    {"name": "hubbard", "sites": 8, "flavors": 1, "kind": "jastrow", "v": 1, "tail": [0.5, -0.2, 0.3, 0.1]},
 ]
 
 
 def wandered(steps=40, **keys):
     """Walkers that have hopped for a while, under a guide with arbitrary parameters."""
-    walkers = population(**{"walkers": 5, "adapt": "never", "coupling": 1.3, "beta": 0.5} | keys)
+    walkers = population(
+        **{"walkers": 5, "adapt": "never", "beta": 0.5} | ({} if "name" in keys else {"coupling": 1.3}) | keys
+    )
     walkers.factors.parameters[:] += np.random.default_rng(1).uniform(-0.03, 0.03, len(walkers.factors.parameters))
     walkers.advance(steps)
     return walkers
@@ -80,14 +88,6 @@ def test_an_overflowing_guide_is_an_error():
         population(kind="alpha", adapt="never", start={"alpha": -900}).advance(3)
 
 
-@numba.njit
-def derivatives(lattice, factors, walker, scratch):
-    of_energy, of_guide = np.zeros(len(factors.parameters)), np.zeros(len(factors.parameters))
-    energy_gradient(lattice, factors, pointer(walker), pointer(of_energy), pointer(scratch))
-    term_values(lattice, factors, pointer(walker), pointer(of_guide), pointer(scratch))
-    return of_energy, of_guide
-
-
 def finite_differences(function, parameters, directions):
     return np.array([(function(parameters + 1e-5 * d) - function(parameters - 1e-5 * d)) / 2e-5 for d in directions])
 
@@ -96,9 +96,10 @@ def finite_differences(function, parameters, directions):
 def test_derivatives_match_finite_differences(keys):
     walkers = wandered(**keys)
     model, parameters, occupation = walkers.point.model, walkers.factors.parameters, walkers.occupation[3]
-    scratch = np.zeros(gradient_scratch(walkers.lattice, walkers.factors))
     directions = np.random.default_rng(2).uniform(-1, 1, (2, len(parameters)))
-    found = derivatives(walkers.lattice, walkers.factors, walkers.walkers[3], scratch)
+    result = survey(walkers.lattice, walkers.factors, parameters, occupation[None], derivatives=True)
+    assert result.energy[0] == pytest.approx(plain.local_energy(model, keys["kind"], parameters, occupation))
+    found = result.slopes[0], result.terms[0]
     for gradient, function in zip(found, (plain.local_energy, plain.log_guide), strict=True):
         expected = finite_differences(
             lambda p, f=function: f(model, keys["kind"], p, occupation), parameters, directions
@@ -110,20 +111,14 @@ def test_an_update_is_a_gauss_newton_step_on_the_variance():
     walkers = population(sites=6, kind="alpha", start={"alpha": 0.05}, walkers=300, beta=1)
     walkers.advance(1)
 
-    def energies(parameters):
-        return np.array([plain.local_energy(walkers.point.model, "alpha", parameters, n) for n in walkers.occupation])
-
-    (slopes,) = finite_differences(energies, np.array([0.05]), [1])
-    (gradient,) = finite_differences(lambda parameters: energies(parameters).var(), np.array([0.05]), [1])
-    damped_curvature = 2 * slopes.var() * (1 + 1 / 300)
-    assert walkers.factors.parameters[0] - 0.05 == pytest.approx(
-        -GAIN / gain_delay(1) * gradient / damped_curvature, rel=1e-4
-    )
+    damped_gain = GAIN / gain_delay(1) / (1 + 1 / 300)
+    expected = plain_walk.update(walkers.point.model, 0.05, walkers.occupation.astype(int), damped_gain)
+    assert walkers.factors.parameters[0] - 0.05 == pytest.approx(expected - 0.05, rel=1e-4)
 
 
 @numba.njit
-def reconfigured(ensemble, random_state, scratch):
-    return *reconfigure(ensemble, pointer(random_state), pointer(scratch)), scratch[0]
+def reconfigured(ensemble, pull, random_state, scratch):
+    return *reconfigure(ensemble, pull, pointer(random_state), pointer(scratch)), scratch[0]
 
 
 @given(st.lists(st.floats(-30, 30), min_size=1, max_size=40), st.sampled_from([-5000.0, 0.0, 5000.0]))
@@ -132,22 +127,72 @@ def test_reconfiguration_is_a_comb(log_weights, offset):
     energies = np.random.default_rng(count).normal(-10, 1, count)
     ensemble = make_ensemble(count)
     ensemble.log_weights[:count], ensemble.energies[:count] = np.add(log_weights, offset), energies
-    mean, variance, log_mean, start = reconfigured(ensemble, np.random.PCG64(count).random_raw(32), np.zeros(8))
+    mean, variance, log_mean, start = reconfigured(ensemble, 0.0, np.random.PCG64(count).random_raw(32), np.zeros(8))
 
     assert mean == pytest.approx(np.average(energies, weights=weights))
     assert variance == pytest.approx(np.average((energies - mean) ** 2, weights=weights), abs=1e-10)
     assert log_mean - offset == pytest.approx(np.log(weights.mean()), abs=1e-9)
     children, copies = np.arange(count), ensemble.copies[0]
     children[ensemble.holes[:copies]] = ensemble.parents[:copies]
-    teeth = (np.arange(count) + 1 - start) / count
-    assert sorted(children) == list(np.searchsorted(weights.cumsum() / weights.sum(), teeth))
+    assert sorted(children) == list(plain_walk.reconfigure(weights, 1 - start))
+
+
+@pytest.mark.parametrize("pull", [0.1, 1.0])
+def test_families_are_pulled_toward_their_shares(pull):
+    ensemble, weights = make_ensemble(300, 3), np.random.default_rng(1).uniform(1, 2, 300) * np.repeat([1, 3, 2], 100)
+    ensemble.log_weights[:300], ensemble.family[:] = np.log(weights), np.repeat([0, 1, 2], 100)
+    ensemble.family_sums[:, SHARE] = 0.5, 0.5, 0
+    *_, log_mean, _ = reconfigured(ensemble, pull, np.random.PCG64(1).random_raw(32), np.zeros(8))
+
+    totals = weights.reshape(3, 100).sum(axis=1)
+    wanted = totals ** (1 - pull) * [1, 1, 0]
+    np.testing.assert_allclose(np.bincount(ensemble.family, minlength=3), 300 * wanted / wanted.sum(), atol=1)
+    np.testing.assert_allclose(ensemble.family_sums[:2, GROWTH], 100 * np.log(totals / totals.mean())[:2])
+    assert log_mean == pytest.approx(np.log(weights.mean()))
+
+
+def test_random_hops_are_drawn_evenly():
+    model = point(sites=6, particles=[3, 1], boundary="open").model
+    start = np.array([[1, 0, 1, 1, 0, 0], [0, 0, 0, 0, 0, 1]], np.uint8)
+    expected = sorted(after.tobytes() for _, _, after, _ in plain.hops(model, start))
+    states, choices = np.tile(start, (4, 1, 1)), np.zeros(4, np.int64)
+    hop_at_random(states, model.bonds, np.ones(4, np.int64), (np.arange(4.0)[:, None] + 0.5) / 4, choices)
+    assert (sorted(state.tobytes() for state in states), list(choices)) == (expected, [4] * 4)
+
+
+@pytest.mark.parametrize("keys", [keys for keys in CASES if keys["kind"] == "alpha"], ids=case_id)
+def test_rates_match_the_plain_walk(keys):
+    walkers = wandered(**keys)
+    model, (alpha,), state = walkers.point.model, walkers.factors.parameters, walkers.occupation[4].astype(int)
+    by_bond = stored_rates(walkers, 4).reshape(model.flavors, -1, 2).sum(axis=-1)[:, : model.bonds]
+    np.testing.assert_allclose(by_bond.ravel(), plain_walk.rates(model, alpha, state), rtol=1e-9)
+
+
+def test_a_step_matches_the_plain_walk():
+    walkers = population(sites=6, kind="alpha", adapt="never", start={"alpha": 0.05}, walkers=20_000, beta=0.7)
+    start = np.array([[1, 1, 0, 1, 0, 0], [0, 1, 0, 1, 0, 1]])
+    walkers.occupation[:] = start
+    walkers.advance(1)
+    model, fast = walkers.point.model, (np.exp(walkers.ensemble.log_weights), walkers.ensemble.energies)
+    states, weights = plain_walk.evolve(model, 0.05, np.tile(start, (20_000, 1, 1)), 0.7, np.random.default_rng(1))
+    for ours, theirs in zip(fast, (weights, plain_walk.omega(model, 0.05, states)), strict=True):
+        one, other = (gnmc.Estimate(values.mean(), stats.sem(values)) for values in (ours, theirs))
+        assert_agrees(one, other, 0.005 * abs(other.value))
 
 
 @pytest.mark.parametrize(
     "keys",
     [
         {"sites": 6, "flavors": 2, "kind": "alpha", "start": {"alpha": 0.06}},
-        {"sites": 6, "flavors": 3, "particles": [3, 1, 5], "boundary": "open", "mass": 0.1, "kind": "jastrow"},
+        {
+            "sites": 6,
+            "flavors": 3,
+            "particles": [3, 1, 5],
+            "boundary": "open",
+            "mass": 0.1,
+            "kind": "jastrow",
+            "start": {"bond_1_2": 0.3},
+        },
     ],
     ids=["folded", "unfolded"],
 )
@@ -181,7 +226,7 @@ def test_forward_walking_follows_the_ancestry(boundary):
         adapt="never",
         observables=["density_correlation", "chiral_gap"],
     )
-    plan, histories = walkers.point.forward_plan, [[] for _ in range(12)]
+    plan, histories, slow_rows, pasts = walkers.point.forward_plan, [[] for _ in range(12)], [], []
     for step in range(30 * plan.epoch_steps):
         rows = walkers.advance(1).rows
         copies = walkers.ensemble.copies[0]
@@ -189,21 +234,34 @@ def test_forward_walking_follows_the_ancestry(boundary):
             histories[hole] = list(histories[parent])
         for index, history in enumerate(histories):
             history.append([*plain.moments(walkers.point.model, walkers.occupation[index]), index])
-        assert len(rows.observables) == ((step + 1) % plan.epoch_steps == 0)
+        slow_rows += list(rows["slow"])
+        pasts += [np.array(histories) for _ in rows["slow"]]
+        assert len(rows["observables"]) == ((step + 1) % plan.epoch_steps == 0)
 
     past = np.array(histories)
-    for projection, row in zip(plan.projections, rows.observables[0], strict=True):
+    for projection, row in zip(plan.projections, rows["observables"][0], strict=True):
         steps = np.arange(plan.epoch_steps) + (29 - projection) * plan.epoch_steps
         correlator = [np.mean(past[:, steps, 0] * past[:, steps - lag, 0]) for lag in plan.separations]
         ancestors = 12**2 / np.sum(np.bincount(past[:, steps[0], -1].astype(int)) ** 2)
         np.testing.assert_allclose(row, [*past[:, steps, :-1].mean(axis=(0, 1)), *correlator, ancestors], atol=1e-12)
+    for ended, length in ((29, 2), (30, 4), (28, 8)):
+        past = pasts[ended - 1]
+        old, _, new = np.split(
+            past[:, (ended - 3 * length) * plan.epoch_steps : ended * plan.epoch_steps, :-1], 3, axis=1
+        )
+        old, new = old.mean(axis=1), new.mean(axis=1)
+        expected = old.mean(axis=0), np.mean(old * new, axis=0) - old.mean(axis=0) * new.mean(axis=0), old.var(axis=0)
+        np.testing.assert_allclose(slow_rows[ended - 1][:, : old.shape[1]], expected, atol=1e-12)
+        parents = past[:, (ended - 3 * length) * plan.epoch_steps - 1, -1].astype(int)
+        assert slow_rows[ended - 1][0, -1] == pytest.approx(12**2 / np.sum(np.bincount(parents) ** 2))
 
 
 def test_threads_change_no_bit():
     def outcome(threads):
         walkers = population(sites=14, flavors=3, walkers=700, warmup=10, observables=["binder"])
         blocks = [walkers.advance(20, threads) for _ in range(2)]
-        return [*blocks[0].rows, *blocks[1].rows, blocks[1].hops, *walkers.state().values()], blocks[1].helper_seconds
+        rows = [values for block in blocks for values in block.rows.values()]
+        return [*rows, blocks[1].hops, *walkers.state().values(), walkers.records()], blocks[1].helper_seconds
 
     alone, _ = outcome(1)
     for threads in (2, 3):

@@ -149,13 +149,13 @@ def test_large_nf_minimises_the_mean_field_energy(coupling, mass):
         bounds=(0, 5),
         options={"xatol": 1e-9},
     )
-    limit = large_nf(point(coupling=coupling, mass=mass).model)
+    limit = point(coupling=coupling, mass=mass).model.large_nf()
     assert (limit.energy_per_flavor, limit.fermion_mass) == pytest.approx((best.fun, best.x), abs=1e-6)
     assert limit.condensate == pytest.approx((best.x - abs(mass)) / coupling**2 * (-1 if mass > 0 else 1), abs=1e-6)
 
 
 def test_large_nf_mass_has_the_continuum_limit():
-    assert large_nf(point(sites=2048, coupling=0.8).model).fermion_mass == pytest.approx(
+    assert point(sites=2048, coupling=0.8).model.large_nf().fermion_mass == pytest.approx(
         4 * np.exp(-np.pi / 0.64), rel=2e-3
     )
 
@@ -166,5 +166,5 @@ def test_the_default_guide_never_runs_away(keys):
     ends = []
     for seed in range(1, 41):
         walkers = population(seed=seed, **keys)
-        ends.append(walkers.advance(walkers.point.walk.warmup).rows.parameters[-1])
+        ends.append(walkers.advance(walkers.point.walk.warmup).rows["parameters"][-1])
     assert np.ptp(ends, axis=0).max() < 1

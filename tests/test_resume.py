@@ -1,6 +1,5 @@
 """No work is lost, and a resumed run equals an unbroken one. All through the real CLI."""
 
-import json
 import os
 import random
 import resource
@@ -10,45 +9,25 @@ import subprocess
 import time
 from pathlib import Path
 
-import h5py
-import numpy as np
 import pytest
 
 import gnmc
 from tests.support import (
-    DATA,
     GNMC,
+    OBSERVABLES,
+    RUN,
     assert_agrees,
-    assert_same_traces,
+    assert_ends_like_an_unbroken_run,
     cli,
     cli_json,
     finish,
+    running,
     sabotaged,
     saved_steps,
     start,
-    traces,
     wait_until,
-    without_cost,
     write_spec,
 )
-
-RUN = ["run", "spec.toml", "-o", "run", "--checkpoint-interval", "0.001"]
-OBSERVABLES = 'observables = ["binder", "density_correlation", "chiral_gap"]'
-
-
-def running(*arguments, **options):
-    """A run that has saved some new steps."""
-    before = saved_steps("run")
-    process = start(*RUN, *arguments, **options)
-    wait_until(lambda: saved_steps("run") > before, process)
-    return process
-
-
-def assert_ends_like_an_unbroken_run(*arguments):
-    resumed, unbroken = cli_json(*RUN, *arguments), cli_json("run", "spec.toml", "-o", "unbroken", *arguments)
-    assert_same_traces("run", "unbroken")
-    assert without_cost(resumed) == without_cost(unbroken)
-    assert resumed[0]["complete"]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +46,7 @@ def test_signals_save_in_warmup_and_in_measuring(number, adapt):
 
 def test_max_time_saves_and_reports():
     cli("run", write_spec(), "-o", "compiled")
-    (record,) = cli_json("run", write_spec(walk="steps = 1e9"), "-o", "run", "--max-time", "5s", code=75)
+    (record,) = cli_json("run", write_spec(walk="steps = 1e9"), "-o", "run", "--max-time", "1.5s", code=75)
     assert record["complete"] is False
     assert saved_steps("run") == record["walk"]["warmup"] + record["measured_steps"] > 0
 
@@ -78,7 +57,7 @@ def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
     assert "Compiling" in process.stderr.readline()
     process.terminate()
     finish(process, 75)
-    assert not list(tmp_path.rglob("checksum"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 @pytest.mark.parametrize("kills", [6, pytest.param(50, marks=pytest.mark.slow)])
@@ -131,34 +110,20 @@ def test_a_finished_run_only_prints_and_fewer_steps_lose_nothing():
     assert path.stat().st_mtime_ns == stamp
 
 
+def contents_of(folder):
+    return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+
+
 @pytest.mark.parametrize(
     "change", ["seed=2", "kind=six", "warmup=7", "boundary=open", "particles=[3, 2]", "observables=[binder]"]
 )
 def test_different_settings_are_refused(change):
     gnmc.run(write_spec(), "run")
-    before = {path: path.read_bytes() for path in Path("run").iterdir()}
+    before = contents_of("run")
     errors = cli(*RUN, "--set", change, "--set", "g=[1, 2]", code=2).stderr
     assert change.split("=")[0] in errors
     assert "-o" in errors
-    assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
-
-
-@pytest.mark.parametrize(
-    ("first", "second"),
-    [(GNMC, GNMC), (sabotaged("no_flock"),) * 2, (sabotaged("on_host=a"), sabotaged("on_host=b"))],
-    ids=["flock", "no flock", "two nodes"],
-)
-def test_a_second_writer_is_refused_and_a_dead_one_does_not_block(first, second):
-    write_spec(walk="steps = 1e9")
-    process = running(command=first)
-    try:
-        assert "already writing" in cli(*RUN, command=second, code=1).stderr
-    finally:
-        process.kill()
-    finish(process, -signal.SIGKILL)
-    successor = running(command=second)
-    successor.terminate()
-    finish(successor, 75)
+    assert contents_of("run") == before
 
 
 def test_readers_work_while_the_run_goes_on():
@@ -199,66 +164,3 @@ def test_a_full_disk():
     assert "No space left" in errors
     assert saved_steps("run") > 5000
     assert_ends_like_an_unbroken_run()
-
-
-def _truncate(path):
-    path.write_bytes(path.read_bytes()[:9000])
-
-
-def _replace_with_foreign(path):
-    with h5py.File(path, "w") as file:
-        file["data"] = [1, 2]
-
-
-def _raise_version(path):
-    with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 99
-
-
-@pytest.mark.parametrize(
-    ("spoil", "expected"),
-    [
-        (_truncate, "truncated"),
-        (lambda path: path.write_bytes(b""), "truncated"),
-        (_replace_with_foreign, "foreign"),
-        (_raise_version, "newer format"),
-    ],
-)
-def test_unreadable_files_are_named_and_left_alone(spoil, expected):
-    gnmc.run(write_spec(), "run")
-    (path,) = Path("run").glob("*.h5")
-    spoil(path)
-    contents = path.read_bytes()
-    for arguments in (["show", "run"], RUN):
-        errors = cli(*arguments, code=2).stderr
-        assert expected in errors
-        assert path.name in errors
-    assert path.read_bytes() == contents
-
-
-def test_plain_h5py_reads_a_file():
-    (result,) = gnmc.run(write_spec(walk="steps = 300\nwarmup = 100"), "run")
-    with h5py.File(next(Path("run").glob("*.h5"))) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (1, 1)
-        assert json.loads(file.attrs["spec"])["model"]["particles"] == [3, 3]
-        assert json.loads(file.attrs["versions"]).keys() >= {"gnmc", "numpy", "numba", "h5py"}
-        assert file["trace/energy"].shape == file["trace/variance"].shape == file["trace/log_weight"].shape == (400,)
-        assert file["trace/energy"][100:].mean() == pytest.approx(result.uncorrected_energy_per_flavor.value)
-
-
-def test_a_run_in_format_1_opens_and_resumes():
-    shutil.copytree(DATA / "format-1", "run")
-    before, steps = traces("run"), saved_steps("run")
-    (stored,) = cli_json("show", "run")
-    assert stored["complete"] is False
-    assert stored["measured_steps"] == steps - 100 > 0
-    assert_agrees(gnmc.Estimate(**stored["energy_per_flavor"]), -3.6246917313, 3e-3)
-
-    (record,) = cli_json("run", "run/spec.toml", "-o", "run", "--set", "steps=8000")
-    assert record["complete"]
-    assert_agrees(gnmc.Estimate(**record["energy_per_flavor"]), -3.6246917313, 3e-4)
-    exact = gnmc.diagonalize("run/spec.toml")[0].observables["condensate_squared"]
-    assert_agrees(gnmc.Estimate(**record["observables"]["condensate_squared"]), exact, 3e-4)
-    for key, rows in traces("run").items():
-        kept = steps if rows.ndim == 1 else 50
-        np.testing.assert_array_equal(rows[:kept], before[key][:kept])

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gnmc
+from gnmc.jobs import run
 from gnmc.jobs.stop import parse_duration
 from gnmc.spec.tasks import list_tasks
 from tests.support import cli, cli_json, point, spec
@@ -97,16 +98,25 @@ BAD = [
     ("steps = 100000", "replicas = 1e9", ["tasks", "100,000"]),
     ("steps = 100000", "steps = " + "[" * 5000, ["nested"]),
     ("# Größe", "#" * 1_000_001, ["1,000,000 bytes"]),
+    ("sites = 10", "sites = 10\nu = 4", ["line 4", "'u' is a key of the hubbard model"]),
+    ("sites = 10", 'sites = 10\nname = "hubbard"', ["line 6", "'coupling' is a key of the gross-neveu model"]),
+    ("sites = 10", 'sites = 10\nname = "hubard"', ["line 4", "'hubbard'"]),
+    ("sites = 10", "sites = 10\npotential = [1, 2]", ["line 4", "each of the 10 sites"]),
+    ("sites = 10", 'sites = 10\npotential = "absent.csv"', ["line 4", "absent.csv"]),
+    ("0.5", "{ start = 0.1, stop = 1 }", ["line 14", "count"]),
+    ("0.5", "{ start = 0.1, stop = 1, step = 0.4 }", ["line 14", "both its ends"]),
+    ("0.5", "{ start = 0.1, stop = 1, step = -0.1 }", ["line 14", "from start to stop"]),
+    ("500", "{ start = 1, stop = 2, count = 3 }", ["line 13", "whole"]),
     ("500", "1e8", ["memory", "Lower walk.walkers"]),
 ]
 
 
 @pytest.mark.parametrize(("old", "new", "expected"), BAD, ids=[" ".join(case[2]) for case in BAD])
-def test_bad_specs_are_refused_before_anything_starts(old, new, expected, tmp_path):
+def test_bad_specs_are_refused_before_anything_starts(old, new, expected, tmp_path, monkeypatch):
     Path("my [spec].toml").write_text(CLEAN.replace(old, new), encoding="utf-8")
-    done = cli(
-        "run", "my [spec].toml", code=2, env={"GNMC_CACHE_DIR": str(tmp_path / "cache"), "SLURM_MEM_PER_NODE": "8000"}
-    )
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "8000")
+    monkeypatch.setattr(run, "compile_unless_stopped", None)
+    done = cli("run", "my [spec].toml", code=2)
     for words in ["my [spec].toml", *expected]:
         assert words in done.stderr
     assert done.stdout == ""
@@ -150,6 +160,42 @@ def test_any_typo_gives_a_spec_or_a_clear_error(position, removed, typed):
     Path("spec.toml").write_text(CLEAN[:position] + typed + CLEAN[position + removed :], encoding="utf-8")
     with contextlib.suppress(gnmc.InputError):
         assert gnmc.load_spec("spec.toml").points
+
+
+@pytest.mark.parametrize(
+    ("key", "table", "values"),
+    [
+        ("beta", "{ start = 0.1, stop = 1.0, count = 10 }", [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]),
+        ("coupling", "{ start = 0.3, stop = 0, step = -0.1 }", [0.3, 0.2, 0.1, 0]),
+        ("sites", "{ start = 6, stop = 14, step = 4 }", [6, 10, 14]),
+        ("walkers", "{ start = 7, stop = 7, count = 1 }", [7]),
+    ],
+)
+def test_a_range_names_the_same_points_as_its_list(key, table, values):
+    Path("spec.toml").write_text(CLEAN, encoding="utf-8")
+    by_range = gnmc.load_spec("spec.toml", [f"{key}={table}"]).points
+    assert by_range == gnmc.load_spec("spec.toml", {key: values}).points
+    assert len(by_range) == len(values)
+
+
+@pytest.mark.parametrize(
+    ("particles", "fillings"),
+    [
+        (3, [(3, 3)]),
+        ([4, 3], [(4, 3)]),
+        ([[4, 3], [2, 2]], [(4, 3), (2, 2)]),
+        ({"start": 1, "stop": 3, "step": 2}, [(1, 1), (3, 3)]),
+    ],
+)
+def test_forms_of_particles(particles, fillings):
+    points = spec(sites=9, particles=particles).points
+    assert [one.model.particles for one in points] == fillings
+    assert len({task.file_name for task in list_tasks(points)}) == len(fillings)
+
+
+def test_defaults_follow_the_hopping():
+    slow, fast = (point(name="hubbard", t=hopping, u=4 * hopping).walk for hopping in (0.5, 10))
+    assert (slow.beta, slow.warmup) == (20 * fast.beta, fast.warmup)
 
 
 def test_defaults_suit_the_lattice_and_not_the_length_of_the_run():

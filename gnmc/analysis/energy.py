@@ -21,6 +21,7 @@ from gnmc.spec.settings import Point
 LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
 _FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise
 _ROUNDING = 1e-13  # relative; no error is reported below it
+_MANY_EVENTS = 100
 _COUNT, _ENERGY, _LOG_WEIGHT, _VARIANCE, _SPREAD = range(5)
 
 
@@ -50,7 +51,8 @@ class EnergyAnalysis:
     replicas: list[Estimate]
     rivalries: list[Rivalry]
     transient_steps: int
-    spread: float  # the part of the errors that is due to rival families
+    spread: float  # the part of the errors that is due to rival families and slow relaxation
+    unseen: float  # and the part that is due to events too rare to have happened
 
     @property
     def effective_samples(self) -> float:
@@ -155,14 +157,24 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     automatic = len(usable) - 1 if plateau is None else plateau
     chosen = automatic if window is None else -1
 
-    rivals = np.average([rivalry.spread**2 for rivalry in rivalries], weights=counts) ** 0.5 / point.model.flavors
-    corrected = above_rounding(energies[chosen].estimate()).widened(rivals)
-    squares = (np.concatenate(energies[chosen].deviations) / corrected.error) ** 2
+    statistical = above_rounding(energies[chosen].estimate())
+    squares = (np.concatenate(energies[chosen].deviations) / statistical.error) ** 2
     blocks = sum(map(len, plain))
+    contributing = float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks
+    variance = float(means.mean[_VARIANCE])
+    is_exact = max(variance**0.5, statistical.error) <= 100 * _ROUNDING * max(abs(statistical.value), 1)
+    rivals = np.average([rivalry.spread**2 for rivalry in rivalries], weights=counts) ** 0.5 / point.model.flavors
+    # What is left of a slow transient lies mostly in the first half, which then shows how far it has moved the mean.
+    first_halves = np.concatenate([series[: (len(series) + 1) // 2] for series in energies[chosen].deviations])
+    rivals = np.hypot(rivals, first_halves.mean() * any(rivalry.is_slow for rivalry in rivalries))
+    # Where rare events make the noise, there may be a kind that has not happened yet. One changes a weight by about e.
+    has_rare_events = contributing < min(_MANY_EVENTS, blocks / 10) and not is_exact
+    unseen = has_rare_events / (steps * beta * point.walk.walkers * point.model.flavors)
+    corrected = statistical.widened(rivals).widened(unseen)
     return EnergyAnalysis(
         corrected=corrected,
-        uncorrected=above_rounding(means[_ENERGY].estimate()).widened(rivals),
-        variance=float(means.mean[_VARIANCE]),
+        uncorrected=above_rounding(means[_ENERGY].estimate()).widened(rivals).widened(unseen),
+        variance=variance,
         starts=starts,
         steps=steps,
         mean_log_weight=mean_log_weight,
@@ -173,7 +185,7 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         has_plateau=plateau is not None,
         plateau_energy=above_rounding(energies[automatic].estimate()),
         drift_sigmas=drift_in_sigmas(_overlay(means[_ENERGY].deviations)),
-        contributing_blocks=float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks,
+        contributing_blocks=contributing,
         # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each.
         replicas=[
             Estimate(energies_of([sums]).mean[chosen], corrected.error * (steps / count) ** 0.5)
@@ -182,6 +194,7 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         rivalries=rivalries,
         transient_steps=sum(cuts) * length,
         spread=float(rivals),
+        unseen=unseen,
     )
 
 

@@ -14,7 +14,8 @@ _FEWEST_STEPS = 200
 _FEWEST_CONTRIBUTING_BLOCKS = 20
 _FEWEST_HOPS = 1000
 _DRIFT_SIGMAS = 4.0
-_NOTEWORTHY = 0.5
+NOTEWORTHY = 0.5  # of an error: a widening by more gets a note
+RARE_STATES = Doubt("rare_states", "Much of the error is that of states too rare to visit. More walk.steps narrow it.")
 
 
 def steps_needed(energy: EnergyAnalysis) -> int:
@@ -25,7 +26,8 @@ def steps_needed(energy: EnergyAnalysis) -> int:
 
 def has_reliable_error(energy: EnergyAnalysis) -> bool:
     is_long_enough = energy.steps >= len(energy.starts) * steps_needed(energy)
-    return energy.is_exact or (is_long_enough and energy.contributing_blocks >= _FEWEST_CONTRIBUTING_BLOCKS)
+    has_events = energy.contributing_blocks >= _FEWEST_CONTRIBUTING_BLOCKS or _is_noteworthy(energy, energy.unseen)
+    return energy.is_exact or (is_long_enough and has_events)
 
 
 def walk_warnings(point: Point, traces: Sequence[Trace], energy: EnergyAnalysis, hops: int) -> list[Doubt]:
@@ -82,12 +84,18 @@ def energy_warnings(point: Point, energy: EnergyAnalysis) -> list[Doubt]:
 
 
 def energy_notes(energy: EnergyAnalysis) -> list[Doubt]:
-    if energy.spread < _NOTEWORTHY * energy.corrected.error:
-        return []
-    message = (
-        "Walkers begun in different states stay apart, and the error spans their energies. More walk.steps narrow it."
+    rivals = (
+        "Walkers begun in different states were slow to agree, and the error spans that. More walk.steps narrow it."
     )
-    return [Doubt("rival_states", message)]
+    unseen = (
+        "The guide is so good that the error is mostly that of states too rare to visit. More walk.steps narrow it."
+    )
+    notes = {Doubt("rival_states", rivals): energy.spread, RARE_STATES: energy.unseen}
+    return [note for note, part in notes.items() if _is_noteworthy(energy, part)]
+
+
+def _is_noteworthy(energy: EnergyAnalysis, part_of_error: float) -> bool:
+    return part_of_error >= NOTEWORTHY * energy.corrected.error
 
 
 def _collapses(energy: EnergyAnalysis) -> bool:

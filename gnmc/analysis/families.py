@@ -12,16 +12,17 @@ class Rivalry:
     begun: int  # families
     left: int  # those that still differed at the last review
     settled_at: int  # the step from which the walk is measured, for their sake
-    spread: float  # of the total energy: what they leave undecided after that step
+    spread: float = 0.0  # of the total energy: what they leave undecided after that step
+    is_slow: bool = False  # they differed for most of the warm-up, so some mode takes about that long to relax
 
 
 def rivalry_of(trace: Trace) -> Rivalry:
-    """A family that was merged or dropped had not come to the ground state, so the steps before that are left out, up to
-    half of the run. The ground state may be that of any family that is left, so the spread covers their energies."""
+    """A family that was merged or dropped had not come to the ground state, so the steps before that are left out, up
+    to half of the run. The ground state may be that of any family that is left, so the spread covers their energies."""
     point = trace.task.walked
     ends, warmup = np.array(point.reviews_in(trace.steps)), point.walk.warmup
     if point.most_families == 1 or not len(ends):
-        return Rivalry(1, 1, warmup, 0.0)
+        return Rivalry(1, 1, warmup)
     shares, excesses = trace.read("families", 0, len(ends)).transpose(2, 0, 1)
     counts = np.count_nonzero(shares, axis=1)
     changes = ends[:-1][(counts[1:] < counts[:-1]) & (counts[:-1] > 1)]
@@ -31,4 +32,5 @@ def rivalry_of(trace: Trace) -> Rivalry:
     weights = durations[:, None] * shares / max(durations.sum(), 1)
     parts, is_left = (weights * excesses).sum(axis=0), (shares[-1] > 0) & (weights.sum(axis=0) > 0)
     variance = np.sum(parts[is_left] ** 2 / weights.sum(axis=0)[is_left]) + parts[~is_left].sum() ** 2
-    return Rivalry(max(int(counts[0]), 1), max(int(counts[-1]), 1), settled_at, float(np.sqrt(variance)))
+    begun, left = np.maximum(counts[[0, -1]], 1).tolist()
+    return Rivalry(begun, left, settled_at, float(np.sqrt(variance)), bool(np.any(ends[counts > 1] > warmup / 2)))

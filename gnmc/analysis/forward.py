@@ -7,7 +7,7 @@ import numpy as np
 
 from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, above_rounding, bounded_exp, cumulative_log_weights
-from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES
+from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
 from gnmc.analysis.gamma import mean_error
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
 from gnmc.analysis.plateau import find_plateau
@@ -21,13 +21,16 @@ from gnmc.physics.observables import (
     ForwardPlan,
     Observable,
     columns_of,
+    moments_of,
     needs_moments,
     static_observables,
+    symmetric_columns,
 )
 from gnmc.spec.settings import Point
 
 _FEWEST_EPOCHS = 20
 _BLOCKS = 1024
+_RANDOM_STATES = 64
 _WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
 _CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
 _SLOW_NOTE = Doubt(
@@ -63,7 +66,7 @@ class _Ladder:
 
     def plateau(self, columns: list[int]) -> tuple[int, list[Doubt]]:
         curves = [self.means[:, column] for column in dict.fromkeys([SIGMA_2, *columns][:_WATCHED])]
-        found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2)
+        found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2, reach=np.inf)
         chosen, warnings = self.usable - 1 if found is None else found, []
         if found is None and self.lacks_ancestors:
             message = "Too few ancestors survive forward walking for it to reach a plateau. Raise walk.walkers."
@@ -148,7 +151,9 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
     estimates: dict[str, Estimate]
     for name in wanted:
         columns = columns_of(model, name)
-        slow, (chosen, warnings) = slow_mode(tiers, columns), ladder.plateau(columns) if columns else (0, [])
+        chosen, warnings = ladder.plateau(columns) if columns else (0, [])
+        # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
+        slow = slow_mode(tiers, symmetric_columns(model, point.measure.observables), bool(warnings)) if columns else None
         time, ancestors = (plan.projections[chosen] + 0.5) * epoch_time, float(ladder.means.mean[chosen, -1])
         if name == "chiral_gap":
             separations = int((ladder.shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())
@@ -160,6 +165,11 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
             time, ancestors = slow.tier.time, slow.tier.ancestors
         else:
             estimates, notes = _estimates(point, name, ladder.means[chosen]), []
+        if name != "chiral_gap":
+            unseen = _unseen_events(point, name, ladder.means.mean[chosen], energy)
+            rare = [key for key, one in estimates.items() if unseen[key] > NOTEWORTHY * one.error]
+            estimates = {key: one.widened(unseen[key]) for key, one in estimates.items()}
+            result.notes += [RARE_STATES.about(rare)] * bool(rare)
         result.observables |= estimates
         result.record_projection(time, ancestors)
         result.warnings += [warning.about(estimates or [name]) for warning in warnings]
@@ -178,11 +188,29 @@ def _estimates(point: Point, name: Observable, moments: Fluctuating) -> dict[str
     return {key: above_rounding(value) if value.error else value for key, value in estimates.items()}
 
 
+def _slopes(point: Point, name: Observable, mean: Floats) -> Floats:
+    """[column, value]"""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
+
+
+def _unseen_events(point: Point, name: Observable, mean: Floats, energy: EnergyAnalysis) -> dict[str, float]:
+    """How far each value would move if one walker had spent a unit of time in a random state. No run can rule that out,
+    and it is all the error that there is where the states seen have one value."""
+    model, random = point.model, np.random.default_rng(0)
+    packed = np.arange(model.sites) < np.array(model.particles)[:, None]
+    densities = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1).sum(axis=1)
+    moments = moments_of(model, point.measure.observables, densities)
+    changes = (moments - mean[: moments.shape[1]]) @ _slopes(point, name, mean)[: moments.shape[1]]
+    sizes = np.sqrt(np.mean(changes**2, axis=0))
+    sizes *= (sizes > 1e-6) / (point.walk.walkers * energy.steps * point.step_time)  # or else a conservation law holds
+    return dict(zip(static_observables(model, (name,), mean), sizes.tolist(), strict=True))
+
+
 def _spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[str, Estimate]:
     """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
     mean = slow.tier.means.mean
-    with np.errstate(invalid="ignore", divide="ignore"):
-        slopes = (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
+    slopes = _slopes(point, name, mean)
     floors = slow.tier.noise * np.sqrt(slow.tier.variances @ slopes**2)
     limits = dict(
         zip(

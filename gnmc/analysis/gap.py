@@ -66,7 +66,7 @@ def _count_resolved(values: Fluctuating) -> int:
 def analyse_gap(
     point: Point, plan: ForwardPlan, means: Fluctuating, separations: int, hop_rate: float, is_projected: bool
 ) -> Gap:
-    """From the first `separations` of the plan. `is_projected` is false if the moments may not be the ground state's."""
+    """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's."""
     model = point.model
     columns = [SIGMA_2, *range(PAIR_SUMS + plan.distances, PAIR_SUMS + plan.distances + separations)]
     correlator = means.apply(lambda row: row[..., columns] - condensate(model, row)[..., None] ** 2)
@@ -108,7 +108,7 @@ def analyse_gap(
             lowest, curve, "The vacuum that the mass disfavours may be a lower level, which σ barely reaches"
         )
     if not is_symmetric:  # The level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
-        message = "With a mass, close levels above the gap can't be told from it, so its error spans the whole fall of the effective mass."
+        message = "With a mass, close levels can't be told from the gap, so its error spans the effective mass's fall."
         return Gap(gap.widened(curve.masses[0].value - gap.value), curve, notes=[Doubt("gap_bound", message)])
     return Gap(gap, curve)
 

@@ -94,15 +94,16 @@ def usable_tiers(traces: Sequence[Trace], energy: EnergyAnalysis) -> list[Tier]:
     return tiers
 
 
-def slow_mode(tiers: Sequence[Tier], columns: list[int]) -> SlowMode | None:
-    """The slowest that these columns feel, unless the ordinary projection times cover it."""
+def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool) -> SlowMode | None:
+    """The slowest that any of these columns shows, unless the ordinary projection times cover it. If they are
+    suspected not to, it is taken to last for as long as they do."""
 
     def lasts(index: int) -> bool:
         tier, covariances = tiers[index], tiers[index].covariances[columns]
         is_clear = covariances > _SIGNIFICANT * tier.noise * tier.variances[columns] + 1e-14
         return bool(np.any(is_clear & (covariances > _LASTING * tiers[index - 1].covariances[columns])))
 
-    slowest = max(filter(lasts, range(1, len(tiers))), default=None)
+    slowest = max(filter(lasts, range(1, len(tiers))), default=1 if is_suspected and len(tiers) > 2 else None)
     if slowest is None:
         return None
     beyond, tier = min(len(tiers) - 1 - slowest, len(_LEFT_AFTER) - 1), tiers[slowest]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import SupportsFloat
 
 _FORMAT = re.compile(
-    r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(\.(?P<digits>\d+))?(?P<of_error>u?)(?P<kind>[eEfFgG%]?)(?P<style>[SPL]?)"
+    r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)"
+    r"(\.(?P<digits>\d+))?(?P<of_error>u?)(?P<kind>[eEfFgG%]?)(?P<style>[SPL]?)"
 )
 _PLUS_MINUS = {"": "+/-", "P": "±", "L": r" \pm "}
 

@@ -6,7 +6,7 @@ rotate them, and reflections flip the second.
 
 import numpy as np
 
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Floats, Ints
 from gnmc.exact.basis import Basis
 from gnmc.exact.kernels import sum_neighbours
 
@@ -32,7 +32,8 @@ class Hamiltonian:
         self._matrices = np.ascontiguousarray(np.stack([matrices, -matrices], axis=1).swapaxes(2, 3))
         self._scaled = np.zeros((basis.size + 1, self.components))
         # A symmetry that fixes a state allows it only some of its components.
-        self._fixed, self._projectors = np.zeros(0, np.int64), np.zeros((0, self.components, self.components))
+        self._fixed: Ints = np.zeros(0, np.int64)
+        self._projectors = np.zeros((0, self.components, self.components))
         if momentum is not None:
             self._fixed, signs = basis.fixing_signs()
             self._projectors = np.tensordot(signs / np.abs(signs).sum(axis=1, keepdims=True), matrices, 1)

@@ -50,7 +50,8 @@ def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, flo
 
 def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: float) -> Floats | None:
     """None once it is clear that the level lies above `limit`."""
-    diagonals, belows, kept = [], [], []
+    diagonals, belows = [], []
+    kept: list[Floats] = []
     for count, (vector, diagonal, below) in enumerate(_recurrence(operator, start), 1):
         diagonals.append(diagonal)
         belows.append(below)

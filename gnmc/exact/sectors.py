@@ -84,7 +84,7 @@ def _by_momentum(model: Model) -> list[Sector]:
 
 
 def all_sectors(model: Model, for_sigma: bool = False) -> list[Sector]:
-    """Sectors that together hold every state. Unless they go by momentum, their symmetries commute and square to one."""
+    """Together they hold every state. Unless they go by momentum, their symmetries commute and square to one."""
     if not for_sigma and (sectors := _by_momentum(model)) and sectors[0].labels(model.sites) > _LEAST_FOR_MOMENTA:
         return sectors
     # These keep the closing bond in place, whatever its sign.

@@ -93,7 +93,7 @@ def transform(tables: Tables, state: State, operation: int) -> tuple[int, int]:
     sign, swaps = tables.characters[operation], np.int64(tables.swaps_holes[operation])
     for flavor in range(len(state.ranks)):
         occupied = shifted(pointer(state.occupation), flavor * sites)
-        rank, seen, wrapped = 0, 0, 0
+        rank, seen, wrapped = 0, np.int64(0), np.int64(0)
         for site in range(sites):
             count = np.int64(occupied[sources[site]]) ^ swaps
             seen += count
@@ -129,7 +129,7 @@ def top_key(tables: Tables, state: State, source: int, target: int) -> int:
 
 @routine
 def representative(tables: Tables, state: State, source: int, target: int) -> tuple[int, int, int]:
-    """Its label, its sign, and the operation that leads to it. The keys are from before a hop, if those sites differ."""
+    """Its label, its sign, and the operation that leads to it. If the two sites differ, the keys precede that hop."""
     keys, leaving, arriving = (
         pointer(state.keys),
         pointer(tables.key_weights[source]),

@@ -46,7 +46,8 @@ def _binomials(sites: int, most: int) -> Ints:
 
 
 def make_tables(model: Model, sector: Sector) -> Tables:
-    sites, rows, radix = model.sites, [], 1
+    sites, radix = model.sites, 1
+    rows: list[tuple[int, ...]] = []
     widest = max((math.comb(sites, group.particles) for group in sector.groups if group.size > 1), default=1)
     ways = np.zeros((model.flavors, widest), np.int64)
     for group in sector.groups:

@@ -108,6 +108,7 @@ class Crew:
         if not self._stop():
             for index, team in self._dealer.deal():
                 serial, self._statuses[index].state, self._ended_ranks[index] = next(self._serials), "running", 0
+                log.debug("%s runs on the ranks %s.", self._statuses[index].task, team)
                 for rank in team:
                     self._ranks.send(rank, ("start", index, team, serial))
             if (paused := self._dealer.task_to_pause()) is not None:

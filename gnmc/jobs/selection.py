@@ -11,7 +11,7 @@ Selection: TypeAlias = int | str | Iterable[int]
 
 
 def selected_tasks(selection: Selection, count: int) -> list[int]:
-    """For a number, a range 3-7, a share 2/10, or a list of these. A share may be empty, since arrays can be too long."""
+    """For a number, a range 3-7, a share 2/10, or a list of these. A share may be empty, as in too long an array."""
     parts = plain(selection)
     if isinstance(parts, dict):  # a very long range
         parts = f"{parts['start']}-{parts['stop']}"

@@ -54,6 +54,12 @@ def columns_of(model: Model, observable: Observable) -> list[int]:
     }[observable]
 
 
+def symmetric_columns(model: Model, observables: tuple[Observable, ...]) -> list[int]:
+    """The equal-time moments that are the same in states that a symmetry relates."""
+    first = SIGMA if fixed_condensate(model) is None else SIGMA_2
+    return list(range(first, PAIR_SUMS + correlation_distances(model, observables)))
+
+
 def fixed_condensate(model: Model) -> float | None:
     """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
     stagger = symmetrised(model, model.stagger)

@@ -20,6 +20,7 @@ from gnmc.walk.survey import hop_at_random, survey
 _ENERGY_WEIGHT = 6.0  # modes below this energy minimise the guide's energy, and those above it Var ω
 _NEAR_WEIGHT, _FAR_WEIGHT = 0.3, 150.0
 _SLACK = 0.2  # of a far state's rate of escape. Weights have a fourth moment up to a quarter.
+_LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least noise to hide a rare event in
 _LEAST_RISE = 2.0
 _PROBES, _MOST_HOPS = 384, 6
 
@@ -46,7 +47,8 @@ class Loss:
         self._near_weights = (
             np.sqrt(_NEAR_WEIGHT * choices * self._count / self._near.stop) * model.amplitude / scale
         )[self._near]
-        self._far_weights = np.sqrt(_FAR_WEIGHT * self.variance * self._count / len(probes)) / scale
+        stake = self.variance + _LEAST_STAKE / model.time_unit**2
+        self._far_weights = np.sqrt(_FAR_WEIGHT * stake * self._count / len(probes)) / scale
         self._slack, self._energy_weight = _SLACK * rise, _ENERGY_WEIGHT / model.time_unit
 
         self._residuals = self._residuals_of(here.energy)
@@ -69,7 +71,7 @@ class Loss:
         return self._stacked(energy, np.minimum(self._changes(energy) + self._slack, 0))
 
     def newton_system(self, time: float) -> tuple[Floats, Floats]:
-        """The gradient and the curvature. The last term makes slow modes move no further than in that imaginary time."""
+        """The gradient and the curvature. The last term lets slow modes move no further than in that time."""
         count, terms, slopes = self._count, self._terms, self._slopes
         gradient = slopes.T @ self._residuals + self._energy_weight * (terms.T @ self._residuals[:count])
         mixed = terms.T @ slopes[:count]

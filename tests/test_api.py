@@ -1,0 +1,98 @@
+"""What notebook users pass, and what they do with results."""
+
+import copy
+import pickle
+import sys
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pyerrors
+import pytest
+import uncertainties
+
+import gnmc
+from gnmc import Estimate
+from tests.support import finish, saved_steps, spec, start, walk, write_spec
+
+
+@pytest.mark.parametrize(
+    ("given", "plain"),
+    [
+        ({"coupling": np.linspace(1, 2, 5)}, {"coupling": [1, 1.25, 1.5, 1.75, 2]}),
+        ({"sites": range(6, 15, 4), "flavors": np.int8(3)}, {"sites": [6, 10, 14], "flavors": 3}),
+        ({"coupling": np.float32(0.1), "seed": np.uint64(7)}, {"coupling": 0.1, "seed": 7}),
+        ({"beta": pandas.Series([0.5, 1]), "walkers": (10, 20)}, {"beta": [0.5, 1], "walkers": [10, 20]}),
+        ({"particles": np.array([[3, 2], [1, 1]])}, {"particles": [[3, 2], [1, 1]]}),
+        ({"potential": np.arange(10) / 4}, {"potential": [site / 4 for site in range(10)]}),
+        ({"observables": {"binder"}, "kind": np.str_("six")}, {"observables": ["binder"], "kind": "six"}),
+        ({"kind": "alpha", "start": {"alpha": np.array(0.1)}}, {"kind": "alpha", "start": {"alpha": 0.1}}),
+    ],
+    ids=lambda keys: next(iter(keys)),
+)
+def test_specs_take_numpy_and_its_kin(given, plain):
+    assert spec(**given).points == spec(**plain).points
+
+
+def test_arguments_take_numpy_and_paths_as_typed(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("PROJECT", str(tmp_path))
+    write_spec(walk="steps = 200\nbeta = [0.5, 1]")
+    one, minute = np.int64(1), timedelta(minutes=1)
+    gnmc.run("~/spec.toml", "~/run", cores=one, task=np.arange(2), max_time=np.float32(600), checkpoint_interval=minute)
+    assert not Path("~").exists()
+    expected = gnmc.to_records(gnmc.load_results("run", window=2))
+    for paths in ("$PROJECT/run", ["~/run"], Path("run").glob("*.h5"), "run/*.h5", np.array(["run"])):
+        assert gnmc.to_records(gnmc.load_results(paths, window=np.float32(2))) == expected
+    assert gnmc.extrapolate("~/run", order=one)[0].order == 1
+    assert len(gnmc.diagonalize("~/spec.toml", levels=np.float64(2), cores=one)[0].levels) == 2
+
+
+@pytest.mark.parametrize("form", [".4f", "+.2f", ".2e", ".2u", ".1uS", ".2uS", ".3fP", ".2ue", ".2uL", ".1%"])
+@pytest.mark.parametrize(("value", "error"), [(-5.99293, 4.6e-4), (123.456, 0.78), (0.031, 0.0012)])
+def test_estimates_format_as_those_of_uncertainties(form, value, error):
+    assert format(Estimate(value, error), form) == format(uncertainties.ufloat(value, error), form)
+
+
+def test_estimates_convert_as_those_of_pyerrors():
+    peer = pyerrors.cov_Obs(-5.99293, 4.6e-4**2, "run")
+    peer.gamma_method()
+    ours = Estimate(peer.value, peer.dvalue)
+    assert [format(ours, form) for form in ("1", "3", "+2")] == [format(peer, form) for form in ("1", "3", "+2")]
+    assert (float(ours), ours < 0, ours.dvalue) == (float(peer), peer < 0, peer.dvalue)
+    assert np.array([ours], float)[0] == ours.nominal_value
+    assert f"{ours:>14}|{ours}" == "    -5.9929(5)|-5.9929(5)"
+
+
+def test_the_energy_is_an_estimate_of_the_total():
+    result = walk(steps=300)
+    total = result.energy_per_flavor.scaled(2)
+    assert result.energy == total == copy.deepcopy(result.energy) == pickle.loads(pickle.dumps(result.energy))
+    assert result.energy_per_site == total.scaled(1 / 10)
+    assert result.energy.variance == result.analysis.variance
+
+
+NOTEBOOK = """
+import os, signal, time, gnmc
+from gnmc.jobs.keeper import Keeper
+
+def interrupted_twice(self, *arguments, append=Keeper.append):
+    append(self, *arguments)
+    for _ in range(2):
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.2)
+    Keeper.append = append
+
+Keeper.append = interrupted_twice
+try:
+    gnmc.run("spec.toml", "run")
+except KeyboardInterrupt:
+    print("alive")
+"""
+
+
+def test_a_second_interrupt_spares_the_notebook():
+    write_spec(walk="steps = 1e9")
+    assert finish(start("-c", NOTEBOOK, command=[sys.executable])).stdout == "alive\n"
+    assert saved_steps("run") > 0

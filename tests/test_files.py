@@ -1,0 +1,164 @@
+"""Run files: their formats, and damage to them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import gnmc
+from tests.support import (
+    DATA,
+    OBSERVABLES,
+    RUN,
+    assert_agrees,
+    assert_ends_like_an_unbroken_run,
+    cli,
+    cli_json,
+    saved_steps,
+    traces,
+    write_spec,
+)
+
+
+def only_file():
+    (path,) = Path("run").glob("*.h5")
+    return path
+
+
+def overwrite(dataset, share, data=bytes(800)):
+    """Behind HDF5's back, as a failing disk would."""
+    with h5py.File(only_file()) as file:
+        offset = file[dataset].id.get_offset() + 8 * int(share * file[dataset].nbytes / 8)
+    with only_file().open("r+b") as stream:
+        stream.seek(offset)
+        stream.write(data)
+
+
+def _truncate(path):
+    path.write_bytes(path.read_bytes()[:9000])
+
+
+def _replace_with_foreign(path):
+    with h5py.File(path, "w") as file:
+        file["data"] = [1, 2]
+
+
+def _raise_version(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+
+
+def _change_a_setting(path):
+    path.write_bytes(path.read_bytes().replace(b'"coupling": 2.0', b'"coupling": 3.0'))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "expected"),
+    [
+        (_truncate, "truncated"),
+        (lambda path: path.write_bytes(b""), "truncated"),
+        (_replace_with_foreign, "foreign"),
+        (_raise_version, "newer format"),
+        (_change_a_setting, "settings do not match"),
+    ],
+)
+def test_unreadable_files_are_named_and_left_alone(spoil, expected):
+    gnmc.run(write_spec(), "run")
+    spoil(path := only_file())
+    contents = path.read_bytes()
+    for arguments in (["show", "run"], RUN):
+        errors = cli(*arguments, code=2).stderr
+        assert expected in errors
+        assert path.name in errors
+    assert path.read_bytes() == contents
+
+
+@pytest.mark.parametrize(
+    ("dataset", "share", "data"),
+    [
+        ("trace/energy", 0.8, bytes(800)),
+        ("trace/log_weight", 0.999, b"\x01"),
+        ("trace/variance", 0.0, b"\x01"),
+        ("trace/observables", 0.8, bytes(800)),
+        ("trace/slow", 0.8, b"\x01" * 8),
+        ("trace/parameters", 0.5, bytes(8)),
+        ("trace/families", 0.0, bytes(8)),
+        ("checksums/energy", 0.5, bytes(4)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_damage_is_named_and_run_goes_back(dataset, share, data):
+    write_spec(walk="steps = 9000\nwalkers = 64", measure=OBSERVABLES)
+    cli(*RUN)
+    overwrite(dataset, share, data)
+    errors = cli("show", "run", code=2).stderr
+    assert f"trace/{dataset.split('/')[1]} is damaged in rows" in errors
+    if dataset == "trace/energy":
+        assert "(steps 6144 to 8191)" in errors
+    step = int(cli(*RUN).stderr.split("Going back to step ")[1].split(".")[0])
+    assert step > 0 or share <= 0.5
+    assert_ends_like_an_unbroken_run()
+
+
+def test_a_damaged_state_costs_only_the_steps_since_the_one_before():
+    write_spec(walk="steps = 9000", measure=OBSERVABLES)
+    cli(*RUN)
+    with h5py.File(only_file()) as file:
+        slot = file["checkpoints/progress"]["serial"].argmax()
+    overwrite("checkpoints/walkers", (slot + 0.5) / 4)
+    assert "last state is damaged" in cli("show", "run").stderr
+    assert_ends_like_an_unbroken_run("--set", "steps=10000")
+
+
+def test_zeros_in_format_1_are_found():
+    shutil.copytree(DATA / "format-1", "run")
+    overwrite("trace/energy", 0.3)
+    assert "trace/energy is damaged in rows 420 to 519" in cli("show", "run", code=2).stderr
+    (record,) = cli_json("run", "run/spec.toml", "-o", "run")
+    assert_agrees(gnmc.Estimate(**record["energy_per_flavor"]), -3.6246917313, 1e-3)
+
+
+def test_plain_h5py_reads_a_file():
+    (result,) = gnmc.run(write_spec(walk="steps = 300\nwarmup = 100"), "run")
+    with h5py.File(only_file()) as file:
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 1)
+        assert json.loads(file.attrs["spec"])["model"]["particles"] == [3, 3]
+        assert json.loads(file.attrs["versions"]).keys() >= {"gnmc", "numpy", "numba", "h5py"}
+        assert file["trace/energy"].shape == file["trace/variance"].shape == file["trace/log_weight"].shape == (400,)
+        assert file["trace/energy"][100:].mean() == pytest.approx(result.uncorrected_energy_per_flavor.value)
+
+
+@pytest.mark.parametrize("sample", sorted(path.name for path in DATA.glob("format-*")))
+def test_a_stored_run_opens_resumes_and_extends_as_it_was_begun(sample):
+    shutil.copytree(DATA / sample, "run")
+    before, steps = traces("run"), saved_steps("run")
+    (stored,) = cli_json("show", "run")
+    (exact,) = gnmc.diagonalize("run/spec.toml")
+    assert stored["complete"] is False
+    assert stored["measured_steps"] == steps - 100 > 0
+    assert_agrees(gnmc.Estimate(**stored["energy_per_flavor"]), exact.energy_per_flavor, 3e-3)
+
+    assert cli_json("run", "run/spec.toml", "-o", "run")[0]["complete"]
+    (record,) = cli_json("run", "run/spec.toml", "-o", "run", "--set", "steps=8000")
+    assert record["complete"]
+    assert record["parameters"] == stored["parameters"]
+    assert_agrees(gnmc.Estimate(**record["energy_per_flavor"]), exact.energy_per_flavor, 3e-4)
+    name = "condensate_squared"
+    assert_agrees(gnmc.Estimate(**record["observables"][name]), exact.observables[name], 3e-4)
+    for key, rows in traces("run").items():
+        kept = steps if rows.ndim == 1 else 20 if key[1] == "families" else 50
+        np.testing.assert_array_equal(rows[:kept], before[key][:kept])
+
+
+def test_show_finds_all_below_a_folder_or_says_what_it_skips():
+    for folder, coupling in (("all", 1), ("all/a/b", 2), ("elsewhere", 3), ("all/.hidden", 4)):
+        gnmc.run(gnmc.load_spec(write_spec(walk="steps = 20\nwarmup = 5"), {"g": coupling}), folder)
+    for name, target in (("link", "../elsewhere"), ("loop", "."), ("dead", "absent")):
+        Path("all", name).symlink_to(target)
+    done = cli("show", "all", "--json")
+    assert [record["model"]["coupling"] for record in json.loads(done.stdout)] == [1, 2, 3]
+    assert "Skipped: all/.hidden" in done.stderr
+    assert "Skipped: all/dead" in done.stderr

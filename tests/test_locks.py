@@ -1,0 +1,113 @@
+"""One writer for each file, on mocks of network file systems."""
+
+import errno
+import fcntl
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import gnmc
+from gnmc.storage import lock
+from tests.support import (
+    GNMC,
+    RUN,
+    assert_ends_like_an_unbroken_run,
+    cli,
+    finish,
+    running,
+    sabotaged,
+    without_cost,
+    write_spec,
+)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (GNMC, sabotaged("stuck_flock")),
+        (sabotaged("no_flock"), sabotaged("mandatory_flock")),
+        (sabotaged("on_host=a"), sabotaged("on_host=b")),
+    ],
+    ids=["NFSv3", "no flock, and SMB", "two nodes"],
+)
+def test_a_second_writer_is_refused_and_a_dead_one_does_not_block(first, second):
+    write_spec(walk="steps = 1e9")
+    process = running(command=first)
+    try:
+        assert "already writing" in cli(*RUN, command=second, code=1).stderr
+    finally:
+        process.kill()
+    finish(process, -signal.SIGKILL)
+    successor = running(command=second)
+    successor.terminate()
+    finish(successor, 75)
+
+
+def test_of_writers_that_all_find_the_lock_free_only_one_gets_it(monkeypatch):
+    all_have_looked, all_have_tried = threading.Barrier(8), threading.Barrier(8)
+    monkeypatch.setattr(fcntl, "flock", lambda *arguments: None)  # as between the nodes of Lustre's localflock
+    monkeypatch.setattr(lock.TaskLock, "_is_alive", lambda self, turn: all_have_looked.wait() < 0)
+
+    def takes_the_lock(_):
+        try:
+            with lock.TaskLock(Path("task.h5")):
+                return all_have_tried.wait() >= 0
+        except gnmc.GnmcError:
+            return all_have_tried.wait() < 0
+
+    with ThreadPoolExecutor(8) as pool:
+        assert [sum(pool.map(takes_the_lock, range(8))) for _ in range(20)] == [1] * 20
+
+
+def test_a_writer_that_slept_through_a_takeover_harms_nothing():
+    write_spec(walk="steps = 30000")
+    sleeper = running(command=sabotaged("on_host=a"))
+    sleeper.send_signal(signal.SIGSTOP)
+    try:
+        cli(*RUN, command=sabotaged("on_host=b"))
+    finally:
+        sleeper.send_signal(signal.SIGCONT)
+    assert "already writing" in finish(sleeper, 1).stderr
+    assert_ends_like_an_unbroken_run()
+
+
+@pytest.mark.parametrize(("owner", "name"), [(Path, "open"), (os, "pwrite"), (os, "listdir"), (os, "fsync")])
+def test_a_passing_estale_is_retried(owner, name, monkeypatch):
+    expected = gnmc.to_records(gnmc.run(write_spec(), "expected"))
+    spec, function, calls = gnmc.load_spec("spec.toml"), getattr(owner, name), []
+
+    def stale_at_times(*arguments, **options):
+        calls.append(arguments)
+        if len(calls) % 3 == 1:
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return function(*arguments, **options)
+
+    monkeypatch.setattr("gnmc.storage.disk._PAUSES", (0, 0))
+    monkeypatch.setattr(owner, name, stale_at_times)
+    assert without_cost(gnmc.to_records(gnmc.run(spec, "run"))) == without_cost(expected)
+    assert len(calls) > 3
+
+
+def test_a_lasting_estale_is_not_called_damage(monkeypatch):
+    gnmc.run(write_spec(), "run")
+
+    def stale(*arguments):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    monkeypatch.setattr("gnmc.storage.disk._PAUSES", (0, 0))
+    monkeypatch.setattr(Path, "open", stale)
+    with pytest.raises(gnmc.InputError, match=r"Stale file handle.*file system"):
+        gnmc.load_results("run")
+
+
+def test_macos_flushes_the_drive(monkeypatch):
+    requests = []
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda descriptor, request: requests.append(request))
+    monkeypatch.setattr(os, "fsync", None)
+    gnmc.run(write_spec(), "run")
+    assert set(requests) == {51}

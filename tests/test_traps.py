@@ -1,0 +1,102 @@
+"""Right or loud, where several nearly classical states compete."""
+
+import numpy as np
+import pytest
+
+import gnmc
+from gnmc.analysis.fits import weighted_mean
+from gnmc.physics.mean_field import MeanField, competing_states, draw_states
+from gnmc.walk import race
+from studies import sweep
+from tests.support import assert_agrees, case_id, point, spec, walk
+
+LUMPS = {"sites": 8, "flavors": 3, "coupling": 2.27, "boundary": "open", "mass": -0.5, "particles": 2}
+SLOW_VACUA = [
+    {"sites": 8, "flavors": 2, "coupling": 3.0, "mass": 1e-5},
+    {"sites": 8, "flavors": 2, "coupling": 2.45, "boundary": "open", "mass": 0.0027},
+    {"sites": 8, "flavors": 2, "coupling": 3.72, "mass": 1.6e-6},
+    {"sites": 10, "flavors": 5, "coupling": 3.49, "boundary": "open", "mass": 0.033, "particles": 9},
+]
+DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}
+CONDENSATES = {"steps": 3000, "observables": ["condensate", "condensate_squared"]}
+SEEDS = [(1, 2), pytest.param(range(1, 21), marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("seeds", SEEDS, ids=len)
+def test_heavy_lumps_find_their_ground_state(seeds):
+    exact = gnmc.diagonalize(spec(**LUMPS | CONDENSATES))[0]
+    for seed in seeds:
+        result = walk(f"run{seed}", seed=seed, **LUMPS | CONDENSATES)
+        assert_agrees(result.energy_per_flavor, -3.8590477, 1e-4)
+        for name, value in exact.observables.items():
+            assert_agrees(result.observables[name], value, 2e-3)
+        assert result.warnings == []
+
+
+@pytest.mark.parametrize("seeds", SEEDS, ids=len)
+@pytest.mark.parametrize("keys", SLOW_VACUA, ids=case_id)
+def test_slow_vacua_are_right_or_loud(keys, seeds):
+    exact = gnmc.diagonalize(spec(**keys | CONDENSATES))[0]
+    for seed in seeds:
+        result = walk(f"run{seed}", seed=seed, **keys | CONDENSATES)
+        pulls = sweep.compare(keys, result, exact).pulls
+        assert all(abs(pull) <= 4 for pull in pulls.values()), (seed, pulls)
+        assert result.energy_per_flavor.error < 5e-4
+        assert result.observables["condensate_squared"].error < 0.01
+
+
+def test_a_frozen_condensate_spans_both_vacua_and_spares_the_energy():
+    (record,) = gnmc.to_records([walk(**SLOW_VACUA[2] | CONDENSATES)])
+    assert record["observables"]["condensate"]["error"] > 0.3
+    assert record["diagnostics"]["rival_states"] > 1
+    assert record["warnings"] == record["warning_details"] == []
+    assert [note["quantities"] for note in record["notes"] if note["code"] == "slow_mode"] == [["condensate"]]
+
+
+def test_a_warning_names_only_what_it_touches():
+    result = walk(coupling=3, steps=3000, observables=["chiral_gap", "condensate_squared"])
+    assert [(doubt.code, doubt.quantities) for doubt in result.warning_details] == [("gap_unresolved", ("chiral_gap",))]
+
+
+def test_the_race_drops_a_false_ground_state(monkeypatch):
+    """Most walkers start in a state that lies higher, and that they never leave."""
+    lumps = [1.0 * np.isin(np.arange(8), sites) for sites in ((0, 2), (4, 6), (0, 6), (0, 4), (2, 6), (2, 4))]
+    monkeypatch.setattr(race, "competing_states", lambda *_: [MeanField(0, np.tile(one, (3, 1))) for one in lumps])
+    result = walk(steps=3000, **LUMPS)
+    assert_agrees(result.energy_per_flavor, -3.8590477, 1e-4)
+    assert (result.analysis.rivalries[0].begun, result.warnings) == (7, [])
+
+
+def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():
+    def condensates(**keys):
+        model = point(sites=8, coupling=3, **keys).model
+        states = competing_states(model, 11, np.random.default_rng(1))
+        return [round(state.occupations.mean(axis=0) @ model.stagger / 4) for state in states]
+
+    assert condensates(mass=1e-7) == [-1, 1]
+    assert len(condensates()) == 1
+
+
+def test_drawn_states_have_the_given_means():
+    means = np.array([[0.2, 0.9, 0.4, 0.5], [1, 0, 0, 0]])
+    states = draw_states(means, 40_000, np.random.default_rng(1))
+    assert np.all(states.sum(axis=2) == [2, 1])
+    np.testing.assert_allclose(states.mean(axis=0), means, atol=4 * 0.5 / 200)
+
+
+@pytest.mark.slow
+def test_a_dilute_ring_of_many_flavours_has_one_energy():
+    results = [gnmc.run(spec(seed=seed, **DILUTE_RING), f"run{seed}")[0] for seed in range(1, 11)]
+    (large,) = gnmc.run(spec(walkers=4 * results[0].walk.walkers, **DILUTE_RING), "large")
+    fit = weighted_mean([result.energy_per_flavor for result in results])
+    print(*(result.energy_per_flavor for result in (*results, large)), fit)
+    assert [result.warnings for result in (*results, large)] == [[]] * 11
+    assert fit.p_value > 1e-3
+    assert_agrees(large.energy_per_flavor, fit.intercept, 5e-5)
+
+
+@pytest.mark.parametrize("first", range(0, 12, 3))
+def test_a_slice_of_the_sweep(first):
+    trials = [sweep.try_model(1, index) for index in range(first, first + 3)]
+    assert [trial.wrong for trial in trials] == [{}] * 3
+    assert sum("energy" in trial.pulls for trial in trials) >= 2
