@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+SEED ?= 1
+RELEASE = 5f06bb6
 
-.PHONY: run test lint validate table1 figures continuum bench bench-large slurm-test package-test
+.PHONY: run test lint validate sweep table1 figures continuum bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
 	$(BIN)/gnmc run configs/example.toml
@@ -17,17 +19,23 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-validate: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -m slow
+validate: $(VENV)/.installed-dev sweep
+	$(BIN)/python -m pytest -m slow -n auto -rP
 	$(BIN)/python -m studies.coverage
+
+sweep: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m studies.sweep --seed $(SEED)
 
 table1 figures continuum: $(VENV)/.installed
 	$(BIN)/python -m studies.$@
 
-bench: $(VENV)/.installed
+bench: $(VENV)/.installed-dev $(VENV)-release/gnmc
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.release $(abspath $(VENV)-release)
+	$(BIN)/python -m benchmarks.ranks
 
-bench-large: $(VENV)/.installed $(VENV)-quspin/.installed
+bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-physics-tenpy/.installed
+	$(BIN)/python -m benchmarks.dmrg $(VENV)-physics-tenpy/bin/python
 	$(BIN)/python -m benchmarks.large $(VENV)-quspin/bin/python
 
 slurm-test: $(VENV)/.installed-dev
@@ -35,6 +43,11 @@ slurm-test: $(VENV)/.installed-dev
 
 package-test:
 	PYTHON=$(PYTHON) bash tests/try_package.sh
+
+lowest-test:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pip install --quiet --editable ".[dev]" $$($(PYTHON) tests/lowest_versions.py)
+	$(VENV)-lowest/bin/python -m pytest -n auto
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -45,8 +58,12 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
 
-# QuSpin pins its own libraries, so it lives apart.
-$(VENV)-quspin/.installed:
+# Rivals pin their own libraries, so each lives apart.
+$(VENV)-%/.installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet quspin
+	$(@D)/bin/python -m pip install --quiet $*
 	touch $@
+
+$(VENV)-release/gnmc:
+	mkdir -p $(@D)
+	git archive $(RELEASE) gnmc | tar -x -C $(@D)

@@ -46,7 +46,8 @@ def gnmc_command(command: str, *options: object, variables: dict[str, str] | Non
     """The real CLI on the example's model, with other keys, in a fresh folder."""
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.toml")
-        spec.write_text("[model]\nsites = 10\nflavors = 2\ncoupling = 2\n[walk]\nseed = 1")
+        coupling = "" if "name" in keys else "coupling = 2"
+        spec.write_text(f"[model]\nsites = 10\nflavors = 2\n{coupling}\n[walk]\nseed = 1")
         arguments = [command, spec, "--json", *options, *(["-o", folder] if command == "run" else [])]
         arguments += [f"--set={key}={value}" for key, value in keys.items()]
         return timed([*GNMC, *map(str, arguments)], **variables or {})

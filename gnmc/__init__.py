@@ -1,4 +1,4 @@
-"""Ground states of the lattice Gross-Neveu model, by the method of arXiv:hep-lat/0105024.
+"""Ground states of Gross-Neveu and Hubbard chains, by the method of arXiv:hep-lat/0105024.
 
 The names in `__all__` are the public interface. All modules are internal.
 """
@@ -10,7 +10,7 @@ from gnmc.base.errors import GnmcError, InputError, Stopped
 if TYPE_CHECKING:
     from gnmc.api import Estimate, diagonalize, extrapolate, load_results, load_spec, run, to_records, to_rows
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Estimate",
     "GnmcError",

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# All tasks of a spec, spread over MPI ranks:
+# All tasks of a spec on MPI ranks. Spare ranks share a task's walkers:
 #   sbatch --ntasks=5 slurm/mpi.sbatch SPEC [options of gnmc run]
 # If your MPI needs another plugin than the cluster's default, export SLURM_MPI_TYPE (pmi2 for MPICH).
 #SBATCH --job-name=gnmc

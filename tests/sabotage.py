@@ -87,8 +87,16 @@ def no_mpi():
     sys.modules["mpi4py"] = None
 
 
-if __name__ == "__main__":
+def one_core():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
+def apply(sabotage):
     writer._FIRST_CAPACITY = 500  # so that short runs outgrow their file too
-    how, *details = sys.argv.pop(1).split("=")
+    how, *details = sabotage.split("=")
     globals()[how](*details)
+
+
+if __name__ == "__main__":
+    apply(sys.argv.pop(1))
     main()

@@ -1,28 +1,25 @@
 """Short ways to make specs, run the CLI and read reference values."""
 
-import contextlib
 import csv
-import io
 import json
 import logging
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
+import traceback
 from pathlib import Path
-from unittest import mock
 
 import h5py
 import numpy as np
-import pytest
 
 import gnmc
 from gnmc.cli import main
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
 from gnmc.walk.population import Population
+from tests import sabotage as sabotages
 
 DATA = Path(__file__).parent / "data"
 GNMC = [sys.executable, "-m", "gnmc"]
@@ -87,9 +84,31 @@ def write_spec(name="spec.toml", model="", guide="", walk="steps = 400", measure
     return name
 
 
-def start(*arguments, env=None, command=GNMC, **options):
+def start(*arguments, env=None, command=None, sabotage=None, **options):
+    """The CLI in its own process. Unless a command is given, that is a fork of this one, which saves the imports."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    return subprocess.Popen([*command, *map(str, arguments)], env=os.environ | (env or {}), **options)
+    if command:
+        return subprocess.Popen([*command, *map(str, arguments)], env=os.environ | (env or {}), **options)
+
+    def become_gnmc():
+        os.closerange(3, 4096)
+        os.environ.update(env or {})
+        sys.argv = ["gnmc", *map(str, arguments)]
+        sys.stdout, sys.stderr = os.fdopen(1, "w"), os.fdopen(2, "w", buffering=1)
+        logging.getLogger().handlers.clear()
+        code = 1
+        try:
+            sabotages.apply(sabotage) if sabotage else None
+            main()
+        except SystemExit as ending:
+            code = ending.code or 0
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            sys.stdout.flush()
+            os._exit(code)
+
+    return subprocess.Popen(["false"], preexec_fn=become_gnmc, restore_signals=False, **options)
 
 
 def finish(process, code=0):
@@ -103,22 +122,7 @@ def finish(process, code=0):
 
 
 def cli(*arguments, code=0, **options):
-    """In this process, which saves the imports, unless options for a new one are given."""
-    if options:
-        return finish(start(*arguments, **options), code)
-    log, interrupt = logging.getLogger("gnmc"), signal.getsignal(signal.SIGINT)
-    with (
-        contextlib.redirect_stdout(io.StringIO()) as output,
-        contextlib.redirect_stderr(io.StringIO()) as errors,
-        mock.patch.object(sys, "argv", ["gnmc", *map(str, arguments)]),
-        mock.patch.object(os, "_exit", sys.exit),
-        mock.patch.multiple(log, handlers=[], level=log.level),
-        pytest.raises(SystemExit) as ending,
-    ):
-        main()
-    signal.signal(signal.SIGINT, interrupt)
-    assert (ending.value.code or 0) == code, errors.getvalue()
-    return subprocess.CompletedProcess(arguments, code, output.getvalue(), errors.getvalue())
+    return finish(start(*arguments, **options), code)
 
 
 def cli_json(*arguments, **options):
@@ -177,6 +181,7 @@ def assert_same_traces(one, other):
 
 
 def sabotaged(how):
+    """As a command, for a process that must start afresh."""
     return [sys.executable, str(Path(__file__).with_name("sabotage.py")), how]
 
 

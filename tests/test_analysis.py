@@ -90,6 +90,12 @@ def test_correction_of_a_gaussian_series_is_known():
     assert result.warnings == []
 
 
+def test_a_few_events_of_one_walker_widen_the_error_by_one_more():
+    result = analyse([MadeUp(-5 + 1e-5 * ar1(1, 20_000) + 0.01 * (np.arange(20_000) % 7000 == 6000))])
+    assert result.energy_per_flavor.error == pytest.approx((2 + 1) ** 0.5 * 0.01 / 20_000, rel=0.05)
+    assert (result.warnings, [note.code for note in result.notes]) == ([], ["rare_states"])
+
+
 def test_a_transient_is_dropped():
     result = analyse([MadeUp(-5 + 1e-3 * ar1(2, 20_000) + 0.05 * np.exp(-np.arange(20_000) / 100))])
     assert 400 < result.energy.starts[0] < 3000
@@ -103,7 +109,7 @@ def test_a_transient_is_dropped():
         ([1e-3 * ar1(100, 2000)], "too short"),
         ([1e-3 * ar1(1, 20_000) + np.linspace(0, 1e-3, 20_000)], "drifts"),
         ([0.2 * ar1(10, 20_000)], "weights collapse"),
-        ([1e-5 * ar1(1, 20_000) + 0.01 * (np.arange(20_000) % 7000 == 6000)], "rare steps"),
+        ([1e-5 * ar1(1, 20_000) + 0.1 * (np.arange(20_000) % 7000 == 6000)], "rare steps"),
         ([1e-3 * ar1(1, 4000, seed) + 6e-4 * (seed == 0) for seed in range(30)], "replicas disagree"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gnmc
-from tests.support import cli, finish, sabotaged, start, write_spec
+from tests.support import GNMC, cli, finish, sabotaged, start, write_spec
 
 CALLEE = "from gnmc.compiler.jit import inline\nSTEP = 1\n@inline\ndef callee(x): return x + STEP\n"
 SCRIPT = """
@@ -88,7 +88,9 @@ def test_an_install_and_a_home_that_cannot_be_written(env, tmp_path):
 
 
 def test_a_numba_without_its_private_interfaces_is_only_slower(env):
-    old = "from numba.core import compiler, cpu\ndel compiler.CompileResult._reduce, cpu.CPUTargetOptions._nrt\n"
+    old = (
+        "from numba.core import compiler, cpu\ndel compiler.CompileResult._reduce, cpu.CPUTargetOptions.__base__._nrt\n"
+    )
     Path("script.py").write_text(old + SCRIPT)
     assert compiles(begin(env))
     assert not list(Path().rglob("*.kernel"))
@@ -101,4 +103,4 @@ def test_a_numba_that_cannot_compile_is_named():
 
 @pytest.mark.parametrize("command", ["run", "exact"])
 def test_a_disabled_jit_is_explained(command):
-    assert "Unset it" in cli(command, write_spec(), env={"NUMBA_DISABLE_JIT": "1"}, code=2).stderr
+    assert "Unset it" in cli(command, write_spec(), env={"NUMBA_DISABLE_JIT": "1"}, command=GNMC, code=2).stderr

@@ -14,7 +14,7 @@ import pytest
 import gnmc
 from gnmc.report.plots import plot_results
 from gnmc.report.records import csv_text
-from tests.support import cli, cli_json, finish, spec, start, without_cost, write_spec
+from tests.support import GNMC, cli, cli_json, finish, spec, start, without_cost, write_spec
 
 ALL_OBSERVABLES = (
     'observables = ["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]'
@@ -113,14 +113,14 @@ def test_bad_arguments(arguments, expected):
 def test_logs_get_plain_flushed_lines_in_a_c_locale():
     write_spec(walk="steps = 1e9")
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "FORCE_COLOR": "1"}
-    process = start("run", "spec.toml", "-o", "größe [b]", env=ascii_only)
+    process = start("run", "spec.toml", "-o", "größe [b]", env=ascii_only, command=GNMC)
     line = next(line for line in process.stderr if "left" in line)
     process.terminate()
     done = finish(process, 75)
     assert "E0/Nf" in done.stdout
     assert (line + done.stdout + done.stderr).isascii()
     assert "\x1b" not in line + done.stdout + done.stderr
-    assert "[b]" in cli("show", "größe [b]/absent.h5", env=ascii_only, code=2).stderr
+    assert "[b]" in cli("show", "größe [b]/absent.h5", env=ascii_only, command=GNMC, code=2).stderr
 
 
 def all_of(controller):
@@ -163,8 +163,10 @@ def test_no_text_becomes_a_formula():
 
 def test_plot_formats():
     cli("run", write_spec(), "-o", "run")
+    cli("plot", "run", env={"DISPLAY": "", "MPLBACKEND": "TkAgg"}, command=GNMC)
+    cli("plot", "run", "-o", "a.pdf")
+    cli("plot", "run", "-o", "b.svg")
     for name, mark in (("run/plot.png", b"PNG"), ("a.pdf", b"PDF"), ("b.svg", b"<svg")):
-        cli("plot", "run", *(["-o", name] * (name != "run/plot.png")), env={"DISPLAY": "", "MPLBACKEND": "TkAgg"})
         assert mark in Path(name).read_bytes()[:500]
     assert ".svg" in cli("plot", "run", "-o", "c.doc", code=2).stderr
 

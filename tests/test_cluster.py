@@ -1,6 +1,5 @@
 """Job arrays, and limits on cores and memory."""
 
-import os
 from pathlib import Path
 
 import pytest
@@ -14,7 +13,6 @@ from tests.support import (
     cli_json,
     finish,
     mpiexec,
-    sabotaged,
     saved_steps,
     start,
     wait_until,
@@ -57,7 +55,7 @@ def test_a_point_is_incomplete_until_all_its_replicas_are_done():
     assert (record["complete"], record["progress"]) == (False, 0.5)
 
 
-@pytest.mark.parametrize("launch", [{"command": GNMC}, {"command": MPI}], ids=["local", "mpi"])
+@pytest.mark.parametrize("launch", [{"command": None}, {"command": MPI}], ids=["local", "mpi"])
 def test_one_failing_task_spares_the_others(launch):
     write_spec(model=SCAN, walk="steps = 400\nreplicas = 2")
     Path("run").mkdir()
@@ -98,7 +96,7 @@ def test_slurm_limits_the_memory(variables, ranks, megabytes, monkeypatch):
     [
         {"env": {"OMP_NUM_THREADS": "1"}},
         {"env": {"SLURM_CPUS_PER_TASK": "1"}},
-        {"preexec_fn": lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})},
+        {"sabotage": "one_core"},
     ],
     ids=["OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "affinity"],
 )
@@ -133,7 +131,7 @@ def test_cgroup_limits(membership, files, tmp_path, monkeypatch):
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert "only 1 MB" in cli("check", write_spec(), command=sabotaged(f"in_cgroup={tmp_path}"), code=2).stderr
+    assert "only 1 MB" in cli("check", write_spec(), sabotage=f"in_cgroup={tmp_path}", code=2).stderr
     monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(resources, "affinity", lambda: frozenset(range(64)))

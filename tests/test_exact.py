@@ -159,7 +159,7 @@ def test_holes_take_no_more_work_than_particles():
         assert energy.value == pytest.approx(-1)
         return pstats.Stats(profile).total_calls
 
-    calls(1)
+    calls(1), calls(199)  # fill the caches
     assert calls(199) < 1.5 * calls(1)
 
 

@@ -91,7 +91,7 @@ def test_unreadable_files_are_named_and_left_alone(spoil, expected):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_damage_is_named_and_run_goes_back(dataset, share, data):
-    write_spec(walk="steps = 9000\nwalkers = 64", measure=OBSERVABLES)
+    write_spec(walk="steps = 9000\nwalkers = 64\nwarmup = 200", measure=OBSERVABLES)
     cli(*RUN)
     overwrite(dataset, share, data)
     errors = cli("show", "run", code=2).stderr

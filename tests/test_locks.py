@@ -13,13 +13,11 @@ import pytest
 import gnmc
 from gnmc.storage import lock
 from tests.support import (
-    GNMC,
     RUN,
     assert_ends_like_an_unbroken_run,
     cli,
     finish,
     running,
-    sabotaged,
     without_cost,
     write_spec,
 )
@@ -28,21 +26,23 @@ from tests.support import (
 @pytest.mark.parametrize(
     ("first", "second"),
     [
-        (GNMC, sabotaged("stuck_flock")),
-        (sabotaged("no_flock"), sabotaged("mandatory_flock")),
-        (sabotaged("on_host=a"), sabotaged("on_host=b")),
+        (None, None),
+        (None, "stuck_flock"),
+        ("no_flock", "no_flock"),
+        (None, "mandatory_flock"),
+        ("on_host=a", "on_host=b"),
     ],
-    ids=["NFSv3", "no flock, and SMB", "two nodes"],
+    ids=["local", "NFSv3", "no flock", "SMB", "two nodes"],
 )
 def test_a_second_writer_is_refused_and_a_dead_one_does_not_block(first, second):
     write_spec(walk="steps = 1e9")
-    process = running(command=first)
+    process = running(sabotage=first)
     try:
-        assert "already writing" in cli(*RUN, command=second, code=1).stderr
+        assert "already writing" in cli(*RUN, sabotage=second, code=1).stderr
     finally:
         process.kill()
     finish(process, -signal.SIGKILL)
-    successor = running(command=second)
+    successor = running(sabotage=second)
     successor.terminate()
     finish(successor, 75)
 
@@ -65,10 +65,10 @@ def test_of_writers_that_all_find_the_lock_free_only_one_gets_it(monkeypatch):
 
 def test_a_writer_that_slept_through_a_takeover_harms_nothing():
     write_spec(walk="steps = 30000")
-    sleeper = running(command=sabotaged("on_host=a"))
+    sleeper = running(sabotage="on_host=a")
     sleeper.send_signal(signal.SIGSTOP)
     try:
-        cli(*RUN, command=sabotaged("on_host=b"))
+        cli(*RUN, sabotage="on_host=b")
     finally:
         sleeper.send_signal(signal.SIGCONT)
     assert "already writing" in finish(sleeper, 1).stderr

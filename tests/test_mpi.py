@@ -150,9 +150,9 @@ def test_open_mpi_saves_before_it_kills():
 
 def test_srun_without_pmi_names_the_cure():
     step = {"SLURM_STEP_ID": "0", "SLURM_NTASKS": "4", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
-    assert "--mpi=pmi2" in cli("run", write_spec(), "--mpi", env=step, code=2).stderr
+    assert "--mpi=pmi2" in cli("run", write_spec(), "--mpi", env=step, command=GNMC, code=2).stderr
     assert not Path("runs").exists()
 
 
 def test_without_mpi4py_the_extra_is_named():
-    assert "gnmc[mpi]" in cli("run", write_spec(), "--mpi", command=sabotaged("no_mpi"), code=2).stderr
+    assert "gnmc[mpi]" in cli("run", write_spec(), "--mpi", sabotage="no_mpi", code=2).stderr

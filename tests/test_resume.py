@@ -22,7 +22,6 @@ from tests.support import (
     cli_json,
     finish,
     running,
-    sabotaged,
     saved_steps,
     start,
     wait_until,
@@ -45,15 +44,14 @@ def test_signals_save_in_warmup_and_in_measuring(number, adapt):
 
 
 def test_max_time_saves_and_reports():
-    cli("run", write_spec(), "-o", "compiled")
-    (record,) = cli_json("run", write_spec(walk="steps = 1e9"), "-o", "run", "--max-time", "1.5s", code=75)
+    (record,) = cli_json("run", write_spec(walk="steps = 1e9"), "-o", "run", "--max-time", "1s", code=75)
     assert record["complete"] is False
     assert saved_steps("run") == record["walk"]["warmup"] + record["measured_steps"] > 0
 
 
 def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
     cold = {"GNMC_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
-    process = start("run", write_spec(), env=cold)
+    process = start("run", write_spec(), env=cold, command=GNMC)
     assert "Compiling" in process.stderr.readline()
     process.terminate()
     finish(process, 75)
@@ -71,7 +69,7 @@ def test_kills_at_random_moments(kills):
             time.sleep(chance.uniform(0, 0.15))
             process.kill()
         else:
-            process = start(*RUN, command=sabotaged(f"tear_write={chance.randint(1, 60)}"))
+            process = start(*RUN, sabotage=f"tear_write={chance.randint(1, 60)}")
         finish(process, -signal.SIGKILL)
         assert saved_steps("run") >= before
     assert_ends_like_an_unbroken_run()
@@ -131,7 +129,7 @@ def test_readers_work_while_the_run_goes_on():
     process = running("--cores", 2)
     try:
         wait_until(lambda: saved_steps("run") > 10_000, process)
-        options = {"command": sabotaged("no_flock"), "env": {"HDF5_USE_FILE_LOCKING": "TRUE"}}
+        options = {"sabotage": "no_flock", "env": {"HDF5_USE_FILE_LOCKING": "TRUE"}}
         record = cli_json("show", "run", **options)[0]
         assert record["complete"] is False
         assert_agrees(gnmc.Estimate(**record["energy_per_flavor"]), -3.6246917313, 1e-3)

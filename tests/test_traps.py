@@ -50,7 +50,8 @@ def test_a_frozen_condensate_spans_both_vacua_and_spares_the_energy():
     assert record["observables"]["condensate"]["error"] > 0.3
     assert record["diagnostics"]["rival_states"] > 1
     assert record["warnings"] == record["warning_details"] == []
-    assert [note["quantities"] for note in record["notes"] if note["code"] == "slow_mode"] == [["condensate"]]
+    (note,) = (note for note in record["notes"] if note["code"] == "slow_mode")
+    assert note["quantities"] == ["condensate", "condensate_squared"]
 
 
 def test_a_warning_names_only_what_it_touches():

@@ -73,3 +73,11 @@ try() {
 }
 try array --array=0-1
 try mpi --ntasks=2
+
+GNMC_SHARES=1 sbatch --quiet --wait --output=share.out --array=0 "$scripts/array.sbatch" spec.toml -o share
+diff <(numbers local) <(numbers share)
+echo "array.sbatch: one element took a share of the tasks"
+
+if srun --mpi=none --ntasks=2 gnmc run spec.toml -o alone --mpi >alone.out 2>&1; then exit 1; fi
+grep -q -- "--mpi=pmi2" alone.out
+echo "srun without PMI: refused, with the cure"

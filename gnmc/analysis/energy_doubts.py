@@ -87,9 +87,6 @@ def energy_notes(energy: EnergyAnalysis) -> list[Doubt]:
     rivals = (
         "Walkers begun in different states were slow to agree, and the error spans that. More walk.steps narrow it."
     )
-    unseen = (
-        "The guide is so good that the error is mostly that of states too rare to visit. More walk.steps narrow it."
-    )
     notes = {Doubt("rival_states", rivals): energy.spread, RARE_STATES: energy.unseen}
     return [note for note, part in notes.items() if _is_noteworthy(energy, part)]
 

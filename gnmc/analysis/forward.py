@@ -153,7 +153,9 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         columns = columns_of(model, name)
         chosen, warnings = ladder.plateau(columns) if columns else (0, [])
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
-        slow = slow_mode(tiers, symmetric_columns(model, point.measure.observables), bool(warnings)) if columns else None
+        slow = (
+            slow_mode(tiers, symmetric_columns(model, point.measure.observables), bool(warnings)) if columns else None
+        )
         time, ancestors = (plan.projections[chosen] + 0.5) * epoch_time, float(ladder.means.mean[chosen, -1])
         if name == "chiral_gap":
             separations = int((ladder.shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())

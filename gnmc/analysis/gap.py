@@ -15,6 +15,7 @@ from gnmc.spec.settings import Point
 
 _LEAST_SIGNAL = 5.0  # errors; the logarithm of a noisier correlator is not Gaussian
 _MARGIN = 1.5  # less than for other plateaus, since here the error grows exponentially while the bias falls
+_FEWEST_FALLING = 4  # separations, to judge how far an effective mass has yet to fall
 _LEAST_DECAY = 0.02  # over the longest separation; a slower decay rests on rare tunnelling
 
 
@@ -100,16 +101,17 @@ def analyse_gap(
     lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
     if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
         return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
-    if plateau is None or not is_projected:
+    if not is_projected or (plateau is None and resolved <= _FEWEST_FALLING):
         return _upper_bound(lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers")
     false_vacuum = 2 * abs(model.mass) * model.sites * model.flavors * means.mean[SIGMA_2] ** 0.5
     if not is_symmetric and false_vacuum < gap.value:
         return _upper_bound(
             lowest, curve, "The vacuum that the mass disfavours may be a lower level, which σ barely reaches"
         )
-    if not is_symmetric:  # The level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
-        message = "With a mass, close levels can't be told from the gap, so its error spans the effective mass's fall."
-        return Gap(gap.widened(curve.masses[0].value - gap.value), curve, notes=[Doubt("gap_bound", message)])
+    # With a mass the level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
+    if plateau is None or not is_symmetric:
+        message = "Close levels can't be told from the gap, so its error spans the whole fall of the effective mass."
+        return Gap(lowest.widened(curve.masses[0].value - lowest.value), curve, notes=[Doubt("gap_bound", message)])
     return Gap(gap, curve)
 
 

@@ -22,6 +22,7 @@ def read_column(path: Path) -> list[float]:
     lines = [(number, line) for number, line in lines if line.strip(' \t,;|"') and not line.lower().startswith("sep=")]
     rows = _split(path, lines)
     first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    first += first == 0 and len(rows) > 3 and rows[0][1] == ["", "0"]  # what pandas writes above a nameless series
     header, rows = rows[first - 1][1] if first else [], rows[first:]
     if not rows:
         raise InputError(f"{path} holds no row of numbers. {_CURE}")
