@@ -44,7 +44,11 @@ def problem(sites: int, flavors: int, u: float, is_ring: bool) -> tuple[MPOModel
 
 def main() -> None:
     model, state = problem(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), sys.argv[4] != "open")
-    options = {"mixer": True, "mixer_params": {"disable_after": 6}, "trunc_params": {"svd_min": 1e-8}}
+    options = {
+        "mixer": True,
+        "mixer_params": {"amplitude": 1e-2, "decay": 2, "disable_after": 14},
+        "trunc_params": {"svd_min": 1e-8},
+    }
     engine, began = TwoSiteDMRGEngine(state, model, options | {"max_trunc_err": None}), time.process_time()
     engine.pre_run_initialize()
     for sweep in itertools.count():

@@ -1,12 +1,16 @@
 """The Hubbard family, potentials and odd lattices, through every command."""
 
+import re
 from pathlib import Path
 
 import pytest
 
 import gnmc
 from gnmc import Estimate
+from gnmc.physics.models import MODELS
 from gnmc.report.plots import plot_results
+from gnmc.spec import keys as spec_keys
+from gnmc.spec import schema
 from tests.support import (
     OBSERVABLES,
     RUN,
@@ -92,9 +96,10 @@ def test_every_command_takes_a_trapped_chain():
         '"n"\t"V"\n4\t2\n3\t0.003\n2\t0\n1\t-1.25\n0\t.5\n'.encode("utf-16"),
         b",0\n0,0.5\n1,-1.25\n2,0.0\n3,0.003\n4,2.0\n",
         b'"0,5"\n"-1,25"\n0\n"0,003"\n2\n',
+        b"Trap 2\nsite,value,remark\n0,0.5,left\n1,-1.25,\n2,0,\n3,0.003,\n4,2,right\n",
         b"x,potential,weight\n0.1,0.5,1\n0.2,-1.25,1\n0.3,0,1\n0.4,3.0D-3,1\n0.5,2,1\n",
     ],
-    ids=["column", "row", "list", "German Excel", "UTF-16", "pandas", "quoted commas", "named column"],
+    ids=["column", "row", "list", "German Excel", "UTF-16", "pandas", "quoted commas", "remarks", "named column"],
 )
 def test_potentials_as_people_save_them(data):
     Path("specs").mkdir()
@@ -111,6 +116,8 @@ def test_potentials_as_people_save_them(data):
         ("0;1\n1;2\n2;\n3;4\n4;5", "line 3"),
         ("0,5\n1,5\n2,5\n3,5\n4,5", "decimal comma"),
         ("1.5 2\n2.5 3\n3.5 4\n4.5 5\n5.5 6", "count the sites"),
+        ("site,potential\n0,N/A\n1,2.0\n2,3.0\n3,4.0\n4,5.0", "line 2"),
+        ("site,potential\n0,\n1,\n2,\n3,\n4,", "no values"),
         ("1\n2\n3", "each of the 5 sites"),
         ("", "no row of numbers"),
     ],
@@ -119,3 +126,14 @@ def test_doubtful_potentials_are_refused(text, expected):
     Path("trap.csv").write_text(text)
     with pytest.raises(gnmc.InputError, match=expected):
         spec(sites=5, particles=2, potential="trap.csv")
+
+
+def test_the_manual_adds_a_model(monkeypatch):
+    names = vars(schema).copy()
+    page = Path(gnmc.__file__).parents[1].joinpath("docs", "new-model.md").read_text(encoding="utf-8")
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    monkeypatch.setitem(MODELS, "dipolar", names["Dipolar"])
+    monkeypatch.setitem(schema.MODEL_TABLES, "dipolar", names["DipolarTable"])
+    monkeypatch.setitem(spec_keys._HOME, "w", "model")
+    (exact,) = gnmc.diagonalize(spec(name="hubbard", flavors=1, v=2, tail=[2 / d**3 for d in (2, 3, 4)]))
+    assert_agrees(walk(name="dipolar", flavors=1, w=2, steps=1000).energy, exact.energy, 1e-3)

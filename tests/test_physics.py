@@ -125,6 +125,13 @@ def test_chiral_gap_with_a_mass():
     assert_agrees(walk(steps=30_000, **keys).observables["chiral_gap"], exact, 0.3)
 
 
+def test_a_band_of_levels_widens_the_chiral_gap():
+    """With a large mass, σ connects least to the lowest level, and the effective mass looks flat far above it."""
+    keys = {"sites": 8, "flavors": 1, "coupling": 0.2, "mass": 1.2, "observables": ["chiral_gap"]}
+    exact = gnmc.diagonalize(spec(**keys))[0].observables["chiral_gap"]
+    assert_agrees(walk(steps=20_000, **keys).observables["chiral_gap"], exact, 0.5)
+
+
 def test_a_tiny_gap_is_called_unresolved():
     result = walk(coupling=3, steps=10_000, observables=["chiral_gap"])
     assert any("too small to resolve" in warning for warning in result.warnings)

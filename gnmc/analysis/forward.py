@@ -91,19 +91,19 @@ def _weighted_sums(
     point: Point, plan: ForwardPlan, trace: Trace, energy: EnergyAnalysis, floor: int, epochs: range, length: int
 ) -> Floats:
     """[block, (w × row, w, w²), projection, column]. A weight covers all steps from a window before the earliest
-    sample to the read-out."""
+    sample to the read-out. A block holds the same samples at each projection, so that their differences are sharp."""
     window = max(round(energy.window / point.walk.beta), 2 * plan.epoch_steps)
     lookbacks = np.array([0] * (PAIR_SUMS + plan.distances) + [*plan.separations, 0]) * plan.sample_steps
     spans = window + (np.array(plan.projections)[:, None] + 1) * plan.epoch_steps + lookbacks
-    distinct, places = np.unique(spans, return_inverse=True)
 
     def rows(first: int, last: int) -> Floats:
-        ends = point.walk.warmup + (np.arange(first, last) + 1) * plan.epoch_steps
-        start = ends[0] - distinct[-1]
-        totals = cumulative_log_weights(trace, floor, start, ends[-1], energy.mean_log_weight)
-        ends = ends[:, None] - start
-        weights = bounded_exp(totals[ends] - totals[ends - distinct])[:, places.reshape(spans.shape)]
-        return np.stack([weights * trace.read("observables", first, last), weights, weights**2], axis=1)
+        read_at = np.arange(last - first)[:, None] + plan.projections
+        values = trace.read("observables", first, last + plan.projections[-1])[read_at, np.arange(len(spans))]
+        ends = point.walk.warmup + (first + read_at[..., None] + 1) * plan.epoch_steps
+        start = int((ends[0] - spans).min())
+        totals = cumulative_log_weights(trace, floor, start, ends.max(), energy.mean_log_weight)
+        weights = bounded_exp(totals[ends - start] - totals[ends - start - spans])
+        return np.stack([weights * values, weights, weights**2], axis=1)
 
     return block_sums(rows, epochs.start, epochs.stop, length, spans.size + plan.epoch_steps)
 
@@ -114,9 +114,12 @@ def _filling(plan: ForwardPlan) -> int:
 
 
 def _ladder(point: Point, plan: ForwardPlan, traces: Sequence[Trace], energy: EnergyAnalysis) -> _Ladder | None:
-    warmup = point.walk.warmup
+    warmup, longest = point.walk.warmup, plan.projections[-1]
     ranges = [
-        range(-((warmup - start) // plan.epoch_steps) + _filling(plan), (trace.steps - warmup) // plan.epoch_steps)
+        range(
+            -((warmup - start) // plan.epoch_steps) + _filling(plan) - longest,
+            (trace.steps - warmup) // plan.epoch_steps - longest,
+        )
         for trace, start in zip(traces, energy.starts, strict=True)
     ]
     count = sum(map(len, ranges))

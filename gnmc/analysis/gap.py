@@ -15,7 +15,7 @@ from gnmc.spec.settings import Point
 
 _LEAST_SIGNAL = 5.0  # errors; the logarithm of a noisier correlator is not Gaussian
 _MARGIN = 1.5  # less than for other plateaus, since here the error grows exponentially while the bias falls
-_FEWEST_FALLING = 4  # separations, to judge how far an effective mass has yet to fall
+_FEWEST_FALLING = 3  # separations over which an effective mass is seen to fall, before that fall means anything
 _LEAST_DECAY = 0.02  # over the longest separation; a slower decay rests on rare tunnelling
 
 
@@ -101,7 +101,7 @@ def analyse_gap(
     lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
     if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
         return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
-    if not is_projected or (plateau is None and resolved <= _FEWEST_FALLING):
+    if not is_projected or (plateau is None and curve.masses.index(lowest) < _FEWEST_FALLING):
         return _upper_bound(lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers")
     false_vacuum = 2 * abs(model.mass) * model.sites * model.flavors * means.mean[SIGMA_2] ** 0.5
     if not is_symmetric and false_vacuum < gap.value:
@@ -110,9 +110,18 @@ def analyse_gap(
         )
     # With a mass the level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
     if plateau is None or not is_symmetric:
-        message = "Close levels can't be told from the gap, so its error spans the whole fall of the effective mass."
-        return Gap(lowest.widened(curve.masses[0].value - lowest.value), curve, notes=[Doubt("gap_bound", message)])
+        gap = lowest if plateau is None else gap
+        message = "Close levels can't be told from the gap, so its error spans the band of levels that σ reaches."
+        return Gap(gap.widened(_band_error(curve, gap)), curve, notes=[Doubt("gap_bound", message)])
     return Gap(gap, curve)
+
+
+def _band_error(curve: EffectiveMass, gap: Estimate) -> float:
+    """The effective mass starts at the mean of the levels that σ reaches, and its first slope is their variance. The
+    edge of such a band lies up to two widths below its mean, which three errors must cover."""
+    first, second = curve.masses[:2]
+    variance = max(first.value - second.value + 2 * second.error, 0) / (curve.separations[2] / 2)
+    return max(first.value - gap.value, 2 / 3 * variance**0.5)
 
 
 def _upper_bound(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: str = "Use gnmc exact") -> Gap:

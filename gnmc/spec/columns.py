@@ -4,12 +4,15 @@ import csv
 import math
 import re
 from pathlib import Path
+from statistics import mode
 
 from gnmc.base.errors import InputError
 from gnmc.spec.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _NAMES = re.compile(r"potential|eps(ilon)?|ε|v|value|energy", re.IGNORECASE)
+_SITE_NAMES = re.compile(r"sites?|index|[nijx]", re.IGNORECASE)
+_NO_DATA = re.compile(r'[\s,;|":-]*|sep=.*|```.*', re.IGNORECASE)
 _CURE = "Give one value on each line, or two columns: the site and its value."
 
 Row = tuple[int, list[str]]  # with its line number
@@ -19,32 +22,43 @@ def read_column(path: Path) -> list[float]:
     """The numbers may stand in a column or a row, with titles above them and the sites' numbers beside them."""
     text = read_text(path, "potential", "a text or CSV file")
     lines = [(number, line.split("#")[0].strip(" []")) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if line.strip(' \t,;|"') and not line.lower().startswith("sep=")]
-    rows = _split(path, lines)
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
-    first += first == 0 and len(rows) > 3 and rows[0][1] == ["", "0"]  # what pandas writes above a nameless series
-    header, rows = rows[first - 1][1] if first else [], rows[first:]
-    if not rows:
-        raise InputError(f"{path} holds no row of numbers. {_CURE}")
-    for number, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise InputError(
-                f"{path}, line {number}: there are {len(cells)} cells, and {len(rows[0][1])} above. {_CURE}"
-            )
-    filled = [index for index in range(len(rows[0][1])) if any(cells[index] for _, cells in rows)]
+    rows = _split(path, [(number, line) for number, line in lines if not _NO_DATA.fullmatch(line)])
+    header, rows, filled = _table_in(path, rows)
     _check_separators(path, rows)
     table = [[_value(path, number, cells[index]) for index in filled] for number, cells in rows]
     if len(table) <= 2 < len(filled):
         return _without_sites(path, table)
-    named = [place for place, index in enumerate(filled) if index < len(header) and _NAMES.fullmatch(header[index])]
     columns = [list(column) for column in zip(*table, strict=True)]
-    if len(named) == 1 and len(header) == len(rows[0][1]):
+    named = [place for place, index in enumerate(filled) if header and _NAMES.fullmatch(header[index])]
+    if len(named) == 1:
         columns = [*filter(_counts_sites, columns[: named[0]] + columns[named[0] + 1 :]), columns[named[0]]][-2:]
+    elif header and _SITE_NAMES.fullmatch(header[filled[-1]]):
+        raise InputError(f"{path} has the column '{header[filled[-1]]}', and no values after it. {_CURE}")
     return _without_sites(path, columns)
 
 
-def _is_data(cells: list[str]) -> bool:
-    return any(cells) and all(_NUMBER.fullmatch(cell) or cell.lower() in ("", "nan", "inf", "-inf") for cell in cells)
+def _table_in(path: Path, rows: list[Row]) -> tuple[list[str], list[Row], list[int]]:
+    """The names of the columns if there are any, the rows of data, and the columns that hold numbers."""
+    width = mode(len(cells) for _, cells in reversed(rows)) if rows else 0
+    whole = [cells for _, cells in rows if len(cells) == width]
+    filled = [index for index in range(width) if 2 * sum(_is_number(cells[index]) for cells in whole) >= len(whole)]
+    if not filled:
+        raise InputError(f"{path} holds no row of numbers. {_CURE}")
+    first = next(
+        place
+        for place, (_, cells) in enumerate(rows)
+        if (cells != ["", "0"] or len(rows) == 1)  # what pandas writes above a nameless series
+        and (any(_is_number(cells[index]) for index in filled) if len(cells) == width else all(map(_is_number, cells)))
+    )
+    for number, cells in rows[first:]:
+        if len(cells) != width:
+            raise InputError(f"{path}, line {number}: there are {len(cells)} cells, and {width} elsewhere. {_CURE}")
+    header = rows[first - 1][1] if first else []
+    return header * (len(header) == width), rows[first:], filled
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) or cell.lower() in ("nan", "inf", "-inf")
 
 
 def _split(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
@@ -69,7 +83,7 @@ def _split(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
         ]
     except csv.Error as error:
         raise InputError(f"{path}: can't read it ({error}). {_CURE}") from None
-    if len(rows) == 1 or delimiter == ",":  # as after the entries of a list
+    if len(rows) == 1 or all(len(cells) < 3 and not cells[-1] for _, cells in rows[:-1]):  # as after a list's entries
         rows = [(number, cells[:-1] if len(cells) > 1 and not cells[-1] else cells) for number, cells in rows]
     return [(number, [cell.strip().lstrip("'") for cell in cells]) for number, cells in rows]
 

@@ -16,7 +16,7 @@ from gnmc.walk.race import Race, first_states, starting_states
 from gnmc.walk.reconfigure import Ensemble
 from gnmc.walk.tuner import Tuner
 
-_START, _FIRST_STATES, _REVIEW = range(3)  # uses of random numbers
+_START, _FIRST_STATES, _REVIEW, _PRIMING = range(4)  # uses of random numbers
 
 
 class Reviewer:
@@ -35,6 +35,11 @@ class Reviewer:
         """Fills this rank's walkers, which start at `first`."""
         starts = starting_states(self._point, self._random(_START))
         self.race.begin(len(starts))
+        if self.tuner and self._is_tuning(0) and len(starts) > 2:
+            # A guide that does not suit a family would sweep its walkers away before the first review.
+            random, rivals = self._random(_PRIMING), len(starts) - 1  # the last start is the disordered one
+            family = np.arange(SAMPLE_SIZE) % rivals
+            self.tuner.prime(first_states(self._point.model, starts, family, random), family, random)
         for start in range(0, len(occupation), CHUNK):
             family, random = self._family[first + start :][:CHUNK], self._random(_FIRST_STATES, first + start)
             occupation[start : start + CHUNK] = first_states(self._point.model, starts, family, random)

@@ -19,6 +19,7 @@ _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
 _HALVINGS = 5
 _CLEARLY_WORSE = 3.0, 0.1  # in errors, and as a share of Var ω
 _RIDGE = 0.5
+_PRIMING_STEPS = 5
 
 
 class Tuner:
@@ -31,6 +32,12 @@ class Tuner:
             "updates": np.zeros((), np.int64),
             "reach": np.array(_LONGEST_STEP),
         }
+
+    def prime(self, states: Array, family: Ints, random: np.random.Generator) -> None:
+        """Full steps on the states that the walkers will start in."""
+        for _ in range(_PRIMING_STEPS):
+            self.improve(states, family, np.inf, random)
+            self.state["updates"][...] = 0
 
     @np.errstate(all="ignore")  # a trial may overflow, and is then refused
     def improve(self, states: Array, family: Ints, time: float, random: np.random.Generator) -> None:
