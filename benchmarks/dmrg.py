@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from benchmarks.tools import FOLDER, gnmc_command
 from gnmc import Estimate
@@ -34,8 +35,10 @@ def sweeps(python: str, cap: float, *model: object) -> Iterator[tuple[float, int
 def race(python: str, sites: int, flavors: int, boundary: str) -> dict[str, object]:
     """DMRG's energy only falls. It has arrived once it is within the target of the truth, where that is known, or else
     of the upper end of the walk's error bar, which favours it."""
-    keys = {"name": "hubbard", "L": sites, "Nf": flavors, "u": 4, "particles": sites // flavors, "boundary": boundary}
-    run = gnmc_command("run", "--cores=1", target_error=TARGET * sites / flavors, **keys).point
+    keys: dict[str, Any] = {"name": "hubbard", "L": sites, "Nf": flavors, "u": 4, "boundary": boundary}
+    run = gnmc_command(
+        "run", "--cores=1", particles=sites // flavors, target_error=TARGET * sites / flavors, **keys
+    ).point
     walked, seconds = Estimate(**run["energy"]), run["cpu_seconds"]
     goal = TARGET * sites + (_LIEB_WU if sites == 66 else walked.value + walked.error)
     cap = max(_LEAD * seconds, _LEAST_CAP)

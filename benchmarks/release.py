@@ -16,7 +16,7 @@ def cost(variables: dict[str, str], **keys: object) -> float:
 
 
 def compare(sites: int, flavors: int, coupling: float, seeds: int) -> dict[str, object]:
-    versions = {"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"}, {}
+    versions = [{"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"}, {}]
     costs = [
         [cost(one, L=sites, Nf=flavors, g=coupling, seed=seed) for one in versions] for seed in range(1, seeds + 1)
     ]

@@ -6,7 +6,7 @@ import pytest
 import gnmc
 from gnmc.analysis.fits import weighted_mean
 from gnmc.physics.mean_field import MeanField, competing_states, draw_states
-from gnmc.walk import race
+from gnmc.walk import race, review
 from studies import sweep
 from tests.support import assert_agrees, case_id, point, spec, walk
 
@@ -17,6 +17,18 @@ SLOW_VACUA = [
     {"sites": 8, "flavors": 2, "coupling": 3.72, "mass": 1.6e-6},
     {"sites": 10, "flavors": 5, "coupling": 3.49, "boundary": "open", "mass": 0.033, "particles": 9},
 ]
+HUBBARD = {"name": "hubbard", "flavors": 6, "boundary": "open"}
+OTHER_TRAPS = {
+    "a rival that the first guide sweeps away": HUBBARD | {"sites": 4, "u": 1.91, "v": 3.47, "mass": -0.032},
+    "too many rivals for each to have its mirror image": HUBBARD
+    | {"sites": 6, "hopping": 2.01, "u": -11.07, "mass": -3.4e-6, "particles": [5, 3, 5, 5, 5, 4]},
+    "a pattern that is slow to go round an odd ring": HUBBARD
+    | {"sites": 5, "u": -2.35, "v": 1.58, "boundary": "auto", "particles": [4, 2, 1, 3, 3, 1]},
+    "rivals that barely differ": {"sites": 7, "flavors": 4, "coupling": 2.91, "mass": -1.1, "particles": 6},
+    "a correlation that only rare states change": LUMPS | {"sites": 10, "flavors": 4, "mass": 0, "particles": 1},
+    "a turning point that looks flat": {"sites": 12, "coupling": 2.81, "mass": 0.88, "particles": [5, 4]},
+    "a false vacuum that sigma does not reach": {"sites": 6, "flavors": 5, "coupling": 3.97, "mass": 1.8e-6},
+}
 DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}
 CONDENSATES = {"steps": 3000, "observables": ["condensate", "condensate_squared"]}
 SEEDS = [(1, 2), pytest.param(range(1, 21), marks=pytest.mark.slow)]
@@ -43,6 +55,26 @@ def test_slow_vacua_are_right_or_loud(keys, seeds):
         assert all(abs(pull) <= 4 for pull in pulls.values()), (seed, pulls)
         assert result.energy_per_flavor.error < 5e-4
         assert result.observables["condensate_squared"].error < 0.01
+
+
+@pytest.mark.parametrize("seeds", [(1,), pytest.param(range(2, 8), marks=pytest.mark.slow)], ids=len)
+@pytest.mark.parametrize("name", OTHER_TRAPS)
+def test_other_traps(name, seeds):
+    keys = OTHER_TRAPS[name] | {"steps": 3000, "observables": sweep.OBSERVABLES}
+    exact = gnmc.diagonalize(spec(**keys))[0]
+    for seed in seeds:
+        result = walk(f"run{seed}", seed=seed, **keys)
+        pulls = sweep.compare(keys, result, exact).pulls
+        assert all(abs(pull) <= 4 for pull in pulls.values()), (seed, pulls)
+        assert result.energy.error < 1e-4 * abs(result.energy.value)
+
+
+def test_walkers_in_the_disfavoured_vacuum_are_found_out(monkeypatch):
+    monkeypatch.setattr(review, "starting_states", lambda *_: [np.tile([1.0, 0.0], (2, 4))])
+    result = walk(sites=8, coupling=4, mass=1e-3, **CONDENSATES)
+    assert [doubt.quantities[2:] for doubt in result.warning_details if doubt.code == "false_vacuum"] == [
+        ("energy", "energy_per_site", "condensate")
+    ]
 
 
 def test_a_frozen_condensate_spans_both_vacua_and_spares_the_energy():

@@ -10,6 +10,7 @@ from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, above_round
 from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
 from gnmc.analysis.gamma import mean_error
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
+from gnmc.analysis.mirror import false_vacuum_warnings, may_hide_mirror_image
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.slow import FEWEST_ANCESTORS, SlowMode, slow_mode, usable_tiers
@@ -17,6 +18,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.physics.observables import (
     PAIR_SUMS,
+    SIGMA,
     SIGMA_2,
     ForwardPlan,
     Observable,
@@ -150,15 +152,16 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         message = f"The run is too short for forward walking. Raise walk.steps to {needed} or more."
         return ForwardAnalysis(warnings=[Doubt("observables_too_short", message, tuple(wanted))])
 
+    result.warnings += false_vacuum_warnings(point, energy, ladder.means[ladder.usable - 1, SIGMA].estimate())
     tiers, epoch_time = usable_tiers(traces, energy), plan.epoch_steps * point.walk.beta
+    watched = symmetric_columns(model, point.measure.observables)
+    has_rivals = any(rivalry.left > 1 for rivalry in energy.rivalries)
     estimates: dict[str, Estimate]
     for name in wanted:
         columns = columns_of(model, name)
         chosen, warnings = ladder.plateau(columns) if columns else (0, [])
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
-        slow = (
-            slow_mode(tiers, symmetric_columns(model, point.measure.observables), bool(warnings)) if columns else None
-        )
+        slow = slow_mode(tiers, watched, bool(warnings), has_rivals) if columns else None
         time, ancestors = (plan.projections[chosen] + 0.5) * epoch_time, float(ladder.means.mean[chosen, -1])
         if name == "chiral_gap":
             separations = int((ladder.shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())
@@ -175,6 +178,10 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
             rare = [key for key, one in estimates.items() if unseen[key] > NOTEWORTHY * one.error]
             estimates = {key: one.widened(unseen[key]) for key, one in estimates.items()}
             result.notes += [RARE_STATES.about(rare)] * bool(rare)
+        if name == "condensate" and may_hide_mirror_image(
+            point, energy, estimates[name], ladder.means.mean[0, SIGMA_2]
+        ):
+            estimates[name], notes = estimates[name].widened(estimates[name].value), [_SLOW_NOTE]
         result.observables |= estimates
         result.record_projection(time, ancestors)
         result.warnings += [warning.about(estimates or [name]) for warning in warnings]

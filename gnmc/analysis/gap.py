@@ -10,6 +10,7 @@ from gnmc.analysis.plateau import NEGLIGIBLE, find_plateau
 from gnmc.analysis.series import Fluctuating
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
+from gnmc.physics.model import Model
 from gnmc.physics.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate, fixed_condensate
 from gnmc.spec.settings import Point
 
@@ -75,9 +76,11 @@ def analyse_gap(
     if resolved == 0:
         message = "The correlator of the condensate is lost in noise. Raise walk.steps and walk.walkers."
         return Gap(None, None, warnings=[Doubt("gap_lost", message)])
-    if resolved == 1:  # The sum rule gives the first slope: a hop changes σ by 2 / (L Nf).
-        slope = 2 * hop_rate / (model.sites * model.flavors) ** 2 / correlator.mean[0]
-        return _upper_bound(Estimate(slope, 0), None, "The correlator decays within one sample")
+    first_moment = 2 * hop_rate / (model.sites * model.flavors) ** 2  # the sum rule: a hop changes σ by 2 / (L Nf)
+    if resolved == 1:
+        return _upper_bound(
+            Estimate(first_moment / correlator.mean[0], 0), None, "The correlator decays within one sample"
+        )
 
     times = np.array([0, *plan.separations][:resolved]) * plan.sample_steps * point.walk.beta
     masses = correlator[:resolved].apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
@@ -89,14 +92,12 @@ def analyse_gap(
 
     reaches_the_end = resolved > len(plan.separations)
     if reaches_the_end and (gap.value < 3 * gap.error or gap.value * times[-1] < _LEAST_DECAY):
-        bound = max(gap.value + 3 * gap.error, _LEAST_DECAY / times[-1])
-        message = (
-            f"The gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the "
-            "vacua. Use fewer sites, a weaker coupling, or gnmc exact."
-        )
-        # Between the two vacua of a ring this splitting is what was asked for. Elsewhere only a bound is promised.
-        doubts, is_promised = [Doubt("gap_unresolved", message)], is_symmetric and model.large_nf() is not None
-        return Gap(Estimate(gap.value, max(gap.error, bound)), curve, doubts * is_promised, doubts * (not is_promised))
+        if is_symmetric:
+            return _splitting(model, gap, curve)
+        # σ may not connect to the other vacuum at all. Then the fast part of the decay counts.
+        within = first_moment / max(correlator.mean[0] - correlator.mean[resolved - 1], 1e-9)
+        message = "Walkers rarely pass between the vacua, so the error spans the gaps between and within them."
+        return Gap(gap.widened(within), curve, notes=[Doubt("gap_bound", f"{message} Use gnmc exact.")])
 
     lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
     if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
@@ -114,6 +115,17 @@ def analyse_gap(
         message = "Close levels can't be told from the gap, so its error spans the band of levels that σ reaches."
         return Gap(gap.widened(_band_error(curve, gap)), curve, notes=[Doubt("gap_bound", message)])
     return Gap(gap, curve)
+
+
+def _splitting(model: Model, gap: Estimate, curve: EffectiveMass) -> Gap:
+    bound = max(gap.value + 3 * gap.error, _LEAST_DECAY / curve.separations[-1])
+    message = (
+        f"The gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the "
+        "vacua. Use fewer sites, a weaker coupling, or gnmc exact."
+    )
+    # Between the two vacua of a Gross-Neveu ring this splitting is what was asked for. Elsewhere a bound is.
+    doubts, is_promised = [Doubt("gap_unresolved", message)], model.large_nf() is not None
+    return Gap(Estimate(gap.value, max(gap.error, bound)), curve, doubts * is_promised, doubts * (not is_promised))
 
 
 def _band_error(curve: EffectiveMass, gap: Estimate) -> float:

@@ -16,7 +16,7 @@ from gnmc.physics.observables import ForwardPlan
 
 FEWEST_ANCESTORS = 5
 _FEWEST_READINGS = 6
-_SIGNIFICANT = 4.5
+_SIGNIFICANT, _LIKELY = 4.5, 2.0
 _LASTING = 0.3  # a covariance that keeps more than this from one tier to the next has not begun to decay
 _LEFT_AFTER = (1.0, 0.1, 0.005)  # of such a mode's amplitude, at its own tier and the next two
 _BLOCKS = 256
@@ -94,19 +94,27 @@ def usable_tiers(traces: Sequence[Trace], energy: EnergyAnalysis) -> list[Tier]:
     return tiers
 
 
-def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool) -> SlowMode | None:
+def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool, has_rivals: bool) -> SlowMode | None:
     """The slowest that any of these columns shows, unless the ordinary projection times cover it. If they are
-    suspected not to, it is taken to last for as long as they do."""
+    suspected not to, it is taken to last for as long as they do. Rival families are a mode that lasts for ever."""
 
-    def lasts(index: int) -> bool:
+    def lasts(index: int, significant: float) -> bool:
         tier, covariances = tiers[index], tiers[index].covariances[columns]
-        is_clear = covariances > _SIGNIFICANT * tier.noise * tier.variances[columns] + 1e-14
+        is_clear = covariances > significant * tier.noise * tier.variances[columns] + 1e-14
         return bool(np.any(is_clear & (covariances > _LASTING * tiers[index - 1].covariances[columns])))
 
-    slowest = max(filter(lasts, range(1, len(tiers))), default=1 if is_suspected and len(tiers) > 2 else None)
-    if slowest is None:
+    shown = [index for index in range(1, len(tiers)) if lasts(index, _SIGNIFICANT)]
+    first = max(shown, default=1 if is_suspected and len(tiers) > 2 else None)
+    if has_rivals and tiers:
+        first = len(tiers) - 1
+    if first is None:
         return None
+    # Later tiers have fewer readings, so a mode that is known to be there needs less to show that it still is.
+    slowest = next((index - 1 for index in range(first + 1, len(tiers)) if not lasts(index, _LIKELY)), len(tiers) - 1)
     beyond, tier = min(len(tiers) - 1 - slowest, len(_LEFT_AFTER) - 1), tiers[slowest]
-    # A column may feel the mode too faintly for its own covariance to show it.
-    amplitudes = np.sqrt(np.maximum(tier.covariances, 0) + tier.noise * tier.variances)
+    # Few ancestors hide a part of the covariance. And a column may feel the mode too faintly to show it at all.
+    covariances = np.max(
+        [tiers[index].covariances for index in (*shown, slowest) if beyond == 0 or index == slowest], 0
+    )
+    amplitudes = np.sqrt(np.maximum(covariances, 0) + tier.noise * tier.variances)
     return SlowMode(tiers[slowest + beyond], _LEFT_AFTER[beyond] * amplitudes, is_frozen=not beyond)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import symmetrised
+from gnmc.physics.symmetries import symmetries, symmetrised
 
 Observable = Literal["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]
 
@@ -58,6 +58,16 @@ def symmetric_columns(model: Model, observables: tuple[Observable, ...]) -> list
     """The equal-time moments that are the same in states that a symmetry relates."""
     first = SIGMA if fixed_condensate(model) is None else SIGMA_2
     return list(range(first, PAIR_SUMS + correlation_distances(model, observables)))
+
+
+def sigma_origins(model: Model) -> Floats:
+    """On an odd ring σ depends on where counting starts, and walkers may be slow to move round. These are the weights
+    with which symmetry lets each site be the start. Empty on other lattices."""
+    if not (model.is_ring and model.sites % 2):
+        return np.zeros(0)
+    images = (model.stagger[one.sites(model.sites)] for one in symmetries(model))
+    origins = np.bincount([np.argmax(image * np.roll(image, 1)) for image in images], minlength=model.sites)
+    return origins / origins.sum()
 
 
 def fixed_condensate(model: Model) -> float | None:

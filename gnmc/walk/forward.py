@@ -13,7 +13,8 @@ import numpy as np
 from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, padded, pointer, shifted, splat, store
-from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan
+from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan, sigma_origins
+from gnmc.spec.settings import Point
 from gnmc.walk.costs import CHUNK
 from gnmc.walk.gradient import correlate, extend
 from gnmc.walk.lattice import DENSITY, Lattice
@@ -30,6 +31,7 @@ class Forward(NamedTuple):
     separations: Ints
     columns: int
     tiers: int
+    origins: Floats  # of σ
     epochs: int  # how many a walker remembers
     sigmas: int  # how many past values of σ it remembers
     # Per walker: a ring of epochs' sums, each ending in the ancestor's index; a ring of σ; the total, and the marks.
@@ -39,8 +41,8 @@ class Forward(NamedTuple):
     descendants: Ints
 
 
-def make_forward(plan: ForwardPlan | None, walkers: int, own_walkers: int) -> Forward:
-    plan = plan or ForwardPlan(0, 0, (), 0, ())
+def make_forward(point: Point, own_walkers: int) -> Forward:
+    walkers, plan = point.walk.walkers, point.forward_plan or ForwardPlan(0, 0, (), 0, ())
     epochs, sigmas, rows = (
         max(plan.projections, default=0) + 1,
         max(plan.separations, default=0) + 1,
@@ -55,6 +57,7 @@ def make_forward(plan: ForwardPlan | None, walkers: int, own_walkers: int) -> Fo
         np.array(plan.separations, np.int64),
         plan.columns,
         plan.tiers,
+        sigma_origins(point.model),
         epochs,
         sigmas,
         aligned_zeros(own_walkers, size if rows else 0),
@@ -93,9 +96,13 @@ def take_sample(
             sigma += density[site] - density[site + 1]
         sigma += density[lattice.sites - 1] * (lattice.sites % 2)
         sigma /= lattice.sites * lattice.flavors
-        sums[SIGMA] += sigma
-        sums[SIGMA_2] += sigma**2
-        sums[SIGMA_4] += sigma**4
+        moved = sigma
+        for origin in range(max(len(forward.origins), 1)):
+            weight = forward.origins[origin] if len(forward.origins) else 1.0
+            sums[SIGMA] += weight * moved
+            sums[SIGMA_2] += weight * moved**2
+            sums[SIGMA_4] += weight * moved**4
+            moved = 2 * density[origin] / (lattice.sites * lattice.flavors) - moved
 
         if forward.distances:
             for site in range(lattice.sites):

@@ -59,7 +59,7 @@ class Population:
         self.factors = make_factors(model, list(guide.terms.values()), [start.get(name, 0.0) for name in guide.terms])
         self.optimizer = make_optimizer(point, self.factors, chunks_of(point))
         self.ensemble = make_ensemble(walk.walkers, point.most_families)
-        self.forward = make_forward(point.forward_plan, walk.walkers, self.last - self.first)
+        self.forward = make_forward(point, self.last - self.first)
         self.walkers = aligned_zeros(self.last - self.first, self.lattice.size)
         self.occupation = occupation_of(self.lattice, self.walkers)
         self.reviewer = Reviewer(point, seed, self.lattice, self.factors, self.ensemble)

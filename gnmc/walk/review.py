@@ -38,8 +38,8 @@ class Reviewer:
         if self.tuner and self._is_tuning(0) and len(starts) > 2:
             # A guide that does not suit a family would sweep its walkers away before the first review.
             random, rivals = self._random(_PRIMING), len(starts) - 1  # the last start is the disordered one
-            family = np.arange(SAMPLE_SIZE) % rivals
-            self.tuner.prime(first_states(self._point.model, starts, family, random), family, random)
+            homes = np.arange(SAMPLE_SIZE) % rivals
+            self.tuner.prime(first_states(self._point.model, starts, homes, random), homes, random)
         for start in range(0, len(occupation), CHUNK):
             family, random = self._family[first + start :][:CHUNK], self._random(_FIRST_STATES, first + start)
             occupation[start : start + CHUNK] = first_states(self._point.model, starts, family, random)
