@@ -78,8 +78,10 @@ class Model(ABC):
 
     @property
     def has_staggered_vacua(self) -> bool:
-        """It is half filled, and its interaction does not oppose a staggered density, so that σ is its softest mode."""
-        return self.is_half_filled and bool(self.stagger @ self.interaction()[0] @ self.stagger <= 0)
+        """It is half filled, and its interaction favours no wave over the staggered one, so σ is its softest mode."""
+        middle = self.sites // 2
+        waves = np.fft.rfft(np.roll(self.interaction()[0][middle], -middle)).real
+        return self.is_half_filled and bool(waves[-1] <= min(waves.min(), 0) + 1e-12)
 
     @property
     def site_energies(self) -> Floats:

@@ -1,0 +1,110 @@
+"""The moments of forward walking at its ordinary projection times, with correcting factors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.analysis.doubt import Doubt
+from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, bounded_exp, cumulative_log_weights
+from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES
+from gnmc.analysis.gamma import mean_error
+from gnmc.analysis.plateau import find_plateau
+from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
+from gnmc.analysis.slow import FEWEST_ANCESTORS
+from gnmc.base.arrays import Floats
+from gnmc.physics.observables import (
+    PAIR_SUMS,
+    SIGMA_2,
+    ForwardPlan,
+)
+from gnmc.spec.settings import Point
+
+_FEWEST_EPOCHS = 20
+_BLOCKS = 1024
+_WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
+CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The moments at the ordinary projection times."""
+
+    plan: ForwardPlan
+    means: Fluctuating  # [projection, column]
+    shares: Floats  # of the epochs, that the weights leave
+    usable: int  # projections
+    lacks_ancestors: bool  # for a longer one
+
+    def plateau(self, columns: list[int]) -> tuple[int, list[Doubt]]:
+        curves = [self.means[:, column] for column in dict.fromkeys([SIGMA_2, *columns][:_WATCHED])]
+        found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2, reach=np.inf)
+        chosen, warnings = self.usable - 1 if found is None else found, []
+        if found is None and self.lacks_ancestors:
+            message = "Too few ancestors survive forward walking for it to reach a plateau. Raise walk.walkers."
+            warnings.append(Doubt("few_ancestors", message))
+        elif found is None:
+            message = (
+                "Forward walking reaches no plateau in the projection time. Raise walk.walkers, or use a better guide."
+            )
+            warnings.append(Doubt("no_projection_plateau", message))
+        deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
+        is_constant = mean_error(deviations).error < CONSTANT
+        if (
+            not is_constant
+            and sum(map(len, deviations)) < LEAST_AUTOCORRELATION_TIMES * mean_error(deviations).autocorrelation_time
+        ):
+            message = "The run is too short for the observables' autocorrelation time. Raise walk.steps."
+            warnings.append(Doubt("observables_too_short", message))
+        return chosen, warnings
+
+
+def _weighted_sums(
+    point: Point, plan: ForwardPlan, trace: Trace, energy: EnergyAnalysis, floor: int, epochs: range, length: int
+) -> Floats:
+    """[block, (w × row, w, w²), projection, column]. A weight covers all steps from a window before the earliest
+    sample to the read-out. A block holds the same samples at each projection, so that their differences are sharp."""
+    window = max(round(energy.window / point.walk.beta), 2 * plan.epoch_steps)
+    lookbacks = np.array([0] * (PAIR_SUMS + plan.distances) + [*plan.separations, 0]) * plan.sample_steps
+    spans = window + (np.array(plan.projections)[:, None] + 1) * plan.epoch_steps + lookbacks
+
+    def rows(first: int, last: int) -> Floats:
+        read_at = np.arange(last - first)[:, None] + plan.projections
+        values = trace.read("observables", first, last + plan.projections[-1])[read_at, np.arange(len(spans))]
+        ends = point.walk.warmup + (first + read_at[..., None] + 1) * plan.epoch_steps
+        start = int((ends[0] - spans).min())
+        totals = cumulative_log_weights(trace, floor, start, ends.max(), energy.mean_log_weight)
+        weights = bounded_exp(totals[ends - start] - totals[ends - start - spans])
+        return np.stack([weights * values, weights, weights**2], axis=1)
+
+    return block_sums(rows, epochs.start, epochs.stop, length, spans.size + plan.epoch_steps)
+
+
+def filling_epochs(plan: ForwardPlan) -> int:
+    """The epochs until the walkers remember enough for every row."""
+    return plan.projections[-1] + -(-max(plan.separations, default=0) // plan.epoch_samples)
+
+
+def ladder_of(point: Point, plan: ForwardPlan, traces: Sequence[Trace], energy: EnergyAnalysis) -> Ladder | None:
+    warmup, longest = point.walk.warmup, plan.projections[-1]
+    ranges = [
+        range(
+            -((warmup - start) // plan.epoch_steps) + filling_epochs(plan) - longest,
+            (trace.steps - warmup) // plan.epoch_steps - longest,
+        )
+        for trace, start in zip(traces, energy.starts, strict=True)
+    ]
+    count = sum(map(len, ranges))
+    if count < _FEWEST_EPOCHS:
+        return None
+    length = block_length([len(epochs) for epochs in ranges], _BLOCKS)
+    sums = [
+        _weighted_sums(point, plan, trace, energy, start, epochs, length)
+        for trace, start, epochs in zip(traces, energy.starts, ranges, strict=True)
+        if epochs
+    ]
+    means = Fluctuating.ratio([blocks[:, 0] for blocks in sums], [blocks[:, 1] for blocks in sums])
+    totals = np.concatenate(sums).sum(axis=0)
+    shares, has_ancestors = totals[1] ** 2 / (count * totals[2]), means.mean[:, -1] >= FEWEST_ANCESTORS
+    usable = max(int(np.cumprod(has_ancestors & (shares[:, SIGMA_2] >= LEAST_WEIGHT_SHARE)).sum()), 1)
+    return Ladder(plan, means, shares, usable, not has_ancestors[: usable + 1].all())

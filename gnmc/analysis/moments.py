@@ -1,0 +1,68 @@
+"""From moments to an observable's values, and to the errors that their scatter does not show."""
+
+import numpy as np
+
+from gnmc.analysis.energy import EnergyAnalysis, above_rounding
+from gnmc.analysis.ladder import CONSTANT
+from gnmc.analysis.series import Fluctuating
+from gnmc.analysis.slow import SlowMode
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import (
+    Observable,
+    moments_of,
+    static_observables,
+)
+from gnmc.spec.settings import Point
+
+_RANDOM_STATES = 64
+
+
+def _values(point: Point, name: Observable, moments: Floats) -> Floats:
+    return np.stack(list(static_observables(point.model, (name,), moments).values()), axis=-1)
+
+
+def plain_estimates(point: Point, name: Observable, moments: Fluctuating) -> dict[str, Estimate]:
+    stacked = moments.apply(lambda values: _values(point, name, values))
+    keys = enumerate(static_observables(point.model, (name,), moments.mean))
+    estimates = {key: stacked[index].estimate() for index, key in keys if np.isfinite(stacked.mean[index])}
+    return {key: above_rounding(value) if value.error else value for key, value in estimates.items()}
+
+
+def _slopes(point: Point, name: Observable, mean: Floats) -> Floats:
+    """[column, value]"""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
+
+
+def unseen_events(point: Point, name: Observable, mean: Floats, energy: EnergyAnalysis) -> dict[str, float]:
+    """How far each value would move if one walker had spent a unit of time in a random state. No run can rule that out,
+    and it is all the error that there is where the states seen have one value."""
+    model, random = point.model, np.random.default_rng(0)
+    packed = np.arange(model.sites) < np.array(model.particles)[:, None]
+    densities = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1).sum(axis=1)
+    moments = moments_of(model, point.measure.observables, densities)
+    changes = (moments - mean[: moments.shape[1]]) @ _slopes(point, name, mean)[: moments.shape[1]]
+    sizes = np.sqrt(np.mean(changes**2, axis=0))
+    sizes *= (sizes > 1e-6) / (point.walk.walkers * energy.steps * point.step_time)  # or else a conservation law holds
+    return dict(zip(static_observables(model, (name,), mean), sizes.tolist(), strict=True))
+
+
+def spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[str, Estimate]:
+    """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
+    mean = slow.tier.means.mean
+    slopes = _slopes(point, name, mean)
+    floors = slow.tier.noise * np.sqrt(slow.tier.variances @ slopes**2)
+    limits = dict(
+        zip(
+            static_observables(point.model, (name,), mean),
+            zip(floors, slow.bias @ np.abs(slopes), strict=True),
+            strict=True,
+        )
+    )
+    return {
+        key: Estimate(one.value, max(one.error, limits[key][0])).widened(limits[key][1])
+        if one.error > CONSTANT
+        else one
+        for key, one in plain_estimates(point, name, slow.tier.means).items()
+    }
