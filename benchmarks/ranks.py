@@ -18,18 +18,19 @@ from benchmarks.tools import FOLDER, timed
 from gnmc.base.arrays import Array, Ints
 from gnmc.jobs.ranks import MpiTeam
 from gnmc.walk.population import Population
+from gnmc.walk.team import Team
 from studies.common import GNMC, report
 
 Value = TypeVar("Value")
 
-KEYS = {"L": 66, "Nf": 6, "g": 1.5, "K": 8000, "warmup": 100, "steps": 200, "seed": 1}
-ROUNDS = 3
+KEYS = {"L": 66, "Nf": 6, "g": 1.5, "K": 8000, "steps": 1000, "seed": 1}
+ROUNDS = 9
 WALKERS_PER_RANK = 1000
 LATENCY, BANDWIDTH = (
     5e-6,
     5e9,
 )  # assumed of a cluster's network: seconds for a stage of a collective, and bytes a second
-_COUNTED_STEPS = 64
+_COUNTED_STEPS = 32
 
 
 class CountingTeam(MpiTeam):
@@ -39,36 +40,44 @@ class CountingTeam(MpiTeam):
         self.counts["collectives"] += 2
         return super().gather(value)
 
-    def pool(self, table: Array, bounds: Ints) -> None:
-        self.counts.update(collectives=1, pooled=table.nbytes)
-        super().pool(table, bounds)
+    def pool(self, bounds: Ints, *tables: Array) -> None:
+        self.counts.update(collectives=len(tables), pooled=sum(table.nbytes for table in tables))
+        super().pool(bounds, *tables)
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         self.counts["moved"] += sum(array.nbytes for array in (*outgoing.values(), *incoming.values()))
         super().trade(outgoing, incoming)
 
 
-def _seconds_per_step(team: MpiTeam, **keys: Any) -> float:
-    """Leaves the team's counts for the timed steps."""
-    population = Population(gnmc.load_spec({}, KEYS | keys).points[0], np.random.SeedSequence(1), team)
-    population.begin()
-    population.advance(population.point.walk.warmup)
-    CountingTeam.counts.clear()
-    began = time.perf_counter()
-    population.advance(_COUNTED_STEPS)
-    return (time.perf_counter() - began) / _COUNTED_STEPS
+def _seconds_per_step(team: MpiTeam, **keys: Any) -> tuple[float, float]:
+    """On one rank and on two, taking turns. Leaves the team's counts for the last round."""
+    point = gnmc.load_spec({}, KEYS | keys).points[0]
+    alone, shared = (Population(point, np.random.SeedSequence(1), one) for one in (Team(), team))
+
+    def seconds(population: Population) -> float:
+        CountingTeam.counts.clear()
+        began = time.perf_counter()
+        population.advance(_COUNTED_STEPS)
+        return (time.perf_counter() - began) / _COUNTED_STEPS
+
+    for population in (alone, shared):
+        population.begin()
+        population.advance(point.walk.warmup)
+    one, two = zip(*((team.on_first(lambda: seconds(alone)), seconds(shared)) for _ in range(ROUNDS)), strict=True)
+    return median(one), median(two)
 
 
 def count_messages() -> None:
-    """On each rank. The tiny model has almost no hops, so it times what every rank does for every walker."""
+    """On each rank. A tiny model shows the part of a step that a second rank does not halve."""
     from mpi4py import MPI
 
     team = CountingTeam(MPI.COMM_WORLD)
-    bookkeeping = _seconds_per_step(team, L=4, Nf=1, K=100_000, beta=1e-4, warmup=0, adapt="never", kind="alpha")
-    step = _seconds_per_step(team)
+    one, two = _seconds_per_step(team, L=4, Nf=2, K=100_000, beta=0.5, warmup=8, adapt="never", kind="alpha")
+    costs = {"bookkeeping": (2 * two - one) / 100_000}
+    one, two = _seconds_per_step(team, warmup=64)
+    costs |= {name: count / _COUNTED_STEPS for name, count in team.counts.items()}
     if team.rank == 0:
-        counts = {name: count / _COUNTED_STEPS for name, count in team.counts.items()}
-        print(json.dumps([counts | {"work": 2 * step / KEYS["K"], "bookkeeping": bookkeeping / 100_000}]))
+        print(json.dumps([costs | {"work": one / KEYS["K"], "gain": one / two}]))
 
 
 def efficiency(ranks: int, costs: dict[str, float]) -> float:
@@ -91,9 +100,9 @@ def main() -> None:
         ).seconds
 
     costs = timed([*mpiexec, sys.executable, "-m", "benchmarks.ranks", "count"], OPENBLAS_NUM_THREADS="1").point
-    gain = median(seconds([]) / seconds(mpiexec) for _ in range(ROUNDS))
     rows = {
-        "two ranks over one core, start-up included": f"{gain:.2f}",
+        "two ranks over one core, in the steps": f"{costs['gain']:.2f}",
+        "the same for a whole command of 1000 measured steps": f"{seconds([]) / seconds(mpiexec):.2f}",
         "collectives in a step": f"{costs['collectives']:.2f}",
         "bytes gathered in a step": f"{costs['pooled']:.0f}",
         "bytes of walkers moved in a step": f"{costs['moved']:.0f}",

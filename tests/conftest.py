@@ -1,9 +1,13 @@
+import importlib
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
 from hypothesis import settings
+
+import gnmc
+from tests.support import spec
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
@@ -16,21 +20,24 @@ def _work_in_a_scratch_folder(tmp_path, monkeypatch):
         monkeypatch.delenv(variable)
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _load_what_forks_need(tmp_path_factory, worker_id):
-    """Workers begin with different kernels, so that on a new machine each finds some in the cache."""
-    import gnmc.cli.commands
-    import gnmc.cli.output
-    import gnmc.cli.progress
-    import gnmc.report.plots
-    from gnmc.walk.population import compile_kernels
-    from tests.support import population, spec
+def walks(test):
+    return test.path.stem not in ("test_cache", "test_exact", "test_spec", "test_vectors")
 
-    def tune():
-        walkers = population()
-        walkers.reviewer.review(1, lambda chosen: walkers.occupation[chosen])
 
-    jobs = [compile_kernels, tune, lambda: gnmc.diagonalize(spec(sites=6), levels=2)]
-    for job in jobs if worker_id == "gw0" else reversed(jobs):
-        job()
+def pytest_collection_modifyitems(items):
+    items.sort(key=walks)
+
+
+@pytest.fixture(autouse=True)
+def _prepare(request, worker_id):
+    """On a new machine the first worker compiles the walk, while the others begin with the tests that need none."""
+    if worker_id == "gw0" or walks(request.node):
+        request.getfixturevalue("what_forks_need")
+
+
+@pytest.fixture(scope="session")
+def what_forks_need(tmp_path_factory):
+    for module in ("gnmc.report.plots", "scipy.interpolate"):
+        importlib.import_module(module)
     gnmc.run(spec(steps=10), tmp_path_factory.mktemp("first"))
+    gnmc.diagonalize(spec(sites=6), levels=2)

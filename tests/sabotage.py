@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from gnmc.base import resources
-from gnmc.cli import main
+from gnmc.cli import main, progress
 from gnmc.jobs import dealer
 from gnmc.storage import lock, writer
 from gnmc.walk import costs
@@ -40,7 +40,7 @@ def on_host(name):
     """A node whose flock is invisible to the others."""
     fcntl.flock = lambda *arguments: None
     lock.socket.gethostname = lambda: name
-    lock.PULSE_SECONDS, lock.SILENCE_SECONDS = 0.1, 2.0
+    lock.PULSE_SECONDS, lock.SILENCE_SECONDS = 0.1, 1.5
 
 
 def stuck_flock():
@@ -85,6 +85,10 @@ def in_cgroup(folder):
 
 def no_mpi():
     sys.modules["mpi4py"] = None
+
+
+def chatty():
+    progress._FIRST_LINE_SECONDS = 0.4
 
 
 def one_core():

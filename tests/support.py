@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 import gnmc
-from gnmc.cli import main
+from gnmc.cli import commands, main, output  # noqa: F401 (so that forks have them)
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
 from gnmc.walk.population import Population

@@ -167,7 +167,7 @@ def test_infinite_walkers():
 
 
 def test_values_of_beta_that_disagree_warn():
-    gnmc.run(spec(kind="alpha", walkers=10, beta=[0.1, 2], steps=1_000_000), "run")
+    gnmc.run(spec(kind="alpha", walkers=10, beta=[0.1, 2], steps=300_000), "run")
     (one,) = gnmc.extrapolate("run", order=0, window=0)
     assert any("disagree between values of beta" in warning for warning in one.warnings)
     assert any("does not fit" in warning for warning in one.warnings)

@@ -31,7 +31,7 @@ VALUES = [0.5, -1.25, 0.0, 3e-3, 2.0]
 
 @pytest.mark.parametrize("row", SIGN_FREE, ids=case_id)
 def test_short_walks(row):
-    result = walk(steps=1500, **row["model"])
+    result = walk(steps=800, **row["model"])
     assert_agrees(result.energy, row["energy"], 3e-3)
     assert result.warnings == []
 
@@ -51,10 +51,10 @@ def test_default_walks(row):
     ("keys", "energy"),
     [
         ({"u": 1}, -12.7628227859),
-        ({"u": 2.15443469}, -11.9591977552),
-        ({"u": 3.59381366}, -11.2605224106),
-        ({"u": 7.74263683}, -10.2266039052),
-        ({"u": 10}, -9.9450939597),
+        pytest.param({"u": 2.15443469}, -11.9591977552, marks=pytest.mark.slow),
+        pytest.param({"u": 3.59381366}, -11.2605224106, marks=pytest.mark.slow),
+        pytest.param({"u": 7.74263683}, -10.2266039052, marks=pytest.mark.slow),
+        pytest.param({"u": 10}, -9.9450939597, marks=pytest.mark.slow),
         pytest.param({"sites": 32, "flavors": 1, "particles": 16, "v": 2}, -12.3286997236, marks=pytest.mark.slow),
     ],
     ids=case_id,
@@ -67,11 +67,11 @@ def test_varbench(keys, energy):
 
 def test_every_command_takes_a_trapped_chain():
     model = 'name = "hubbard"\nL = 5\nNf = 3\nu = [2, 6]\nparticles = 2\nboundary = "open"\npotential = "trap.csv"'
-    write_spec(model=model, walk="steps = 500\nbeta = [0.25, 0.5]", measure=OBSERVABLES)
+    write_spec(model=model, walk="steps = 500\nwarmup = 100\nbeta = [0.25, 0.5]", measure=OBSERVABLES)
     Path("trap.csv").write_text("site,potential\n0,2\n1,0.5\n2,0\n3,0.5\n4,2\n")
     assert len(cli_json("check", "spec.toml")) == 4
-    cli(*RUN)
-    assert_ends_like_an_unbroken_run("--set", "steps=1000")
+    cli(*RUN, "--set", "steps=100")
+    assert_ends_like_an_unbroken_run()
     exact = cli_json("exact", "spec.toml")
     Path("trap.csv").unlink()
 

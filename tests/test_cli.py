@@ -14,7 +14,7 @@ import pytest
 import gnmc
 from gnmc.report.plots import plot_results
 from gnmc.report.records import csv_text
-from tests.support import GNMC, cli, cli_json, finish, spec, start, without_cost, write_spec
+from tests.support import GNMC, cli, cli_json, finish, sabotaged, spec, start, without_cost, write_spec
 
 ALL_OBSERVABLES = (
     'observables = ["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]'
@@ -29,7 +29,7 @@ def test_help_and_version_import_no_numerical_library():
 
 
 def test_run_show_and_the_api_give_the_same_fields():
-    write_spec("first.toml", measure=ALL_OBSERVABLES, walk="steps = 3000\nreplicas = 2")
+    write_spec("first.toml", measure=ALL_OBSERVABLES, walk="steps = 1500\nreplicas = 2")
     (record,) = cli_json("run", "first.toml")
     assert record.keys() >= {"model", "guide", "walk", "parameters", "observables", "hops", "cpu_seconds", "warnings"}
     assert record["energy_per_flavor"].keys() == record["uncorrected_energy_per_flavor"].keys() == {"value", "error"}
@@ -113,7 +113,7 @@ def test_bad_arguments(arguments, expected):
 def test_logs_get_plain_flushed_lines_in_a_c_locale():
     write_spec(walk="steps = 1e9")
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "FORCE_COLOR": "1"}
-    process = start("run", "spec.toml", "-o", "größe [b]", env=ascii_only, command=GNMC)
+    process = start("run", "spec.toml", "-o", "größe [b]", env=ascii_only, command=sabotaged("chatty"))
     line = next(line for line in process.stderr if "left" in line)
     process.terminate()
     done = finish(process, 75)
@@ -133,7 +133,7 @@ def all_of(controller):
 
 def test_a_terminal_gets_a_progress_bar():
     controller, terminal = pty.openpty()
-    process = start("run", write_spec(walk="steps = 30000"), stderr=terminal, env={"TERM": "xterm"})
+    process = start("run", write_spec(walk="steps = 15000"), stderr=terminal, env={"TERM": "xterm"})
     os.close(terminal)
     shown = all_of(controller)
     assert "E0/Nf" in process.communicate()[0]

@@ -15,6 +15,7 @@ from tests.support import (
     RUN,
     assert_agrees,
     assert_ends_like_an_unbroken_run,
+    assert_same_traces,
     cli,
     cli_json,
     saved_steps,
@@ -35,6 +36,14 @@ def overwrite(dataset, share, data=bytes(800)):
     with only_file().open("r+b") as stream:
         stream.seek(offset)
         stream.write(data)
+
+
+@pytest.fixture(scope="module")
+def whole_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    spec = write_spec(folder / "spec.toml", walk="steps = 9000\nwalkers = 64\nwarmup = 200", measure=OBSERVABLES)
+    gnmc.run(spec, folder, checkpoint_interval=0.001)
+    return folder
 
 
 def _truncate(path):
@@ -90,9 +99,9 @@ def test_unreadable_files_are_named_and_left_alone(spoil, expected):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_damage_is_named_and_run_goes_back(dataset, share, data):
-    write_spec(walk="steps = 9000\nwalkers = 64\nwarmup = 200", measure=OBSERVABLES)
-    cli(*RUN)
+def test_damage_is_named_and_run_goes_back(dataset, share, data, whole_run):
+    shutil.copy(whole_run / "spec.toml", ".")
+    shutil.copytree(whole_run, "run")
     overwrite(dataset, share, data)
     errors = cli("show", "run", code=2).stderr
     assert f"trace/{dataset.split('/')[1]} is damaged in rows" in errors
@@ -100,17 +109,17 @@ def test_damage_is_named_and_run_goes_back(dataset, share, data):
         assert "(steps 6144 to 8191)" in errors
     step = int(cli(*RUN).stderr.split("Going back to step ")[1].split(".")[0])
     assert step > 0 or share <= 0.5
-    assert_ends_like_an_unbroken_run()
+    assert_same_traces("run", whole_run)
 
 
 def test_a_damaged_state_costs_only_the_steps_since_the_one_before():
-    write_spec(walk="steps = 9000", measure=OBSERVABLES)
+    write_spec(walk="steps = 900", measure=OBSERVABLES)
     cli(*RUN)
     with h5py.File(only_file()) as file:
         slot = file["checkpoints/progress"]["serial"].argmax()
     overwrite("checkpoints/walkers", (slot + 0.5) / 4)
     assert "last state is damaged" in cli("show", "run").stderr
-    assert_ends_like_an_unbroken_run("--set", "steps=10000")
+    assert_ends_like_an_unbroken_run("--set", "steps=1000")
 
 
 def test_zeros_in_format_1_are_found():

@@ -51,7 +51,10 @@ def descendants(process):
     return [one for child in children for one in (child, *descendants(child))]
 
 
-@pytest.mark.parametrize(("ranks", "guide"), [(1, "jastrow"), (2, "six"), (3, "jastrow"), (5, "jastrow")])
+@pytest.mark.parametrize(
+    ("ranks", "guide"),
+    [(2, "six"), (3, "jastrow"), *(pytest.param(ranks, "jastrow", marks=pytest.mark.slow) for ranks in (1, 2, 5))],
+)
 def test_any_number_of_ranks_gives_the_same_bits(ranks, guide):
     write_spec(
         model=RIVALS, guide=f'kind = "{guide}"', walk="walkers = 700\nwarmup = 40\nsteps = 150", measure=OBSERVABLES
@@ -62,20 +65,21 @@ def test_any_number_of_ranks_gives_the_same_bits(ranks, guide):
     assert_same_traces("run", "alone")
 
 
-def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts():
-    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 5000", measure=OBSERVABLES)
-    process = running("--mpi", **sharing(3))
+@pytest.mark.parametrize(("first", "second"), [(3, 2), pytest.param(2, 5, marks=pytest.mark.slow)])
+def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second):
+    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 2000", measure=OBSERVABLES)
+    process = running("--mpi", **sharing(first))
     os.kill(descendants(process.pid)[-1], signal.SIGKILL)
     process.communicate(timeout=100)
     assert process.returncode != 0
-    process = running("--mpi", **sharing(2))
+    process = running("--mpi", **sharing(second))
     process.send_signal(signal.SIGUSR1)
     finish(process, 75)
     assert_ends_like_an_unbroken_run()
 
 
 def test_a_rank_that_finishes_joins_the_other():
-    write_spec(walk="walkers = [10, 2000]\nsteps = 3000\nwarmup = 100")
+    write_spec(walk="walkers = [10, 2000]\nsteps = 1200\nwarmup = 20")
     errors = cli(*RUN, "--mpi", "--cores", 1, **sharing(2)).stderr
     assert errors.index("K=2000 beta=1 replica 0 runs on the ranks [0]") < errors.index("on the ranks [0, 1]")
     assert_ends_like_an_unbroken_run()
@@ -107,7 +111,7 @@ def test_bad_input_is_reported_once():
 
 def test_ranks_save_on_a_signal():
     write_spec(model="sites = 6\nflavors = 2\ncoupling = [1.0, 2.0]", walk="steps = 1e9")
-    process = start("run", "spec.toml", "-o", "run", "--mpi", command=[*mpiexec(3), *GNMC])
+    process = start("run", "spec.toml", "-o", "run", "--mpi", command=[*mpiexec(2), *GNMC])
     wait_until(lambda: len(list(Path("run").glob("*.h5"))) == 2, process)
     wait_until(lambda: has_rows("run"), process)
     process.send_signal(signal.SIGUSR1)
@@ -126,7 +130,7 @@ def has_rows(folder, first=0):
 def test_sigterm_does_not_wait_for_the_block():
     """Open MPI kills a second after it. A block here has many steps, and none of them may be finished first."""
     write_spec(
-        model="sites = 66\nflavors = 6\ncoupling = 1.5", guide='kind = "alpha"', walk="steps = 1e9\nwalkers = 8000"
+        model="sites = 66\nflavors = 6\ncoupling = 1.5", guide='kind = "alpha"', walk="steps = 1e9\nwalkers = 3000"
     )
     process = start("run", "spec.toml", "-o", "run", "--cores", 1)
     wait_until(lambda: has_rows("run"), process)
@@ -137,7 +141,7 @@ def test_sigterm_does_not_wait_for_the_block():
 
 @pytest.mark.skipif(not OPEN_MPI, reason="needs Debian's openmpi-bin")
 def test_open_mpi_saves_before_it_kills():
-    write_spec(model="sites = 66\nflavors = 6\ncoupling = 1.5", walk="steps = 1e9")
+    write_spec(model="sites = 66\nflavors = 6\ncoupling = 1.5", walk="steps = 1e9", guide='kind = "alpha"')
     command = [OPEN_MPI, "--oversubscribe", "-n", "2", "--mca", "btl", "self,vader", sys.executable, "-m", "gnmc"]
     env = dict.fromkeys(["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"], "1")
     env |= {"MPI4PY_LIBMPI": "libmpi.so.40", "GNMC_DEBUG": "1"}

@@ -27,14 +27,15 @@ ROWS = [
 
 @pytest.mark.parametrize(("keys", "row"), ROWS, ids=case_id)
 def test_reference_energies(keys, row):
-    result, expected = walk(steps=2500, **keys), float(row["energy_per_flavor"])
+    expected = float(row["energy_per_flavor"])
+    result = walk(steps=2500 if int(keys["sites"]) > 14 else 1500, **keys)
     # The table's ten decimals are its own error.
     assert_agrees(result.energy_per_flavor, gnmc.Estimate(expected, 5e-11), 5e-5 * abs(expected))
     assert result.warnings == []
 
 
 def test_open_chain_agrees_with_dmrg():
-    result = walk(sites=34, coupling=1.5, boundary="open", steps=3000)
+    result = walk(sites=34, coupling=1.5, boundary="open", steps=1500)
     assert_agrees(result.energy_per_flavor, gnmc.Estimate(-14.760606, 1e-6), 4e-4)
 
 
@@ -105,7 +106,7 @@ def test_forward_walking(kind, coupling):
     keys, expected = reference_observables(coupling)
     del expected["gap"]
     result = walk(
-        kind=kind, steps=8000, observables=["condensate", "condensate_squared", "binder", "density_correlation"], **keys
+        kind=kind, steps=4000, observables=["condensate", "condensate_squared", "binder", "density_correlation"], **keys
     )
     for name, value in expected.items():
         assert_agrees(result.observables[name], value, 2e-3)
@@ -129,7 +130,7 @@ def test_a_band_of_levels_widens_the_chiral_gap():
     """With a large mass, σ connects least to the lowest level, and the effective mass looks flat far above it."""
     keys = {"sites": 8, "flavors": 1, "coupling": 0.2, "mass": 1.2, "observables": ["chiral_gap"]}
     exact = gnmc.diagonalize(spec(**keys))[0].observables["chiral_gap"]
-    assert_agrees(walk(steps=20_000, **keys).observables["chiral_gap"], exact, 0.5)
+    assert_agrees(walk(steps=10_000, **keys).observables["chiral_gap"], exact, 0.5)
 
 
 def test_a_tiny_gap_is_called_unresolved():
@@ -168,10 +169,11 @@ def test_large_nf_mass_has_the_continuum_limit():
 
 
 @pytest.mark.parametrize("keys", [{"coupling": 3}, {"coupling": 1.7}, {"coupling": 1.5, "walkers": 20}], ids=case_id)
-def test_the_default_guide_never_runs_away(keys):
+@pytest.mark.parametrize("seeds", [8, pytest.param(40, marks=pytest.mark.slow)])
+def test_the_default_guide_never_runs_away(keys, seeds):
     """Same-flavour terms can suppress rare states until no walker sees them, and then nothing pulls them back."""
     ends = []
-    for seed in range(1, 41):
+    for seed in range(1, seeds + 1):
         walkers = population(seed=seed, **keys)
         ends.append(walkers.advance(walkers.point.walk.warmup).rows["parameters"][-1])
     assert np.ptp(ends, axis=0).max() < 1

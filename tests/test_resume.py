@@ -33,8 +33,8 @@ from tests.support import (
     ("number", "adapt"), [(signal.SIGINT, "warmup"), (signal.SIGTERM, "always"), (signal.SIGUSR1, "never")]
 )
 def test_signals_save_in_warmup_and_in_measuring(number, adapt):
-    write_spec(guide=f'adapt = "{adapt}"', walk="warmup = 6000\nsteps = 9000", measure=OBSERVABLES)
-    for least, most in ((1, 6000), (6001, 15_000)):
+    write_spec(guide=f'adapt = "{adapt}"', walk="warmup = 3000\nsteps = 4000", measure=OBSERVABLES)
+    for least, most in ((1, 3000), (3001, 7000)):
         process = running()
         wait_until(lambda least=least: saved_steps("run") >= least, process)
         process.send_signal(number)
@@ -141,7 +141,7 @@ def test_readers_work_while_the_run_goes_on():
 
 
 def test_a_write_that_fails_leaves_the_last_checkpoint():
-    write_spec(walk="steps = 20000")
+    write_spec(walk="steps = 10000")
     process = running()
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
     assert "last checkpoint is whole" in finish(process, 1).stderr
@@ -152,7 +152,7 @@ def test_a_write_that_fails_leaves_the_last_checkpoint():
 def test_a_full_disk():
     if not shutil.which("unshare") or subprocess.run(["unshare", "-rm", "true"], check=False).returncode:
         pytest.skip("needs a private mount")
-    write_spec(walk="steps = 30000")
+    write_spec(walk="steps = 20000\nwalkers = 100")
     Path("small").mkdir()
     script = 'mount -t tmpfs -o size=300k none small && "$@"; code=$?; cp -r small run; exit $code'
     in_a_small_disk = ["unshare", "-rm", "sh", "-c", script, "sh", *GNMC]

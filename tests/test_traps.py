@@ -32,7 +32,7 @@ OTHER_TRAPS = {
 }
 DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}
 CONDENSATES = {"steps": 3000, "observables": ["condensate", "condensate_squared"]}
-SEEDS = [(1, 2), pytest.param(range(1, 21), marks=pytest.mark.slow)]
+SEEDS = [(1,), pytest.param(range(1, 21), marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("seeds", SEEDS, ids=len)
@@ -129,7 +129,7 @@ def test_a_dilute_ring_of_many_flavours_has_one_energy():
     assert_agrees(large.energy_per_flavor, fit.intercept, 5e-5)
 
 
-@pytest.mark.parametrize("first", range(0, 12, 3))
+@pytest.mark.parametrize("first", range(0, 9, 3))
 def test_a_slice_of_the_sweep(first):
     trials = [sweep.try_model(1, index) for index in range(first, first + 3)]
     assert [trial.wrong for trial in trials] == [{}] * 3

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gnmc.base.arrays import Array, Ints
 from gnmc.base.errors import InputError
 from gnmc.base.resources import affinity
@@ -61,12 +63,14 @@ class MpiTeam(Team):
         _wait(self._communicator.Ibarrier())
         return self._communicator.allgather(value)
 
-    def pool(self, table: Array, bounds: Ints) -> None:
+    def pool(self, bounds: Ints, *tables: Array) -> None:
         from mpi4py import MPI
 
-        edges = bounds * table[0].size
-        layout = (edges[1:] - edges[:-1]).tolist(), edges[:-1].tolist()
-        _wait(self._communicator.Iallgatherv(MPI.IN_PLACE, [table, layout]))
+        def begin(table: Array) -> Any:
+            edges = bounds * table[0].size
+            return self._communicator.Iallgatherv(MPI.IN_PLACE, [table, (np.diff(edges).tolist(), edges[:-1].tolist())])
+
+        _wait(*map(begin, tables))
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         # Row by row in blocks, since MPI counts in 32 bits.

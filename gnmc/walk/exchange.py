@@ -35,42 +35,43 @@ class Exchange:
             if what == WALKERS:
                 self._move_walkers()
             elif what == MOMENTS:
-                self._team.pool(self._optimizer.moments, chunk_bounds)
+                self._team.pool(chunk_bounds, self._optimizer.moments)
             elif what == EPOCH:
-                self._team.pool(self._forward.chunk_sums, chunk_bounds)
-                self._team.pool(self._forward.ancestors, self._bounds)
+                self._team.pool(chunk_bounds, self._forward.chunk_sums)
+                self._team.pool(self._bounds, self._forward.ancestors)
         except Exception as error:
             self.failure = error
         return bool(self.failure)
 
     def _pool_weights(self) -> bool:
-        """One collective carries the weights, the energies, and any rank's wish to stop."""
-        ensemble, size = self._ensemble, self._ensemble.size
-        table = np.column_stack([ensemble.log_weights[:size], ensemble.energies[:size]])
+        """Any rank's wish to stop travels with them, as an energy that no walker has."""
+        ensemble = self._ensemble
         if self._interrupt[0]:
-            table[self._bounds[self._team.rank]] = -np.inf, np.inf  # no walker has that
-        self._team.pool(table, self._bounds)
-        ensemble.log_weights[:size], ensemble.energies[:size] = table.T
-        return bool(np.any(table[self._bounds[:-1], 1] == np.inf))
+            ensemble.energies[self._bounds[self._team.rank]] = np.inf
+        self._team.pool(self._bounds, ensemble.log_weights, ensemble.energies)
+        return bool(np.any(ensemble.energies[self._bounds[:-1]] == np.inf))
 
     def _move_walkers(self) -> None:
         """Makes the copies that cross from rank to rank. A parent travels once, however many holes it fills."""
         ensemble, rank, offset = self._ensemble, self._team.rank, self._bounds[self._team.rank]
         parents, holes = ensemble.parents[: ensemble.copies[0]], ensemble.holes[: ensemble.copies[0]]
-        senders, receivers = (np.searchsorted(self._bounds, places, side="right") - 1 for places in (parents, holes))
+        # Both lists rise, so each rank's parents, and its holes, are a stretch of the copies.
+        by_parent, by_hole = np.searchsorted(parents, self._bounds), np.searchsorted(holes, self._bounds)
         edges = np.cumsum([table.shape[1] for table in self._tables])
         outgoing, incoming, destinations = {}, {}, {}
-        for other in set(receivers[senders == rank].tolist()) - {rank}:
-            travellers = np.unique(parents[(senders == rank) & (receivers == other)])
-            outgoing[other] = np.hstack([table[travellers - offset] for table in self._tables])
-        for other in set(senders[receivers == rank].tolist()) - {rank}:
-            copies = (receivers == rank) & (senders == other)
+        for other, copies in _overlaps(by_parent, by_hole, rank):
+            outgoing[other] = np.hstack([table[np.unique(parents[copies]) - offset] for table in self._tables])
+        for other, copies in _overlaps(by_hole, by_parent, rank):
             travellers, which = np.unique(parents[copies], return_inverse=True)
-            incoming[other], destinations[other] = (
-                np.empty((len(travellers), edges[-1])),
-                (holes[copies] - offset, which),
-            )
+            incoming[other], destinations[other] = np.empty((len(travellers), edges[-1])), (holes[copies], which)
         self._team.trade(outgoing, incoming)
         for other, (places, which) in destinations.items():
             for table, rows in zip(self._tables, np.split(incoming[other][which], edges[:-1], axis=1), strict=True):
-                table[places] = rows
+                table[places - offset] = rows
+
+
+def _overlaps(ours: Ints, theirs: Ints, rank: int) -> list[tuple[int, slice]]:
+    """Where this rank's stretch of one partition meets other ranks' stretches of another."""
+    starts, stops = np.maximum(theirs[:-1], ours[rank]), np.minimum(theirs[1:], ours[rank + 1])
+    others = np.flatnonzero(starts < stops).tolist()
+    return [(other, slice(starts[other], stops[other])) for other in others if other != rank]

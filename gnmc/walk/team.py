@@ -20,7 +20,7 @@ class Team:
         """Every member's value, on every member."""
         return [value]
 
-    def pool(self, table: Array, bounds: Ints) -> None:
+    def pool(self, bounds: Ints, *tables: Array) -> None:
         """Each member has filled the rows from bounds[rank] to bounds[rank + 1]. Afterwards all have all of them."""
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
