@@ -28,6 +28,7 @@ OTHER_TRAPS = {
     "a correlation that only rare states change": LUMPS | {"sites": 10, "flavors": 4, "mass": 0, "particles": 1},
     "a turning point that looks flat": {"sites": 12, "coupling": 2.81, "mass": 0.88, "particles": [5, 4]},
     "a softer wave than the staggered one": HUBBARD | {"sites": 4, "flavors": 5, "u": -2.18, "v": -1.16},
+    "rivals with and without a condensate": HUBBARD | {"sites": 6, "hopping": 2.08, "u": -7.33, "particles": 4},
     "a false vacuum that sigma does not reach": {"sites": 6, "flavors": 5, "coupling": 3.97, "mass": 1.8e-6},
 }
 DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}

@@ -9,7 +9,7 @@ from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY,
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
 from gnmc.analysis.ladder import Ladder, filling_epochs, ladder_of
 from gnmc.analysis.mirror import false_vacuum_warnings, may_hide_mirror_image
-from gnmc.analysis.moments import plain_estimates, spanning_estimates, unseen_events
+from gnmc.analysis.moments import plain_estimates, ratio_warnings, spanning_estimates, unseen_events
 from gnmc.analysis.series import Trace
 from gnmc.analysis.slow import slow_mode, usable_tiers
 from gnmc.base.estimate import Estimate
@@ -78,7 +78,9 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
             result.effective_mass = gap.curve
             continue
         if slow:
-            result.add(name, spanning_estimates(point, name, slow), [], [_SLOW_NOTE] * slow.is_frozen)
+            result.add(
+                name, spanning_estimates(point, name, slow), ratio_warnings(name, slow), [_SLOW_NOTE] * slow.is_frozen
+            )
             result.record_projection(slow.tier.time, slow.tier.ancestors)
         else:
             result.add(name, plain_estimates(point, name, ladder.means[chosen]), warnings, [])

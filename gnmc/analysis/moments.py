@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import EnergyAnalysis, above_rounding
 from gnmc.analysis.ladder import CONSTANT
 from gnmc.analysis.series import Fluctuating
@@ -9,6 +10,7 @@ from gnmc.analysis.slow import SlowMode
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.physics.observables import (
+    SIGMA_2,
     Observable,
     moments_of,
     static_observables,
@@ -16,6 +18,7 @@ from gnmc.physics.observables import (
 from gnmc.spec.settings import Point
 
 _RANDOM_STATES = 64
+_REACH = 3.0  # errors
 
 
 def _values(point: Point, name: Observable, moments: Floats) -> Floats:
@@ -51,18 +54,21 @@ def unseen_events(point: Point, name: Observable, mean: Floats, energy: EnergyAn
 def spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[str, Estimate]:
     """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
     mean = slow.tier.means.mean
-    slopes = _slopes(point, name, mean)
-    floors = slow.tier.noise * np.sqrt(slow.tier.variances @ slopes**2)
-    limits = dict(
-        zip(
-            static_observables(point.model, (name,), mean),
-            zip(floors, slow.bias @ np.abs(slopes), strict=True),
-            strict=True,
-        )
-    )
+    floors = slow.tier.noise * np.sqrt(slow.tier.variances @ _slopes(point, name, mean) ** 2)
+    # The bias may be too large for a slope to describe a ratio, so follow it out for several errors.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shifted = _values(point, name, mean + np.multiply.outer([_REACH, -_REACH], np.diag(slow.bias)))
+    biases = np.abs(shifted - _values(point, name, mean)).max(axis=0).sum(axis=0) / _REACH
+    keys = static_observables(point.model, (name,), mean)
+    floor, bias = (dict(zip(keys, values, strict=True)) for values in (floors, biases))
     return {
-        key: Estimate(one.value, max(one.error, limits[key][0])).widened(limits[key][1])
-        if one.error > CONSTANT
-        else one
+        key: Estimate(one.value, max(one.error, floor[key])).widened(bias[key]) if one.error > CONSTANT else one
         for key, one in plain_estimates(point, name, slow.tier.means).items()
     }
+
+
+def ratio_warnings(name: Observable, slow: SlowMode) -> list[Doubt]:
+    if name != "binder" or slow.tier.means.mean[SIGMA_2] > (_REACH + 1) * slow.bias[SIGMA_2]:
+        return []
+    message = "It divides by condensate_squared, whose error reaches zero. Raise walk.steps, or use gnmc exact."
+    return [Doubt("unbounded_ratio", message)]
