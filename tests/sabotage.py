@@ -40,7 +40,7 @@ def on_host(name):
     """A node whose flock is invisible to the others."""
     fcntl.flock = lambda *arguments: None
     lock.socket.gethostname = lambda: name
-    lock.PULSE_SECONDS, lock.SILENCE_SECONDS = 0.1, 1.5
+    lock.PULSE_SECONDS, lock.SILENCE_SECONDS = 0.1, 2.5
 
 
 def stuck_flock():

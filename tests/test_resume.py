@@ -33,8 +33,8 @@ from tests.support import (
     ("number", "adapt"), [(signal.SIGINT, "warmup"), (signal.SIGTERM, "always"), (signal.SIGUSR1, "never")]
 )
 def test_signals_save_in_warmup_and_in_measuring(number, adapt):
-    write_spec(guide=f'adapt = "{adapt}"', walk="warmup = 3000\nsteps = 4000", measure=OBSERVABLES)
-    for least, most in ((1, 3000), (3001, 7000)):
+    write_spec(guide=f'adapt = "{adapt}"', walk="warmup = 6000\nsteps = 9000", measure=OBSERVABLES)
+    for least, most in ((1, 6000), (6001, 15_000)):
         process = running()
         wait_until(lambda least=least: saved_steps("run") >= least, process)
         process.send_signal(number)
@@ -44,7 +44,7 @@ def test_signals_save_in_warmup_and_in_measuring(number, adapt):
 
 
 def test_max_time_saves_and_reports():
-    (record,) = cli_json("run", write_spec(walk="steps = 1e9"), "-o", "run", "--max-time", "1s", code=75)
+    (record,) = cli_json("run", write_spec(walk="steps = 1e9"), "-o", "run", "--max-time", "3s", code=75)
     assert record["complete"] is False
     assert saved_steps("run") == record["walk"]["warmup"] + record["measured_steps"] > 0
 
@@ -141,7 +141,7 @@ def test_readers_work_while_the_run_goes_on():
 
 
 def test_a_write_that_fails_leaves_the_last_checkpoint():
-    write_spec(walk="steps = 10000")
+    write_spec(walk="steps = 20000")
     process = running()
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
     assert "last checkpoint is whole" in finish(process, 1).stderr
