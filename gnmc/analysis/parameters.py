@@ -77,4 +77,6 @@ def is_converged(trace: Trace) -> bool:
 
     earlier, later = variance(updates // 2, 3 * updates // 4), variance(3 * updates // 4, trace.steps)
     is_negligible = earlier.value < _NEGLIGIBLE_VARIANCE / point.model.time_unit**2  # on the way to an exact guide
-    return is_negligible or earlier.value < 1.2 * later.value or earlier.sigmas_from(later) < 4
+    # A tuned guide is held afterwards, and follows each family that leaves, so a modest fall there only costs noise.
+    fall = 2.0 if point.is_tuned_at_reviews else 1.2
+    return is_negligible or earlier.value < fall * later.value or earlier.sigmas_from(later) < 4

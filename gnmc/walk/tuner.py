@@ -41,9 +41,9 @@ class Tuner:
 
     @np.errstate(all="ignore")  # a trial may overflow, and is then refused
     def improve(self, states: Array, family: Ints, time: float, random: np.random.Generator) -> None:
-        """Updates the parameters from a sample of the walkers, `time` after the last update."""
+        """Updates the parameters from a sample of the walkers, `time` after the last update. Priming has no last."""
         state, parameters = self.state, self._factors.parameters
-        loss = Loss(self._model, self._lattice, self._factors, states, family, random)
+        loss = Loss(self._model, self._lattice, self._factors, states, family, random, is_balanced=time == np.inf)
         gradient, curvature = loss.newton_system(_LEAD * time)
         gain, error = loss.change(state["best"])
         if not np.isfinite(curvature).all() or -gain > max(np.multiply(_CLEARLY_WORSE, (error, loss.variance))):
