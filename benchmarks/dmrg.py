@@ -5,15 +5,17 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from benchmarks.tools import FOLDER, gnmc_command
 from gnmc import Estimate
+from gnmc.base.resources import usable_cores
 from studies.common import report
 
 TARGET = 1e-5  # per site
-_LEAD, _LEAST_CAP = 12, 60.0  # DMRG is stopped after this many times the walk's time, or these seconds
+_LEAD, _LEAST_CAP = 10, 60.0  # DMRG is stopped after this many times the walk's time, or these seconds
 _LIEB_WU = -37.875884237  # L = 66, U = 4
 CASES = [(66, 2, "auto"), (32, 4, "auto"), (32, 4, "open")]
 
@@ -44,6 +46,7 @@ def race(python: str, sites: int, flavors: int, boundary: str) -> dict[str, obje
     cap = max(_LEAD * seconds, _LEAST_CAP)
     rival_seconds, dimension, energy = 0.0, 0, float("inf")
     for rival_seconds, dimension, energy in sweeps(python, cap, sites, flavors, 4, boundary):  # noqa: B007
+        print(f"L = {sites}, Nf = {flavors}, {boundary}: {walked} in {seconds:.0f} s, DMRG {energy:.5f}", flush=True)
         if energy <= goal:
             break
     rival_seconds, mark = (rival_seconds, "") if energy <= goal else (cap, "> ")
@@ -60,7 +63,9 @@ def race(python: str, sites: int, flavors: int, boundary: str) -> dict[str, obje
 
 def main() -> None:
     gnmc_command("run", steps=10)  # compile first
-    report(FOLDER / "dmrg.md", "E0 at U = 4, to 1e-5 per site", [race(sys.argv[1], *case) for case in CASES])
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        rows = list(pool.map(lambda case: race(sys.argv[1], *case), CASES))
+    report(FOLDER / "dmrg.md", "E0 at U = 4, to 1e-5 per site", rows)
 
 
 if __name__ == "__main__":
