@@ -6,6 +6,11 @@ import numpy as np
 
 from gnmc.analysis.series import Trace
 
+# Rivals may be parts of one state, as a heavy lump on different sites is. Their energies then agree, but lie too high
+# until they have mixed: on average over a time T, by −ln(their overlap with the ground state) / T. We allow this much
+# of that logarithm as one error.
+_UNRELAXED = 0.25
+
 
 @dataclass(frozen=True)
 class Rivalry:
@@ -32,5 +37,7 @@ def rivalry_of(trace: Trace) -> Rivalry:
     weights = durations[:, None] * shares / max(durations.sum(), 1)
     parts, is_left = (weights * excesses).sum(axis=0), (shares[-1] > 0) & (weights.sum(axis=0) > 0)
     variance = np.sum(parts[is_left] ** 2 / weights.sum(axis=0)[is_left]) + parts[~is_left].sum() ** 2
+    if np.any(ends[counts > 1] > warmup):
+        variance += (_UNRELAXED / (trace.steps * point.walk.beta)) ** 2
     begun, left = np.maximum(counts[[0, -1]], 1).tolist()
     return Rivalry(begun, left, settled_at, float(np.sqrt(variance)), bool(np.any(ends[counts > 1] > warmup / 2)))

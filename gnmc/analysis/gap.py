@@ -110,7 +110,8 @@ def analyse_gap(
             lowest, curve, "The vacuum that the mass disfavours may be a lower level, which σ barely reaches"
         )
     # With a mass the level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
-    if plateau is None or not is_symmetric:
+    # Repulsion on a site brings down levels of the flavours, which σ barely reaches.
+    if plateau is None or not is_symmetric or model.interaction()[0][0, 0] > 0:
         gap = lowest if plateau is None else gap
         message = "Close levels can't be told from the gap, so its error spans the band of levels that σ reaches."
         return Gap(gap.widened(_band_error(curve, gap)), curve, notes=[Doubt("gap_bound", message)])

@@ -5,7 +5,7 @@ in a new one. A plateau can't rule that out, since a curve that changes slowly e
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -117,4 +117,7 @@ def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool, has
         [tiers[index].covariances for index in (*shown, slowest) if beyond == 0 or index == slowest], 0
     )
     amplitudes = np.sqrt(np.maximum(covariances, 0) + tier.noise * tier.variances)
-    return SlowMode(tiers[slowest + beyond], _LEFT_AFTER[beyond] * amplitudes, is_frozen=not beyond)
+    # The few ancestors of a late tier may have missed a rare state, and then scatter too little.
+    best, noises = tiers[slowest + beyond], [one.noise**2 * one.variances for one in tiers[: slowest + beyond + 1]]
+    best = replace(best, variances=np.max(noises, axis=0) / best.noise**2)
+    return SlowMode(best, _LEFT_AFTER[beyond] * amplitudes, is_frozen=not beyond)
