@@ -23,7 +23,7 @@ from gnmc.spec.settings import Point
 _FEWEST_EPOCHS = 20
 _BLOCKS = 1024
 _WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
-CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
+_CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Ladder:
             )
             warnings.append(Doubt("no_projection_plateau", message))
         deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
-        is_constant = mean_error(deviations).error < CONSTANT
+        is_constant = mean_error(deviations).error < _CONSTANT
         if (
             not is_constant
             and sum(map(len, deviations)) < LEAST_AUTOCORRELATION_TIMES * mean_error(deviations).autocorrelation_time

@@ -4,7 +4,6 @@ import numpy as np
 
 from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import EnergyAnalysis, above_rounding
-from gnmc.analysis.ladder import CONSTANT
 from gnmc.analysis.series import Fluctuating
 from gnmc.analysis.slow import SlowMode
 from gnmc.base.arrays import Floats
@@ -38,17 +37,22 @@ def _slopes(point: Point, name: Observable, mean: Floats) -> Floats:
         return (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
 
 
-def unseen_events(point: Point, name: Observable, mean: Floats, energy: EnergyAnalysis) -> dict[str, float]:
-    """How far each value would move if one walker had spent a unit of time in a random state. No run can rule that out,
-    and it is all the error that there is where the states seen have one value."""
+def _event_sizes(point: Point, name: Observable, mean: Floats) -> dict[str, float]:
+    """How far a random state lies from each value. It is 0 where a conservation law holds."""
     model, random = point.model, np.random.default_rng(0)
     packed = np.arange(model.sites) < np.array(model.particles)[:, None]
     densities = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1).sum(axis=1)
     moments = moments_of(model, point.measure.observables, densities)
     changes = (moments - mean[: moments.shape[1]]) @ _slopes(point, name, mean)[: moments.shape[1]]
     sizes = np.sqrt(np.mean(changes**2, axis=0))
-    sizes *= (sizes > 1e-6) / (point.walk.walkers * energy.steps * point.step_time)  # or else a conservation law holds
-    return dict(zip(static_observables(model, (name,), mean), sizes.tolist(), strict=True))
+    return dict(zip(static_observables(model, (name,), mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
+
+
+def unseen_events(point: Point, name: Observable, mean: Floats, energy: EnergyAnalysis) -> dict[str, float]:
+    """How far each value would move if one walker had spent a unit of time in a random state. No run can rule that out,
+    and it is all the error that there is where the states seen have one value."""
+    share = 1 / (point.walk.walkers * energy.steps * point.step_time)
+    return {key: share * size for key, size in _event_sizes(point, name, mean).items()}
 
 
 def spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[str, Estimate]:
@@ -59,10 +63,10 @@ def spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[s
     with np.errstate(invalid="ignore", divide="ignore"):
         shifted = _values(point, name, mean + np.multiply.outer([_REACH, -_REACH], np.diag(slow.bias)))
     biases = np.abs(shifted - _values(point, name, mean)).max(axis=0).sum(axis=0) / _REACH
-    keys = static_observables(point.model, (name,), mean)
-    floor, bias = (dict(zip(keys, values, strict=True)) for values in (floors, biases))
+    sizes = _event_sizes(point, name, mean)
+    floor, bias = (dict(zip(sizes, values, strict=True)) for values in (floors, biases))
     return {
-        key: Estimate(one.value, max(one.error, floor[key])).widened(bias[key]) if one.error > CONSTANT else one
+        key: Estimate(one.value, max(one.error, floor[key])).widened(bias[key]) if sizes[key] else one
         for key, one in plain_estimates(point, name, slow.tier.means).items()
     }
 
