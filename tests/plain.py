@@ -93,6 +93,10 @@ def log_jastrow(model, kind, parameters, occupation):
         "linear": density,
         "square": density**2,
         "bond": bond_counts(model, density),
+        "centre": np.bincount(
+            [int(row @ np.arange(model.sites)) % model.sites for row in n if row.sum() == model.commonest_filling],
+            minlength=model.sites,
+        ),
         "order": np.arange(counts["order"]) == density[::2].sum(),
     }
     return parameters @ [sum(values @ features[name] for name, values in term.items()) for term in _terms(model)]

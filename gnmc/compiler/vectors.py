@@ -199,6 +199,23 @@ def count_up_to(typing: _Node, vector: _Node, limit: _Node) -> _Node:
     return types.int64(vector, limit), lower
 
 
+def _rearrangement(lanes: list[int]) -> Any:
+    @intrinsic
+    def rearrange(typing: _Node, first: _Node, second: _Node) -> _Node:
+        return first(first, second), lambda context, builder, signature, values: _shuffle(
+            builder, values[0], values[1], lanes
+        )
+
+    return rearrange
+
+
+# Of two vectors laid end to end, and their inverses: the two halves of the vectors' lanes taken in turn.
+even_lanes, odd_lanes = (_rearrangement(list(range(start, 2 * LANES, 2))) for start in (0, 1))
+woven_low, woven_high = (
+    _rearrangement([start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]) for start in (0, LANES // 2)
+)
+
+
 def _running_sums(builder: _Node, vector: _Node) -> _Node:
     # Each upper half adds the last sum of its lower half. Shifting in zeros would compile to slow expansions.
     for half in (1, 2, 4):

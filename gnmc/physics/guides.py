@@ -5,6 +5,7 @@ Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combinatio
     same[d]    Σ_a Σ_x n_x^a n_{x+d}^a        total[d]   Σ_x ρ_x ρ_{x+d}
     linear[x]  ρ_x                            square[x]  ρ_x²
     bond[j, k] the number of bonds with the densities j and k; a wall counts as a site of density Nf + 1
+    centre[X]  the number of flavours whose positions add up to X, modulo L, among those of the commonest filling
     order[e]   1 if e particles sit on even sites
 """
 
@@ -18,7 +19,7 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import site_orbits
 
-FEATURES = ("same", "total", "linear", "square", "bond", "order")
+FEATURES = ("same", "total", "linear", "square", "bond", "centre", "order")
 
 Term = dict[str, Floats]  # coefficients, by kind of feature
 
@@ -30,6 +31,7 @@ _KNOT_RATIO = 1.6
 _EDGE_SITES = 3
 _MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
 _SITE_DEGREE, _BOND_DEGREE = 8, 6
+_LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
 
@@ -47,9 +49,8 @@ def gain_delay(step_time: float) -> float:
 def feature_counts(model: Model) -> dict[str, int]:
     distances = model.sites // 2 + 1 if model.is_ring else model.sites
     fillings = (model.sites + 1) // 2 * model.flavors + 1
-    return dict(
-        zip(FEATURES, (distances, distances, model.sites, model.sites, (model.flavors + 2) ** 2, fillings), strict=True)
-    )
+    counts = distances, distances, model.sites, model.sites, (model.flavors + 2) ** 2, model.sites, fillings
+    return dict(zip(FEATURES, counts, strict=True))
 
 
 def free_state(model: Model) -> tuple[Floats, Floats]:
@@ -188,8 +189,26 @@ def _bond_terms(model: Model) -> dict[str, Term]:
     return terms
 
 
+def _centre_terms(model: Model) -> dict[str, Term]:
+    """Pair terms can make a flavour a crystal, but on a ring they leave it free to slide. These pin it to the lattice.
+
+    With them the guide holds a Cauchy determinant, which is all but the state of free fermions with a mass.
+    """
+    cell = model.sites // math.gcd(model.commonest_filling, model.sites)
+    if not (model.is_ring and 1 < cell <= _LONGEST_CELL):
+        return {}
+    lowest = cell // 2 if model.mass and cell % 2 == 0 else cell  # a mass leaves only the shifts by two sites
+    phases = 2 * np.pi * np.arange(model.sites) / model.sites
+    return {
+        f"centre_{wave}": {"centre": np.cos(wave * phases)}
+        for wave in range(lowest, min(2 * cell, model.sites // 2) + 1, lowest)
+    }
+
+
 def _jastrow(model: Model, with_local_terms: bool) -> GuideTerms:
-    terms = _uniform_terms(model) | (_site_terms(model) | _bond_terms(model) if with_local_terms else {})
+    terms = _uniform_terms(model)
+    if with_local_terms:
+        terms |= _site_terms(model) | _bond_terms(model) | _centre_terms(model)
     kind = "total" if model.flavors > 1 else "same"
     start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
     start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)

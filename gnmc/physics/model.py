@@ -68,6 +68,10 @@ class Model(ABC):
         return all(2 * count == self.sites for count in self.particles)
 
     @property
+    def commonest_filling(self) -> int:
+        return max(sorted(set(self.particles)), key=self.particles.count)
+
+    @property
     def bonds(self) -> int:
         """Bond n joins the sites n and n + 1."""
         return self.sites if self.is_ring else self.sites - 1

@@ -53,6 +53,8 @@ def step_metric(model: Model, factors: Factors) -> Floats:
         slopes(factors.square, "square") * model.flavors / math.sqrt(model.sites),
         slopes(factors.order, "order") / math.sqrt(counts["order"]),
     ]
+    if len(factors.centre_ratios):
+        parts.append(slopes(factors.centre, "centre") / math.sqrt(model.sites))
     if len(factors.bond_ratios):
         side = model.flavors + 2
         table = factors.terms[:, factors.bond :][:, : side**2].reshape(-1, side, side)[:, :-1, :-1]

@@ -18,6 +18,7 @@ from gnmc.compiler.vectors import (
     store,
 )
 from gnmc.walk.bonds import update_bonds
+from gnmc.walk.centres import move_centre
 from gnmc.walk.factors import OWN, SHARED, Factors
 from gnmc.walk.hop import (
     choose_flavor,
@@ -28,6 +29,7 @@ from gnmc.walk.hop import (
     move_particle,
     toggle_moves,
     update_folded_rates,
+    update_near_rates,
     update_rates,
 )
 from gnmc.walk.lattice import (
@@ -86,11 +88,15 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
         if move >= 0:
             row = pointer(lattice.moves)[MOVE_COLUMNS * move + FACTOR_ROW]
-            own_row, shared_row = shifted(own_table, row), shifted(shared_table, row)
-            if lattice.folded:
-                update_folded_rates(lattice, walker, flavor, own_row, shared_row)
+            tables = shifted(own_table, row), shifted(shared_table, row)
+            if lattice.groups:
+                update_near_rates(lattice, walker, flavor, tables, move)
             else:
-                update_rates(lattice, walker, flavor, own_row, shared_row)
+                pull = move_centre(lattice, factors.centre_hops, walker, move, flavor)
+                if lattice.folded:
+                    update_folded_rates(lattice, walker, flavor, tables, pull)
+                else:
+                    update_rates(lattice, walker, flavor, tables, pull)
             move_particle(lattice, walker, move, flavor)  # scalar work, which overlaps with the vector stores
 
     for slot in range(flying):
@@ -111,12 +117,12 @@ def advance(
     random_state: Pointer,
     scratch: Pointer,
 ) -> int:
-    """Evolves a range of walkers for the time β, leaves their log weights and final ω, and returns the hops made."""
+    """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops made."""
     rows, slots = pointer(walkers), as_integers(scratch)
     hops, flying, used = 0, 0, MAX_IN_FLIGHT
     while flying or first < last:
         while flying < in_flight and first < last:
-            slots[_WALKER + flying], scratch[_TIME_LEFT + flying], log_weights[first] = first, beta, 0.0
+            slots[_WALKER + flying], scratch[_TIME_LEFT + flying] = first, beta
             flying += 1
             first += 1
         if used + flying > MAX_IN_FLIGHT:

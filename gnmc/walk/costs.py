@@ -1,5 +1,6 @@
 """Rough costs of a walk, from its settings alone. They never depend on a clock, so neither do results."""
 
+from gnmc.physics.model import Model
 from gnmc.spec.settings import SAMPLE_SIZE, Point
 
 CHUNK = 128  # walkers that share a random stream, and that a thread or a rank takes as a whole
@@ -8,6 +9,12 @@ _BLOCK_SECONDS, _LONGEST_BLOCK_SECONDS = 0.03, 1.5
 _STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few percent
 _RANK_SECONDS = 0.4e-3  # a smaller share of a step is lost to messages
 _THREAD_SECONDS = 50e-6  # a smaller share of a step is lost to barriers and cache traffic
+_LONG_ROWS = 240  # sites × rows that a hop would change
+
+
+def is_long(model: Model) -> bool:
+    """Then it pays to let a hop change only the rates near it, and the others once in a while."""
+    return model.sites * min(model.flavors, 3) > _LONG_ROWS
 
 
 def _hops_per_walker(point: Point) -> float:
@@ -17,7 +24,8 @@ def _hops_per_walker(point: Point) -> float:
 
 def step_seconds(point: Point) -> float:
     model = point.model
-    return point.walk.walkers * (_hops_per_walker(point) + 1) * (20 + 0.7 * model.sites + model.flavors) * 1e-9
+    hop = (70 + 0.15 * model.sites if is_long(model) else 20 + 0.7 * model.sites) + model.flavors
+    return point.walk.walkers * (_hops_per_walker(point) + 1) * hop * 1e-9
 
 
 def block_steps(point: Point) -> int:

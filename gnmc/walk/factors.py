@@ -11,7 +11,9 @@ from gnmc.compiler.vectors import LANES, aligned_zeros, padded, pointer, shifted
 from gnmc.physics.guides import FEATURES, Term, feature_counts, free_state
 from gnmc.physics.model import Model
 from gnmc.walk.bonds import tabulate_bonds
-from gnmc.walk.lattice import SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
+from gnmc.walk.centres import tabulate_centres
+from gnmc.walk.costs import is_long
+from gnmc.walk.lattice import REACH, SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
 
 OWN, SHARED = 0, 1
 
@@ -24,8 +26,10 @@ class Factors(NamedTuple):
     linear: int
     square: int
     bond: int
+    centre: int
     order: int
     has_same: bool
+    has_far_shared: bool
     amplitude: float
     free_pairs: Floats
     free_single: Floats
@@ -37,21 +41,26 @@ class Factors(NamedTuple):
     order_ratios: Floats  # [particles on even sites, lane]
     bond_ratios: Floats  # both are empty if no term is a table over bonds
     bond_hops: Floats
+    centre_ratios: Floats  # [centre, lane]; both are empty without such terms. Row L is for a flavour without them.
+    centre_hops: Floats  # [centre, direction, lane]
+    far: Floats  # [OWN or SHARED, bond × bond]: on a long lattice, the log of what `hop` leaves out, for moves 2n
 
 
 def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Factors:
     counts = feature_counts(model)
-    counts["bond"] *= any("bond" in term for term in terms)
+    for kind in ("bond", "centre"):
+        counts[kind] *= any(kind in term for term in terms)
     *offsets, size = np.cumsum([0, *(padded(counts[kind]) for kind in FEATURES)]).tolist()
     table = aligned_zeros(len(terms), size)
     for row, term in zip(table, terms, strict=True):
         for kind, values in term.items():
             start = offsets[FEATURES.index(kind)]
             row[start : start + len(values)] = values
-    same, total, linear, square, bond, order = offsets
+    same, total, linear, square, bond, centre, order = offsets
     rows, length = factor_shape(model)
     order_ratios = aligned_zeros(counts["order"], LANES)
     order_ratios[:] = 1
+    centres = counts["centre"] and counts["centre"] + 1
     return Factors(
         np.array(parameters, float),
         table,
@@ -60,8 +69,10 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         linear,
         square,
         bond,
+        centre,
         order,
         bool(table[:, same:total].any()),
+        bool(table[:, total + REACH : linear].any()),
         model.amplitude,
         *free_state(model),
         aligned_zeros(size),
@@ -71,6 +82,9 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         order_ratios,
         aligned_zeros(counts["bond"], LANES),
         aligned_zeros(counts["bond"], 6, LANES),
+        aligned_zeros(centres, LANES),
+        aligned_zeros(centres, 2, LANES),
+        aligned_zeros(2, padded(rows * length // 2 + 4 * LANES) * is_long(model)),
     )
 
 
@@ -113,6 +127,7 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
     _tabulate_pairs(lattice, factors)
     bond_table = shifted(pointer(coefficients), factors.bond)
     tabulate_bonds(lattice.flavors, bond_table, factors.bond_ratios, factors.bond_hops)
+    tabulate_centres(shifted(pointer(coefficients), factors.centre), factors.centre_ratios, factors.centre_hops)
 
     ratios = factors.order_ratios
     for filling in range(len(ratios) - 1):
@@ -145,5 +160,10 @@ def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
                 ratio = arrival / factors.insert[part, bond, move]
                 if part == OWN and lattice.folded:
                     ratio *= factors.hop[SHARED, 2 * bond, move]
+                distance = abs(move % count // 2 - bond)
+                if lattice.groups and REACH < distance < (lattice.sites - REACH if rows == 1 else lattice.sites):
+                    if move % 2 == 0:
+                        factors.far[part, (bond * length + move) // 2] = math.log(ratio)
+                    ratio = 1.0
                 factors.hop[part, 2 * bond, move] = ratio
                 factors.hop[part, 2 * bond + 1, move] = 1 / ratio

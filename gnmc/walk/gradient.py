@@ -19,6 +19,7 @@ from gnmc.compiler.vectors import (
     store,
 )
 from gnmc.walk.bonds import add_bond_changes, count_bonds
+from gnmc.walk.centres import centre_after, centres_of
 from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, WIDTH, Lattice
 from gnmc.walk.rebuild import open_ratios, order_ratios
@@ -118,6 +119,14 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         _flavor_density(lattice, walker, flavor, density)
         rate = _inflow(lattice, walker, flavor, flavor + 1, order_table, rates, inflow)
         _add_pair_changes(sites, distances, density, inflow, rate, shifted(changes, factors.same))
+        if len(factors.centre_ratios) and lattice.has_centre[flavor]:
+            centre = centres_of(lattice, walker)[flavor]
+            for move in range(2):
+                one_way = 0.0
+                for site in range(sites):
+                    one_way += rates[2 * site + move]
+                changes[factors.centre + centre_after(centre, move, sites)] += one_way
+            changes[factors.centre + centre] -= rate
 
     _inflow(lattice, walker, 0, lattice.flavors, order_table, rates, inflow)
     if len(factors.bond_ratios):
@@ -153,6 +162,8 @@ def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Poi
     for flavor in range(lattice.flavors):
         _flavor_density(lattice, walker, flavor, density)
         correlate(sites, distances, density, density, shifted(features, factors.same))
+        if len(factors.centre_ratios) and lattice.has_centre[flavor]:
+            features[factors.centre + centres_of(lattice, walker)[flavor]] += 1.0
     for site in range(sites):
         density[site] = features[factors.linear + site] = walker[DENSITY + site]
         features[factors.square + site] = density[site] ** 2

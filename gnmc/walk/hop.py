@@ -4,6 +4,7 @@ from gnmc.compiler.jit import inline
 from gnmc.compiler.vectors import (
     LANES,
     Pointer,
+    Vector,
     as_bytes,
     as_integers,
     at_least,
@@ -20,10 +21,12 @@ from gnmc.walk.lattice import (
     BEFORE,
     DENSITY,
     LANE_SUMS,
+    LEFT_GROUP,
     MOVE_COLUMNS,
     NEAR_SITES,
     ON_EVEN_SITES,
     POTENTIAL,
+    RIGHT_GROUP,
     RUNNING_RATES,
     SOURCE,
     TARGET,
@@ -31,7 +34,7 @@ from gnmc.walk.lattice import (
     WIDTH,
     Lattice,
 )
-from gnmc.walk.rebuild import scale
+from gnmc.walk.rebuild import group_moves, scale
 
 _RESIDUE = 1e-10
 _SIGN_BIT = -(2**63)
@@ -56,11 +59,16 @@ def _choose(weights: Pointer, stride: int, count: int, threshold: float) -> int:
 def choose_move(lattice: Lattice, walker: Pointer, lane: int, variate: float) -> int:
     shared, available = shifted(walker, lattice.shared + lane), shifted(walker, lattice.available + lane)
     threshold = variate * walker[LANE_SUMS + lane]
-    reached, passed = 0.0, 0
-    for move in range(0, lattice.span - LANES, LANES):
+    running, reached, group = 0.0, 0.0, 0
+    for index in range(lattice.groups - 1):
+        running += walker[lattice.group_sums + LANES * index + lane]
+        reached = at_least(running * (running <= threshold), reached)
+        group += running <= threshold
+    (first, last), passed = group_moves(lattice, group), 0
+    for move in range(first, last - LANES, LANES):
         reached = multiply_add(available[move], shared[move], reached)
         passed += reached <= threshold
-    return lane + LANES * passed
+    return first + lane + LANES * passed
 
 
 @inline
@@ -120,32 +128,58 @@ def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> 
 
 
 @inline
-def update_rates(lattice: Lattice, walker: Pointer, flavor: int, own_row: Pointer, shared_row: Pointer) -> None:
-    own = shifted(walker, lattice.own + flavor * lattice.span)
+def _scale_rates(
+    lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], pull: Vector, first: int, last: int
+) -> Vector:
+    """Of a range of moves. Returns their lane sums."""
+    own, (own_row, shared_row) = shifted(walker, lattice.own + flavor * lattice.span), rows
     shared, available = shifted(walker, lattice.shared), shifted(walker, lattice.available)
     lane_sums = splat(0.0)
-    for move in range(0, lattice.span, LANES):
-        old, factor = load(own, move), load(own_row, move)
+    for move in range(first, last, LANES):
+        old, factor = load(own, move), load(own_row, move) * pull
         open_sums = multiply_add(at_least(old, 0.0), factor - 1.0, load(available, move))
         shared_ratios = load(shared, move) * load(shared_row, move)
         store(own, move, old * factor)
         store(available, move, open_sums)
         store(shared, move, shared_ratios)
         lane_sums = multiply_add(open_sums, shared_ratios, lane_sums)
+    return lane_sums
+
+
+@inline
+def update_rates(lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], pull: Vector) -> None:
+    """`rows` are the hop's factors on `own` and `shared`, and `pull` is that of the flavour's centre."""
+    store(walker, LANE_SUMS, _scale_rates(lattice, walker, flavor, rows, pull, 0, lattice.span))
+
+
+@inline
+def update_near_rates(lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], move: int) -> None:
+    """On a long lattice. The hop is counted, so that `catch_up` can do the rest."""
+    as_bytes(shifted(walker, lattice.hop_counts))[flavor * lattice.span + move] += 1
+    details, sums = shifted(pointer(lattice.moves), MOVE_COLUMNS * move), shifted(walker, lattice.group_sums)
+    for group in (details[LEFT_GROUP], details[RIGHT_GROUP]):
+        first, last = group_moves(lattice, group)
+        store(sums, LANES * group, _scale_rates(lattice, walker, flavor, rows, splat(1.0), first, last))
+    lane_sums = splat(0.0)
+    for group in range(lattice.groups):
+        lane_sums += load(sums, LANES * group)
     store(walker, LANE_SUMS, lane_sums)
 
 
 @inline
-def update_folded_rates(lattice: Lattice, walker: Pointer, flavor: int, own_row: Pointer, shared_row: Pointer) -> None:
+def update_folded_rates(
+    lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], pull: Vector
+) -> None:
     own, own_sums, other_sums = shifted(walker, lattice.own + flavor * lattice.span), splat(0.0), splat(0.0)
+    own_row, shared_row = rows
     if lattice.flavors == 1:
         for move in range(0, lattice.span, LANES):
-            own_sums += scale(own, own_row, move)
+            own_sums += scale(own, load(own_row, move) * pull, move)
     else:
         other = shifted(walker, lattice.own + (1 - flavor) * lattice.span)
         for move in range(0, lattice.span, LANES):
-            own_sums += scale(own, own_row, move)
-            other_sums += scale(other, shared_row, move)
+            own_sums += scale(own, load(own_row, move) * pull, move)
+            other_sums += scale(other, load(shared_row, move), move)
         store(walker, lattice.available + (1 - flavor) * LANES, other_sums)
     store(walker, lattice.available + flavor * LANES, own_sums)
     store(walker, LANE_SUMS, own_sums + other_sums)

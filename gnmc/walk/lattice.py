@@ -7,6 +7,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.vectors import LANES, padded
 from gnmc.physics.model import Model
+from gnmc.walk.costs import is_long
 
 # A walker is one row of doubles. It starts with these fields; `Lattice` gives the offsets of the others.
 RUNNING_RATES = 0  # running sums over the lanes' rates. Lane j holds the moves j, j + 8, ...
@@ -17,10 +18,13 @@ ON_EVEN_SITES = POTENTIAL + 1  # an integer
 DENSITY = ON_EVEN_SITES + 1  # of each site, and then of a wall
 
 # Columns of `Lattice.moves`.
-SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW = range(6)
-MOVE_COLUMNS = 6
+SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW, LEFT_GROUP, RIGHT_GROUP = range(8)
+MOVE_COLUMNS = 8
 
 AROUND = 9  # columns of `Lattice.around`
+
+GROUP = 4 * LANES  # moves. The last group also takes those that are left over.
+REACH = GROUP // 4  # bonds to either side of a hop, which lie within two groups
 
 NEAR_SITES = 4  # the potential's tables list at least this many sites for a move
 
@@ -30,14 +34,19 @@ class Lattice(NamedTuple):
     flavors: int
     bonds: int
     folded: bool
+    groups: int  # 0 unless the lattice is long
     span: int  # the number of moves, padded to whole vectors
     occupation: int  # offset of one byte per flavour and site
+    centres: int  # of an integer for each flavour
+    hop_counts: int  # of one byte per flavour and move
+    group_sums: int
     shared: int
     available: int
     own: int
     size: int  # doubles per walker
     moves: Ints  # per move: its sites, the same move on the two next bonds, ...
     around: Ints  # per move: the four sites around its bond, and the first move of each of the five bonds
+    has_centre: Ints  # per flavour: whether the guide's terms in the centre apply to it
     site_rows: Ints  # where each site's row starts in a table of factors
     # A move changes the potential by its constant + Σ slope × density over a few sites.
     potential_sites: Ints
@@ -49,18 +58,25 @@ class Lattice(NamedTuple):
     field: Floats
 
 
+def groups_of(model: Model) -> int:
+    return 2 * model.sites // GROUP * is_long(model)
+
+
 def is_folded(model: Model) -> bool:
-    return model.flavors <= 2
+    return model.flavors <= 2 and not is_long(model)
 
 
-def walker_offsets(model: Model) -> tuple[int, int, int, int, int]:
-    """Offsets of `occupation`, `shared`, `available` and `own` in a walker, and its size."""
-    span = padded(2 * model.sites)
+def walker_offsets(model: Model) -> tuple[int, int, int, int, int, int, int, int]:
+    """Those that `Lattice` lists, from `occupation` to `size`."""
+    span, flavors = padded(2 * model.sites), model.flavors
     occupation = DENSITY + model.sites + 1
-    shared = padded(occupation + padded(model.sites * model.flavors) // 8)
+    centres = occupation + padded(model.sites * flavors) // 8
+    hop_counts = centres + flavors
+    group_sums = padded(hop_counts + flavors * span // 8 * is_long(model))
+    shared = group_sums + LANES * groups_of(model)
     available = shared if is_folded(model) else shared + span
-    own = available + (LANES * model.flavors if is_folded(model) else span)
-    return occupation, shared, available, own, own + model.flavors * span
+    own = available + (LANES * flavors if is_folded(model) else span)
+    return occupation, centres, hop_counts, group_sums, shared, available, own, own + flavors * span
 
 
 def occupation_of(lattice: Lattice, walkers: Floats) -> Array:
@@ -94,6 +110,9 @@ def make_lattice(model: Model) -> Lattice:
     moves[:, SOURCE], moves[:, TARGET] = source, target
     moves[:, BEFORE], moves[:, AFTER] = np.roll(move, 2), np.roll(move, -2)
     moves[:, TO_EVEN] = source % 2 - target % 2
+    if groups := groups_of(model):
+        left = np.minimum(2 * ((bond - REACH) % sites) // GROUP, groups - 1)
+        moves[:, LEFT_GROUP], moves[:, RIGHT_GROUP] = left, (left + 1) % groups
     if model.is_ring:
         site_rows = 2 * (-np.arange(sites) % sites)
         moves[:, FACTOR_ROW] = backward * row_length + site_rows[bond]
@@ -110,10 +129,12 @@ def make_lattice(model: Model) -> Lattice:
         model.flavors,
         model.bonds,
         is_folded(model),
+        groups,
         padded(2 * sites),
         *walker_offsets(model),
         moves,
         np.hstack([near_sites, 2 * ((bond[:, None] + np.arange(-2, 3)) % sites)]).astype(np.int16),
+        np.equal(model.particles, model.commonest_filling).astype(np.int64),
         site_rows,
         *_sparse_rows(pair[target] - pair[source]),
         constants + field[target] - field[source],

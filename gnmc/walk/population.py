@@ -1,5 +1,6 @@
 """A population of walkers, which Python advances a block of steps at a time."""
 
+import math
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,7 @@ from gnmc.walk.advance import HOP_SCRATCH, MAX_IN_FLIGHT
 from gnmc.walk.costs import CHUNK, block_steps, chunks_of, useful_threads
 from gnmc.walk.exchange import Exchange
 from gnmc.walk.factors import make_factors
+from gnmc.walk.far import LONGEST_LAG
 from gnmc.walk.forward import make_forward
 from gnmc.walk.gradient import gradient_scratch
 from gnmc.walk.lattice import make_lattice, occupation_of
@@ -148,7 +150,9 @@ class Population:
         scratch = aligned_zeros(threads, scratch_size)
         schedule = Schedule(
             point.walk.beta,
-            min(max(_FAST_CACHE_BYTES // self.walkers[0].nbytes, 4), MAX_IN_FLIGHT),
+            math.ceil(point.step_time / LONGEST_LAG) if self.lattice.groups else 1,
+            LANES if self.lattice.groups else CHUNK,
+            LANES if self.lattice.groups else min(max(_FAST_CACHE_BYTES // self.walkers[0].nbytes, 4), MAX_IN_FLIGHT),
             0 if point.is_tuned_at_reviews else point.updates_in(sys.maxsize),
             point.walk.warmup,
             self.reviewer.race.pull(self.step),

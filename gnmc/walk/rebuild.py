@@ -18,8 +18,9 @@ from gnmc.compiler.vectors import (
     store,
 )
 from gnmc.walk.bonds import apply_bonds
+from gnmc.walk.centres import centres_of
 from gnmc.walk.factors import OWN, SHARED, Factors
-from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH, Lattice
+from gnmc.walk.lattice import DENSITY, GROUP, LANE_SUMS, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH, Lattice
 
 
 @inline
@@ -47,11 +48,32 @@ def open_ratios(lattice: Lattice, walker: Pointer, first_flavor: int, last_flavo
 
 
 @inline
-def scale(own: Pointer, factors: Pointer, move: int) -> Vector:
+def scale(own: Pointer, factors: Vector, move: int) -> Vector:
     """Multiplies a vector of ratios in place, and returns the open ones."""
-    ratios = load(own, move) * load(factors, move)
+    ratios = load(own, move) * factors
     store(own, move, ratios)
     return at_least(ratios, 0.0)
+
+
+@inline
+def group_moves(lattice: Lattice, group: int) -> tuple[int, int]:
+    return GROUP * group, GROUP * (group + 1) if group + 1 < lattice.groups else lattice.span
+
+
+@inline
+def sum_flavors(lattice: Lattice, walker: Pointer) -> Vector:
+    """Sets `available` and the groups' sums of a walker that is not folded, and returns its lane sums."""
+    lane_sums = splat(0.0)
+    for group in range(max(lattice.groups, 1)):
+        (first, last), sums = group_moves(lattice, group), splat(0.0)
+        for move in range(first, last, LANES):
+            available = open_ratios(lattice, walker, 0, lattice.flavors, move)
+            store(walker, lattice.available + move, available)
+            sums = multiply_add(available, load(walker, lattice.shared + move), sums)
+        if lattice.groups:
+            store(walker, lattice.group_sums + LANES * group, sums)
+        lane_sums += sums
+    return lane_sums
 
 
 @inline
@@ -92,6 +114,8 @@ def rebuild(
         shared = shifted(scratch, 2 * span) if lattice.folded else shifted(walker, lattice.shared)
         if recount:
             _recount(lattice, walker)
+        for place in range(lattice.hop_counts, lattice.group_sums):
+            walker[place] = 0.0
         for move in range(0, span, LANES):
             store(shared, move, load(pointer(factors.empty), move))
         if len(factors.bond_ratios):
@@ -100,15 +124,18 @@ def rebuild(
         for flavor in range(lattice.flavors):
             occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)
             own = shifted(walker, lattice.own + flavor * span)
-            particles = 0
+            particles, centre = 0, 0
             for site in range(sites):
                 rows[particles] = site_rows[site]
                 particles += occupied[site]
+                centre += site * occupied[site]
                 if site < lattice.bonds:
                     step = 2 * (occupied[site] + 0.0 - occupied[site + 1 if site + 1 < sites else 0])
                     signs[2 * site], signs[2 * site + 1] = at_least(step - 1, -1.0), at_least(-step - 1, -1.0)
+            centres_of(lattice, walker)[flavor] = centre = centre % sites if lattice.has_centre[flavor] else sites
+            pull = load(pointer(factors.centre_ratios), LANES * centre) if len(factors.centre_ratios) else splat(1.0)
             for move in range(0, span, LANES):
-                own_ratio, shared_ratio = splat(1.0), load(shared, move)
+                own_ratio, shared_ratio = pull, load(shared, move)
                 for particle in range(particles):
                     own_ratio *= load(own_table, rows[particle] + move)
                     shared_ratio *= load(shared_table, rows[particle] + move)
@@ -120,13 +147,10 @@ def rebuild(
             for flavor in range(lattice.flavors):
                 own, flavor_sums = shifted(walker, lattice.own + flavor * span), splat(0.0)
                 for move in range(0, span, LANES):
-                    flavor_sums += scale(own, shared, move)
+                    flavor_sums += scale(own, load(shared, move), move)
                 store(walker, lattice.available + flavor * LANES, flavor_sums)
                 lane_sums += flavor_sums
         else:
-            for move in range(0, span, LANES):
-                available = open_ratios(lattice, walker, 0, lattice.flavors, move)
-                store(walker, lattice.available + move, available)
-                lane_sums = multiply_add(available, load(shared, move), lane_sums)
+            lane_sums = sum_flavors(lattice, walker)
         store(walker, LANE_SUMS, lane_sums)
         sum_rates(walker, pointer(factors.order_ratios))

@@ -9,11 +9,12 @@ from typing import NamedTuple
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.barrier import call_back, claim, read_shared, wait_for_all
 from gnmc.compiler.jit import Kernel, inline
-from gnmc.compiler.vectors import LANES, pointer, shifted
+from gnmc.compiler.vectors import LANES, Pointer, pointer, shifted
 from gnmc.walk.adapt import Optimizer, collect_moments, update_parameters
 from gnmc.walk.advance import advance
 from gnmc.walk.costs import CHUNK
 from gnmc.walk.factors import Factors, tabulate
+from gnmc.walk.far import catch_up
 from gnmc.walk.forward import Forward, read_out, sum_chunk, take_sample
 from gnmc.walk.lattice import WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
@@ -25,6 +26,8 @@ ABANDONED = 1  # an entry of `counters`
 
 class Schedule(NamedTuple):
     beta: float
+    legs: int  # of a step: the far rates catch up after each
+    batch: int
     in_flight: int
     adapt_until: int  # the guide is updated after each step before this one
     measure_from: int
@@ -51,6 +54,35 @@ def _exchange(schedule: Schedule, what: int) -> int:
     return call_back(schedule.exchange, what) if schedule.exchange else read_shared(pointer(schedule.interrupt))
 
 
+@inline
+def _evolve(
+    lattice: Lattice,
+    factors: Factors,
+    ensemble: Ensemble,
+    schedule: Schedule,
+    walkers: Floats,
+    start: int,
+    stop: int,
+    random_state: Array,
+    scratch: Pointer,
+) -> int:
+    """Takes a chunk through one step, a cache's worth of walkers at a time. Returns the hops made."""
+    log_weights = shifted(pointer(ensemble.log_weights), schedule.offset)
+    energies = shifted(pointer(ensemble.energies), schedule.offset)
+    hops, time, random = 0, schedule.beta / schedule.legs, pointer(random_state)
+    for first in range(start, stop, schedule.batch):
+        last = min(first + schedule.batch, stop)
+        for index in range(first, last):
+            log_weights[index] = 0.0
+        for _ in range(schedule.legs):
+            hops += advance(
+                lattice, factors, walkers, first, last, time, schedule.in_flight, log_weights, energies, random, scratch
+            )
+            if lattice.groups:
+                catch_up(lattice, factors, walkers, first, last, log_weights, energies, scratch)
+    return hops
+
+
 @Kernel
 def run_steps(
     lattice: Lattice,
@@ -73,7 +105,6 @@ def run_steps(
     first_chunk, last_chunk = chunks * thread // threads, chunks * (thread + 1) // threads
     first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, len(walkers))
     barrier, scratch = pointer(counters), pointer(scratch_space)
-    log_weights, energies = shifted(pointer(ensemble.log_weights), offset), shifted(pointer(ensemble.energies), offset)
     hops, epochs = 0, 0
     if thread == 0:
         tabulate(lattice, factors)
@@ -89,19 +120,7 @@ def run_steps(
             start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, len(walkers))
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
-            hops += advance(
-                lattice,
-                factors,
-                walkers,
-                start,
-                stop,
-                schedule.beta,
-                schedule.in_flight,
-                log_weights,
-                energies,
-                pointer(random_states[chunk]),
-                scratch,
-            )
+            hops += _evolve(lattice, factors, ensemble, schedule, walkers, start, stop, random_states[chunk], scratch)
         wait_for_all(barrier, threads)
 
         if thread == 0:
