@@ -89,6 +89,10 @@ def log_jastrow(model, kind, parameters, occupation):
     counts = feature_counts(model)
     features = {
         "same": [sum(pair_sum(model, row, row, d) for row in n) for d in range(counts["same"])],
+        "odd": [
+            sum(pair_sum(model, row, row, d) for row in n if row.sum() != model.commonest_filling)
+            for d in range(counts["odd"])
+        ],
         "total": [pair_sum(model, density, density, d) for d in range(counts["total"])],
         "linear": density,
         "square": density**2,
@@ -97,6 +101,7 @@ def log_jastrow(model, kind, parameters, occupation):
             [int(row @ np.arange(model.sites)) % model.sites for row in n if row.sum() == model.commonest_filling],
             minlength=model.sites,
         ),
+        "total_centre": np.arange(model.sites) == density @ np.arange(model.sites) % model.sites,
         "order": np.arange(counts["order"]) == density[::2].sum(),
     }
     return parameters @ [sum(values @ features[name] for name, values in term.items()) for term in _terms(model)]

@@ -54,6 +54,8 @@ def stored_rates(walkers, index):
     lattice, row = walkers.lattice, walkers.walkers[index]
     own = np.maximum(row[lattice.own :], 0).reshape(lattice.flavors, -1, 8)
     order = walkers.factors.order_ratios[row.view(np.int64)[layout.ON_EVEN_SITES]]
+    if len(walkers.factors.total_centre_ratios):
+        order = order * walkers.factors.total_centre_ratios[row.view(np.int64)[layout.TOTAL_CENTRE]]
     shared = 1 if lattice.folded else row[lattice.shared : lattice.available]
     return ((own * order).reshape(lattice.flavors, -1) * shared)[:, : 2 * lattice.sites]
 

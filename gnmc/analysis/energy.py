@@ -1,8 +1,7 @@
-"""The energy per flavour: the paper's plain mean, and the growth rate with correcting factors.
+"""The energy per flavour: the paper's plain mean, and the best estimate, with correcting factors.
 
-A step's mean weight is exp(−β × ω averaged over the whole step), so it measures the energy with less noise than ω at
-the step's end. Weighting it by the product of the mean weights over a window before it undoes the population bias
-(Hetherington; Calandra Buonaura and Sorella).
+Weighting a step by the product of the mean weights over a window before it undoes the population bias (Hetherington;
+Calandra Buonaura and Sorella).
 """
 
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gnmc.analysis.estimators import SQUARES, WEIGHTS, Estimators
 from gnmc.analysis.families import Rivalry, rivalry_of
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
@@ -53,16 +53,12 @@ class EnergyAnalysis:
     transient_steps: int
     spread: float  # the part of the errors that is due to rival families and slow relaxation
     unseen: float  # and the part that is due to events too rare to have happened
+    trial_share: float  # of the estimate
+    is_exact: bool  # the guide is an eigenstate, as at g = 0: ω varies neither among walkers nor from step to step
 
     @property
     def effective_samples(self) -> float:
         return self.steps * self.weight_share / (2 * self.autocorrelation_time)
-
-    @property
-    def is_exact(self) -> bool:
-        """The guide is an eigenstate, as at g = 0: ω varies neither among walkers nor from step to step."""
-        spread = max(self.variance**0.5, self.corrected.error, self.uncorrected.error)
-        return spread <= 100 * _ROUNDING * max(abs(self.uncorrected.value), 1)
 
 
 def cumulative_log_weights(trace: Trace, floor: int, start: int, stop: int, mean: float) -> Floats:
@@ -84,26 +80,34 @@ def _plain_sums(trace: Trace, start: int, length: int) -> Floats:
         return np.column_stack([np.ones(last - first), energy, log_weight, variance, (log_weight - origin) ** 2])
 
     sums = block_sums(rows, start, trace.steps, length, 5)
-    sums[:, _SPREAD] -= (
-        sums[:, _COUNT] * (sums[:, _LOG_WEIGHT] / sums[:, _COUNT] - origin) ** 2
-    )  # about each block's mean
+    block_means = sums[:, _LOG_WEIGHT] / sums[:, _COUNT]
+    sums[:, _SPREAD] -= sums[:, _COUNT] * (block_means - origin) ** 2
     return sums
 
 
+def _trial_rows(trace: Trace, first: int, last: int) -> Floats:
+    """Its energy, and its mean exp(f). That is 0 in steps that had no trial function."""
+    return trace.read("trial", first, last).T if trace.task.point.has_trial else np.zeros((2, last - first))
+
+
 def _weighted_sums(trace: Trace, start: int, length: int, windows: Ints, mean: float) -> Floats:
-    """[block, (w × growth, w, w²), window]"""
-    longest = int(windows.max())
+    """[block, kind, window]. The kinds are those of `Estimators`."""
+    longest, point = int(windows.max()), trace.task.point
 
     def rows(first: int, last: int) -> Floats:
         totals = cumulative_log_weights(trace, start, first - longest, last, mean)
-        values = np.empty((3, len(windows), last - first))
-        for weight, window in zip(values[1], windows, strict=True):
-            weight[:] = bounded_exp(totals[longest:-1] - totals[longest - window : -1 - window])
-        np.multiply(values[1], np.expm1(np.clip(np.diff(totals[longest:]), -30, 30)), out=values[0])
-        np.square(values[1], out=values[2])
+        weights = np.array([bounded_exp(totals[longest:-1] - totals[longest - span : -1 - span]) for span in windows])
+        growth = np.expm1(np.clip(np.diff(totals[longest:]), -30, 30))
+        energy, factor = _trial_rows(trace, first, last)
+        excess, factor = energy + mean / (point.walk.beta * point.model.flavors), factor * (1 + growth)
+        kinds = np.array(
+            [growth, np.ones(last - first), 0 * growth, growth * (factor > 0), factor > 0, excess * factor, factor]
+        )
+        values = kinds[:, None] * weights
+        values[SQUARES] = weights**2
         return values.transpose(2, 0, 1)
 
-    return block_sums(rows, start, trace.steps, length, len(windows))
+    return block_sums(rows, start, trace.steps, length, 3 * len(windows))
 
 
 def _window_ladder(point: Point, steps: int) -> Ints:
@@ -140,17 +144,12 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         for trace, start in zip(traces, starts, strict=True)
     ]
     totals = np.concatenate(weighted).sum(axis=0)
-    shares = totals[1] ** 2 / (steps * totals[2])
+    shares = totals[WEIGHTS] ** 2 / (steps * totals[SQUARES])
 
-    def energies_of(replicas: list[Floats]) -> Fluctuating:
-        growth = Fluctuating.ratio([sums[:, 0] for sums in replicas], [sums[:, 1] for sums in replicas])
-        scale = -1 / (beta * point.model.flavors)
-        return Fluctuating(
-            scale * (mean_log_weight + np.log1p(growth.mean)),
-            [scale * blocks / (1 + growth.mean) for blocks in growth.deviations],
-        )
-
-    energies = energies_of(weighted)
+    scale = -1 / (beta * point.model.flavors)
+    estimators = Estimators(scale * mean_log_weight, scale)
+    trial_share = estimators.best_share(weighted)
+    energies = estimators.blend(weighted, trial_share)
     usable = ladder[np.minimum.accumulate(shares[: len(ladder)]) >= LEAST_WEIGHT_SHARE]
     reach = usable[shares[: len(usable)] >= _FREE_WEIGHT_SHARE].max()
     plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / point.step_time), reach)
@@ -162,7 +161,8 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     blocks = sum(map(len, plain))
     contributing = float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks
     variance = float(means.mean[_VARIANCE])
-    is_exact = max(variance**0.5, statistical.error) <= 100 * _ROUNDING * max(abs(statistical.value), 1)
+    uncorrected = above_rounding(means[_ENERGY].estimate())
+    is_exact = max(variance**0.5, uncorrected.error) <= 100 * _ROUNDING * max(abs(uncorrected.value), 1)
     rivals = np.average([rivalry.spread**2 for rivalry in rivalries], weights=counts) ** 0.5 / point.model.flavors
     # What is left of a slow transient lies mostly in the first half, which then shows how far it has moved the mean.
     first_halves = np.concatenate([series[: (len(series) + 1) // 2] for series in energies[chosen].deviations])
@@ -170,10 +170,10 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     # Where rare events make the noise, there may be a kind that has not happened yet. One changes a weight by about e.
     has_rare_events = contributing < min(_MANY_EVENTS, blocks / 10) and not is_exact
     unseen = has_rare_events / (steps * beta * point.walk.walkers * point.model.flavors)
-    corrected = statistical.widened(rivals).widened(unseen)
+    corrected = (uncorrected if is_exact else statistical).widened(rivals).widened(unseen)
     return EnergyAnalysis(
         corrected=corrected,
-        uncorrected=above_rounding(means[_ENERGY].estimate()).widened(rivals).widened(unseen),
+        uncorrected=uncorrected.widened(rivals).widened(unseen),
         variance=variance,
         starts=starts,
         steps=steps,
@@ -184,17 +184,19 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         weight_share=float(shares[chosen]),
         has_plateau=plateau is not None,
         plateau_energy=above_rounding(energies[automatic].estimate()),
-        drift_sigmas=drift_in_sigmas(_overlay(means[_ENERGY].deviations)),
+        drift_sigmas=max(drift_in_sigmas(_overlay(one.deviations)) for one in (means[_ENERGY], energies[0])),
         contributing_blocks=contributing,
         # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each.
         replicas=[
-            Estimate(energies_of([sums]).mean[chosen], corrected.error * (steps / count) ** 0.5)
+            Estimate(estimators.blend([sums], trial_share).mean[chosen], corrected.error * (steps / count) ** 0.5)
             for sums, count in zip(weighted, counts, strict=True)
         ],
         rivalries=rivalries,
         transient_steps=sum(cuts) * length,
         spread=float(rivals),
         unseen=unseen,
+        trial_share=trial_share,
+        is_exact=is_exact and rivals <= 100 * uncorrected.error,
     )
 
 

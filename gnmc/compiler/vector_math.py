@@ -22,6 +22,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first ha
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
 _ONE_BITS, _ROOT_HALF_BITS, _MANTISSA = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, (1 << 52) - 1
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_SHORT_EXP_SERIES = _EXP_SERIES[4:]
 _ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 
 
@@ -41,6 +42,18 @@ def exp(x: Vector) -> Vector:
     octaves = rounded - _ROUNDER
     rest = x - octaves * _LN2_HIGH - octaves * _LN2_LOW
     return as_doubles(as_words(_polynomial(_EXP_SERIES, rest)) + (as_words(rounded) << 52))
+
+
+@inline
+def quick_exp(x: Vector) -> Vector:
+    """Good to 10⁻¹¹, for |x| up to 700. Its terms do not wait for each other."""
+    rounded = multiply_add(x, 1 / math.log(2), _ROUNDER)
+    rest = multiply_add(rounded - _ROUNDER, -math.log(2), x)
+    square, series = rest * rest, _SHORT_EXP_SERIES
+    value = multiply_add(rest, series[0], series[1])
+    for index in range(2, len(series), 2):
+        value = multiply_add(value, square, multiply_add(rest, series[index], series[index + 1]))
+    return as_doubles(as_words(value) + (as_words(rounded) << 52))
 
 
 @inline

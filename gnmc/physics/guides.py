@@ -3,9 +3,11 @@
 Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combination of these features:
 
     same[d]    Σ_a Σ_x n_x^a n_{x+d}^a        total[d]   Σ_x ρ_x ρ_{x+d}
+    odd[d]     the part of same[d] from the *odd* flavours: those that lack the commonest filling
     linear[x]  ρ_x                            square[x]  ρ_x²
     bond[j, k] the number of bonds with the densities j and k; a wall counts as a site of density Nf + 1
-    centre[X]  the number of flavours whose positions add up to X, modulo L, among those of the commonest filling
+    centre[X]  the number of flavours whose positions add up to X, modulo L, the odd ones apart
+    total_centre[X]  1 if the positions of all particles add up to X
     order[e]   1 if e particles sit on even sites
 """
 
@@ -19,7 +21,7 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import site_orbits
 
-FEATURES = ("same", "total", "linear", "square", "bond", "centre", "order")
+FEATURES = ("same", "odd", "total", "linear", "square", "bond", "centre", "total_centre", "order")
 
 Term = dict[str, Floats]  # coefficients, by kind of feature
 
@@ -31,7 +33,7 @@ _KNOT_RATIO = 1.6
 _EDGE_SITES = 3
 _MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
 _SITE_DEGREE, _BOND_DEGREE = 8, 6
-_LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
+LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
 
@@ -49,7 +51,8 @@ def gain_delay(step_time: float) -> float:
 def feature_counts(model: Model) -> dict[str, int]:
     distances = model.sites // 2 + 1 if model.is_ring else model.sites
     fillings = (model.sites + 1) // 2 * model.flavors + 1
-    counts = distances, distances, model.sites, model.sites, (model.flavors + 2) ** 2, model.sites, fillings
+    sites, bonds = model.sites, (model.flavors + 2) ** 2
+    counts = distances, distances, distances, sites, sites, bonds, sites, sites, fillings
     return dict(zip(FEATURES, counts, strict=True))
 
 
@@ -158,6 +161,13 @@ def _uniform_terms(model: Model) -> dict[str, Term]:
     return terms
 
 
+def _odd_terms(model: Model) -> dict[str, Term]:
+    """One particle more or less can turn a flavour from a crystal into a liquid."""
+    if not model.is_ring or len(set(model.particles) - {0, model.sites}) < 2:
+        return {}
+    return {f"odd_{d}": {"odd": profile} for d, profile in _distance_profiles(model).items() if d}
+
+
 def _site_terms(model: Model) -> dict[str, Term]:
     """A term for each site that stands out, shared with the sites that a symmetry makes its equals."""
     orbits, site = site_orbits(model), np.arange(model.sites)
@@ -190,25 +200,25 @@ def _bond_terms(model: Model) -> dict[str, Term]:
 
 
 def _centre_terms(model: Model) -> dict[str, Term]:
-    """Pair terms can make a flavour a crystal, but on a ring they leave it free to slide. These pin it to the lattice.
+    """Pair terms can make a crystal, but on a ring they leave it free to slide. These pin it to the lattice.
 
     With them the guide holds a Cauchy determinant, which is all but the state of free fermions with a mass.
     """
-    cell = model.sites // math.gcd(model.commonest_filling, model.sites)
-    if not (model.is_ring and 1 < cell <= _LONGEST_CELL):
-        return {}
-    lowest = cell // 2 if model.mass and cell % 2 == 0 else cell  # a mass leaves only the shifts by two sites
-    phases = 2 * np.pi * np.arange(model.sites) / model.sites
-    return {
-        f"centre_{wave}": {"centre": np.cos(wave * phases)}
-        for wave in range(lowest, min(2 * cell, model.sites // 2) + 1, lowest)
-    }
+    cells = {"centre": model.unit_cell(model.commonest_filling) * (0 < model.commonest_filling < model.sites)}
+    cells["total_centre"] = model.unit_cell(sum(model.particles)) * (model.flavors > 1)
+    phases, terms = 2 * np.pi * np.arange(model.sites) / model.sites, {}
+    for kind, cell in cells.items():
+        if model.is_ring and 0 < cell <= LONGEST_CELL:
+            lowest = cell // 2 if model.mass and cell % 2 == 0 else cell  # a mass leaves only the shifts by two sites
+            for wave in range(lowest, min(2 * cell, model.sites // 2) + 1, lowest):
+                terms[f"{kind}_{wave}"] = {kind: np.cos(wave * phases)}
+    return terms
 
 
 def _jastrow(model: Model, with_local_terms: bool) -> GuideTerms:
     terms = _uniform_terms(model)
     if with_local_terms:
-        terms |= _site_terms(model) | _bond_terms(model) | _centre_terms(model)
+        terms |= _odd_terms(model) | _site_terms(model) | _bond_terms(model) | _centre_terms(model)
     kind = "total" if model.flavors > 1 else "same"
     start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
     start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)

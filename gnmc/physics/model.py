@@ -3,6 +3,7 @@
 H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
 """
 
+import math
 import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
@@ -69,7 +70,12 @@ class Model(ABC):
 
     @property
     def commonest_filling(self) -> int:
-        return max(sorted(set(self.particles)), key=self.particles.count)
+        """Among equals, the one that makes the simplest crystal."""
+        return max(sorted(set(self.particles)), key=lambda count: (self.particles.count(count), -self.unit_cell(count)))
+
+    def unit_cell(self, particles: int) -> int:
+        """The sites after which a crystal of that many particles can repeat itself."""
+        return self.sites // math.gcd(particles, self.sites)
 
     @property
     def bonds(self) -> int:
@@ -81,11 +87,16 @@ class Model(ABC):
         return (-1.0) ** np.arange(self.sites)
 
     @property
-    def has_staggered_vacua(self) -> bool:
-        """It is half filled, and its interaction favours no wave over the staggered one, so σ is its softest mode."""
+    def favours_stagger(self) -> bool:
+        """Its interaction favours no wave over the staggered one."""
         middle = self.sites // 2
         waves = np.fft.rfft(np.roll(self.interaction()[0][middle], -middle)).real
-        return self.is_half_filled and bool(waves[-1] <= min(waves.min(), 0) + 1e-12)
+        return bool(waves[-1] <= min(waves.min(), 0) + 1e-12)
+
+    @property
+    def has_staggered_vacua(self) -> bool:
+        """Then σ is its softest mode."""
+        return self.is_half_filled and self.favours_stagger
 
     @property
     def site_energies(self) -> Floats:

@@ -19,6 +19,7 @@ REVISION = 2
 
 _MOST_FAMILIES, _SMALLEST_FAMILY = 12, 32
 _REVIEW_GROWTH = 7  # the time to the next review is the run's length over this
+_FEWEST_FOR_TRIAL = 100  # walkers
 SAMPLE_SIZE = 512  # walkers that a review looks at
 
 
@@ -71,6 +72,11 @@ class Point:
     def is_tuned_at_reviews(self) -> bool:
         """Otherwise the guide follows the paper's rule, after each step."""
         return self.guide.kind == "jastrow" and self.revision > 1
+
+    @property
+    def has_trial(self) -> bool:
+        """The energy is also measured with a trial function that is richer than the guide."""
+        return self.is_tuned_at_reviews and self.walk.walkers >= _FEWEST_FOR_TRIAL
 
     @property
     def most_families(self) -> int:

@@ -19,7 +19,7 @@ from gnmc.spec.settings import Point
 FORMAT_NAME = "gnmc run"
 FORMAT_VERSION = 2
 
-TRACES = ("energy", "variance", "log_weight", "parameters", "observables", "slow", "families")
+TRACES = ("energy", "variance", "log_weight", "parameters", "observables", "slow", "families", "trial")
 PIECE_BYTES = 1 << 14  # of a trace, under one checksum
 RECENT_SLOTS, MILESTONE_SLOTS = (0, 1), (2, 3)
 SLOTS = len(RECENT_SLOTS + MILESTONE_SLOTS)
@@ -86,4 +86,6 @@ def trace_shapes(point: Point, parameters: int, steps: int) -> dict[str, tuple[i
         shapes["slow"] = (point.epochs_in(steps), 3, plan.columns)
     if point.most_families > 1:
         shapes["families"] = (len(point.reviews_in(steps)), point.most_families, 2)
+    if point.has_trial:
+        shapes["trial"] = (steps, 2)
     return shapes

@@ -48,6 +48,7 @@ def step_metric(model: Model, factors: Factors) -> Floats:
 
     parts = [
         slopes(factors.same, "same")[:, 1:] * math.sqrt(0.5),
+        slopes(factors.odd, "odd")[:, 1:] * math.sqrt(0.5 / model.flavors),
         slopes(factors.total, "total") * math.sqrt(model.flavors / 2),
         slopes(factors.linear, "linear") / math.sqrt(model.sites),
         slopes(factors.square, "square") * model.flavors / math.sqrt(model.sites),
@@ -55,6 +56,8 @@ def step_metric(model: Model, factors: Factors) -> Floats:
     ]
     if len(factors.centre_ratios):
         parts.append(slopes(factors.centre, "centre") / math.sqrt(model.sites))
+    if len(factors.total_centre_ratios):
+        parts.append(slopes(factors.total_centre, "total_centre") / math.sqrt(model.sites))
     if len(factors.bond_ratios):
         side = model.flavors + 2
         table = factors.terms[:, factors.bond :][:, : side**2].reshape(-1, side, side)[:, :-1, :-1]

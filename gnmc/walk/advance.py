@@ -18,8 +18,8 @@ from gnmc.compiler.vectors import (
     store,
 )
 from gnmc.walk.bonds import update_bonds
-from gnmc.walk.centres import move_centre
-from gnmc.walk.factors import OWN, SHARED, Factors
+from gnmc.walk.centres import move_centre, move_total_centre
+from gnmc.walk.factors import Factors
 from gnmc.walk.hop import (
     choose_flavor,
     choose_folded_flavor,
@@ -35,6 +35,7 @@ from gnmc.walk.hop import (
 from gnmc.walk.lattice import (
     FACTOR_ROW,
     MOVE_COLUMNS,
+    SHARED,
     WIDTH,
     Lattice,
 )
@@ -83,12 +84,12 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
         else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
             slots[_MOVE + slot] = -1
 
-    own_table, shared_table = pointer(factors.hop[OWN]), pointer(factors.hop[SHARED])
+    hops, part_size = pointer(factors.hop), factors.hop[0].size
     for slot in range(flying):
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
         if move >= 0:
-            row = pointer(lattice.moves)[MOVE_COLUMNS * move + FACTOR_ROW]
-            tables = shifted(own_table, row), shifted(shared_table, row)
+            row = shifted(hops, pointer(lattice.moves)[MOVE_COLUMNS * move + FACTOR_ROW])
+            tables = shifted(row, pointer(lattice.parts)[flavor] * part_size), shifted(row, SHARED * part_size)
             if lattice.groups:
                 update_near_rates(lattice, walker, flavor, tables, move)
             else:
@@ -97,10 +98,12 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
                     update_folded_rates(lattice, walker, flavor, tables, pull)
                 else:
                     update_rates(lattice, walker, flavor, tables, pull)
+            if len(factors.total_centre_ratios):
+                move_total_centre(lattice, walker, move)
             move_particle(lattice, walker, move, flavor)  # scalar work, which overlaps with the vector stores
 
     for slot in range(flying):
-        sum_rates(_walker_in(slot, lattice, rows, slots), pointer(factors.order_ratios))
+        sum_rates(_walker_in(slot, lattice, rows, slots), factors)
 
 
 @routine
@@ -117,7 +120,7 @@ def advance(
     random_state: Pointer,
     scratch: Pointer,
 ) -> int:
-    """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops made."""
+    """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops."""
     rows, slots = pointer(walkers), as_integers(scratch)
     hops, flying, used = 0, 0, MAX_IN_FLIGHT
     while flying or first < last:

@@ -1,6 +1,6 @@
-"""The part of the guide that is a table over a flavour's centre: the sum of its positions, modulo L.
+"""The parts of the guide that are tables over a centre: the sum of a flavour's positions, or of all, modulo L.
 
-It gives all of that flavour's moves to the right one factor, and all to the left another. A flavour that goes without
+Such a table gives all of a flavour's moves to the right one factor, and all to the left another. A flavour that goes without
 the table has the centre L, which no hop changes.
 """
 
@@ -9,7 +9,7 @@ import math
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline
 from gnmc.compiler.vectors import LANES, Pointer, Vector, as_integers, load, pointer, shifted, splat
-from gnmc.walk.lattice import Lattice
+from gnmc.walk.lattice import TOTAL_CENTRE, Lattice
 
 
 @inline
@@ -24,12 +24,17 @@ def centres_of(lattice: Lattice, walker: Pointer) -> Pointer:
 
 
 @inline
-def tabulate_centres(table: Pointer, ratios: Floats, hops: Floats) -> None:
+def tabulate_centres(table: Pointer, ratios: Floats) -> None:
     sites = len(ratios) - 1
     for centre in range(len(ratios)):
         for lane in range(LANES):
             rise = table[centre_after(centre, lane & 1, sites)] - table[centre] if centre < sites else 0.0
             ratios[centre, lane] = math.exp(rise)
+
+
+@inline
+def tabulate_centre_hops(ratios: Floats, hops: Floats) -> None:
+    sites = len(ratios) - 1
     for centre in range(len(ratios)):
         for backward in range(2):
             for lane in range(LANES):
@@ -47,3 +52,8 @@ def move_centre(lattice: Lattice, hops: Floats, walker: Pointer, move: int, flav
     centre = centres[flavor]
     centres[flavor] = centre_after(centre, backward, lattice.sites)
     return load(pointer(hops), LANES * (2 * centre + backward))
+
+
+@inline
+def move_total_centre(lattice: Lattice, walker: Pointer, move: int) -> None:
+    as_integers(walker)[TOTAL_CENTRE] = centre_after(as_integers(walker)[TOTAL_CENTRE], move & 1, lattice.sites)

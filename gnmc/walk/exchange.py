@@ -11,14 +11,22 @@ from gnmc.walk.forward import Forward
 from gnmc.walk.reconfigure import Ensemble
 from gnmc.walk.steps import EPOCH, MOMENTS, WALKERS, WEIGHTS
 from gnmc.walk.team import Team
+from gnmc.walk.trial.terms import RANGE, Trial
 
 
 class Exchange:
     def __init__(
-        self, team: Team, ensemble: Ensemble, optimizer: Optimizer, forward: Forward, walkers: Floats, interrupt: Ints
+        self,
+        team: Team,
+        ensemble: Ensemble,
+        trial: Trial,
+        optimizer: Optimizer,
+        forward: Forward,
+        walkers: Floats,
+        interrupt: Ints,
     ) -> None:
         self._team, self._ensemble, self._optimizer, self._forward = team, ensemble, optimizer, forward
-        self._tables, self._interrupt = [walkers, forward.memory], interrupt
+        self._trial, self._tables, self._interrupt = trial, [walkers, forward.memory], interrupt
         self._bounds = team.bounds(ensemble.size)
         self._callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(self._answer)
         self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0 if team.size > 1 else 0
@@ -48,7 +56,8 @@ class Exchange:
         ensemble = self._ensemble
         if self._interrupt[0]:
             ensemble.energies[self._bounds[self._team.rank]] = np.inf
-        self._team.pool(self._bounds, ensemble.log_weights, ensemble.energies)
+        trials = ensemble.trials if self._trial.table[RANGE] else ()
+        self._team.pool(self._bounds, ensemble.log_weights, ensemble.energies, *trials)
         return bool(np.any(ensemble.energies[self._bounds[:-1]] == np.inf))
 
     def _move_walkers(self) -> None:

@@ -11,22 +11,22 @@ from gnmc.compiler.vectors import LANES, aligned_zeros, padded, pointer, shifted
 from gnmc.physics.guides import FEATURES, Term, feature_counts, free_state
 from gnmc.physics.model import Model
 from gnmc.walk.bonds import tabulate_bonds
-from gnmc.walk.centres import tabulate_centres
+from gnmc.walk.centres import tabulate_centre_hops, tabulate_centres
 from gnmc.walk.costs import is_long
-from gnmc.walk.lattice import REACH, SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
-
-OWN, SHARED = 0, 1
+from gnmc.walk.lattice import ODD, OWN, REACH, SHARED, SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
 
 
 class Factors(NamedTuple):
     parameters: Floats
     terms: Floats  # [parameter, feature], with the kinds of features at these offsets:
     same: int
+    odd: int
     total: int
     linear: int
     square: int
     bond: int
     centre: int
+    total_centre: int
     order: int
     has_same: bool
     has_far_shared: bool
@@ -36,19 +36,20 @@ class Factors(NamedTuple):
     # The rest follows from the parameters.
     coefficients: Floats  # of the features
     empty: Floats  # `shared` for a lattice without particles
-    insert: Floats  # [OWN or SHARED, site, move]: the effect of a particle on that site
-    hop: Floats  # [OWN or SHARED, hop, move]: the effect of a hop
+    insert: Floats  # [part, site, move]: the effect of a particle on that site
+    hop: Floats  # [part, hop, move]: the effect of a hop
     order_ratios: Floats  # [particles on even sites, lane]
     bond_ratios: Floats  # both are empty if no term is a table over bonds
     bond_hops: Floats
     centre_ratios: Floats  # [centre, lane]; both are empty without such terms. Row L is for a flavour without them.
     centre_hops: Floats  # [centre, direction, lane]
-    far: Floats  # [OWN or SHARED, bond × bond]: on a long lattice, the log of what `hop` leaves out, for moves 2n
+    total_centre_ratios: Floats
+    far: Floats  # [part, bond × bond]: on a long lattice, the log of what `hop` leaves out, for moves 2n
 
 
 def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Factors:
     counts = feature_counts(model)
-    for kind in ("bond", "centre"):
+    for kind in ("bond", "centre", "total_centre"):
         counts[kind] *= any(kind in term for term in terms)
     *offsets, size = np.cumsum([0, *(padded(counts[kind]) for kind in FEATURES)]).tolist()
     table = aligned_zeros(len(terms), size)
@@ -56,20 +57,22 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         for kind, values in term.items():
             start = offsets[FEATURES.index(kind)]
             row[start : start + len(values)] = values
-    same, total, linear, square, bond, centre, order = offsets
-    rows, length = factor_shape(model)
+    same, odd, total, linear, square, bond, centre, total_centre, order = offsets
+    (rows, length), parts = factor_shape(model), 2 + (len(set(model.particles)) > 1)
     order_ratios = aligned_zeros(counts["order"], LANES)
     order_ratios[:] = 1
-    centres = counts["centre"] and counts["centre"] + 1
+    centres, total_centres = (counts[kind] and counts[kind] + 1 for kind in ("centre", "total_centre"))
     return Factors(
         np.array(parameters, float),
         table,
         same,
+        odd,
         total,
         linear,
         square,
         bond,
         centre,
+        total_centre,
         order,
         bool(table[:, same:total].any()),
         bool(table[:, total + REACH : linear].any()),
@@ -77,14 +80,15 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         *free_state(model),
         aligned_zeros(size),
         aligned_zeros(padded(2 * model.sites)),
-        aligned_zeros(2, rows, length),
-        aligned_zeros(2, 2 * rows, length),
+        aligned_zeros(parts, rows, length),
+        aligned_zeros(parts, 2 * rows, length),
         order_ratios,
         aligned_zeros(counts["bond"], LANES),
         aligned_zeros(counts["bond"], 6, LANES),
         aligned_zeros(centres, LANES),
         aligned_zeros(centres, 2, LANES),
-        aligned_zeros(2, padded(rows * length // 2 + 4 * LANES) * is_long(model)),
+        aligned_zeros(total_centres, LANES),
+        aligned_zeros(parts, padded(rows * length // 2 + 4 * LANES) * is_long(model)),
     )
 
 
@@ -95,12 +99,13 @@ def _pair(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> floa
     if lattice.bonds == lattice.sites:
         distance = min(distance, lattice.sites - distance)
         count += 2 * distance == lattice.sites
-    if part == OWN:
+    if part != SHARED:
         # For one flavour the diagonal is ours to choose. The neighbour's value keeps all of `own` at one scale, so
         # that sums of it do not cancel.
         if distance == 0:
             y, distance = (x + 1 if x + 1 < lattice.sites else x - 1), 1
-        return factors.free_pairs[x, y] + count * factors.coefficients[factors.same + distance]
+        odd = factors.coefficients[factors.odd + distance] if part == ODD else 0.0
+        return factors.free_pairs[x, y] + count * (factors.coefficients[factors.same + distance] + odd)
     if distance == 0:
         return 2 * (factors.coefficients[factors.total] + factors.coefficients[factors.square + x])
     return count * factors.coefficients[factors.total + distance]
@@ -127,7 +132,9 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
     _tabulate_pairs(lattice, factors)
     bond_table = shifted(pointer(coefficients), factors.bond)
     tabulate_bonds(lattice.flavors, bond_table, factors.bond_ratios, factors.bond_hops)
-    tabulate_centres(shifted(pointer(coefficients), factors.centre), factors.centre_ratios, factors.centre_hops)
+    tabulate_centres(shifted(pointer(coefficients), factors.centre), factors.centre_ratios)
+    tabulate_centres(shifted(pointer(coefficients), factors.total_centre), factors.total_centre_ratios)
+    tabulate_centre_hops(factors.centre_ratios, factors.centre_hops)
 
     ratios = factors.order_ratios
     for filling in range(len(ratios) - 1):
@@ -142,8 +149,9 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
 @inline
 def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
     moves, count = lattice.moves, 2 * lattice.sites
-    _, rows, length = factors.insert.shape
-    for part in range(SHARED, OWN - 1, -1):
+    parts, rows, length = factors.insert.shape
+    for turn in range(parts):
+        part = (SHARED + turn) % parts  # the others may need this one
         for site in range(rows):
             for move in range(count):
                 x, y = moves[move, SOURCE], moves[move, TARGET]
@@ -158,7 +166,7 @@ def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
                 else:
                     arrival = factors.insert[part, (bond + 1) % rows, move]
                 ratio = arrival / factors.insert[part, bond, move]
-                if part == OWN and lattice.folded:
+                if part != SHARED and lattice.folded:
                     ratio *= factors.hop[SHARED, 2 * bond, move]
                 distance = abs(move % count // 2 - bond)
                 if lattice.groups and REACH < distance < (lattice.sites - REACH if rows == 1 else lattice.sites):

@@ -26,8 +26,8 @@ from gnmc.compiler.vectors import (
     woven_low,
 )
 from gnmc.walk.centres import centres_of
-from gnmc.walk.factors import OWN, SHARED, Factors
-from gnmc.walk.lattice import LANE_SUMS, Lattice
+from gnmc.walk.factors import Factors
+from gnmc.walk.lattice import LANE_SUMS, SHARED, Lattice
 from gnmc.walk.rebuild import local_energy, sum_flavors, sum_rates
 
 LONGEST_LAG = 1.0  # in units of time
@@ -105,8 +105,11 @@ def catch_up(
                 rights += counts[2 * bond]
                 lefts += counts[2 * bond + 1]
             pull, log_factor = _move_centre(lattice, factors, walker, flavor, rights, lefts)
-            own = shifted(walker, lattice.own + flavor * lattice.span)
-            log_weights[index] += log_factor + _apply_flows(lattice, pointer(factors.far[OWN]), flows, pull, own, work)
+            own, table = (
+                shifted(walker, lattice.own + flavor * lattice.span),
+                pointer(factors.far[lattice.parts[flavor]]),
+            )
+            log_weights[index] += log_factor + _apply_flows(lattice, table, flows, pull, own, work)
         if factors.has_far_shared:
             table, shared = pointer(factors.far[SHARED]), shifted(walker, lattice.shared)
             log_weights[index] += _apply_flows(lattice, table, total_flows, splat(1.0), shared, work)
@@ -114,5 +117,5 @@ def catch_up(
         for place in range(lattice.hop_counts, lattice.group_sums):
             walker[place] = 0.0
         store(walker, LANE_SUMS, sum_flavors(lattice, walker))
-        sum_rates(walker, pointer(factors.order_ratios))
+        sum_rates(walker, factors)
         energies[index] = local_energy(walker)

@@ -7,6 +7,7 @@ from gnmc.compiler.jit import inline
 from gnmc.compiler.vectors import (
     LANES,
     Pointer,
+    Vector,
     as_bytes,
     as_integers,
     lane_sum,
@@ -21,8 +22,8 @@ from gnmc.compiler.vectors import (
 from gnmc.walk.bonds import add_bond_changes, count_bonds
 from gnmc.walk.centres import centre_after, centres_of
 from gnmc.walk.factors import Factors
-from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, WIDTH, Lattice
-from gnmc.walk.rebuild import open_ratios, order_ratios
+from gnmc.walk.lattice import DENSITY, LANE_SUMS, ON_EVEN_SITES, OWN, TOTAL_CENTRE, WIDTH, Lattice
+from gnmc.walk.rebuild import lane_factors, open_ratios
 
 
 def gradient_scratch(lattice: Lattice, factors: Factors) -> int:
@@ -75,12 +76,12 @@ def _inflow(
     walker: Pointer,
     first_flavor: int,
     last_flavor: int,
-    order_table: Pointer,
+    order: Vector,
     rates: Pointer,
     inflow: Pointer,
 ) -> float:
     """Leaves the moves' rates and each site's net inflow, for one flavour or all, and returns the total rate."""
-    order, total = order_ratios(walker, order_table), splat(0.0)
+    total = splat(0.0)
     for move in range(0, lattice.span, LANES):
         rate = open_ratios(lattice, walker, first_flavor, last_flavor, move) * order
         if not lattice.folded:
@@ -108,8 +109,30 @@ def _add_pair_changes(
 
 
 @inline
+def _pairs_of(lattice: Lattice, factors: Factors, flavor: int) -> int:
+    return factors.same if lattice.parts[flavor] == OWN else factors.odd
+
+
+@inline
+def _include_odd_pairs(factors: Factors, features: Pointer) -> None:
+    """They are pairs of the same flavour too."""
+    for distance in range(factors.odd - factors.same):
+        features[factors.same + distance] += features[factors.odd + distance]
+
+
+@inline
+def _add_centre_changes(sites: int, centre: int, rates: Pointer, changes: Pointer) -> None:
+    for backward in range(2):
+        rate = 0.0
+        for bond in range(sites):
+            rate += rates[2 * bond + backward]
+        changes[centre_after(centre, backward, sites)] += rate
+        changes[centre] -= rate
+
+
+@inline
 def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradient: Pointer, scratch: Pointer) -> None:
-    sites, distances, order_table = lattice.sites, factors.total - factors.same, pointer(factors.order_ratios)
+    sites, distances, last_factor = lattice.sites, factors.odd - factors.same, lane_factors(walker, factors)
     changes, rates = scratch, shifted(scratch, factors.order)  # changes: Σ rate × change, for each feature
     inflow, density = shifted(rates, lattice.span + LANES), shifted(rates, 2 * (lattice.span + LANES))
     for feature in range(0, factors.order, LANES):
@@ -117,18 +140,17 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
 
     for flavor in range(lattice.flavors * factors.has_same):
         _flavor_density(lattice, walker, flavor, density)
-        rate = _inflow(lattice, walker, flavor, flavor + 1, order_table, rates, inflow)
-        _add_pair_changes(sites, distances, density, inflow, rate, shifted(changes, factors.same))
-        if len(factors.centre_ratios) and lattice.has_centre[flavor]:
-            centre = centres_of(lattice, walker)[flavor]
-            for move in range(2):
-                one_way = 0.0
-                for site in range(sites):
-                    one_way += rates[2 * site + move]
-                changes[factors.centre + centre_after(centre, move, sites)] += one_way
-            changes[factors.centre + centre] -= rate
+        rate = _inflow(lattice, walker, flavor, flavor + 1, last_factor, rates, inflow)
+        _add_pair_changes(
+            sites, distances, density, inflow, rate, shifted(changes, _pairs_of(lattice, factors, flavor))
+        )
+        if len(factors.centre_ratios) and lattice.parts[flavor] == OWN:
+            _add_centre_changes(sites, centres_of(lattice, walker)[flavor], rates, shifted(changes, factors.centre))
+    _include_odd_pairs(factors, changes)
 
-    _inflow(lattice, walker, 0, lattice.flavors, order_table, rates, inflow)
+    _inflow(lattice, walker, 0, lattice.flavors, last_factor, rates, inflow)
+    if len(factors.total_centre_ratios):
+        _add_centre_changes(sites, as_integers(walker)[TOTAL_CENTRE], rates, shifted(changes, factors.total_centre))
     if len(factors.bond_ratios):
         add_bond_changes(lattice, walker, rates, shifted(changes, factors.bond))
     traffic_before = rates[2 * sites - 2] + rates[2 * sites - 1]
@@ -141,8 +163,8 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
     extend(lattice, density)
     _add_pair_changes(sites, distances, density, inflow, walker[WIDTH], shifted(changes, factors.total))
 
-    filling, lanes = as_integers(walker)[ON_EVEN_SITES], shifted(walker, LANE_SUMS)
-    to_even = (lanes[1] + lanes[2] + lanes[5] + lanes[6]) * order_table[LANES * filling + 1]
+    store(rates, 0, load(walker, LANE_SUMS) * last_factor)
+    filling, to_even = as_integers(walker)[ON_EVEN_SITES], rates[1] + rates[2] + rates[5] + rates[6]
     above, below = min(filling + 1, len(factors.order_ratios) - 1), max(filling - 1, 0)
     for parameter in range(len(factors.parameters)):
         term = shifted(pointer(factors.terms), parameter * factors.terms.shape[1])
@@ -155,20 +177,23 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
 @inline
 def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Pointer, scratch: Pointer) -> None:
     """∂ ln Φ / ∂parameter."""
-    sites, distances = lattice.sites, factors.total - factors.same
+    sites, distances = lattice.sites, factors.odd - factors.same
     features, density = scratch, shifted(scratch, factors.order)
     for feature in range(0, factors.order, LANES):
         store(features, feature, splat(0.0))
     for flavor in range(lattice.flavors):
         _flavor_density(lattice, walker, flavor, density)
-        correlate(sites, distances, density, density, shifted(features, factors.same))
-        if len(factors.centre_ratios) and lattice.has_centre[flavor]:
+        correlate(sites, distances, density, density, shifted(features, _pairs_of(lattice, factors, flavor)))
+        if len(factors.centre_ratios) and lattice.parts[flavor] == OWN:
             features[factors.centre + centres_of(lattice, walker)[flavor]] += 1.0
+    _include_odd_pairs(factors, features)
     for site in range(sites):
         density[site] = features[factors.linear + site] = walker[DENSITY + site]
         features[factors.square + site] = density[site] ** 2
     extend(lattice, density)
     correlate(sites, distances, density, density, shifted(features, factors.total))
+    if len(factors.total_centre_ratios):
+        features[factors.total_centre + as_integers(walker)[TOTAL_CENTRE]] = 1.0
     if len(factors.bond_ratios):
         count_bonds(lattice, walker, shifted(features, factors.bond))
     for parameter in range(len(factors.parameters)):

@@ -15,11 +15,14 @@ WIDTH = LANES - 1  # the last of these sums is the total rate Γ
 LANE_SUMS = LANES  # each lane's rate, without the last factor
 POTENTIAL = 2 * LANES
 ON_EVEN_SITES = POTENTIAL + 1  # an integer
-DENSITY = ON_EVEN_SITES + 1  # of each site, and then of a wall
+TOTAL_CENTRE = ON_EVEN_SITES + 1  # an integer
+DENSITY = TOTAL_CENTRE + 1  # of each site, and then of a wall
 
 # Columns of `Lattice.moves`.
 SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW, LEFT_GROUP, RIGHT_GROUP = range(8)
 MOVE_COLUMNS = 8
+
+OWN, SHARED, ODD = range(3)  # the parts of the guide's tables
 
 AROUND = 9  # columns of `Lattice.around`
 
@@ -46,7 +49,7 @@ class Lattice(NamedTuple):
     size: int  # doubles per walker
     moves: Ints  # per move: its sites, the same move on the two next bonds, ...
     around: Ints  # per move: the four sites around its bond, and the first move of each of the five bonds
-    has_centre: Ints  # per flavour: whether the guide's terms in the centre apply to it
+    parts: Ints  # per flavour: OWN, or ODD if it lacks the commonest filling
     site_rows: Ints  # where each site's row starts in a table of factors
     # A move changes the potential by its constant + Σ slope × density over a few sites.
     potential_sites: Ints
@@ -134,7 +137,7 @@ def make_lattice(model: Model) -> Lattice:
         *walker_offsets(model),
         moves,
         np.hstack([near_sites, 2 * ((bond[:, None] + np.arange(-2, 3)) % sites)]).astype(np.int16),
-        np.equal(model.particles, model.commonest_filling).astype(np.int64),
+        np.where(np.equal(model.particles, model.commonest_filling), OWN, ODD),
         site_rows,
         *_sparse_rows(pair[target] - pair[source]),
         constants + field[target] - field[source],

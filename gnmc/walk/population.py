@@ -27,6 +27,8 @@ from gnmc.walk.reconfigure import make_ensemble
 from gnmc.walk.review import Reviewer
 from gnmc.walk.steps import ABANDONED, Rows, Schedule, run_steps
 from gnmc.walk.team import Team
+from gnmc.walk.trial.evaluate import trial_scratch
+from gnmc.walk.trial.terms import make_trial
 
 _FAST_CACHE_BYTES = 28_000
 _LARGEST_DRIFT = 1e-8
@@ -59,12 +61,13 @@ class Population:
         self.block_steps = block_steps(point)
         self.lattice = make_lattice(model)
         self.factors = make_factors(model, list(guide.terms.values()), [start.get(name, 0.0) for name in guide.terms])
+        self.trial = make_trial(model)
         self.optimizer = make_optimizer(point, self.factors, chunks_of(point))
         self.ensemble = make_ensemble(walk.walkers, point.most_families)
         self.forward = make_forward(point, self.last - self.first)
         self.walkers = aligned_zeros(self.last - self.first, self.lattice.size)
         self.occupation = occupation_of(self.lattice, self.walkers)
-        self.reviewer = Reviewer(point, seed, self.lattice, self.factors, self.ensemble)
+        self.reviewer = Reviewer(point, seed, self.lattice, self.factors, self.trial, self.ensemble)
         self._streams = [
             *range(self.first // CHUNK, -(-self.last // CHUNK)),
             chunks_of(point),
@@ -73,7 +76,9 @@ class Population:
         self.random_states[:] = np.random.PCG64(seed).random_raw((chunks_of(point) + 1, RANDOM_STATE_WORDS))[
             self._streams
         ]
-        self._exchange = Exchange(self.team, self.ensemble, self.optimizer, self.forward, self.walkers, self.interrupt)
+        self._exchange = Exchange(
+            self.team, self.ensemble, self.trial, self.optimizer, self.forward, self.walkers, self.interrupt
+        )
 
     def begin(self) -> None:
         self.reviewer.begin(self.occupation, self.first)
@@ -110,6 +115,7 @@ class Population:
             np.empty(steps),
             np.empty(steps),
             np.empty(steps),
+            np.zeros((steps, 2)),
             np.empty((point.updates_in(stop) - point.updates_in(start), len(self.factors.parameters))),
             np.empty((epochs, len(self.forward.projections), columns)),
             np.zeros((epochs, 3, columns)),
@@ -117,14 +123,14 @@ class Population:
         reviews = [review for review in point.reviews_in(stop) if review > start]
         families, hops, helper_seconds = np.zeros((len(reviews), point.most_families, 2)), 0, 0.0
         while self.step < stop:
-            # Most runs soon have nothing left to review, and their blocks are then not cut.
-            ends = [*reviews, point.walk.warmup] if self.reviewer.is_needed(self.step) else []
-            end = min(end for end in (*ends, stop) if end > self.step)
+            end = min(end for end in (*reviews, point.walk.warmup, stop) if end > self.step)
+            is_needed = self.reviewer.is_needed(self.step)
+            end = end if is_needed or point.revision > 1 else stop  # revision 1 never cuts a block
             part = self._part_of(rows, start, end)
             part.parameters[:] = self.factors.parameters
             new_hops, seconds = self._run(part, threads)
             hops, helper_seconds = hops + new_hops, helper_seconds + seconds
-            if ends and end in reviews:
+            if is_needed and end in reviews:
                 families[reviews.index(end)] = self.reviewer.review(end, self._sample)
                 part.parameters[len(part.energy) - 1 :] = self.factors.parameters
             self.step = end
@@ -134,7 +140,7 @@ class Population:
         """Of rows that begin at step `start`, those from the present step to `end`."""
         epochs = slice(*(self.point.epochs_in(step) - self.point.epochs_in(start) for step in (self.step, end)))
         steps = slice(self.step - start, end - start)
-        return Rows(*(values[steps] for values in rows[:4]), *(values[epochs] for values in rows[4:]))
+        return Rows(*(values[steps] for values in rows[:5]), *(values[epochs] for values in rows[5:]))
 
     def _sample(self, chosen: Ints) -> Array:
         own = chosen[(chosen >= self.first) & (chosen < self.last)]
@@ -147,7 +153,7 @@ class Population:
         scratch_size = (
             HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + 2 * padded(len(self.factors.parameters) + 2)
         )
-        scratch = aligned_zeros(threads, scratch_size)
+        scratch = aligned_zeros(threads, max(scratch_size, trial_scratch(self.lattice) * point.has_trial))
         schedule = Schedule(
             point.walk.beta,
             math.ceil(point.step_time / LONGEST_LAG) if self.lattice.groups else 1,
@@ -160,7 +166,7 @@ class Population:
             self._exchange.address,
             self.interrupt,
         )
-        tables = (self.lattice, self.factors, self.optimizer, self.ensemble, self.forward, schedule)
+        tables = (self.lattice, self.factors, self.trial, self.optimizer, self.ensemble, self.forward, schedule)
 
         def work(thread: int) -> tuple[int, float, float]:
             began = time.thread_time()

@@ -19,8 +19,20 @@ from gnmc.compiler.vectors import (
 )
 from gnmc.walk.bonds import apply_bonds
 from gnmc.walk.centres import centres_of
-from gnmc.walk.factors import OWN, SHARED, Factors
-from gnmc.walk.lattice import DENSITY, GROUP, LANE_SUMS, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH, Lattice
+from gnmc.walk.factors import Factors
+from gnmc.walk.lattice import (
+    DENSITY,
+    GROUP,
+    LANE_SUMS,
+    ON_EVEN_SITES,
+    OWN,
+    POTENTIAL,
+    RUNNING_RATES,
+    SHARED,
+    TOTAL_CENTRE,
+    WIDTH,
+    Lattice,
+)
 
 
 @inline
@@ -30,13 +42,17 @@ def local_energy(walker: Pointer) -> float:
 
 
 @inline
-def order_ratios(walker: Pointer, table: Pointer) -> Vector:
-    return load(table, LANES * as_integers(walker)[ON_EVEN_SITES])
+def lane_factors(walker: Pointer, factors: Factors) -> Vector:
+    """The last factor of the rates, which depends only on a move's direction and its bond's parity."""
+    ratios = load(pointer(factors.order_ratios), LANES * as_integers(walker)[ON_EVEN_SITES])
+    if len(factors.total_centre_ratios):
+        ratios *= load(pointer(factors.total_centre_ratios), LANES * as_integers(walker)[TOTAL_CENTRE])
+    return ratios
 
 
 @inline
-def sum_rates(walker: Pointer, order_table: Pointer) -> None:
-    store(walker, RUNNING_RATES, running_sums(load(walker, LANE_SUMS) * order_ratios(walker, order_table)))
+def sum_rates(walker: Pointer, factors: Factors) -> None:
+    store(walker, RUNNING_RATES, running_sums(load(walker, LANE_SUMS) * lane_factors(walker, factors)))
 
 
 @inline
@@ -80,13 +96,15 @@ def sum_flavors(lattice: Lattice, walker: Pointer) -> Vector:
 def _recount(lattice: Lattice, walker: Pointer) -> None:
     """Sets what depends on the total density."""
     occupation, density = as_bytes(shifted(walker, lattice.occupation)), shifted(walker, DENSITY)
-    on_even_sites = 0
+    on_even_sites, centre = 0, 0
     for site in range(lattice.sites):
         count = 0
         for flavor in range(lattice.flavors):
             count += occupation[flavor * lattice.sites + site]
         density[site] = count
         on_even_sites += count * (1 - (site & 1))
+        centre += count * site
+    as_integers(walker)[TOTAL_CENTRE] = centre % lattice.sites
     as_integers(walker)[ON_EVEN_SITES], density[lattice.sites] = on_even_sites, lattice.flavors + 1
 
     partners, pairs = pointer(lattice.partner_sites), pointer(lattice.partner_pairs)
@@ -105,7 +123,7 @@ def rebuild(
 ) -> None:
     """Rebuilds a range of walkers. If only the guide has changed, there is no need to `recount` densities."""
     sites, span = lattice.sites, lattice.span
-    own_table, shared_table = pointer(factors.insert[OWN]), pointer(factors.insert[SHARED])
+    shared_table = pointer(factors.insert[SHARED])
     site_rows, rows, signs = pointer(lattice.site_rows), as_integers(shifted(scratch, span)), scratch
     for move in range(2 * lattice.bonds, span):
         signs[move] = 0.0
@@ -123,7 +141,10 @@ def rebuild(
 
         for flavor in range(lattice.flavors):
             occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * sites)
-            own = shifted(walker, lattice.own + flavor * span)
+            own, own_table = (
+                shifted(walker, lattice.own + flavor * span),
+                pointer(factors.insert[lattice.parts[flavor]]),
+            )
             particles, centre = 0, 0
             for site in range(sites):
                 rows[particles] = site_rows[site]
@@ -132,7 +153,7 @@ def rebuild(
                 if site < lattice.bonds:
                     step = 2 * (occupied[site] + 0.0 - occupied[site + 1 if site + 1 < sites else 0])
                     signs[2 * site], signs[2 * site + 1] = at_least(step - 1, -1.0), at_least(-step - 1, -1.0)
-            centres_of(lattice, walker)[flavor] = centre = centre % sites if lattice.has_centre[flavor] else sites
+            centres_of(lattice, walker)[flavor] = centre = centre % sites if lattice.parts[flavor] == OWN else sites
             pull = load(pointer(factors.centre_ratios), LANES * centre) if len(factors.centre_ratios) else splat(1.0)
             for move in range(0, span, LANES):
                 own_ratio, shared_ratio = pull, load(shared, move)
@@ -153,4 +174,4 @@ def rebuild(
         else:
             lane_sums = sum_flavors(lattice, walker)
         store(walker, LANE_SUMS, lane_sums)
-        sum_rates(walker, pointer(factors.order_ratios))
+        sum_rates(walker, factors)

@@ -28,6 +28,7 @@ class Ensemble(NamedTuple):
     size: int
     log_weights: Floats
     energies: Floats
+    trials: Floats  # [exp(f) ω_Ψ or exp(f), walker]
     weights: Floats
     # The plan of the last reconfiguration: the first `copies[0]` of `parents` overwrite those of `holes`.
     parents: Ints
@@ -45,9 +46,12 @@ SHARE, MEMBERS, GROWTH, _COUNT, _WEIGHT = range(5)
 def make_ensemble(size: int, families: int = 1) -> Ensemble:
     log_weights, energies, weights = aligned_zeros(3, padded(size))
     log_weights[size:] = -np.inf
+    trials = aligned_zeros(2, padded(size))
     parents, holes = np.zeros((2, size + 2), np.int64)
     copies, family = np.zeros(1, np.int64), np.zeros(size, np.int8)
-    return Ensemble(size, log_weights, energies, weights, parents, holes, copies, family, np.zeros((families, 5)))
+    return Ensemble(
+        size, log_weights, energies, trials, weights, parents, holes, copies, family, np.zeros((families, 5))
+    )
 
 
 @routine
@@ -86,6 +90,17 @@ def reconfigure(ensemble: Ensemble, pull: float, random_state: Pointer, scratch:
     for copy in range(ensemble.copies[0] if pull else 0):
         ensemble.family[ensemble.holes[copy]] = ensemble.family[ensemble.parents[copy]]
     return origin + mean, variance, top + math.log(total / ensemble.size)
+
+
+@inline
+def trial_means(ensemble: Ensemble, log_mean_weight: float) -> tuple[float, float]:
+    """The weighted means of exp(f) ω_Ψ and of exp(f)."""
+    top, bottom = splat(0.0), splat(0.0)
+    for index in range(0, ensemble.size, LANES):
+        weight = exp(load(pointer(ensemble.log_weights), index) - log_mean_weight)
+        top = multiply_add(weight, load(pointer(ensemble.trials[0]), index), top)
+        bottom = multiply_add(weight, load(pointer(ensemble.trials[1]), index), bottom)
+    return lane_sum(top) / ensemble.size, lane_sum(bottom) / ensemble.size
 
 
 @inline

@@ -14,19 +14,30 @@ from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import Lattice
 from gnmc.walk.race import Race, first_states, starting_states
 from gnmc.walk.reconfigure import Ensemble
+from gnmc.walk.trial.terms import Trial
+from gnmc.walk.trial.tuner import TrialTuner
 from gnmc.walk.tuner import Tuner
 
 _START, _FIRST_STATES, _REVIEW, _PRIMING = range(4)  # uses of random numbers
+_REVIEWS_PER_FIT, _MOST_FITS = 3, 14  # of the trial function
 
 
 class Reviewer:
     def __init__(
-        self, point: Point, seed: np.random.SeedSequence, lattice: Lattice, factors: Factors, ensemble: Ensemble
+        self,
+        point: Point,
+        seed: np.random.SeedSequence,
+        lattice: Lattice,
+        factors: Factors,
+        trial: Trial,
+        ensemble: Ensemble,
     ) -> None:
         self._point, self._seed, self._family = point, seed, ensemble.family
         self.race = Race(point, ensemble)
         self.tuner = Tuner(point.model, lattice, factors) if point.is_tuned_at_reviews else None
-        self.state = (self.race.state if point.revision > 1 else {}) | (self.tuner.state if self.tuner else {})
+        self.trial_tuner = TrialTuner(point.model, lattice, factors, trial) if point.has_trial else None
+        parts = [self.race if point.revision > 1 else None, self.tuner, self.trial_tuner]
+        self.state = {name: values for part in parts if part for name, values in part.state.items()}
 
     def _random(self, *use: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed.entropy, spawn_key=use))
@@ -47,9 +58,15 @@ class Reviewer:
     def _is_tuning(self, step: int) -> bool:
         return self.tuner is not None and self._point.updates_in(step + 1) > step
 
+    def _trial_turn(self, step: int) -> int | None:
+        """For the review that follows this step: 0 to fit the trial function, and 1 to judge that fit."""
+        earlier = len(self._point.reviews_in(step)) - len(self._point.reviews_in(self._point.walk.warmup // 2))
+        fits, turn = divmod(earlier, _REVIEWS_PER_FIT)
+        return turn if self.trial_tuner and 0 <= fits < _MOST_FITS and turn < 2 else None
+
     def is_needed(self, step: int) -> bool:
         """For the review that follows this step."""
-        return self._is_tuning(step) or self.race.pull(step) > 0
+        return self._is_tuning(step) or self.race.pull(step) > 0 or self._trial_turn(step) is not None
 
     def review(self, step: int, sample: Callable[[Ints], Array]) -> Floats:
         """`sample` fetches the occupations of some walkers. Returns the families' record."""
@@ -59,4 +76,6 @@ class Reviewer:
         states, family = sample(chosen), self._family[chosen]
         if self.tuner and self._is_tuning(step - 1):
             self.tuner.improve(states, family, steps * self._point.walk.beta, random)
+        if self.trial_tuner and (turn := self._trial_turn(step - 1)) is not None:
+            (self.trial_tuner.judge if turn else self.trial_tuner.fit)(states, family)
         return self.race.review(step, steps, states.sum(axis=1, dtype=float), family)

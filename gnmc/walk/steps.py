@@ -18,7 +18,9 @@ from gnmc.walk.far import catch_up
 from gnmc.walk.forward import Forward, read_out, sum_chunk, take_sample
 from gnmc.walk.lattice import WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
-from gnmc.walk.reconfigure import Ensemble, copy_rows, reconfigure
+from gnmc.walk.reconfigure import Ensemble, copy_rows, reconfigure, trial_means
+from gnmc.walk.trial.evaluate import evaluate
+from gnmc.walk.trial.terms import RANGE, Trial
 
 WEIGHTS, WALKERS, MOMENTS, EPOCH = range(4)  # what ranks exchange
 ABANDONED = 1  # an entry of `counters`
@@ -43,6 +45,7 @@ class Rows(NamedTuple):
     energy: Floats
     variance: Floats
     log_weight: Floats
+    trial: Floats
     parameters: Floats
     observables: Floats
     slow: Floats
@@ -58,6 +61,7 @@ def _exchange(schedule: Schedule, what: int) -> int:
 def _evolve(
     lattice: Lattice,
     factors: Factors,
+    trial: Trial,
     ensemble: Ensemble,
     schedule: Schedule,
     walkers: Floats,
@@ -80,6 +84,11 @@ def _evolve(
             )
             if lattice.groups:
                 catch_up(lattice, factors, walkers, first, last, log_weights, energies, scratch)
+        for index in range(first, last if trial.table[RANGE] else first, LANES):
+            evaluate(lattice, factors, trial, pointer(trial.table), walkers, index, last, scratch)
+            for lane in range(min(LANES, last - index)):
+                ensemble.trials[0, schedule.offset + index + lane] = scratch[lane]
+                ensemble.trials[1, schedule.offset + index + lane] = scratch[LANES + lane]
     return hops
 
 
@@ -87,6 +96,7 @@ def _evolve(
 def run_steps(
     lattice: Lattice,
     factors: Factors,
+    trial: Trial,
     optimizer: Optimizer,
     ensemble: Ensemble,
     forward: Forward,
@@ -120,7 +130,9 @@ def run_steps(
             start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, len(walkers))
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
-            hops += _evolve(lattice, factors, ensemble, schedule, walkers, start, stop, random_states[chunk], scratch)
+            hops += _evolve(
+                lattice, factors, trial, ensemble, schedule, walkers, start, stop, random_states[chunk], scratch
+            )
         wait_for_all(barrier, threads)
 
         if thread == 0:
@@ -130,6 +142,9 @@ def run_steps(
                     ensemble, schedule.pull, pointer(random_states[chunks]), scratch
                 )
                 rows.energy[row] = energy / lattice.flavors
+                if trial.table[RANGE]:
+                    top, bottom = trial_means(ensemble, rows.log_weight[row])
+                    rows.trial[row, 0], rows.trial[row, 1] = top / bottom / lattice.flavors, bottom
                 _exchange(schedule, WALKERS)
         wait_for_all(barrier, threads)
         if barrier[ABANDONED]:

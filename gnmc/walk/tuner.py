@@ -18,7 +18,8 @@ _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since th
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
 _HALVINGS = 5
 _CLEARLY_WORSE = 3.0, 0.1  # in errors, and as a share of Var ω
-_RIDGE = 0.5
+_RIDGE, _EASING = 0.5, 0.5
+_STIFF_SITES, _STIFF_FLAVORS = 13, 6
 _PRIMING_STEPS = 5
 
 
@@ -26,6 +27,9 @@ class Tuner:
     def __init__(self, model: Model, lattice: Lattice, factors: Factors) -> None:
         self._model, self._lattice, self._factors = model, lattice, factors
         self._metric = step_metric(model, factors)
+        # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
+        # The damping must ease off, or it would hold them back for ever.
+        self._softness = min(_STIFF_SITES / model.sites, 1) ** 2 * min(_STIFF_FLAVORS / model.flavors, 1)
         self.state: dict[str, Array] = {
             "best": factors.parameters.copy(),
             "mean_curvature": np.zeros_like(self._metric),
@@ -69,7 +73,7 @@ class Tuner:
         """Until many walkers have been seen, the curvature is singular or noisy."""
         curvature = self.state["mean_curvature"]
         scale = np.median(np.abs(np.diag(curvature)) / np.diag(self._metric)) + 1e-6 / self._model.time_unit**2
-        damping = scale * _RIDGE * len(gradient) / walkers_seen
+        damping = scale * _RIDGE * max(self._softness, _EASING ** int(self.state["updates"])) * len(gradient) / walkers_seen
         while True:
             try:
                 np.linalg.cholesky(curvature + damping / 2 * self._metric)  # half, to stay clear of a singular matrix

@@ -1,0 +1,50 @@
+"""Two unbiased estimates of the energy from the same steps, and the blend of them that has the least noise.
+
+A step's mean weight is exp(−β × ω averaged over the whole step), so its growth has less noise than ω at the step's end.
+The trial function's local energy is taken only at the end, but it scatters far less than ω.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.analysis.series import Fluctuating
+from gnmc.base.arrays import Floats
+
+# Sums over the steps of a block, each with its correcting weight w. The last four cover the steps with a trial function.
+_GROWTH, WEIGHTS, SQUARES, _TRIED_GROWTH, _TRIED_WEIGHTS, _TRIAL_ENERGY, _TRIAL_WEIGHTS = range(7)
+_SHARES = np.linspace(0, 1, 6)
+
+
+@dataclass(frozen=True)
+class Estimators:
+    """Of the energy per flavour, from each replica's sums [block, kind, window]."""
+
+    origin: float  # the energy from which the sums measure
+    scale: float  # energy per log weight
+
+    def _ratio(self, replicas: Sequence[Floats], top: int, bottom: int) -> Fluctuating:
+        return Fluctuating.ratio([sums[:, top] for sums in replicas], [sums[:, bottom] for sums in replicas])
+
+    def _from_growth(self, growth: Fluctuating) -> Fluctuating:
+        return Fluctuating(
+            self.origin + self.scale * np.log1p(growth.mean),
+            [self.scale * blocks / (1 + growth.mean) for blocks in growth.deviations],
+        )
+
+    def blend(self, replicas: Sequence[Floats], share: float) -> Fluctuating:
+        """In the steps that have a trial function, it takes this share."""
+        energy = self._from_growth(self._ratio(replicas, _GROWTH, WEIGHTS))
+        totals = np.concatenate(replicas).sum(axis=0)
+        if not (share and totals[_TRIED_WEIGHTS].all()):
+            return energy
+        trial = self._ratio(replicas, _TRIAL_ENERGY, _TRIAL_WEIGHTS)
+        excess = self._from_growth(self._ratio(replicas, _TRIED_GROWTH, _TRIED_WEIGHTS)) - trial
+        weight = share * totals[_TRIED_WEIGHTS] / totals[WEIGHTS]
+        return energy - Fluctuating(weight * (excess.mean - self.origin), [weight * d for d in excess.deviations])
+
+    def best_share(self, replicas: Sequence[Floats]) -> float:
+        """Judged without correcting factors. A coarse choice leaves no room to fit the noise."""
+        plain = [sums[..., :1] for sums in replicas]
+        return float(min(_SHARES, key=lambda share: self.blend(plain, share)[0].estimate().error))
