@@ -12,7 +12,7 @@ import numpy as np
 from gnmc.analysis.estimators import SQUARES, WEIGHTS, Estimators
 from gnmc.analysis.families import Rivalry, rivalry_of
 from gnmc.analysis.plateau import find_plateau
-from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
+from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums, measured_steps
 from gnmc.analysis.transient import drift_in_sigmas, transient_length
 from gnmc.base.arrays import Floats, Ints
 from gnmc.base.estimate import Estimate
@@ -123,8 +123,7 @@ def above_rounding(estimate: Estimate) -> Estimate:
 
 def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None = None) -> EnergyAnalysis:
     """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
-    beta, warmup = point.walk.beta, point.walk.warmup
-    length = block_length([trace.steps - warmup for trace in traces])
+    beta, length = point.walk.beta, block_length(list(map(measured_steps, traces)))
     rivalries = list(map(rivalry_of, traces))
     plain = [_plain_sums(trace, rivalry.settled_at, length) for trace, rivalry in zip(traces, rivalries, strict=True)]
     cuts = [transient_length(sums[:, _ENERGY] / sums[:, _COUNT]) for sums in plain]

@@ -30,6 +30,15 @@ def has_reliable_error(energy: EnergyAnalysis) -> bool:
     return energy.is_exact or (is_long_enough and has_events)
 
 
+def needs_more_steps(energy: EnergyAnalysis) -> bool:
+    """It would carry a warning that they may lift."""
+    return not energy.is_exact and (_drifts(energy) or not (energy.has_plateau or lacks_walkers(energy)))
+
+
+def _drifts(energy: EnergyAnalysis) -> bool:
+    return energy.drift_sigmas > _DRIFT_SIGMAS or energy.transient_steps > 0.9 * energy.steps
+
+
 def walk_warnings(point: Point, traces: Sequence[Trace], energy: EnergyAnalysis, hops: int) -> list[Doubt]:
     """Those that touch all that the walk measures."""
     model, warnings = point.model, []
@@ -38,13 +47,13 @@ def walk_warnings(point: Point, traces: Sequence[Trace], energy: EnergyAnalysis,
         warnings.append(Doubt("few_hops", message))
     if energy.is_exact:
         return warnings
-    if energy.drift_sigmas > _DRIFT_SIGMAS or energy.transient_steps > 0.9 * energy.steps:
+    if _drifts(energy):
         warnings.append(Doubt("drift", "The energy still drifts. Raise walk.warmup (in a new folder), or walk.steps."))
     if 2 * sum(map(is_converged, traces)) <= len(traces):
         warnings.append(
             Doubt("guide", 'The guide has not converged. Raise walk.warmup, or hold it with adapt = "never".')
         )
-    if _collapses(energy):
+    if lacks_walkers(energy):
         message = (
             "The correcting weights collapse before the energy reaches a plateau, so a population bias remains. "
             f"Raise walk.walkers to {4 * point.walk.walkers} or more{_or_better_guide(point)}."
@@ -70,7 +79,7 @@ def energy_warnings(point: Point, energy: EnergyAnalysis) -> list[Doubt]:
         message = "A few rare steps make up most of the error, so it may be too small. Raise walk.steps or walk.walkers"
         warnings.append(Doubt("rare_steps", f"{message}{_or_better_guide(point)}."))
 
-    if _collapses(energy):
+    if lacks_walkers(energy):
         return warnings
     if not energy.has_plateau and not is_short:
         message = "The energy reaches no plateau in the correction window. Raise walk.steps and walk.walkers"
@@ -95,7 +104,7 @@ def _is_noteworthy(energy: EnergyAnalysis, part_of_error: float) -> bool:
     return part_of_error >= NOTEWORTHY * energy.corrected.error
 
 
-def _collapses(energy: EnergyAnalysis) -> bool:
+def lacks_walkers(energy: EnergyAnalysis) -> bool:
     return not energy.has_plateau and energy.scan.weight_shares.min() < LEAST_WEIGHT_SHARE
 
 

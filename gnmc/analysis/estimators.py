@@ -12,9 +12,9 @@ import numpy as np
 from gnmc.analysis.series import Fluctuating
 from gnmc.base.arrays import Floats
 
-# Sums over the steps of a block, each with its correcting weight w. The last four cover the steps with a trial function.
+# Sums over the steps of a block, each with its correcting weight w. The last four leave out steps without a trial.
 _GROWTH, WEIGHTS, SQUARES, _TRIED_GROWTH, _TRIED_WEIGHTS, _TRIAL_ENERGY, _TRIAL_WEIGHTS = range(7)
-_SHARES = np.linspace(0, 1, 6)
+SHARES = np.linspace(0, 1, 6)
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,4 @@ class Estimators:
     def best_share(self, replicas: Sequence[Floats]) -> float:
         """Judged without correcting factors. A coarse choice leaves no room to fit the noise."""
         plain = [sums[..., :1] for sums in replicas]
-        return float(min(_SHARES, key=lambda share: self.blend(plain, share)[0].estimate().error))
+        return float(min(SHARES, key=lambda share: self.blend(plain, share)[0].estimate().error))

@@ -49,11 +49,8 @@ class Ladder:
             )
             warnings.append(Doubt("no_projection_plateau", message))
         deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
-        is_constant = mean_error(deviations).error < _CONSTANT
-        if (
-            not is_constant
-            and sum(map(len, deviations)) < LEAST_AUTOCORRELATION_TIMES * mean_error(deviations).autocorrelation_time
-        ):
+        noise, count = mean_error(deviations), sum(map(len, deviations))
+        if noise.error >= _CONSTANT and count < LEAST_AUTOCORRELATION_TIMES * noise.autocorrelation_time:
             message = "The run is too short for the observables' autocorrelation time. Raise walk.steps."
             warnings.append(Doubt("observables_too_short", message))
         return chosen, warnings
@@ -71,7 +68,7 @@ def _weighted_sums(
     def rows(first: int, last: int) -> Floats:
         read_at = np.arange(last - first)[:, None] + plan.projections
         values = trace.read("observables", first, last + plan.projections[-1])[read_at, np.arange(len(spans))]
-        ends = point.walk.warmup + (first + read_at[..., None] + 1) * plan.epoch_steps
+        ends = trace.task.point.walk.warmup + (first + read_at[..., None] + 1) * plan.epoch_steps
         start = int((ends[0] - spans).min())
         totals = cumulative_log_weights(trace, floor, start, ends.max(), energy.mean_log_weight)
         weights = bounded_exp(totals[ends - start] - totals[ends - start - spans])
@@ -86,11 +83,11 @@ def filling_epochs(plan: ForwardPlan) -> int:
 
 
 def ladder_of(point: Point, plan: ForwardPlan, traces: Sequence[Trace], energy: EnergyAnalysis) -> Ladder | None:
-    warmup, longest = point.walk.warmup, plan.projections[-1]
+    longest = plan.projections[-1]
     ranges = [
         range(
-            -((warmup - start) // plan.epoch_steps) + filling_epochs(plan) - longest,
-            (trace.steps - warmup) // plan.epoch_steps - longest,
+            -((trace.task.point.walk.warmup - start) // plan.epoch_steps) + filling_epochs(plan) - longest,
+            trace.task.point.epochs_in(trace.steps) - longest,
         )
         for trace, start in zip(traces, energy.starts, strict=True)
     ]

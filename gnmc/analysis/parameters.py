@@ -6,13 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
-from gnmc.analysis.transient import mean_of
+from gnmc.analysis.settling import variance_falls
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.physics.guides import GAIN, REVIEW_GAIN, gain_delay
-from gnmc.spec.settings import Point
-
-_NEGLIGIBLE_VARIANCE = 1e-4
 
 
 def _errors_at_reviews(trace: Trace, updates: int) -> Floats:
@@ -47,12 +44,12 @@ def _errors(trace: Trace, updates: int) -> Floats:
     return scale * np.array([guess[index].estimate().error for index in range(width)])
 
 
-def final_parameters(point: Point, traces: Sequence[Trace]) -> dict[str, Estimate]:
+def final_parameters(traces: Sequence[Trace]) -> dict[str, Estimate]:
     """Replicas of an earlier revision may lack some terms, and are then left out."""
     names = max((trace.parameter_names for trace in traces), key=len)
     values, errors, weights = [], [], []
     for trace in (trace for trace in traces if trace.parameter_names == names):
-        updates = point.updates_in(trace.steps)
+        updates = trace.task.point.updates_in(trace.steps)
         values.append(trace.read("parameters", updates, updates + 1)[0])
         errors.append(_errors(trace, updates) if updates else 0 * values[-1])
         weights.append(updates + 1)
@@ -67,16 +64,5 @@ def is_converged(trace: Trace) -> bool:
     updates = point.updates_in(trace.steps)
     if updates < 3 * gain_delay(point.step_time):
         return point.guide.adapt == "never"
-
-    def variance(start: int, stop: int) -> Estimate:
-        length = block_length([stop - start])
-        whole = start + (stop - start) // length * length
-        return mean_of(
-            block_sums(lambda first, last: trace.read("variance", first, last), start, whole, length, 1) / length
-        )
-
-    earlier, later = variance(updates // 2, 3 * updates // 4), variance(3 * updates // 4, trace.steps)
-    is_negligible = earlier.value < _NEGLIGIBLE_VARIANCE / point.model.time_unit**2  # on the way to an exact guide
     # A tuned guide is held afterwards, and follows each family that leaves, so a modest fall there only costs noise.
-    fall = 2.0 if point.is_tuned_at_reviews else 1.2
-    return is_negligible or earlier.value < fall * later.value or earlier.sigmas_from(later) < 4
+    return not variance_falls(trace, updates, 2.0 if point.is_tuned_at_reviews else 1.2, 4.0)

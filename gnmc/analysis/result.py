@@ -10,7 +10,7 @@ from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
 from gnmc.analysis.energy_doubts import energy_notes, energy_warnings, walk_warnings
 from gnmc.analysis.forward import ForwardAnalysis, analyse_forward
 from gnmc.analysis.parameters import final_parameters
-from gnmc.analysis.series import Trace
+from gnmc.analysis.series import Trace, measured_steps
 from gnmc.base.estimate import Estimate
 from gnmc.base.totals import Totals
 from gnmc.physics.model import LargeNf, Model
@@ -110,7 +110,7 @@ class _Walks:
 
 
 def _analyse_walks(point: Point, recordings: Sequence[Recording], window: float | None) -> _Walks:
-    measured = [recording for recording in recordings if recording.steps > point.walk.warmup + 1]
+    measured = [recording for recording in recordings if measured_steps(recording) > 1]
     if not measured:
         message = "There are no measurements yet. Let the run go on, or raise walk.steps."
         return _Walks([], None, [Doubt("no_measurements", message)])
@@ -162,7 +162,7 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
     expected = max(point.walk.replicas * (1 + wants_mass), len(recordings))
     complete = sum(recording.finished for recording in recordings) == expected
     target = point.walk.target_error
-    is_capped = any(recording.steps - point.walk.warmup == recording.task.point.walk.steps for recording in own)
+    is_capped = any(measured_steps(recording) == recording.task.point.walk.steps for recording in own)
     if complete and energy and target and is_capped and energy.corrected.error > target:
         message = f"walk.steps ended the run before its error reached the target of {target:g}. Raise walk.steps."
         warnings.append(Doubt("target_missed", message, ENERGIES))
@@ -170,14 +170,14 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
         point=point,
         energy_per_flavor=energy.corrected if energy else None,
         uncorrected_energy_per_flavor=energy.uncorrected if energy else None,
-        parameters=final_parameters(point, measured or own) if own else {},
+        parameters=final_parameters(measured or own) if own else {},
         observables=observables,
         hops=sum(recording.hops for recording in recordings),
         cpu_seconds=math.fsum(recording.cpu_seconds for recording in recordings),
         complete=complete,
         warning_details=merged(warnings),
         notes=merged(notes),
-        measured_steps=sum(max(recording.steps - point.walk.warmup, 0) for recording in own),
+        measured_steps=sum(map(measured_steps, own)),
         progress=math.fsum(_progress(recording, energy) for recording in recordings) / expected,
         analysis=energy,
         forward=forward,

@@ -35,6 +35,11 @@ class Trace(Protocol):
     def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats: ...
 
 
+def measured_steps(trace: Trace) -> int:
+    """Each replica may have a warm-up of its own."""
+    return max(trace.steps - trace.task.point.walk.warmup, 0)
+
+
 def block_length(lengths: Sequence[int], blocks: int = MAX_BLOCKS) -> int:
     """One length for all replicas. With many of them, each makes do with fewer blocks."""
     return max(-(-max(lengths) // blocks), -(-sum(lengths) // (4 * blocks)), 1)

@@ -155,6 +155,17 @@ def store(typing: _Node, address: _Node, offset: _Node, vector: _Node) -> _Node:
 
 
 @intrinsic
+def prefetch(typing: _Node, address: _Node, offset: _Node) -> _Node:
+    """Asks for a line of memory in the second cache."""
+
+    def lower(context: _Node, builder: _Node, signature: _Node, values: _Node) -> None:
+        place = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, *map(ir.IntType(32), (0, 2, 1))])
+
+    return types.void(address, types.intp), lower
+
+
+@intrinsic
 def splat(typing: _Node, value: _Node) -> _Node:
     def lower(context: _Node, builder: _Node, signature: _Node, values: _Node) -> _Node:
         return _spread(context, builder, values[0], value, _DOUBLES)

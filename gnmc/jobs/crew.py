@@ -7,7 +7,7 @@ import itertools
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ _REPORT_SECONDS = 0.5
 _REPORTED = ("state", "steps", "first_step", "expected_steps", "failure")
 
 
-def compile_unless_stopped(stop: StopRequest) -> bool:
+def compile_unless_stopped(stop: Callable[[], bool]) -> bool:
     """LLVM can't be interrupted, so it works in a thread that we can walk away from."""
     outcome: Future[None] = Future()
 

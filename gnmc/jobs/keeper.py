@@ -77,6 +77,10 @@ class Keeper(ExitStack):
         with writing(self._path):
             self.writer.append(step, rows)
 
+    def end_warmup(self, steps: int) -> None:
+        with writing(self._path):
+            self.writer.end_warmup(steps)
+
     def save(self, progress: Progress, state: dict[str, Array], records: Iterable[Array]) -> None:
         with writing(self._path):
             self.writer.checkpoint(progress, pack_state(state), records)

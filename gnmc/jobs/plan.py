@@ -1,30 +1,61 @@
 """Decides what a run has to do, and refuses it before anything is started or changed."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from gnmc.base.errors import GnmcError, InputError
+from gnmc.base.errors import GnmcError, InputError, Stopped
 from gnmc.base.resources import format_bytes, usable_memory
+from gnmc.jobs.choices import with_choices
+from gnmc.jobs.crew import compile_unless_stopped
 from gnmc.jobs.selection import Selection, selected_tasks
+from gnmc.spec.defaults import measured_walkers
 from gnmc.spec.load import Spec
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task, list_tasks
 from gnmc.storage.folder import shared_seed
 from gnmc.storage.reader import RunFile, open_run_file
 from gnmc.walk.costs import memory_bytes
 
 
-def checked_tasks(spec: Spec, memory: int | None = None, ranks: int = 1) -> list[Task]:
-    """The spec's tasks, if walkers can solve them on that many ranks, each with that memory."""
+def checked_tasks(
+    spec: Spec,
+    memory: int | None = None,
+    ranks: int = 1,
+    folder: Path | None = None,
+    selection: Selection | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> list[Task]:
+    """The tasks that were asked for, if walkers can solve them on that many ranks, each with that memory."""
     spec.require_sign_free()
-    largest, memory = max(spec.points, key=lambda point: memory_bytes(point, ranks)), memory or usable_memory()
-    if memory_bytes(largest, ranks) > memory:
+    tasks, memory = list_tasks(spec.points), memory or usable_memory()
+    if selection is not None:
+        tasks = [tasks[index] for index in selected_tasks(selection, len(tasks))]
+
+    def variance_of(point: Point) -> float:
+        if "walkers" in point.left_out:  # refuse what can't fit, before anything is measured
+            point = replace(point, walk=replace(point.walk, walkers=measured_walkers(0, point.measure)))
+        _require_memory(spec, point, memory, ranks)
+        if should_stop() or not compile_unless_stopped(should_stop):
+            raise Stopped
+        from gnmc.walk.pilot import expected_variance  # imports numba
+
+        return expected_variance(point.model)
+
+    tasks = with_choices(tasks, folder or spec.default_folder, variance_of)
+    for point in {id(task.point): task.point for task in tasks}.values():
+        _require_memory(spec, point, memory, ranks)
+    return tasks
+
+
+def _require_memory(spec: Spec, point: Point, memory: int, ranks: int) -> None:
+    if memory_bytes(point, ranks) > memory:
         each = f" on each of {ranks} ranks" * (ranks > 1)
         raise spec.entries.refuse(
             "walkers",
-            f"{largest} needs {format_bytes(memory_bytes(largest, ranks))} of memory{each}, and there is only "
+            f"{point} needs {format_bytes(memory_bytes(point, ranks))} of memory{each}, and there is only "
             f"{format_bytes(memory)}. Lower walk.walkers, ask for more memory, or use more nodes with --mpi.",
         )
-    return list_tasks(spec.points)
 
 
 def _under_its_stored_name(task: Task, folder: Path) -> Task:
@@ -36,6 +67,11 @@ def _under_its_stored_name(task: Task, folder: Path) -> Task:
     return renamed if stored.task.point.model.particles == task.point.model.particles else task
 
 
+def _shown(task: Task, key: str) -> str:
+    value = task.settings.get(key, "none")
+    return "(left out)" if value is None else f"{value!s:.200}"
+
+
 def stored_file(task: Task, folder: Path) -> RunFile | None:
     """The task's file, if there is one and it can be continued."""
     path = folder / task.file_name
@@ -44,7 +80,7 @@ def stored_file(task: Task, folder: Path) -> RunFile | None:
     file = open_run_file(path, allow_damage=True)
     stored, seed = file.task, task.point.walk.seed
     differences = [
-        f"{key} = {stored.settings.get(key, 'none')!s:.200}, not {task.settings.get(key, 'none')!s:.200}"
+        f"{key} = {_shown(stored, key)}, not {_shown(task, key)}"
         for key in stored.settings | task.settings
         if stored.settings.get(key) != task.settings.get(key)
     ]
@@ -66,7 +102,10 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
     """Stored steps are never given up, so a spec that asks for fewer asks for those. The method stays, too."""
     if stored is None:
         return task
-    task = replace(task, point=replace(task.point, revision=stored.task.point.revision))
+    task = replace(
+        task, point=replace(task.point, revision=stored.task.point.revision, left_out=stored.task.point.left_out)
+    )
+    task = task.with_walk(warmup=stored.task.point.walk.warmup)
     walk = task.point.walk
     return task.with_walk(steps=max(walk.steps, stored.steps - walk.warmup)) if walk.steps else task
 
@@ -75,10 +114,8 @@ def is_done(task: Task, stored: RunFile | None) -> bool:
     return bool(stored and stored.finished and not stored.damage and stored.task == continuation(task, stored))
 
 
-def plan_run(tasks: list[Task], folder: Path, selection: Selection | None) -> tuple[list[Task], list[Task]]:
-    """The tasks that were asked for, each with its seed, and those of them that have work left. Makes the folder."""
-    if selection is not None:
-        tasks = [tasks[index] for index in selected_tasks(selection, len(tasks))]
+def plan_run(tasks: list[Task], folder: Path) -> tuple[list[Task], list[Task]]:
+    """The tasks, each with its seed, and those of them that have work left. Makes the folder."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
     tasks = [_under_its_stored_name(task, folder) for task in tasks]

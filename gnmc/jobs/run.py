@@ -41,11 +41,11 @@ def run_spec(
     checkpoint_interval: Duration,
     monitor: Monitor | None = None,
 ) -> Outcome:
-    output = folder or Path("runs", spec.name)
+    output = folder or spec.default_folder
     checkpoint_seconds = parse_duration(checkpoint_interval, "--checkpoint-interval")
     capacity = Capacity(usable_cores(cores, ranks.sharers), usable_memory(ranks.neighbours))
     memory, sharing = min(ranks.gather(capacity.memory)), ranks.size if ranks.can_share else 1
-    tasks, pending = ranks.on_first(lambda: plan_run(checked_tasks(spec, memory, sharing), output, task))
+    tasks, pending = ranks.on_first(lambda: plan_run(checked_tasks(spec, memory, sharing, output, task, stop), output))
     statuses = list(map(TaskStatus, pending))
     if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(stop)))):
         Crew(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)

@@ -9,19 +9,17 @@ from typing import Literal
 
 import numpy as np
 
-from gnmc.analysis.energy import analyse_energy
-from gnmc.analysis.energy_doubts import has_reliable_error
+from gnmc.analysis.settling import has_settled
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
 from gnmc.jobs.keeper import Departure, Keeper
 from gnmc.jobs.status import TaskStatus
+from gnmc.jobs.target import Target
+from gnmc.spec.settings import Point
 from gnmc.walk.population import Population
 from gnmc.walk.team import Team
 
-_FIRST_CHECK = 1000  # measured steps before the error is first compared with its target
-_CHECK_RATIO = 1.15
-
-Verdict = Literal["go on", "save", "stop", "finish"]
+Verdict = Literal["go on", "save", "measure", "stop", "finish"]
 
 
 @dataclass(frozen=True)
@@ -44,11 +42,10 @@ def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
 class _TaskRun:
     def __init__(self, status: TaskStatus, surroundings: Surroundings, keeper: Keeper, departure: Departure) -> None:
         self.status, self.surroundings, self.keeper, self.team = status, surroundings, keeper, surroundings.team
-        self.point, self.progress, self.cpu_mark = departure.task.walked, departure.progress, time.thread_time()
-        walk = self.point.walk
-        self.last_step = walk.warmup + walk.steps if walk.steps else math.inf
+        self.task, self.progress, self.cpu_mark = departure.task, departure.progress, time.thread_time()
+        walk, self.target = self.point.walk, Target(self.point, status)
         self.bounds = self.team.bounds(walk.walkers)
-        self.population = Population(self.point, departure.task.seed_sequence, self.team, surroundings.interrupt)
+        self.population = self._new_population()
         if departure.state:
             self.population.restore(departure.state, self._fetch_records())
         else:
@@ -59,9 +56,22 @@ class _TaskRun:
         self._save()
         self.saved_at = self.looked_at = time.monotonic()
         status.steps = status.first_step = self.progress.steps
+        status.expected_steps -= status.task.point.walk.warmup - walk.warmup
+
+    @property
+    def point(self) -> Point:
+        return self.task.walked
+
+    @property
+    def last_step(self) -> float:
+        walk = self.task.point.walk
+        return walk.warmup + walk.steps if walk.steps else math.inf
+
+    def _new_population(self) -> Population:
+        return Population(self.point, self.task.seed_sequence, self.team, self.surroundings.interrupt)
 
     def walk(self) -> None:
-        population, rows = self.population, None
+        rows = None
         while True:
             verdict = self._confer(rows)
             if verdict != "go on":
@@ -71,18 +81,24 @@ class _TaskRun:
                 return
             if verdict == "stop":
                 raise Stopped
-            try:
-                block = population.advance(
-                    int(min(population.block_steps, self.last_step - population.step)), self.surroundings.threads()
-                )
-            except Stopped:  # there is no time to finish the block, and the snapshot is from its start
-                self._save()
-                raise
-            self._count(population.step, block.hops, block.helper_seconds)
-            rows = block.rows
-            # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
-            if population.step % population.block_steps == 0:
-                self._take_snapshot()
+            if verdict == "measure":
+                self._end_warmup()
+            rows = self._make_block()
+
+    def _make_block(self) -> dict[str, Floats]:
+        population = self.population
+        try:
+            block = population.advance(
+                int(min(population.block_steps, self.last_step - population.step)), self.surroundings.threads()
+            )
+        except Stopped:  # there is no time to finish the block, and the snapshot is from its start
+            self._save()
+            raise
+        self._count(population.step, block.hops, block.helper_seconds)
+        # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
+        if population.step % population.block_steps == 0:
+            self._take_snapshot()
+        return block.rows
 
     def _confer(self, rows: dict[str, Floats] | None) -> Verdict:
         """Stores the last block's rows, and decides what comes next."""
@@ -91,10 +107,13 @@ class _TaskRun:
         def decide() -> Verdict:
             if rows:
                 self.keeper.append(self.progress.steps - len(rows["energy"]), rows)
-            if self._has_reached_goal():
+            steps = self.progress.steps
+            if steps >= self.last_step or self.target.is_reached(self.keeper.writer.view(steps)):
                 return "finish"
             if should_stop:
                 return "stop"
+            if self._has_settled():
+                return "measure"
             last_look, self.looked_at = self.looked_at, time.monotonic()
             if 2 * self.looked_at - last_look < self.saved_at + self.surroundings.checkpoint_seconds:
                 return "go on"  # even after another block like the last
@@ -147,20 +166,16 @@ class _TaskRun:
 
         self.team.agree(write if self.team.rank == 0 else lambda: self.team.trade({0: self.records}, {}))
 
-    def _has_reached_goal(self) -> bool:
-        walk, steps = self.point.walk, self.progress.steps
-        if steps >= self.last_step:
-            return True
-        # Checks fall on steps that depend on neither the target nor a clock, so resumed and tightened runs agree.
-        measured, block = steps - walk.warmup, self.population.block_steps
-        if not walk.target_error or steps % block or _checks_within(measured) == _checks_within(measured - block):
-            return False
-        energy = analyse_energy(self.point, [self.keeper.writer.view(steps)])
-        excess = energy.corrected.error / (walk.target_error * math.sqrt(walk.replicas))
-        self.status.expected_steps = min(walk.warmup + measured * max(excess**2, _CHECK_RATIO), self.last_step)
-        # A run whose error never becomes reliable must still end. It then carries a warning.
-        return excess <= 1 and (has_reliable_error(energy) or (excess < 0.1 and measured > 100 * _FIRST_CHECK))
+    def _has_settled(self) -> bool:
+        steps, point = self.progress.steps, self.point
+        is_open = point.fixed_warmup is None and steps < point.walk.warmup and steps % self.population.block_steps == 0
+        return is_open and has_settled(self.keeper.writer.view(steps))
 
-
-def _checks_within(measured: int) -> int:
-    return 0 if measured < _FIRST_CHECK else 1 + int(math.log(measured / _FIRST_CHECK, _CHECK_RATIO))
+    def _end_warmup(self) -> None:
+        steps = self.progress.steps
+        self.team.on_first(lambda: self.keeper.end_warmup(steps))
+        self.status.expected_steps -= self.point.walk.warmup - steps
+        self.task = self.task.with_walk(warmup=steps)
+        del self.population  # there may be no room for two
+        self.population = self._new_population()
+        self.population.restore(self.state, self.records)

@@ -1,31 +1,62 @@
-"""Settings of the walk that suit a lattice. Var ω grows with its volume, L × Nf.
+"""Settings of the walk that a spec leaves out.
 
-A spec that leaves a key out must go on naming the runs that it has made, so these values can't simply be changed.
+The `usual_` ones go by the lattice's volume, L × Nf. They stand on small lattices and for the paper's guides, and they
+name runs that earlier versions made, so they can't be changed. Elsewhere a run replaces them with `measured_` ones.
 """
 
 import math
 
 from gnmc.physics.model import Model
-from gnmc.spec.settings import Measure
+from gnmc.spec.settings import Guide, Measure
+
+_SMALL_VOLUME = 96
+_WALKERS = 500
 
 
-def default_walkers(model: Model) -> int:
-    """Enough to keep the population bias, which grows like volume / K, within reach of the correcting factors."""
-    return 500 * min(max(round(model.sites * model.flavors / 64), 1), 8)
+def is_measured(model: Model, guide: Guide) -> bool:
+    return model.sites * model.flavors >= _SMALL_VOLUME and guide.kind == "jastrow" and guide.adapt == "warmup"
 
 
-def default_beta(model: Model, measure: Measure) -> float:
-    """As long as possible, while a step's weights stay of one size."""
+def usual_walkers(model: Model) -> int:
+    return _WALKERS * min(max(round(model.sites * model.flavors / 64), 1), 8)
+
+
+def usual_beta(model: Model, measure: Measure) -> float:
     volume = model.sites * model.flavors
-    time = 0.25 if volume > 1200 else 0.5 if volume > 200 or "chiral_gap" in measure.observables else 1.0
-    return float(f"{time * model.time_unit:.3g}")
+    return _beta(model, 0.25 if volume > 1200 else 0.5 if volume > 200 else 1.0, measure)
 
 
-def default_warmup(model: Model, walkers: int, beta: float) -> int:
+def usual_warmup(model: Model, walkers: int, beta: float) -> int:
     """Time for the slowest mode to relax, and for the guide to see enough walkers."""
-    time = max(200, model.sites, 50_000 / walkers)
-    return math.ceil(time / min(beta / model.time_unit, 1.0))
+    return _steps(model, beta, max(200, model.sites, 50_000 / walkers))
 
 
 def default_steps(model: Model) -> int:
     return 20_000 if model.sites * model.flavors <= 100 else 5_000
+
+
+def measured_walkers(variance: float, measure: Measure) -> int:
+    """The population bias grows like Var ω / K, and must stay within reach of the correcting factors. Forward walking
+    loses ancestors at the same rate, and for longer."""
+    needed = variance * (2 if set(measure.observables) - {"fermion_mass"} else 1)
+    return _WALKERS << min(math.ceil(math.log2(max(needed, 1))), 4)
+
+
+def measured_beta(model: Model, variance: float, measure: Measure) -> float:
+    """As long as possible, while a step's weights stay of one size."""
+    return _beta(model, 1.0 if variance <= 1 else 0.5 if variance <= 4 else 0.25, measure)
+
+
+def warmup_range(model: Model, walkers: int, beta: float) -> tuple[int, int, int]:
+    """Of a warm-up that ends by itself: the fewest steps, those that rival families get, and the most."""
+    usual = usual_warmup(model, walkers, beta)
+    return _steps(model, beta, max(48, model.sites / 3, 24_000 / walkers)), usual, 3 * usual
+
+
+def _beta(model: Model, time: float, measure: Measure) -> float:
+    time = min(time, 0.5) if "chiral_gap" in measure.observables else time
+    return float(f"{time * model.time_unit:.3g}")
+
+
+def _steps(model: Model, beta: float, time: float) -> int:
+    return math.ceil(time / min(beta / model.time_unit, 1.0))

@@ -30,6 +30,10 @@ class Spec:
     points: tuple[Point, ...]
     entries: Entries = field(repr=False, compare=False)
 
+    @property
+    def default_folder(self) -> Path:
+        return Path("runs", self.name)
+
     def require_sign_free(self) -> None:
         for point in self.points:
             model = point.model

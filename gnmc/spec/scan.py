@@ -9,7 +9,7 @@ from gnmc.physics.guides import guide_terms
 from gnmc.physics.model import Model
 from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.observables import Observable
-from gnmc.spec.defaults import default_beta, default_steps, default_walkers, default_warmup
+from gnmc.spec.defaults import default_steps, is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Guide, Measure, Point, Walk
@@ -42,12 +42,13 @@ def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
         _check_start(model, guide, entries)
         _check_fermion_mass(model, measure, entries)
         for walkers, beta in itertools.product(*walks):
-            walkers, beta = walkers or default_walkers(model), beta or default_beta(model, measure)
-            warmup = default_warmup(model, walkers, beta) if walk.warmup is None else walk.warmup
+            given = {"walkers": walkers, "beta": beta, "warmup": walk.warmup}
+            left_out = tuple(key for key, value in given.items() if value is None and is_measured(model, guide))
+            walkers, beta = walkers or usual_walkers(model), beta or usual_beta(model, measure)
+            warmup = usual_warmup(model, walkers, beta) if walk.warmup is None else walk.warmup
             steps = walk.steps or (None if walk.target_error else default_steps(model))
-            yield Point(
-                model, guide, Walk(walkers, beta, warmup, steps, walk.target_error, walk.replicas, walk.seed), measure
-            )
+            resolved = Walk(walkers, beta, warmup, steps, walk.target_error, walk.replicas, walk.seed)
+            yield Point(model, guide, resolved, measure, left_out=left_out)
 
 
 def _model(keys: dict[str, Any], entries: Entries) -> Model:

@@ -53,6 +53,12 @@ class Point:
     walk: Walk
     measure: Measure
     revision: int = REVISION
+    left_out: tuple[str, ...] = ()  # of walkers, beta and warmup: those that a run chooses from what it measures
+
+    @property
+    def fixed_warmup(self) -> int | None:
+        """None if the warm-up ends by itself. `walk.warmup` is then a bound, until it has ended."""
+        return None if "warmup" in self.left_out else self.walk.warmup
 
     @property
     def step_time(self) -> float:
@@ -105,10 +111,15 @@ class Point:
         return {"model": self.model.as_keys(), **others}
 
     @staticmethod
-    def from_tables(tables: Mapping[str, Any], revision: int) -> "Point":
+    def from_tables(tables: Mapping[str, Any], revision: int, left_out: tuple[str, ...]) -> "Point":
         measure = Measure(tuple(tables["measure"]["observables"]))
         return Point(
-            model_from_keys(tables["model"]), Guide(**tables["guide"]), Walk(**tables["walk"]), measure, revision
+            model_from_keys(tables["model"]),
+            Guide(**tables["guide"]),
+            Walk(**tables["walk"]),
+            measure,
+            revision,
+            left_out,
         )
 
     def __str__(self) -> str:

@@ -32,7 +32,7 @@ class Task:
     def settings(self) -> dict[str, Any]:
         """All that decides the walk's course, but for the seed. How long it runs and what it measures do not."""
         tables = self.point.as_tables()
-        tables["walk"] = {key: tables["walk"][key] for key in ("walkers", "beta", "warmup")}
+        tables["walk"] = {key: tables["walk"][key] for key in ("walkers", "beta")} | {"warmup": self.point.fixed_warmup}
         return {f"{table}.{key}": value for table in ("model", "guide", "walk") for key, value in tables[table].items()}
 
     @property

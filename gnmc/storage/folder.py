@@ -72,7 +72,8 @@ def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
     for file in sorted(streams.values(), key=lambda file: (file.task.point.walk.seed, file.task.replica)):
         point, walk = file.task.point, file.task.point.walk
         plan = replace(point, revision=1).forward_plan  # the part that all revisions share
-        groups[point.model, repr(point.guide), walk.walkers, walk.beta, walk.warmup, repr(plan)].append(file)
+        warmup = -1 if point.fixed_warmup is None else walk.warmup
+        groups[point.model, repr(point.guide), walk.walkers, walk.beta, warmup, repr(plan)].append(file)
     return [groups[key] for key in sorted(groups)]
 
 

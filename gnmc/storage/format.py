@@ -37,7 +37,7 @@ PROGRESS = np.dtype(
         ("crc", "<u4"),
     ]
 )
-_SETTINGS = ("spec", "revision", "replica", "added_fermion", "parameter_names", "forward_plan")
+_SETTINGS = ("spec", "revision", "left_out", "replica", "added_fermion", "parameter_names", "forward_plan")
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ def _describe(path: Path, file: h5py.File) -> RunFile:
     slot, record = checkpoints[0]
     if version > 1 and record["settings_crc"] != settings_crc(attributes):
         raise InputError(f"{path} is damaged: its settings do not match their checksum. {RESTORE}")
-    point = Point.from_tables(json.loads(attributes["spec"]), int(attributes.get("revision", 1)))
+    revision, left_out = int(attributes.get("revision", 1)), tuple(attributes.get("left_out", "").split())
+    point = Point.from_tables(json.loads(attributes["spec"]), revision, left_out)
     task = Task(point, int(attributes["replica"]), bool(attributes["added_fermion"]))
     # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
     if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:

@@ -54,6 +54,7 @@ def attributes_of(task: Task, names: tuple[str, ...]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "spec": json.dumps(task.point.as_tables()),
         "revision": task.point.revision,
+        "left_out": " ".join(task.point.left_out),
         "seed": np.uint64(task.point.walk.seed or 0),
         "replica": task.replica,
         "added_fermion": int(task.added_fermion),

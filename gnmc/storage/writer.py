@@ -71,6 +71,12 @@ class RunWriter:
         self._lay_out(self._roomy(steps))
         self._copy(steps, slot)
 
+    def end_warmup(self, steps: int) -> None:
+        """Just after a checkpoint. The rows so far are the same whenever the warm-up ends."""
+        self._task = self._task.with_walk(warmup=steps)
+        self._attributes = attributes_of(self._task, self._names)
+        self._resize(self._roomy(steps), steps)
+
     def view(self, steps: int) -> RunFile:
         """The rows written so far, saved or not."""
         return RunFile(self._path, self._task, self._names, self._task.walked.forward_plan, steps, 0, 0.0, False)

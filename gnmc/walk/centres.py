@@ -1,7 +1,7 @@
 """The parts of the guide that are tables over a centre: the sum of a flavour's positions, or of all, modulo L.
 
-Such a table gives all of a flavour's moves to the right one factor, and all to the left another. A flavour that goes without
-the table has the centre L, which no hop changes.
+Such a table gives all of a flavour's moves to the right one factor, and all to the left another. An odd flavour goes
+without, and has the centre L, which no hop changes.
 """
 
 import math

@@ -24,12 +24,14 @@ def _hops_per_walker(point: Point) -> float:
 
 def step_seconds(point: Point) -> float:
     model = point.model
-    hop = (70 + 0.15 * model.sites if is_long(model) else 20 + 0.7 * model.sites) + model.flavors
+    hop = (
+        100 + 0.25 * model.sites if is_long(model) and point.revision > 1 else 20 + 0.7 * model.sites
+    ) + model.flavors
     return point.walk.walkers * (_hops_per_walker(point) + 1) * hop * 1e-9
 
 
 def block_steps(point: Point) -> int:
-    """Steps between the moments at which a run can be saved or stopped."""
+    """Steps between the moments at which a run can be saved or stopped. Stored runs rest on these values."""
     seconds = step_seconds(point)
     steps = max(_BLOCK_SECONDS / seconds, min(_STEPS_PER_REBUILD, _LONGEST_BLOCK_SECONDS / seconds))
     return max(1, int(min(steps, 1e5 / (_hops_per_walker(point) + 10))))  # the cap bounds rounding drift and buffers
@@ -50,12 +52,15 @@ def useful_threads(point: Point) -> int:
 def memory_bytes(point: Point, ranks: int = 1) -> int:
     """An upper estimate for one task, on each of the ranks that share it, without the interpreter and its libraries."""
     model, plan = point.model, point.forward_plan
-    walker = 8 * (2 * model.sites + 8) * (model.flavors + 3) + 2 * model.sites * model.flavors + 400
+    walker = 8 * (2 * model.sites + 8) * (model.flavors + 3) + 4 * model.sites * model.flavors + 400
     sample = SAMPLE_SIZE * (walker + 12 * model.sites * model.flavors)
     if plan:  # it is copied for each checkpoint
         slots = plan.projections[-1] + 2 + 3 * plan.tiers
         walker += 4 * 8 * (slots * plan.columns + max(plan.separations, default=0))
-    tables = 8 * model.sites**2 * (8 if model.is_ring else 24) + 8 * 100 * model.sites * (model.flavors + 8)
+    tables = 8 * model.sites**2 * (12 if model.is_ring else 36) + 8 * 100 * model.sites * (model.flavors + 8)
     tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
+    tables += (
+        8 * 8 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)
+    )  # for the trial function
     own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)
     return own * walker + 150 * point.walk.walkers + sample + tables + 30_000_000

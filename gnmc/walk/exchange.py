@@ -11,7 +11,6 @@ from gnmc.walk.forward import Forward
 from gnmc.walk.reconfigure import Ensemble
 from gnmc.walk.steps import EPOCH, MOMENTS, WALKERS, WEIGHTS
 from gnmc.walk.team import Team
-from gnmc.walk.trial.terms import RANGE, Trial
 
 
 class Exchange:
@@ -19,14 +18,13 @@ class Exchange:
         self,
         team: Team,
         ensemble: Ensemble,
-        trial: Trial,
         optimizer: Optimizer,
         forward: Forward,
         walkers: Floats,
         interrupt: Ints,
     ) -> None:
         self._team, self._ensemble, self._optimizer, self._forward = team, ensemble, optimizer, forward
-        self._trial, self._tables, self._interrupt = trial, [walkers, forward.memory], interrupt
+        self.has_trial, self._tables, self._interrupt = False, [walkers, forward.memory], interrupt
         self._bounds = team.bounds(ensemble.size)
         self._callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(self._answer)
         self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0 if team.size > 1 else 0
@@ -56,7 +54,7 @@ class Exchange:
         ensemble = self._ensemble
         if self._interrupt[0]:
             ensemble.energies[self._bounds[self._team.rank]] = np.inf
-        trials = ensemble.trials if self._trial.table[RANGE] else ()
+        trials = ensemble.trials if self.has_trial else ()
         self._team.pool(self._bounds, ensemble.log_weights, ensemble.energies, *trials)
         return bool(np.any(ensemble.energies[self._bounds[:-1]] == np.inf))
 

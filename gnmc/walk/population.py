@@ -61,7 +61,7 @@ class Population:
         self.block_steps = block_steps(point)
         self.lattice = make_lattice(model)
         self.factors = make_factors(model, list(guide.terms.values()), [start.get(name, 0.0) for name in guide.terms])
-        self.trial = make_trial(model)
+        self.trial, self._no_trial = make_trial(model), make_trial(model)
         self.optimizer = make_optimizer(point, self.factors, chunks_of(point))
         self.ensemble = make_ensemble(walk.walkers, point.most_families)
         self.forward = make_forward(point, self.last - self.first)
@@ -76,9 +76,7 @@ class Population:
         self.random_states[:] = np.random.PCG64(seed).random_raw((chunks_of(point) + 1, RANDOM_STATE_WORDS))[
             self._streams
         ]
-        self._exchange = Exchange(
-            self.team, self.ensemble, self.trial, self.optimizer, self.forward, self.walkers, self.interrupt
-        )
+        self._exchange = Exchange(self.team, self.ensemble, self.optimizer, self.forward, self.walkers, self.interrupt)
 
     def begin(self) -> None:
         self.reviewer.begin(self.occupation, self.first)
@@ -158,7 +156,7 @@ class Population:
             point.walk.beta,
             math.ceil(point.step_time / LONGEST_LAG) if self.lattice.groups else 1,
             LANES if self.lattice.groups else CHUNK,
-            LANES if self.lattice.groups else min(max(_FAST_CACHE_BYTES // self.walkers[0].nbytes, 4), MAX_IN_FLIGHT),
+            min(max(_FAST_CACHE_BYTES // self.walkers[0].nbytes, 4), MAX_IN_FLIGHT),
             0 if point.is_tuned_at_reviews else point.updates_in(sys.maxsize),
             point.walk.warmup,
             self.reviewer.race.pull(self.step),
@@ -166,7 +164,10 @@ class Population:
             self._exchange.address,
             self.interrupt,
         )
-        tables = (self.lattice, self.factors, self.trial, self.optimizer, self.ensemble, self.forward, schedule)
+        trial = self.trial if self.step >= point.walk.warmup else self._no_trial
+        tables = (self.lattice, self.factors, trial, self.optimizer, self.ensemble, self.forward, schedule)
+
+        self._exchange.has_trial = bool(trial.table.any())
 
         def work(thread: int) -> tuple[int, float, float]:
             began = time.thread_time()

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.spec.defaults import warmup_range
 from gnmc.spec.settings import SAMPLE_SIZE, Point
 from gnmc.walk.costs import CHUNK
 from gnmc.walk.factors import Factors
@@ -60,7 +61,10 @@ class Reviewer:
 
     def _trial_turn(self, step: int) -> int | None:
         """For the review that follows this step: 0 to fit the trial function, and 1 to judge that fit."""
-        earlier = len(self._point.reviews_in(step)) - len(self._point.reviews_in(self._point.walk.warmup // 2))
+        point = self._point
+        shortest = warmup_range(point.model, point.walk.walkers, point.walk.beta)[0]
+        start = (shortest if point.fixed_warmup is None else point.fixed_warmup) // 2
+        earlier = len(point.reviews_in(step)) - len(point.reviews_in(start))
         fits, turn = divmod(earlier, _REVIEWS_PER_FIT)
         return turn if self.trial_tuner and 0 <= fits < _MOST_FITS and turn < 2 else None
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.barrier import call_back, claim, read_shared, wait_for_all
 from gnmc.compiler.jit import Kernel, inline
-from gnmc.compiler.vectors import LANES, Pointer, pointer, shifted
+from gnmc.compiler.vectors import LANES, Pointer, pointer, prefetch, shifted
 from gnmc.walk.adapt import Optimizer, collect_moments, update_parameters
 from gnmc.walk.advance import advance
 from gnmc.walk.costs import CHUNK
@@ -78,6 +78,9 @@ def _evolve(
         last = min(first + schedule.batch, stop)
         for index in range(first, last):
             log_weights[index] = 0.0
+        # Hops would fetch a long walker in random order, and wait for each line.
+        for place in range(first * lattice.size, last * lattice.size if lattice.groups else 0, LANES):
+            prefetch(pointer(walkers), place)
         for _ in range(schedule.legs):
             hops += advance(
                 lattice, factors, walkers, first, last, time, schedule.in_flight, log_weights, energies, random, scratch

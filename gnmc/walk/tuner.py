@@ -73,7 +73,9 @@ class Tuner:
         """Until many walkers have been seen, the curvature is singular or noisy."""
         curvature = self.state["mean_curvature"]
         scale = np.median(np.abs(np.diag(curvature)) / np.diag(self._metric)) + 1e-6 / self._model.time_unit**2
-        damping = scale * _RIDGE * max(self._softness, _EASING ** int(self.state["updates"])) * len(gradient) / walkers_seen
+        damping = (
+            scale * _RIDGE * max(self._softness, _EASING ** int(self.state["updates"])) * len(gradient) / walkers_seen
+        )
         while True:
             try:
                 np.linalg.cholesky(curvature + damping / 2 * self._metric)  # half, to stay clear of a singular matrix

@@ -1,7 +1,7 @@
 """f and the local energy of the trial function, for eight walkers at once.
 
-A bond's `direction` is 1 or −1 if a flavour can hop over it to the right or left, and else 0. What that hop does to f is
-kept as an even part + direction × an odd part.
+A bond's `direction` is 1 or −1 if a flavour can hop over it to the right or left, and else 0. What that hop does to f
+is kept as an even part + direction × an odd part.
 """
 
 from gnmc.base.arrays import Floats
@@ -249,7 +249,7 @@ def evaluate(
     last: int,
     work: Pointer,
 ) -> None:
-    """For the walkers from `first` on, leaves three vectors at the start of `work`: exp(f) ω_Ψ, exp(f), and f unclipped."""
+    """For the walkers from `first` on, starts `work` with three vectors: exp(f) ω_Ψ, exp(f), and f unclipped."""
     words = line(lattice, work, _FLAVORS + 2 * lattice.flavors)
     gather_occupations(lattice, walkers, first, last, words)
     value, sigma = _total_density(lattice, trial, table, words, work)

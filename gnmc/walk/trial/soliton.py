@@ -1,8 +1,8 @@
 """The trial function's term for a crystal with one particle too many, or too few.
 
 A crystal's pair terms hold its heights level, with some tension. But the extra particle at s makes them a sawtooth
-w_s(i), which rises by 1 at s and falls evenly round the ring, and the guide then pushes on every bond. This term lets the
-heights rest on the sawtooth, wherever that is: it is ln Σ_s exp(U(s)), with U(s) = Σ_i tension × h(i) × w_s(i).
+w_s(i), which rises by 1 at s and falls evenly round the ring, and the guide then pushes on every bond. This term lets
+the heights rest on the sawtooth, wherever that is: it is ln Σ_s exp(U(s)), with U(s) = Σ_i tension × h(i) × w_s(i).
 """
 
 import math
