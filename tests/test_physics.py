@@ -95,9 +95,9 @@ def test_replicas_shrink_the_error_but_not_the_bias():
 
 @pytest.mark.parametrize("replicas", [1, 3])
 def test_target_error_stops_the_run(replicas):
-    result = walk(target_error=8e-5, replicas=replicas)
-    assert_agrees(result.energy_per_flavor, EXACT_AT_G2, 8e-5)
-    assert result.energy_per_flavor.error > 6e-5
+    result = walk(target_error=2e-5, replicas=replicas)
+    assert_agrees(result.energy_per_flavor, EXACT_AT_G2, 2e-5)
+    assert result.energy_per_flavor.error > 1.5e-5
 
 
 @pytest.mark.parametrize("kind", ["alpha", "jastrow"])

@@ -95,7 +95,7 @@ def test_a_tighter_target_extends_a_run():
     write_spec(walk="target_error = 1e-4")
     cli(*RUN)
     before = saved_steps("run")
-    assert_ends_like_an_unbroken_run("--set", "target_error=4e-5")
+    assert_ends_like_an_unbroken_run("--set", "target_error=8e-6")
     assert saved_steps("run") > 2 * before
 
 
@@ -154,7 +154,7 @@ def test_a_full_disk():
         pytest.skip("needs a private mount")
     write_spec(walk="steps = 20000\nwalkers = 100")
     Path("small").mkdir()
-    script = 'mount -t tmpfs -o size=300k none small && "$@"; code=$?; cp -r small run; exit $code'
+    script = 'mount -t tmpfs -o size=600k none small && "$@"; code=$?; cp -r small run; exit $code'
     in_a_small_disk = ["unshare", "-rm", "sh", "-c", script, "sh", *GNMC]
     errors = cli(
         "run", "spec.toml", "-o", "small", "--checkpoint-interval", "0.001", command=in_a_small_disk, code=1

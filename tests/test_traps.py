@@ -32,6 +32,8 @@ OTHER_TRAPS = {
     "a lump that is slow to spread": LUMPS
     | {"sites": 10, "flavors": 5, "coupling": 2.96, "mass": 1.6e-5, "particles": 1},
     "levels of the flavours below the gap": HUBBARD | {"sites": 6, "flavors": 2, "u": 4.68, "v": 3.25, "tail": [0.79]},
+    "a rare state that carries a high moment": LUMPS
+    | {"sites": 5, "flavors": 6, "coupling": 2.66, "mass": -6.1e-6, "particles": [4, 4, 4, 1, 2, 4]},
     "a false vacuum that sigma does not reach": {"sites": 6, "flavors": 5, "coupling": 3.97, "mass": 1.8e-6},
 }
 DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}
@@ -75,8 +77,8 @@ def test_other_traps(name, seeds):
 
 
 def test_walkers_in_the_disfavoured_vacuum_are_found_out(monkeypatch):
-    monkeypatch.setattr(review, "starting_states", lambda *_: [np.tile([1.0, 0.0], (2, 4))])
-    result = walk(sites=8, coupling=4, mass=1e-3, **CONDENSATES)
+    monkeypatch.setattr(review, "starting_states", lambda *_: [np.tile([1.0, 0.0], (2, 8))])
+    result = walk(sites=16, coupling=4, mass=1e-3, **CONDENSATES)
     assert [doubt.quantities[2:] for doubt in result.warning_details if doubt.code == "false_vacuum"] == [
         ("energy", "energy_per_site", "condensate")
     ]

@@ -7,10 +7,10 @@ from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
 from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
-from gnmc.analysis.ladder import Ladder, filling_epochs, ladder_of
+from gnmc.analysis.ladder import filling_epochs, ladder_of
 from gnmc.analysis.mirror import false_vacuum_warnings, may_hide_mirror_image
 from gnmc.analysis.moments import plain_estimates, ratio_warnings, spanning_estimates, unseen_events
-from gnmc.analysis.series import Trace
+from gnmc.analysis.series import Fluctuating, Trace
 from gnmc.analysis.slow import slow_mode, usable_tiers
 from gnmc.base.estimate import Estimate
 from gnmc.physics.observables import (
@@ -84,17 +84,20 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
             result.record_projection(slow.tier.time, slow.tier.ancestors)
         else:
             result.add(name, plain_estimates(point, name, ladder.means[chosen]), warnings, [])
-        _cover_the_unseen(result, point, name, ladder, energy)
+        _cover_the_unseen(result, point, name, ladder.means[chosen], energy)
+    _cover_the_mirror_image(result, point, ladder.means.mean[0, SIGMA_2], energy)
     return result
 
 
 def _cover_the_unseen(
-    result: ForwardAnalysis, point: Point, name: Observable, ladder: Ladder, energy: EnergyAnalysis
+    result: ForwardAnalysis, point: Point, name: Observable, moments: Fluctuating, energy: EnergyAnalysis
 ) -> None:
-    values, moments = result.observables, ladder.means.mean[0]
     for key, unseen in unseen_events(point, name, moments, energy).items():
-        if key in values:
-            is_noteworthy = unseen > NOTEWORTHY * values[key].error
-            result.add(name, {key: values[key].widened(unseen)}, [], [RARE_STATES] * is_noteworthy)
-    if name == "condensate" and may_hide_mirror_image(point, energy, values[name], moments[SIGMA_2]):
-        result.add(name, {name: values[name].widened(values[name].value)}, [], [_SLOW_NOTE])
+        if value := result.observables.get(key):
+            result.add(name, {key: value.widened(unseen)}, [], [RARE_STATES] * (unseen > NOTEWORTHY * value.error))
+
+
+def _cover_the_mirror_image(result: ForwardAnalysis, point: Point, squared: float, energy: EnergyAnalysis) -> None:
+    sigma = result.observables.get("condensate")
+    if sigma and may_hide_mirror_image(point, energy, sigma, squared):
+        result.add("condensate", {"condensate": sigma.widened(sigma.value)}, [], [_SLOW_NOTE])

@@ -1,5 +1,6 @@
 """Errors of autocorrelated data, by Wolff's Γ method (arXiv:hep-lat/0306017)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,3 +38,17 @@ def mean_error(replicas: Sequence[Floats]) -> MeanError:
     last = int(stops[0]) if len(stops) else lags - 1
     time = times[last] * (1 + (2 * last + 1) / count)  # subtracting the mean has biased Γ down
     return MeanError(float(np.sqrt(2 * time * gamma[0] / count)), float(time))
+
+
+def event_size(replicas: Sequence[Floats]) -> float:
+    """How far the mean is moved by one of the events that make up its noise: its third cumulant over its second. That
+    is the error over √n for n rare events, and next to nothing for Gaussian noise."""
+    length = math.ceil(4 * mean_error(replicas).autocorrelation_time)
+    bins = np.concatenate([np.add.reduceat(series, np.arange(0, len(series), length)) for series in replicas])
+    return float(abs(np.sum(bins**3)) / (bins @ bins) / sum(map(len, replicas))) if bins @ bins > 0 else 0.0
+
+
+def student_factor(readings: int, sigmas: float) -> float:
+    """An error that rests on few readings must grow by this, to hold as far out as a known one does."""
+    freedom, square = max(readings - 1, 1), sigmas**2
+    return 1 + (square + 1) / (4 * freedom) + (5 * square**2 + 16 * square + 3) / (96 * freedom**2)

@@ -94,28 +94,33 @@ def usable_tiers(traces: Sequence[Trace], energy: EnergyAnalysis) -> list[Tier]:
     return tiers
 
 
+def _lasts(tiers: Sequence[Tier], index: int, columns: list[int], significant: float) -> bool:
+    """Whether any of these columns shows a mode that has not begun to decay by that tier."""
+    tier, covariances = tiers[index], tiers[index].covariances[columns]
+    is_clear = covariances > significant * tier.noise * tier.variances[columns] + 1e-14
+    return bool(np.any(is_clear & (covariances > _LASTING * tiers[index - 1].covariances[columns])))
+
+
 def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool, has_rivals: bool) -> SlowMode | None:
     """The slowest that any of these columns shows, unless the ordinary projection times cover it. If they are
     suspected not to, it is taken to last for as long as they do. Rival families are a mode that lasts for ever."""
-
-    def lasts(index: int, significant: float) -> bool:
-        tier, covariances = tiers[index], tiers[index].covariances[columns]
-        is_clear = covariances > significant * tier.noise * tier.variances[columns] + 1e-14
-        return bool(np.any(is_clear & (covariances > _LASTING * tiers[index - 1].covariances[columns])))
-
-    shown = [index for index in range(1, len(tiers)) if lasts(index, _SIGNIFICANT)]
-    first = max(shown, default=1 if is_suspected and len(tiers) > 2 else None)
-    if has_rivals and tiers:
-        first = len(tiers) - 1
-    if first is None:
+    last = len(tiers) - 1
+    shown = [index for index in range(1, len(tiers)) if _lasts(tiers, index, columns, _SIGNIFICANT)]
+    known = shown + [1] * (is_suspected and last > 1) + [last] * (has_rivals and last >= 0)
+    if not known:
         return None
     # Later tiers have fewer readings, so a mode that is known to be there needs less to show that it still is.
-    slowest = next((index - 1 for index in range(first + 1, len(tiers)) if not lasts(index, _LIKELY)), len(tiers) - 1)
+    slowest = max(known)
+    while slowest < last and _lasts(tiers, slowest + 1, columns, _LIKELY):
+        slowest += 1
+    return _outlasting(tiers, slowest, shown)
+
+
+def _outlasting(tiers: Sequence[Tier], slowest: int, shown: list[int]) -> SlowMode:
+    """Goes as far as is useful beyond the slowest tier in which the mode lasts."""
     beyond, tier = min(len(tiers) - 1 - slowest, len(_LEFT_AFTER) - 1), tiers[slowest]
     # Few ancestors hide a part of the covariance. And a column may feel the mode too faintly to show it at all.
-    covariances = np.max(
-        [tiers[index].covariances for index in (*shown, slowest) if beyond == 0 or index == slowest], 0
-    )
+    covariances = np.max([tier.covariances, *(tiers[index].covariances for index in shown if not beyond)], axis=0)
     amplitudes = np.sqrt(np.maximum(covariances, 0) + tier.noise * tier.variances)
     # The few ancestors of a late tier may have missed a rare state, and then scatter too little.
     best, noises = tiers[slowest + beyond], [one.noise**2 * one.variances for one in tiers[: slowest + beyond + 1]]

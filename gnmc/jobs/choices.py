@@ -25,7 +25,7 @@ def with_choices(tasks: list[Task], folder: Path, variance_of: Callable[[Point],
             return _with(point, stored.walk.walkers, stored.walk.beta, stored.left_out)
         walkers, beta, left_out = point.walk.walkers, point.walk.beta, point.left_out
         if "walkers" in left_out:
-            walkers = measured_walkers(variance_of(point), point.measure)
+            walkers = measured_walkers(point.model, variance_of(point), point.measure)
         if "beta" in left_out:
             beta = measured_beta(point.model, variance_of(point), point.measure)
         return _with(point, walkers, beta, left_out)

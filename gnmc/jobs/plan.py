@@ -34,7 +34,7 @@ def checked_tasks(
 
     def variance_of(point: Point) -> float:
         if "walkers" in point.left_out:  # refuse what can't fit, before anything is measured
-            point = replace(point, walk=replace(point.walk, walkers=measured_walkers(0, point.measure)))
+            point = replace(point, walk=replace(point.walk, walkers=measured_walkers(point.model, 0, point.measure)))
         _require_memory(spec, point, memory, ranks)
         if should_stop() or not compile_unless_stopped(should_stop):
             raise Stopped

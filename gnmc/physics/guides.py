@@ -186,7 +186,8 @@ def _site_terms(model: Model) -> dict[str, Term]:
 def _bond_terms(model: Model) -> dict[str, Term]:
     """Polynomials beyond pairs in the densities of a site and its neighbour. They bind flavours into lumps, or a doubly
     occupied site to a hole, and keep rare densities from being far rarer in the guide than in the ground state."""
-    if not 2 < model.flavors <= _MOST_TABULATED_FLAVORS or model.has_staggered_vacua:
+    is_barely_doped = sum(abs(2 * count - model.sites) for count in model.particles) <= 2 * (model.sites > 16)
+    if not 2 < model.flavors <= _MOST_TABULATED_FLAVORS or (model.favours_stagger and is_barely_doped):
         return {}  # there they gain less than the third of a hop's time that they cost
     grid = np.linspace(-1, 1, model.flavors + 1)
     polynomials = np.polynomial.chebyshev.chebvander(grid, min(model.flavors, _SITE_DEGREE)).T

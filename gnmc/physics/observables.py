@@ -13,6 +13,7 @@ Observable = Literal["condensate", "condensate_squared", "binder", "density_corr
 
 # Columns of the moments: σ, σ², σ⁴, and then Σ_n δ_n δ_{n+R} for each distance R, with δ = ρ/Nf − ½.
 SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)
+DIVISORS: dict[Observable, tuple[str, int]] = {"binder": ("condensate_squared", SIGMA_2)}  # with their columns
 
 _SAMPLE_TIME = 0.5
 _PROJECTIONS = (0, 1, 2, 3, 4, 6, 8, 12)
@@ -62,9 +63,9 @@ def symmetric_columns(model: Model, observables: tuple[Observable, ...]) -> list
 
 def sigma_origins(model: Model) -> Floats:
     """On an odd ring σ depends on where counting starts, and walkers may be slow to move round. These are the weights
-    with which symmetry lets each site be the start. Empty on other lattices."""
+    with which symmetry lets each site be the start. Other lattices need only the first."""
     if not (model.is_ring and model.sites % 2):
-        return np.zeros(0)
+        return np.ones(1)
     images = (model.stagger[one.sites(model.sites)] for one in symmetries(model))
     origins = np.bincount([np.argmax(image * np.roll(image, 1)) for image in images], minlength=model.sites)
     return origins / origins.sum()

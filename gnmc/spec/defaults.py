@@ -7,6 +7,7 @@ name runs that earlier versions made, so they can't be changed. Elsewhere a run 
 import math
 
 from gnmc.physics.model import Model
+from gnmc.physics.observables import needs_moments
 from gnmc.spec.settings import Guide, Measure
 
 _SMALL_VOLUME = 96
@@ -35,16 +36,16 @@ def default_steps(model: Model) -> int:
     return 20_000 if model.sites * model.flavors <= 100 else 5_000
 
 
-def measured_walkers(variance: float, measure: Measure) -> int:
-    """The population bias grows like Var ω / K, and must stay within reach of the correcting factors. Forward walking
+def measured_walkers(model: Model, variance: float, measure: Measure) -> int:
+    """The correcting factors scatter like Var ω × window / K, and longer lattices need longer windows. Forward walking
     loses ancestors at the same rate, and for longer."""
-    needed = variance * (2 if set(measure.observables) - {"fermion_mass"} else 1)
+    needed = variance * math.sqrt(max(model.sites / 64, 1)) / (1 if needs_moments(measure.observables) else 4)
     return _WALKERS << min(math.ceil(math.log2(max(needed, 1))), 4)
 
 
 def measured_beta(model: Model, variance: float, measure: Measure) -> float:
-    """As long as possible, while a step's weights stay of one size."""
-    return _beta(model, 1.0 if variance <= 1 else 0.5 if variance <= 4 else 0.25, measure)
+    """As long as possible, while even the rare weights of a step stay of one size."""
+    return _beta(model, 1.0 if variance <= 0.3 else 0.5 if variance <= 4 else 0.25, measure)
 
 
 def warmup_range(model: Model, walkers: int, beta: float) -> tuple[int, int, int]:

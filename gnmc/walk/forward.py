@@ -97,8 +97,7 @@ def take_sample(
         sigma += density[lattice.sites - 1] * (lattice.sites % 2)
         sigma /= lattice.sites * lattice.flavors
         moved = sigma
-        for origin in range(max(len(forward.origins), 1)):
-            weight = forward.origins[origin] if len(forward.origins) else 1.0
+        for origin, weight in enumerate(forward.origins):
             sums[SIGMA] += weight * moved
             sums[SIGMA_2] += weight * moved**2
             sums[SIGMA_4] += weight * moved**4

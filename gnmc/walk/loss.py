@@ -1,4 +1,4 @@
-"""How bad a guide is, on a fixed sample of states. It has four parts.
+"""How bad a guide is, on a fixed sample of states. It has five parts.
 
 1. Var ω over the walkers, as in the paper.
 2. A multiple of the guide's energy, which cares more for slow modes.
@@ -6,8 +6,10 @@
    which no walker would report.
 4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
    weight that the error bar would rest on a few events.
+5. The force that pins each flavour's centre. Between two vacua the true state has none, so a guide that pins as hard as
+   suits the vacua is far too small there, and no walker would report that. With many flavours this part hardly counts.
 
-None of these says how large the guide should be in one family against another. So at the start a fifth part keeps them
+None of these says how large the guide should be in one family against another. So at the start a sixth part keeps them
 alike. Left to chance, that ratio would lock one of them out.
 """
 
@@ -25,7 +27,7 @@ _NEAR_WEIGHT, _FAR_WEIGHT = 0.3, 150.0
 _SLACK = 0.2  # of a far state's rate of escape. Weights have a fourth moment up to a quarter.
 _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least noise to hide a rare event in
 _LEAST_RISE = 2.0
-_BALANCE_WEIGHT = 20.0
+_BALANCE_WEIGHT, _PINNING_WEIGHT = 20.0, 100.0
 _PROBES, _MOST_HOPS = 384, 6
 
 
@@ -40,7 +42,6 @@ class Loss:
         states: Array,
         family: Ints,
         random: np.random.Generator,
-        is_balanced: bool,
     ) -> None:
         self._lattice, self._factors, self._count = lattice, factors, len(states)
         self._members = 1.0 * (family[:, None] == np.unique(family))
@@ -63,14 +64,18 @@ class Loss:
         self._slack, self._energy_weight = _SLACK * rise, _ENERGY_WEIGHT / model.time_unit
 
         self._terms = self._centred(here.terms)
-        offsets = here.terms[: self._count] - here.terms[: self._count].mean(axis=0) - self._terms
-        self._imbalance = (
-            is_balanced * _BALANCE_WEIGHT / (states[0].size * model.time_unit**2) * (offsets.T @ offsets) / self._count
-        )
+        self._offsets = here.terms[: self._count] - here.terms[: self._count].mean(axis=0) - self._terms
+        forces = np.diff(factors.terms[:, factors.centre :][:, : model.sites * bool(len(factors.centre_ratios))])
+        self._penalty = _PINNING_WEIGHT / (model.sites * model.time_unit**2) * (forces @ forces.T)
 
         self._residuals = self._residuals_of(here.energy)
         is_too_small = self._residuals[-len(probes) :, None] < 0
         self._slopes = self._stacked(here.slopes, self._changes(here.slopes) * is_too_small)
+
+    def balance_families(self, model: Model) -> None:
+        """Adds the sixth part."""
+        weight = _BALANCE_WEIGHT / (model.sites * model.flavors * model.time_unit**2 * self._count)
+        self._penalty += weight * (self._offsets.T @ self._offsets)
 
     def _centred(self, values: Floats) -> Floats:
         values = values[: self._count]
@@ -92,7 +97,7 @@ class Loss:
         gradient = slopes.T @ self._residuals + self._energy_weight * (terms.T @ self._residuals[:count])
         mixed = terms.T @ slopes[:count]
         curvature = slopes.T @ slopes + self._energy_weight * ((mixed + mixed.T) / 2 + terms.T @ terms / time)
-        return gradient / count + self._imbalance @ self._parameters, curvature / count + self._imbalance
+        return gradient / count + self._penalty @ self._parameters, curvature / count + self._penalty
 
     def change(self, parameters: Floats) -> tuple[float, float]:
         """On going to other parameters, with its error. The energy's part is a trapezoid of its slopes."""
@@ -100,5 +105,5 @@ class Loss:
         shifts = there - self._residuals
         shifts[: self._count] += self._energy_weight * (self._terms @ (parameters - self._parameters))
         parts = shifts * (there + self._residuals) / self._count
-        imbalance = (parameters - self._parameters) @ self._imbalance @ (parameters + self._parameters)
-        return (parts.sum() + imbalance, parts.std() * len(parts) ** 0.5) if np.isfinite(parts).all() else (np.inf, 0.0)
+        penalty = (parameters - self._parameters) @ self._penalty @ (parameters + self._parameters)
+        return (parts.sum() + penalty, parts.std() * len(parts) ** 0.5) if np.isfinite(parts).all() else (np.inf, 0.0)

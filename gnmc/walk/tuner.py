@@ -37,18 +37,24 @@ class Tuner:
             "reach": np.array(_LONGEST_STEP),
         }
 
+    @np.errstate(all="ignore")  # a step may overflow, and is then refused
     def prime(self, states: Array, family: Ints, random: np.random.Generator) -> None:
         """Full steps on the states that the walkers will start in."""
         for _ in range(_PRIMING_STEPS):
-            self.improve(states, family, np.inf, random)
+            loss = Loss(self._model, self._lattice, self._factors, states, family, random)
+            loss.balance_families(self._model)
+            self._descend(loss, len(states), np.inf)
             self.state["updates"][...] = 0
 
-    @np.errstate(all="ignore")  # a trial may overflow, and is then refused
+    @np.errstate(all="ignore")
     def improve(self, states: Array, family: Ints, time: float, random: np.random.Generator) -> None:
-        """Updates the parameters from a sample of the walkers, `time` after the last update. Priming has no last."""
+        """Updates the parameters from a sample of the walkers, `time` after the last update."""
+        loss = Loss(self._model, self._lattice, self._factors, states, family, random)
+        self._descend(loss, len(states), _LEAD * time)
+
+    def _descend(self, loss: Loss, walkers: int, lead: float) -> None:
         state, parameters = self.state, self._factors.parameters
-        loss = Loss(self._model, self._lattice, self._factors, states, family, random, is_balanced=time == np.inf)
-        gradient, curvature = loss.newton_system(_LEAD * time)
+        gradient, curvature = loss.newton_system(lead)
         gain, error = loss.change(state["best"])
         if not np.isfinite(curvature).all() or -gain > max(np.multiply(_CLEARLY_WORSE, (error, loss.variance))):
             parameters[:] = state["best"]
@@ -60,7 +66,7 @@ class Tuner:
         fraction = REVIEW_GAIN / (int(state["updates"]) + REVIEW_GAIN)
         state["updates"] += 1
         state["mean_curvature"] += fraction * (curvature - state["mean_curvature"])
-        step = -fraction * self._solve(gradient, len(states) / fraction)
+        step = -fraction * self._solve(gradient, walkers / fraction)
         step *= min(1.0, state["reach"] / max(np.sqrt(step @ self._metric @ step), 1e-300))
         for _ in range(_HALVINGS):
             if loss.change(parameters + step)[0] <= 0:
