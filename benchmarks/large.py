@@ -3,12 +3,21 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from benchmarks.tools import FOLDER, Timed, gnmc_command, timed
 from gnmc import Estimate
 from studies.common import report
 
 Rows = Iterator[dict[str, object]]
+
+_STOPS = ("target_error", "steps")
+WALKS: list[dict[str, Any]] = [
+    *({"L": 66, "Nf": flavors, "g": 1.2, "target_error": 1e-4} for flavors in (4, 8, 16, 32)),
+    *({"L": sites, "Nf": 4, "g": 1.2, "target_error": 2e-6 * sites} for sites in (130, 258, 514)),
+    {"L": 1024, "Nf": 1, "g": 1, "target_error": 2e-4},
+    {"name": "hubbard", "L": 258, "Nf": 2, "u": 4, "target_error": 1e-3},
+]
 
 
 def energy(run: Timed) -> Estimate:
@@ -41,21 +50,17 @@ def diagonalizations() -> Rows:
 
 
 def walks() -> Rows:
-    runs = [
-        gnmc_command("run", L=66, Nf=6, g=1.5, target_error=3e-4),
-        gnmc_command("run", L=66, Nf=6, g=1.5, K=12_000, target_error=3e-4),
-        *(gnmc_command("run", L=sites, Nf=1, g=coupling, steps=2000) for sites in (130, 256) for coupling in (1, 2)),
-        gnmc_command("run", L=258, Nf=8, g=1.5, warmup=200, steps=500),
-    ]
-    for run in runs:
-        model = run.point["model"]
-        settings = {
-            "L": model["sites"],
-            "Nf": model["flavors"],
-            "g": model["coupling"],
-            "K": run.point["walk"]["walkers"],
-        }
-        yield settings | {"E0/Nf": energy(run), **cost(run), "warnings": len(run.point["warnings"])}
+    for keys in WALKS:
+        run = gnmc_command("run", **keys)
+        model, walk = (
+            ", ".join(f"{key} = {value}" for key, value in keys.items() if key not in _STOPS),
+            run.point["walk"],
+        )
+        row = {"model": model, "K": walk["walkers"], "β": walk["beta"], "warm-up": walk["warmup"]}
+        row |= {"steps": run.point["measured_steps"], "E0/Nf": energy(run)}
+        row |= {"E0/(L Nf)": energy(run).scaled(1 / keys["L"]), **cost(run), "warnings": len(run.point["warnings"])}
+        print(*row.values(), *run.point["warnings"], sep="  ", flush=True)
+        yield row
 
 
 def main() -> None:

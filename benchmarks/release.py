@@ -1,29 +1,76 @@
-"""The cost of an error bar against that of an earlier gnmc. Takes the folder that holds its package."""
+"""Default runs against those of an earlier gnmc, on one core. Takes the folder that holds its package."""
 
 import sys
+from collections.abc import Iterator
 from statistics import fmean
+from typing import Any
 
-from benchmarks.tools import FOLDER, gnmc_command
+from benchmarks.tools import FOLDER, Timed, gnmc_command
 from studies.common import report
 
-# L, Nf, g, and how many seeds: the cost of a single run scatters by about 15%.
-CASES = [(10, 2, 0.5, 6), (10, 2, 2.0, 6), (10, 2, 3.0, 6), (10, 6, 2.0, 4), (34, 2, 1.5, 4), (66, 4, 1.2, 2)]
+Rows = Iterator[dict[str, object]]
+
+ENERGY, MASS = "energy_per_flavor", "fermion_mass"
+# L, Nf, g, the quantity, and how many seeds: the cost of a single run scatters by about 15%.
+CASES = [
+    (10, 2, 0.5, ENERGY, 2),
+    (10, 2, 2.0, ENERGY, 4),
+    (10, 2, 3.0, ENERGY, 8),
+    (10, 6, 2.0, ENERGY, 3),
+    (10, 6, 3.0, ENERGY, 6),
+    (34, 2, 1.5, ENERGY, 4),
+    (66, 8, 1.2, ENERGY, 1),
+    (66, 4, 1.2, MASS, 1),
+    (258, 4, 1.2, ENERGY, 1),
+]
 
 
-def cost(variables: dict[str, str], **keys: object) -> float:
-    point = gnmc_command("run", "--cores=1", variables=variables, **keys).point
-    return point["energy_per_flavor"]["error"] ** 2 * point["cpu_seconds"]
+def run(is_old: bool, **keys: Any) -> Timed:
+    variables = {"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"} if is_old else {}
+    return gnmc_command("run", "--cores=1", variables=variables, **keys)
 
 
-def compare(sites: int, flavors: int, coupling: float, seeds: int) -> dict[str, object]:
-    versions = [{"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"}, {}]
-    costs = [
-        [cost(one, L=sites, Nf=flavors, g=coupling, seed=seed) for one in versions] for seed in range(1, seeds + 1)
-    ]
-    old, new = map(fmean, zip(*costs, strict=True))
-    row = {"L, Nf, g": f"{sites}, {flavors}, {coupling}", "seeds": seeds, "1.0": f"{old:.1e}", "now": f"{new:.1e}"}
-    return row | {"gain": f"{old / new:.2f}"}
+def cost(done: Timed, quantity: str) -> float:
+    return (done.point | done.point["observables"])[quantity]["error"] ** 2 * done.point["cpu_seconds"]
+
+
+def costs() -> Rows:
+    for sites, flavors, coupling, quantity, seeds in CASES:
+        keys = {"L": sites, "Nf": flavors, "g": coupling, "observables": [MASS] * (quantity == MASS)}
+        pairs = [[run(is_old, seed=seed, **keys) for is_old in (True, False)] for seed in range(1, seeds + 1)]
+        old, new = (fmean(cost(done, quantity) for done in runs) for runs in zip(*pairs, strict=True))
+        warned = (sum(bool(done.point["warnings"]) for done in runs) for runs in zip(*pairs, strict=True))
+        row = {"L, Nf, g": f"{sites}, {flavors}, {coupling}", "quantity": quantity, "seeds": seeds}
+        row |= {
+            "1.0": f"{old:.1e}",
+            "now": f"{new:.1e}",
+            "gain": f"{old / new:.1f}",
+            "warn": "{} and {}".format(*warned),
+        }
+        print(*row.values(), sep="  ", flush=True)
+        yield row
+
+
+def waits() -> Rows:
+    """Of the whole process, so that choosing the settings counts too. A loose target ends a run at its first result."""
+    six, many = {"L": 66, "Nf": 6, "g": 1.5}, {"L": 66, "Nf": 32, "g": 1.2}
+    for name, is_old, keys, seeds in (
+        ("1.0, the warm-up alone", True, six | {"steps": 2}, 3),
+        ("1.0, the first result", True, six | {"target_error": 1}, 1),
+        ("now, the first result", False, six | {"target_error": 1}, 3),
+        ("now, an error of 3e-4", False, many | {"target_error": 3e-4}, 3),
+    ):
+        runs = [run(is_old, seed=seed, **keys) for seed in range(1, seeds + 1)]
+        yield {
+            "what": name,
+            "L, Nf, g": "{L}, {Nf}, {g}".format(**keys),
+            "CPU seconds": ", ".join(f"{done.cpu_seconds:.1f}" for done in runs),
+            "warn": sum(bool(done.point["warnings"]) for done in runs),
+        }
 
 
 if __name__ == "__main__":
-    report(FOLDER / "release.md", "Error² × CPU seconds, with default settings", [compare(*case) for case in CASES])
+    for version in (True, False):
+        run(version, steps=10)  # compile first
+    report(FOLDER / "waits.md", "The wait for a result", list(waits()))
+    report(FOLDER / "release.md", "Error² × CPU seconds, with default settings", list(costs()))

@@ -10,7 +10,7 @@ from typing import Any
 from unittest import mock
 
 import gnmc
-from benchmarks.tools import FOLDER, gnmc_command, timed, yardstick
+from benchmarks.tools import AVX2, FOLDER, gnmc_command, timed, yardstick
 from gnmc.jobs.keeper import Keeper
 from gnmc.jobs.task_run import _TaskRun
 from studies.common import GNMC, report
@@ -34,25 +34,23 @@ def fixed_alpha(sites: int, flavors: int, coupling: float, alpha: float, steps: 
     return {"L": sites, "Nf": flavors, "g": coupling, "kind": "alpha", "adapt": "never", "start.alpha": alpha} | walk
 
 
-def hop_rate(keys: dict[str, Any]) -> float:
-    point = gnmc_command("run", "--cores=1", **keys).point
+def hop_rate(keys: dict[str, Any], target: str = "native") -> float:
+    point = gnmc_command("run", "--cores=1", variables={} if target == "native" else AVX2, **keys).point
     return point["hops"] / point["cpu_seconds"]
 
 
 def hop_rates() -> Rows:
+    targets = {"native": "", "haswell": " with AVX2"} if os.uname().machine == "x86_64" else {"native": ""}
     for size in SIZES:
-        model, steps = size[:4], size[4]
-        rounds = [
-            (yardstick(*model, steps // 2)["hops_per_second"], hop_rate(fixed_alpha(*size))) for _ in range(ROUNDS)
-        ]
-        theirs, ours = map(median, zip(*rounds, strict=True))
-        yield {
-            "L, Nf, g, α": str(model)[1:-1],
-            "yardstick": f"{theirs / 1e6:.1f}",
-            "gnmc": f"{ours / 1e6:.1f}",
-            "ratio": f"{ours / theirs:.1f}",
-            "ratio of best rounds": f"{max(rate for _, rate in rounds) / max(rate for rate, _ in rounds):.1f}",
-        }
+        row: dict[str, object] = {"L, Nf, g, α": str(size[:4])[1:-1]}
+        for target, label in targets.items():
+            rounds = [
+                (yardstick(*size[:4], size[4] // 2, target)["hops_per_second"], hop_rate(fixed_alpha(*size), target))
+                for _ in range(ROUNDS)
+            ]
+            theirs, ours = map(median, zip(*rounds, strict=True))
+            row |= {f"gnmc{label}": f"{ours / 1e6:.1f}", f"ratio{label}": f"{ours / theirs:.1f}"}
+        yield row
 
 
 def efficiencies() -> Rows:
@@ -72,15 +70,9 @@ def efficiencies() -> Rows:
 
 
 def hop_costs() -> Rows:
-    for sites, flavors in ((34, 8), (66, 8), (130, 8), (258, 8), (66, 4), (66, 16), (66, 32)):
-        steps = 32 * max(1, 200_000 // (sites * flavors * (sites + 40)))
-        nanoseconds = 1e9 / median(hop_rate(fixed_alpha(sites, flavors, 1.5, 0.15 / flavors, steps)) for _ in range(3))
-        yield {
-            "L": sites,
-            "Nf": flavors,
-            "ns per hop": f"{nanoseconds:.0f}",
-            "over L + Nf": f"{nanoseconds / (sites + flavors):.2f}",
-        }
+    for sites, flavors in ((34, 4), (66, 4), (130, 4), (258, 4), (514, 4), (1024, 1), (66, 32)):
+        keys = fixed_alpha(sites, flavors, 1.5, 0.15 / flavors, 32 * max(1, 1000 // (sites * flavors)))
+        yield {"L": sites, "Nf": flavors, "ns per hop": f"{1e9 / median(hop_rate(keys) for _ in range(3)):.0f}"}
 
 
 def seconds_in_process(cores: int, **keys: Any) -> float:

@@ -14,12 +14,14 @@ from typing import Any
 from studies.common import GNMC, RUNS
 
 FOLDER = RUNS / "bench"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}  # makes numba leave AVX-512 unused
 
 
 @dataclass(frozen=True)
 class Timed:
     output: str
     seconds: float
+    cpu_seconds: float
     megabytes: float  # peak resident memory
 
     @property
@@ -39,7 +41,7 @@ def timed(command: list[str], **variables: str) -> Timed:
         if status:
             errors.seek(0)
             sys.exit(f"{' '.join(command)} failed:\n{errors.read()}")
-    return Timed(output, time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)
+    return Timed(output, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
 def gnmc_command(command: str, *options: object, variables: dict[str, str] | None = None, **keys: Any) -> Timed:
@@ -54,10 +56,10 @@ def gnmc_command(command: str, *options: object, variables: dict[str, str] | Non
 
 
 @cache
-def _built_yardstick(sites: int, flavors: int) -> Path:
-    program = FOLDER / f"yardstick-{sites}-{flavors}"
+def _built_yardstick(sites: int, flavors: int, target: str) -> Path:
+    program = FOLDER / f"yardstick-{sites}-{flavors}-{target}"
     FOLDER.mkdir(parents=True, exist_ok=True)
-    flags = ["-O3", "-march=native", "-ffast-math", f"-DL={sites}", f"-DNF={flavors}"]
+    flags = ["-O3", f"-march={target}", "-ffast-math", f"-DL={sites}", f"-DNF={flavors}"]
     flags += ["-mprefer-vector-width=512"] * (os.uname().machine == "x86_64")
     compiler = os.environ.get("CC", "cc")
     try:
@@ -67,7 +69,10 @@ def _built_yardstick(sites: int, flavors: int) -> Path:
     return program
 
 
-def yardstick(sites: int, flavors: int, coupling: float, alpha: float, steps: int) -> dict[str, float]:
+def yardstick(
+    sites: int, flavors: int, coupling: float, alpha: float, steps: int, target: str = "native"
+) -> dict[str, float]:
     """With K = 500 and β = 0.5."""
-    words = timed(list(map(str, [_built_yardstick(sites, flavors), coupling, alpha, 500, 0.5, steps]))).output.split()
+    program = _built_yardstick(sites, flavors, target)
+    words = timed(list(map(str, [program, coupling, alpha, 500, 0.5, steps]))).output.split()
     return dict(zip(words[::2], map(float, words[1::2]), strict=True))

@@ -16,7 +16,7 @@ from studies.common import RUNS, report
 
 SEEDS = range(1, 201)
 ENERGY = "energy_per_flavor"
-BETHE_ENERGY = -45.7602046869  # L = 66, Nf = 1, g = 2: the XXZ ring with Δ = 1
+BETHE_ENERGIES = {66: -45.7602046869, 130: -90.1154695236}  # by L, at Nf = 1 and g = 2: the XXZ ring with Δ = 1
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 
 
@@ -24,13 +24,14 @@ STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 class Case:
     keys: dict[str, Any]
     quantities: tuple[str, ...] = (ENERGY,)
+    guides: tuple[str, ...] = ("jastrow", "alpha")
 
     def spec(self, **more: Any) -> Any:
         return gnmc.load_spec({"model": {"L": 10, "Nf": 2}}, self.keys | more)
 
     def exact(self) -> dict[str, float]:
-        if self.keys.get("L") == 66:
-            return {ENERGY: BETHE_ENERGY}
+        if self.keys.get("L") in BETHE_ENERGIES:
+            return {ENERGY: BETHE_ENERGIES[self.keys["L"]]}
         return gnmc.to_rows(gnmc.diagonalize(self.spec()))[0]
 
     def __str__(self) -> str:
@@ -44,7 +45,9 @@ CASES = [
     Case({"g": 2, "K": 20, "steps": 40_000}),
     Case({"L": 6, "Nf": 6, "g": 2, "steps": 2000}),
     Case({"L": 66, "Nf": 1, "g": 2, "steps": 2000}),
-    Case({"g": 2, "target_error": 1.5e-4}),
+    Case({"L": 130, "Nf": 1, "g": 2, "target_error": 1}, guides=("jastrow",)),  # the shortest that a large run can be
+    Case({"g": 2, "target_error": 5e-5}, guides=("jastrow",)),
+    Case({"g": 2, "target_error": 1.5e-4}, guides=("alpha",)),
     Case({"g": 2, "steps": 3000, "observables": STATIC}, ("condensate_squared", "binder", "density_correlation_1")),
     Case({"g": 1.5, "mass": 0.2, "steps": 3000, "observables": STATIC}, ("condensate",)),
     Case({"g": 1, "steps": 8000, "observables": ["chiral_gap"]}, ("chiral_gap",)),
@@ -77,7 +80,7 @@ def main() -> None:
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
         for case in CASES:
             exact = case.exact()
-            for kind in ("jastrow", "alpha"):
+            for kind in case.guides:
                 runs = list(pool.map(partial(one_run, case, kind), SEEDS))
                 for quantity in case.quantities:
                     rows.append(

@@ -9,13 +9,14 @@ import pyerrors
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.signal import lfilter
 
 import gnmc
 from gnmc import Estimate
 from gnmc.analysis import series
 from gnmc.analysis.fits import polynomial_fit
-from gnmc.analysis.gamma import mean_error
+from gnmc.analysis.gamma import event_size, mean_error, student_factor
 from gnmc.analysis.result import analyse
 from gnmc.physics import plain_walk
 from gnmc.spec.tasks import Task
@@ -213,3 +214,16 @@ def test_formatting_keeps_value_and_error(value, error):
     digits, bracket = str(Estimate(value, error)).rstrip(")").split("(")
     assert abs(float(digits) - value) <= 0.2 * error
     assert int(bracket) * 10.0 ** -len(digits.split(".")[1]) == pytest.approx(error, rel=0.2)
+
+
+def test_rare_events_show_their_size():
+    random = np.random.default_rng(1)
+    noise, events = random.normal(size=4000), 300.0 * (np.arange(4000) % 800 == 400)
+    assert event_size([noise - noise.mean()]) < 0.02 * mean_error([noise - noise.mean()]).error
+    assert event_size([noise + events - np.mean(noise + events)]) == pytest.approx(300 / 4000, rel=0.1)
+
+
+@pytest.mark.parametrize("readings", [6, 12, 100])
+def test_few_readings_widen_an_error_as_students_distribution_does(readings):
+    expected = stats.t.isf(stats.norm.sf(3), readings - 1) / 3
+    assert student_factor(readings, 3) == pytest.approx(expected, rel=0.06)

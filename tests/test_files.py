@@ -93,6 +93,7 @@ def test_unreadable_files_are_named_and_left_alone(spoil, expected):
         ("trace/variance", 0.0, b"\x01"),
         ("trace/observables", 0.8, bytes(800)),
         ("trace/slow", 0.8, b"\x01" * 8),
+        ("trace/trial", 0.8, b"\x01" * 8),
         ("trace/parameters", 0.5, bytes(8)),
         ("trace/families", 0.0, bytes(8)),
         ("checksums/energy", 0.5, bytes(4)),
@@ -158,7 +159,7 @@ def test_a_stored_run_opens_resumes_and_extends_as_it_was_begun(sample):
     name = "condensate_squared"
     assert_agrees(gnmc.Estimate(**record["observables"][name]), exact.observables[name], 3e-4)
     for key, rows in traces("run").items():
-        kept = steps if rows.ndim == 1 else 20 if key[1] == "families" else 50
+        kept = steps if rows.ndim == 1 or key[1] == "trial" else 20 if key[1] == "families" else 50
         np.testing.assert_array_equal(rows[:kept], before[key][:kept])
 
 

@@ -65,6 +65,12 @@ def test_any_number_of_ranks_gives_the_same_bits(ranks, guide):
     assert_same_traces("run", "alone")
 
 
+def test_ranks_agree_on_a_long_lattice_whose_warm_up_ends_by_itself():
+    write_spec(model="sites = 82\nflavors = 3\ncoupling = 1.5", walk="walkers = 300\nsteps = 60")
+    assert "on the ranks [0, 1]" in cli(*RUN, "--mpi", **sharing(2)).stderr
+    assert_ends_like_an_unbroken_run()
+
+
 @pytest.mark.parametrize(("first", "second"), [(3, 2), pytest.param(2, 5, marks=pytest.mark.slow)])
 def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second):
     write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 4000", measure=OBSERVABLES)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+import gnmc
 from gnmc.walk.trial import terms as layout
 from gnmc.walk.trial.tuner import sketch_of, survey_trials
 from tests import plain, plain_trial
-from tests.support import case_id
+from tests.support import assert_agrees, case_id, spec, walk
 from tests.test_kernels import CASES, stored_rates, wandered
 
 TRIAL_CASES = [keys for keys in CASES if keys["kind"] == "jastrow" and keys["sites"] < 90] + [
@@ -49,3 +50,11 @@ def test_the_sketch_is_the_guide_where_it_reaches_round_the_ring():
     rates = plain.rates(model, "jastrow", walkers.factors.parameters, state).reshape(2, -1, 2).sum(axis=-1)
     ratios = plain_trial.sketched_rates(model, sketched(walkers), 1.0 * state)[rates > 0] / rates[rates > 0]
     np.testing.assert_allclose(ratios, ratios[0])
+
+
+@pytest.mark.parametrize(("flavors", "coupling", "pays"), [(2, 1.0, True), (6, 3.0, False)])
+def test_it_is_kept_only_where_it_pays(flavors, coupling, pays):
+    result = walk(sites=6, flavors=flavors, coupling=coupling, steps=2000)
+    (file,), (exact,) = result.recordings, gnmc.diagonalize(spec(sites=6, flavors=flavors, coupling=coupling))
+    assert bool(file.read("trial", file.steps - 1, file.steps).any()) == pays
+    assert_agrees(result.energy_per_flavor, exact.energy_per_flavor, 5e-6 if pays else 2e-5)

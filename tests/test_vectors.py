@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gnmc.compiler import vector_math
+from gnmc.compiler import vector_math, vectors
 from gnmc.compiler.vectors import count_up_to, load, pointer, running_sums, store
 
 
@@ -30,6 +30,26 @@ def uniforms(state, count):
 def test_exp():
     x = np.concatenate([np.linspace(-700, 700, 4000), np.linspace(-1, 1, 4000)])
     np.testing.assert_allclose(lanewise(vector_math.exp)(x), np.exp(x), rtol=5e-16)
+
+
+def test_quick_exp():
+    x = np.linspace(-30, 30, 4000)
+    np.testing.assert_allclose(lanewise(vector_math.quick_exp)(x), np.exp(x), rtol=2e-11)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("even_lanes", [0, 2, 4, 6, 8, 10, 12, 14]),
+        ("odd_lanes", [1, 3, 5, 7, 9, 11, 13, 15]),
+        ("woven_low", [0, 8, 1, 9, 2, 10, 3, 11]),
+        ("woven_high", [4, 12, 5, 13, 6, 14, 7, 15]),
+    ],
+)
+def test_rearrangements(name, expected):
+    rearrange, values = getattr(vectors, name), np.arange(16.0)
+    numba.njit(lambda row: store(pointer(row), 0, rearrange(load(pointer(row), 0), load(pointer(row), 8))))(values)
+    assert list(values[:8]) == expected
 
 
 def test_log():

@@ -34,6 +34,7 @@ _EDGE_SITES = 3
 _MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
 _SITE_DEGREE, _BOND_DEGREE = 8, 6
 LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
+_PINNED_VOLUME = 96  # L × Nf: in a smaller one, single flavours slide too often for it to pay
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
 
@@ -205,7 +206,8 @@ def _centre_terms(model: Model) -> dict[str, Term]:
 
     With them the guide holds a Cauchy determinant, which is all but the state of free fermions with a mass.
     """
-    cells = {"centre": model.unit_cell(model.commonest_filling) * (0 < model.commonest_filling < model.sites)}
+    pays = model.sites * model.flavors >= _PINNED_VOLUME and 0 < model.commonest_filling < model.sites
+    cells = {"centre": model.unit_cell(model.commonest_filling) * pays}
     cells["total_centre"] = model.unit_cell(sum(model.particles)) * (model.flavors > 1)
     phases, terms = 2 * np.pi * np.arange(model.sites) / model.sites, {}
     for kind, cell in cells.items():

@@ -9,6 +9,7 @@ _BLOCK_SECONDS, _LONGEST_BLOCK_SECONDS = 0.03, 1.5
 _STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few percent
 _RANK_SECONDS = 0.4e-3  # a smaller share of a step is lost to messages
 _THREAD_SECONDS = 50e-6  # a smaller share of a step is lost to barriers and cache traffic
+_TRIAL_NANOSECONDS = 7  # for each site and flavour
 _LONG_ROWS = 240  # sites × rows that a hop would change
 
 
@@ -22,12 +23,21 @@ def _hops_per_walker(point: Point) -> float:
     return 0.3 * point.model.sites * point.model.flavors * point.step_time
 
 
+def _walker_nanoseconds(point: Point, hops: float) -> float:
+    """For one step with that many hops."""
+    model, acts_nearby = point.model, is_long(point.model) and point.revision > 1
+    return (hops + 1) * ((100 + 0.25 * model.sites if acts_nearby else 20 + 0.7 * model.sites) + model.flavors)
+
+
 def step_seconds(point: Point) -> float:
-    model = point.model
-    hop = (
-        100 + 0.25 * model.sites if is_long(model) and point.revision > 1 else 20 + 0.7 * model.sites
-    ) + model.flavors
-    return point.walk.walkers * (_hops_per_walker(point) + 1) * hop * 1e-9
+    return point.walk.walkers * _walker_nanoseconds(point, _hops_per_walker(point)) * 1e-9
+
+
+def trial_slowdown(point: Point, rate: float) -> float:
+    """The cost of a step with the trial function over that without, for walkers that hop at this rate."""
+    return 1 + _TRIAL_NANOSECONDS * point.model.sites * point.model.flavors / _walker_nanoseconds(
+        point, rate * point.walk.beta
+    )
 
 
 def block_steps(point: Point) -> int:
@@ -59,8 +69,6 @@ def memory_bytes(point: Point, ranks: int = 1) -> int:
         walker += 4 * 8 * (slots * plan.columns + max(plan.separations, default=0))
     tables = 8 * model.sites**2 * (12 if model.is_ring else 36) + 8 * 100 * model.sites * (model.flavors + 8)
     tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
-    tables += (
-        8 * 8 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)
-    )  # for the trial function
+    tables += 64 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)  # the trial's scratch
     own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)
     return own * walker + 150 * point.walk.walkers + sample + tables + 30_000_000

@@ -27,8 +27,8 @@ from gnmc.walk.reconfigure import make_ensemble
 from gnmc.walk.review import Reviewer
 from gnmc.walk.steps import ABANDONED, Rows, Schedule, run_steps
 from gnmc.walk.team import Team
-from gnmc.walk.trial.evaluate import trial_scratch
 from gnmc.walk.trial.terms import make_trial
+from gnmc.walk.trial.workspace import trial_scratch
 
 _FAST_CACHE_BYTES = 28_000
 _LARGEST_DRIFT = 1e-8
@@ -68,14 +68,10 @@ class Population:
         self.walkers = aligned_zeros(self.last - self.first, self.lattice.size)
         self.occupation = occupation_of(self.lattice, self.walkers)
         self.reviewer = Reviewer(point, seed, self.lattice, self.factors, self.trial, self.ensemble)
-        self._streams = [
-            *range(self.first // CHUNK, -(-self.last // CHUNK)),
-            chunks_of(point),
-        ]  # the last is the comb's
+        comb_stream = chunks_of(point)
+        self._streams = [*range(self.first // CHUNK, -(-self.last // CHUNK)), comb_stream]
         self.random_states = aligned_zeros(len(self._streams), RANDOM_STATE_WORDS).view(np.uint64)
-        self.random_states[:] = np.random.PCG64(seed).random_raw((chunks_of(point) + 1, RANDOM_STATE_WORDS))[
-            self._streams
-        ]
+        self.random_states[:] = np.random.PCG64(seed).random_raw((comb_stream + 1, RANDOM_STATE_WORDS))[self._streams]
         self._exchange = Exchange(self.team, self.ensemble, self.optimizer, self.forward, self.walkers, self.interrupt)
 
     def begin(self) -> None:
@@ -128,6 +124,7 @@ class Population:
             part.parameters[:] = self.factors.parameters
             new_hops, seconds = self._run(part, threads)
             hops, helper_seconds = hops + new_hops, helper_seconds + seconds
+            self.reviewer.worth.observe(part.log_weight, part.trial)
             if is_needed and end in reviews:
                 families[reviews.index(end)] = self.reviewer.review(end, self._sample)
                 part.parameters[len(part.energy) - 1 :] = self.factors.parameters
@@ -164,7 +161,7 @@ class Population:
             self._exchange.address,
             self.interrupt,
         )
-        trial = self.trial if self.step >= point.walk.warmup else self._no_trial
+        trial = self._no_trial if self.step < point.walk.warmup or self.reviewer.worth.is_lost else self.trial
         tables = (self.lattice, self.factors, trial, self.optimizer, self.ensemble, self.forward, schedule)
 
         self._exchange.has_trial = bool(trial.table.any())

@@ -17,9 +17,11 @@ from gnmc.walk.race import Race, first_states, starting_states
 from gnmc.walk.reconfigure import Ensemble
 from gnmc.walk.trial.terms import Trial
 from gnmc.walk.trial.tuner import TrialTuner
+from gnmc.walk.trial.worth import Worth
 from gnmc.walk.tuner import Tuner
 
 _START, _FIRST_STATES, _REVIEW, _PRIMING = range(4)  # uses of random numbers
+_FIT, _JUDGE = range(2)
 _REVIEWS_PER_FIT, _MOST_FITS = 3, 14  # of the trial function
 
 
@@ -37,7 +39,8 @@ class Reviewer:
         self.race = Race(point, ensemble)
         self.tuner = Tuner(point.model, lattice, factors) if point.is_tuned_at_reviews else None
         self.trial_tuner = TrialTuner(point.model, lattice, factors, trial) if point.has_trial else None
-        parts = [self.race if point.revision > 1 else None, self.tuner, self.trial_tuner]
+        self.worth = Worth(point)
+        parts = [point.revision > 1 and self.race, self.tuner, self.trial_tuner, self.trial_tuner and self.worth]
         self.state = {name: values for part in parts if part for name, values in part.state.items()}
 
     def _random(self, *use: int) -> np.random.Generator:
@@ -60,13 +63,14 @@ class Reviewer:
         return self.tuner is not None and self._point.updates_in(step + 1) > step
 
     def _trial_turn(self, step: int) -> int | None:
-        """For the review that follows this step: 0 to fit the trial function, and 1 to judge that fit."""
+        """What the review that follows this step does with the trial function, if anything."""
         point = self._point
         shortest = warmup_range(point.model, point.walk.walkers, point.walk.beta)[0]
         start = (shortest if point.fixed_warmup is None else point.fixed_warmup) // 2
         earlier = len(point.reviews_in(step)) - len(point.reviews_in(start))
         fits, turn = divmod(earlier, _REVIEWS_PER_FIT)
-        return turn if self.trial_tuner and 0 <= fits < _MOST_FITS and turn < 2 else None
+        is_due = 0 <= fits < _MOST_FITS and turn <= _JUDGE
+        return turn if self.trial_tuner and is_due and not self.worth.is_lost else None
 
     def is_needed(self, step: int) -> bool:
         """For the review that follows this step."""
@@ -81,5 +85,6 @@ class Reviewer:
         if self.tuner and self._is_tuning(step - 1):
             self.tuner.improve(states, family, steps * self._point.walk.beta, random)
         if self.trial_tuner and (turn := self._trial_turn(step - 1)) is not None:
-            (self.trial_tuner.judge if turn else self.trial_tuner.fit)(states, family)
+            (self.trial_tuner.fit if turn == _FIT else self.trial_tuner.judge)(states, family)
+            self.worth.judge(self.trial_tuner.hop_rate(states))
         return self.race.review(step, steps, states.sum(axis=1, dtype=float), family)

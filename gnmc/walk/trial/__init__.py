@@ -13,5 +13,6 @@ over i. A hop changes one height by 1. The terms of f are
 - a sum over the places of a soliton, where one flavour is a crystal but for one particle.
 
 f is clipped to a range, so that no rare state can have a huge weight. `terms` lays these out as a table, `evaluate`
-reads it for eight walkers at once, one in each lane of a vector, and `tuner` fits the coefficients.
+reads it for eight walkers at once, one in each lane of a vector, `tuner` fits the coefficients, and `worth` drops
+it where it does not pay.
 """

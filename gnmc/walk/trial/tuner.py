@@ -14,8 +14,10 @@ from gnmc.physics.symmetries import symmetrised
 from gnmc.walk.factors import Factors, tabulate
 from gnmc.walk.lattice import SHARED, Lattice
 from gnmc.walk.rebuild import rebuild
-from gnmc.walk.trial.evaluate import evaluate, trial_scratch
+from gnmc.walk.survey import survey
+from gnmc.walk.trial.evaluate import evaluate
 from gnmc.walk.trial.terms import OFFSET, RANGE, Sketch, Trial, fixed_part, kinds_of, reach_of, trial_terms
+from gnmc.walk.trial.workspace import trial_scratch
 
 _ENERGY_WEIGHT = 1.0  # in 1 / time_unit: modes slower than this add more to the error than to the variance
 _RIDGE = 0.05
@@ -100,6 +102,9 @@ class TrialTuner:
 
     def _survey(self, tables: Floats, states: Array) -> Floats:
         return survey_trials(self._lattice, self._factors, self._trial, tables, states)
+
+    def hop_rate(self, states: Array) -> float:
+        return float(survey(self._lattice, self._factors, self._factors.parameters, states[: 8 * LANES]).rate.mean())
 
     @np.errstate(all="ignore")  # a fit that overflows is refused
     def judge(self, states: Array, family: Ints) -> None:
