@@ -41,7 +41,7 @@ def overwrite(dataset, share, data=bytes(800)):
 @pytest.fixture(scope="module")
 def whole_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
-    spec = write_spec(folder / "spec.toml", walk="steps = 9000\nwalkers = 64\nwarmup = 200", measure=OBSERVABLES)
+    spec = write_spec(folder / "spec.toml", walk="steps = 9000\nwalkers = 100\nwarmup = 200", measure=OBSERVABLES)
     gnmc.run(spec, folder, checkpoint_interval=0.001)
     return folder
 

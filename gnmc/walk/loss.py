@@ -6,8 +6,7 @@
    which no walker would report.
 4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
    weight that the error bar would rest on a few events.
-5. The force that pins each flavour's centre. Between two vacua the true state has none, so a guide that pins as hard as
-   suits the vacua is far too small there, and no walker would report that. With many flavours this part hardly counts.
+5. Two weak pulls toward the free state: see `_restraint`.
 
 None of these says how large the guide should be in one family against another. So at the start a sixth part keeps them
 alike. Left to chance, that ratio would lock one of them out.
@@ -16,6 +15,7 @@ alike. Left to chance, that ratio would lock one of them out.
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.physics.guides import feature_counts
 from gnmc.physics.model import Model
 from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import Lattice
@@ -27,8 +27,22 @@ _NEAR_WEIGHT, _FAR_WEIGHT = 0.3, 150.0
 _SLACK = 0.2  # of a far state's rate of escape. Weights have a fourth moment up to a quarter.
 _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least noise to hide a rare event in
 _LEAST_RISE = 2.0
-_BALANCE_WEIGHT, _PINNING_WEIGHT = 20.0, 100.0
+_BALANCE_WEIGHT = 20.0
+_PINNING_WEIGHT, _PAIR_WEIGHT, _PAIR_SITES = 100.0, 0.1, 13
 _PROBES, _MOST_HOPS = 384, 6
+
+
+def _restraint(model: Model, factors: Factors) -> Floats:
+    """A quadratic form in the parameters, from the forces that they put on a hop.
+
+    Between two vacua nothing pins a flavour's centre. So a guide that pins it as hard as suits the vacua is far too
+    small there, which no walker would report. With many flavours that hardly counts. And where a small lattice is
+    nearly classical, only rare states feel the same-flavour pairs, which would then wander with the noise.
+    """
+    pinning = np.diff(factors.terms[:, factors.centre :][:, : model.sites * bool(len(factors.centre_ratios))])
+    pairs = np.diff(factors.terms[:, factors.same :][:, 1 : feature_counts(model)["same"]])
+    pair_weight = _PAIR_WEIGHT * min(_PAIR_SITES / model.sites, 1) ** 3
+    return (_PINNING_WEIGHT / model.sites * pinning @ pinning.T + pair_weight * pairs @ pairs.T) / model.time_unit**2
 
 
 class Loss:
@@ -65,8 +79,7 @@ class Loss:
 
         self._terms = self._centred(here.terms)
         self._offsets = here.terms[: self._count] - here.terms[: self._count].mean(axis=0) - self._terms
-        forces = np.diff(factors.terms[:, factors.centre :][:, : model.sites * bool(len(factors.centre_ratios))])
-        self._penalty = _PINNING_WEIGHT / (model.sites * model.time_unit**2) * (forces @ forces.T)
+        self._penalty = _restraint(model, factors)
 
         self._residuals = self._residuals_of(here.energy)
         is_too_small = self._residuals[-len(probes) :, None] < 0
