@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.bethe import bethe_energy
 from gnmc import Estimate
 from gnmc.analysis.running import RunningError
 from gnmc.jobs.plan import checked_tasks
@@ -19,6 +20,7 @@ from tests.support import (
     finish,
     point,
     population,
+    reference_rows,
     running,
     saved_steps,
     spec,
@@ -124,3 +126,11 @@ def test_a_target_out_of_reach_is_named_early():
     finally:
         process.terminate()
     finish(process, 75)
+
+
+def test_the_bethe_ansatz_of_the_benchmarks():
+    rows = [row for _, row in reference_rows("energies.csv") if (row["flavors"], row["coupling"]) == ("1", "1.0")]
+    rows = [row for row in rows if int(row["sites"]) > 60]
+    assert rows
+    for row in rows:
+        assert bethe_energy(int(row["sites"]), 1) == pytest.approx(float(row["energy_per_flavor"]), abs=1e-9)
