@@ -14,6 +14,7 @@ from gnmc.compiler.vectors import (
     at_least,
     load,
     pointer,
+    prefetch,
     shifted,
     store,
 )
@@ -128,6 +129,10 @@ def advance(
             slots[_WALKER + flying], scratch[_TIME_LEFT + flying] = first, beta
             flying += 1
             first += 1
+            # The next walker is fetched meanwhile. A folded one is small, and a long one was fetched with its batch.
+            is_needed = first < last and not lattice.folded and not lattice.groups
+            for place in range(first * lattice.size, (first + is_needed) * lattice.size, LANES):
+                prefetch(rows, place)
         if used + flying > MAX_IN_FLIGHT:
             fill_uniform(random_state, scratch, 4 * MAX_IN_FLIGHT)
             for column in range(_WAIT, _WAIT + MAX_IN_FLIGHT, LANES):
