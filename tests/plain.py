@@ -147,3 +147,9 @@ def moments(model, occupation):
     sigma = (density[::2].sum() - density[1::2].sum()) / model.sites
     distances = range(model.sites if model.boundary == "open" else model.sites // 2 + 1)
     return np.array([sigma, sigma**2, sigma**4, *(pair_sum(model, density - 0.5, density - 0.5, d) for d in distances)])
+
+
+def witness(model, sites, weights, occupation):
+    differs = occupation[:, :, None] != occupation[:, None, :]
+    pairs = sum(row @ (differs * model.neighbours(d)).sum(axis=(1, 2)) for d, row in enumerate(weights.T, 1))
+    return pairs + sites @ occupation.sum(axis=0)

@@ -11,6 +11,7 @@ import gnmc
 from gnmc.compiler.vectors import pointer
 from gnmc.physics import plain_walk
 from gnmc.physics.guides import GAIN, gain_delay
+from gnmc.physics.observables import witness_weights
 from gnmc.walk import lattice as layout
 from gnmc.walk.costs import memory_bytes
 from gnmc.walk.reconfigure import GROWTH, SHARE, make_ensemble, reconfigure
@@ -238,7 +239,8 @@ def test_forward_walking_follows_the_ancestry(boundary):
         for hole, parent in zip(walkers.ensemble.holes[:copies], walkers.ensemble.parents[:copies], strict=True):
             histories[hole] = list(histories[parent])
         for index, history in enumerate(histories):
-            history.append([*plain.moments(walkers.point.model, walkers.occupation[index]), index])
+            model, state = walkers.point.model, walkers.occupation[index]
+            history.append([*plain.moments(model, state), plain.witness(model, *witness_weights(model), state), index])
         slow_rows += list(rows["slow"])
         pasts += [np.array(histories) for _ in rows["slow"]]
         assert len(rows["observables"]) == ((step + 1) % plan.epoch_steps == 0)
@@ -248,7 +250,7 @@ def test_forward_walking_follows_the_ancestry(boundary):
         steps = np.arange(plan.epoch_steps) + (29 - projection) * plan.epoch_steps
         correlator = [np.mean(past[:, steps, 0] * past[:, steps - lag, 0]) for lag in plan.separations]
         ancestors = 12**2 / np.sum(np.bincount(past[:, steps[0], -1].astype(int)) ** 2)
-        np.testing.assert_allclose(row, [*past[:, steps, :-1].mean(axis=(0, 1)), *correlator, ancestors], atol=1e-12)
+        np.testing.assert_allclose(row, [*past[:, steps, :-2].mean(axis=(0, 1)), *correlator, ancestors], atol=1e-12)
     for ended, length in ((29, 2), (30, 4), (28, 8)):
         past = pasts[ended - 1]
         old, _, new = np.split(
@@ -256,7 +258,9 @@ def test_forward_walking_follows_the_ancestry(boundary):
         )
         old, new = old.mean(axis=1), new.mean(axis=1)
         expected = old.mean(axis=0), np.mean(old * new, axis=0) - old.mean(axis=0) * new.mean(axis=0), old.var(axis=0)
-        np.testing.assert_allclose(slow_rows[ended - 1][:, : old.shape[1]], expected, atol=1e-12)
+        found, expected = slow_rows[ended - 1], np.array(expected)
+        np.testing.assert_allclose(found[:, : old.shape[1] - 1], expected[:, :-1], atol=1e-12)
+        np.testing.assert_allclose(found[1:, -1], expected[1:, -1], atol=1e-12)
         parents = past[:, (ended - 3 * length) * plan.epoch_steps - 1, -1].astype(int)
         assert slow_rows[ended - 1][0, -1] == pytest.approx(12**2 / np.sum(np.bincount(parents) ** 2))
 

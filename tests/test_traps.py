@@ -34,6 +34,13 @@ OTHER_TRAPS = {
     "levels of the flavours below the gap": HUBBARD | {"sites": 6, "flavors": 2, "u": 4.68, "v": 3.25, "tail": [0.79]},
     "a rare state that carries a high moment": LUMPS
     | {"sites": 5, "flavors": 6, "coupling": 2.66, "mass": -6.1e-6, "particles": [4, 4, 4, 1, 2, 4]},
+    "a slow move that no moment feels": {
+        "sites": 7,
+        "flavors": 4,
+        "coupling": 3.65,
+        "mass": 1.3,
+        "particles": [2, 4, 5, 2],
+    },
     "a false vacuum that sigma does not reach": {"sites": 6, "flavors": 5, "coupling": 3.97, "mass": 1.8e-6},
 }
 DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}

@@ -20,6 +20,7 @@ _SIGNIFICANT, _LIKELY = 4.5, 2.0
 _LASTING = 0.3  # a covariance that keeps more than this from one tier to the next has not begun to decay
 _LEFT_AFTER = (1.0, 0.1, 0.005)  # of such a mode's amplitude, at its own tier and the next two
 _BLOCKS = 256
+_WITNESS = -1  # its column in the covariances and variances
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,9 @@ def _lasts(tiers: Sequence[Tier], index: int, columns: list[int], significant: f
 
 
 def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool, has_rivals: bool) -> SlowMode | None:
-    """The slowest that any of these columns shows, unless the ordinary projection times cover it. If they are
+    """The slowest that these columns or the witness show, unless the ordinary projection times cover it. If they are
     suspected not to, it is taken to last for as long as they do. Rival families are a mode that lasts for ever."""
-    last = len(tiers) - 1
+    last, columns = len(tiers) - 1, [*columns, _WITNESS]
     shown = [index for index in range(1, len(tiers)) if _lasts(tiers, index, columns, _SIGNIFICANT)]
     known = shown + [1] * (is_suspected and last > 1) + [last] * (has_rivals and last >= 0)
     if not known:

@@ -71,6 +71,14 @@ def sigma_origins(model: Model) -> Floats:
     return origins / origins.sum()
 
 
+def witness_weights(model: Model) -> tuple[Floats, Floats]:
+    """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
+    irregular ones would do."""
+    sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))
+    pairs = np.outer(model.particles, (1.0, -0.6, 0.25)) / model.sites
+    return sites / (model.sites * model.flavors), pairs / (model.sites * model.flavors)
+
+
 def fixed_condensate(model: Model) -> float | None:
     """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
     stagger = symmetrised(model, model.stagger)

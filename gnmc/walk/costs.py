@@ -66,7 +66,7 @@ def memory_bytes(point: Point, ranks: int = 1) -> int:
     sample = SAMPLE_SIZE * (walker + 12 * model.sites * model.flavors)
     if plan:  # it is copied for each checkpoint
         slots = plan.projections[-1] + 2 + 3 * plan.tiers
-        walker += 4 * 8 * (slots * plan.columns + max(plan.separations, default=0))
+        walker += 4 * 8 * (slots * (plan.columns + 1) + max(plan.separations, default=0))
     tables = 8 * model.sites**2 * (12 if model.is_ring else 36) + 8 * 100 * model.sites * (model.flavors + 8)
     tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
     tables += 64 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)  # the trial's scratch

@@ -4,6 +4,9 @@ Averaging over the descendants weights an ancestor by ψ₀/Φ, which turns the 
 
 Slow modes need longer than a ring of epochs can remember. So a walker also keeps a running total, and for each *tier*
 three marks of that total, 2, 4, 8, ... epochs apart. One tier is read in each epoch, by the pattern of a ruler.
+
+A mode that barely moves the moments may bias them all the same. So the tiers also follow a *witness*: a number that
+means nothing, but that almost any rearrangement of the particles changes, unless it is a symmetry.
 """
 
 from typing import NamedTuple
@@ -12,8 +15,8 @@ import numpy as np
 
 from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, padded, pointer, shifted, splat, store
-from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan, sigma_origins
+from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, as_bytes, padded, pointer, shifted, splat, store
+from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan, sigma_origins, witness_weights
 from gnmc.spec.settings import Point
 from gnmc.walk.costs import CHUNK
 from gnmc.walk.gradient import correlate, extend
@@ -29,9 +32,11 @@ class Forward(NamedTuple):
     projections: Ints
     distances: int
     separations: Ints
-    columns: int
+    columns: int  # those of the plan, and with tiers the witness, which comes before the last
     tiers: int
     origins: Floats  # of σ
+    witness_sites: Floats
+    witness_pairs: Floats
     epochs: int  # how many a walker remembers
     sigmas: int  # how many past values of σ it remembers
     # Per walker: a ring of epochs' sums, each ending in the ancestor's index; a ring of σ; the total, and the marks.
@@ -48,23 +53,42 @@ def make_forward(point: Point, own_walkers: int) -> Forward:
         max(plan.separations, default=0) + 1,
         len(plan.projections),
     )
-    size = padded((epochs + 3 * plan.tiers + (plan.tiers > 0)) * plan.columns + sigmas)
+    columns, model = plan.columns + (plan.tiers > 0), point.model
+    size = padded((epochs + 3 * plan.tiers + (plan.tiers > 0)) * columns + sigmas)
     return Forward(
         plan.sample_steps,
         plan.epoch_samples,
         np.array(plan.projections, np.int64),
         plan.distances,
         np.array(plan.separations, np.int64),
-        plan.columns,
+        columns,
         plan.tiers,
-        sigma_origins(point.model),
+        sigma_origins(model),
+        *witness_weights(model),
         epochs,
         sigmas,
         aligned_zeros(own_walkers, size if rows else 0),
-        np.zeros((-(-walkers // CHUNK), rows + 4, plan.columns)),
+        np.zeros((-(-walkers // CHUNK), rows + 4, columns)),
         np.zeros((walkers, rows + 1), np.int32),
         np.zeros(walkers, np.int64),
     )
+
+
+@inline
+def _witness(lattice: Lattice, forward: Forward, walker: Pointer) -> float:
+    occupied, weights, total = as_bytes(shifted(walker, lattice.occupation)), forward.witness_pairs, 0.0
+    for site, weight in enumerate(forward.witness_sites):
+        total += weight * walker[DENSITY + site]
+    for flavor in range(lattice.flavors):
+        row = shifted(occupied, flavor * lattice.sites)
+        for distance in range(1, weights.shape[1] + 1):
+            count = 0
+            for site in range(lattice.sites - distance):
+                count += row[site] != row[site + distance]
+            for site in range(distance * (lattice.bonds == lattice.sites)):
+                count += row[site] != row[site + lattice.sites - distance]
+            total += weights[flavor, distance - 1] * count
+    return total
 
 
 @routine
@@ -113,6 +137,8 @@ def take_sample(
             for distance in range(forward.distances):
                 sums[PAIR_SUMS + distance] += pair_sums[distance]
 
+        if forward.tiers:
+            sums[forward.columns - 2] += _witness(lattice, forward, shifted(density, -DENSITY))
         sigmas[now] = sigma
         for column, separation in enumerate(forward.separations):
             then = now - separation if now >= separation else now - separation + forward.sigmas
@@ -178,9 +204,10 @@ def _effective_ancestors(forward: Forward, row: int) -> float:
 @routine
 def read_out(forward: Forward, epoch: int, results: Floats, slow: Floats) -> None:
     """From all chunks' sums, a row of `results` for each projection. `slow` gets the due tier's mean, and over the
-    walkers the covariance of its oldest with its newest stretch, and the variance of the oldest."""
+    walkers the covariance of its oldest with its newest stretch, and the variance of the oldest. In those two
+    rows the last column is the witness."""
     sums, walkers = forward.chunk_sums[0], len(forward.descendants)
-    rows, ancestor = len(forward.projections), forward.columns - 1
+    rows, ancestor = len(forward.projections), results.shape[1] - 1
     for chunk in range(1, len(forward.chunk_sums)):
         for place in range(sums.size):
             pointer(sums)[place] += pointer(forward.chunk_sums[chunk])[place]
@@ -192,7 +219,7 @@ def read_out(forward: Forward, epoch: int, results: Floats, slow: Floats) -> Non
     tier, _ = _tier_of(epoch)
     if tier < forward.tiers:
         samples = forward.epoch_samples << (tier + 1)
-        for column in range(ancestor):
+        for column in range(forward.columns - 1):
             old, new = sums[rows + _OLD, column] / walkers, sums[rows + _NEW, column] / walkers
             slow[0, column] = old / samples
             slow[1, column] = (sums[rows + _OLD_NEW, column] / walkers - old * new) / samples**2

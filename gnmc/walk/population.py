@@ -104,7 +104,10 @@ class Population:
     def advance(self, steps: int, threads: int = 1) -> Block:
         """Raises `Stopped` if it is interrupted. The walkers are then of no use until they are restored."""
         point, start, stop = self.point, self.step, self.step + steps
-        epochs, columns = point.epochs_in(stop) - point.epochs_in(start), self.forward.columns
+        epochs, columns = (
+            point.epochs_in(stop) - point.epochs_in(start),
+            self.forward.columns - bool(self.forward.tiers),
+        )
         rows = Rows(
             np.empty(steps),
             np.empty(steps),
