@@ -19,6 +19,7 @@ class Rivalry:
     settled_at: int  # the step from which the walk is measured, for their sake
     spread: float = 0.0  # of the total energy: what they leave undecided after that step
     is_slow: bool = False  # they differed for most of the warm-up, so some mode takes about that long to relax
+    lasted: int = 0  # steps for which they differed
 
 
 def rivalry_of(trace: Trace) -> Rivalry:
@@ -40,4 +41,5 @@ def rivalry_of(trace: Trace) -> Rivalry:
     if np.any(ends[counts > 1] > warmup):
         variance += (_UNRELAXED / (trace.steps * point.walk.beta)) ** 2
     begun, left = np.maximum(counts[[0, -1]], 1).tolist()
-    return Rivalry(begun, left, settled_at, float(np.sqrt(variance)), bool(np.any(ends[counts > 1] > warmup / 2)))
+    lasted = int(ends[counts > 1].max(initial=0))
+    return Rivalry(begun, left, settled_at, float(np.sqrt(variance)), lasted > warmup / 2, lasted)

@@ -73,7 +73,8 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         result.record_projection(time, float(ladder.means.mean[chosen, -1]))
         if name == "chiral_gap":
             separations = int((ladder.shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())
-            gap = analyse_gap(point, plan, ladder.means[chosen], separations, hop_rate, not (slow or warnings))
+            is_projected, is_frozen = not (slow or warnings), has_rivals or bool(slow and slow.is_frozen)
+            gap = analyse_gap(point, plan, ladder.means[chosen], separations, hop_rate, is_projected, is_frozen)
             result.add(name, {name: gap.estimate} if gap.estimate else {}, gap.warnings, gap.notes)
             result.effective_mass = gap.curve
             continue

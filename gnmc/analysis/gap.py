@@ -66,9 +66,16 @@ def _count_resolved(values: Fluctuating) -> int:
 
 
 def analyse_gap(
-    point: Point, plan: ForwardPlan, means: Fluctuating, separations: int, hop_rate: float, is_projected: bool
+    point: Point,
+    plan: ForwardPlan,
+    means: Fluctuating,
+    separations: int,
+    hop_rate: float,
+    is_projected: bool,
+    is_frozen: bool,
 ) -> Gap:
-    """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's."""
+    """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's,
+    and `is_frozen` is true if some mode outlasts the run."""
     model = point.model
     columns = [SIGMA_2, *range(PAIR_SUMS + plan.distances, PAIR_SUMS + plan.distances + separations)]
     correlator = means.apply(lambda row: row[..., columns] - condensate(model, row)[..., None] ** 2)
@@ -91,7 +98,8 @@ def analyse_gap(
     gap, is_symmetric = curve.masses[chosen], fixed_condensate(model) is not None
 
     reaches_the_end = resolved > len(plan.separations)
-    if reaches_the_end and (gap.value < 3 * gap.error or gap.value * times[-1] < _LEAST_DECAY):
+    barely_decays = reaches_the_end and (gap.value < 3 * gap.error or gap.value * times[-1] < _LEAST_DECAY)
+    if barely_decays or (is_frozen and not is_symmetric):
         if is_symmetric:
             return _splitting(model, gap, curve)
         # σ may not connect to the other vacuum at all. Then the fast part of the decay counts.

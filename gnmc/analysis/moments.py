@@ -1,6 +1,7 @@
 """From moments to an observable's values, and to the errors that their scatter does not show."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from gnmc.analysis.series import Fluctuating
 from gnmc.analysis.slow import SlowMode
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
+from gnmc.physics.mean_field import competing_states
 from gnmc.physics.model import Model
 from gnmc.physics.observables import DIVISORS, Observable, moments_of, static_observables
 from gnmc.spec.settings import Point
 
 _RANDOM_STATES = 64
 _REACH = 3.0  # errors
+_LONGEST_VISIT = 24.0  # units of time: the shortest ladder of projection times ends there, and the tiers take over
 
 
 def _values(point: Point, name: Observable, moments: Floats) -> Floats:
@@ -43,25 +46,46 @@ def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats
     return moments_of(model, observables, states.sum(axis=1))
 
 
+@functools.lru_cache(maxsize=1)
+def _rival_moments(model: Model, observables: tuple[Observable, ...], count: int) -> Floats:
+    states = competing_states(model, count, np.random.default_rng(0))
+    return moments_of(model, observables, np.array([state.occupations.sum(axis=0) for state in states]))
+
+
+def _changes(point: Point, name: Observable, mean: Floats, moments: Floats) -> Floats:
+    """[state, value]: how far states with these moments lie from each value."""
+    return np.abs((moments - mean[: moments.shape[1]]) @ _slopes(point, name, mean)[: moments.shape[1]])
+
+
 def _distances(point: Point, name: Observable, mean: Floats) -> dict[str, float]:
-    """How far a random state lies from each value. It is 0 where a conservation law holds."""
-    model, moments = point.model, _random_moments(point.model, point.measure.observables)
-    changes = (moments - mean[: moments.shape[1]]) @ _slopes(point, name, mean)[: moments.shape[1]]
+    """Of a random state. They are 0 where a conservation law holds."""
+    changes = _changes(point, name, mean, _random_moments(point.model, point.measure.observables))
     sizes = np.sqrt(np.mean(changes**2, axis=0))
-    return dict(zip(static_observables(model, (name,), mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
+    return dict(zip(static_observables(point.model, (name,), mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
+
+
+def _visits_to_rivals(point: Point, name: Observable, mean: Floats, energy: EnergyAnalysis) -> Floats:
+    """For each value: how far the furthest rival lies, times how long a walker may stay in it."""
+    rivalry = max(energy.rivalries, key=lambda one: one.lasted)
+    if rivalry.begun <= 2:  # one of the starts is the disordered one
+        return np.zeros_like(_values(point, name, mean))
+    moments = _rival_moments(point.model, point.measure.observables, rivalry.begun - 1)
+    return _changes(point, name, mean, moments).max(axis=0) * min(rivalry.lasted * point.step_time, _LONGEST_VISIT)
 
 
 def unseen_events(point: Point, name: Observable, moments: Fluctuating, energy: EnergyAnalysis) -> dict[str, float]:
     """How far each value may be moved by events that the run has seen too few of, or none.
 
     Where a few events make the noise, a run that happens to have fewer also finds too small an error. And no run can
-    rule out that a walker might spend a unit of time in a random state.
+    rule out that one walker might spend a unit of time in a random state, or longer in a rival of the ground state.
     """
     share = 1 / (point.walk.walkers * energy.steps * point.step_time)
     stacked = moments.apply(lambda values: _values(point, name, values))
+    visits = _visits_to_rivals(point, name, moments.mean, energy)
     return {
-        key: float(np.hypot(share * distance, _REACH * event_size(stacked[index].deviations) if distance > 0 else 0))
+        key: math.hypot(share * max(distance, visits[index]), _REACH * event_size(stacked[index].deviations))
         for index, (key, distance) in enumerate(_distances(point, name, moments.mean).items())
+        if distance > 0
     }
 
 

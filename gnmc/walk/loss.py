@@ -28,20 +28,25 @@ _SLACK = 0.2  # of a far state's rate of escape. Weights have a fourth moment up
 _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least noise to hide a rare event in
 _LEAST_RISE = 2.0
 _BALANCE_WEIGHT = 20.0
-_PINNING_WEIGHT, _PAIR_WEIGHT, _PAIR_SITES = 100.0, 0.1, 13
+_PINNING_WEIGHT, _PAIR_WEIGHT, _SMALL_SITES = 100.0, 0.1, 13
 _PROBES, _MOST_HOPS = 384, 6
 
 
 def _restraint(model: Model, factors: Factors) -> Floats:
     """A quadratic form in the parameters, from the forces that they put on a hop.
 
-    Between two vacua nothing pins a flavour's centre. So a guide that pins it as hard as suits the vacua is far too
-    small there, which no walker would report. With many flavours that hardly counts. And where a small lattice is
-    nearly classical, only rare states feel the same-flavour pairs, which would then wander with the noise.
+    Between two vacua, or with a particle far from its hole, little pins a centre. So a guide that pins as hard as suits
+    the usual states is far too small there, which no walker would report. With many flavours that hardly counts. A
+    small lattice has no such states. But if it is nearly classical, only rare states feel the same-flavour pairs, which
+    would then wander with the noise.
     """
-    pinning = np.diff(factors.terms[:, factors.centre :][:, : model.sites * bool(len(factors.centre_ratios))])
+    centres = (
+        factors.terms[:, factors.centre : factors.total_centre],
+        factors.terms[:, factors.total_centre : factors.order],
+    )
+    pinning = np.hstack([np.diff(terms) for terms in centres]) * (model.sites > _SMALL_SITES)
     pairs = np.diff(factors.terms[:, factors.same :][:, 1 : feature_counts(model)["same"]])
-    pair_weight = _PAIR_WEIGHT * min(_PAIR_SITES / model.sites, 1) ** 3
+    pair_weight = _PAIR_WEIGHT * min(_SMALL_SITES / model.sites, 1) ** 3
     return (_PINNING_WEIGHT / model.sites * pinning @ pinning.T + pair_weight * pairs @ pairs.T) / model.time_unit**2
 
 
