@@ -166,6 +166,18 @@ def test_random_hops_are_drawn_evenly():
     assert (sorted(state.tobytes() for state in states), list(choices)) == (expected, [4] * 4)
 
 
+@pytest.mark.parametrize("bonds", [39, 40])
+def test_random_hops_on_a_long_lattice_stay_together(bonds):
+    start, random = np.tile(np.array([[1, 0], [0, 1]], np.uint8), 20), np.random.default_rng(1)
+    states = np.tile(start, (300, 1, 1))
+    hop_at_random(states, bonds, np.full(300, 5), random.random((300, 5)), np.zeros(300, np.int64))
+    changed = (states != start).any(axis=1)
+    untouched = np.sum([np.roll(changed, shift, axis=1) for shift in range(32)], axis=0) == 0
+    assert np.all(states.sum(axis=2) == 20)
+    assert changed.any(axis=0).all()
+    assert untouched.any(axis=1).all()  # all changes lie within eight sites
+
+
 @pytest.mark.parametrize("keys", [keys for keys in CASES if keys["kind"] == "alpha"], ids=case_id)
 def test_rates_match_the_plain_walk(keys):
     walkers = wandered(**keys)

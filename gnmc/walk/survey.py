@@ -13,6 +13,8 @@ from gnmc.walk.gradient import energy_gradient, gradient_scratch, term_values
 from gnmc.walk.lattice import POTENTIAL, WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
 
+_SHORT_BONDS, _NEAR_BONDS = 13, 3
+
 
 class Survey(NamedTuple):
     """A row for each state."""
@@ -56,19 +58,26 @@ def survey(lattice: Lattice, factors: Factors, parameters: Floats, states: Array
 
 @Kernel
 def hop_at_random(states: Array, bonds: int, hops: Ints, variates: Floats, choices: Ints) -> None:
-    """Makes some hops in each state, each drawn evenly from those that are open. Leaves the first one's `choices`."""
+    """Makes some hops in each state, each drawn evenly from those that are open. Leaves the first one's `choices`.
+
+    On a long lattice the others stay near the first, since hops that lie far apart tell no more than single ones.
+    """
     sites = states.shape[2]
     for index, state in enumerate(states):
+        first, last = 0, bonds
         for hop in range(hops[index]):
             count = 0
             for row in state:
-                for bond in range(bonds):
-                    count += row[bond] != row[bond + 1 if bond + 1 < sites else 0]
+                for bond in range(first, last):
+                    count += row[bond % sites] != row[(bond + 1) % sites]
             choices[index], left = choices[index] if hop else count, int(variates[index, hop] * count)
             for row in state:
-                for bond in range(bonds if left >= 0 else 0):
-                    right = bond + 1 if bond + 1 < sites else 0
-                    left -= row[bond] != row[right]
+                for bond in range(first, last if left >= 0 else first):
+                    here, right = bond % sites, (bond + 1) % sites
+                    left -= row[here] != row[right]
                     if left < 0:
-                        row[bond], row[right] = row[right], row[bond]
+                        row[here], row[right] = row[right], row[here]
+                        if hop == 0 and bonds > _SHORT_BONDS:
+                            first, last = bond - _NEAR_BONDS, bond + _NEAR_BONDS + 1
+                            first, last = (first, last) if bonds == sites else (max(first, 0), min(last, bonds))
                         break
