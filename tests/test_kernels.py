@@ -35,6 +35,7 @@ CASES = [
     {"sites": 5, "flavors": 4, "kind": "jastrow", "particles": 2, "boundary": "open", "potential": [1, 0, 0.3, 0, 2]},
     {"name": "hubbard", "sites": 23, "flavors": 5, "kind": "jastrow", "particles": 7, "u": 2, "hopping": 0.7},
     {"name": "hubbard", "sites": 8, "flavors": 1, "kind": "jastrow", "v": 1, "tail": [0.5, -0.2, 0.3, 0.1]},
+    {"name": "hubbard", "sites": 121, "flavors": 2, "kind": "jastrow", "u": 4, "particles": 11},
     {"sites": 48, "flavors": 2, "kind": "jastrow", "particles": 12, "mass": 0.1},
     {"sites": 82, "flavors": 3, "kind": "jastrow", "particles": [42, 41, 41]},
     {"sites": 97, "flavors": 3, "kind": "jastrow", "particles": [9, 8, 3], "boundary": "open", "beta": 2.5},

@@ -78,7 +78,11 @@ def _by_momentum(model: Model) -> list[Sector]:
     if shifts < 3 or shifts == len(operations):
         return []
     is_odd = sum(count for count in model.particles if model.closing_sign(count) < 0) % 2
-    halves = range(is_odd, shifts + 1, 2)
+    # The search drops a sector sooner once it knows a low level. So start from the momenta of free fermions.
+    free = {0}
+    for count in (count for count in model.particles if model.closing_sign(count) < 0):
+        free = {(half + step) % (2 * shifts) for half in free for step in (count, -count)}
+    halves = sorted(range(is_odd, shifts + 1, 2), key=lambda half: min(abs(half - guess) for guess in free))
     momenta = tuple((math.pi * half / model.sites, 1 if half in (0, shifts) else 2) for half in halves)
     return [Sector(operations, (1,) * len(operations), *choice, momenta) for choice in _flavor_choices(model)]
 

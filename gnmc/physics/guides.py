@@ -34,6 +34,7 @@ _EDGE_SITES = 3
 _MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
 _SITE_DEGREE, _BOND_DEGREE = 8, 6
 LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
+_SHORT_SITES, _LONG_SITES = 16, 120
 _PINNED_VOLUME = 96  # L × Nf: in a smaller one, single flavours slide too often for it to pay
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
@@ -184,12 +185,20 @@ def _site_terms(model: Model) -> dict[str, Term]:
     return {f"site_{first}": {"linear": 1.0 * (orbits == first)} for first in chosen}
 
 
+def has_bond_terms(model: Model) -> bool:
+    """They cost a third of a hop's time, and the trial function does not allow for them. A staggered vacuum gains less
+    than that. So do two flavours, but on a long lattice pair terms alone make two adjacent full sites far too rare."""
+    if model.flavors == 2:
+        return model.sites > _LONG_SITES and not model.favours_stagger
+    is_barely_doped = sum(abs(2 * count - model.sites) for count in model.particles) <= 2 * (model.sites > _SHORT_SITES)
+    return 2 < model.flavors <= _MOST_TABULATED_FLAVORS and not (model.favours_stagger and is_barely_doped)
+
+
 def _bond_terms(model: Model) -> dict[str, Term]:
     """Polynomials beyond pairs in the densities of a site and its neighbour. They bind flavours into lumps, or a doubly
     occupied site to a hole, and keep rare densities from being far rarer in the guide than in the ground state."""
-    is_barely_doped = sum(abs(2 * count - model.sites) for count in model.particles) <= 2 * (model.sites > 16)
-    if not 2 < model.flavors <= _MOST_TABULATED_FLAVORS or (model.favours_stagger and is_barely_doped):
-        return {}  # there they gain less than the third of a hop's time that they cost
+    if not has_bond_terms(model):
+        return {}
     grid = np.linspace(-1, 1, model.flavors + 1)
     polynomials = np.polynomial.chebyshev.chebvander(grid, min(model.flavors, _SITE_DEGREE)).T
     polynomials = np.column_stack([polynomials, np.arange(len(polynomials)) == 0])  # only the constant sees the wall
