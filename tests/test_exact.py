@@ -101,6 +101,8 @@ def test_levels_and_observables_match_dense_matrices(keys):
     "keys",
     [
         {"sites": 12, "flavors": 1, "boundary": "periodic"},
+        {"sites": 10, "flavors": 1, "boundary": "antiperiodic"},
+        {"sites": 4, "flavors": 3, "boundary": "periodic"},
         {"sites": 9, "flavors": 1, "boundary": "antiperiodic", "particles": 3},
         {"sites": 6, "flavors": 2, "boundary": "antiperiodic"},
         {"sites": 6, "flavors": 3, "boundary": "periodic", "particles": [2, 1, 2], "mass": 0.3},

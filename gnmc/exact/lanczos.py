@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
 
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import GnmcError
@@ -23,6 +24,7 @@ _DENSE_DIMENSION = 200
 _TOLERANCE = 1e-13  # of the spectrum's width
 _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
+_UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
 Operator = Callable[[Floats], Floats]
 
@@ -39,13 +41,23 @@ def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, flo
     while True:
         image = operator(vector)
         if last is not None:
-            image -= below * last
+            daxpy(last, image, a=-below)
         diagonal = float(image @ vector)
-        image -= diagonal * vector
+        daxpy(vector, image, a=-diagonal)
         below = float(np.linalg.norm(image))
         yield vector, diagonal, below
-        image /= below
+        image *= 1 / below
         last, vector = vector, image
+
+
+def _weight_below(limit: float, diagonals: list[float], belows: list[float]) -> float:
+    """The most that the start can have in levels below a limit that no Ritz value reaches. This is the inequality of
+    Chebyshev, Markov and Stieltjes, on the polynomials that the recurrence makes."""
+    last, polynomial, above, squares = 0.0, 1.0, 0.0, 1.0
+    for diagonal, below in zip(diagonals, belows, strict=True):
+        last, polynomial, above = polynomial, ((limit - diagonal) * polynomial - above * last) / below, below
+        squares += polynomial * polynomial
+    return 1 / squares
 
 
 def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: float) -> Floats | None:
@@ -62,11 +74,11 @@ def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: flo
         residual = below * abs(weights[-1, 0])
         if residual <= _TOLERANCE * abs(ceiling - value) or count >= MAX_ITERATIONS:
             break
-        if residual < 0.01 * (value - limit):
+        if value > limit and _weight_below(limit, diagonals, belows) * len(start) < _UNLUCKY_WEIGHT:
             return None
     result = np.zeros_like(start)
     for weight, vector in zip(weights[:, 0], kept or (step[0] for step in _recurrence(operator, start)), strict=False):
-        result += weight * vector
+        daxpy(vector, result, a=weight)
     return result
 
 

@@ -83,7 +83,13 @@ def _by_momentum(model: Model) -> list[Sector]:
     for count in (count for count in model.particles if model.closing_sign(count) < 0):
         free = {(half + step) % (2 * shifts) for half in free for step in (count, -count)}
     halves = sorted(range(is_odd, shifts + 1, 2), key=lambda half: min(abs(half - guess) for guess in free))
-    momenta = tuple((math.pi * half / model.sites, 1 if half in (0, shifts) else 2) for half in halves)
+    # Swapping particles and holes adds π to the momentum for each flavour with a sign, which may pair the sectors.
+    signed = sum(model.closing_sign(count) < 0 for count in model.particles)
+    is_paired = signed % 2 and shifts == model.sites and any(one.swaps_holes for one in symmetries(model))
+    copies: Counter[int] = Counter()
+    for half in halves:
+        copies[min(half, shifts - half) if is_paired else half] += 1 if half in (0, shifts) else 2
+    momenta = tuple((math.pi * half / model.sites, count) for half, count in copies.items())
     return [Sector(operations, (1,) * len(operations), *choice, momenta) for choice in _flavor_choices(model)]
 
 
