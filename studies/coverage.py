@@ -16,7 +16,6 @@ from studies.common import RUNS, report
 
 SEEDS = range(1, 201)
 ENERGY = "energy_per_flavor"
-BETHE_ENERGIES = {66: -45.7602046869, 130: -90.1154695236}  # by L, at Nf = 1 and g = 2: the XXZ ring with Δ = 1
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 
 
@@ -25,13 +24,14 @@ class Case:
     keys: dict[str, Any]
     quantities: tuple[str, ...] = (ENERGY,)
     guides: tuple[str, ...] = ("jastrow", "alpha")
+    bethe_energy: float | None = None  # per flavour, where the lattice is too large to diagonalize
 
     def spec(self, **more: Any) -> Any:
         return gnmc.load_spec({"model": {"L": 10, "Nf": 2}}, self.keys | more)
 
     def exact(self) -> dict[str, float]:
-        if self.keys.get("L") in BETHE_ENERGIES:
-            return {ENERGY: BETHE_ENERGIES[self.keys["L"]]}
+        if self.bethe_energy is not None:
+            return {ENERGY: self.bethe_energy}
         return gnmc.to_rows(gnmc.diagonalize(self.spec()))[0]
 
     def __str__(self) -> str:
@@ -44,8 +44,10 @@ CASES = [
     Case({"g": 3, "K": 500, "steps": 2000}),
     Case({"g": 2, "K": 20, "steps": 40_000}),
     Case({"L": 6, "Nf": 6, "g": 2, "steps": 2000}),
-    Case({"L": 66, "Nf": 1, "g": 2, "steps": 2000}),
-    Case({"L": 130, "Nf": 1, "g": 2, "target_error": 1}, guides=("jastrow",)),  # the shortest that a large run can be
+    Case({"L": 66, "Nf": 1, "g": 2, "steps": 2000}, bethe_energy=-45.7602046869),  # the XXZ ring with Δ = 1
+    # The shortest that a large run can be.
+    Case({"L": 130, "Nf": 1, "g": 2, "target_error": 1}, guides=("jastrow",), bethe_energy=-90.1154695236),
+    Case({"name": "hubbard", "L": 34, "u": 4, "steps": 2000}, guides=("jastrow",), bethe_energy=-19.525787253 / 2),
     Case({"g": 2, "target_error": 5e-5}, guides=("jastrow",)),
     Case({"g": 2, "target_error": 1.5e-4}, guides=("alpha",)),
     Case({"g": 2, "steps": 3000, "observables": STATIC}, ("condensate_squared", "binder", "density_correlation_1")),
