@@ -6,7 +6,6 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.vectors import LANES, padded
-from gnmc.physics.guides import has_bond_terms
 from gnmc.physics.model import Model
 from gnmc.walk.costs import is_long
 
@@ -67,7 +66,7 @@ def groups_of(model: Model) -> int:
 
 
 def is_folded(model: Model) -> bool:
-    return model.flavors <= 2 and not is_long(model) and not has_bond_terms(model)
+    return model.flavors <= 2 and not is_long(model)
 
 
 def walker_offsets(model: Model) -> tuple[int, int, int, int, int, int, int, int]:

@@ -6,7 +6,7 @@
    which no walker would report.
 4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
    weight that the error bar would rest on a few events.
-5. Two weak pulls toward the free state: see `_restraint`.
+5. Two weak pulls toward the free state: see `restraint`.
 
 None of these says how large the guide should be in one family against another. So at the start a sixth part keeps them
 alike. Left to chance, that ratio would lock one of them out.
@@ -15,11 +15,11 @@ alike. Left to chance, that ratio would lock one of them out.
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
-from gnmc.physics.guides import feature_counts
+from gnmc.physics.guides import feature_counts, has_bond_terms
 from gnmc.physics.model import Model
 from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import Lattice
-from gnmc.walk.survey import hop_at_random, survey
+from gnmc.walk.survey import SMALL_SITES, hop_at_random, survey
 
 # These set how noisy a walk is, and not what it converges to. Energies are in 1 / time_unit.
 _ENERGY_WEIGHT = 6.0  # modes below this energy minimise the guide's energy, and those above it Var ω
@@ -28,11 +28,12 @@ _SLACK = 0.2  # of a far state's rate of escape. Weights have a fourth moment up
 _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least noise to hide a rare event in
 _LEAST_RISE = 2.0
 _BALANCE_WEIGHT = 20.0
-_PINNING_WEIGHT, _PAIR_WEIGHT, _SMALL_SITES = 100.0, 0.1, 13
+_PINNING_WEIGHT, _PAIR_WEIGHT = 100.0, 0.1
 _PROBES, _MOST_HOPS = 384, 6
+_MOST_HOPS_AMONG_RIVALS = 24  # the way from one rival to another is long, and a guide is worst in the middle of it
 
 
-def _restraint(model: Model, factors: Factors) -> Floats:
+def restraint(model: Model, factors: Factors) -> Floats:
     """A quadratic form in the parameters, from the forces that they put on a hop.
 
     Between two vacua, or with a particle far from its hole, little pins a centre. So a guide that pins as hard as suits
@@ -44,9 +45,9 @@ def _restraint(model: Model, factors: Factors) -> Floats:
         factors.terms[:, factors.centre : factors.total_centre],
         factors.terms[:, factors.total_centre : factors.order],
     )
-    pinning = np.hstack([np.diff(terms) for terms in centres]) * (model.sites > _SMALL_SITES)
+    pinning = np.hstack([np.diff(terms) for terms in centres]) * (model.sites > SMALL_SITES)
     pairs = np.diff(factors.terms[:, factors.same :][:, 1 : feature_counts(model)["same"]])
-    pair_weight = _PAIR_WEIGHT * min(_SMALL_SITES / model.sites, 1) ** 3
+    pair_weight = _PAIR_WEIGHT * min(SMALL_SITES / model.sites, 1) ** 3
     return (_PINNING_WEIGHT / model.sites * pinning @ pinning.T + pair_weight * pairs @ pairs.T) / model.time_unit**2
 
 
@@ -58,6 +59,7 @@ class Loss:
         model: Model,
         lattice: Lattice,
         factors: Factors,
+        penalty: Floats,
         states: Array,
         family: Ints,
         random: np.random.Generator,
@@ -66,8 +68,9 @@ class Loss:
         self._members = 1.0 * (family[:, None] == np.unique(family))
         self._parents = random.permutation(max(len(states), _PROBES // 4))[:_PROBES] % len(states)
         probes, choices = states[self._parents], np.zeros(len(self._parents), np.int64)
-        hops = np.maximum(np.arange(len(probes)) * (_MOST_HOPS + 1) // len(probes), 1)
-        hop_at_random(probes, model.bonds, hops, random.random((len(probes), _MOST_HOPS)), choices)
+        most_hops = _MOST_HOPS_AMONG_RIVALS if self._members.shape[1] > 1 and has_bond_terms(model) else _MOST_HOPS
+        hops = np.maximum(np.arange(len(probes)) * (most_hops + 1) // len(probes), 1)
+        hop_at_random(probes, model.bonds, hops, random.random((len(probes), most_hops)), choices)
         self._states, self._parameters = np.concatenate([states, probes]), factors.parameters.copy()
         here = survey(lattice, factors, self._parameters, self._states, derivatives=True)
         self.variance = np.mean(self._centred(here.energy) ** 2)
@@ -84,7 +87,7 @@ class Loss:
 
         self._terms = self._centred(here.terms)
         self._offsets = here.terms[: self._count] - here.terms[: self._count].mean(axis=0) - self._terms
-        self._penalty = _restraint(model, factors)
+        self._penalty = penalty
 
         self._residuals = self._residuals_of(here.energy)
         is_too_small = self._residuals[-len(probes) :, None] < 0
@@ -93,7 +96,7 @@ class Loss:
     def balance_families(self, model: Model) -> None:
         """Adds the sixth part."""
         weight = _BALANCE_WEIGHT / (model.sites * model.flavors * model.time_unit**2 * self._count)
-        self._penalty += weight * (self._offsets.T @ self._offsets)
+        self._penalty = self._penalty + weight * (self._offsets.T @ self._offsets)
 
     def _centred(self, values: Floats) -> Floats:
         values = values[: self._count]

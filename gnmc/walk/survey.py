@@ -13,7 +13,8 @@ from gnmc.walk.gradient import energy_gradient, gradient_scratch, term_values
 from gnmc.walk.lattice import POTENTIAL, WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
 
-_SHORT_BONDS, _NEAR_BONDS = 13, 3
+SMALL_SITES = 13  # up to here, a few hops reach across the whole lattice
+_NEAR_BONDS = 3
 
 
 class Survey(NamedTuple):
@@ -77,7 +78,7 @@ def hop_at_random(states: Array, bonds: int, hops: Ints, variates: Floats, choic
                     left -= row[here] != row[right]
                     if left < 0:
                         row[here], row[right] = row[right], row[here]
-                        if hop == 0 and bonds > _SHORT_BONDS:
+                        if hop == 0 and bonds > SMALL_SITES:
                             first, last = bond - _NEAR_BONDS, bond + _NEAR_BONDS + 1
                             first, last = (first, last) if bonds == sites else (max(first, 0), min(last, bonds))
                         break

@@ -12,24 +12,25 @@ from gnmc.physics.model import Model
 from gnmc.walk.adapt import step_metric
 from gnmc.walk.factors import Factors
 from gnmc.walk.lattice import Lattice
-from gnmc.walk.loss import Loss
+from gnmc.walk.loss import Loss, restraint
+from gnmc.walk.survey import SMALL_SITES
 
 _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
 _HALVINGS = 5
 _CLEARLY_WORSE = 3.0, 0.1  # in errors, and as a share of Var ω
 _RIDGE, _EASING = 0.5, 0.5
-_STIFF_SITES, _STIFF_FLAVORS = 13, 6
+_STIFF_FLAVORS = 6
 _PRIMING_STEPS = 5
 
 
 class Tuner:
     def __init__(self, model: Model, lattice: Lattice, factors: Factors) -> None:
         self._model, self._lattice, self._factors = model, lattice, factors
-        self._metric = step_metric(model, factors)
+        self._metric, self._restraint = step_metric(model, factors), restraint(model, factors)
         # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
         # The damping must ease off, or it would hold them back for ever.
-        self._softness = min(_STIFF_SITES / model.sites, 1) ** 2 * min(_STIFF_FLAVORS / model.flavors, 1)
+        self._softness = min(SMALL_SITES / model.sites, 1) ** 2 * min(_STIFF_FLAVORS / model.flavors, 1)
         self.state: dict[str, Array] = {
             "best": factors.parameters.copy(),
             "mean_curvature": np.zeros_like(self._metric),
@@ -41,7 +42,7 @@ class Tuner:
     def prime(self, states: Array, family: Ints, random: np.random.Generator) -> None:
         """Full steps on the states that the walkers will start in."""
         for _ in range(_PRIMING_STEPS):
-            loss = Loss(self._model, self._lattice, self._factors, states, family, random)
+            loss = Loss(self._model, self._lattice, self._factors, self._restraint, states, family, random)
             loss.balance_families(self._model)
             self._descend(loss, len(states), np.inf)
             self.state["updates"][...] = 0
@@ -49,7 +50,7 @@ class Tuner:
     @np.errstate(all="ignore")
     def improve(self, states: Array, family: Ints, time: float, random: np.random.Generator) -> None:
         """Updates the parameters from a sample of the walkers, `time` after the last update."""
-        loss = Loss(self._model, self._lattice, self._factors, states, family, random)
+        loss = Loss(self._model, self._lattice, self._factors, self._restraint, states, family, random)
         self._descend(loss, len(states), _LEAD * time)
 
     def _descend(self, loss: Loss, walkers: int, lead: float) -> None:
