@@ -73,9 +73,7 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
     requests = dict.fromkeys((point.model, point.measure.observables) for point in _as_spec(spec).points)
     cores, levels = usable_cores(cores), whole_number(levels, "--levels", 1, MAX_LEVELS)
     for model, observables in requests:
-        require_room(model, levels, for_sigma="chiral_gap" in observables)
-        if "fermion_mass" in observables:
-            require_room(model.with_added_fermion(), 1)
+        require_room(model, levels, observables)
     from gnmc.exact.solve import solve  # imports numba and scipy
 
     return [solve(model, observables, levels, cores) for model, observables in requests]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -18,11 +18,14 @@ import gnmc
 from gnmc.analysis.result import Result
 from gnmc.base.resources import usable_cores
 from gnmc.exact.solve import ExactResult
+from gnmc.physics.differences import partner_model, partners_for
+from gnmc.physics.model import Model
+from gnmc.physics.observables import Observable, objection
+from gnmc.physics.series import stem
 from studies.common import RUNS, report
 
 STEPS = 3000
 WRONG = 5.0  # errors
-OBSERVABLES = ["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap"]
 _LARGEST_SPACE = 60_000  # states, after flavour symmetry and at a guess the lattice's
 _ROUNDING = 1e-8  # diagonalization is no better than this
 
@@ -36,16 +39,21 @@ def _draw_filling(random: np.random.Generator, sites: int, flavors: int) -> list
     return np.clip(random.integers(1, sites) + random.integers(-2, 3, flavors), 1, sites - 1).tolist()
 
 
-def _size(keys: dict[str, Any]) -> float:
-    """Of the larger of the two spaces that the fermion mass needs."""
-    counts = Counter(keys["particles"])
-    states = math.prod(math.comb(math.comb(keys["sites"], n) + size - 1, size) for n, size in counts.items())
-    symmetries = 1 if "potential" in keys else 2 if keys["boundary"] == "open" else 2 * keys["sites"]
-    return states * (keys["flavors"] if _has_mass(keys) else 1) / symmetries
+def _fits(model: Model, name: Observable) -> bool:
+    """The observable has a meaning, and every space that it needs is small enough."""
+
+    def size(one: Model) -> float:
+        sets = (math.comb(math.comb(one.sites, n) + count - 1, count) for n, count in Counter(one.particles).items())
+        return math.prod(sets) / (1 if one.potential else 2 * one.sites if one.is_ring else 2)
+
+    partners = (partner_model(model, partner) for partner in partners_for([name]))
+    return not objection(model, name) and all(size(one) <= _LARGEST_SPACE for one in (model, *partners))
 
 
-def _has_mass(keys: dict[str, Any]) -> bool:
-    return all(2 * count == keys["sites"] for count in keys["particles"])
+def _draw_observables(random: np.random.Generator, model: Model) -> list[Observable]:
+    """All that one walk gives. The two gaps need three more walks, so each comes in a share of the models."""
+    chances = {"charge_gap": 0.15, "flavor_gap": 0.15}
+    return [name for name in get_args(Observable) if random.random() < chances.get(name, 1) and _fits(model, name)]
 
 
 def draw_model(seed: int, index: int) -> dict[str, Any]:
@@ -69,8 +77,9 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
         if landscape != "flat":
             shape = np.linspace(-1, 1, sites) ** 2 if landscape == "trap" else random.uniform(-0.5, 0.5, sites)
             keys["potential"] = np.round(random.uniform(0, 4) * shape, 3).tolist()
-        if _size(keys) <= _LARGEST_SPACE:
-            return keys | {"observables": OBSERVABLES + ["fermion_mass"] * _has_mass(keys)}
+        model = gnmc.load_spec({}, keys).points[0].model
+        if _fits(model, "fermion_mass" if model.is_half_filled else "condensate"):
+            return keys | {"observables": _draw_observables(random, model)}
 
 
 @dataclass(frozen=True)
@@ -114,7 +123,7 @@ def summary(trials: Sequence[Trial]) -> list[dict[str, object]]:
     kinds: dict[str, tuple[list[float], list[float]]] = {}
     for trial in trials:
         for name, pull in trial.pulls.items():
-            for kind in (name.rstrip("0123456789").rstrip("_"), "all"):
+            for kind in (stem(name), "all"):
                 kinds.setdefault(kind, ([], []))[name in trial.widened].append(pull)
     return [
         {

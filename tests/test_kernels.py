@@ -11,7 +11,7 @@ import gnmc
 from gnmc.compiler.vectors import pointer
 from gnmc.physics import plain_walk
 from gnmc.physics.guides import GAIN, gain_delay
-from gnmc.physics.observables import witness_weights
+from gnmc.physics.moments import witness_weights
 from gnmc.walk import lattice as layout
 from gnmc.walk.costs import memory_bytes
 from gnmc.walk.reconfigure import GROWTH, SHARE, make_ensemble, reconfigure

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from gnmc.physics.series import stem
+
 ENERGIES = ("energy_per_flavor", "uncorrected_energy_per_flavor", "energy", "energy_per_site")
 
 
@@ -19,9 +21,7 @@ class Doubt:
         return replace(self, quantities=tuple(dict.fromkeys((*self.quantities, *quantities))))
 
     def __str__(self) -> str:
-        names = (
-            "the energy" if name in ENERGIES else name.rstrip("0123456789").rstrip("_") for name in self.quantities
-        )
+        names = ("the energy" if name in ENERGIES else stem(name) for name in self.quantities)
         return f"{self.message} This affects {', '.join(dict.fromkeys(names))}." if self.quantities else self.message
 
 

@@ -1,27 +1,25 @@
 """Ground-state observables by forward walking. Each has its own projection time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
 from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
 from gnmc.analysis.gap import EffectiveMass, analyse_gap
-from gnmc.analysis.ladder import filling_epochs, ladder_of
+from gnmc.analysis.green import analyse_green
+from gnmc.analysis.ladder import Ladder, filling_epochs, ladder_of, watched
 from gnmc.analysis.mirror import false_vacuum_warnings, may_hide_mirror_image
 from gnmc.analysis.moments import plain_estimates, ratio_warnings, spanning_estimates, unseen_events
 from gnmc.analysis.series import Fluctuating, Trace
 from gnmc.analysis.slow import slow_mode, usable_tiers
 from gnmc.base.estimate import Estimate
-from gnmc.physics.observables import (
-    PAIR_SUMS,
-    SIGMA,
-    SIGMA_2,
-    Observable,
-    columns_of,
-    needs_moments,
-    symmetric_columns,
-)
+from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
+from gnmc.physics.observables import Observable, columns_of, needs_moments, with_energy
+from gnmc.physics.series import values_named
+from gnmc.physics.symmetries import symmetrised
 from gnmc.spec.settings import Point
 
 _SLOW_NOTE = Doubt(
@@ -62,21 +60,26 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         return ForwardAnalysis(warnings=[Doubt("observables_too_short", message, tuple(wanted))])
 
     result.warnings += false_vacuum_warnings(point, energy, ladder.means[ladder.usable - 1, SIGMA].estimate())
-    tiers, watched = usable_tiers(traces, energy), symmetric_columns(model, point.measure.observables)
+    tiers, symmetric = usable_tiers(traces, energy), symmetric_columns(model, plan)
     has_rivals = any(rivalry.left > 1 for rivalry in energy.rivalries)
     for name in wanted:
-        columns = columns_of(model, name)
-        chosen, warnings = ladder.plateau(columns) if columns else (0, [])
+        columns = columns_of(model, plan, name)
+        chosen, warnings = ladder.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
-        slow = slow_mode(tiers, watched, bool(warnings), has_rivals) if columns else None
+        slow = slow_mode(tiers, symmetric, bool(warnings), has_rivals) if columns else None
         time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
         result.record_projection(time, float(ladder.means.mean[chosen, -1]))
         if name == "chiral_gap":
-            separations = int((ladder.shares[chosen, PAIR_SUMS + plan.distances : -1] >= LEAST_WEIGHT_SHARE).sum())
+            separations = int((ladder.shares[chosen, plan.moments : -1] >= LEAST_WEIGHT_SHARE).sum())
             is_projected, is_frozen = not (slow or warnings), has_rivals or bool(slow and slow.is_frozen)
             gap = analyse_gap(point, plan, ladder.means[chosen], separations, hop_rate, is_projected, is_frozen)
             result.add(name, {name: gap.estimate} if gap.estimate else {}, gap.warnings, gap.notes)
             result.effective_mass = gap.curve
+            continue
+        if name == "green_function":
+            share = slow.share_of_scatter(ladder.means.mean[chosen], tiers[0], symmetric) if slow else 0.0
+            green = analyse_green(point, plan, traces, energy, chosen, share)
+            result.add(name, green.estimates, green.warnings + warnings * (not slow), [_SLOW_NOTE] * bool(slow))
             continue
         if slow:
             result.add(
@@ -86,7 +89,8 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         else:
             result.add(name, plain_estimates(point, name, ladder.means[chosen]), warnings, [])
         _cover_the_unseen(result, point, name, ladder.means[chosen], energy)
-    _cover_the_mirror_image(result, point, ladder.means.mean[0, SIGMA_2], energy)
+    _cover_the_mirror_image(result, point, ladder, energy)
+    result.observables = with_energy(result.observables, energy.corrected.scaled(model.flavors))
     return result
 
 
@@ -98,7 +102,14 @@ def _cover_the_unseen(
             result.add(name, {key: value.widened(unseen)}, [], [RARE_STATES] * (unseen > NOTEWORTHY * value.error))
 
 
-def _cover_the_mirror_image(result: ForwardAnalysis, point: Point, squared: float, energy: EnergyAnalysis) -> None:
-    sigma = result.observables.get("condensate")
-    if sigma and may_hide_mirror_image(point, energy, sigma, squared):
-        result.add("condensate", {"condensate": sigma.widened(sigma.value)}, [], [_SLOW_NOTE])
+def _cover_the_mirror_image(result: ForwardAnalysis, point: Point, ladder: Ladder, energy: EnergyAnalysis) -> None:
+    """The truth lies between what the walkers saw and its symmetrised form."""
+    sigma = result.observables.get("condensate") or ladder.means[ladder.usable - 1, SIGMA].estimate()
+    if not may_hide_mirror_image(point, energy, sigma, ladder.means.mean[0, SIGMA_2]):
+        return
+    odd_parts = {"condensate": sigma.value} if "condensate" in result.observables else {}
+    if profile := values_named("density", result.observables):
+        values = np.array([one.value for one in profile.values()])
+        odd_parts |= dict(zip(profile, values - symmetrised(replace(point.model, mass=0.0), values), strict=True))
+    for name, part in odd_parts.items():
+        result.add(name, {name: result.observables[name].widened(part)}, [], [_SLOW_NOTE])

@@ -10,8 +10,10 @@ from gnmc.analysis.plateau import NEGLIGIBLE, find_plateau
 from gnmc.analysis.series import Fluctuating
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
+from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.physics.model import Model
-from gnmc.physics.observables import PAIR_SUMS, SIGMA_2, ForwardPlan, condensate, fixed_condensate
+from gnmc.physics.moments import SIGMA_2, fixed_condensate
+from gnmc.physics.observables import condensate
 from gnmc.spec.settings import Point
 
 _LEAST_SIGNAL = 5.0  # errors; the logarithm of a noisier correlator is not Gaussian
@@ -77,7 +79,7 @@ def analyse_gap(
     """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's,
     and `is_frozen` is true if some mode outlasts the run."""
     model = point.model
-    columns = [SIGMA_2, *range(PAIR_SUMS + plan.distances, PAIR_SUMS + plan.distances + separations)]
+    columns = [SIGMA_2, *range(plan.moments, plan.moments + separations)]
     correlator = means.apply(lambda row: row[..., columns] - condensate(model, row)[..., None] ** 2)
     resolved = _count_resolved(correlator)
     if resolved == 0:

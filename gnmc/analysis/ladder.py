@@ -13,17 +13,28 @@ from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.slow import FEWEST_ANCESTORS
 from gnmc.base.arrays import Floats
-from gnmc.physics.observables import (
-    PAIR_SUMS,
-    SIGMA_2,
-    ForwardPlan,
-)
+from gnmc.physics.forward_plan import ForwardPlan
+from gnmc.physics.moments import SIGMA_2
 from gnmc.spec.settings import Point
 
-_FEWEST_EPOCHS = 20
+FEWEST_READINGS = 20
 _BLOCKS = 1024
 _WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
 _CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
+
+
+def watched(columns: Sequence[int]) -> list[int]:
+    """A few from all along a series, and its first two."""
+    places = [0, 1, *np.linspace(0, len(columns) - 1, _WATCHED - 2).round().astype(int)[1:]]
+    return [columns[place] for place in dict.fromkeys(places) if 0 <= place < len(columns)]
+
+
+def no_plateau_warning(lacks_ancestors: bool) -> Doubt:
+    if lacks_ancestors:
+        message = "Too few ancestors survive forward walking for it to reach a plateau. Raise walk.walkers."
+        return Doubt("few_ancestors", message)
+    message = "Forward walking reaches no plateau in the projection time. Raise walk.walkers, or use a better guide."
+    return Doubt("no_projection_plateau", message)
 
 
 @dataclass(frozen=True)
@@ -39,15 +50,8 @@ class Ladder:
     def plateau(self, columns: list[int]) -> tuple[int, list[Doubt]]:
         curves = [self.means[:, column] for column in dict.fromkeys([SIGMA_2, *columns][:_WATCHED])]
         found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2, reach=np.inf)
-        chosen, warnings = self.usable - 1 if found is None else found, []
-        if found is None and self.lacks_ancestors:
-            message = "Too few ancestors survive forward walking for it to reach a plateau. Raise walk.walkers."
-            warnings.append(Doubt("few_ancestors", message))
-        elif found is None:
-            message = (
-                "Forward walking reaches no plateau in the projection time. Raise walk.walkers, or use a better guide."
-            )
-            warnings.append(Doubt("no_projection_plateau", message))
+        chosen = self.usable - 1 if found is None else found
+        warnings = [no_plateau_warning(self.lacks_ancestors)] * (found is None)
         deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
         noise, count = mean_error(deviations), sum(map(len, deviations))
         if noise.error >= _CONSTANT and count < LEAST_AUTOCORRELATION_TIMES * noise.autocorrelation_time:
@@ -62,7 +66,7 @@ def _weighted_sums(
     """[block, (w × row, w, w²), projection, column]. A weight covers all steps from a window before the earliest
     sample to the read-out. A block holds the same samples at each projection, so that their differences are sharp."""
     window = max(round(energy.window / point.walk.beta), 2 * plan.epoch_steps)
-    lookbacks = np.array([0] * (PAIR_SUMS + plan.distances) + [*plan.separations, 0]) * plan.sample_steps
+    lookbacks = np.array([0] * plan.moments + [*plan.separations, 0]) * plan.sample_steps
     spans = window + (np.array(plan.projections)[:, None] + 1) * plan.epoch_steps + lookbacks
 
     def rows(first: int, last: int) -> Floats:
@@ -92,7 +96,7 @@ def ladder_of(point: Point, plan: ForwardPlan, traces: Sequence[Trace], energy: 
         for trace, start in zip(traces, energy.starts, strict=True)
     ]
     count = sum(map(len, ranges))
-    if count < _FEWEST_EPOCHS:
+    if count < FEWEST_READINGS:
         return None
     length = block_length([len(epochs) for epochs in ranges], _BLOCKS)
     sums = [

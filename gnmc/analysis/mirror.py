@@ -8,7 +8,8 @@ from dataclasses import replace
 from gnmc.analysis.doubt import ENERGIES, Doubt
 from gnmc.analysis.energy import EnergyAnalysis
 from gnmc.base.estimate import Estimate
-from gnmc.physics.observables import fixed_condensate
+from gnmc.physics.moments import fixed_condensate
+from gnmc.physics.observables import value_names
 from gnmc.spec.settings import Point
 
 _SIGNIFICANT = 4.0
@@ -33,5 +34,6 @@ def may_hide_mirror_image(point: Point, energy: EnergyAnalysis, sigma: Estimate,
 def false_vacuum_warnings(point: Point, energy: EnergyAnalysis, sigma: Estimate) -> list[Doubt]:
     if -(_image_lies_higher_by(point, sigma) or 0) <= energy.corrected.error * point.model.flavors:
         return []
+    profile = value_names(point.model, "density") if "density" in point.measure.observables else []
     message = "The walkers are in a vacuum that the mass disfavours. Raise walk.walkers, and try another walk.seed."
-    return [Doubt("false_vacuum", message, (*ENERGIES, "condensate"))]
+    return [Doubt("false_vacuum", message, (*ENERGIES, "condensate", *profile))]

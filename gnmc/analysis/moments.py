@@ -14,7 +14,8 @@ from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.physics.mean_field import competing_states
 from gnmc.physics.model import Model
-from gnmc.physics.observables import DIVISORS, Observable, moments_of, static_observables
+from gnmc.physics.moments import moments_of
+from gnmc.physics.observables import DIVISORS, Observable, Values, columns_for, values_of
 from gnmc.spec.settings import Point
 
 _RANDOM_STATES = 64
@@ -22,13 +23,17 @@ _REACH = 3.0  # errors
 _LONGEST_VISIT = 24.0  # units of time: the shortest ladder of projection times ends there, and the tiers take over
 
 
+def _named(point: Point, name: Observable, moments: Floats) -> Values:
+    return values_of(point.model, columns_for(point.model, point.measure.observables), name, moments)
+
+
 def _values(point: Point, name: Observable, moments: Floats) -> Floats:
-    return np.stack(list(static_observables(point.model, (name,), moments).values()), axis=-1)
+    return np.stack(list(_named(point, name, moments).values()), axis=-1)
 
 
 def plain_estimates(point: Point, name: Observable, moments: Fluctuating) -> dict[str, Estimate]:
     stacked = moments.apply(lambda values: _values(point, name, values))
-    keys = enumerate(static_observables(point.model, (name,), moments.mean))
+    keys = enumerate(_named(point, name, moments.mean))
     estimates = {key: stacked[index].estimate() for index, key in keys if np.isfinite(stacked.mean[index])}
     return {key: above_rounding(value) if value.error else value for key, value in estimates.items()}
 
@@ -43,13 +48,17 @@ def _slopes(point: Point, name: Observable, mean: Floats) -> Floats:
 def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats:
     packed = np.arange(model.sites) < np.array(model.particles)[:, None]
     states = np.random.default_rng(0).permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
-    return moments_of(model, observables, states.sum(axis=1))
+    columns = columns_for(model, observables)
+    moments = moments_of(model, columns, states)
+    movers = sum(min(count, model.sites - count) for count in model.particles)
+    moments[:, columns.span("flows")] = movers**2 / (2 * model.sites * model.time_unit)  # all slide by one site
+    return moments
 
 
 @functools.lru_cache(maxsize=1)
 def _rival_moments(model: Model, observables: tuple[Observable, ...], count: int) -> Floats:
     states = competing_states(model, count, np.random.default_rng(0))
-    return moments_of(model, observables, np.array([state.occupations.sum(axis=0) for state in states]))
+    return moments_of(model, columns_for(model, observables), np.array([state.occupations for state in states]))
 
 
 def _changes(point: Point, name: Observable, mean: Floats, moments: Floats) -> Floats:
@@ -61,7 +70,7 @@ def _distances(point: Point, name: Observable, mean: Floats) -> dict[str, float]
     """Of a random state. They are 0 where a conservation law holds."""
     changes = _changes(point, name, mean, _random_moments(point.model, point.measure.observables))
     sizes = np.sqrt(np.mean(changes**2, axis=0))
-    return dict(zip(static_observables(point.model, (name,), mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
+    return dict(zip(_named(point, name, mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
 
 
 def _visits_to_rivals(point: Point, name: Observable, mean: Floats, energy: EnergyAnalysis) -> Floats:

@@ -13,7 +13,9 @@ from gnmc.analysis.parameters import final_parameters
 from gnmc.analysis.series import Trace, measured_steps
 from gnmc.base.estimate import Estimate
 from gnmc.base.totals import Totals
+from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, difference, partners_for
 from gnmc.physics.model import LargeNf, Model
+from gnmc.physics.series import error_of, values_named
 from gnmc.spec.settings import Guide, Point, Walk
 from gnmc.spec.tasks import Task
 
@@ -119,21 +121,41 @@ def _analyse_walks(point: Point, recordings: Sequence[Recording], window: float 
     return _Walks(measured, energy, general, energy_warnings(point, energy), energy_notes(energy))
 
 
-def _with_added_fermion(doubts: list[Doubt]) -> list[Doubt]:
-    return [Doubt(doubt.code, f"With the added fermion: {doubt.message}", ("fermion_mass",)) for doubt in doubts]
+def _of_partner(doubts: list[Doubt], partner: str, differences: Sequence[str]) -> list[Doubt]:
+    touched = tuple(name for name in differences if partner in DIFFERENCES[name])
+    return [Doubt(doubt.code, f"With {PARTNERS[partner]}: {doubt.message}", touched) for doubt in doubts]
 
 
-def _progress(recording: Recording, energy: EnergyAnalysis | None) -> float:
-    walk = recording.task.point.walk
+def _progress(recording: Recording, energy: EnergyAnalysis | None, observables: dict[str, Estimate]) -> float:
+    walk = recording.task.walked.walk
     by_steps = recording.steps / (walk.warmup + walk.steps) if walk.steps else 0.0
-    by_error = (walk.target_error / energy.corrected.error) ** 2 if walk.target_error and energy else 0.0
+    excesses = [error_of(name, observables) / target for name, target in walk.targets.items()]
+    excesses += [energy.corrected.error / walk.target_error] if walk.target_error and energy else []
+    by_error = max(*excesses, 1) ** -2 if excesses else 0.0
     return 1.0 if recording.finished else min(max(by_steps, by_error), 0.99)
+
+
+def _missed_targets(
+    point: Point, recordings: Sequence[Recording], energy: EnergyAnalysis, observables: dict[str, Estimate]
+) -> list[Doubt]:
+    """Of a complete run."""
+    capped = {one.task.partner for one in recordings if measured_steps(one) == one.task.walked.walk.steps}
+    cause = "walk.steps ended the run before its error reached the target of {:g}. Raise walk.steps."
+    target = point.walk.target_error
+    is_missed = target and ITSELF in capped and energy.corrected.error > target
+    missed = [Doubt("target_missed", cause.format(target), ENERGIES)] if is_missed else []
+    for name, target in point.walk.targets.items():
+        is_capped, error = capped & set(DIFFERENCES.get(name, [ITSELF])), error_of(name, observables)
+        if error > target * (1 if is_capped else 2):  # replicas stop on their own errors, which scatter
+            stuck = "The error would not shrink to the target of {:g}. Raise walk.walkers, or the target."
+            names = tuple(values_named(name, observables)) or (name,)
+            missed.append(Doubt("target_missed", (cause if is_capped else stuck).format(target), names))
+    return missed
 
 
 def analyse(recordings: Sequence[Recording], window: float | None = None) -> Result:
     """Merges independent recordings of one point, which must come in a fixed order."""
-    own = [recording for recording in recordings if not recording.task.added_fermion]
-    partners = [recording for recording in recordings if recording.task.added_fermion]
+    own = [recording for recording in recordings if recording.task.partner == ITSELF]
     # Of several specs, the one that asks for most describes the result.
     point = max(
         (recording.task.point for recording in recordings),
@@ -141,31 +163,34 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
     )
     point = replace(point, walk=replace(point.walk, replicas=max(point.walk.replicas, len(own))))
 
-    walks, wants_mass = _analyse_walks(point, own, window), "fermion_mass" in point.measure.observables
+    walks = _analyse_walks(point, own, window)
     energy, measured = walks.energy, walks.measured
     forward = analyse_forward(point, measured, energy, walks.hop_rate) if energy else ForwardAnalysis()
-    observables, of_energy = dict(forward.observables), (*ENERGIES, *["fermion_mass"] * wants_mass)
+    observables = dict(forward.observables)
+    differences = [name for name in point.measure.observables if name in DIFFERENCES]
+    of_energy = (*ENERGIES, *differences, *{"kinetic_energy"} & observables.keys())
     warnings = [doubt.about(of_energy) for doubt in walks.energy_warnings]
     everything = [*of_energy, *(name for name, estimate in observables.items() if estimate.error)]
     warnings += [doubt.about(everything) for doubt in walks.general_warnings] + forward.warnings
     notes = [doubt.about(of_energy) for doubt in walks.notes] + forward.notes
 
-    if wants_mass:
-        added = _analyse_walks(Task(point, 0, added_fermion=True).walked, partners, window)
-        warnings += _with_added_fermion(added.energy_warnings + added.general_warnings)
-        notes += _with_added_fermion(added.notes)
-        if energy and added.energy:
-            difference = added.energy.corrected.value - energy.corrected.value
-            error = math.hypot(added.energy.corrected.error, energy.corrected.error)
-            observables["fermion_mass"] = Estimate(difference, error).scaled(point.model.flavors)
+    analyses = {ITSELF: energy}
+    for partner in partners_for(differences):
+        theirs = [recording for recording in recordings if recording.task.partner == partner]
+        walks = _analyse_walks(Task(point, 0, partner).walked, theirs, window)
+        warnings += _of_partner(walks.energy_warnings + walks.general_warnings, partner, differences)
+        notes += _of_partner(walks.notes, partner, differences)
+        analyses[partner] = walks.energy
+    energies = {partner: one.corrected.scaled(point.model.flavors) for partner, one in analyses.items() if one}
+    observables |= {
+        name: difference(name, energies) for name in differences if DIFFERENCES[name].keys() <= energies.keys()
+    }
 
-    expected = max(point.walk.replicas * (1 + wants_mass), len(recordings))
+    expected = max(point.walk.replicas * len(analyses), len(recordings))
     complete = sum(recording.finished for recording in recordings) == expected
-    target = point.walk.target_error
-    is_capped = any(measured_steps(recording) == recording.task.point.walk.steps for recording in own)
-    if complete and energy and target and is_capped and energy.corrected.error > target:
-        message = f"walk.steps ended the run before its error reached the target of {target:g}. Raise walk.steps."
-        warnings.append(Doubt("target_missed", message, ENERGIES))
+    if complete and energy:
+        warnings += _missed_targets(point, recordings, energy, observables)
+    done = math.fsum(_progress(one, analyses.get(one.task.partner), observables) for one in recordings)
     return Result(
         point=point,
         energy_per_flavor=energy.corrected if energy else None,
@@ -178,7 +203,7 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
         warning_details=merged(warnings),
         notes=merged(notes),
         measured_steps=sum(map(measured_steps, own)),
-        progress=math.fsum(_progress(recording, energy) for recording in recordings) / expected,
+        progress=done / expected,
         analysis=energy,
         forward=forward,
         recordings=own,

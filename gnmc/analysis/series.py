@@ -9,7 +9,7 @@ import numpy as np
 from gnmc.analysis.gamma import mean_error
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.physics.observables import ForwardPlan
+from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.spec.tasks import Task
 
 MAX_BLOCKS = 4096

@@ -12,7 +12,7 @@ import numpy as np
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, bounded_exp, cumulative_log_weights
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.base.arrays import Floats
-from gnmc.physics.observables import ForwardPlan
+from gnmc.physics.forward_plan import ForwardPlan
 
 FEWEST_ANCESTORS = 5
 _FEWEST_READINGS = 6
@@ -46,6 +46,12 @@ class SlowMode:
     tier: Tier  # the best that there is
     bias: Floats  # by column: how much may be left even there
     is_frozen: bool  # it outlasts the longest tier
+
+    def share_of_scatter(self, means: Floats, first: Tier, columns: list[int]) -> float:
+        """How far it may move the mean of any quantity from these means, in units of the walkers' scatter."""
+        varying = [column for column in columns if first.variances[column] > 1e-14]
+        shifts = np.hypot(self.tier.means.mean[varying] - means[varying], self.bias[varying])
+        return min(float(np.max(shifts / np.sqrt(first.variances[varying]), initial=0)), 1.0)
 
 
 def _weighted_sums(

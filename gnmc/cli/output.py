@@ -34,13 +34,13 @@ def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
     if as_json:
         records = [
             {"task": index, **task.point.as_tables(), "replica": task.replica, "added_fermion": task.added_fermion}
-            | {"file": task.file_name, "memory_bytes": memory_bytes(task.walked)}
+            | {"file": task.file_name, "memory_bytes": memory_bytes(task.walked), "partner": task.partner or None}
             for index, task in enumerate(tasks)
         ]
         print(json_text(records), flush=True)
         return
     rows = [
-        {"task": index, "file": task.file_name, "warmup": task.point.walk.warmup, "steps": task.point.walk.steps}
+        {"task": index, "file": task.file_name, "warmup": task.point.walk.warmup, "steps": task.walked.walk.steps}
         | {"memory": format_bytes(memory_bytes(task.walked))}
         for index, task in enumerate(tasks)
     ]

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from gnmc.base.arrays import Floats, Ints
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.exact.kernels import connect, describe, find_basis, find_fixing
 from gnmc.exact.sectors import Sector
 from gnmc.exact.states import make_state
 from gnmc.exact.tables import make_tables
 from gnmc.physics.model import Model
 
-_PIECE = 1 << 20  # sites × states that a thread takes at a time
+_PIECE = 1 << 20  # occupations that a thread takes at a time
 
 Value = TypeVar("Value")
 
@@ -23,14 +23,15 @@ class Basis:
 
     def __init__(self, model: Model, sector: Sector, pool: Executor) -> None:
         self.model, self.sector, self._pool = model, sector, pool
-        self._tables, self._piece = make_tables(model, sector), _PIECE // model.sites
+        self._tables, self._piece = make_tables(model, sector), _PIECE // (model.sites * model.flavors) + 1
         self.labels, self.norms = map(np.concatenate, zip(*self._split(sector.labels(model.sites), _PIECE, self._find)))  # noqa: B905
         self.size = len(self.labels)
         self.potential, self.starts = np.empty(self.size), np.zeros(self.size + 1, np.int64)
         pair, field = model.diagonal_tables()
 
         def fill_diagonal(rows: slice) -> None:
-            densities, self.starts[1:][rows] = self._describe(rows)
+            occupations, self.starts[1:][rows] = self._describe(self.labels[rows])
+            densities = occupations.sum(axis=1, dtype=float)
             self.potential[rows] = np.einsum("sx,sx->s", densities @ pair / 2 + field, densities)
 
         self.in_pieces(fill_diagonal)
@@ -39,14 +40,24 @@ class Basis:
         np.cumsum(self.starts, out=self.starts)
         self.columns = np.empty(self.starts[-1], np.uint32)
         self.codes = np.empty(self.starts[-1] * sector.has_signs(model), np.uint16)
-        self._connect()
+        self._shift = (sector.labels(model.sites) // max(self.size, 1)).bit_length()
+        edges = np.arange((sector.labels(model.sites) >> self._shift) + 2) << self._shift
+        self._buckets = np.searchsorted(self.labels, edges)  # where to look for a label
+        self.in_pieces(self._connect)
 
     def in_pieces(self, function: Callable[[slice], Value]) -> list[Value]:
         return self._split(self.size, self._piece, function)
 
-    def over_densities(self, function: Callable[[slice, Floats], Value]) -> list[Value]:
-        """Calls the function on each piece of the basis, with the total densities of its states."""
-        return self.in_pieces(lambda rows: function(rows, self._describe(rows)[0]))
+    def over_occupations(self, function: Callable[[slice, Array], Value]) -> list[Value]:
+        """Calls the function on each piece of the basis, with its occupations by state, flavour and site."""
+        return self.in_pieces(lambda rows: function(rows, self._describe(self.labels[rows])[0]))
+
+    def hops_from(self, labels: Ints, distance: int, backward: int) -> tuple[Ints, Array, Array]:
+        """The starts, columns and codes of the hops over a distance, which lead from any states into this basis."""
+        starts = np.concatenate([[0], np.cumsum(self._describe(labels, distance)[1])])
+        columns, codes = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
+        self._list_hops(labels, distance, backward, columns, codes)
+        return starts, columns, codes
 
     def fixing_signs(self) -> tuple[Ints, Ints]:
         """The states that more than the identity may fix, and for each operation its sign if it does, or else 0."""
@@ -64,20 +75,16 @@ class Basis:
         count = find_basis(self._tables, labels.start, found, norms, not self.sector.momenta, make_state(self._tables))
         return found[:count].copy(), norms[:count].copy()
 
-    def _describe(self, rows: slice) -> tuple[Floats, Ints]:
-        labels = self.labels[rows]
-        densities, hop_counts = np.zeros((len(labels), self.model.sites)), np.zeros(len(labels), np.int64)
-        describe(self._tables, labels, densities, hop_counts, make_state(self._tables))
-        return densities, hop_counts
+    def _describe(self, labels: Ints, distance: int = 1) -> tuple[Array, Ints]:
+        occupations = np.empty((len(labels), self.model.flavors, self.model.sites), np.uint8)
+        hop_counts = np.empty(len(labels), np.int64)
+        describe(self._tables, labels, distance, occupations, hop_counts, make_state(self._tables))
+        return occupations, hop_counts
 
-    def _connect(self) -> None:
-        count = self.sector.labels(self.model.sites)
-        shift = (count // max(self.size, 1)).bit_length()
-        buckets = np.searchsorted(self.labels, np.arange((count >> shift) + 2) << shift)
+    def _list_hops(self, labels: Ints, distance: int, backward: int, columns: Array, codes: Array) -> None:
+        index = self.labels, self._buckets, self._shift
+        connect(self._tables, *index, labels, distance, backward, columns, codes, make_state(self._tables))
 
-        def fill(rows: slice) -> None:
-            entries = slice(self.starts[rows.start], self.starts[rows.stop])
-            outputs = self.columns[entries], self.codes[entries], make_state(self._tables)
-            connect(self._tables, self.labels, buckets, shift, self.labels[rows], *outputs)
-
-        self.in_pieces(fill)
+    def _connect(self, rows: slice) -> None:
+        entries = slice(self.starts[rows.start], self.starts[rows.stop])
+        self._list_hops(self.labels[rows], 1, 1, self.columns[entries], self.codes[entries])

@@ -63,33 +63,51 @@ def find_fixing(tables: Tables, labels: Ints, signs: Array, state: State) -> Non
             signs[row, operation] = sign * (image == label)
 
 
+@inline
+def _pairs(tables: Tables, sites: int, distance: int) -> int:
+    return sites if tables.bonds == sites else sites - distance
+
+
 @Kernel
-def describe(tables: Tables, labels: Ints, densities: Floats, hop_counts: Ints, state: State) -> None:
-    """Adds each state's total densities and its number of hops to arrays of zeros."""
-    sites = densities.shape[1]
+def describe(tables: Tables, labels: Ints, distance: int, occupations: Array, hop_counts: Ints, state: State) -> None:
+    """Gives each state's occupations, and its number of hops over that distance."""
+    flavors, sites = state.occupation.shape
     for row, label in enumerate(labels):
         decode(tables, label, state)
-        for occupied in state.occupation:
+        count = 0
+        for flavor in range(flavors):
+            occupied, copy = pointer(state.occupation[flavor]), pointer(occupations[row, flavor])
             for site in range(sites):
-                densities[row, site] += occupied[site]
-            for bond in range(tables.bonds):
-                hop_counts[row] += occupied[bond] != occupied[bond + 1 if bond + 1 < sites else 0]
+                copy[site] = occupied[site]
+            for left in range(_pairs(tables, sites, distance)):
+                count += occupied[left] != occupied[left + distance - sites * (left + distance >= sites)]
+        hop_counts[row] = count
 
 
 @Kernel
 def connect(
-    tables: Tables, labels: Ints, buckets: Ints, shift: int, rows: Ints, columns: Array, codes: Array, state: State
+    tables: Tables,
+    labels: Ints,
+    buckets: Ints,
+    shift: int,
+    rows: Ints,
+    distance: int,
+    backward: int,
+    columns: Array,
+    codes: Array,
+    state: State,
 ) -> None:
     """Lists where each hop of some states leads: to a state's index, or to the dimension if it leaves the sector. If
-    there is room for them, codes are twice the operation that leads there, plus 1 for a minus sign."""
+    there is room for them, codes are twice the operation that leads there, plus 1 for a minus sign. A hop has one for
+    each fermion that it passes, and to the left also the sign `backward`."""
     sites, entry = state.occupation.shape[1], 0
     for label in rows:
         decode(tables, label, state)
         set_keys(tables, state)
         for flavor in range(len(state.ranks)):
             occupied = pointer(state.occupation[flavor])
-            for left in range(tables.bonds):
-                right = left + 1 if left + 1 < sites else 0
+            for left in range(_pairs(tables, sites, distance)):
+                right = left + distance - sites * (left + distance >= sites)
                 if occupied[left] == occupied[right]:
                     continue
                 source, target = (left, right) if occupied[left] else (right, left)
@@ -100,7 +118,10 @@ def connect(
                 index = last_at_most(labels, low, high, image)
                 columns[entry] = index if low < high and labels[index] == image else len(labels)
                 if len(codes):
-                    codes[entry] = 2 * operation + (sign * (tables.closing_sign[flavor] if right == 0 else 1) < 0)
+                    sign *= (tables.closing_sign[flavor] if right < left else 1) * (backward if source == right else 1)
+                    for passed in range(left + 1, left + distance):
+                        sign *= -1 if occupied[passed % sites] else 1
+                    codes[entry] = 2 * operation + (sign < 0)
                 entry += 1
 
 

@@ -33,6 +33,11 @@ class Sector:
         pairs = zip(self.characters, self.operations, strict=True)
         return replace(self, characters=tuple(character * _sign_of_sigma(model, one) for character, one in pairs))
 
+    def after_current(self) -> "Sector":
+        """Where the current takes a state of this sector. Reflecting reverses it, and so does swapping holes."""
+        pairs = zip(self.characters, self.operations, strict=True)
+        return replace(self, characters=tuple(sign * (-1) ** (one.reflects + one.swaps_holes) for sign, one in pairs))
+
     def has_signs(self, model: Model) -> bool:
         signs = *self.characters, *(group.sign for group in self.groups)
         return bool(self.momenta) or min(signs) < 0 or not model.is_sign_free
@@ -49,10 +54,15 @@ def _sign_of_sigma(model: Model, operation: Operation) -> int:
     return int(operation.stagger_after(model) @ model.stagger / model.sites)
 
 
-def symmetric_sector(model: Model, for_sigma: bool = False) -> Sector:
-    """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry. `for_sigma`
+def needs_parities(model: Model, observables: tuple[str, ...]) -> bool:
+    """Some operator is applied to the ground state, and would otherwise take it to more than one sector."""
+    return "chiral_gap" in observables or ("stiffness" in observables and not model.is_sign_free)
+
+
+def symmetric_sector(model: Model, by_parity: bool = False) -> Sector:
+    """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry. `by_parity`
     keeps to those under which σ times that state lies in one sector too."""
-    operations = tuple(one for one in symmetries(model) if not for_sigma or _sign_of_sigma(model, one))
+    operations = tuple(one for one in symmetries(model) if not by_parity or _sign_of_sigma(model, one))
     groups = sorted(FlavorGroup(particles, size, 1) for particles, size in Counter(model.particles).items())
     return Sector(operations, (1,) * len(operations), tuple(groups))
 
@@ -93,9 +103,9 @@ def _by_momentum(model: Model) -> list[Sector]:
     return [Sector(operations, (1,) * len(operations), *choice, momenta) for choice in _flavor_choices(model)]
 
 
-def all_sectors(model: Model, for_sigma: bool = False) -> list[Sector]:
+def all_sectors(model: Model, by_parity: bool = False) -> list[Sector]:
     """Together they hold every state. Unless they go by momentum, their symmetries commute and square to one."""
-    if not for_sigma and (sectors := _by_momentum(model)) and sectors[0].labels(model.sites) > _LEAST_FOR_MOMENTA:
+    if not by_parity and (sectors := _by_momentum(model)) and sectors[0].labels(model.sites) > _LEAST_FOR_MOMENTA:
         return sectors
     # These keep the closing bond in place, whatever its sign.
     operations = tuple(one for one in symmetries(model) if one.turn(model.sites) == 0)

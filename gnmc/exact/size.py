@@ -4,7 +4,8 @@ import math
 
 from gnmc.base.errors import InputError
 from gnmc.base.resources import format_bytes, usable_memory
-from gnmc.exact.sectors import Sector, all_sectors, symmetric_sector
+from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
+from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
 
 MAX_LEVELS = 1000
@@ -24,7 +25,10 @@ def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
     return int(size * state) + 40 * sites * (sites + len(sector.operations)) + KEPT_BYTES + 300_000_000
 
 
-def require_room(model: Model, levels: int, for_sigma: bool = False) -> None:
+def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -> None:
+    for partner in partners_for(observables):
+        require_room(partner_model(model, partner), 1)
+    by_parity = needs_parities(model, observables)
     cure = "Use fewer sites or flavours, or " + ("--levels 1" if levels > 1 else "gnmc run")
     uses_all = levels > 1 or not model.is_sign_free
 
@@ -33,11 +37,12 @@ def require_room(model: Model, levels: int, for_sigma: bool = False) -> None:
     orderings = 2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors)
     sector = None
     if digits < math.log10(4 * model.sites * orderings * _LARGEST_BASIS):
-        sector = all_sectors(model, for_sigma)[0] if uses_all else symmetric_sector(model, for_sigma)
+        sector = all_sectors(model, by_parity)[0] if uses_all else symmetric_sector(model, by_parity)
     if sector is None or sector.labels(model.sites) > _LARGEST_BASIS * len(sector.operations):
         raise InputError(f"{model} has about 1e{digits:.0f} states, far too many for any memory. {cure}.")
 
-    needed, available = memory_bytes(model, sector, levels), usable_memory()
+    sectors_at_once = 1 + ("stiffness" in observables)
+    needed, available = sectors_at_once * memory_bytes(model, sector, levels), usable_memory()
     if needed > available:
         raise InputError(
             f"Diagonalizing {model} needs about {format_bytes(needed)} of memory, "

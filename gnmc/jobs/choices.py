@@ -1,26 +1,23 @@
 """Chooses the walkers and the β that a spec leaves out: those of its stored run, or else from a measured Var ω."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from gnmc.spec.defaults import measured_beta, measured_walkers, usual_warmup, warmup_range
 from gnmc.spec.settings import Point
-from gnmc.spec.tasks import Task
+from gnmc.spec.tasks import FILE_NAME, Task
 from gnmc.storage.reader import open_run_file
-
-_NAME = re.compile(r"(.*?)(?:_N[^_f][^_]*)?_K(\d+)_beta([^_]+)(?:_plus1)?_r\d+\.h5")
 
 
 def with_choices(tasks: list[Task], folder: Path, variance_of: Callable[[Point], float]) -> list[Task]:
     files: dict[str, dict[tuple[int, float], list[Path]]] = {}
     for path in sorted(folder.glob("*.h5")) if any(task.point.left_out for task in tasks) else ():
-        if match := _NAME.fullmatch(path.name):
+        if match := FILE_NAME.fullmatch(path.name):
             files.setdefault(match[1], {}).setdefault((int(match[2]), float(match[3])), []).append(path)
 
     def resolve(point: Point) -> Point:
-        match = _NAME.fullmatch(Task(point, 0).file_name)
+        match = FILE_NAME.fullmatch(Task(point, 0).file_name)
         for stored in _stored_runs(point, files.get(match[1] if match else "", {})):
             return _with(point, stored.walk.walkers, stored.walk.beta, stored.left_out)
         walkers, beta, left_out = point.walk.walkers, point.walk.beta, point.left_out

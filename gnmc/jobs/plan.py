@@ -88,7 +88,7 @@ def stored_file(task: Task, folder: Path) -> RunFile | None:
         differences.append(f"walk.seed = {stored.point.walk.seed}, not {seed}")
     if file.forward_plan != continuation(task, file).walked.forward_plan:
         differences.append(f"measure.observables = {list(stored.point.measure.observables)}")
-    if (stored.replica, stored.added_fermion) != (task.replica, task.added_fermion):
+    if (stored.replica, stored.partner) != (task.replica, task.partner):
         differences.append("it is a renamed copy of another task")
     if differences:
         raise InputError(

@@ -21,8 +21,8 @@ class TaskStatus:
     failure: str = ""
 
     def __post_init__(self) -> None:
-        walk = self.task.point.walk
-        guess = _GUESSED_TIME / self.task.point.step_time if walk.target_error else math.inf
+        walk = self.task.walked.walk
+        guess = _GUESSED_TIME / self.task.point.step_time if walk.has_target else math.inf
         self.expected_steps = walk.warmup + min(guess, walk.steps or math.inf)
         self.step_cost = step_seconds(self.task.walked)
 

@@ -3,11 +3,13 @@
 import logging
 import math
 
-from gnmc.analysis.energy import analyse_energy
+from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
 from gnmc.analysis.energy_doubts import has_reliable_error, lacks_walkers, needs_more_steps
+from gnmc.analysis.forward import analyse_forward
+from gnmc.analysis.result import Recording
 from gnmc.analysis.running import RunningError
-from gnmc.analysis.series import Trace
 from gnmc.jobs.status import TaskStatus
+from gnmc.physics.series import error_of, values_named
 from gnmc.spec.settings import Point
 from gnmc.walk.costs import block_steps, step_seconds
 
@@ -30,17 +32,19 @@ class Target:
     def _checks_within(self, measured: int) -> int:
         return 0 if measured < self._first else 1 + int(math.log(measured / self._first, _CHECK_RATIO))
 
-    def is_reached(self, trace: Trace) -> bool:
+    def is_reached(self, trace: Recording) -> bool:
         point = trace.task.walked
         walk, measured = point.walk, trace.steps - point.walk.warmup
         checks, before = self._checks_within(measured), self._checks_within(measured - self._block)
-        if not walk.target_error or trace.steps % self._block or checks == before:
+        if not walk.has_target or trace.steps % self._block or checks == before:
             return False
-        target = walk.target_error * math.sqrt(walk.replicas)
+        target = (walk.target_error or math.inf) * math.sqrt(walk.replicas)
         excess = self._running.after(trace) / target
         # The whole trace is read only near the target, and once early on for the sake of advice.
         energy = analyse_energy(point, [trace]) if excess <= 1 or before <= 4 < checks else None
         excess = max(excess, energy.corrected.error / target if energy else 0)
+        if energy and walk.targets:
+            excess = max(excess, self._excess_of_observables(trace, energy, measured))
         needed = measured * max(excess**2, _CHECK_RATIO)
         self._status.expected_steps = walk.warmup + min(needed, walk.steps or math.inf)
         if walk.steps and needed > 2 * walk.steps:
@@ -52,6 +56,22 @@ class Target:
         if not has_reliable_error(energy):
             return excess < 0.1 and measured > _PATIENCE * self._first
         return not needs_more_steps(energy) or (excess < 0.5 and measured > 5 * self._first)
+
+    def _excess_of_observables(self, trace: Recording, energy: EnergyAnalysis, measured: int) -> float:
+        """The largest error over its target. A value that is missing or spans several states may stay so for ever."""
+        point, is_overdue = trace.task.walked, measured > _PATIENCE * self._first
+        hop_rate = trace.hops / (trace.steps * point.walk.walkers * point.walk.beta)
+        forward, excesses = analyse_forward(point, [trace], energy, hop_rate), [0.0]
+        early = {
+            name for doubt in forward.warnings if doubt.code == "observables_too_short" for name in doubt.quantities
+        }
+        spanning = {name for note in forward.notes if note.code != "rare_states" for name in note.quantities}
+        for name, target in point.walk.targets.items():
+            names = values_named(name, forward.observables).keys()
+            excess = error_of(name, forward.observables) / (target * math.sqrt(point.walk.replicas)) if names else 2.0
+            if not (is_overdue and (not names or names & spanning)):
+                excesses.append(max(excess, _CHECK_RATIO * bool(names & early and not is_overdue)))
+        return max(excesses)
 
     def _say(self, topic: str, message: str) -> None:
         if topic not in self._said:

@@ -64,7 +64,7 @@ class _TaskRun:
 
     @property
     def last_step(self) -> float:
-        walk = self.task.point.walk
+        walk = self.point.walk
         return walk.warmup + walk.steps if walk.steps else math.inf
 
     def _new_population(self) -> Population:
@@ -108,7 +108,7 @@ class _TaskRun:
             if rows:
                 self.keeper.append(self.progress.steps - len(rows["energy"]), rows)
             steps = self.progress.steps
-            if steps >= self.last_step or self.target.is_reached(self.keeper.writer.view(steps)):
+            if steps >= self.last_step or self.target.is_reached(self.keeper.writer.view(steps, self.progress.hops)):
                 return "finish"
             if should_stop:
                 return "stop"

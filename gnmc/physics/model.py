@@ -6,8 +6,8 @@ H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ 
 import math
 import zlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Literal, Self
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -69,6 +69,10 @@ class Model(ABC):
         return all(2 * count == self.sites for count in self.particles)
 
     @property
+    def mean_density(self) -> float:
+        return sum(self.particles) / self.sites
+
+    @property
     def commonest_filling(self) -> int:
         """Among equals, the one that makes the simplest crystal."""
         return max(sorted(set(self.particles)), key=lambda count: (self.particles.count(count), -self.unit_cell(count)))
@@ -126,9 +130,6 @@ class Model(ABC):
         """The diagonal of H for each row of total densities."""
         pair, field = self.diagonal_tables()
         return 0.5 * np.einsum("...x,...x->...", density @ pair, density) + density @ field
-
-    def with_added_fermion(self) -> Self:
-        return replace(self, particles=(self.particles[0] + 1, *self.particles[1:]))
 
     def as_keys(self) -> dict[str, Any]:
         """As a spec would give it. Random streams are named by this, so a default that it omits must stay omitted."""

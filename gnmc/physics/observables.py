@@ -1,149 +1,182 @@
-"""The observables, defined once for both solvers, from the moments that they measure."""
+"""The observables, defined once for both solvers, the tables and the plots."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.differences import DIFFERENCES
+from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import symmetries, symmetrised
+from gnmc.physics.moments import (
+    PAIR_SUMS,
+    SIGMA,
+    SIGMA_2,
+    SIGMA_4,
+    Columns,
+    density_orbits,
+    farthest,
+    fixed_condensate,
+    pair_counts,
+)
+from gnmc.physics.series import as_series, waves_of
 
-Observable = Literal["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]
+Observable = Literal[
+    "condensate",
+    "condensate_squared",
+    "binder",
+    "density_correlation",
+    "chiral_gap",
+    "fermion_mass",
+    "density",
+    "kinetic_energy",
+    "double_occupancy",
+    "flavor_correlation",
+    "green_function",
+    "stiffness",
+    "charge_gap",
+    "flavor_gap",
+    "kink_mass",
+]
+Values = dict[str, Floats]
 
-# Columns of the moments: σ, σ², σ⁴, and then Σ_n δ_n δ_{n+R} for each distance R, with δ = ρ/Nf − ½.
-SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)
 DIVISORS: dict[Observable, tuple[str, int]] = {"binder": ("condensate_squared", SIGMA_2)}  # with their columns
-
-_SAMPLE_TIME = 0.5
-_PROJECTIONS = (0, 1, 2, 3, 4, 6, 8, 12)
-_SEPARATIONS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 48)
-_TIERS = 9
 
 
 def needs_moments(observables: tuple[Observable, ...]) -> bool:
-    return bool(set(observables) - {"fermion_mass"})
+    return not DIFFERENCES.keys() >= set(observables)
 
 
-def correlation_distances(model: Model, observables: tuple[Observable, ...]) -> int:
-    if "density_correlation" not in observables:
-        return 0
-    return model.sites // 2 + 1 if model.is_ring else model.sites
-
-
-def moments_of(model: Model, observables: tuple[Observable, ...], density: Array) -> Floats:
-    """The moments of each row of total densities."""
-    sigma = density @ model.stagger / (model.sites * model.flavors)
-    excess = density / model.flavors - 0.5
-    continued = np.hstack([excess, excess * model.is_ring])
-    pair_sums = [
-        np.einsum("sx,sx->s", excess, continued[:, distance : distance + model.sites])
-        for distance in range(correlation_distances(model, observables))
-    ]
-    return np.column_stack([sigma, sigma**2, sigma**4, *pair_sums])
-
-
-def columns_of(model: Model, observable: Observable) -> list[int]:
-    """The equal-time moments on which an observable rests."""
-    sigma = [SIGMA] * (fixed_condensate(model) is None)
-    return {
-        "condensate": sigma,
-        "chiral_gap": [SIGMA_2, *sigma],
-        "condensate_squared": [SIGMA_2],
-        "binder": [SIGMA_2, SIGMA_4],
-        "density_correlation": list(range(PAIR_SUMS, PAIR_SUMS + correlation_distances(model, (observable,)))),
-    }[observable]
-
-
-def symmetric_columns(model: Model, observables: tuple[Observable, ...]) -> list[int]:
-    """The equal-time moments that are the same in states that a symmetry relates."""
-    first = SIGMA if fixed_condensate(model) is None else SIGMA_2
-    return list(range(first, PAIR_SUMS + correlation_distances(model, observables)))
-
-
-def sigma_origins(model: Model) -> Floats:
-    """On an odd ring σ depends on where counting starts, and walkers may be slow to move round. These are the weights
-    with which symmetry lets each site be the start. Other lattices need only the first."""
-    if not (model.is_ring and model.sites % 2):
-        return np.ones(1)
-    images = (model.stagger[one.sites(model.sites)] for one in symmetries(model))
-    origins = np.bincount([np.argmax(image * np.roll(image, 1)) for image in images], minlength=model.sites)
-    return origins / origins.sum()
-
-
-def witness_weights(model: Model) -> tuple[Floats, Floats]:
-    """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
-    irregular ones would do."""
-    sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))
-    pairs = np.outer(model.particles, (1.0, -0.6, 0.25)) / model.sites
-    return sites / (model.sites * model.flavors), pairs / (model.sites * model.flavors)
-
-
-def fixed_condensate(model: Model) -> float | None:
-    """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
-    stagger = symmetrised(model, model.stagger)
-    return None if np.ptp(stagger) > 1e-12 else stagger[0] * sum(model.particles) / (model.sites * model.flavors)
+def columns_for(model: Model, observables: tuple[Observable, ...]) -> Columns:
+    distances, (orbits, signs) = farthest(model) + 1, density_orbits(model)
+    return Columns(
+        distances=distances if "density_correlation" in observables else int("double_occupancy" in observables),
+        orbits=int(orbits.max() + signs.any()) * ("density" in observables),
+        flavor_distances=distances * ("flavor_correlation" in observables),
+        potentials=int("kinetic_energy" in observables),
+        flows=int("stiffness" in observables),
+    )
 
 
 def condensate(model: Model, moments: Floats) -> Floats:
     # Walkers may never leave one vacuum, so impose the symmetry.
     fixed = fixed_condensate(model)
-    return moments[..., SIGMA] if fixed is None else np.full_like(moments[..., SIGMA], fixed)
+    return moments[..., SIGMA] + 0.0 if fixed is None else np.full_like(moments[..., SIGMA], fixed + 0.0)
 
 
-def static_observables(model: Model, observables: tuple[Observable, ...], moments: Floats) -> dict[str, Floats]:
-    """The equal-time observables that were asked for, from mean moments along the last axis."""
-    values = {}
-    if "condensate" in observables:
-        values["condensate"] = condensate(model, moments) + 0.0
-    if "condensate_squared" in observables:
-        values["condensate_squared"] = moments[..., SIGMA_2]
-    if "binder" in observables:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            values["binder"] = 1 - moments[..., SIGMA_4] / (3 * moments[..., SIGMA_2] ** 2)
-    if count := correlation_distances(model, observables):
-        distance, sums = np.arange(count), moments[..., PAIR_SUMS : PAIR_SUMS + count]
-        for index in range(count):
-            values[f"density_correlation_{index}"] = sums[..., index] / (model.sites - index * (not model.is_ring))
-        has_mirror_image = (distance > 0) & ~(model.is_ring & (2 * distance == model.sites))
-        for index in range(model.sites // 2 + 1):
-            wave = (1 + has_mirror_image) * np.cos(2 * np.pi * index * distance / model.sites)
-            values[f"structure_factor_{index}"] = sums @ wave / model.sites
+def _binder(model: Model, moments: Floats) -> Values:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {"binder": 1 - moments[..., 1] / (3 * moments[..., 0] ** 2)}
+
+
+def _density(model: Model, excesses: Floats) -> Values:
+    orbits, signs = density_orbits(model)
+    excess = signs * excesses[..., orbits] if signs.any() else np.zeros((*excesses.shape[:-1], model.sites))
+    return as_series("density", model.mean_density + excess)
+
+
+def _double_occupancy(model: Model, sums: Floats) -> Values:
+    squared = model.flavors**2 * (sums[..., 0] / model.sites - 0.25) + model.flavors * model.mean_density
+    return {"double_occupancy": (squared - model.mean_density) / 2 * (model.flavors > 1) + 0.0}
+
+
+def _correlation(name: str, transform: str) -> Callable[[Model, Floats], Values]:
+    def values(model: Model, sums: Floats) -> Values:
+        return as_series(name, sums / pair_counts(model)) | as_series(transform, sums @ waves_of(model, transform))
+
     return values
 
 
-@dataclass(frozen=True)
-class ForwardPlan:
-    """When forward walking samples and reads out. A row of results has the moments, then σ(t)σ(t − τ) for each
-    separation τ, then the effective number of ancestors."""
-
-    sample_steps: int  # steps between samples
-    epoch_samples: int  # samples that are averaged into one epoch
-    projections: tuple[int, ...]  # epochs for which an epoch's samples are carried along before they are read
-    distances: int
-    separations: tuple[int, ...]  # in samples
-    tiers: int = 0  # for slow modes: tier k averages over 2^(k+1) epochs, and carries that along for twice as long
-
-    @property
-    def epoch_steps(self) -> int:
-        return self.sample_steps * self.epoch_samples
-
-    @property
-    def columns(self) -> int:
-        return PAIR_SUMS + self.distances + len(self.separations) + 1
+def green_function(model: Model, means: Floats) -> Values:
+    """From the mean of c†_n c_{n+R} at each R from 1 on."""
+    at_zero = np.full((*means.shape[:-1], 1), model.mean_density / model.flavors)
+    sums = np.concatenate([at_zero, means], axis=-1) * pair_counts(model)
+    distribution = sums @ waves_of(model, "momentum_distribution")
+    return as_series("green_function", means) | as_series("momentum_distribution", distribution)
 
 
-def plan_forward_walking(model: Model, observables: tuple[Observable, ...], beta: float) -> ForwardPlan | None:
-    if not needs_moments(observables):
-        return None
-    beta /= model.time_unit
-    sample_steps = max(1, round(_SAMPLE_TIME / beta))
-    epoch_time = max(2.0, model.sites / 12)  # the slowest modes relax in a time that grows like L
-    return ForwardPlan(
-        sample_steps,
-        max(1, round(epoch_time / (sample_steps * beta))),
-        _PROJECTIONS,
-        correlation_distances(model, observables),
-        _SEPARATIONS if "chiral_gap" in observables else (),
-        _TIERS,
-    )
+def with_energy(estimates: dict[str, Estimate], energy: Estimate) -> dict[str, Estimate]:
+    """The kinetic energy is the total less the potential, and the moments hold only that second part."""
+    if part := estimates.get("kinetic_energy"):
+        return estimates | {"kinetic_energy": Estimate(energy.value + part.value, part.error).widened(energy.error)}
+    return estimates
+
+
+class Static(NamedTuple):
+    """An observable that is a function of some mean moments, which lie along the last axis."""
+
+    columns: Callable[[Columns], Sequence[int]]
+    values: Callable[[Model, Floats], Values]
+
+
+def _single(name: str, sign: int = 1) -> Callable[[Model, Floats], Values]:
+    return lambda _, moments: {name: sign * moments[..., 0]}
+
+
+STATIC: dict[Observable, Static] = {
+    "condensate": Static(lambda _: [SIGMA], lambda model, sigma: {"condensate": condensate(model, sigma)}),
+    "condensate_squared": Static(lambda _: [SIGMA_2], _single("condensate_squared")),
+    "binder": Static(lambda _: [SIGMA_2, SIGMA_4], _binder),
+    "density_correlation": Static(
+        lambda columns: columns.span("distances"), _correlation("density_correlation", "structure_factor")
+    ),
+    "density": Static(lambda columns: columns.span("orbits"), _density),
+    "kinetic_energy": Static(lambda columns: columns.span("potentials"), _single("kinetic_energy", -1)),
+    "double_occupancy": Static(lambda _: [PAIR_SUMS], _double_occupancy),
+    "flavor_correlation": Static(
+        lambda columns: columns.span("flavor_distances"), _correlation("flavor_correlation", "flavor_structure_factor")
+    ),
+    "stiffness": Static(lambda columns: columns.span("flows"), _single("stiffness")),
+}
+
+
+def values_of(model: Model, columns: Columns, name: Observable, moments: Floats) -> Values:
+    """Of a static observable, from whole rows of mean moments."""
+    return STATIC[name].values(model, moments[..., list(STATIC[name].columns(columns))])
+
+
+def columns_of(model: Model, columns: Columns, name: Observable) -> list[int]:
+    """The moments that must be projected for an observable's sake."""
+    sigma = [SIGMA] * (fixed_condensate(model) is None)
+    if name in STATIC:
+        return sigma if name == "condensate" else list(STATIC[name].columns(columns))
+    return [SIGMA_2, *sigma]
+
+
+def value_names(model: Model, name: Observable) -> list[str]:
+    """Those that an observable has in the results."""
+    if name == "green_function":
+        return list(green_function(model, np.ones(farthest(model))))
+    columns = columns_for(model, (name,))
+    return list(values_of(model, columns, name, np.ones(columns.moments))) if name in STATIC else [name]
+
+
+def objection(model: Model, name: Observable) -> tuple[str, str] | None:
+    """Where an observable has no meaning: the key to blame, and the cause with its cure."""
+    (first, *others), sites = model.particles, model.sites
+    half_filling = "particles", model.is_half_filled, "starts from half filling. Leave model.particles out"
+    ring = "boundary", model.is_ring, 'needs a ring. Use boundary = "auto"'
+    conditions = {
+        "fermion_mass": [
+            half_filling,
+            ("boundary", model.boundary in ("auto", "open"), 'changes the sign-free ring. Use boundary = "auto"'),
+        ],
+        "stiffness": [ring],
+        "charge_gap": [
+            ("particles", 0 < first < sites, f"adds a particle and removes one. Give flavour 1 from 1 to {sites - 1}")
+        ],
+        "flavor_gap": [
+            ("flavors", bool(others), "needs two flavours. Raise model.flavors"),
+            ("particles", first < sites and others[:1] != [0], "moves a particle from flavour 2 to 1. Leave it room"),
+        ],
+        "kink_mass": [
+            ("name", isinstance(model, GrossNeveu), "belongs to the Gross-Neveu model. Use that model"),
+            half_filling,
+            ring,
+            ("potential", not model.potential, "compares rings of three lengths. Leave model.potential out"),
+        ],
+    }
+    failed = ((key, text) for key, holds, text in conditions.get(name, ()) if not holds)
+    return next(((key, f"{name} {text}, or take it out of measure.observables.") for key, text in failed), None)

@@ -17,7 +17,7 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.text import number_label
 from gnmc.physics.model import LargeNf
 from gnmc.physics.models import MODELS
-from gnmc.physics.observables import fixed_condensate
+from gnmc.physics.moments import fixed_condensate
 from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates, new_figure
 
 # In the order in which an automatic plot prefers them.

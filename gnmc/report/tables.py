@@ -1,5 +1,6 @@
 """Results as tables for the terminal. The text is ASCII, so that values can be pasted anywhere."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,14 @@ from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import number_label
 from gnmc.physics.model import Model
+from gnmc.physics.series import stem
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
 
 Row = dict[str, Any]
+
+_LONGEST_LIST = 6
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,20 @@ def _observable_tables(
         if limit := model.large_nf():
             limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
             limits |= {"condensate": limit.condensate} if model.mass else {}
-        rows = [
-            {"observable": name, "value": value, "large Nf": f"{limits[name]:.5f}" if name in limits else None}
-            for name, value in values.items()
-        ]
+        rows: list[Row] = []
+        for name, group in itertools.groupby(values, stem):
+            keys = list(group)
+            if len(keys) > _LONGEST_LIST:
+                rows.append({"observable": f"{name}_*", "value": f"{len(keys)} values, in --json"})
+            else:
+                rows += [
+                    {
+                        "observable": key,
+                        "value": values[key],
+                        "large Nf": f"{limits[key]:.5f}" if key in limits else None,
+                    }
+                    for key in keys
+                ]
         if rows:
             yield make_table(label, rows)
 

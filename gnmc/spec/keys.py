@@ -88,6 +88,8 @@ class Entries:
         self._overridden.add(key)
         if len(names) > 2:
             earlier = self.tables[table].get(key)
+            if key == "target_error" and earlier is not None and not isinstance(earlier, dict):
+                earlier = {"energy_per_flavor": earlier}
             value = (earlier if isinstance(earlier, dict) else {}) | {_long_name(".".join(names[2:])): value}
         self.tables[table][key] = self._with_long_names(key, value)
 

@@ -120,6 +120,6 @@ def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
         cure = f"choose {error['ctx']['expected']}"
     else:
         cure = "give a table of numbers, as in { alpha = 0.1 }"
-    name = ".".join([table, key, *(part for part in inner if isinstance(part, str))])
+    name = ".".join([table, key, *(part for part in inner if part and isinstance(part, str))])
     value = str(error["input"]).lower() if isinstance(error["input"], bool) else repr(error["input"])[:80]
     return entries.refuse(key, f"{name} can't be {value}: {cure}.")

@@ -5,10 +5,12 @@ import math
 from collections.abc import Iterator
 from typing import Any, get_args
 
+from gnmc.physics.differences import partners_for
 from gnmc.physics.guides import guide_terms
 from gnmc.physics.model import Model
 from gnmc.physics.models import MODELS, model_from_keys
-from gnmc.physics.observables import Observable
+from gnmc.physics.observables import Observable, objection, value_names
+from gnmc.physics.series import SERIES, stem
 from gnmc.spec.defaults import default_steps, is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import Tables
@@ -28,7 +30,7 @@ def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
     walks = _distinct(walk.walkers), _distinct(walk.beta)
     measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
     tasks = (
-        math.prod(map(len, [*scans.values(), *walks])) * walk.replicas * (1 + ("fermion_mass" in measure.observables))
+        math.prod(map(len, [*scans.values(), *walks])) * walk.replicas * (1 + len(partners_for(measure.observables)))
     )
     if tasks > MAX_TASKS:
         raise entries.refuse(
@@ -40,14 +42,17 @@ def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
     choices = (keys | dict(zip(scans, values, strict=True)) for values in itertools.product(*scans.values()))
     for model in dict.fromkeys(_model(choice, entries) for choice in choices):
         _check_start(model, guide, entries)
-        _check_fermion_mass(model, measure, entries)
+        for name in measure.observables:
+            if fault := objection(model, name):
+                raise entries.refuse(*fault)
+        target_error, targets = _targets(walk.target_error, model, measure, entries)
         for walkers, beta in itertools.product(*walks):
             given = {"walkers": walkers, "beta": beta, "warmup": walk.warmup}
             left_out = tuple(key for key, value in given.items() if value is None and is_measured(model, guide))
             walkers, beta = walkers or usual_walkers(model), beta or usual_beta(model, measure)
             warmup = usual_warmup(model, walkers, beta) if walk.warmup is None else walk.warmup
             steps = walk.steps or (None if walk.target_error else default_steps(model))
-            resolved = Walk(walkers, beta, warmup, steps, walk.target_error, walk.replicas, walk.seed)
+            resolved = Walk(walkers, beta, warmup, steps, target_error, walk.replicas, walk.seed, targets)
             yield Point(model, guide, resolved, measure, left_out=left_out)
 
 
@@ -101,12 +106,24 @@ def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
         )
 
 
-def _check_fermion_mass(model: Model, measure: Measure, entries: Entries) -> None:
-    if "fermion_mass" not in measure.observables:
-        return
-    if not model.is_half_filled:
-        raise entries.refuse("particles", "fermion_mass adds a particle to half filling. Leave model.particles out.")
-    if model.boundary not in ("auto", "open"):
+def _targets(
+    given: dict[str, float], model: Model, measure: Measure, entries: Entries
+) -> tuple[float | None, dict[str, float]]:
+    """The target error of E₀/Nf, and those of observables."""
+    per_flavor = {
+        "": 1,
+        "energy_per_flavor": 1,
+        "energy": 1 / model.flavors,
+        "energy_per_site": model.sites / model.flavors,
+    }
+    targets = {name: given[name] for name in sorted(given) if name not in per_flavor}
+    values = [key for name in measure.observables for key in value_names(model, name)] if targets else []
+    for name in targets.keys() - {*values, *map(stem, values)}:
+        choices = dict.fromkeys([*list(per_flavor)[1:], *map(stem, values)])
+        is_unasked = stem(name) not in choices and stem(name) in (*get_args(Observable), *SERIES)
+        needed = SERIES[stem(name)].observable if stem(name) in SERIES else name
+        cure = f'Add "{needed}" to measure.observables.' if is_unasked else suggestion(name, choices)
         raise entries.refuse(
-            "boundary", 'fermion_mass adds a particle, which changes the sign-free ring. Use boundary = "auto".'
+            "target_error", f"walk.target_error names '{name}', which {model} does not measure. {cure}"
         )
+    return min((given[name] * per_flavor[name] for name in given if name in per_flavor), default=None), targets

@@ -10,7 +10,7 @@ from gnmc.physics.model import Boundary
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.physics.observables import Observable
 from gnmc.spec.settings import Adapt, GuideKind
-from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Whole
+from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Targets, Whole
 
 Energy = Annotated[Real, Field(ge=-1e4, le=1e4)]
 
@@ -52,7 +52,7 @@ class WalkTable(BaseModel):
     beta: Scan[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
     warmup: Annotated[Whole, Field(ge=0, le=10**12)] | None = None
     steps: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
-    target_error: Annotated[Real, Field(ge=1e-12)] | None = None
+    target_error: Targets[Annotated[Real, Field(ge=1e-12)]] = {}
     replicas: Annotated[Whole, Field(ge=1)] = 1
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] | None = None
 

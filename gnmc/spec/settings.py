@@ -1,14 +1,15 @@
 """A point of a scan, with every default filled in."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from gnmc.base.text import number_label
+from gnmc.physics.forward_plan import ForwardPlan, plan_forward_walking
 from gnmc.physics.guides import GuideTerms, guide_terms
 from gnmc.physics.model import Model
 from gnmc.physics.models import model_from_keys
-from gnmc.physics.observables import ForwardPlan, Observable, plan_forward_walking
+from gnmc.physics.observables import Observable
 
 GuideKind = Literal["jastrow", "alpha", "six"]
 Adapt = Literal["warmup", "always", "never"]
@@ -36,9 +37,14 @@ class Walk:
     beta: float
     warmup: int
     steps: int | None  # None: until the target error is reached
-    target_error: float | None
+    target_error: float | None  # of E₀/Nf
     replicas: int
     seed: int | None  # None until it is drawn
+    targets: dict[str, float] = field(default_factory=dict)  # target errors of observables, by name
+
+    @property
+    def has_target(self) -> bool:
+        return bool(self.target_error or self.targets)
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,11 @@ class Point:
         """How many epochs of forward walking end in the first `steps` steps, warm-up included."""
         plan = self.forward_plan
         return max(steps - self.walk.warmup, 0) // plan.epoch_steps if plan else 0
+
+    def detours_in(self, steps: int) -> int:
+        """How many detours for the Green function have been made after `steps` steps, warm-up included."""
+        plan = self.forward_plan
+        return self.epochs_in(steps) // plan.projections[-1] if plan and plan.green_distances else 0
 
     def as_tables(self) -> dict[str, dict[str, Any]]:
         """The resolved spec."""

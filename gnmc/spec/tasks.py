@@ -3,30 +3,50 @@
 import hashlib
 import itertools
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, partner_model, partners_for, share_of_error
+from gnmc.spec.defaults import default_steps
 from gnmc.spec.settings import Measure, Point
 
 _LONGEST_FILLING = 60  # characters in a file's name
+# What `Task.file_name` makes. Its groups are the model without its filling, K and β.
+FILE_NAME = re.compile(rf"(.*?)(?:_N[^_f][^_]*)?_K(\d+)_beta([^_]+)(?:_(?:{'|'.join(PARTNERS)}))?_r\d+\.h5")
 
 
 @dataclass(frozen=True)
 class Task:
     point: Point
     replica: int
-    added_fermion: bool = False  # the second walk that a point's fermion mass needs
+    partner: str = ITSELF  # or one of the other models that a difference of energies needs
     names_filling: bool = field(default=False, compare=False)  # as it must where a spec scans fillings
 
     @property
+    def added_fermion(self) -> bool:
+        return self.partner == "plus1"
+
+    @cached_property
     def walked(self) -> Point:
-        """What the walkers simulate."""
-        if not self.added_fermion:
-            return self.point
-        return replace(self.point, model=self.point.model.with_added_fermion(), measure=Measure(()))
+        """What the walkers simulate, with this walk's own part of the target errors."""
+        point, walk = self.point, self.point.walk
+        if self.partner:
+            point = replace(point, model=partner_model(point.model, self.partner), measure=Measure(()))
+        shares = [
+            target * share_of_error(name, self.partner) / point.model.flavors
+            for name, target in walk.targets.items()
+            if self.partner in DIFFERENCES.get(name, ())
+        ]
+        direct = {name: target for name, target in walk.targets.items() if name not in DIFFERENCES and not self.partner}
+        walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
+        return replace(
+            point, walk=walk if walk.steps or walk.has_target else replace(walk, steps=default_steps(point.model))
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -38,7 +58,8 @@ class Task:
     @property
     def stream(self) -> str:
         """Names the random stream. It does not depend on the task's place in a scan."""
-        identity = [self.settings, self.point.walk.seed, self.replica, self.added_fermion]
+        partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)  # as format 1 has them
+        identity = [self.settings, self.point.walk.seed, self.replica, partner]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
     @property
@@ -52,14 +73,14 @@ class Task:
         parts = [f"L{model.sites}", f"Nf{model.flavors}"]
         parts += [f"{symbol}{getattr(model, key)}" for key, symbol in model.symbols.items()]
         parts += [f"m{model.mass}" * bool(model.mass), f"N{_filling_name(model.particles)}" * self.names_filling]
-        parts += [f"K{walk.walkers}", f"beta{walk.beta}", "plus1" * self.added_fermion, f"r{self.replica}"]
+        parts += [f"K{walk.walkers}", f"beta{walk.beta}", self.partner, f"r{self.replica}"]
         return "_".join(filter(None, parts)) + ".h5"
 
     def with_walk(self, **changes: Any) -> "Task":
         return replace(self, point=replace(self.point, walk=replace(self.point.walk, **changes)))
 
     def __str__(self) -> str:
-        return f"{self.point}{' +1 fermion' * self.added_fermion} replica {self.replica}"
+        return f"{self.point}{f' with {PARTNERS[self.partner]},' if self.partner else ''} replica {self.replica}"
 
 
 def _filling_name(particles: tuple[int, ...]) -> str:
@@ -71,9 +92,9 @@ def _filling_name(particles: tuple[int, ...]) -> str:
 
 def list_tasks(points: Iterable[Point]) -> list[Task]:
     tasks = [
-        Task(point, replica, added_fermion)
+        Task(point, replica, partner)
         for point in points
-        for added_fermion in (False, True)[: 1 + ("fermion_mass" in point.measure.observables)]
+        for partner in (ITSELF, *partners_for(point.measure.observables))
         for replica in range(point.walk.replicas)
     ]
     if len({task.file_name for task in tasks}) < len(tasks):

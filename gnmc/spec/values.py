@@ -98,6 +98,11 @@ def _fillings(value: Any) -> list[Any]:
     return list(map(_listed, values))
 
 
+def _targets(value: Any) -> dict[str, Any]:
+    """A number alone is for the energy per flavour, and has no name."""
+    return value if isinstance(value, dict) else {} if value is None else {"": value}
+
+
 _Value = TypeVar("_Value")
 Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, BeforeValidator(_real)]
@@ -105,3 +110,4 @@ Keyword = Annotated[_Value, BeforeValidator(_keyword)]
 Listed = Annotated[list[_Value], BeforeValidator(_listed)]
 Scan = Annotated[list[_Value], BeforeValidator(_scanned)]
 Fillings = Annotated[list[list[_Value]], BeforeValidator(_fillings)]
+Targets = Annotated[dict[str, _Value], BeforeValidator(_targets)]

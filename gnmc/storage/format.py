@@ -19,7 +19,7 @@ from gnmc.spec.settings import Point
 FORMAT_NAME = "gnmc run"
 FORMAT_VERSION = 2
 
-TRACES = ("energy", "variance", "log_weight", "parameters", "observables", "slow", "families", "trial")
+TRACES = ("energy", "variance", "log_weight", "parameters", "observables", "slow", "families", "trial", "detours")
 PIECE_BYTES = 1 << 14  # of a trace, under one checksum
 RECENT_SLOTS, MILESTONE_SLOTS = (0, 1), (2, 3)
 SLOTS = len(RECENT_SLOTS + MILESTONE_SLOTS)
@@ -37,7 +37,7 @@ PROGRESS = np.dtype(
         ("crc", "<u4"),
     ]
 )
-_SETTINGS = ("spec", "revision", "left_out", "replica", "added_fermion", "parameter_names", "forward_plan")
+_SETTINGS = ("spec", "revision", "left_out", "replica", "added_fermion", "partner", "parameter_names", "forward_plan")
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,8 @@ def trace_shapes(point: Point, parameters: int, steps: int) -> dict[str, tuple[i
         shapes["observables"] = (point.epochs_in(steps), len(plan.projections), plan.columns)
     if plan and plan.tiers:
         shapes["slow"] = (point.epochs_in(steps), 3, plan.columns)
+    if plan and plan.green_distances:
+        shapes["detours"] = (point.detours_in(steps), *plan.detour_shape)
     if point.most_families > 1:
         shapes["families"] = (len(point.reviews_in(steps)), point.most_families, 2)
     if point.has_trial:

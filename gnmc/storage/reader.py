@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import InputError
-from gnmc.physics.observables import ForwardPlan
+from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.damage import Damage, find_damage, has_whole_state
@@ -66,7 +66,9 @@ def _describe(path: Path, file: h5py.File) -> RunFile:
         raise InputError(f"{path} is damaged: its settings do not match their checksum. {RESTORE}")
     revision, left_out = int(attributes.get("revision", 1)), tuple(attributes.get("left_out", "").split())
     point = Point.from_tables(json.loads(attributes["spec"]), revision, left_out)
-    task = Task(point, int(attributes["replica"]), bool(attributes["added_fermion"]))
+    task = Task(
+        point, int(attributes["replica"]), str(attributes.get("partner", "plus1" * int(attributes["added_fermion"])))
+    )
     # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
     if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:
         log.warning("%s: the walkers' last state is damaged. A run would go on from an earlier one.", path)

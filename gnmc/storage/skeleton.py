@@ -58,6 +58,7 @@ def attributes_of(task: Task, names: tuple[str, ...]) -> dict[str, Any]:
         "seed": np.uint64(task.point.walk.seed or 0),
         "replica": task.replica,
         "added_fermion": int(task.added_fermion),
+        "partner": task.partner,
         "parameter_names": " ".join(names),
         "forward_plan": FORWARD_PLAN.dump_json(task.walked.forward_plan).decode(),
         "versions": _versions(),

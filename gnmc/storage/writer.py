@@ -77,9 +77,9 @@ class RunWriter:
         self._attributes = attributes_of(self._task, self._names)
         self._resize(self._roomy(steps), steps)
 
-    def view(self, steps: int) -> RunFile:
+    def view(self, steps: int, hops: int = 0) -> RunFile:
         """The rows written so far, saved or not."""
-        return RunFile(self._path, self._task, self._names, self._task.walked.forward_plan, steps, 0, 0.0, False)
+        return RunFile(self._path, self._task, self._names, self._task.walked.forward_plan, steps, hops, 0.0, False)
 
     def append(self, step: int, rows: Mapping[str, Floats]) -> None:
         """Writes the rows of a block that started at `step`."""
@@ -116,7 +116,7 @@ class RunWriter:
         return trace_shapes(self._task.walked, len(self._names), steps)
 
     def _roomy(self, steps: int) -> int:
-        walk, first = self._task.point.walk, _FIRST_CAPACITY
+        walk, first = self._task.walked.walk, _FIRST_CAPACITY
         first = min(first, first * _FIRST_CAPACITY_BYTES // (8 * sum(map(math.prod, self._shapes(first).values()))))
         wanted = max(first, _GROWTH * steps)
         return max(min(wanted, walk.warmup + walk.steps), steps) if walk.steps else wanted

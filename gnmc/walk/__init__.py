@@ -23,5 +23,5 @@ also holds each group's sum, and counts its hops, so that `far` can bring the ot
 
 **Where to read on.** `population` is what the rest of gnmc calls. It runs `steps`, which loops over `advance` (the
 hops), `trial` (a better estimate of the energy), `reconfigure`, `adapt` and `forward`. Between calls, `race` compares
-the families and `tuner` improves the guide.
+the families, `tuner` improves the guide, and `detour` measures the Green function.
 """

@@ -118,10 +118,14 @@ def advance(
     in_flight: int,
     log_weights: Pointer,
     energies: Pointer,
+    flows: Floats,
     random_state: Pointer,
     scratch: Pointer,
 ) -> int:
-    """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops."""
+    """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops.
+
+    Unless `flows` is empty, the last entry of a walker's row there counts its hops to the right less those to the left.
+    """
     rows, slots = pointer(walkers), as_integers(scratch)
     hops, flying, used = 0, 0, MAX_IN_FLIGHT
     while flying or first < last:
@@ -154,5 +158,8 @@ def advance(
 
         _choose_hops(lattice, rows, slots, flying, variates)
         _make_hops(lattice, factors, rows, slots, flying)
+        for slot in range(flying if len(flows) else 0):
+            move = slots[_MOVE + slot]
+            flows[slots[_WALKER + slot], -1] += (1 - 2 * (move & 1)) * (move >= 0)
         hops += flying
     return hops

@@ -64,10 +64,12 @@ def memory_bytes(point: Point, ranks: int = 1) -> int:
     model, plan = point.model, point.forward_plan
     walker = 8 * (2 * model.sites + 8) * (model.flavors + 3) + 4 * model.sites * model.flavors + 400
     sample = SAMPLE_SIZE * (walker + 12 * model.sites * model.flavors)
+    if plan and plan.green_distances:  # a detour has walkers of its own
+        walker = 2 * walker + 24 * plan.green_distances
     if plan:  # it is copied for each checkpoint
         slots = plan.projections[-1] + 2 + 3 * plan.tiers
         walker += 4 * 8 * (slots * (plan.columns + 1) + max(plan.separations, default=0))
-    tables = 8 * model.sites**2 * (12 if model.is_ring else 36) + 8 * 100 * model.sites * (model.flavors + 8)
+    tables = 8 * model.sites**2 * (15 if model.is_ring else 39) + 8 * 100 * model.sites * (model.flavors + 8)
     tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
     tables += 64 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)  # the trial's scratch
     own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)

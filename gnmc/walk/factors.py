@@ -93,7 +93,7 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
 
 
 @inline
-def _pair(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> float:
+def pair_term(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> float:
     """U_xy, where that part of ln Φ is ½ Σ U_xy n_x n_y."""
     distance, count = abs(x - y), 1
     if lattice.bonds == lattice.sites:
@@ -124,9 +124,9 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
         x, y = moves[move, SOURCE], moves[move, TARGET]
         exponent = coefficients[factors.linear + y] - coefficients[factors.linear + x]
         exponent += factors.free_single[y] - factors.free_single[x]
-        exponent += _pair(lattice, factors, OWN, x, x) - _pair(lattice, factors, OWN, x, y)
-        exponent += 0.5 * (_pair(lattice, factors, SHARED, x, x) + _pair(lattice, factors, SHARED, y, y))
-        exponent -= _pair(lattice, factors, SHARED, x, y)
+        exponent += pair_term(lattice, factors, OWN, x, x) - pair_term(lattice, factors, OWN, x, y)
+        exponent += 0.5 * (pair_term(lattice, factors, SHARED, x, x) + pair_term(lattice, factors, SHARED, y, y))
+        exponent -= pair_term(lattice, factors, SHARED, x, y)
         factors.empty[move] = factors.amplitude * math.exp(exponent)
 
     _tabulate_pairs(lattice, factors)
@@ -155,7 +155,7 @@ def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
         for site in range(rows):
             for move in range(count):
                 x, y = moves[move, SOURCE], moves[move, TARGET]
-                exponent = _pair(lattice, factors, part, y, site) - _pair(lattice, factors, part, x, site)
+                exponent = pair_term(lattice, factors, part, y, site) - pair_term(lattice, factors, part, x, site)
                 factors.insert[part, site, move] = math.exp(exponent)
             for move in range(count, length):
                 factors.insert[part, site, move] = factors.insert[part, site, move - count]

@@ -7,6 +7,9 @@ three marks of that total, 2, 4, 8, ... epochs apart. One tier is read in each e
 
 A mode that barely moves the moments may bias them all the same. So the tiers also follow a *witness*: a number that
 means nothing, but that almost any rearrangement of the particles changes, unless it is a symmetry.
+
+The stiffness is the rate at which the variance of the *flow*, the net number of hops to the right, grows, over 2L. So a
+stretch of time with the flow x is read as what it adds to the square: x (x + 2 × the flow since then).
 """
 
 from typing import NamedTuple
@@ -15,12 +18,11 @@ import numpy as np
 
 from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.vectors import LANES, Pointer, aligned_zeros, as_bytes, padded, pointer, shifted, splat, store
-from gnmc.physics.observables import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, ForwardPlan, sigma_origins, witness_weights
+from gnmc.compiler.vectors import aligned_zeros, padded, pointer, shifted
+from gnmc.physics.forward_plan import ForwardPlan
+from gnmc.physics.moments import density_orbits, orbit_weights, sigma_origins, witness_weights
 from gnmc.spec.settings import Point
 from gnmc.walk.costs import CHUNK
-from gnmc.walk.gradient import correlate, extend
-from gnmc.walk.lattice import DENSITY, Lattice
 
 # After a row for each projection, a chunk's sums have these: of a tier's oldest and newest stretch, and their products.
 _OLD, _NEW, _OLD_NEW, _OLD_OLD = range(4)
@@ -31,6 +33,17 @@ class Forward(NamedTuple):
     epoch_samples: int
     projections: Ints
     distances: int
+    flavor_distances: int
+    # The first column of each kind of moment, or 0 without it.
+    orbit: int
+    flavor: int
+    potential: int
+    flow: int
+    correlator: int
+    orbits: Ints  # of each site
+    orbit_weights: Floats
+    mean_density: float
+    flow_scale: float
     separations: Ints
     columns: int  # those of the plan, and with tiers the witness, which comes before the last
     tiers: int
@@ -40,6 +53,7 @@ class Forward(NamedTuple):
     epochs: int  # how many a walker remembers
     sigmas: int  # how many past values of σ it remembers
     # Per walker: a ring of epochs' sums, each ending in the ancestor's index; a ring of σ; the total, and the marks.
+    # With a flow, the last entry is that since the last sample.
     memory: Floats
     chunk_sums: Floats  # [chunk, row, column]
     ancestors: Ints  # [walker, row]
@@ -47,19 +61,31 @@ class Forward(NamedTuple):
 
 
 def make_forward(point: Point, own_walkers: int) -> Forward:
-    walkers, plan = point.walk.walkers, point.forward_plan or ForwardPlan(0, 0, (), 0, ())
+    walkers, plan = point.walk.walkers, point.forward_plan or ForwardPlan(0, 0, (), ())
     epochs, sigmas, rows = (
         max(plan.projections, default=0) + 1,
         max(plan.separations, default=0) + 1,
         len(plan.projections),
     )
     columns, model = plan.columns + (plan.tiers > 0), point.model
-    size = padded((epochs + 3 * plan.tiers + (plan.tiers > 0)) * columns + sigmas)
+    size = padded((epochs + 3 * plan.tiers + (plan.tiers > 0)) * columns + sigmas + plan.flows)
+    spans = map(plan.span, ("orbits", "flavor_distances", "potentials", "flows"))
+    orbit, flavor, potential, flow = (span.start if span else 0 for span in spans)
     return Forward(
         plan.sample_steps,
         plan.epoch_samples,
         np.array(plan.projections, np.int64),
         plan.distances,
+        plan.flavor_distances,
+        orbit,
+        flavor,
+        potential,
+        flow,
+        plan.moments,
+        density_orbits(model)[0],
+        orbit_weights(model),
+        model.mean_density,
+        1 / (2 * model.sites * max(plan.sample_steps, 1) * point.walk.beta),
         np.array(plan.separations, np.int64),
         columns,
         plan.tiers,
@@ -75,83 +101,24 @@ def make_forward(point: Point, own_walkers: int) -> Forward:
 
 
 @inline
-def _witness(lattice: Lattice, forward: Forward, walker: Pointer) -> float:
-    occupied, weights, total = as_bytes(shifted(walker, lattice.occupation)), forward.witness_pairs, 0.0
-    for site, weight in enumerate(forward.witness_sites):
-        total += weight * walker[DENSITY + site]
-    for flavor in range(lattice.flavors):
-        row = shifted(occupied, flavor * lattice.sites)
-        for distance in range(1, weights.shape[1] + 1):
-            count = 0
-            for site in range(lattice.sites - distance):
-                count += row[site] != row[site + distance]
-            for site in range(distance * (lattice.bonds == lattice.sites)):
-                count += row[site] != row[site + lattice.sites - distance]
-            total += weights[flavor, distance - 1] * count
-    return total
-
-
-@routine
-def take_sample(
-    lattice: Lattice,
-    forward: Forward,
-    walkers: Floats,
-    offset: int,
-    first: int,
-    last: int,
-    sample: int,
-    scratch: Pointer,
-) -> None:
-    """Of a range of this rank's walkers, which start at `offset` in the whole population."""
-    epoch, position = divmod(sample, forward.epoch_samples)
-    epoch_offset, now = epoch % forward.epochs * forward.columns, sample % forward.sigmas
-    excess, pair_sums = scratch, shifted(scratch, lattice.span + LANES)
-    for index in range(first, last):
-        density = shifted(pointer(walkers), index * lattice.size + DENSITY)
-        memory = shifted(pointer(forward.memory), index * forward.memory.shape[1])
-        sums, sigmas = shifted(memory, epoch_offset), shifted(memory, forward.epochs * forward.columns)
-        if position == 0:
-            for column in range(forward.columns):
-                sums[column] = 0.0
-            sums[forward.columns - 1] = offset + index
-
-        sigma = 0.0
-        for site in range(0, lattice.sites - 1, 2):
-            sigma += density[site] - density[site + 1]
-        sigma += density[lattice.sites - 1] * (lattice.sites % 2)
-        sigma /= lattice.sites * lattice.flavors
-        moved = sigma
-        for origin, weight in enumerate(forward.origins):
-            sums[SIGMA] += weight * moved
-            sums[SIGMA_2] += weight * moved**2
-            sums[SIGMA_4] += weight * moved**4
-            moved = 2 * density[origin] / (lattice.sites * lattice.flavors) - moved
-
-        if forward.distances:
-            for site in range(lattice.sites):
-                excess[site] = density[site] / lattice.flavors - 0.5
-            extend(lattice, excess)
-            for distance in range(0, forward.distances, LANES):
-                store(pair_sums, distance, splat(0.0))
-            correlate(lattice.sites, forward.distances, excess, excess, pair_sums)
-            for distance in range(forward.distances):
-                sums[PAIR_SUMS + distance] += pair_sums[distance]
-
-        if forward.tiers:
-            sums[forward.columns - 2] += _witness(lattice, forward, shifted(density, -DENSITY))
-        sigmas[now] = sigma
-        for column, separation in enumerate(forward.separations):
-            then = now - separation if now >= separation else now - separation + forward.sigmas
-            sums[PAIR_SUMS + forward.distances + column] += sigma * sigmas[then]
-
-
-@inline
 def _tier_of(epoch: int) -> tuple[int, int]:
     """The tier that is read at the end of an epoch, and how often it has been read before."""
     tier = 0
     while (epoch + 1) >> tier & 1 == 0:
         tier += 1
     return tier, (epoch + 1) >> (tier + 1)
+
+
+@inline
+def _added_squares(forward: Forward, first: int, last: int, epoch: int, projection: int) -> float:
+    total = 0.0
+    for index in range(first, last):
+        flow = since = 0.0
+        for delay in range(projection + 1):
+            since += flow
+            flow = forward.memory[index, (epoch - delay) % forward.epochs * forward.columns + forward.flow]
+        total += flow * (flow + 2 * since)
+    return forward.flow_scale * total
 
 
 @routine
@@ -167,6 +134,8 @@ def sum_chunk(forward: Forward, offset: int, first: int, last: int, epoch: int) 
             forward.ancestors[offset + index, row] = remembered[ancestor]
             for column in range(ancestor):
                 row_sums[column] += remembered[column]
+        if forward.flow:
+            row_sums[forward.flow] = _added_squares(forward, first, last, epoch, projection)
 
     tier, reading = _tier_of(epoch)
     for index in range(first, last if forward.tiers else first):
@@ -181,6 +150,9 @@ def sum_chunk(forward: Forward, offset: int, first: int, last: int, epoch: int) 
             newest = shifted(total, (1 + 3 * tier + (reading + 2) % 3) * forward.columns)
             for column in range(ancestor):
                 old, new = middle[column] - oldest[column], total[column] - newest[column]
+                if forward.flow and column == forward.flow:
+                    old *= forward.flow_scale * (old + 2 * (total[column] - middle[column]))
+                    new *= forward.flow_scale * new
                 sums[rows + _OLD, column] += old
                 sums[rows + _NEW, column] += new
                 sums[rows + _OLD_NEW, column] += old * new

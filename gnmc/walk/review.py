@@ -20,7 +20,7 @@ from gnmc.walk.trial.tuner import TrialTuner
 from gnmc.walk.trial.worth import Worth
 from gnmc.walk.tuner import Tuner
 
-_START, _FIRST_STATES, _REVIEW, _PRIMING = range(4)  # uses of random numbers
+_START, _FIRST_STATES, _REVIEW, _PRIMING, DETOUR = range(5)  # uses of random numbers
 _FIT, _JUDGE = range(2)
 _REVIEWS_PER_FIT, _MOST_FITS = 3, 14  # of the trial function
 
@@ -43,20 +43,20 @@ class Reviewer:
         parts = [point.revision > 1 and self.race, self.tuner, self.trial_tuner, self.trial_tuner and self.worth]
         self.state = {name: values for part in parts if part for name, values in part.state.items()}
 
-    def _random(self, *use: int) -> np.random.Generator:
+    def random(self, *use: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed.entropy, spawn_key=use))
 
     def begin(self, occupation: Array, first: int) -> None:
         """Fills this rank's walkers, which start at `first`."""
-        starts = starting_states(self._point, self._random(_START))
+        starts = starting_states(self._point, self.random(_START))
         self.race.begin(len(starts))
         if self.tuner and self._is_tuning(0) and len(starts) > 2:
             # A guide that does not suit a family would sweep its walkers away before the first review.
-            random, rivals = self._random(_PRIMING), len(starts) - 1  # the last start is the disordered one
+            random, rivals = self.random(_PRIMING), len(starts) - 1  # the last start is the disordered one
             homes = np.arange(SAMPLE_SIZE) % rivals
             self.tuner.prime(first_states(self._point.model, starts, homes, random), homes, random)
         for start in range(0, len(occupation), CHUNK):
-            family, random = self._family[first + start :][:CHUNK], self._random(_FIRST_STATES, first + start)
+            family, random = self._family[first + start :][:CHUNK], self.random(_FIRST_STATES, first + start)
             occupation[start : start + CHUNK] = first_states(self._point.model, starts, family, random)
 
     def _is_tuning(self, step: int) -> bool:
@@ -78,7 +78,7 @@ class Reviewer:
 
     def review(self, step: int, sample: Callable[[Ints], Array]) -> Floats:
         """`sample` fetches the occupations of some walkers. Returns the families' record."""
-        walkers, random = len(self._family), self._random(_REVIEW, step)
+        walkers, random = len(self._family), self.random(_REVIEW, step)
         steps = step - [0, *self._point.reviews_in(step)][-2]
         chosen = np.sort(random.choice(walkers, min(walkers, SAMPLE_SIZE), replace=False))
         states, family = sample(chosen), self._family[chosen]

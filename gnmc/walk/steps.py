@@ -15,10 +15,11 @@ from gnmc.walk.advance import advance
 from gnmc.walk.costs import CHUNK
 from gnmc.walk.factors import Factors, tabulate
 from gnmc.walk.far import catch_up
-from gnmc.walk.forward import Forward, read_out, sum_chunk, take_sample
+from gnmc.walk.forward import Forward, read_out, sum_chunk
 from gnmc.walk.lattice import WIDTH, Lattice
 from gnmc.walk.rebuild import rebuild
 from gnmc.walk.reconfigure import Ensemble, copy_rows, reconfigure, trial_means
+from gnmc.walk.sampling import take_sample
 from gnmc.walk.trial.evaluate import evaluate
 from gnmc.walk.trial.terms import RANGE, Trial
 
@@ -65,6 +66,7 @@ def _evolve(
     ensemble: Ensemble,
     schedule: Schedule,
     walkers: Floats,
+    flows: Floats,
     start: int,
     stop: int,
     random_state: Array,
@@ -83,7 +85,18 @@ def _evolve(
             prefetch(pointer(walkers), place)
         for _ in range(schedule.legs):
             hops += advance(
-                lattice, factors, walkers, first, last, time, schedule.in_flight, log_weights, energies, random, scratch
+                lattice,
+                factors,
+                walkers,
+                first,
+                last,
+                time,
+                schedule.in_flight,
+                log_weights,
+                energies,
+                flows,
+                random,
+                scratch,
             )
             if lattice.groups:
                 catch_up(lattice, factors, walkers, first, last, log_weights, energies, scratch)
@@ -125,6 +138,7 @@ def run_steps(
 
     for row in range(len(rows.energy)):
         step = first_step + row
+        flows = forward.memory[: len(walkers) if forward.flow and step >= schedule.measure_from else 0]
         # A thread starts with its own chunks, which are in its cache, and then helps any thread that lags.
         for turn in range(chunks):
             chunk = (first_chunk + turn) % chunks
@@ -134,7 +148,7 @@ def run_steps(
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
             hops += _evolve(
-                lattice, factors, trial, ensemble, schedule, walkers, start, stop, random_states[chunk], scratch
+                lattice, factors, trial, ensemble, schedule, walkers, flows, start, stop, random_states[chunk], scratch
             )
         wait_for_all(barrier, threads)
 

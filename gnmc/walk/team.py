@@ -43,3 +43,8 @@ class Team:
     def bounds(self, walkers: int) -> Ints:
         """Where each member's walkers start, and where the last one's end."""
         return np.minimum(-(-walkers // CHUNK) * np.arange(self.size + 1) // self.size * CHUNK, walkers)
+
+    def share(self, walkers: int) -> tuple[int, int]:
+        """Where this member's walkers start and end."""
+        first, last = self.bounds(walkers)[self.rank :][:2].tolist()
+        return first, last

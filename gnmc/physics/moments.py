@@ -1,0 +1,119 @@
+"""The *moments*: what both solvers average over the ground state, and from which the observables follow."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.physics.model import Model
+from gnmc.physics.symmetries import symmetries, symmetrised
+
+SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Columns:
+    """A row of moments has σ, σ² and σ⁴, and then this many of each kind. δ is ρ/Nf − ½, and s^a is n^a − ρ/Nf."""
+
+    distances: int = 0  # Σ_n δ_n δ_{n+R}, from R = 0
+    orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
+    flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
+    potentials: int = 0  # the diagonal of H
+    flows: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
+
+    def span(self, kind: str) -> range:
+        start = PAIR_SUMS
+        for name in ("distances", "orbits", "flavor_distances", "potentials", "flows"):
+            if name == kind:
+                break
+            start += getattr(self, name)
+        return range(start, start + getattr(self, kind))
+
+    @property
+    def moments(self) -> int:
+        return self.span("flows").stop
+
+
+def farthest(model: Model) -> int:
+    """The largest distance between two sites."""
+    return model.sites // 2 if model.is_ring else model.sites - 1
+
+
+def pair_counts(model: Model) -> Ints:
+    """Of the pairs (n, n + R), from R = 0."""
+    return model.sites - np.arange(farthest(model) + 1) * (not model.is_ring)
+
+
+@functools.lru_cache(maxsize=16)
+def density_orbits(model: Model) -> tuple[Ints, Floats]:
+    """Each site's orbit, and the sign with which it follows that. Swapping holes reverses the sign. It is 0 where
+    symmetry alone fixes the density, which walkers may be slow to find out."""
+    site = np.arange(model.sites)
+    kept, swapped = (
+        np.min(
+            [one.sites(model.sites) for one in symmetries(model) if one.swaps_holes == swaps] or [site + len(site)], 0
+        )
+        for swaps in (False, True)
+    )
+    firsts, signs = np.minimum(kept, swapped), np.sign(swapped - kept) * float(kept.any())
+    return np.searchsorted(np.unique(firsts[signs != 0]), firsts) * (signs != 0), signs
+
+
+def orbit_weights(model: Model) -> Floats:
+    """Of each site in its orbit's moment."""
+    orbits, signs = density_orbits(model)
+    return signs / np.maximum(np.bincount(orbits, np.abs(signs))[orbits], 1)
+
+
+def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
+    """Of values by [state, flavour, site], averaged over the flavours."""
+    continued = np.concatenate([values, values * model.is_ring], axis=-1)
+    return [
+        np.einsum("sax,sax->s", values, continued[..., distance : distance + model.sites]) / values.shape[1]
+        for distance in range(distances)
+    ]
+
+
+def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
+    """A row for each state, from its occupations by flavour and site. The flow is left at 0."""
+    density = occupation.sum(axis=1, dtype=float)
+    sigma, filling = density @ model.stagger / (model.sites * model.flavors), density[:, None] / model.flavors
+    parts = [sigma, sigma**2, sigma**4, *_pair_sums(model, filling - 0.5, columns.distances)]
+    if columns.orbits:
+        members = orbit_weights(model)[:, None] * (density_orbits(model)[0][:, None] == np.arange(columns.orbits))
+        parts.append((density - model.mean_density) @ members)
+    if columns.flavor_distances:
+        parts += _pair_sums(model, occupation - filling, columns.flavor_distances)
+    if columns.potentials:
+        parts.append(model.diagonal(density))
+    return np.column_stack([*parts, np.zeros((len(density), columns.flows))])
+
+
+def fixed_condensate(model: Model) -> float | None:
+    """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
+    stagger = symmetrised(model, model.stagger)
+    return None if np.ptp(stagger) > 1e-12 else stagger[0] * sum(model.particles) / (model.sites * model.flavors)
+
+
+def symmetric_columns(model: Model, columns: Columns) -> list[int]:
+    """The moments that are the same in states that a symmetry relates."""
+    return list(range(SIGMA if fixed_condensate(model) is None else SIGMA_2, columns.moments))
+
+
+def sigma_origins(model: Model) -> Floats:
+    """On an odd ring σ depends on where counting starts, and walkers may be slow to move round. These are the weights
+    with which symmetry lets each site be the start. Other lattices need only the first."""
+    if not (model.is_ring and model.sites % 2):
+        return np.ones(1)
+    images = (model.stagger[one.sites(model.sites)] for one in symmetries(model))
+    origins = np.bincount([np.argmax(image * np.roll(image, 1)) for image in images], minlength=model.sites)
+    return origins / origins.sum()
+
+
+def witness_weights(model: Model) -> tuple[Floats, Floats]:
+    """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
+    irregular ones would do."""
+    sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))
+    pairs = np.outer(model.particles, (1.0, -0.6, 0.25)) / model.sites
+    return sites / (model.sites * model.flavors), pairs / (model.sites * model.flavors)
