@@ -79,7 +79,7 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         if name == "green_function":
             share = slow.share_of_scatter(ladder.means.mean[chosen], tiers[0], symmetric) if slow else 0.0
             green = analyse_green(point, plan, traces, energy, chosen, share)
-            result.add(name, green.estimates, green.warnings + warnings * (not slow), [_SLOW_NOTE] * bool(slow))
+            result.add(name, green.estimates, green.warnings + warnings * (not slow), [_SLOW_NOTE] * green.is_slow)
             continue
         if slow:
             result.add(

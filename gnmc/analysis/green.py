@@ -34,6 +34,7 @@ _NORM, _WEIGHT, _SQUARED_WEIGHT, _ANCESTORS = range(-4, 0)  # columns after the 
 class Green:
     estimates: dict[str, Estimate]
     warnings: list[Doubt] = field(default_factory=list)
+    is_slow: bool = False  # the errors span a mode that outlasts the detours
 
 
 def _weighted_sums(
@@ -94,8 +95,21 @@ def analyse_green(
 
     unseen = plan.green_distances / (point.walk.walkers * count)  # one walker's part in a mean
     floors = np.hypot(unseen, slow_share * np.sqrt(np.maximum(totals[-1, :_NORM], 0)))
-    warnings = [no_plateau_warning(not has_ancestors[: usable + 1].all())] * (found is None)
-    return Green(_estimates(point, means[chosen], floors, count), warnings)
+    if found is not None:
+        return Green(_estimates(point, means[chosen], floors, count), is_slow=slow_share > 0)
+    if (rest := _rest_of_decay(plan, means.mean[:usable])) is not None:
+        return Green(_estimates(point, means[chosen], np.hypot(floors, rest), count), is_slow=True)
+    warning = no_plateau_warning(not has_ancestors[: usable + 1].all())
+    return Green(_estimates(point, means[chosen], floors, count), [warning])
+
+
+def _rest_of_decay(plan: ForwardPlan, curves: Floats) -> Floats | None:
+    """A long hop may excite a mode that the walk itself never does, and a detour has no tiers to wait for it. A decay
+    that changes less in the last two thirds of the time than in the first has less than that change left."""
+    if len(curves) < len(plan.projections):
+        return None
+    third = curves[plan.projections.index(plan.projections[-1] // 3)]
+    return np.abs(curves[-1] - third) if np.linalg.norm(curves[-1] - third) < np.linalg.norm(third - curves[0]) else None
 
 
 def _estimates(point: Point, means: Fluctuating, floors: Floats, count: int) -> dict[str, Estimate]:

@@ -6,6 +6,7 @@ from gnmc.analysis.series import Fluctuating
 
 NEGLIGIBLE = 0.25  # of the error
 _SIGNIFICANT = 3.0  # errors of the difference
+_ROUNDING = 1e-13
 
 
 def find_plateau(
@@ -27,7 +28,7 @@ def find_plateau(
 
 
 def _is_flat(curve: Fluctuating, index: int, ahead: list[int]) -> bool:
-    negligible = NEGLIGIBLE * curve[index].estimate().error
+    negligible = max(NEGLIGIBLE * curve[index].estimate().error, _ROUNDING)
     changes = (curve[later] - curve[index] for later in ahead)
     return all(
         abs(change.mean) <= negligible or abs(change.mean) <= _SIGNIFICANT * change.estimate().error

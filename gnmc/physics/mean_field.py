@@ -14,7 +14,11 @@ from gnmc.physics.symmetries import symmetrised
 
 _ENERGY_WINDOW = 2.0  # in 1 / time_unit: a state that lies higher is no rival
 _DISTINCT = 0.25  # particles
-_GENERATIONS = 8
+_CLASSICAL = 0.05  # the mean variance of an occupation number
+_LUMP = 0.9  # particles by which a site exceeds another
+_LONGEST_EXPLORED = 24  # sites; beyond this, soft states come in endless variants, and only a lower one counts as news
+_GENERATIONS = 12
+_QUIET_GENERATIONS = 4  # in a row end the search. Each tries the swaps of one more state.
 _ITERATIONS = 40
 _LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than the warm-up
 
@@ -23,6 +27,10 @@ _LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than t
 class MeanField:
     energy: float
     occupations: Floats  # [flavour, site]
+
+    @property
+    def is_classical(self) -> bool:
+        return bool(np.mean(self.occupations * (1 - self.occupations)) < _CLASSICAL)
 
 
 def shape_of(model: Model, density: Floats) -> Floats:
@@ -103,6 +111,17 @@ def _mutated(density: Floats, random: np.random.Generator) -> Floats:
     return density
 
 
+def _cheapest_swaps(model: Model, density: Floats, count: int) -> list[Floats]:
+    """Of two sites' contents. Lumps have many places of one classical energy, and chance would miss some."""
+    pair, field = model.diagonal_tables()
+    one, other = np.nonzero(density[:, None] > density + _LUMP)
+    moved, forces = density[one] - density[other], density @ pair + field
+    curvatures = pair[one, one] + pair[other, other] - 2 * pair[one, other]
+    chosen = np.argsort(np.round(moved * (forces[other] - forces[one] + moved * curvatures / 2), 9), kind="stable")
+    site = np.arange(model.sites)
+    return [density + moved[k] * (1.0 * (site == other[k]) - (site == one[k])) for k in chosen[:count]]
+
+
 def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[MeanField]:
     states = sorted(states, key=lambda state: round(state.energy * model.time_unit, 9))  # rounding must not break ties
     shapes = shape_of(model, np.array([state.occupations.sum(axis=0) for state in states]))
@@ -115,6 +134,13 @@ def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[
     return [states[index] for index in kept]
 
 
+def _has_news(model: Model, before: list[MeanField], after: list[MeanField]) -> bool:
+    old, new = ([state.energy for state in states] for states in (before, after))
+    if model.sites > _LONGEST_EXPLORED and not after[0].is_classical:
+        return (old[0] - new[0]) * model.time_unit > 0.01
+    return len(old) != len(new) or not np.allclose(old, new, 0, 1e-4)
+
+
 def competing_states(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
     """Up to `count` distinct local minima of the energy, the lowest first."""
     crystals = _crystals(model)
@@ -123,11 +149,14 @@ def competing_states(model: Model, count: int, random: np.random.Generator) -> l
     trials = int(min(24, 2e4 / model.sites**1.8))
     starts = crystals + [_stacked(model, random.permutation(model.sites)) for _ in range(trials)]
     best = _lowest_distinct(model, relax(model, np.sum(starts, axis=1)), count)
+    quiet = 0
     for _ in range(_GENERATIONS if trials else 0):
-        parents = (len(best) * random.random(trials) ** 2).astype(int)  # mostly the lowest
-        densities = np.array([_mutated(best[parent].occupations.sum(axis=0), random) for parent in parents])
-        before, best = best, _lowest_distinct(model, best + relax(model, densities), count)
-        if len(best) == len(before) and np.allclose([s.energy for s in best], [s.energy for s in before], 0, 1e-4):
+        parents, has_lumps = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
+        densities = [_mutated(best[parent].occupations.sum(axis=0), random) for parent in parents]  # mostly the lowest
+        densities += _cheapest_swaps(model, best[quiet].occupations.sum(axis=0), trials * has_lumps)
+        before, best = best, _lowest_distinct(model, best + relax(model, np.array(densities)), count)
+        quiet = 0 if _has_news(model, before, best) else quiet + 1
+        if quiet >= min(len(best), _QUIET_GENERATIONS if has_lumps else 1):
             break
     return best
 
