@@ -3,9 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 SEED ?= 1
+FORM ?= quick
 RELEASE = 5f06bb6
 
-.PHONY: run test lint validate sweep table1 figures continuum bench bench-large slurm-test package-test lowest-test
+.PHONY: run test lint validate sweep table1 figures continuum crystal sun bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
 	$(BIN)/gnmc run configs/example.toml
@@ -26,8 +27,11 @@ validate: $(VENV)/.installed-dev sweep
 sweep: $(VENV)/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m studies.sweep --seed $(SEED)
 
-table1 figures continuum: $(VENV)/.installed
+table1 figures: $(VENV)/.installed
 	$(BIN)/python -m studies.$@
+
+continuum crystal sun: $(VENV)/.installed
+	$(BIN)/python -m studies.$@ --form $(FORM)
 
 bench: $(VENV)/.installed-dev $(VENV)-release/gnmc
 	$(BIN)/python -m benchmarks.speed

@@ -1,5 +1,6 @@
-"""Calling the CLI, and reporting tables."""
+"""Running specs, and reporting tables."""
 
+import argparse
 import json
 import subprocess
 import sys
@@ -7,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import gnmc
+from gnmc.analysis.result import Result
 from gnmc.physics.gross_neveu import GrossNeveu
 
 GNMC = [sys.executable, "-m", "gnmc"]
@@ -19,6 +22,25 @@ def cli(*arguments: object) -> list[dict[str, Any]]:
     if done.returncode:
         sys.exit(done.returncode)
     return json.loads(done.stdout)
+
+
+def is_long_form() -> bool:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--form", choices=["quick", "long"], default="quick")
+    return parser.parse_args().form == "long"
+
+
+def sound_results(study: str, part: str, **keys: Any) -> list[Result]:
+    """Makes or resumes the runs of a study's spec, with these keys changed. Points that warn are named and left out."""
+    try:
+        results = gnmc.run(gnmc.load_spec(CONFIGS / f"{study}.toml", keys), RUNS / study / part)
+    except gnmc.GnmcError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)
+    for result in results:
+        remarks = [f"is left out: {warning}" for warning in result.warnings] or ["is done"]
+        print(result.point, f"({result.cpu_seconds:.0f} CPU seconds)", *remarks, file=sys.stderr, flush=True)
+    return [result for result in results if not result.warnings]
 
 
 def gross_neveu(result: Any) -> GrossNeveu:

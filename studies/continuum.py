@@ -1,90 +1,122 @@
-"""The fermion mass and the condensate toward the continuum, as docs/continuum.md tells it."""
+"""The masses of the fermion and the kink toward the continuum, as docs/continuum.md tells it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-import gnmc
 from gnmc import Estimate
+from gnmc.analysis.fits import weighted_mean
 from gnmc.analysis.result import Result
-from gnmc.physics.model import LargeNf
-from gnmc.report.drawing import draw_estimates, new_figure, save
-from studies.common import CONFIGS, RUNS, cli, gross_neveu, report
+from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
+from studies.common import RUNS, gross_neveu, is_long_form, report, sound_results
 
 FOLDER = RUNS / "continuum"
+# By Nf: couplings, each with a ring on which M L is 9 or more.
+QUICK = {4: {1.5: 18, 1.3: 30, 1.2: 46, 1.1: 82}, 8: {1.5: 18, 1.2: 30, 1.1: 46}}
+LONG = {4: QUICK[4] | {1.03: 130, 0.98: 202}, 8: QUICK[8] | {1.0: 82, 0.94: 130}}
+SIZE_CHECKS = {4: {1.2: 92, 1.1: 162}, 8: {1.1: 92}}  # on rings twice as long
+_LONGEST_WITH_KINK = 130
+
+
+def measure(lattices: dict[int, dict[float, int]], precision: float, longest_with_kink: int) -> list[Result]:
+    """The precision is relative, for M = 9 / L."""
+    results = []
+    for flavors, rings in lattices.items():
+        for coupling, sites in rings.items():
+            targets = {"fermion_mass": 9 / sites * precision}
+            if sites <= longest_with_kink:
+                targets["kink_mass"] = 9 / sites * precision * continuum_ratio(flavors)
+            keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "target_error": targets}
+            results += sound_results("continuum", "masses", observables=list(targets), **keys)
+    return results
+
+
+def two_loop(flavors: int, coupling: float) -> float:
+    """The scale Λ in lattice units. Each lattice flavour is one Dirac fermion."""
+    return coupling ** (1 / (flavors - 1)) * math.exp(-math.pi * flavors / ((flavors - 1) * coupling**2))
+
+
+def continuum_ratio(flavors: int) -> float:
+    """Of the kink's mass to the fermion's (Fendley and Saleur, arXiv:hep-th/0105148)."""
+    return 1 / (2 * math.sin(math.pi / (2 * flavors - 2)))
 
 
 def mass(result: Result) -> Estimate:
     return result.observables["fermion_mass"]
 
 
-def condensate(result: Result) -> Estimate:
-    """⟨σ⟩ vanishes on a finite ring, so take the root of ⟨σ²⟩."""
-    squared = result.observables["condensate_squared"]
-    return Estimate(squared.value**0.5, squared.error / (2 * squared.value**0.5))
+def scaled_mass(result: Result) -> Estimate:
+    return mass(result).scaled(1 / two_loop(result.model.flavors, gross_neveu(result).coupling))
 
 
-def against_coupling(
-    results: Sequence[Result], label: str, measured: Callable[[Result], Estimate], predicted: Callable[[LargeNf], float]
-) -> Figure:
-    flavors = sorted({result.model.flavors for result in results})
-    figure, panels = new_figure(len(flavors), columns=len(flavors))
-    for axes, count in zip(panels, flavors, strict=True):
-        for sites in sorted({result.model.sites for result in results}):
-            series = [result for result in results if (result.model.flavors, result.model.sites) == (count, sites)]
-            couplings = [gross_neveu(result).coupling for result in series]
-            color = draw_estimates(axes, couplings, list(map(measured, series)), label=f"$L$ = {sites}")
-            grid = np.linspace(min(couplings), max(couplings), 100)
-            limits = [replace(gross_neveu(series[0]), coupling=coupling).large_nf() for coupling in grid]
-            axes.plot(grid, [predicted(limit) for limit in limits if limit], "--", color=color, linewidth=1)
-        axes.plot([], [], "--", color="0.3", linewidth=1, label="large $N_f$")
-        axes.set(title=f"$N_f$ = {count}", xlabel="$g$", ylabel=label)
-        axes.legend()
+def kink_ratio(result: Result) -> Estimate:
+    """Both masses subtract the same E₀(L), the kink's half of it, so their errors are correlated."""
+    fermion, kink, shared = mass(result), result.observables["kink_mass"], result.energy
+    assert shared
+    ratio = kink.value / fermion.value
+    variance = kink.error**2 + (ratio * fermion.error) ** 2 - ratio * shared.error**2
+    return Estimate(ratio, math.sqrt(variance) / fermion.value)
+
+
+def by_flavors(results: Sequence[Result]) -> dict[int, list[Result]]:
+    counts = sorted({result.model.flavors for result in results})
+    return {count: [result for result in results if result.model.flavors == count] for count in counts}
+
+
+def running_figure(results: Sequence[Result]) -> Figure:
+    figure, (top, bottom) = new_figure(2, columns=1, width=COLUMN)
+    bottom.sharex(top)
+    for flavors, series in by_flavors(results).items():
+        inverses = [gross_neveu(result).coupling ** -2 for result in series]
+        color = draw_estimates(top, inverses, list(map(mass, series)), label=f"$N_f$ = {flavors}")
+        draw_estimates(bottom, inverses, list(map(scaled_mass, series)), color=color)
+        constant = weighted_mean(list(map(scaled_mass, series[-2:]))).intercept.value
+        grid = np.linspace(min(inverses), max(inverses), 50)
+        top.plot(grid, [constant * two_loop(flavors, inverse**-0.5) for inverse in grid], color=color, linewidth=0.8)
+        bottom.axhline(constant, color=color, linewidth=0.8)
+    top.plot([], [], color="0.3", linewidth=0.8, label="two loops")
+    top.set(ylabel="fermion mass $M$", yscale="log")
+    top.set_yticks([0.05, 0.1, 0.2, 0.5], ["0.05", "0.1", "0.2", "0.5"])
+    bottom.set(xlabel="$1/g^2$", ylabel=r"$M/\Lambda$")
+    add_legend(top)
     return figure
 
 
-def against_size(results: Sequence[Result]) -> Figure:
-    flavors = sorted({result.model.flavors for result in results})
-    figure, panels = new_figure(len(flavors), columns=len(flavors))
-    for axes, count in zip(panels, flavors, strict=True):
-        for coupling in sorted({gross_neveu(result).coupling for result in results}):
-            series = [
-                result
-                for result in results
-                if (result.model.flavors, gross_neveu(result).coupling) == (count, coupling)
-            ]
-            draw_estimates(
-                axes,
-                [1 / result.model.sites for result in series],
-                list(map(mass, series)),
-                label=f"$g$ = {coupling:g}",
-                linestyle="-",
-            )
-        axes.set(title=f"$N_f$ = {count}", xlabel="$1/L$", ylabel="fermion mass", yscale="log", xlim=(0, None))
-    panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+def kink_figure(results: Sequence[Result]) -> Figure:
+    figure, (axes,) = new_figure(1, width=COLUMN)
+    for flavors, series in by_flavors([result for result in results if "kink_mass" in result.observables]).items():
+        ratios = [kink_ratio(result).scaled(1 / continuum_ratio(flavors)) for result in series]
+        draw_estimates(axes, [mass(result).value for result in series], ratios, label=f"$N_f$ = {flavors}")
+    axes.axhline(1, color="0.3", linestyle="--", linewidth=0.8, label="continuum")
+    axes.set(xlabel="fermion mass $M$", ylabel=r"$M_\mathrm{kink}/M$, over its continuum value", xlim=(0, None))
+    axes.yaxis.label.set_fontsize("small")
+    add_legend(axes)
     return figure
+
+
+def row(result: Result) -> dict[str, object]:
+    model, has_kink = gross_neveu(result), "kink_mass" in result.observables
+    return {
+        "Nf": model.flavors,
+        "g": model.coupling,
+        "L": model.sites,
+        "M": mass(result),
+        "M L": f"{mass(result).value * model.sites:.1f}",
+        "M/Λ": scaled_mass(result),
+        "kink": result.observables["kink_mass"] if has_kink else "",
+        "kink/M": kink_ratio(result) if has_kink else "",
+    }
 
 
 def main() -> None:
-    cli("run", CONFIGS / "continuum.toml", "-o", FOLDER)
-    results = gnmc.load_results(FOLDER)
-    save(against_coupling(results, "fermion mass", mass, lambda limit: limit.fermion_mass), FOLDER / "mass.png")
-    save(
-        against_coupling(results, r"$\sqrt{\langle\sigma^2\rangle}$", condensate, lambda limit: limit.condensate),
-        FOLDER / "condensate.png",
-    )
-    save(against_size(results), FOLDER / "finite-size.png")
-    rows = [
-        {"L": result.model.sites, "Nf": result.model.flavors, "g": gross_neveu(result).coupling}
-        | {"mass": mass(result), "large-Nf mass": f"{limit.fermion_mass:.4f}"}
-        | {"√⟨σ²⟩": condensate(result), "large-Nf σ": f"{limit.condensate:.4f}"}
-        | {"binder": result.observables["binder"], "warnings": len(result.warnings)}
-        for result in results
-        if (limit := result.large_nf)
-    ]
-    report(FOLDER / "continuum.md", f"The figures are in {FOLDER}.", rows)
+    is_long = is_long_form()
+    results = measure(LONG, 0.015, _LONGEST_WITH_KINK) if is_long else measure(QUICK, 0.03, _LONGEST_WITH_KINK)
+    checks = measure(SIZE_CHECKS, 0.03, 0) if is_long else []
+    save(running_figure(results), FOLDER / "running.png")
+    save(kink_figure(results), FOLDER / "kink.png")
+    report(FOLDER / "continuum.md", f"The figures are in {FOLDER}.", list(map(row, results + checks)))
 
 
 if __name__ == "__main__":

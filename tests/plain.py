@@ -153,3 +153,47 @@ def witness(model, sites, weights, occupation):
     differs = occupation[:, :, None] != occupation[:, None, :]
     pairs = sum(row @ (differs * model.neighbours(d)).sum(axis=(1, 2)) for d, row in enumerate(weights.T, 1))
     return pairs + sites @ occupation.sum(axis=0)
+
+
+def long_hops(model, occupation, distance):
+    """c†_y c_x over that distance, either way: (the state after it, its sign)"""
+    for flavor, x, direction in itertools.product(range(model.flavors), range(model.sites), (-1, 1)):
+        y, wraps = (x + direction * distance) % model.sites, not 0 <= x + direction * distance < model.sites
+        twist = -hopping_matrix(model, model.particles[flavor])[0, -1] / model.amplitude if wraps else 1
+        if twist and occupation[flavor, x] and not occupation[flavor, y]:
+            after = occupation.copy()
+            after[flavor, x], after[flavor, y] = 0, 1
+            yield after, twist * (-1) ** int(occupation[flavor, min(x, y) + 1 : max(x, y)].sum())
+
+
+def twisted_energy(model, angle):
+    basis = states(model)
+    index = {state.tobytes(): row for row, state in enumerate(basis)}
+    matrix = np.diag([complex(potential(model, state)) for state in basis])
+    for row, state in enumerate(basis):
+        for _, move, after, element in hops(model, state):
+            matrix[index[after.tobytes()], row] += element * np.exp(1j * (-1) ** move * angle / model.sites)
+    return np.linalg.eigvalsh(matrix)[0]
+
+
+def observables(model, basis, matrix, ground):
+    """Those beyond σ and the density's correlation, by name."""
+    index, chances = {state.tobytes(): row for row, state in enumerate(basis)}, ground**2
+    density, found = basis.sum(axis=1).astype(float), {}
+    spins = basis - density[:, None] / model.flavors
+    for distance in range(model.sites // 2 + 1 if model.is_ring else model.sites):
+        pairs = model.flavors * (model.sites - distance * (not model.is_ring))
+        sums = [sum(pair_sum(model, row, row, distance) for row in state) for state in spins]
+        found[f"flavor_correlation_{distance}"] = chances @ sums / pairs
+        if distance:
+            images = [
+                sum(sign * ground[index[after.tobytes()]] for after, sign in long_hops(model, state, distance))
+                for state in basis
+            ]
+            found[f"green_function_{distance}"] = ground @ images / (2 * pairs)
+    waves = np.mean(np.abs(np.fft.rfft(spins)) ** 2, axis=1) / model.sites
+    found |= {f"flavor_structure_factor_{k}": value for k, value in enumerate(chances @ waves)}
+    found |= {f"density_{site}": value for site, value in enumerate(chances @ density)}
+    found["double_occupancy"] = chances @ np.mean(density * (density - 1) / 2, axis=1)
+    found["kinetic_energy"] = ground @ (matrix - np.diag(np.diag(matrix))) @ ground
+    return found

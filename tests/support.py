@@ -16,6 +16,7 @@ import numpy as np
 
 import gnmc
 from gnmc.cli import commands, main, output  # noqa: F401 (so that forks have them)
+from gnmc.physics.series import stem
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
 from gnmc.walk.population import Population
@@ -26,6 +27,7 @@ GNMC = [sys.executable, "-m", "gnmc"]
 EXACT_AT_G2 = -5.9926608182
 RUN = ["run", "spec.toml", "-o", "run", "--checkpoint-interval", "0.001"]
 OBSERVABLES = 'observables = ["binder", "density_correlation", "chiral_gap"]'
+WITH_DETOURS = 'observables = ["binder", "density", "flavor_correlation", "green_function", "chiral_gap"]'
 
 
 def spec(**keys):
@@ -64,6 +66,10 @@ def reference_rows(name):
 
 def chain_rows(method):
     return [row for row in json.loads((DATA / "chains.json").read_text()) if row["method"] == method]
+
+
+def observables_in(row):
+    return sorted(set(map(stem, row.get("observables", ()))))
 
 
 def reference_observables(coupling):

@@ -5,6 +5,7 @@ import io
 import os
 import pty
 import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pytest
 import gnmc
 from gnmc.report.plots import plot_results
 from gnmc.report.records import csv_text
-from tests.support import GNMC, cli, cli_json, finish, sabotaged, spec, start, without_cost, write_spec
+from tests.support import GNMC, assert_agrees, cli, cli_json, finish, sabotaged, spec, start, without_cost, write_spec
 
 ALL_OBSERVABLES = (
     'observables = ["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]'
@@ -26,6 +27,29 @@ def test_help_and_version_import_no_numerical_library():
     done = cli("--help", command=[sys.executable, "-X", "importtime", "-m", "gnmc"])
     assert all(command in done.stdout for command in ("run", "exact", "extrapolate", "show", "plot", "check"))
     assert "numpy" not in done.stderr
+
+
+def test_the_examples_in_the_help_work():
+    overview = cli("--help").stdout
+    Path("spec.toml").write_text(re.search(r"\[model\].*?\n\n", overview, re.DOTALL)[0] + "[walk]\nsteps = 250\nK = 50")
+    cli("run", "spec.toml", "--set", "beta=[0.25, 0.5]")
+    assert "gnmc run spec.toml" in overview
+    for command in ("run", "exact", "extrapolate", "show", "plot", "check"):
+        examples = re.findall(rf"^ +gnmc ({command} [^>\n]*)", cli(command, "--help").stdout, re.MULTILINE)
+        assert examples
+        for example in examples:
+            cli(*shlex.split(example))
+
+
+def test_the_tutorial_works():
+    """All but its first block, which installs gnmc. The script's `gnmc` is that of this environment."""
+    page = Path(gnmc.__file__).parents[1].joinpath("docs", "tutorial.md").read_text(encoding="utf-8")
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[1:])
+    done = finish(start("-ec", f'gnmc() {{ {shlex.join(GNMC)} "$@"; }}\n{script}', command=["bash"]))
+    assert "Warning" not in done.stderr
+    assert Path("density.pdf").stat().st_size > 5000
+    for row, exact in zip(pandas.read_csv("trap.csv").itertuples(), gnmc.diagonalize("trap.toml"), strict=True):
+        assert_agrees(gnmc.Estimate(row.density_4, row.density_4_error), exact.observables["density_4"], 2e-3)
 
 
 def test_run_show_and_the_api_give_the_same_fields():
@@ -179,6 +203,7 @@ def test_plot_formats():
         ({"walkers": [20, 40]}, ["$1/K$"]),
         ({"coupling": [1, 2], "observables": ["condensate_squared", "fermion_mass"]}, ["$g$"] * 3),
         ({"flavors": [1, 3]}, ["$N_f$"]),
+        ({"flavors": [1, 3], "observables": ["density", "stiffness"]}, ["$N_f$", "$N_f$", "site $n$"]),
         (
             {"coupling": 1, "steps": 3000, "observables": ["chiral_gap"]},
             ["step"] * 3 + ["correction window (imaginary time)", r"$\tau$"],

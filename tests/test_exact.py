@@ -13,9 +13,11 @@ from gnmc.exact import lanczos, sectors, size
 from gnmc.exact.basis import Basis
 from gnmc.exact.hamiltonian import Hamiltonian
 from tests import plain
-from tests.support import case_id, chain_rows, reference_observables, reference_rows, spec
+from tests.support import case_id, chain_rows, observables_in, reference_observables, reference_rows, spec
 
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
+
+OTHERS = ["density", "kinetic_energy", "double_occupancy", "flavor_correlation", "green_function"]
 
 
 def solve(levels=1, **keys):
@@ -79,7 +81,7 @@ DENSE = [
 @pytest.mark.parametrize("keys", DENSE, ids=case_id)
 def test_levels_and_observables_match_dense_matrices(keys):
     result = solve(
-        levels=9, observables=[*STATIC, "chiral_gap"], **({} if "name" in keys else {"coupling": 1.4}) | keys
+        levels=9, observables=[*STATIC, *OTHERS, "chiral_gap"], **({} if "name" in keys else {"coupling": 1.4}) | keys
     )
     basis, matrix = plain.hamiltonian(result.model)
     energies, vectors = np.linalg.eigh(matrix)
@@ -95,6 +97,36 @@ def test_levels_and_observables_match_dense_matrices(keys):
     assert [found[f"structure_factor_{k}"] for k in range(sites // 2 + 1)] == pytest.approx(ground**2 @ waves, abs=1e-8)
     connected = np.abs(vectors[:, 1:].T @ (moments[:, 0] * ground)) > 1e-8
     assert found["chiral_gap"] == pytest.approx(energies[1:][connected][0] - energies[0], abs=1e-8)
+    expected = plain.observables(result.model, basis, matrix, ground)
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("by_momenta", [False, True])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"sites": 6, "flavors": 2, "particles": [3, 2], "mass": 0.3},
+        {"sites": 5, "flavors": 2, "particles": 2, "potential": [0, 1, 0.5, 0, -0.5]},
+        {"sites": 4, "flavors": 3},
+        {"name": "hubbard", "sites": 4, "flavors": 2, "u": 3, "boundary": "periodic"},
+        {"name": "hubbard", "sites": 8, "flavors": 1, "v": 1, "boundary": "periodic", "mass": 0.4},
+    ],
+    ids=case_id,
+)
+def test_stiffness_and_green_function_match_dense_matrices(keys, by_momenta, monkeypatch):
+    if by_momenta:
+        monkeypatch.setattr(sectors, "_LEAST_FOR_MOMENTA", 0)
+    result = solve(observables=["stiffness", *OTHERS], **keys)
+    model, found = result.model, {name: value.value for name, value in result.observables.items()}
+    basis, matrix = plain.hamiltonian(model)
+    expected = plain.observables(model, basis, matrix, np.linalg.eigh(matrix)[1][:, 0])
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-8)
+    rise = plain.twisted_energy(model, 1e-3) - plain.twisted_energy(model, 0)
+    assert found["stiffness"] == pytest.approx(model.sites * rise / 1e-6, rel=1e-4, abs=1e-6)
+
+
+def test_a_level_that_the_twist_splits_has_no_stiffness():
+    assert solve(sites=8, flavors=1, coupling=0, boundary="periodic", observables=["stiffness"]).observables == {}
 
 
 @pytest.mark.parametrize(
@@ -126,7 +158,9 @@ def test_momenta_hold_every_level(keys, monkeypatch):
 
 @pytest.mark.parametrize("row", chain_rows("diagonalization"), ids=case_id)
 def test_chains(row):
-    result = gnmc.diagonalize({"model": row["model"]})[0]
+    result = gnmc.diagonalize({"model": row["model"], "measure": {"observables": observables_in(row)}})[0]
+    for name, value in row.get("observables", {}).items():
+        assert result.observables[name].value == pytest.approx(value, abs=1e-4 if name == "stiffness" else 1e-6)
     assert result.energy.value == pytest.approx(row["energy"], abs=1e-7)
     assert result.energy_per_site.value == pytest.approx(row["energy"] / row["model"]["sites"], abs=1e-7)
 

@@ -159,7 +159,7 @@ def test_a_stored_run_opens_resumes_and_extends_as_it_was_begun(sample):
     name = "condensate_squared"
     assert_agrees(gnmc.Estimate(**record["observables"][name]), exact.observables[name], 3e-4)
     for key, rows in traces("run").items():
-        kept = steps if rows.ndim == 1 or key[1] == "trial" else 20 if key[1] == "families" else 50
+        kept = steps if rows.ndim == 1 or key[1] == "trial" else 15 if key[1] in ("families", "detours") else 50
         np.testing.assert_array_equal(rows[:kept], before[key][:kept])
 
 

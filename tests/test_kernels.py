@@ -11,9 +11,10 @@ import gnmc
 from gnmc.compiler.vectors import pointer
 from gnmc.physics import plain_walk
 from gnmc.physics.guides import GAIN, gain_delay
-from gnmc.physics.moments import witness_weights
+from gnmc.physics.moments import SIGMA_4, moments_of, witness_weights
 from gnmc.walk import lattice as layout
 from gnmc.walk.costs import memory_bytes
+from gnmc.walk.long_hops import make_long_hops, make_workspace
 from gnmc.walk.reconfigure import GROWTH, SHARE, make_ensemble, reconfigure
 from gnmc.walk.survey import hop_at_random, survey
 from tests import plain
@@ -278,9 +279,57 @@ def test_forward_walking_follows_the_ancestry(boundary):
         assert slow_rows[ended - 1][0, -1] == pytest.approx(12**2 / np.sum(np.bincount(parents) ** 2))
 
 
+@pytest.mark.parametrize("keys", CASES[:15], ids=case_id)
+def test_samples_match_the_plain_moments(keys):
+    names = ["density_correlation", "density", "kinetic_energy", "flavor_correlation"]
+    walkers = population(walkers=3, warmup=0, observables=names + ["stiffness"] * ("boundary" not in keys), **keys)
+    model, plan = walkers.point.model, walkers.point.forward_plan
+    walkers.advance(plan.sample_steps)
+    shown = slice(SIGMA_4 + 1, plan.span("flows").start)
+    expected = moments_of(model, plan, walkers.occupation)
+    np.testing.assert_allclose(walkers.forward.memory[:, shown], expected[:, shown], atol=1e-10)
+
+
+def test_the_flow_adds_up_to_the_growth_of_its_square():
+    """So few particles never get half way round in a step, so their positions tell the flow."""
+    walkers = population(sites=40, particles=1, walkers=12, beta=1, warmup=0, adapt="never", observables=["stiffness"])
+    plan, totals = walkers.point.forward_plan, np.zeros((12, 1))
+    for _ in range(14 * plan.epoch_steps):
+        before = walkers.occupation.sum(axis=1).astype(int) @ np.arange(40)
+        rows, parents, copies = walkers.advance(1).rows, np.arange(12), walkers.ensemble.copies[0]
+        parents[walkers.ensemble.holes[:copies]] = walkers.ensemble.parents[:copies]
+        flows = (walkers.occupation.sum(axis=1).astype(int) @ np.arange(40) - before[parents] + 20) % 40 - 20
+        totals = np.column_stack([totals[parents], totals[parents, -1] + flows])
+    squares = np.mean((totals[:, -1:] - totals[:, :: -plan.epoch_steps]) ** 2, axis=0)
+    expected = np.diff(squares)[list(plan.projections)] / (2 * 40 * plan.epoch_steps)
+    np.testing.assert_allclose(rows["observables"][0, :, plan.span("flows").start], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("keys", [keys for keys in CASES if keys["sites"] <= 12], ids=case_id)
+def test_long_hops_match_determinants_and_fermion_signs(keys):
+    walkers = wandered(**keys)
+    model, state, count = walkers.point.model, walkers.occupation[4], 200
+    distances = range(1, model.sites // 2 + 1 if model.is_ring else model.sites)
+
+    def ratio(after):
+        logs = [plain.log_guide(model, keys["kind"], walkers.factors.parameters, one) for one in (state, after)]
+        return np.exp(logs[1] - logs[0])
+
+    hops = [[(after, sign, ratio(after)) for after, sign in plain.long_hops(model, state, d)] for d in distances]
+    states, sums, values = np.tile(state, (count, 1, 1)), np.zeros((count, len(hops))), np.zeros(count)
+    tables = walkers.lattice, walkers.factors, make_workspace(walkers.lattice, walkers.factors)
+    make_long_hops(*tables, states, np.full(count, 2), (np.arange(count) + 0.5) / count, sums, values)
+    np.testing.assert_allclose(sums[0], [sum(sign * size for _, sign, size in row) for row in hops], atol=1e-9)
+    for after, *_ in hops[1]:
+        expected = sum(sign * size for other, sign, size in hops[1] if np.array_equal(other, after))
+        assert values @ (states == after).all(axis=(1, 2)) / count == pytest.approx(
+            expected, abs=2 * abs(values[0]) / count
+        )
+
+
 def test_threads_change_no_bit():
     def outcome(threads):
-        walkers = population(sites=14, flavors=3, walkers=700, warmup=10, observables=["binder"])
+        walkers = population(sites=14, flavors=3, walkers=700, warmup=10, observables=["stiffness", "green_function"])
         blocks = [walkers.advance(20, threads) for _ in range(2)]
         rows = [values for block in blocks for values in block.rows.values()]
         return [*rows, blocks[1].hops, *walkers.state().values(), walkers.records()], blocks[1].helper_seconds

@@ -20,6 +20,7 @@ from tests.support import (
     GNMC,
     OBSERVABLES,
     RUN,
+    WITH_DETOURS,
     assert_ends_like_an_unbroken_run,
     assert_same_traces,
     cli,
@@ -57,7 +58,7 @@ def descendants(process):
 )
 def test_any_number_of_ranks_gives_the_same_bits(ranks, guide):
     write_spec(
-        model=RIVALS, guide=f'kind = "{guide}"', walk="walkers = 700\nwarmup = 40\nsteps = 150", measure=OBSERVABLES
+        model=RIVALS, guide=f'kind = "{guide}"', walk="walkers = 700\nwarmup = 40\nsteps = 150", measure=WITH_DETOURS
     )
     errors = cli(*RUN, "--mpi", **sharing(ranks)).stderr
     assert f"on the ranks {list(range(ranks))}" in errors

@@ -16,6 +16,7 @@ from tests.support import (
     GNMC,
     OBSERVABLES,
     RUN,
+    WITH_DETOURS,
     assert_agrees,
     assert_ends_like_an_unbroken_run,
     cli,
@@ -85,7 +86,7 @@ def test_a_killed_run_leaves_no_process():
 
 
 def test_more_steps_points_and_replicas_extend_a_run():
-    write_spec(guide='adapt = "always"', walk="steps = 777", measure=OBSERVABLES)
+    write_spec(guide='adapt = "always"', walk="steps = 777", measure=WITH_DETOURS.replace("]", ', "stiffness"]'))
     cli(*RUN)
     cli(*RUN, "--set", "steps=779")
     assert_ends_like_an_unbroken_run("--set", "steps=2001", "--set", "g=[1, 2]", "--set", "replicas=2")

@@ -12,9 +12,9 @@ from gnmc.analysis.gap import EffectiveMass, analyse_gap
 from gnmc.analysis.green import analyse_green
 from gnmc.analysis.ladder import Ladder, filling_epochs, ladder_of, watched
 from gnmc.analysis.mirror import false_vacuum_warnings, may_hide_mirror_image
-from gnmc.analysis.moments import plain_estimates, ratio_warnings, spanning_estimates, unseen_events
+from gnmc.analysis.moments import plain_estimates, ratio_warnings, slow_biases, spanning_estimates, unseen_events
 from gnmc.analysis.series import Fluctuating, Trace
-from gnmc.analysis.slow import slow_mode, usable_tiers
+from gnmc.analysis.slow import FEWEST_ANCESTORS, slow_mode, slow_mode_of_flow, usable_tiers
 from gnmc.base.estimate import Estimate
 from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import Observable, columns_of, needs_moments, with_energy
@@ -37,6 +37,12 @@ class ForwardAnalysis:
     projection_time: float | None = None  # the longest that any observable took
     ancestors: float | None = None  # and the fewest
     effective_mass: EffectiveMass | None = None
+    biases: dict[str, float] = field(default_factory=dict)  # the parts of errors that only a longer projection lowers
+
+    @property
+    def lacks_ancestors(self) -> bool:
+        """For a longer projection, so that more steps would bring none."""
+        return self.ancestors is not None and self.ancestors < 2 * FEWEST_ANCESTORS
 
     def add(self, name: str, estimates: dict[str, Estimate], warnings: list[Doubt], notes: list[Doubt]) -> None:
         self.observables |= estimates
@@ -66,7 +72,10 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
         columns = columns_of(model, plan, name)
         chosen, warnings = ladder.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
-        slow = slow_mode(tiers, symmetric, bool(warnings), has_rivals) if columns else None
+        if name == "stiffness":
+            slow = slow_mode_of_flow(tiers, plan, symmetric, bool(warnings), has_rivals)
+        else:
+            slow = slow_mode(tiers, symmetric, bool(warnings), has_rivals) if columns else None
         time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
         result.record_projection(time, float(ladder.means.mean[chosen, -1]))
         if name == "chiral_gap":
@@ -82,9 +91,9 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
             result.add(name, green.estimates, green.warnings + warnings * (not slow), [_SLOW_NOTE] * green.is_slow)
             continue
         if slow:
-            result.add(
-                name, spanning_estimates(point, name, slow), ratio_warnings(name, slow), [_SLOW_NOTE] * slow.is_frozen
-            )
+            result.biases |= slow_biases(point, name, slow)
+            estimates = spanning_estimates(point, name, slow, result.biases)
+            result.add(name, estimates, ratio_warnings(name, slow), [_SLOW_NOTE] * slow.is_frozen)
             result.record_projection(slow.tier.time, slow.tier.ancestors)
         else:
             result.add(name, plain_estimates(point, name, ladder.means[chosen]), warnings, [])

@@ -109,7 +109,9 @@ def _rest_of_decay(plan: ForwardPlan, curves: Floats) -> Floats | None:
     if len(curves) < len(plan.projections):
         return None
     third = curves[plan.projections.index(plan.projections[-1] // 3)]
-    return np.abs(curves[-1] - third) if np.linalg.norm(curves[-1] - third) < np.linalg.norm(third - curves[0]) else None
+    return (
+        np.abs(curves[-1] - third) if np.linalg.norm(curves[-1] - third) < np.linalg.norm(third - curves[0]) else None
+    )
 
 
 def _estimates(point: Point, means: Fluctuating, floors: Floats, count: int) -> dict[str, Estimate]:

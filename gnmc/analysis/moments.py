@@ -79,7 +79,8 @@ def _visits_to_rivals(point: Point, name: Observable, mean: Floats, energy: Ener
     if rivalry.begun <= 2:  # one of the starts is the disordered one
         return np.zeros_like(_values(point, name, mean))
     moments = _rival_moments(point.model, point.measure.observables, rivalry.begun - 1)
-    return _changes(point, name, mean, moments).max(axis=0) * min(rivalry.lasted * point.step_time, _LONGEST_VISIT)
+    longest = min(_REACH * rivalry.lasted * point.step_time, _LONGEST_VISIT)  # the families tell only a typical stay
+    return _changes(point, name, mean, moments).max(axis=0) * longest
 
 
 def unseen_events(point: Point, name: Observable, moments: Fluctuating, energy: EnergyAnalysis) -> dict[str, float]:
@@ -98,18 +99,25 @@ def unseen_events(point: Point, name: Observable, moments: Fluctuating, energy: 
     }
 
 
-def spanning_estimates(point: Point, name: Observable, slow: SlowMode) -> dict[str, Estimate]:
-    """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
-    mean, caution = slow.tier.means.mean, student_factor(slow.tier.readings, _REACH)
-    floors = slow.tier.noise * np.sqrt(slow.tier.variances @ _slopes(point, name, mean) ** 2)
-    # The bias may be too large for a slope to describe a ratio, so follow it out for several errors.
+def slow_biases(point: Point, name: Observable, slow: SlowMode) -> dict[str, float]:
+    """What the mode may have left in each value. That may be too large for a slope to describe a ratio, so it is
+    followed out for several errors."""
+    mean = slow.tier.means.mean
     with np.errstate(invalid="ignore", divide="ignore"):
         shifted = _values(point, name, mean + np.multiply.outer([_REACH, -_REACH], np.diag(slow.bias)))
     biases = np.abs(shifted - _values(point, name, mean)).max(axis=0).sum(axis=0) / _REACH
+    sizes = _distances(point, name, mean).items()
+    return {key: float(bias) * bool(size) for (key, size), bias in zip(sizes, biases, strict=True)}
+
+
+def spanning_estimates(point: Point, name: Observable, slow: SlowMode, biases: dict[str, float]) -> dict[str, Estimate]:
+    """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
+    mean, caution = slow.tier.means.mean, student_factor(slow.tier.readings, _REACH)
+    floors = slow.tier.noise * np.sqrt(slow.tier.variances @ _slopes(point, name, mean) ** 2)
     sizes = _distances(point, name, mean)
-    floor, bias = (dict(zip(sizes, values, strict=True)) for values in (floors, biases))
+    floor = dict(zip(sizes, floors, strict=True))
     return {
-        key: Estimate(one.value, caution * max(one.error, floor[key])).widened(bias[key]) if sizes[key] else one
+        key: Estimate(one.value, caution * max(one.error, floor[key])).widened(biases[key]) if sizes[key] else one
         for key, one in plain_estimates(point, name, slow.tier.means).items()
     }
 

@@ -45,7 +45,12 @@ class Tier:
 class SlowMode:
     tier: Tier  # the best that there is
     bias: Floats  # by column: how much may be left even there
-    is_frozen: bool  # it outlasts the longest tier
+    left: float  # the share of its amplitude
+
+    @property
+    def is_frozen(self) -> bool:
+        """It outlasts the longest tier."""
+        return self.left == 1
 
     def share_of_scatter(self, means: Floats, first: Tier, columns: list[int]) -> float:
         """How far it may move the mean of any quantity from these means, in units of the walkers' scatter."""
@@ -123,6 +128,21 @@ def slow_mode(tiers: Sequence[Tier], columns: list[int], is_suspected: bool, has
     return _outlasting(tiers, slowest, shown)
 
 
+def slow_mode_of_flow(
+    tiers: Sequence[Tier], plan: ForwardPlan, columns: list[int], is_suspected: bool, has_rivals: bool
+) -> SlowMode | None:
+    """A lump that tunnels to and fro between two places makes a flow, which counts as stiffness until the lump has had
+    time to come back. So where the particles' place is slow, all the stiffness may be of that kind."""
+    place, flow = plan.span("places").start, plan.span("flows").start
+    slow = slow_mode(tiers, [*columns, place], is_suspected, has_rivals)
+    if slow and (
+        any(_lasts(tiers, index, [place], _SIGNIFICANT) for index in range(1, len(tiers)))
+        or (slow.is_frozen and tiers[0].variances[place] > 0)
+    ):
+        slow.bias[flow] = max(slow.bias[flow], slow.left * abs(tiers[0].means.mean[flow]))
+    return slow
+
+
 def _outlasting(tiers: Sequence[Tier], slowest: int, shown: list[int]) -> SlowMode:
     """Goes as far as is useful beyond the slowest tier in which the mode lasts."""
     beyond, tier = min(len(tiers) - 1 - slowest, len(_LEFT_AFTER) - 1), tiers[slowest]
@@ -132,4 +152,4 @@ def _outlasting(tiers: Sequence[Tier], slowest: int, shown: list[int]) -> SlowMo
     # The few ancestors of a late tier may have missed a rare state, and then scatter too little.
     best, noises = tiers[slowest + beyond], [one.noise**2 * one.variances for one in tiers[: slowest + beyond + 1]]
     best = replace(best, variances=np.max(noises, axis=0) / best.noise**2)
-    return SlowMode(best, _LEFT_AFTER[beyond] * amplitudes, is_frozen=not beyond)
+    return SlowMode(best, _LEFT_AFTER[beyond] * amplitudes, _LEFT_AFTER[beyond])

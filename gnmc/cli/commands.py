@@ -12,10 +12,16 @@ from gnmc.base.errors import InputError
 from gnmc.base.paths import typed_path
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
 
+
+def _examples(*commands: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  gnmc {command}" for command in commands)  # \b keeps the lines apart
+
+
 app = typer.Typer(
     help="Ground states of Gross-Neveu and Hubbard chains, by continuous-time Monte Carlo (arXiv:hep-lat/0105024).\n\n"
-    "A spec is a TOML file whose [model] table gives sites, flavors and coupling. Start with: gnmc run SPEC",
-    epilog="Exit codes: 0 done, 1 failed, 2 bad input, 75 stopped early (the same command resumes).",
+    "A spec is a TOML file, as short as this:\n\n\b\n  [model]\n  sites = 10\n  flavors = 2\n  coupling = 2.0",
+    epilog=_examples("run spec.toml", "plot runs/spec")
+    + "\n\nExit codes: 0 done, 1 failed, 2 bad input, 75 stopped early (the same command resumes).",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -51,7 +57,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-@app.command()
+@app.command(epilog=_examples("run spec.toml", "run spec.toml --set 'g=[1, 2]' --set target_error=1e-4 -o runs/scan"))
 def run(
     spec: Spec,
     output: Annotated[
@@ -101,7 +107,7 @@ def run(
             raise
 
 
-@app.command()
+@app.command(epilog=_examples("exact spec.toml --levels 2"))
 def exact(
     spec: Spec,
     assignments: Assignments = None,
@@ -118,7 +124,7 @@ def exact(
     print_results(gnmc.diagonalize(gnmc.load_spec(spec, assignments or ()), levels=levels, cores=cores), as_json)
 
 
-@app.command()
+@app.command(epilog=_examples("extrapolate runs/spec --order 2"))
 def extrapolate(paths: Paths, order: Order = 4, window: Window = None, as_json: Json = False) -> None:
     """Take the paper's limits beta -> 0 and K -> infinity."""
     from gnmc.cli.output import print_results
@@ -126,7 +132,7 @@ def extrapolate(paths: Paths, order: Order = 4, window: Window = None, as_json: 
     print_results(gnmc.extrapolate(*paths, order=order, window=window), as_json)
 
 
-@app.command()
+@app.command(epilog=_examples("show runs/spec", "show runs/spec --csv > results.csv"))
 def show(
     paths: Paths,
     window: Window = None,
@@ -141,7 +147,7 @@ def show(
     print_results(gnmc.load_results(*paths, window=window), as_json, as_csv)
 
 
-@app.command()
+@app.command(epilog=_examples("plot runs/spec", "plot runs/spec --kind window -o window.pdf"))
 def plot(
     paths: Paths,
     output: Annotated[
@@ -153,8 +159,9 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="auto; traces, window, effective-mass or correlation for points; or the key of a scan: "
-            "beta, walkers, coupling, u, v, hopping, sites, flavors, mass or particles."
+            help="auto; for points: traces, window, effective-mass, density, correlation, flavor-correlation or "
+            "green-function; or the key of a scan: beta, walkers, "
+            "coupling, u, v, hopping, sites, flavors, mass or particles."
         ),
     ] = "auto",
     order: Order = 4,
@@ -170,7 +177,7 @@ def plot(
     print(output)
 
 
-@app.command()
+@app.command(epilog=_examples("check spec.toml --set L=34"))
 def check(spec: Spec, assignments: Assignments = None, as_json: Json = False) -> None:
     """Validate a spec, and list its tasks with their memory."""
     from gnmc.cli.output import print_tasks

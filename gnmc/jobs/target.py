@@ -2,7 +2,9 @@
 
 import logging
 import math
+from collections.abc import Iterable
 
+from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
 from gnmc.analysis.energy_doubts import has_reliable_error, lacks_walkers, needs_more_steps
 from gnmc.analysis.forward import analyse_forward
@@ -19,6 +21,10 @@ log = logging.getLogger("gnmc")
 _EARLIEST_CHECK, _LATEST_CHECK, _CHEAP_SECONDS = 200, 1000, 1.0
 _CHECK_RATIO = 1.15
 _PATIENCE = 100  # times the first check: a run whose doubts never lift must still end. It then carries a warning.
+
+
+def _quantities(doubts: Iterable[Doubt]) -> set[str]:
+    return {name for doubt in doubts for name in doubt.quantities}
 
 
 class Target:
@@ -62,14 +68,16 @@ class Target:
         point, is_overdue = trace.task.walked, measured > _PATIENCE * self._first
         hop_rate = trace.hops / (trace.steps * point.walk.walkers * point.walk.beta)
         forward, excesses = analyse_forward(point, [trace], energy, hop_rate), [0.0]
-        early = {
-            name for doubt in forward.warnings if doubt.code == "observables_too_short" for name in doubt.quantities
-        }
-        spanning = {name for note in forward.notes if note.code != "rare_states" for name in note.quantities}
+        early = _quantities(doubt for doubt in forward.warnings if doubt.code == "observables_too_short")
+        spanning = _quantities(note for note in forward.notes if note.code != "rare_states")
         for name, target in point.walk.targets.items():
             names = values_named(name, forward.observables).keys()
-            excess = error_of(name, forward.observables) / (target * math.sqrt(point.walk.replicas)) if names else 2.0
-            if not (is_overdue and (not names or names & spanning)):
+            own_target = target * math.sqrt(point.walk.replicas)
+            excess = error_of(name, forward.observables) / own_target if names else 2.0
+            is_biased = any(forward.biases.get(key, 0) > 0.9 * target for key in names)
+            if is_biased and forward.lacks_ancestors and measured > 5 * self._first:
+                self._say(name, f"{name} can't reach its target. Start again with {4 * point.walk.walkers} walkers.")
+            elif not (is_overdue and (is_biased or not names or names & spanning)):
                 excesses.append(max(excess, _CHECK_RATIO * bool(names & early and not is_overdue)))
         return max(excesses)
 

@@ -20,11 +20,12 @@ class Columns:
     orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
     flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
     potentials: int = 0  # the diagonal of H
+    places: int = 0  # a sum over the density that moves with any lump, unless translations make its places equal
     flows: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
 
     def span(self, kind: str) -> range:
         start = PAIR_SUMS
-        for name in ("distances", "orbits", "flavor_distances", "potentials", "flows"):
+        for name in ("distances", "orbits", "flavor_distances", "potentials", "places", "flows"):
             if name == kind:
                 break
             start += getattr(self, name)
@@ -87,6 +88,8 @@ def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
         parts += _pair_sums(model, occupation - filling, columns.flavor_distances)
     if columns.potentials:
         parts.append(model.diagonal(density))
+    if columns.places:
+        parts.append(density @ place_weights(model))
     return np.column_stack([*parts, np.zeros((len(density), columns.flows))])
 
 
@@ -98,7 +101,15 @@ def fixed_condensate(model: Model) -> float | None:
 
 def symmetric_columns(model: Model, columns: Columns) -> list[int]:
     """The moments that are the same in states that a symmetry relates."""
-    return list(range(SIGMA if fixed_condensate(model) is None else SIGMA_2, columns.moments))
+    first = SIGMA if fixed_condensate(model) is None else SIGMA_2
+    return [column for column in range(first, columns.moments) if column not in columns.span("places")]
+
+
+def place_weights(model: Model) -> Floats:
+    """Any irregular ones would do, if they repeat as the model does."""
+    period = min((one.shift for one in symmetries(model) if one.shift and one.is_translation), default=model.sites)
+    site = np.arange(model.sites) % period
+    return (np.sin(2 * np.pi * site / period + 1) + np.cos(site**2) / 2) * (period > 1) / model.flavors
 
 
 def sigma_origins(model: Model) -> Floats:

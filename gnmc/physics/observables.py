@@ -56,6 +56,7 @@ def columns_for(model: Model, observables: tuple[Observable, ...]) -> Columns:
         orbits=int(orbits.max() + signs.any()) * ("density" in observables),
         flavor_distances=distances * ("flavor_correlation" in observables),
         potentials=int("kinetic_energy" in observables),
+        places=int("stiffness" in observables),
         flows=int("stiffness" in observables),
     )
 

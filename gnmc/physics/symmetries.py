@@ -17,6 +17,10 @@ class Operation:
     reflects: bool
     swaps_holes: bool = False
 
+    @property
+    def is_translation(self) -> bool:
+        return not (self.reflects or self.swaps_holes)
+
     def sites(self, count: int) -> Ints:
         return (self.shift + (-1) ** self.reflects * np.arange(count)) % count
 

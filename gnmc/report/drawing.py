@@ -8,32 +8,58 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gnmc.analysis.result import Result
 from gnmc.base.errors import GnmcError, InputError
 from gnmc.base.estimate import Estimate
+from gnmc.base.text import number_label
 
 ENERGY_LABEL = "$E_0/N_f$"
 
-_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "none", "linewidth": 1, "capsize": 2}
+COLUMN, WIDE = 3.4, 4.6  # inches for a panel: a journal's column, and one with room for diagnostics
+# Okabe and Ito's palette for colour-blind readers, without its yellow. Each colour has a marker of its own, for print.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+_MARKERS = "osD^vPX<>"
+_STYLE: dict[str, Any] = {"markersize": 5, "markerfacecolor": "none", "linestyle": "none", "linewidth": 1, "capsize": 2}
 
 
-def new_figure(panels: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Axes]]:
+def new_figure(panels: int, title: str = "", columns: int = 0, width: float = WIDE) -> tuple[Figure, list[Axes]]:
     columns = columns or min(panels, 2 if panels <= 4 else 3)
     rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(max(4.6 * columns, 6.0), 3.4 * rows + 0.4), layout="constrained")
+    figure = Figure(figsize=(width * columns, 0.76 * width * rows + 0.3 * bool(title)), layout="constrained")
     if title:
-        figure.suptitle(title)
+        figure.suptitle(title, fontsize="medium", wrap=True)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
+        panel.set_prop_cycle(color=COLORS)
         panel.ticklabel_format(useOffset=False)
         panel.locator_params(axis="x", nbins=6)
-        panel.grid(alpha=0.25)
+        panel.tick_params(which="both", direction="in", top=True, right=True, labelsize="small")
     return figure, axes
 
 
 def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> Any:
-    """Returns the colour that it used."""
+    """Markers are hollow, so that small error bars show. Returns the colour that it used."""
     values, errors = [one.value for one in estimates], [one.error for one in estimates]
-    return axes.errorbar(x, values, errors, **_MARKERS | style).lines[0].get_color()
+    style.setdefault("marker", _MARKERS[len(axes.containers) % len(_MARKERS)])
+    return axes.errorbar(x, values, errors, **_STYLE | style).lines[0].get_color()
+
+
+def add_legend(axes: Axes, **options: Any) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize="small", frameon=False, handletextpad=0.4, labelspacing=0.25, **options)
+
+
+def _settings(result: Result) -> list[str]:
+    walk = result.walk
+    return [*str(result.model).split(), f"K={walk.walkers}", f"beta={number_label(walk.beta)}", result.guide.kind]
+
+
+def own_labels(results: Sequence[Result]) -> list[str]:
+    """What tells each from the others. The walk's settings count only if the models do not."""
+    parts = [_settings(result) for result in results]
+    if len({result.model for result in results}) == len(results):
+        parts = [own[:-3] for own in parts]
+    return [", ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
 
 
 def draw_band(axes: Axes, estimate: Estimate, label: str) -> None:
@@ -52,6 +78,6 @@ def save(figure: Figure, path: Path) -> None:
         raise InputError(f"Can't tell the format of {path}. End its name in .png, .pdf or .svg.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=110)
+        figure.savefig(path, dpi=min(200, 1800 / figure.get_figwidth()))
     except OSError as error:
         raise GnmcError(f"Can't write {path} ({error.strerror}). Choose another file with -o.") from None

@@ -6,11 +6,12 @@ from matplotlib.figure import Figure
 
 from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
-from gnmc.report.drawing import new_figure
+from gnmc.report.drawing import COLUMN, WIDE, new_figure
 from gnmc.report.point_plots import panels_for
 from gnmc.report.scan_plots import SCAN_KEYS, plot_against_model, plot_limit, setting
+from gnmc.report.series_plots import SERIES_KINDS, series_panels
 
-POINT_KINDS = ("traces", "window", "effective-mass", "correlation")
+POINT_KINDS = ("traces", "window", "effective-mass", *SERIES_KINDS)
 
 _MAX_POINTS = 12
 
@@ -38,12 +39,16 @@ def _plot_points(results: Sequence[Result], kind: str) -> Figure:
         if kind in (name, "auto")
         for panel in panels
     ]
-    if not wanted:
+    series = list(series_panels(results, kind))
+    if not wanted and not series:
         raise InputError(
             f"The run has no data for the plot '{kind}'. Let it go on, or ask for the observable in [measure]."
         )
-    figure, panels = new_figure(len(wanted), str(results[0].point) if len(results) == 1 else "")
-    for axes, (result, panel) in zip(panels, wanted, strict=True):
+    title = str(results[0].point if wanted else results[0].model) if len(results) == 1 else ""
+    figure, panels = new_figure(len(wanted) + len(series), title, width=WIDE if wanted else COLUMN)
+    for axes, draw in zip(panels[len(wanted) :], series, strict=True):
+        draw(axes)
+    for axes, (result, panel) in zip(panels, wanted, strict=False):
         panel(axes, result)
         if len(results) > 1:
             axes.set_title(f"{result.point}, {result.guide.kind}", fontsize="small")

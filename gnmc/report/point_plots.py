@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from gnmc.analysis.result import Result
 from gnmc.analysis.series import block_length, block_sums
 from gnmc.base.arrays import Floats
-from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates
+from gnmc.report.drawing import COLORS, ENERGY_LABEL, draw_band, draw_estimates
 
 Panel = Callable[[Axes, Result], None]
 
@@ -37,7 +37,7 @@ def _draw_trace(axes: Axes, result: Result, name: str, label: str) -> None:
 def energy_trace(axes: Axes, result: Result) -> None:
     _draw_trace(axes, result, "energy", ENERGY_LABEL)
     if result.energy_per_flavor:
-        axes.axhline(result.energy_per_flavor.value, color="C1", label=f"corrected: {result.energy_per_flavor}")
+        axes.axhline(result.energy_per_flavor.value, color=COLORS[1], label=f"corrected: {result.energy_per_flavor}")
         axes.legend()
 
 
@@ -79,15 +79,6 @@ def effective_mass(axes: Axes, result: Result) -> None:
     axes.legend()
 
 
-def _series_panel(prefix: str, x_label: str, y_label: str) -> Panel:
-    def draw(axes: Axes, result: Result) -> None:
-        values = [value for name, value in result.observables.items() if name.startswith(prefix)]
-        draw_estimates(axes, range(len(values)), values, linestyle="-")
-        axes.set(xlabel=x_label, ylabel=y_label)
-
-    return draw
-
-
 def panels_for(result: Result) -> dict[str, list[Panel]]:
     """The panels that the result has data for, by kind of picture."""
     panels: dict[str, list[Panel]] = {"traces": [energy_trace, parameter_trace, variance_trace]}
@@ -95,9 +86,4 @@ def panels_for(result: Result) -> dict[str, list[Panel]]:
         panels["window"] = [energy_against_window]
     if result.forward.effective_mass:
         panels["effective-mass"] = [effective_mass]
-    if "density_correlation_0" in result.observables:
-        panels["correlation"] = [
-            _series_panel("density_correlation_", "distance $R$", "density correlation"),
-            _series_panel("structure_factor_", r"momentum, in $2\pi/L$", "structure factor"),
-        ]
     return panels

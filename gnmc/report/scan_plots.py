@@ -18,7 +18,8 @@ from gnmc.base.text import number_label
 from gnmc.physics.model import LargeNf
 from gnmc.physics.models import MODELS
 from gnmc.physics.moments import fixed_condensate
-from gnmc.report.drawing import ENERGY_LABEL, draw_band, draw_estimates, new_figure
+from gnmc.report.drawing import COLORS, COLUMN, ENERGY_LABEL, add_legend, draw_band, draw_estimates, new_figure
+from gnmc.report.series_plots import series_panels
 
 # In the order in which an automatic plot prefers them.
 _COUPLINGS = {key: symbol for model in MODELS.values() for key, symbol in model.symbols.items()}
@@ -123,7 +124,8 @@ def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color:
 
 
 def plot_against_model(results: Sequence[Result], key: str) -> Figure:
-    """A panel for the energy and for each observable, with a series for each choice of the other settings."""
+    """A panel for the energy and for each observable, with a series for each choice of the other settings. A short
+    scan also overlays its profiles and correlations."""
 
     def describe(result: Result) -> list[str]:
         labels = result.model.labels().items()
@@ -135,18 +137,21 @@ def plot_against_model(results: Sequence[Result], key: str) -> Figure:
     shared = [part for part in describe(results[0]) if all(part in describe(result) for result in results)]
     groups = _grouped(results, lambda result: ", ".join(part for part in describe(result) if part not in shared))
     names = list(dict.fromkeys(name for result in results for name in _quantities(result)))
-    figure, panels = new_figure(len(names), ", ".join(shared))
-    for axes, name in zip(panels, names, strict=True):
+    overlays = list(series_panels(results, "auto")) if len(results) <= len(COLORS) else []
+    figure, panels = new_figure(len(names) + len(overlays), ", ".join(shared), width=COLUMN)
+    for axes, draw in zip(panels[len(names) :], overlays, strict=True):
+        draw(axes)
+    for axes, name in zip(panels, names, strict=False):
         for label, group in groups.items():
             series = [result for result in group if name in _quantities(result)]
             color = draw_estimates(
                 axes,
                 [setting(result, key) for result in series],
                 [_quantities(result)[name] for result in series],
-                label=label or "walk",
+                label=label,
             )
             if series and name in _LARGE_NF:
                 _draw_large_nf(axes, series, key, name, color)
-        axes.set(xlabel=SCAN_KEYS[key], ylabel=name)
-        axes.legend(fontsize="small")
+        axes.set(xlabel=SCAN_KEYS[key], ylabel=name if name == ENERGY_LABEL else name.replace("_", " "))
+        add_legend(axes)
     return figure

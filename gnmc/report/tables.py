@@ -66,7 +66,7 @@ def _observable_tables(
         for name, group in itertools.groupby(values, stem):
             keys = list(group)
             if len(keys) > _LONGEST_LIST:
-                rows.append({"observable": f"{name}_*", "value": f"{len(keys)} values, in --json"})
+                rows.append({"observable": f"{name}_*", "value": f"{len(keys)} values, in --json and --csv"})
             else:
                 rows += [
                     {

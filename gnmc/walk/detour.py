@@ -21,7 +21,7 @@ from gnmc.physics.moments import pair_counts
 from gnmc.spec.settings import Measure
 from gnmc.walk.costs import CHUNK
 from gnmc.walk.forward import make_forward
-from gnmc.walk.long_hops import Workspace, make_long_hops
+from gnmc.walk.long_hops import make_long_hops, make_workspace
 from gnmc.walk.swarm import Swarm
 
 
@@ -35,12 +35,7 @@ class Detour:
         memory = aligned_zeros(len(main.walkers), LANES)
         forward = make_forward(point, 0)._replace(sample_steps=sys.maxsize, memory=memory)
         self._swarm = Swarm(point, main.lattice, main.factors, forward, main.team, main.interrupt)
-        self._work = Workspace(
-            np.empty((len(main.factors.insert), model.sites, model.sites)),
-            np.empty((2, model.sites)),
-            np.empty(model.sites + 1, np.int64),
-            np.empty((model.flavors * model.sites, 5)),
-        )
+        self._work = make_workspace(main.lattice, main.factors)
         self._norms = 2.0 * model.flavors * pair_counts(model)[1:]
 
     def _gathered(self, part: Floats) -> Floats:

@@ -20,7 +20,7 @@ from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.vectors import aligned_zeros, padded, pointer, shifted
 from gnmc.physics.forward_plan import ForwardPlan
-from gnmc.physics.moments import density_orbits, orbit_weights, sigma_origins, witness_weights
+from gnmc.physics.moments import density_orbits, orbit_weights, place_weights, sigma_origins, witness_weights
 from gnmc.spec.settings import Point
 from gnmc.walk.costs import CHUNK
 
@@ -38,10 +38,12 @@ class Forward(NamedTuple):
     orbit: int
     flavor: int
     potential: int
+    place: int
     flow: int
     correlator: int
     orbits: Ints  # of each site
     orbit_weights: Floats
+    place_weights: Floats
     mean_density: float
     flow_scale: float
     separations: Ints
@@ -69,8 +71,8 @@ def make_forward(point: Point, own_walkers: int) -> Forward:
     )
     columns, model = plan.columns + (plan.tiers > 0), point.model
     size = padded((epochs + 3 * plan.tiers + (plan.tiers > 0)) * columns + sigmas + plan.flows)
-    spans = map(plan.span, ("orbits", "flavor_distances", "potentials", "flows"))
-    orbit, flavor, potential, flow = (span.start if span else 0 for span in spans)
+    spans = map(plan.span, ("orbits", "flavor_distances", "potentials", "places", "flows"))
+    orbit, flavor, potential, place, flow = (span.start if span else 0 for span in spans)
     return Forward(
         plan.sample_steps,
         plan.epoch_samples,
@@ -80,10 +82,12 @@ def make_forward(point: Point, own_walkers: int) -> Forward:
         orbit,
         flavor,
         potential,
+        place,
         flow,
         plan.moments,
         density_orbits(model)[0],
         orbit_weights(model),
+        place_weights(model),
         model.mean_density,
         1 / (2 * model.sites * max(plan.sample_steps, 1) * point.walk.beta),
         np.array(plan.separations, np.int64),

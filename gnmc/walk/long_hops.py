@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel, inline
 from gnmc.compiler.vectors import Pointer, pointer, shifted
@@ -15,6 +17,15 @@ class Workspace(NamedTuple):
     fields: Floats  # [own or shared, site]: the change of ln Φ for a particle more there, as far as pairs tell it
     density: Ints  # of each site, and then of a wall
     candidates: Floats  # [hop, (running sum of ratios, flavour, source, target, sign)]
+
+
+def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
+    return Workspace(
+        np.empty((len(factors.insert), lattice.sites, lattice.sites)),
+        np.empty((2, lattice.sites)),
+        np.empty(lattice.sites + 1, np.int64),
+        np.empty((lattice.flavors * lattice.sites, 5)),
+    )
 
 
 @inline

@@ -72,6 +72,8 @@ def _add_optional_moments(lattice: Lattice, forward: Forward, walker: Pointer, s
         _add_pair_sums(lattice, forward.flavor_distances, share, scratch, shifted(sums, forward.flavor))
     if forward.potential:
         sums[forward.potential] += walker[POTENTIAL]
+    for site in range(lattice.sites if forward.place else 0):
+        sums[forward.place] += forward.place_weights[site] * density[site]
 
 
 @routine

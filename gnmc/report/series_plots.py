@@ -1,0 +1,62 @@
+"""Pictures of profiles, correlations and their transforms. Several points share a panel."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gnmc.analysis.result import Result
+from gnmc.physics.series import SERIES, abscissae, values_named
+from gnmc.report.drawing import add_legend, draw_estimates, own_labels
+
+SERIES_KINDS = {
+    "density": "density",
+    "correlation": "density_correlation",
+    "flavor-correlation": "flavor_correlation",
+    "green-function": "green_function",
+}
+
+_AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$"}
+_FEWEST_FOR_DECAY = 12  # distances
+_CROWDED = 40  # values, beyond which full markers would hide each other
+
+
+def draw_series(axes: Axes, result: Result, name: str, **style: Any) -> None:
+    series, values = SERIES[name], list(values_named(name, result.observables).values())
+    places, is_momentum = abscissae(result.model, name), series.axis == "momentum"
+    if is_momentum and series.observable != "green_function":  # at k = 0 a structure factor only counts the particles
+        places, values = places[1:], values[1:]
+    style = {"linestyle": "-"} | ({"markersize": 3, "capsize": 0} if len(values) > _CROWDED else {}) | style
+    draw_estimates(axes, (places / np.pi if is_momentum else places).tolist(), values, **style)
+    axes.set(xlabel=_AXES[series.axis], ylabel=f"${series.symbol}$")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=not is_momentum, steps=[1, 2, 2.5, 5, 10]))
+
+
+def _draw_decay(axes: Axes, result: Result, name: str, **style: Any) -> None:
+    """The size on logarithmic axes, where it is clear of zero. On a ring, a power law is straight against the chord."""
+    model, values = result.model, values_named(name, result.observables).values()
+    distances = abscissae(model, name)
+    lengths = model.sites / np.pi * np.sin(np.pi * distances / model.sites) if model.is_ring else distances
+    clear = [(x, one) for x, one in zip(lengths, values, strict=True) if x and abs(one.value) > 2 * one.error + 1e-12]
+    draw_estimates(axes, [x for x, _ in clear], [one.scaled(np.sign(one.value)) for _, one in clear], **style)
+    label = r"chord $(L/\pi)\,\sin(\pi R/L)$" if model.is_ring else _AXES["distance"]
+    axes.set(xlabel=label, ylabel=f"$|{SERIES[name].symbol}|$", xscale="log", yscale="log" if clear else "linear")
+
+
+def _overlay(draw: Callable[..., None], name: str, results: Sequence[Result], axes: Axes) -> None:
+    for result, label in zip(results, own_labels(results), strict=True):
+        draw(axes, result, name, label=label)
+    add_legend(axes)
+
+
+def series_panels(results: Sequence[Result], kind: str) -> Iterator[Callable[[Axes], None]]:
+    """Those of one kind, or with `auto` of all, that the results have data for."""
+    for name, series in SERIES.items():
+        having = [result for result in results if values_named(name, result.observables)]
+        if having and (kind == "auto" or SERIES_KINDS.get(kind) == series.observable):
+            yield partial(_overlay, draw_series, name, having)
+            if series.axis == "distance" and len(abscissae(having[-1].model, name)) >= _FEWEST_FOR_DECAY:
+                yield partial(_overlay, _draw_decay, name, having)
