@@ -17,6 +17,8 @@ from studies.common import RUNS, report
 SEEDS = range(1, 201)
 ENERGY = "energy_per_flavor"
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
+CHAIN = ["kinetic_energy", "double_occupancy", "flavor_correlation", "green_function"]
+GAPS = ("charge_gap", "flavor_gap", "kink_mass")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,31 @@ CASES = [
     Case({"g": 1.5, "mass": 0.2, "steps": 3000, "observables": STATIC}, ("condensate",)),
     Case({"g": 1, "steps": 8000, "observables": ["chiral_gap"]}, ("chiral_gap",)),
     Case({"g": 1.5, "steps": 500, "observables": ["fermion_mass"]}, ("fermion_mass",)),
+    Case(
+        {"name": "hubbard", "L": 8, "u": 4, "particles": 3, "steps": 2000, "observables": [*CHAIN, "stiffness"]},
+        (
+            "kinetic_energy",
+            "double_occupancy",
+            "flavor_correlation_1",
+            "flavor_structure_factor_3",
+            "green_function_1",
+            "green_function_3",
+            "momentum_distribution_1",
+            "stiffness",
+        ),
+        guides=("jastrow",),
+    ),
+    Case(
+        {"g": 1.5, "L": 8, "particles": 5, "boundary": "open", "steps": 2000, "observables": ["density", *CHAIN]},
+        ("density_0", "density_3", "green_function_2"),
+        guides=("jastrow",),
+    ),
+    Case({"g": 1.5, "L": 8, "steps": 500, "observables": list(GAPS)}, GAPS, guides=("jastrow",)),
+    Case(
+        {"g": 1.5, "L": 8, "target_error": {"double_occupancy": 2e-4}, "observables": ["double_occupancy"]},
+        ("double_occupancy",),
+        guides=("jastrow",),
+    ),
 ]
 
 
