@@ -13,21 +13,21 @@ from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, 
 from studies.common import RUNS, gross_neveu, is_long_form, report, sound_results
 
 FOLDER = RUNS / "continuum"
-# By Nf: couplings, each with a ring on which M L is 9 or more.
-QUICK = {4: {1.5: 18, 1.3: 30, 1.2: 46, 1.1: 82}, 8: {1.5: 18, 1.2: 30, 1.1: 46}}
-LONG = {4: QUICK[4] | {1.03: 130, 0.98: 202}, 8: QUICK[8] | {1.0: 82, 0.94: 130}}
-SIZE_CHECKS = {4: {1.2: 92, 1.1: 162}, 8: {1.1: 92}}  # on rings twice as long
-_LONGEST_WITH_KINK = 130
+# By Nf: couplings, each with a ring on which M L is 8 or more.
+COARSE = {4: {1.5: 18, 1.3: 30, 1.2: 46, 1.1: 82}, 8: {1.5: 18, 1.2: 30, 1.1: 46}}
+FINE = {4: {1.03: 122, 0.98: 178}, 8: {1.0: 82}}
+SIZE_CHECKS = {4: {1.2: 92}, 8: {1.1: 92}}  # on rings twice as long
+_LONGEST_WITH_KINK = 122
 
 
 def measure(lattices: dict[int, dict[float, int]], precision: float, longest_with_kink: int) -> list[Result]:
-    """The precision is relative, for M = 9 / L."""
+    """The precision is relative, for M = 8 / L."""
     results = []
     for flavors, rings in lattices.items():
         for coupling, sites in rings.items():
-            targets = {"fermion_mass": 9 / sites * precision}
+            targets = {"fermion_mass": 8 / sites * precision}
             if sites <= longest_with_kink:
-                targets["kink_mass"] = 9 / sites * precision * continuum_ratio(flavors)
+                targets["kink_mass"] = 8 / sites * precision * continuum_ratio(flavors)
             keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "target_error": targets}
             results += sound_results("continuum", "masses", observables=list(targets), **keys)
     return results
@@ -79,6 +79,7 @@ def running_figure(results: Sequence[Result]) -> Figure:
     top.plot([], [], color="0.3", linewidth=0.8, label="two loops")
     top.set(ylabel="fermion mass $M$", yscale="log")
     top.set_yticks([0.05, 0.1, 0.2, 0.5], ["0.05", "0.1", "0.2", "0.5"])
+    top.tick_params(which="minor", labelleft=False)
     bottom.set(xlabel="$1/g^2$", ylabel=r"$M/\Lambda$")
     add_legend(top)
     return figure
@@ -112,8 +113,9 @@ def row(result: Result) -> dict[str, object]:
 
 def main() -> None:
     is_long = is_long_form()
-    results = measure(LONG, 0.015, _LONGEST_WITH_KINK) if is_long else measure(QUICK, 0.03, _LONGEST_WITH_KINK)
-    checks = measure(SIZE_CHECKS, 0.03, 0) if is_long else []
+    results = measure(COARSE, 0.02 if is_long else 0.03, _LONGEST_WITH_KINK)
+    results += measure(FINE, 0.03, _LONGEST_WITH_KINK) if is_long else []
+    checks = measure(SIZE_CHECKS, 0.04, 0) if is_long else []
     save(running_figure(results), FOLDER / "running.png")
     save(kink_figure(results), FOLDER / "kink.png")
     report(FOLDER / "continuum.md", f"The figures are in {FOLDER}.", list(map(row, results + checks)))

@@ -145,7 +145,7 @@ def summary(trials: Sequence[Trial]) -> list[dict[str, object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--models", type=int, default=1500)
+    parser.add_argument("--models", type=int, default=1000)
     options, trials = parser.parse_args(), []
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
         for index, trial in enumerate(pool.map(partial(try_model, options.seed), range(options.models))):
