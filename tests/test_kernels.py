@@ -311,11 +311,11 @@ def test_long_hops_match_determinants_and_fermion_signs(keys):
     model, state, count = walkers.point.model, walkers.occupation[4], 200
     distances = range(1, model.sites // 2 + 1 if model.is_ring else model.sites)
 
-    def ratio(after):
+    def size_of(after):
         logs = [plain.log_guide(model, keys["kind"], walkers.factors.parameters, one) for one in (state, after)]
-        return np.exp(logs[1] - logs[0])
+        return 1 / np.cosh(logs[1] - logs[0])
 
-    hops = [[(after, sign, ratio(after)) for after, sign in plain.long_hops(model, state, d)] for d in distances]
+    hops = [[(after, sign, size_of(after)) for after, sign in plain.long_hops(model, state, d)] for d in distances]
     states, sums, values = np.tile(state, (count, 1, 1)), np.zeros((count, len(hops))), np.zeros(count)
     tables = walkers.lattice, walkers.factors, make_workspace(walkers.lattice, walkers.factors)
     make_long_hops(*tables, states, np.full(count, 2), (np.arange(count) + 0.5) / count, sums, values)

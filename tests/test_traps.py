@@ -43,7 +43,20 @@ OTHER_TRAPS = {
     },
     "lumps with many places of one classical energy": HUBBARD
     | {"sites": 7, "flavors": 5, "u": -3.89, "v": 3.13, "mass": -0.25, "particles": 2},
+    "a flat correlator in a higher state": {"sites": 5, "flavors": 5, "coupling": 2.69, "mass": 0.0065, "particles": 2},
     "a false vacuum that sigma does not reach": {"sites": 6, "flavors": 5, "coupling": 3.97, "mass": 1.8e-6},
+}
+CAGES = {
+    "on an odd ring": ({"sites": 5, "flavors": 6, "coupling": 2.9, "mass": 0.67, "particles": 3}, 0.01),
+    "in a trap": (
+        {"sites": 6, "flavors": 4, "coupling": 3.97, "particles": 5, "potential": [0.9, 0.3, 0, 0, 0.3, 0.9]},
+        0.01,
+    ),
+    "between mirror images": ({"sites": 6, "flavors": 5, "coupling": 3.91, "particles": [2, 2, 3, 1, 1]}, 0.01),
+    "felt by no moment": (
+        {"sites": 6, "flavors": 6, "coupling": 2.39, "mass": -1.4, "particles": [5, 3, 4, 1, 4, 5]},
+        0.02,
+    ),
 }
 DILUTE_RING = {"sites": 18, "flavors": 8, "coupling": 2.0, "particles": 4}
 CONDENSATES = {"steps": 3000, "observables": ["condensate", "condensate_squared"]}
@@ -134,19 +147,18 @@ def test_mean_field_finds_the_best_places_for_lumps():
         assert list(np.flatnonzero(lowest.occupations[0] > 0.5)) == [2, 4]
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"sites": 5, "flavors": 6, "coupling": 2.9, "mass": 0.67, "particles": 3},
-        {"sites": 6, "flavors": 4, "coupling": 3.97, "particles": 5, "potential": [0.9, 0.3, 0, 0, 0.3, 0.9]},
-    ],
-    ids=case_id,
-)
-def test_a_lump_that_tunnels_to_and_fro_is_no_stiffness(keys):
-    keys |= {"steps": 2000, "observables": ["stiffness"]}
-    assert_agrees(
-        walk(**keys).observables["stiffness"], gnmc.diagonalize(spec(**keys))[0].observables["stiffness"], 0.01
-    )
+@pytest.mark.parametrize("name", CAGES)
+def test_a_lump_that_tunnels_to_and_fro_is_no_stiffness(name):
+    keys, largest_error = CAGES[name]
+    keys = keys | {"steps": 2000, "observables": ["stiffness"]}
+    exact = gnmc.diagonalize(spec(**keys))[0]
+    assert_agrees(walk(**keys).observables["stiffness"], exact.observables["stiffness"], largest_error)
+
+
+def test_a_hop_back_from_a_rare_state_counts_in_the_green_function():
+    keys = HUBBARD | {"sites": 4, "hopping": 0.46, "u": -2.61, "mass": -1.3, "particles": 3, "boundary": "auto"}
+    found = walk(steps=3000, observables=["green_function"], **keys).observables
+    assert_agrees(found["green_function_2"], -0.00147099, 1e-4)
 
 
 def test_drawn_states_have_the_given_means():

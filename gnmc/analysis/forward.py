@@ -14,7 +14,7 @@ from gnmc.analysis.ladder import Ladder, filling_epochs, ladder_of, watched
 from gnmc.analysis.mirror import false_vacuum_warnings, may_hide_mirror_image
 from gnmc.analysis.moments import plain_estimates, ratio_warnings, slow_biases, spanning_estimates, unseen_events
 from gnmc.analysis.series import Fluctuating, Trace
-from gnmc.analysis.slow import FEWEST_ANCESTORS, slow_mode, slow_mode_of_flow, usable_tiers
+from gnmc.analysis.slow import FEWEST_ANCESTORS, beyond_cages, slow_mode, slow_mode_of_flow, usable_tiers
 from gnmc.base.estimate import Estimate
 from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import Observable, columns_of, needs_moments, with_energy
@@ -71,17 +71,18 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
     for name in wanted:
         columns = columns_of(model, plan, name)
         chosen, warnings = ladder.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
+        time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
         if name == "stiffness":
             slow = slow_mode_of_flow(tiers, plan, symmetric, bool(warnings), has_rivals)
+            slow = beyond_cages(tiers, plan, slow, time)
         else:
             slow = slow_mode(tiers, symmetric, bool(warnings), has_rivals) if columns else None
-        time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
         result.record_projection(time, float(ladder.means.mean[chosen, -1]))
         if name == "chiral_gap":
             separations = int((ladder.shares[chosen, plan.moments : -1] >= LEAST_WEIGHT_SHARE).sum())
-            is_projected, is_frozen = not (slow or warnings), has_rivals or bool(slow and slow.is_frozen)
-            gap = analyse_gap(point, plan, ladder.means[chosen], separations, hop_rate, is_projected, is_frozen)
+            is_projected = not (slow or warnings or has_rivals)
+            gap = analyse_gap(point, plan, ladder.means[chosen], separations, hop_rate, is_projected)
             result.add(name, {name: gap.estimate} if gap.estimate else {}, gap.warnings, gap.notes)
             result.effective_mass = gap.curve
             continue

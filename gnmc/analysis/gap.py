@@ -74,10 +74,8 @@ def analyse_gap(
     separations: int,
     hop_rate: float,
     is_projected: bool,
-    is_frozen: bool,
 ) -> Gap:
-    """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's,
-    and `is_frozen` is true if some mode outlasts the run."""
+    """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's."""
     model = point.model
     columns = [SIGMA_2, *range(plan.moments, plan.moments + separations)]
     correlator = means.apply(lambda row: row[..., columns] - condensate(model, row)[..., None] ** 2)
@@ -101,7 +99,8 @@ def analyse_gap(
 
     reaches_the_end = resolved > len(plan.separations)
     barely_decays = reaches_the_end and (gap.value < 3 * gap.error or gap.value * times[-1] < _LEAST_DECAY)
-    if barely_decays or (is_frozen and not is_symmetric):
+    # Walkers that linger in a higher state make the correlator flat, and the effective mass is then no upper bound.
+    if barely_decays or not (is_projected or is_symmetric):
         if is_symmetric:
             return _splitting(model, gap, curve)
         # σ may not connect to the other vacuum at all. Then the fast part of the decay counts.

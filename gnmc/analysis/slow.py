@@ -19,6 +19,7 @@ _FEWEST_READINGS = 6
 _SIGNIFICANT, _LIKELY = 4.5, 2.0
 _LASTING = 0.3  # a covariance that keeps more than this from one tier to the next has not begun to decay
 _LEFT_AFTER = (1.0, 0.1, 0.005)  # of such a mode's amplitude, at its own tier and the next two
+_CAGE = 2.0  # stiffness × time, at which the squared flow is 4 L
 _BLOCKS = 256
 _WITNESS = -1  # its column in the covariances and variances
 
@@ -143,13 +144,33 @@ def slow_mode_of_flow(
     return slow
 
 
+def beyond_cages(tiers: Sequence[Tier], plan: ForwardPlan, slow: SlowMode | None, time: float) -> SlowMode | None:
+    """Until the particles have flowed far enough, they may only be rattling in cages, and no moment need show it. So a
+    small stiffness needs a longer projection than `time`, and without one it is an upper bound."""
+    if not tiers:
+        return slow
+    flow, early = plan.span("flows").start, min(1, len(tiers) - 1)
+    bound = max(tiers[early].means.mean[flow], 0)
+    if bound * (slow.tier.time if slow else time) >= _CAGE:
+        return slow
+    slow = slow or SlowMode(_cautious(tiers, early), np.zeros(plan.columns), 0.0)
+    for index, tier in enumerate(tiers):
+        if bound * tier.time >= _CAGE:
+            return replace(slow, tier=_cautious(tiers, index))
+    slow.bias[flow] = max(slow.bias[flow], min(bound, abs(slow.tier.means.mean[flow])))
+    return replace(slow, left=1.0)
+
+
 def _outlasting(tiers: Sequence[Tier], slowest: int, shown: list[int]) -> SlowMode:
     """Goes as far as is useful beyond the slowest tier in which the mode lasts."""
     beyond, tier = min(len(tiers) - 1 - slowest, len(_LEFT_AFTER) - 1), tiers[slowest]
     # Few ancestors hide a part of the covariance. And a column may feel the mode too faintly to show it at all.
     covariances = np.max([tier.covariances, *(tiers[index].covariances for index in shown if not beyond)], axis=0)
     amplitudes = np.sqrt(np.maximum(covariances, 0) + tier.noise * tier.variances)
-    # The few ancestors of a late tier may have missed a rare state, and then scatter too little.
-    best, noises = tiers[slowest + beyond], [one.noise**2 * one.variances for one in tiers[: slowest + beyond + 1]]
-    best = replace(best, variances=np.max(noises, axis=0) / best.noise**2)
-    return SlowMode(best, _LEFT_AFTER[beyond] * amplitudes, _LEFT_AFTER[beyond])
+    return SlowMode(_cautious(tiers, slowest + beyond), _LEFT_AFTER[beyond] * amplitudes, _LEFT_AFTER[beyond])
+
+
+def _cautious(tiers: Sequence[Tier], index: int) -> Tier:
+    """The few ancestors of a late tier may have missed a rare state, and then scatter too little."""
+    noises = [one.noise**2 * one.variances for one in tiers[: index + 1]]
+    return replace(tiers[index], variances=np.max(noises, axis=0) / tiers[index].noise ** 2)

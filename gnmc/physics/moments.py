@@ -20,7 +20,7 @@ class Columns:
     orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
     flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
     potentials: int = 0  # the diagonal of H
-    places: int = 0  # a sum over the density that moves with any lump, unless translations make its places equal
+    places: int = 0  # changes when any lump moves, unless a translation of the whole ring does the same
     flows: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
 
     def span(self, kind: str) -> range:
@@ -76,6 +76,12 @@ def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
     ]
 
 
+def _handedness(model: Model, density: Floats) -> Floats:
+    """The skew of the density summed round the ring. Translations keep it, and what reverses a flow reverses it."""
+    heights = np.cumsum(density - model.mean_density, axis=1) / model.flavors
+    return np.mean((heights - heights.mean(axis=1, keepdims=True)) ** 3, axis=1)
+
+
 def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
     """A row for each state, from its occupations by flavour and site. The flow is left at 0."""
     density = occupation.sum(axis=1, dtype=float)
@@ -89,7 +95,7 @@ def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
     if columns.potentials:
         parts.append(model.diagonal(density))
     if columns.places:
-        parts.append(density @ place_weights(model))
+        parts.append(density @ place_weights(model) + _handedness(model, density))
     return np.column_stack([*parts, np.zeros((len(density), columns.flows))])
 
 

@@ -1,4 +1,9 @@
-"""The operator c†_y c_x at any distance, applied to walkers: the kernel that starts a detour."""
+"""The operator c†_y c_x at any distance, applied to walkers: the kernel that starts a detour.
+
+A hop and its reverse add the same to the Green function, so the two may share their count at will. With
+r = Φ(after)/Φ(before), each hop has the *size* 2r/(1 + r²) in place of r. That gives nearly all to the hop from the
+commoner state, and no rare state carries a huge value.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,7 +21,7 @@ class Workspace(NamedTuple):
     pairs: Floats  # [part, x, y]
     fields: Floats  # [own or shared, site]: the change of ln Φ for a particle more there, as far as pairs tell it
     density: Ints  # of each site, and then of a wall
-    candidates: Floats  # [hop, (running sum of ratios, flavour, source, target, sign)]
+    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign)]
 
 
 def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
@@ -74,7 +79,7 @@ def _log_ratio(
 
 @inline
 def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array, wanted: int, sums: Floats) -> int:
-    """Adds each hop's signed ratio to `sums`. Those over the wanted distance become candidates: returns how many."""
+    """Adds each hop's signed size to `sums`. Those over the wanted distance become candidates: returns how many."""
     sites, on_even_sites, total_centre, found, running = lattice.sites, 0, 0, 0, 0.0
     for site in range(sites):
         work.density[site], work.fields[1, site] = 0, factors.coefficients[factors.linear + site]
@@ -100,10 +105,11 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
                     if occupied[y]:  # on a sign-free ring, passing a fermion is all that gives a sign
                         sign = -sign
                         continue
-                    ratio = math.exp(_log_ratio(lattice, factors, work, part, counts, x, y))
-                    sums[distance - 1] += sign * ratio
+                    smaller = math.exp(-abs(_log_ratio(lattice, factors, work, part, counts, x, y)))  # of r and 1/r
+                    size = 2 * smaller / (1 + smaller**2)
+                    sums[distance - 1] += sign * size
                     if distance == wanted:
-                        running, row = running + ratio, work.candidates[found]
+                        running, row = running + size, work.candidates[found]
                         row[0], row[1], row[2], row[3], row[4] = running, flavor, x, y, sign
                         found += 1
     return found
@@ -120,8 +126,8 @@ def make_long_hops(
     sums: Floats,
     values: Floats,
 ) -> None:
-    """`sums[state, R − 1]` gets Σ sign × Φ(after)/Φ(before) over all hops of R sites. Then each state makes one hop
-    over its own distance, drawn in proportion to the ratio. Its value is that hop's sign times those ratios' sum."""
+    """`sums[state, R − 1]` gets Σ sign × size over all hops of R sites. Then each state makes one hop over its own
+    distance, drawn in proportion to the size. Its value is that hop's sign times the sum of those sizes."""
     tabulate(lattice, factors)
     for part in range(len(work.pairs)):
         for x in range(lattice.sites):

@@ -55,6 +55,17 @@ def _add_pair_sums(lattice: Lattice, distances: int, weight: float, values: Poin
 
 
 @inline
+def _place(lattice: Lattice, forward: Forward, density: Pointer) -> float:
+    weighted = height = first = second = third = 0.0
+    for site in range(lattice.sites):
+        weighted += forward.place_weights[site] * density[site]
+        height += (density[site] - forward.mean_density) / lattice.flavors
+        first, second, third = first + height, second + height**2, third + height**3
+    mean = first / lattice.sites
+    return weighted + (third - 3 * mean * second) / lattice.sites + 2 * mean**3
+
+
+@inline
 def _add_optional_moments(lattice: Lattice, forward: Forward, walker: Pointer, sums: Pointer, scratch: Pointer) -> None:
     density, share = shifted(walker, DENSITY), 1 / lattice.flavors
     if forward.distances:
@@ -72,8 +83,8 @@ def _add_optional_moments(lattice: Lattice, forward: Forward, walker: Pointer, s
         _add_pair_sums(lattice, forward.flavor_distances, share, scratch, shifted(sums, forward.flavor))
     if forward.potential:
         sums[forward.potential] += walker[POTENTIAL]
-    for site in range(lattice.sites if forward.place else 0):
-        sums[forward.place] += forward.place_weights[site] * density[site]
+    if forward.place:
+        sums[forward.place] += _place(lattice, forward, density)
 
 
 @routine
