@@ -82,7 +82,7 @@ def structure_figure(scan: Sequence[Result]) -> Figure:
         axes.set(xlim=(0.35, 1.02), ylim=(0, None), xlabel=axes.get_xlabel() * (axes is panels[-1]))
         axes.text(0.04, 0.82, f"$N_f$ = {flavors}", transform=axes.transAxes)
         axes.tick_params(labelbottom=axes is panels[-1])
-    add_legend(panels[-1], loc="center left")
+    add_legend(panels[1], loc="center left")
     return figure
 
 
@@ -132,7 +132,7 @@ def main() -> None:
             "S": structure_factors(one)[peak(one)],
             "K": luttinger(one),
         }
-        for one in rings + scan
+        for one in {one.model: one for one in rings + scan}.values()
     ]
     report(FOLDER / "peaks.md", "The peak's wave number is in 2π/L.", peaks)
     decays = [decay_row(with_flavors(rings, flavors)) for flavors in FLAVORS]

@@ -24,9 +24,10 @@ def lieb_wu(u: float) -> dict[str, float]:
     """For N = 2 on the infinite chain (Phys. Rev. Lett. 20, 1445). The double occupancy is the energy's slope."""
 
     def integral(function: Callable[[float], float]) -> float:
-        return integrate.quad(lambda w: special.j1(w) * special.expit(-w * u / 2) * function(w), 0, 80 / u, limit=999)[
-            0
-        ]
+        def integrand(w: float) -> float:
+            return special.j1(w) * special.expit(-w * u / 2) * function(w)
+
+        return integrate.quad(integrand, 0, 80 / u, limit=999)[0]
 
     return {
         "energy": -4 * integral(lambda w: special.j0(w) / w),
