@@ -15,8 +15,8 @@ from studies.common import RUNS, gross_neveu, is_long_form, report, sound_result
 FOLDER = RUNS / "continuum"
 # By Nf: couplings, each with a ring on which M L is 8 or more.
 COARSE = {4: {1.5: 18, 1.3: 30, 1.2: 46, 1.1: 82}, 8: {1.5: 18, 1.2: 30, 1.1: 46}}
-FINE = {4: {1.03: 122, 0.98: 178}, 8: {1.0: 82}}
-SIZE_CHECKS = {4: {1.2: 92}, 8: {1.1: 92}}  # on rings twice as long
+FINE = {4: {1.03: 122, 0.98: 202}, 8: {1.0: 82}}
+SIZE_CHECKS = {4: {1.2: 92, 0.98: 178}, 8: {1.1: 92}}  # on other rings
 _LONGEST_WITH_KINK = 122
 
 
@@ -115,7 +115,7 @@ def main() -> None:
     is_long = is_long_form()
     results = measure(COARSE, 0.02 if is_long else 0.03, _LONGEST_WITH_KINK)
     results += measure(FINE, 0.03, _LONGEST_WITH_KINK) if is_long else []
-    checks = measure(SIZE_CHECKS, 0.04, 0) if is_long else []
+    checks = measure(SIZE_CHECKS, 0.03, 0) if is_long else []
     save(running_figure(results), FOLDER / "running.png")
     save(kink_figure(results), FOLDER / "kink.png")
     report(FOLDER / "continuum.md", f"The figures are in {FOLDER}.", list(map(row, results + checks)))

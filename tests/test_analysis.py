@@ -17,8 +17,10 @@ from gnmc import Estimate
 from gnmc.analysis import series
 from gnmc.analysis.fits import polynomial_fit
 from gnmc.analysis.gamma import event_size, mean_error, student_factor
+from gnmc.analysis.ladder import Ladder
 from gnmc.analysis.result import analyse
 from gnmc.physics import plain_walk
+from gnmc.physics.series import waves_of
 from gnmc.spec.tasks import Task
 from tests.support import EXACT_AT_G2, assert_agrees, point, spec, walk
 
@@ -227,3 +229,15 @@ def test_rare_events_show_their_size():
 def test_few_readings_widen_an_error_as_students_distribution_does(readings):
     expected = stats.t.isf(stats.norm.sf(3), readings - 1) / 3
     assert student_factor(readings, 3) == pytest.approx(expected, rel=0.06)
+
+
+def test_a_wave_that_no_single_distance_shows_must_settle_too():
+    asked = point(sites=64, observables=["density_correlation"])
+    plan, waves = asked.forward_plan, waves_of(asked.model, "structure_factor")
+    columns, projections = list(plan.span("distances")), np.array(plan.projections)
+    noise = np.random.default_rng(1).normal(size=(400, len(projections), plan.columns))
+    means = np.zeros(noise.shape[1:])
+    means[:, columns] = np.outer(0.1 * (projections < 2), np.cos(2 * np.pi * np.arange(33) / 64))
+    ladder = Ladder(plan, series.Fluctuating(means, [noise - noise.mean(axis=0)]), means, len(projections), False)
+    assert projections[ladder.plateau(columns)[0]] == 2
+    assert projections[ladder.plateau(columns, ladder.slowest_waves(columns, waves))[0]] == 4

@@ -16,12 +16,14 @@ from gnmc.analysis.moments import plain_estimates, ratio_warnings, slow_biases, 
 from gnmc.analysis.series import Fluctuating, Trace
 from gnmc.analysis.slow import FEWEST_ANCESTORS, beyond_cages, slow_mode, slow_mode_of_flow, usable_tiers
 from gnmc.base.estimate import Estimate
+from gnmc.physics.model import Model
 from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import Observable, columns_of, needs_moments, with_energy
-from gnmc.physics.series import values_named
+from gnmc.physics.series import values_named, waves_of
 from gnmc.physics.symmetries import symmetrised
 from gnmc.spec.settings import Point
 
+_TRANSFORMS = {"density_correlation": "structure_factor", "flavor_correlation": "flavor_structure_factor"}
 _SLOW_NOTE = Doubt(
     "slow_mode",
     "Walkers pass too slowly between states that differ in it, so the error spans those states. "
@@ -70,7 +72,7 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
     has_rivals = any(rivalry.left > 1 for rivalry in energy.rivalries)
     for name in wanted:
         columns = columns_of(model, plan, name)
-        chosen, warnings = ladder.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
+        chosen, warnings = _plateau(ladder, model, name, columns)
         time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
         if name == "stiffness":
@@ -102,6 +104,12 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
     _cover_the_mirror_image(result, point, ladder, energy)
     result.observables = with_energy(result.observables, energy.corrected.scaled(model.flavors))
     return result
+
+
+def _plateau(ladder: Ladder, model: Model, name: Observable, columns: list[int]) -> tuple[int, list[Doubt]]:
+    if name in _TRANSFORMS:
+        return ladder.plateau(columns, ladder.slowest_waves(columns, waves_of(model, _TRANSFORMS[name])))
+    return ladder.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
 
 
 def _cover_the_unseen(

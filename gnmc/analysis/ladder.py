@@ -47,8 +47,15 @@ class Ladder:
     usable: int  # projections
     lacks_ancestors: bool  # for a longer one
 
-    def plateau(self, columns: list[int]) -> tuple[int, list[Doubt]]:
-        curves = [self.means[:, column] for column in dict.fromkeys([SIGMA_2, *columns][:_WATCHED])]
+    def slowest_waves(self, columns: list[int], waves: Floats) -> list[Fluctuating]:
+        """Of a transform: the longest wave and the strongest. Either may drift by several of its own errors, while no
+        single distance shows it."""
+        transform = self.means.apply(lambda means: means[..., columns] @ waves)
+        return [transform[:, index] for index in {1, 1 + int(transform.mean[0, 1:].argmax())}]
+
+    def plateau(self, columns: list[int], more: Sequence[Fluctuating] = ()) -> tuple[int, list[Doubt]]:
+        first = dict.fromkeys([SIGMA_2, *columns][: _WATCHED - len(more)])
+        curves = [*(self.means[:, column] for column in first), *more]
         found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2, reach=np.inf)
         chosen = self.usable - 1 if found is None else found
         warnings = [no_plateau_warning(self.lacks_ancestors)] * (found is None)
