@@ -16,7 +16,7 @@ import gnmc
 from gnmc import Estimate
 from gnmc.analysis import series
 from gnmc.analysis.fits import polynomial_fit
-from gnmc.analysis.gamma import event_size, mean_error, student_factor
+from gnmc.analysis.gamma import error_with_tail, event_size, mean_error, student_factor
 from gnmc.analysis.ladder import Ladder
 from gnmc.analysis.result import analyse
 from gnmc.physics import plain_walk
@@ -67,6 +67,16 @@ def test_errors_of_ar1_series(time):
     assert energy.uncorrected.error == pytest.approx(1e-5 * known, rel=0.2)
     assert energy.autocorrelation_time == pytest.approx(time, rel=0.4)
     assert energy.effective_samples == pytest.approx(2000, rel=0.4)
+
+
+@pytest.mark.parametrize("tail", [0, 0.2])
+def test_a_faint_and_slow_tail_counts(tail):
+    random, count, decay = np.random.default_rng(1), 3000, np.exp(-1 / 50)
+    slow = lfilter([np.sqrt(1 - decay**2)], [1, -decay], random.normal(size=(100, 2 * count)))[:, count:]
+    values = random.normal(size=(100, count)) + tail * slow
+    exact = np.sqrt((1 + tail**2 * (1 + decay) / (1 - decay)) / count)
+    errors = [error_with_tail([row - row.mean()]) for row in values]
+    assert 0.9 < np.median(errors) / exact < (1.3 if tail else 1.1)
 
 
 def test_error_of_a_ratio_over_replicas_matches_pyerrors():

@@ -44,6 +44,8 @@ OTHER_TRAPS = {
     "lumps with many places of one classical energy": HUBBARD
     | {"sites": 7, "flavors": 5, "u": -3.89, "v": 3.13, "mass": -0.25, "particles": 2},
     "a flat correlator in a higher state": {"sites": 5, "flavors": 5, "coupling": 2.69, "mass": 0.0065, "particles": 2},
+    "a faint tail in the energy's autocorrelation": LUMPS
+    | {"sites": 4, "flavors": 6, "coupling": 2.3, "mass": 0.0014, "particles": 3},
     "a false vacuum that sigma does not reach": {"sites": 6, "flavors": 5, "coupling": 3.97, "mass": 1.8e-6},
 }
 CAGES = {
@@ -159,6 +161,14 @@ def test_a_hop_back_from_a_rare_state_counts_in_the_green_function():
     keys = HUBBARD | {"sites": 4, "hopping": 0.46, "u": -2.61, "mass": -1.3, "particles": 3, "boundary": "auto"}
     found = walk(steps=3000, observables=["green_function"], **keys).observables
     assert_agrees(found["green_function_2"], -0.00147099, 1e-4)
+
+
+def test_a_distance_that_no_walker_has_seen_is_not_exact():
+    keys = {"sites": 13, "flavors": 2, "hopping": 1.25, "u": -2.52, "v": 0.75, "mass": 0.3, "particles": 12}
+    keys = HUBBARD | keys | {"steps": 3000, "observables": ["flavor_correlation"]}
+    found, exact = walk(**keys).observables, gnmc.diagonalize(spec(**keys))[0].observables
+    for name in ("flavor_correlation_11", "flavor_correlation_12"):
+        assert_agrees(found[name], exact[name], 2e-6)
 
 
 def test_drawn_states_have_the_given_means():

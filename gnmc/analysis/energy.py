@@ -11,6 +11,7 @@ import numpy as np
 
 from gnmc.analysis.estimators import SQUARES, WEIGHTS, Estimators
 from gnmc.analysis.families import Rivalry, rivalry_of
+from gnmc.analysis.gamma import error_with_tail
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums, measured_steps
 from gnmc.analysis.transient import drift_in_sigmas, transient_length
@@ -121,6 +122,10 @@ def above_rounding(estimate: Estimate) -> Estimate:
     return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1)))
 
 
+def _with_tail(energy: Fluctuating) -> Estimate:
+    return above_rounding(Estimate(float(energy.mean), error_with_tail(energy.deviations)))
+
+
 def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None = None) -> EnergyAnalysis:
     """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
     beta, length = point.walk.beta, block_length(list(map(measured_steps, traces)))
@@ -155,12 +160,12 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     automatic = len(usable) - 1 if plateau is None else plateau
     chosen = automatic if window is None else -1
 
-    statistical = above_rounding(energies[chosen].estimate())
+    statistical = _with_tail(energies[chosen])
     squares = (np.concatenate(energies[chosen].deviations) / statistical.error) ** 2
     blocks = sum(map(len, plain))
     contributing = float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks
     variance = float(means.mean[_VARIANCE])
-    uncorrected = above_rounding(means[_ENERGY].estimate())
+    uncorrected = _with_tail(means[_ENERGY])
     is_exact = max(variance**0.5, uncorrected.error) <= 100 * _ROUNDING * max(abs(uncorrected.value), 1)
     rivals = np.average([rivalry.spread**2 for rivalry in rivalries], weights=counts) ** 0.5 / point.model.flavors
     # What is left of a slow transient lies mostly in the first half, which then shows how far it has moved the mean.
@@ -170,6 +175,9 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     has_rare_events = contributing < min(_MANY_EVENTS, blocks / 10) and not is_exact
     unseen = has_rare_events / (steps * beta * point.walk.walkers * point.model.flavors)
     corrected = (uncorrected if is_exact else statistical).widened(rivals).widened(unseen)
+    # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each. A tail is
+    # left out of it, since a replica that disagrees would pass for one.
+    pooled = above_rounding(energies[chosen].estimate()).widened(rivals).widened(unseen).error
     return EnergyAnalysis(
         corrected=corrected,
         uncorrected=uncorrected.widened(rivals).widened(unseen),
@@ -185,9 +193,8 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         plateau_energy=above_rounding(energies[automatic].estimate()),
         drift_sigmas=max(drift_in_sigmas(_overlay(one.deviations)) for one in (means[_ENERGY], energies[0])),
         contributing_blocks=contributing,
-        # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each.
         replicas=[
-            Estimate(estimators.blend([sums], trial_share).mean[chosen], corrected.error * (steps / count) ** 0.5)
+            Estimate(estimators.blend([sums], trial_share).mean[chosen], pooled * (steps / count) ** 0.5)
             for sums, count in zip(weighted, counts, strict=True)
         ],
         rivalries=rivalries,

@@ -10,7 +10,7 @@ from gnmc.analysis.energy import EnergyAnalysis, above_rounding
 from gnmc.analysis.gamma import event_size, student_factor
 from gnmc.analysis.series import Fluctuating
 from gnmc.analysis.slow import SlowMode
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Array, Floats
 from gnmc.base.estimate import Estimate
 from gnmc.physics.mean_field import competing_states
 from gnmc.physics.model import Model
@@ -44,13 +44,25 @@ def _slopes(point: Point, name: Observable, mean: Floats) -> Floats:
         return (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
 
 
+def _states_with_pairs(model: Model, random: np.random.Generator) -> Array:
+    """For each n, one with particles on the sites 0 and n, or with holes where those are the rarer."""
+    sites, counts = model.sites, np.array(model.particles)[:, None]
+    rare = np.minimum(counts, sites - counts)
+    is_first = np.arange(model.flavors) == np.argmax(rare > 0)
+    order = random.random((sites, model.flavors, sites))
+    order[:, :, 0], order[np.arange(sites), :, np.arange(sites)] = -1, np.where(is_first, -2, -0.5)
+    return (order.argsort().argsort() < rare) ^ (rare < counts)
+
+
 @functools.lru_cache(maxsize=1)
 def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats:
-    packed = np.arange(model.sites) < np.array(model.particles)[:, None]
-    states = np.random.default_rng(0).permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
+    packed, random = np.arange(model.sites) < np.array(model.particles)[:, None], np.random.default_rng(0)
+    states = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
+    movers = sum(min(count, model.sites - count) for count in model.particles)
+    if 2 * movers < model.sites:  # chance would leave out some sites and distances
+        states = np.concatenate([states, _states_with_pairs(model, random)])
     columns = columns_for(model, observables)
     moments = moments_of(model, columns, states)
-    movers = sum(min(count, model.sites - count) for count in model.particles)
     moments[:, columns.span("flows")] = movers**2 / (2 * model.sites * model.time_unit)  # all slide by one site
     return moments
 
@@ -67,9 +79,9 @@ def _changes(point: Point, name: Observable, mean: Floats, moments: Floats) -> F
 
 
 def _distances(point: Point, name: Observable, mean: Floats) -> dict[str, float]:
-    """Of a random state. They are 0 where a conservation law holds."""
+    """Of a random state, among those that differ. They are 0 where a conservation law holds."""
     changes = _changes(point, name, mean, _random_moments(point.model, point.measure.observables))
-    sizes = np.sqrt(np.mean(changes**2, axis=0))
+    sizes = np.sum(changes**2, axis=0) / np.maximum(changes.sum(axis=0), 1e-300)
     return dict(zip(_named(point, name, mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
 
 
