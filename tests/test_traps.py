@@ -132,6 +132,14 @@ def test_the_race_drops_a_false_ground_state(monkeypatch):
     assert (result.analysis.rivalries[0].begun, result.warnings) == (7, [])
 
 
+def test_the_race_keeps_a_family_that_is_slow_to_relax():
+    """A lump on site 1 has the energy of those on 3 and 5. With this seed the first guides tear it apart."""
+    keys = sweep.draw_model(20261229, 518)
+    result = walk(steps=3000, seed=20261229, **keys)
+    assert result.analysis.rivalries[0].left == 3
+    assert_agrees(result.observables["density_1"], 0.00149, 2)
+
+
 def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():
     def condensates(**keys):
         model = point(sites=8, coupling=3, **keys).model

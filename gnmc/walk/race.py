@@ -15,6 +15,7 @@ from gnmc.walk.reconfigure import GROWTH, MEMBERS, SHARE, Ensemble
 _RESTORING_TIME = 32.0  # after the warm-up: long against fast modes, so that it adds no population bias
 _TESTS = ((4, 10.0), (8, 5.0))  # reviews to look back on, and the t statistic that is clear over so few
 _DECISIVE = 3.0  # energy difference × time: below this, tunnelling too rare to see could still mix two states
+_GRACE = 16.0  # units of time in which a start may still lie above its own lowest state, held there by a young guide
 _LEAST_SPREAD = 0.15  # particles
 _FEWEST_SEEN = 8
 
@@ -38,10 +39,12 @@ class Race:
         self._point, self._family, self._sums = point, ensemble.family, ensemble.family_sums
         history = np.full((_TESTS[-1][0], point.most_families), np.nan)  # each family's energy over the mean
         self.state: dict[str, Array] = {"family": self._family, "family_sums": self._sums, "history": history}
+        self.state["starts"] = np.ones((), np.int64)
 
     def begin(self, families: int) -> None:
         self._family[:] = np.arange(len(self._family)) * families // len(self._family)
         self._sums[:families, SHARE] = 1 / families
+        self.state["starts"][...] = families
 
     def pull(self, step: int) -> float:
         """In the warm-up a family must survive a guide that does not suit it yet."""
@@ -88,4 +91,8 @@ class Race:
                 clear * recent.std(axis=0, ddof=1) / count**0.5, _DECISIVE / (step * self._point.walk.beta)
             )
             is_beaten |= np.any(recent.mean(axis=0) > least, axis=1)
+        if step * self._point.step_time < _GRACE:
+            is_beaten &= (
+                np.array(racing) == self.state["starts"] - 1
+            )  # the disordered one, which has no state of its own
         return np.array(racing)[~is_beaten].tolist() or racing
