@@ -21,11 +21,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 validate: $(VENV)/.installed-dev sweep
-	$(BIN)/python -m pytest -m slow -n auto -rP
 	$(BIN)/python -m studies.coverage
+	$(BIN)/python -m pytest -m slow -n auto -rP
 
 sweep: $(VENV)/.installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m studies.sweep --seed $(SEED)
+	$(BIN)/python -m studies.sweep --seed $(SEED)
 
 table1 figures: $(VENV)/.installed
 	$(BIN)/python -m studies.$@

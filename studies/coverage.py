@@ -41,17 +41,6 @@ class Case:
 
 
 CASES = [
-    Case({"g": 0.5, "K": 500, "steps": 2000}),
-    Case({"g": 2, "K": 500, "steps": 2000}),
-    Case({"g": 3, "K": 500, "steps": 2000}),
-    Case({"g": 2, "K": 20, "steps": 40_000}),
-    Case({"L": 6, "Nf": 6, "g": 2, "steps": 2000}),
-    Case({"L": 66, "Nf": 1, "g": 2, "steps": 2000}, bethe_energy=-45.7602046869),  # the XXZ ring with Δ = 1
-    # The shortest that a large run can be.
-    Case({"L": 130, "Nf": 1, "g": 2, "target_error": 1}, guides=("jastrow",), bethe_energy=-90.1154695236),
-    Case({"name": "hubbard", "L": 34, "u": 4, "steps": 2000}, guides=("jastrow",), bethe_energy=-19.525787253 / 2),
-    Case({"g": 2, "target_error": 5e-5}, guides=("jastrow",)),
-    Case({"g": 2, "target_error": 1.5e-4}, guides=("alpha",)),
     Case({"g": 2, "steps": 3000, "observables": STATIC}, ("condensate_squared", "binder", "density_correlation_1")),
     Case({"g": 1.5, "mass": 0.2, "steps": 3000, "observables": STATIC}, ("condensate",)),
     Case({"g": 1, "steps": 8000, "observables": ["chiral_gap"]}, ("chiral_gap",)),
@@ -81,6 +70,17 @@ CASES = [
         ("double_occupancy",),
         guides=("jastrow",),
     ),
+    Case({"g": 0.5, "K": 500, "steps": 2000}),
+    Case({"g": 2, "K": 500, "steps": 2000}),
+    Case({"g": 3, "K": 500, "steps": 2000}),
+    Case({"g": 2, "K": 20, "steps": 40_000}),
+    Case({"L": 6, "Nf": 6, "g": 2, "steps": 2000}),
+    Case({"L": 66, "Nf": 1, "g": 2, "steps": 2000}, bethe_energy=-45.7602046869),  # the XXZ ring with Δ = 1
+    # The shortest that a large run can be.
+    Case({"L": 130, "Nf": 1, "g": 2, "target_error": 1}, guides=("jastrow",), bethe_energy=-90.1154695236),
+    Case({"name": "hubbard", "L": 34, "u": 4, "steps": 2000}, guides=("jastrow",), bethe_energy=-19.525787253 / 2),
+    Case({"g": 2, "target_error": 5e-5}, guides=("jastrow",)),
+    Case({"g": 2, "target_error": 1.5e-4}, guides=("alpha",)),
 ]
 
 

@@ -16,7 +16,7 @@ import gnmc
 from gnmc import Estimate
 from gnmc.analysis import series
 from gnmc.analysis.fits import polynomial_fit
-from gnmc.analysis.gamma import error_with_tail, event_size, mean_error, student_factor
+from gnmc.analysis.gamma import error_of_few, error_with_tail, event_size, mean_error, student_factor
 from gnmc.analysis.ladder import Ladder
 from gnmc.analysis.result import analyse
 from gnmc.physics import plain_walk
@@ -233,6 +233,25 @@ def test_rare_events_show_their_size():
     noise, events = random.normal(size=4000), 300.0 * (np.arange(4000) % 800 == 400)
     assert event_size([noise - noise.mean()]) < 0.02 * mean_error([noise - noise.mean()]).error
     assert event_size([noise + events - np.mean(noise + events)]) == pytest.approx(300 / 4000, rel=0.1)
+
+
+@pytest.mark.parametrize("count", [20, 80, 300])
+def test_a_short_gaussian_series_rarely_shows_events(count):
+    noise = np.random.default_rng(1).normal(size=(1000, count))
+    shown = np.mean([event_size([row - row.mean()]) > 0 for row in noise])
+    assert shown == pytest.approx(2 * stats.norm.sf(2), abs=0.028)  # 4σ
+
+    noise[:, count // 2] += 100
+    sizes = [event_size([row - row.mean()]) for row in noise]
+    assert 0.5 < np.median(sizes) / (100 / count) < 1
+
+
+@pytest.mark.parametrize("count", [20, 80, 300])
+def test_errors_of_few_readings_are_neither_wide_nor_often_far_off(count):
+    noise = np.random.default_rng(1).normal(size=(4000, count))
+    pulls = np.abs([row.mean() / error_of_few([row - row.mean()]) for row in noise])
+    assert 0.65 < np.mean(pulls < 1) < 0.78
+    assert np.mean(pulls > 3) < 0.0027 + 4 * np.sqrt(0.0027 / len(pulls))
 
 
 @pytest.mark.parametrize("readings", [6, 12, 100])

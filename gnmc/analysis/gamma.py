@@ -8,9 +8,11 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 
+REACH = 3.0  # errors: how far out an error bar is made to hold, where the noise may not be Gaussian
 _WINDOW_FACTOR = 2.0  # Wolff's S
 _FEWEST_WINDOWS = 10  # in the series, for a tail to be told from noise
 _CLEAR_TAIL = 3.0  # errors
+_CLEAR_SKEW = 2.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,10 @@ def _autocovariance(replicas: Sequence[Floats]) -> Floats:
 
 def mean_error(replicas: Sequence[Floats]) -> MeanError:
     """The error of a mean, from each replica's deviations from it. For a function of means, pass its linearisation."""
-    count, gamma = sum(map(len, replicas)), _autocovariance(replicas)
+    return _windowed(_autocovariance(replicas), sum(map(len, replicas)))
+
+
+def _windowed(gamma: Floats, count: int) -> MeanError:
     lags = len(gamma)
     if not gamma[0] > 0:
         return MeanError(0.0, 0.5)
@@ -50,8 +55,8 @@ def mean_error(replicas: Sequence[Floats]) -> MeanError:
 def error_with_tail(replicas: Sequence[Floats]) -> float:
     """Wolff's window suits one decay. It stops short of a faint and slow one that follows a fast one, though that may
     hold most of the variance. So longer windows are tried, and the one that shows a tail most clearly is doubled."""
-    count, gamma, plain = sum(map(len, replicas)), _autocovariance(replicas), mean_error(replicas)
-    longest = min(count // _FEWEST_WINDOWS, len(gamma) - 1)
+    count, gamma = sum(map(len, replicas)), _autocovariance(replicas)
+    plain, longest = _windowed(gamma, count), min(count // _FEWEST_WINDOWS, len(gamma) - 1)
     windows = np.array([plain.window << power for power in range(1, 32) if 0 < plain.window << power <= longest])
     if not len(windows):
         return plain.error
@@ -61,15 +66,28 @@ def error_with_tail(replicas: Sequence[Floats]) -> float:
     if sigmas.max() < _CLEAR_TAIL:
         return plain.error
     window = min(2 * int(windows[sigmas.argmax()]), longest)
-    return math.sqrt(variances[: window + 1].max()) * student_factor(count // (2 * window), _CLEAR_TAIL)
+    return math.sqrt(variances[: window + 1].max()) * student_factor(count // (2 * window), REACH)
 
 
 def event_size(replicas: Sequence[Floats]) -> float:
     """How far the mean is moved by one of the events that make up its noise: its third cumulant over its second. That
-    is the error over √n for n rare events, and next to nothing for Gaussian noise."""
+    is the error over √n for n rare events. A short Gaussian series is skewed by chance, and that much is taken off."""
     length = math.ceil(4 * mean_error(replicas).autocorrelation_time)
     bins = np.concatenate([np.add.reduceat(series, np.arange(0, len(series), length)) for series in replicas])
-    return float(abs(np.sum(bins**3)) / (bins @ bins) / sum(map(len, replicas))) if bins @ bins > 0 else 0.0
+    count, squares = len(bins), bins @ bins
+    if not squares > 0:
+        return 0.0
+    chance = 6 * max(count - 2, 0) / ((count + 1) * (count + 3))  # the variance of a Gaussian sample's skewness
+    excess = (np.sum(bins**3) / squares) ** 2 - _CLEAR_SKEW**2 * chance * squares / count
+    return math.sqrt(max(excess, 0)) / sum(map(len, replicas))
+
+
+def error_of_few(replicas: Sequence[Floats]) -> float:
+    """For readings that should be independent, but are few. The Γ method errs upward on those, since it never goes
+    below τ = ½. So Student's factor is an alternative to it, and does not come on top."""
+    readings = np.concatenate(replicas)
+    independent = math.sqrt(readings @ readings / (len(readings) * max(len(readings) - 1, 1)))
+    return max(mean_error(replicas).error, student_factor(len(readings), REACH) * independent)
 
 
 def student_factor(readings: int, sigmas: float) -> float:

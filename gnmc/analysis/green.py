@@ -14,7 +14,7 @@ from gnmc.analysis.energy import (
     bounded_exp,
     cumulative_log_weights,
 )
-from gnmc.analysis.gamma import event_size, student_factor
+from gnmc.analysis.gamma import REACH, error_of_few, event_size
 from gnmc.analysis.ladder import FEWEST_READINGS, no_plateau_warning, watched
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
@@ -26,7 +26,6 @@ from gnmc.physics.observables import green_function
 from gnmc.spec.settings import Point
 
 _BLOCKS = 1024
-_REACH = 3.0  # errors
 _NORM, _WEIGHT, _SQUARED_WEIGHT, _ANCESTORS = range(-4, 0)  # columns after the distances
 
 
@@ -96,11 +95,11 @@ def analyse_green(
     unseen = plan.green_distances / (point.walk.walkers * count)  # one walker's part in a mean
     floors = np.hypot(unseen, slow_share * np.sqrt(np.maximum(totals[-1, :_NORM], 0)))
     if found is not None:
-        return Green(_estimates(point, means[chosen], floors, count), is_slow=slow_share > 0)
+        return Green(_estimates(point, means[chosen], floors), is_slow=slow_share > 0)
     if (rest := _rest_of_decay(plan, means.mean[:usable])) is not None:
-        return Green(_estimates(point, means[chosen], np.hypot(floors, rest), count), is_slow=True)
+        return Green(_estimates(point, means[chosen], np.hypot(floors, rest)), is_slow=True)
     warning = no_plateau_warning(not has_ancestors[: usable + 1].all())
-    return Green(_estimates(point, means[chosen], floors, count), [warning])
+    return Green(_estimates(point, means[chosen], floors), [warning])
 
 
 def _rest_of_decay(plan: ForwardPlan, curves: Floats) -> Floats | None:
@@ -114,16 +113,14 @@ def _rest_of_decay(plan: ForwardPlan, curves: Floats) -> Floats | None:
     )
 
 
-def _estimates(point: Point, means: Fluctuating, floors: Floats, count: int) -> dict[str, Estimate]:
+def _estimates(point: Point, means: Fluctuating, floors: Floats) -> dict[str, Estimate]:
     def values(row: Floats) -> Floats:
         return np.stack(list(green_function(point.model, row).values()), axis=-1)
 
     stacked, estimates = means.apply(values), {}
     spreads = np.linalg.norm(values(np.diag(floors)) - values(0 * floors), axis=0)
     for index, name in enumerate(green_function(point.model, means.mean)):
-        plain = stacked[index].estimate()
-        estimate = Estimate(plain.value, student_factor(count, _REACH) * plain.error)
-        estimates[name] = above_rounding(
-            estimate.widened(spreads[index]).widened(_REACH * event_size(stacked[index].deviations))
-        )
+        deviations = stacked[index].deviations
+        estimate = Estimate(float(stacked.mean[index]), error_of_few(deviations))
+        estimates[name] = above_rounding(estimate.widened(spreads[index]).widened(REACH * event_size(deviations)))
     return estimates

@@ -7,7 +7,8 @@ import numpy as np
 
 from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import EnergyAnalysis, above_rounding
-from gnmc.analysis.gamma import event_size, student_factor
+from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES
+from gnmc.analysis.gamma import REACH, event_size, student_factor
 from gnmc.analysis.series import Fluctuating
 from gnmc.analysis.slow import SlowMode
 from gnmc.base.arrays import Array, Floats
@@ -19,7 +20,6 @@ from gnmc.physics.observables import DIVISORS, Observable, Values, columns_for, 
 from gnmc.spec.settings import Point
 
 _RANDOM_STATES = 64
-_REACH = 3.0  # errors
 _LONGEST_VISIT = 24.0  # units of time: the shortest ladder of projection times ends there, and the tiers take over
 
 
@@ -91,7 +91,7 @@ def _visits_to_rivals(point: Point, name: Observable, mean: Floats, energy: Ener
     if rivalry.begun <= 2:  # one of the starts is the disordered one
         return np.zeros_like(_values(point, name, mean))
     moments = _rival_moments(point.model, point.measure.observables, rivalry.begun - 1)
-    longest = min(_REACH * rivalry.lasted * point.step_time, _LONGEST_VISIT)  # the families tell only a typical stay
+    longest = min(REACH * rivalry.lasted * point.step_time, _LONGEST_VISIT)  # the families tell only a typical stay
     return _changes(point, name, mean, moments).max(axis=0) * longest
 
 
@@ -105,7 +105,7 @@ def unseen_events(point: Point, name: Observable, moments: Fluctuating, energy: 
     stacked = moments.apply(lambda values: _values(point, name, values))
     visits = _visits_to_rivals(point, name, moments.mean, energy)
     return {
-        key: math.hypot(share * max(distance, visits[index]), _REACH * event_size(stacked[index].deviations))
+        key: math.hypot(share * max(distance, visits[index]), REACH * event_size(stacked[index].deviations))
         for index, (key, distance) in enumerate(_distances(point, name, moments.mean).items())
         if distance > 0
     }
@@ -116,16 +116,17 @@ def slow_biases(point: Point, name: Observable, slow: SlowMode) -> dict[str, flo
     followed out for several errors."""
     mean = slow.tier.means.mean
     with np.errstate(invalid="ignore", divide="ignore"):
-        shifted = _values(point, name, mean + np.multiply.outer([_REACH, -_REACH], np.diag(slow.bias)))
-    biases = np.abs(shifted - _values(point, name, mean)).max(axis=0).sum(axis=0) / _REACH
+        shifted = _values(point, name, mean + np.multiply.outer([REACH, -REACH], np.diag(slow.bias)))
+    biases = np.abs(shifted - _values(point, name, mean)).max(axis=0).sum(axis=0) / REACH
     sizes = _distances(point, name, mean).items()
     return {key: float(bias) * bool(size) for (key, size), bias in zip(sizes, biases, strict=True)}
 
 
 def spanning_estimates(point: Point, name: Observable, slow: SlowMode, biases: dict[str, float]) -> dict[str, Estimate]:
-    """A tier has few readings, so its error is held above what the walkers' own scatter leads one to expect."""
-    mean, caution = slow.tier.means.mean, student_factor(slow.tier.readings, _REACH)
+    """With too few readings to tell its error, a tier's is held above what the walkers' scatter leads one to expect."""
+    mean, caution = slow.tier.means.mean, student_factor(slow.tier.readings, REACH)
     floors = slow.tier.noise * np.sqrt(slow.tier.variances @ _slopes(point, name, mean) ** 2)
+    floors *= slow.tier.readings < LEAST_AUTOCORRELATION_TIMES
     sizes = _distances(point, name, mean)
     floor = dict(zip(sizes, floors, strict=True))
     return {
@@ -136,7 +137,7 @@ def spanning_estimates(point: Point, name: Observable, slow: SlowMode, biases: d
 
 def ratio_warnings(name: Observable, slow: SlowMode) -> list[Doubt]:
     divisor, column = DIVISORS.get(name, ("", 0))
-    if not divisor or slow.tier.means.mean[column] > (_REACH + 1) * slow.bias[column]:
+    if not divisor or slow.tier.means.mean[column] > (REACH + 1) * slow.bias[column]:
         return []
     message = f"It divides by {divisor}, whose error reaches zero. Raise walk.steps, or use gnmc exact."
     return [Doubt("unbounded_ratio", message)]

@@ -92,7 +92,6 @@ class Race:
             )
             is_beaten |= np.any(recent.mean(axis=0) > least, axis=1)
         if step * self._point.step_time < _GRACE:
-            is_beaten &= (
-                np.array(racing) == self.state["starts"] - 1
-            )  # the disordered one, which has no state of its own
+            disordered = self.state["starts"] - 1  # it has no state of its own to settle in
+            is_beaten &= np.array(racing) == disordered
         return np.array(racing)[~is_beaten].tolist() or racing
