@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 import gnmc
 from gnmc import Estimate
 from gnmc.analysis import series
+from gnmc.analysis.estimators import Estimators
 from gnmc.analysis.fits import polynomial_fit
 from gnmc.analysis.gamma import error_of_few, error_with_tail, event_size, mean_error, student_factor
 from gnmc.analysis.ladder import Ladder
@@ -64,7 +65,8 @@ def test_errors_of_ar1_series(time):
     assert ours.error == pytest.approx(known, rel=0.2)  # 4σ of the error's own error
 
     energy = analyse([MadeUp(-5 + 1e-5 * values)]).energy
-    assert energy.uncorrected.error == pytest.approx(1e-5 * known, rel=0.2)
+    assert energy.unseen == pytest.approx(0.01 / len(values))  # one event of one walker
+    assert np.sqrt(energy.uncorrected.error**2 - energy.unseen**2) == pytest.approx(1e-5 * known, rel=0.2)
     assert energy.autocorrelation_time == pytest.approx(time, rel=0.4)
     assert energy.effective_samples == pytest.approx(2000, rel=0.4)
 
@@ -107,6 +109,14 @@ def test_a_few_events_of_one_walker_widen_the_error_by_one_more():
     result = analyse([MadeUp(-5 + 1e-5 * ar1(1, 20_000) + 0.01 * (np.arange(20_000) % 7000 == 6000))])
     assert result.energy_per_flavor.error == pytest.approx((2 + 1) ** 0.5 * 0.01 / 20_000, rel=0.05)
     assert (result.warnings, [note.code for note in result.notes]) == ([], ["rare_states"])
+
+
+@pytest.mark.parametrize(("event", "share"), [(0, 1), (0.01, 0)])
+def test_a_quiet_trial_function_is_not_believed_where_the_growth_shows_rare_events(event, share):
+    growth, trial = np.random.default_rng(1).normal(size=(2, 3000)) * [[1e-5], [1e-7]]
+    growth, ones = growth + event * (np.arange(3000) % 500 == 250), np.ones(3000)
+    sums = np.column_stack([growth, ones, ones, growth, ones, trial, ones])[..., None]
+    assert Estimators(0.0, -1.0).best_share([sums]) == share
 
 
 def test_a_transient_is_dropped():

@@ -101,6 +101,18 @@ def test_other_traps(name, seeds):
         assert result.energy.error < 1e-4 * abs(result.energy.value) + 1e-3
 
 
+@pytest.mark.parametrize("seeds", [3, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("u", "steps"), [(9.67, 3000), (11.5, 1000)])
+def test_a_guide_that_is_exact_but_for_one_rare_and_brief_state(u, steps, seeds):
+    """Four holes on one site. The first case visits it only between the ends of steps, and the second often never."""
+    keys = {"name": "hubbard", "sites": 4, "flavors": 4, "u": u, "particles": 3, "steps": steps}
+    exact = gnmc.diagonalize(spec(**keys))[0].levels[0]
+    for seed in range(1, seeds + 1):
+        energy = walk(f"run{seed}", seed=seed, **keys).energy
+        assert abs(energy.sigmas_from(exact)) <= 4
+        assert energy.error < 1e-4
+
+
 def test_walkers_in_the_disfavoured_vacuum_are_found_out(monkeypatch):
     monkeypatch.setattr(review, "starting_states", lambda *_: [np.tile([1.0, 0.0], (2, 8))])
     result = walk(sites=16, coupling=4, mass=1e-3, **CONDENSATES)

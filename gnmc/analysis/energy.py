@@ -11,7 +11,7 @@ import numpy as np
 
 from gnmc.analysis.estimators import SQUARES, WEIGHTS, Estimators
 from gnmc.analysis.families import Rivalry, rivalry_of
-from gnmc.analysis.gamma import error_with_tail
+from gnmc.analysis.gamma import contributing_entries, error_with_tail, has_rare_events
 from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums, measured_steps
 from gnmc.analysis.transient import drift_in_sigmas, transient_length
@@ -22,7 +22,6 @@ from gnmc.spec.settings import Point
 LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
 _FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise
 _ROUNDING = 1e-13  # relative; no error is reported below it
-_MANY_EVENTS = 100
 _COUNT, _ENERGY, _LOG_WEIGHT, _VARIANCE, _SPREAD = range(5)
 
 
@@ -126,6 +125,15 @@ def _with_tail(energy: Fluctuating) -> Estimate:
     return above_rounding(Estimate(float(energy.mean), error_with_tail(energy.deviations)))
 
 
+def _unseen_event(point: Point, energy: Fluctuating) -> float:
+    """What one event of a kind that has not happened yet would add to the sum over steps. Even a guide that is exact in
+    every state seen may be wrong in another. That changes a weight by about e, or by less where all forces are weak."""
+    pair, field = point.model.diagonal_tables()
+    strength = max(np.abs(pair).max(), np.ptp(field)) * point.model.time_unit
+    size = 1.0 if has_rare_events(energy.deviations) else min(float(strength), 1.0)
+    return size / (point.walk.beta * point.walk.walkers * point.model.flavors)
+
+
 def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None = None) -> EnergyAnalysis:
     """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
     beta, length = point.walk.beta, block_length(list(map(measured_steps, traces)))
@@ -161,9 +169,6 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     chosen = automatic if window is None else -1
 
     statistical = _with_tail(energies[chosen])
-    squares = (np.concatenate(energies[chosen].deviations) / statistical.error) ** 2
-    blocks = sum(map(len, plain))
-    contributing = float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else blocks
     variance = float(means.mean[_VARIANCE])
     uncorrected = _with_tail(means[_ENERGY])
     is_exact = max(variance**0.5, uncorrected.error) <= 100 * _ROUNDING * max(abs(uncorrected.value), 1)
@@ -171,9 +176,7 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
     # What is left of a slow transient lies mostly in the first half, which then shows how far it has moved the mean.
     first_halves = np.concatenate([series[: (len(series) + 1) // 2] for series in energies[chosen].deviations])
     rivals = np.hypot(rivals, first_halves.mean() * any(rivalry.is_slow for rivalry in rivalries))
-    # Where rare events make the noise, there may be a kind that has not happened yet. One changes a weight by about e.
-    has_rare_events = contributing < min(_MANY_EVENTS, blocks / 10) and not is_exact
-    unseen = has_rare_events / (steps * beta * point.walk.walkers * point.model.flavors)
+    unseen = 0.0 if is_exact else _unseen_event(point, energies[chosen]) / steps
     corrected = (uncorrected if is_exact else statistical).widened(rivals).widened(unseen)
     # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each. A tail is
     # left out of it, since a replica that disagrees would pass for one.
@@ -192,7 +195,7 @@ def analyse_energy(point: Point, traces: Sequence[Trace], window: float | None =
         has_plateau=plateau is not None,
         plateau_energy=above_rounding(energies[automatic].estimate()),
         drift_sigmas=max(drift_in_sigmas(_overlay(one.deviations)) for one in (means[_ENERGY], energies[0])),
-        contributing_blocks=contributing,
+        contributing_blocks=contributing_entries(energies[chosen].deviations),
         replicas=[
             Estimate(estimators.blend([sums], trial_share).mean[chosen], pooled * (steps / count) ** 0.5)
             for sums, count in zip(weighted, counts, strict=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gnmc.analysis.gamma import has_rare_events
 from gnmc.analysis.series import Fluctuating
 from gnmc.base.arrays import Floats
 
@@ -47,4 +48,8 @@ class Estimators:
     def best_share(self, replicas: Sequence[Floats]) -> float:
         """Judged without correcting factors. A coarse choice leaves no room to fit the noise."""
         plain = [sums[..., :1] for sums in replicas]
+        # The growth feels every visit to a rare and short-lived state. The ends of the steps may miss them all, and the
+        # trial function then only seems to have less noise.
+        if has_rare_events(self.blend(plain, 0)[0].deviations):
+            return 0.0
         return float(min(SHARES, key=lambda share: self.blend(plain, share)[0].estimate().error))

@@ -13,6 +13,7 @@ _WINDOW_FACTOR = 2.0  # Wolff's S
 _FEWEST_WINDOWS = 10  # in the series, for a tail to be told from noise
 _CLEAR_TAIL = 3.0  # errors
 _CLEAR_SKEW = 2.0
+_MANY_EVENTS = 100
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,20 @@ def error_with_tail(replicas: Sequence[Floats]) -> float:
         return plain.error
     window = min(2 * int(windows[sigmas.argmax()]), longest)
     return math.sqrt(variances[: window + 1].max()) * student_factor(count // (2 * window), REACH)
+
+
+def contributing_entries(replicas: Sequence[Floats]) -> float:
+    """How many entries, in effect, make up the variance. For Gaussian noise that is a third of them."""
+    sizes = np.abs(np.concatenate(replicas))
+    if not sizes.any():
+        return len(sizes)
+    squares = (sizes / sizes.max()) ** 2
+    return float(squares.sum() ** 2 / (squares @ squares))
+
+
+def has_rare_events(replicas: Sequence[Floats]) -> bool:
+    """Whether a few of them make the noise."""
+    return contributing_entries(replicas) < min(_MANY_EVENTS, sum(map(len, replicas)) / 10)
 
 
 def event_size(replicas: Sequence[Floats]) -> float:
