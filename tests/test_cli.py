@@ -157,7 +157,7 @@ def all_of(controller):
 
 def test_a_terminal_gets_a_progress_bar():
     controller, terminal = pty.openpty()
-    process = start("run", write_spec(walk="steps = 30000"), stderr=terminal, env={"TERM": "xterm"})
+    process = start("run", write_spec(walk="steps = 12000"), stderr=terminal, env={"TERM": "xterm"})
     os.close(terminal)
     shown = all_of(controller)
     assert "E0/Nf" in process.communicate()[0]

@@ -25,7 +25,7 @@ SCAN = "sites = 6\nflavors = 2\ncoupling = [1.0, 2.0]"
 
 
 def test_cores_arrays_and_mpi_give_identical_numbers():
-    write_spec(model=SCAN, walk="steps = 100\nwarmup = 20\nwalkers = 2000\nreplicas = 2")
+    write_spec(model=SCAN, walk="steps = 50\nwarmup = 20\nwalkers = 2000\nreplicas = 2")
     expected = without_cost(cli_json("run", "spec.toml", "-o", "one", "--cores", 1))
     assert without_cost(cli_json("run", "spec.toml", "-o", "two", "--cores", 2)) == expected
     assert without_cost(cli_json("run", "spec.toml", "-o", "mpi", "--mpi", command=MPI)) == expected

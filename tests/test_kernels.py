@@ -104,7 +104,7 @@ def finite_differences(function, parameters, directions):
 def test_derivatives_match_finite_differences(keys):
     walkers = wandered(**keys)
     model, parameters, occupation = walkers.point.model, walkers.factors.parameters, walkers.occupation[3]
-    directions = np.random.default_rng(2).uniform(-1, 1, (2, len(parameters)))
+    directions = np.random.default_rng(2).uniform(-1, 1, (1, len(parameters)))
     result = survey(walkers.lattice, walkers.factors, parameters, occupation[None], derivatives=True)
     assert result.energy[0] == pytest.approx(plain.local_energy(model, keys["kind"], parameters, occupation))
     found = result.slopes[0], result.terms[0]

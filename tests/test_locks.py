@@ -64,7 +64,7 @@ def test_of_writers_that_all_find_the_lock_free_only_one_gets_it(monkeypatch):
 
 
 def test_a_writer_that_slept_through_a_takeover_harms_nothing():
-    write_spec(walk="steps = 20000")
+    write_spec(walk="steps = 20000\nwalkers = 100")
     sleeper = running(sabotage="on_host=a")
     sleeper.send_signal(signal.SIGSTOP)
     try:

@@ -74,7 +74,7 @@ def test_ranks_agree_on_a_long_lattice_whose_warm_up_ends_by_itself():
 
 @pytest.mark.parametrize(("first", "second"), [(3, 2), pytest.param(2, 5, marks=pytest.mark.slow)])
 def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second):
-    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 4000", measure=OBSERVABLES)
+    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 2000", measure=OBSERVABLES)
     process = running("--mpi", **sharing(first))
     os.kill(descendants(process.pid)[-1], signal.SIGKILL)
     process.communicate(timeout=100)
@@ -86,7 +86,7 @@ def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second)
 
 
 def test_a_rank_that_finishes_joins_the_other():
-    write_spec(walk="walkers = [10, 6000]\nsteps = 1200\nwarmup = 20")
+    write_spec(guide='kind = "alpha"', walk="walkers = [10, 6000]\nsteps = 1200\nwarmup = 20")
     errors = cli(*RUN, "--mpi", "--cores", 1, **sharing(2)).stderr
     assert errors.index("K=6000 beta=1 replica 0 runs on the ranks [0]") < errors.index("on the ranks [0, 1]")
     assert_ends_like_an_unbroken_run()

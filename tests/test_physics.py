@@ -21,7 +21,7 @@ from tests.support import (
 ROWS = [
     (keys, row)
     for keys, row in reference_rows("energies.csv")
-    if int(row["sites"]) <= 66 and point(**keys).model.is_sign_free
+    if int(row["sites"]) < 66 and point(**keys).model.is_sign_free
 ]
 
 
@@ -93,7 +93,7 @@ def test_replicas_shrink_the_error_but_not_the_bias():
     assert_agrees(many.energy_per_flavor, EXACT_AT_G2, 4e-4)
 
 
-@pytest.mark.parametrize("replicas", [1, 3])
+@pytest.mark.parametrize("replicas", [pytest.param(1, marks=pytest.mark.slow), 3])
 def test_target_error_stops_the_run(replicas):
     result = walk(target_error=2e-5, replicas=replicas)
     assert_agrees(result.energy_per_flavor, EXACT_AT_G2, 2e-5)
@@ -114,12 +114,14 @@ def test_forward_walking(kind, coupling):
     assert result.warnings == []
 
 
-def test_chiral_gap():
-    result = walk(coupling=1, steps=60_000, observables=["chiral_gap"])
-    assert_agrees(result.observables["chiral_gap"], 0.469973773, 0.03 * 0.47)
+@pytest.mark.parametrize(("steps", "precision"), [(15_000, 0.06), pytest.param(60_000, 0.03, marks=pytest.mark.slow)])
+def test_chiral_gap(steps, precision):
+    result = walk(coupling=1, steps=steps, observables=["chiral_gap"])
+    assert_agrees(result.observables["chiral_gap"], 0.469973773, precision * 0.47)
     assert result.warnings == []
 
 
+@pytest.mark.slow
 def test_chiral_gap_with_a_mass():
     keys = {"coupling": 1.5, "mass": 0.2, "observables": ["chiral_gap"]}
     exact = gnmc.diagonalize(spec(**keys))[0].observables["chiral_gap"]

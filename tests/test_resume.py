@@ -34,7 +34,7 @@ from tests.support import (
     ("number", "adapt"), [(signal.SIGINT, "warmup"), (signal.SIGTERM, "always"), (signal.SIGUSR1, "never")]
 )
 def test_signals_save_in_warmup_and_in_measuring(number, adapt):
-    write_spec(guide=f'adapt = "{adapt}"', walk="warmup = 6000\nsteps = 9000", measure=OBSERVABLES)
+    write_spec(guide=f'adapt = "{adapt}"', walk="walkers = 200\nwarmup = 6000\nsteps = 9000", measure=OBSERVABLES)
     for least, most in ((1, 6000), (6001, 15_000)):
         process = running()
         wait_until(lambda least=least: saved_steps("run") >= least, process)
@@ -61,7 +61,8 @@ def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
 
 @pytest.mark.parametrize("kills", [6, pytest.param(50, marks=pytest.mark.slow)])
 def test_kills_at_random_moments(kills):
-    write_spec(guide='adapt = "always"', walk=f"warmup = 3000\nsteps = {3000 * kills}", measure=OBSERVABLES)
+    walk = f"walkers = 200\nwarmup = 3000\nsteps = {3000 * kills}"
+    write_spec(guide='adapt = "always"', walk=walk, measure=OBSERVABLES)
     chance = random.Random(1)
     for kill in range(kills):
         before = saved_steps("run")
@@ -86,7 +87,8 @@ def test_a_killed_run_leaves_no_process():
 
 
 def test_more_steps_points_and_replicas_extend_a_run():
-    write_spec(guide='adapt = "always"', walk="steps = 777", measure=WITH_DETOURS.replace("]", ', "stiffness"]'))
+    measure = WITH_DETOURS.replace("]", ', "stiffness"]')
+    write_spec(guide='adapt = "always"', walk="walkers = 150\nsteps = 777", measure=measure)
     cli(*RUN)
     cli(*RUN, "--set", "steps=779")
     assert_ends_like_an_unbroken_run("--set", "steps=2001", "--set", "g=[1, 2]", "--set", "replicas=2")
@@ -142,7 +144,7 @@ def test_readers_work_while_the_run_goes_on():
 
 
 def test_a_write_that_fails_leaves_the_last_checkpoint():
-    write_spec(walk="steps = 20000")
+    write_spec(walk="steps = 20000\nwalkers = 100")
     process = running()
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
     assert "last checkpoint is whole" in finish(process, 1).stderr

@@ -24,7 +24,7 @@ def test_six_flavours_agree_with_the_yardstick():
 
 
 @pytest.mark.parametrize(
-    ("keys", "row"), [pair for pair in reference_rows("energies.csv") if int(pair[1]["sites"]) > 66], ids=case_id
+    ("keys", "row"), [pair for pair in reference_rows("energies.csv") if int(pair[1]["sites"]) >= 66], ids=case_id
 )
 def test_long_rings_agree_with_the_bethe_ansatz(keys, row):
     (result,), expected = on_all_cores(**keys), float(row["energy_per_flavor"])
