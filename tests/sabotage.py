@@ -7,6 +7,7 @@ import itertools
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 from gnmc.base import resources
@@ -27,6 +28,20 @@ def tear_write(number):
         return write(descriptor, data, offset)
 
     os.pwrite = torn
+
+
+def signal_at(number, steps):
+    """Gets the signal on saving that many steps. One sent from outside may come blocks later."""
+    checkpoint = writer.RunWriter.checkpoint
+
+    def then_signal(self, progress, *more):
+        checkpoint(self, progress, *more)
+        if progress.steps >= int(steps):
+            writer.RunWriter.checkpoint = checkpoint
+            os.kill(os.getpid(), int(number))
+            time.sleep(0.1)  # for the main thread to handle it
+
+    writer.RunWriter.checkpoint = then_signal
 
 
 def no_flock():

@@ -169,6 +169,11 @@ def assert_ends_like_an_unbroken_run(*arguments):
     assert resumed[0]["complete"]
 
 
+def assert_goes_on_like_an_unbroken_run():
+    """For a spec without an end, which no test has to race."""
+    assert_ends_like_an_unbroken_run("--set", f"steps={saved_steps('run') + 500}")
+
+
 def traces(folder):
     """By plain h5py."""
     found = {}

@@ -15,8 +15,10 @@ from gnmc.spec.defaults import warmup_range
 from gnmc.storage.reader import RunFile
 from gnmc.walk import costs, pilot
 from tests.support import (
+    RUN,
     assert_agrees,
     assert_ends_like_an_unbroken_run,
+    cli,
     finish,
     point,
     population,
@@ -102,9 +104,7 @@ def test_the_warm_up_ends_by_itself():
 def test_a_stop_changes_neither_the_warm_up_nor_the_result():
     write_spec(model=LARGE_MODEL, walk="walkers = 2000\nsteps = 200", measure='observables = ["binder"]')
     for _ in range(2):
-        process = running()
-        process.send_signal(signal.SIGUSR1)
-        finish(process, 75)
+        cli(*RUN, sabotage=f"signal_at={signal.SIGUSR1}={saved_steps('run') + 1}", code=75)
     assert saved_steps("run") < 200
     assert_ends_like_an_unbroken_run()
 

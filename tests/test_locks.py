@@ -18,6 +18,7 @@ from tests.support import (
     cli,
     finish,
     running,
+    saved_steps,
     without_cost,
     write_spec,
 )
@@ -64,15 +65,16 @@ def test_of_writers_that_all_find_the_lock_free_only_one_gets_it(monkeypatch):
 
 
 def test_a_writer_that_slept_through_a_takeover_harms_nothing():
-    write_spec(walk="steps = 20000\nwalkers = 100")
+    write_spec(walk="steps = 1e9\nwalkers = 100")
     sleeper = running(sabotage="on_host=a")
     sleeper.send_signal(signal.SIGSTOP)
     try:
-        cli(*RUN, sabotage="on_host=b")
+        further = "--set", f"steps={saved_steps('run') + 500}"
+        cli(*RUN, *further, sabotage="on_host=b")
     finally:
         sleeper.send_signal(signal.SIGCONT)
     assert "already writing" in finish(sleeper, 1).stderr
-    assert_ends_like_an_unbroken_run()
+    assert_ends_like_an_unbroken_run(*further)
 
 
 @pytest.mark.parametrize(("owner", "name"), [(Path, "open"), (os, "pwrite"), (os, "listdir"), (os, "fsync")])

@@ -22,6 +22,7 @@ from tests.support import (
     RUN,
     WITH_DETOURS,
     assert_ends_like_an_unbroken_run,
+    assert_goes_on_like_an_unbroken_run,
     assert_same_traces,
     cli,
     cli_json,
@@ -74,7 +75,7 @@ def test_ranks_agree_on_a_long_lattice_whose_warm_up_ends_by_itself():
 
 @pytest.mark.parametrize(("first", "second"), [(3, 2), pytest.param(2, 5, marks=pytest.mark.slow)])
 def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second):
-    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 2000", measure=OBSERVABLES)
+    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 1e9", measure=OBSERVABLES)
     process = running("--mpi", **sharing(first))
     os.kill(descendants(process.pid)[-1], signal.SIGKILL)
     process.communicate(timeout=100)
@@ -82,7 +83,7 @@ def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second)
     process = running("--mpi", **sharing(second))
     process.send_signal(signal.SIGUSR1)
     finish(process, 75)
-    assert_ends_like_an_unbroken_run()
+    assert_goes_on_like_an_unbroken_run()
 
 
 def test_a_rank_that_finishes_joins_the_other():

@@ -19,6 +19,7 @@ from tests.support import (
     WITH_DETOURS,
     assert_agrees,
     assert_ends_like_an_unbroken_run,
+    assert_goes_on_like_an_unbroken_run,
     cli,
     cli_json,
     finish,
@@ -36,10 +37,7 @@ from tests.support import (
 def test_signals_save_in_warmup_and_in_measuring(number, adapt):
     write_spec(guide=f'adapt = "{adapt}"', walk="walkers = 200\nwarmup = 6000\nsteps = 9000", measure=OBSERVABLES)
     for least, most in ((1, 6000), (6001, 15_000)):
-        process = running()
-        wait_until(lambda least=least: saved_steps("run") >= least, process)
-        process.send_signal(number)
-        assert "same command resumes" in finish(process, 75).stderr
+        assert "same command resumes" in cli(*RUN, sabotage=f"signal_at={number}={least}", code=75).stderr
         assert least <= saved_steps("run") < most
     assert_ends_like_an_unbroken_run()
 
@@ -61,8 +59,7 @@ def test_a_stop_does_not_wait_for_the_compiler(tmp_path):
 
 @pytest.mark.parametrize("kills", [6, pytest.param(50, marks=pytest.mark.slow)])
 def test_kills_at_random_moments(kills):
-    walk = f"walkers = 200\nwarmup = 3000\nsteps = {3000 * kills}"
-    write_spec(guide='adapt = "always"', walk=walk, measure=OBSERVABLES)
+    write_spec(guide='adapt = "always"', walk="walkers = 200\nwarmup = 3000\nsteps = 1e9", measure=OBSERVABLES)
     chance = random.Random(1)
     for kill in range(kills):
         before = saved_steps("run")
@@ -74,7 +71,7 @@ def test_kills_at_random_moments(kills):
             process = start(*RUN, sabotage=f"tear_write={chance.randint(1, 60)}")
         finish(process, -signal.SIGKILL)
         assert saved_steps("run") >= before
-    assert_ends_like_an_unbroken_run()
+    assert_goes_on_like_an_unbroken_run()
 
 
 def test_a_killed_run_leaves_no_process():
@@ -144,12 +141,12 @@ def test_readers_work_while_the_run_goes_on():
 
 
 def test_a_write_that_fails_leaves_the_last_checkpoint():
-    write_spec(walk="steps = 20000\nwalkers = 100")
+    write_spec(walk="steps = 1e9\nwalkers = 100")
     process = running()
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
     assert "last checkpoint is whole" in finish(process, 1).stderr
     assert saved_steps("run") > 0
-    assert_ends_like_an_unbroken_run()
+    assert_goes_on_like_an_unbroken_run()
 
 
 def test_a_full_disk():
