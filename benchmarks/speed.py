@@ -120,10 +120,11 @@ def others(first_run: float) -> Rows:
     yield row(
         "Table I's five energies at the paper's errors, in five commands", f"{table_at_the_papers_errors():.1f} s"
     )
-    seconds_in_process(1, L=10, Nf=2, g=2, steps=10)  # loads the kernels
-    yield row("two cores over one, at L = 66, Nf = 6, K = 4000", f"{thread_speedup():.2f}")
+    # A child's peak memory starts at its parent's, so this comes before any walk in this process.
     short, long = (gnmc_command("run", K=10, steps=steps).megabytes for steps in (10**6, 10**7))
     yield row("memory for 10⁶ and 10⁷ steps", f"{short:.0f} and {long:.0f} MB")
+    seconds_in_process(1, L=10, Nf=2, g=2, steps=10)  # loads the kernels
+    yield row("two cores over one, at L = 66, Nf = 6, K = 4000", f"{thread_speedup():.2f}")
     yield row("share of writing and checkpoints in 10⁷ steps, at K = 50", f"{storage_share():.2%}")
 
 
