@@ -15,9 +15,9 @@ ENERGY, MASS = "energy_per_flavor", "fermion_mass"
 CASES = [
     (10, 2, 0.5, ENERGY, 2),
     (10, 2, 2.0, ENERGY, 4),
-    (10, 2, 3.0, ENERGY, 8),
+    (10, 2, 3.0, ENERGY, 16),
     (10, 6, 2.0, ENERGY, 3),
-    (10, 6, 3.0, ENERGY, 6),
+    (10, 6, 3.0, ENERGY, 16),
     (34, 2, 1.5, ENERGY, 4),
     (66, 8, 1.2, ENERGY, 1),
     (66, 4, 1.2, MASS, 1),
