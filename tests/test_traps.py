@@ -6,7 +6,7 @@ import pytest
 import gnmc
 from gnmc.analysis.fits import weighted_mean
 from gnmc.physics.mean_field import MeanField, competing_states, draw_states
-from gnmc.walk import race, review
+from gnmc.walk import race, reconfigure, review
 from studies import sweep
 from tests.support import assert_agrees, case_id, point, spec, walk
 
@@ -150,6 +150,29 @@ def test_the_race_keeps_a_family_that_is_slow_to_relax():
     result = walk(steps=3000, seed=20261229, **keys)
     assert result.analysis.rivalries[0].left == 3
     assert_agrees(result.observables["density_1"], 0.00149, 2)
+
+
+@pytest.mark.parametrize(("fallen", "ground"), [(0, 1), (1, 0)])
+def test_a_family_that_falls_into_the_ground_state_does_not_take_it_out_of_the_race(fallen, ground):
+    ensemble, rival = reconfigure.make_ensemble(48, 3), 2
+    contest = race.Race(point(sites=4, boundary="open", mass=0.1, walkers=96), ensemble)
+    contest.begin(3)
+    energies, profiles = np.zeros(3), np.array([[2.0, 0, 2, 0]] * 3)
+    energies[[fallen, rival]], profiles[rival] = (0.5, 1e-3), [0, 2, 0, 2]
+    profiles[fallen] = [2, 2, 0, 0]
+    for reviews in range(1, 5):
+        if reviews == 4:  # the first that can drop a family
+            profiles[fallen] = profiles[ground]
+        ensemble.family_sums[:, reconfigure.MEMBERS], ensemble.family_sums[:, reconfigure.GROWTH] = 1, -energies
+        contest.review(100 * reviews, 100, profiles[ensemble.family], ensemble.family.copy())
+    assert list(ensemble.family_sums[:, reconfigure.SHARE]) == [0.5, 0, 0.5]
+
+
+def test_a_merger_keeps_the_ground_state_of_a_real_walk():
+    """With this seed that happens in the walk with a changed flavour."""
+    keys = sweep.draw_model(20270102, 983)
+    exact = gnmc.diagonalize(spec(**keys))[0].observables["flavor_gap"]
+    assert_agrees(walk(steps=3000, seed=20270102, **keys).observables["flavor_gap"], exact, 1e-3)
 
 
 def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():

@@ -79,9 +79,16 @@ class Race:
         left = set(racing)
         for one, other in np.array(racing)[np.argwhere(np.triu(is_alike, 1))].tolist():
             if {one, other} <= left:
-                self._family[self._family == other] = one
+                self._merge(one, other)
                 left.remove(other)
         return sorted(left)
+
+    def _merge(self, one: int, other: int) -> None:
+        """The lower energies count for both: one may only just have fallen into the other's state."""
+        self._family[self._family == other] = one
+        history = self.state["history"]
+        if np.nansum(history[:, other] - history[:, one]) < 0:
+            history[:, one] = history[:, other]
 
     def _unbeaten(self, racing: list[int], step: int) -> list[int]:
         energies, is_beaten = self.state["history"][:, racing], np.zeros(len(racing), bool)
