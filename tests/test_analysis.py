@@ -280,3 +280,18 @@ def test_a_wave_that_no_single_distance_shows_must_settle_too():
     ladder = Ladder(plan, series.Fluctuating(means, [noise - noise.mean(axis=0)]), means, len(projections), False)
     assert projections[ladder.plateau(columns)[0]] == 2
     assert projections[ladder.plateau(columns, ladder.slowest_waves(columns, waves))[0]] == 4
+
+
+@pytest.mark.parametrize(
+    ("ancestors", "shares", "usable", "expected"),
+    [
+        ([400, 300, 250, 210, 190, 205], 1, 6, 3),
+        ([400, 300, 250, 210, 190, 205], 1, 3, 2),
+        ([400, 300, 150, 100, 80, 50], 1, 6, 1),
+        (500, [1, 0.9, 0.7, 0.5, 0.4, 0.3], 6, 2),
+        (500, 1, 6, 5),
+    ],
+)
+def test_a_projection_goes_beyond_its_plateau_while_that_is_cheap(ancestors, shares, usable, expected):
+    means, shares = (np.ones((6, 4)) * np.reshape(values, (-1, 1)) for values in (ancestors, shares))
+    assert Ladder(None, series.Fluctuating(means, []), shares, usable, False).cheaply_beyond(1) == expected

@@ -113,6 +113,17 @@ def test_a_guide_that_is_exact_but_for_one_rare_and_brief_state(u, steps, seeds)
         assert energy.error < 1e-4
 
 
+@pytest.mark.slow
+def test_a_drift_too_faint_for_one_run_to_see_leaves_no_bias():
+    """Here σ² starts two errors high, and decays over six units of time."""
+    keys = {"sites": 5, "flavors": 5, "coupling": 1.91, "boundary": "open", "particles": [4, 1, 3, 4, 1], "steps": 3000}
+    keys |= {"potential": [2.453, 0.613, 0, 0.613, 2.453], "observables": ["condensate_squared"]}
+    exact = gnmc.diagonalize(spec(**keys))[0].observables["condensate_squared"]
+    results = [walk(f"run{seed}", seed=seed, **keys) for seed in range(1, 41)]
+    fit = weighted_mean([result.observables["condensate_squared"] for result in results])
+    assert_agrees(fit.intercept, exact, 3e-6)
+
+
 def test_walkers_in_the_disfavoured_vacuum_are_found_out(monkeypatch):
     monkeypatch.setattr(review, "starting_states", lambda *_: [np.tile([1.0, 0.0], (2, 8))])
     result = walk(sites=16, coupling=4, mass=1e-3, **CONDENSATES)

@@ -18,7 +18,7 @@ from gnmc.analysis.slow import FEWEST_ANCESTORS, beyond_cages, slow_mode, slow_m
 from gnmc.base.estimate import Estimate
 from gnmc.physics.model import Model
 from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
-from gnmc.physics.observables import Observable, columns_of, needs_moments, with_energy
+from gnmc.physics.observables import STATIC, Observable, columns_of, needs_moments, with_energy
 from gnmc.physics.series import values_named, waves_of
 from gnmc.physics.symmetries import symmetrised
 from gnmc.spec.settings import Point
@@ -73,6 +73,8 @@ def analyse_forward(point: Point, traces: Sequence[Trace], energy: EnergyAnalysi
     for name in wanted:
         columns = columns_of(model, plan, name)
         chosen, warnings = _plateau(ladder, model, name, columns)
+        if columns and name in STATIC:  # the others' noise is not that of the moments
+            chosen = ladder.cheaply_beyond(chosen)
         time = (plan.projections[chosen] + 0.5) * plan.epoch_steps * point.walk.beta
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
         if name == "stiffness":

@@ -20,6 +20,7 @@ from gnmc.spec.settings import Point
 FEWEST_READINGS = 20
 _BLOCKS = 1024
 _WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
+_KEPT = 2 / 3  # of the independent samples: the error then grows by about a fifth at most
 _CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
 
 
@@ -65,6 +66,11 @@ class Ladder:
             message = "The run is too short for the observables' autocorrelation time. Raise walk.steps."
             warnings.append(Doubt("observables_too_short", message))
         return chosen, warnings
+
+    def cheaply_beyond(self, plateau: int) -> int:
+        """A drift of one or two errors looks flat, so the projection goes on for as long as that adds little noise."""
+        samples = (self.means.mean[:, -1] * self.shares[:, SIGMA_2])[plateau : self.usable]
+        return plateau + int(np.cumprod(samples[1:] >= _KEPT * samples[0]).sum())
 
 
 def _weighted_sums(
