@@ -23,6 +23,7 @@ CASES = [
     (66, 4, 1.2, MASS, 1),
     (258, 4, 1.2, ENERGY, 1),
 ]
+WAIT_SEEDS = 8
 
 
 def run(is_old: bool, **keys: Any) -> Timed:
@@ -54,17 +55,21 @@ def costs() -> Rows:
 def waits() -> Rows:
     """Of the whole process, so that choosing the settings counts too. A loose target ends a run at its first result."""
     six, many = {"L": 66, "Nf": 6, "g": 1.5}, {"L": 66, "Nf": 32, "g": 1.2}
-    for name, is_old, keys, seeds in (
-        ("1.0, the warm-up alone", True, six | {"steps": 2}, 3),
-        ("1.0, the first result", True, six | {"target_error": 1}, 1),
-        ("now, the first result", False, six | {"target_error": 1}, 3),
-        ("now, an error of 3e-4", False, many | {"target_error": 3e-4}, 3),
-    ):
-        runs = [run(is_old, seed=seed, **keys) for seed in range(1, seeds + 1)]
+    cases = [
+        ("1.0, the warm-up alone", True, six | {"steps": 2}),
+        ("1.0, the first result", True, six | {"target_error": 1}),
+        ("now, the first result", False, six | {"target_error": 1}),
+        ("now, an error of 3e-4", False, many | {"target_error": 3e-4}),
+    ]
+    # The cases take turns, as the machine's speed drifts by more than some of them differ.
+    rounds = [[run(is_old, seed=seed, **keys) for _, is_old, keys in cases] for seed in range(1, WAIT_SEEDS + 1)]
+    for (name, _, keys), runs in zip(cases, zip(*rounds, strict=True), strict=True):
+        seconds = [done.cpu_seconds for done in runs]
         yield {
             "what": name,
             "L, Nf, g": "{L}, {Nf}, {g}".format(**keys),
-            "CPU seconds": ", ".join(f"{done.cpu_seconds:.1f}" for done in runs),
+            "CPU seconds": f"{fmean(seconds):.1f}",
+            "range": f"{min(seconds):.1f} to {max(seconds):.1f}",
             "warn": sum(bool(done.point["warnings"]) for done in runs),
         }
 
