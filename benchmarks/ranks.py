@@ -44,6 +44,10 @@ class CountingTeam(MpiTeam):
         self.counts.update(collectives=len(tables), pooled=sum(table.nbytes for table in tables))
         super().pool(bounds, *tables)
 
+    def broadcast(self, array: Array) -> None:
+        self.counts.update(collectives=1, pooled=array.nbytes)
+        super().broadcast(array)
+
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         self.counts["moved"] += sum(array.nbytes for array in (*outgoing.values(), *incoming.values()))
         super().trade(outgoing, incoming)

@@ -11,6 +11,7 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.options import imaginary_time, whole_number
 from gnmc.base.paths import PathLike, typed_path
 from gnmc.base.resources import usable_cores
+from gnmc.base.threads import one_blas_thread
 from gnmc.exact.size import MAX_LEVELS, require_room
 from gnmc.jobs.ranks import MpiRanks, Ranks
 from gnmc.jobs.run import run_spec
@@ -58,8 +59,8 @@ def run(
     Raises `Stopped` after a signal or at `max_time`. `load_results` then gives what there is so far. A second
     Ctrl-C raises KeyboardInterrupt.
     """
-    folder, ranks = None if output is None else typed_path(output), MpiRanks() if mpi else Ranks()
-    with StopRequest(max_time) as stop:
+    folder = None if output is None else typed_path(output)
+    with StopRequest(max_time) as stop, MpiRanks() if mpi else Ranks() as ranks:
         outcome = run_spec(
             _as_spec(spec), folder, stop, ranks, cores=cores, task=task, checkpoint_interval=checkpoint_interval
         )
@@ -79,12 +80,14 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
     return [solve(model, observables, levels, cores) for model, observables in requests]
 
 
+@one_blas_thread()
 def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
     """Analyses run folders or files, like `gnmc show`. `window`, in imaginary time, overrides the automatic one."""
     window = None if window is None else imaginary_time(window, "--window")
     return [analyse(files, window) for files in group_by_point(find_run_files(_flattened(paths)))]
 
 
+@one_blas_thread()
 def extrapolate(*paths: Paths, order: int = 4, window: float | None = None) -> list[Extrapolation]:
     """Takes β → 0 and K → ∞ for run folders or files, like `gnmc extrapolate`."""
     return extrapolate_results(load_results(*paths, window=window), order)

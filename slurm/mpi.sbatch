@@ -10,7 +10,8 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-srun --cpus-per-task="$SLURM_CPUS_PER_TASK" gnmc run "$@" --mpi
+# A stopped run ends with 75, which must not make Slurm kill a rank. If one dies, the others get a minute.
+srun --kill-on-bad-exit=0 --wait=60 --cpus-per-task="$SLURM_CPUS_PER_TASK" gnmc run "$@" --mpi
 code=$?
 
 # 75: gnmc saved its work when the time ran out. The requeued job resumes it.

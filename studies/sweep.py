@@ -17,11 +17,11 @@ import numpy as np
 import gnmc
 from gnmc.analysis.result import Result
 from gnmc.base.resources import usable_cores
+from gnmc.base.text import stem
 from gnmc.exact.solve import ExactResult
 from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, objection
-from gnmc.physics.series import stem
 from studies.common import RUNS, report
 
 STEPS = 3000

@@ -17,8 +17,13 @@ def hopping_matrix(model, particles):
     if boundary == "auto":
         boundary = "periodic" if particles % 2 else "antiperiodic"
     matrix = -hopping * np.eye(model.sites, k=1)
-    matrix[0, -1] = -hopping * {"periodic": 1, "antiperiodic": -1, "open": 0}[boundary]
+    matrix[0, -1] -= hopping * {"periodic": 1, "antiperiodic": -1, "open": 0}[boundary]
     return matrix + matrix.T
+
+
+def twist(model, flavor):
+    """The factor on the bond that closes the ring."""
+    return {"periodic": 1, "antiperiodic": -1, "open": 0}.get(model.boundary, 1 if model.particles[flavor] % 2 else -1)
 
 
 def squared_differences(model, density):
@@ -30,6 +35,8 @@ def squared_differences(model, density):
 def potential(model, occupation):
     density = occupation.sum(axis=0).astype(float)
     external = model.mass * (density[::2].sum() - density[1::2].sum()) + sum(map(np.multiply, model.potential, density))
+    if hasattr(model, "pair"):
+        return external + density @ np.array(model.pair) @ density / 2
     if model.name == "gross-neveu":
         return external - model.coupling**2 / (8 * model.flavors) * squared_differences(model, density)
     distant = sum(v * pair_sum(model, density, density, d) for d, v in enumerate([model.v, *model.tail], 1))
@@ -41,7 +48,7 @@ def hops(model, occupation):
     for flavor, move in itertools.product(range(model.flavors), range(2 * model.sites)):
         ends = move // 2, (move // 2 + 1) % model.sites
         source, target = ends[::-1] if move % 2 else ends
-        amplitude = hopping_matrix(model, model.particles[flavor])[source, target]
+        amplitude = -model.amplitude * (twist(model, flavor) if ends[1] == 0 else 1)
         if amplitude and occupation[flavor, source] and not occupation[flavor, target]:
             after = occupation.copy()
             after[flavor, source], after[flavor, target] = 0, 1
@@ -159,11 +166,11 @@ def long_hops(model, occupation, distance):
     """c†_y c_x over that distance, either way: (the state after it, its sign)"""
     for flavor, x, direction in itertools.product(range(model.flavors), range(model.sites), (-1, 1)):
         y, wraps = (x + direction * distance) % model.sites, not 0 <= x + direction * distance < model.sites
-        twist = -hopping_matrix(model, model.particles[flavor])[0, -1] / model.amplitude if wraps else 1
-        if twist and occupation[flavor, x] and not occupation[flavor, y]:
+        sign = twist(model, flavor) if wraps else 1
+        if sign and occupation[flavor, x] and not occupation[flavor, y]:
             after = occupation.copy()
             after[flavor, x], after[flavor, y] = 0, 1
-            yield after, twist * (-1) ** int(occupation[flavor, min(x, y) + 1 : max(x, y)].sum())
+            yield after, sign * (-1) ** int(occupation[flavor, min(x, y) + 1 : max(x, y)].sum())
 
 
 def twisted_energy(model, angle):

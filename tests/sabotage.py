@@ -10,9 +10,11 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from gnmc.base import resources
 from gnmc.cli import main, progress
-from gnmc.jobs import dealer
+from gnmc.jobs import dealer, stop
 from gnmc.storage import lock, writer
 from gnmc.walk import costs
 
@@ -86,6 +88,25 @@ def mandatory_flock():
 def eager_ranks():
     """Shares populations that are far too small to gain from it."""
     costs._RANK_SECONDS, dealer._WORTH_REGROUPING = 1e-9, 0.0
+
+
+def other_rounding():
+    """A rank on another kind of node, whose linear algebra comes to other results."""
+    eager_ranks()
+    solve, eigh = np.linalg.solve, np.linalg.eigh
+    np.linalg.solve = lambda matrix, vector: solve(matrix, vector) * (1 + 1e-9)
+    np.linalg.eigh = lambda matrix: eigh(matrix * (1 + 1e-9))
+
+
+def killed_while_syncing():
+    """After a SIGTERM."""
+    on_signal = stop.StopRequest._on_signal
+
+    def then_slow(self, *arguments):
+        os.fsync = lambda descriptor: os.kill(os.getpid(), signal.SIGKILL)
+        on_signal(self, *arguments)
+
+    stop.StopRequest._on_signal = then_slow
 
 
 def foreign_numba():

@@ -15,8 +15,8 @@ import h5py
 import numpy as np
 
 import gnmc
+from gnmc.base.text import stem
 from gnmc.cli import commands, main, output  # noqa: F401 (so that forks have them)
-from gnmc.physics.series import stem
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
 from gnmc.walk.population import Population

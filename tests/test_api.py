@@ -96,3 +96,21 @@ def test_a_second_interrupt_spares_the_notebook():
     write_spec(walk="steps = 1e9")
     assert finish(start("-c", NOTEBOOK, command=[sys.executable])).stdout == "alive\n"
     assert saved_steps("run") > 0
+
+
+BLAS_THREADS = """
+import numpy, threadpoolctl, gnmc
+before = threadpoolctl.threadpool_info()[0]["num_threads"]
+trap = {"L": 128, "Nf": 1, "g": 1, "particles": 20, "boundary": "open", "potential": numpy.linspace(-1, 1, 128) ** 2}
+walk = {"K": 64, "beta": 0.5, "warmup": 6, "steps": 4, "seed": 1}
+(result,) = gnmc.run({"model": trap, "walk": walk}, f"run{before}")
+(exact,) = gnmc.diagonalize({"model": {"L": 20, "Nf": 1, "g": 1, "boundary": "open"}})
+assert threadpoolctl.threadpool_info()[0]["num_threads"] == before
+print(repr(result.energy), repr(exact.energy))
+"""
+
+
+def test_the_threads_of_blas_change_no_bit():
+    processes = [start("-c", BLAS_THREADS, command=[sys.executable], env={"OPENBLAS_NUM_THREADS": n}) for n in "12"]
+    one, two = (finish(process).stdout for process in processes)
+    assert one == two != ""

@@ -213,3 +213,14 @@ def test_plot_formats():
 def test_plot_picks_the_fitting_picture(keys, labels):
     results = gnmc.run(spec(**{"sites": 6, "steps": 300, "walkers": 100} | keys), "run")
     assert [axes.get_xlabel() for axes in plot_results(results).axes] == labels
+
+
+def test_plots_show_what_varies():
+    keys = {"name": "hubbard", "flavors": 1, "particles": 2, "steps": 500, "walkers": 100}
+    keys |= {"tail": [1 / 3, 1 / 7, 1 / 9], "observables": ["density_correlation"]}
+    results = gnmc.run(spec(sites=[8, 10], **keys), "run")
+    figure = plot_results(results)
+    assert len(figure.get_suptitle()) < 60
+    assert list(figure.axes[0].lines[0].get_ydata()) == [result.energy_per_site.value for result in results]
+    connected = plot_results(results[:1], "correlation").axes[0].lines[0].get_ydata()
+    assert connected @ [1, 2, 2, 2, 1] == pytest.approx(0, abs=1e-9)  # the number of particles does not fluctuate

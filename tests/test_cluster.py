@@ -1,21 +1,29 @@
 """Job arrays, and limits on cores and memory."""
 
+import resource
+import signal
+import sys
 from pathlib import Path
 
 import pytest
 
 import gnmc
 from gnmc.base import resources
+from gnmc.jobs.status import TaskStatus, seconds_left
+from gnmc.spec.tasks import list_tasks
 from tests.support import (
     GNMC,
+    RUN,
     assert_same_traces,
     cli,
     cli_json,
     finish,
     mpiexec,
     saved_steps,
+    spec,
     start,
     wait_until,
+    walk,
     without_cost,
     write_spec,
 )
@@ -136,3 +144,55 @@ def test_cgroup_limits(membership, files, tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(resources, "affinity", lambda: frozenset(range(64)))
     assert [resources.usable_cores(wish) for wish in (None, 2, 100)] == [3, 2, 3]
+
+
+@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+def test_ulimit_limits_the_memory(limit, monkeypatch):
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (2 << 30 if kind == limit else resource.RLIM_INFINITY,) * 2)
+    assert "Lower walk.walkers" in cli("check", write_spec(walk="walkers = 2e6"), code=2).stderr
+
+
+def test_check_gives_the_memory_of_the_whole_process():
+    write_spec(walk="steps = 100\nwarmup = 10\nwalkers = 10_000", measure='observables = ["density_correlation"]')
+    script = "import gnmc; gnmc.run('spec.toml'); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    peak = 1024 * int(cli("-c", script, command=[sys.executable]).stdout)
+    assert peak < cli_json("check", "spec.toml")[0]["memory_bytes"] < 2 * peak
+
+
+def test_a_stopped_scan_walks_the_models_first_and_shows_what_has_not_begun():
+    write_spec(model=SCAN, walk="steps = 1e9", measure='observables = ["charge_gap"]')
+    options = {"sabotage": f"signal_at={signal.SIGUSR1}=300", "code": 75}
+    begun, waiting = cli_json(*RUN, "--cores", 1, **options)
+    assert begun["energy"] is not None
+    assert (waiting["model"]["coupling"], waiting["energy"], waiting["progress"]) == (2, None, 0)
+    assert all("Raise walk.steps" not in text for text in begun["warnings"] + waiting["warnings"])
+    assert "5 tasks have not begun" in cli("show", "run").stderr
+
+
+def test_the_time_left_goes_by_what_has_been_measured():
+    first, second = map(TaskStatus, list_tasks(spec(walkers=[100, 300], steps=1000, warmup=0).points))
+    assert seconds_left([first, second]) is None
+    vars(first).update(state="running", first_step=0, steps=400, seconds=4.0, pace=0.01, is_foreseen=True)
+    assert seconds_left([first, second]) == pytest.approx(6 + 30)
+    second.steps = 900  # stored by an earlier command
+    assert seconds_left([first, second]) == pytest.approx(6 + 3)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [("observables=[binder]", "beta = 0.5, not 1.0. The defaults"), ("K=100", "K = 500, not 100"), ("g=1", "g = 2.0")],
+)
+def test_a_run_that_begins_beside_a_near_match_says_why(change, expected):
+    write_spec(walk="steps = 20\nwarmup = 5", measure='observables = ["binder", "chiral_gap"]')
+    assert "A new run" not in cli(*RUN).stderr + cli(*RUN, "--set", "g=[2, 3]").stderr
+    assert expected in cli(*RUN, "--set", change).stderr
+
+
+def test_each_solver_is_suggested_only_where_it_would_work():
+    signed = write_spec(model="sites = 8\nflavors = 2\ncoupling = 1\nboundary = 'periodic'")
+    assert "gnmc exact" in cli("run", signed, code=2).stderr
+    assert "gnmc exact" not in cli("run", signed, "--set", "L=64", code=2).stderr
+    assert 'gnmc run with boundary = "auto"' in cli("exact", signed, "--set", "L=64", code=2).stderr
+    for sites in (6, 46):
+        keys = {"sites": sites, "flavors": 1, "boundary": "periodic", "steps": 4, "warmup": 0}
+        assert ("gnmc exact" in "".join(walk(observables=["charge_gap"], **keys).warnings)) == (sites == 6)

@@ -4,6 +4,7 @@ import cProfile
 import pstats
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -12,8 +13,21 @@ import gnmc
 from gnmc.exact import lanczos, sectors, size
 from gnmc.exact.basis import Basis
 from gnmc.exact.hamiltonian import Hamiltonian
+from gnmc.exact.solve import solve as solve_model
+from gnmc.physics.hubbard import Hubbard
+from gnmc.physics.series import abscissae, values_named
+from gnmc.physics.symmetries import symmetries
 from tests import plain
-from tests.support import case_id, chain_rows, observables_in, reference_observables, reference_rows, spec
+from tests.support import (
+    EXACT_AT_G2,
+    case_id,
+    chain_rows,
+    observables_in,
+    point,
+    reference_observables,
+    reference_rows,
+    spec,
+)
 
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 
@@ -219,3 +233,139 @@ def test_what_cannot_fit_is_refused(keys, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "16000")
     with pytest.raises(gnmc.InputError, match="memory"):
         solve(**keys)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnyPairs(Hubbard):
+    pair: tuple
+
+    def interaction(self):
+        return np.array(self.pair), np.zeros(self.sites)
+
+
+def any_pairs(pair, particles, boundary="open", **keys):
+    keys = {"sites": len(pair), "flavors": len(particles), "particles": tuple(particles), "mass": 0.0} | keys
+    return AnyPairs(pair=tuple(map(tuple, pair)), boundary=boundary, **keys)
+
+
+def test_a_pair_table_breaks_the_reflection():
+    bonds = np.diag([0.0, 1, 2, 3, 4], 1)
+    assert solve_model(any_pairs(bonds + bonds.T, [2])).energy.value == pytest.approx(-2.910942, abs=1e-6)
+
+
+def random_model(seed):
+    """Each term keeps a random subgroup of the lattice's moves."""
+    random = np.random.default_rng(seed)
+    sites, boundary = int(random.integers(2, 7)), random.choice(["auto", "open", "periodic", "antiperiodic"])
+
+    def symmetric(values):
+        for _ in range(random.integers(3)):
+            image = (random.integers(sites) + random.choice([1, -1]) * np.arange(sites)) % sites
+            for _ in range(60):
+                values = np.maximum(values, values[np.ix_(*[image] * values.ndim)])
+        return values
+
+    pair = symmetric(random.normal(size=(sites, sites)))
+    particles = [sites // 2] * 2 if random.random() < 0.6 else random.integers(0, sites + 1, 2).tolist()
+    potential = [-(pair + pair.T).sum(axis=1) / 2, symmetric(random.normal(size=sites)), np.zeros(sites)][seed % 3]
+    return any_pairs(pair, particles, str(boundary), potential=tuple(potential), mass=0.3 * (seed % 4 == 0))
+
+
+def test_every_symmetry_commutes_with_a_random_hamiltonian():
+    kinds = set()
+    for model in map(random_model, range(150)):
+        basis, matrix = plain.hamiltonian(model)
+        levels = [level.value for level in solve_model(model, levels=3).levels]
+        assert levels == pytest.approx(np.linalg.eigvalsh(matrix)[:3], abs=1e-9), model
+        bosonic, index = np.where(np.eye(len(basis)), matrix, -np.abs(matrix)), [state.tobytes() for state in basis]
+        for one in symmetries(model) if model.is_sign_free else ():
+            images = [index.index((state[:, one.sites(model.sites)] ^ one.swaps_holes).tobytes()) for state in basis]
+            np.testing.assert_allclose(bosonic[np.ix_(images, images)], bosonic, atol=1e-12)
+            kinds.add((one.shift > 0, one.reflects, one.swaps_holes))
+    assert len(kinds) >= 6
+
+
+@pytest.mark.parametrize(("sites", "charge", "flavor"), [(4, 2.701181, 0.296325), (10, 1.962223, 0.399468)])
+def test_gaps_stay_on_the_stated_ring(sites, charge, flavor):
+    found = solve(name="hubbard", sites=sites, u=4, boundary="periodic", observables=["charge_gap", "flavor_gap"])
+    assert [one.value for one in found.observables.values()] == pytest.approx([charge, flavor], abs=1e-6)
+
+
+def test_the_kink_stays_on_the_stated_ring():
+    def energy(sites, *particles):
+        return np.linalg.eigvalsh(
+            plain.hamiltonian(point(sites=sites, particles=particles, boundary="periodic").model)[1]
+        )[0]
+
+    found = solve(sites=4, boundary="periodic", observables=["kink_mass"]).observables["kink_mass"]
+    assert found.value == pytest.approx(energy(5, 3, 2) - (energy(4, 2, 2) + energy(6, 3, 3)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("particles", "expected"),
+    [
+        ([3, 0], [0.5, 0.5, 0, 0]),
+        ([6, 3], [1, 1, 0.5, 0.5]),
+        ([3, 0, 0], [1 / 3, 1 / 3, 0, 0]),
+        ([2, 6], [1, 0.5, 0.5]),
+    ],
+)
+def test_momenta_are_those_of_the_flavours_that_can_hop(particles, expected):
+    found = solve(name="hubbard", sites=6, flavors=len(particles), particles=particles, observables=["green_function"])
+    assert [one.value for one in values_named("momentum_distribution", found.observables).values()] == pytest.approx(
+        expected, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(("sites", "particles"), [(6, [3, 2]), (7, [2, 2, 3]), (8, [5, 4, 5])])
+def test_momenta_that_fit_only_some_flavours(sites, particles):
+    """Free fermions fill orbitals, so ⟨c†_k c_k⟩ is the wave's weight in them."""
+    keys = {"name": "hubbard", "sites": sites, "flavors": len(particles), "particles": particles}
+    result = solve(observables=["green_function"], **keys)
+    waves = np.exp(1j * np.outer(abscissae(result.model, "momentum_distribution"), np.arange(sites))) / sites**0.5
+    orbitals = np.hstack(
+        [np.linalg.eigh(plain.hopping_matrix(result.model, count))[1][:, :count] for count in particles]
+    )
+    found = [one.value for one in values_named("momentum_distribution", result.observables).values()]
+    assert found == pytest.approx(np.sum(np.abs(waves @ orbitals) ** 2, axis=1) / len(particles), abs=1e-9)
+
+
+@pytest.mark.parametrize("by_momenta", [False, True])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"sites": 4, "flavors": 2},
+        {"sites": 4, "flavors": 2, "u": 2, "v": 1},
+        {"sites": 4, "flavors": 4},
+        {"sites": 8, "flavors": 1, "v": 1},
+        {"sites": 5, "flavors": 2, "u": 3, "particles": [2, 1]},
+    ],
+    ids=case_id,
+)
+def test_a_degenerate_level_is_averaged_over_and_has_no_stiffness_at_a_cusp(keys, by_momenta, monkeypatch):
+    monkeypatch.setattr(sectors, "_LEAST_FOR_MOMENTA", 0 if by_momenta else 10**9)
+    keys = {"name": "hubbard", "boundary": "periodic"} | keys
+    keys["observables"] = OTHERS + ["stiffness", "chiral_gap"] * (not by_momenta)
+    one, many = solve(**keys), solve(levels=5, **keys)
+    del many.observables["gap"]
+    assert (one.observables, one.degeneracy) == (many.observables, many.degeneracy)
+
+    basis, matrix = plain.hamiltonian(one.model)
+    energies, vectors = np.linalg.eigh(matrix)
+    states = [plain.observables(one.model, basis, matrix, row) for row in vectors.T[energies < energies[0] + 1e-9]]
+    assert one.degeneracy == len(states) > 1
+    for name in states[0]:
+        assert one.observables[name].value == pytest.approx(np.mean([state[name] for state in states]), abs=1e-8), name
+    assert plain.twisted_energy(one.model, 1e-3) < energies[0] - 1e-6
+    assert "stiffness" not in one.observables
+    assert [note.code for note in one.notes] == ["degenerate", "cusp"][: 2 - by_momenta]
+
+
+def test_blas_never_gets_more_than_it_can_count(monkeypatch):
+    def short_daxpy(x, y, a):
+        assert len(x) <= 100
+        y += a * x
+
+    monkeypatch.setattr(lanczos, "daxpy", short_daxpy)
+    monkeypatch.setattr(lanczos, "_BLAS_LENGTH", 100)
+    assert solve().energy_per_flavor.value == pytest.approx(EXACT_AT_G2, abs=1e-9)

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import signal
+import sys
 from pathlib import Path
 
 import h5py
@@ -9,15 +11,20 @@ import numpy as np
 import pytest
 
 import gnmc
+from gnmc.storage import slots
+from gnmc.storage.packing import pack_rows, unpack_rows
 from tests.support import (
     DATA,
     OBSERVABLES,
     RUN,
     assert_agrees,
     assert_ends_like_an_unbroken_run,
+    assert_goes_on_like_an_unbroken_run,
     assert_same_traces,
     cli,
     cli_json,
+    finish,
+    running,
     saved_steps,
     traces,
     write_spec,
@@ -114,13 +121,17 @@ def test_damage_is_named_and_run_goes_back(dataset, share, data, whole_run):
 
 
 def test_a_damaged_state_costs_only_the_steps_since_the_one_before():
-    write_spec(walk="steps = 900", measure=OBSERVABLES)
+    write_spec(walk="steps = 9000\nwalkers = 50", measure=OBSERVABLES)
     cli(*RUN)
     with h5py.File(only_file()) as file:
         slot = file["checkpoints/progress"]["serial"].argmax()
-    overwrite("checkpoints/walkers", (slot + 0.5) / 4)
+    overwrite(f"checkpoints/packed_{slot}", 0.5)
     assert "last state is damaged" in cli("show", "run").stderr
-    assert_ends_like_an_unbroken_run("--set", "steps=1000")
+    process = running("--set", "steps=1e9")
+    process.terminate()
+    finish(process, 75)
+    assert saved_steps("run") > 9200
+    assert_goes_on_like_an_unbroken_run()
 
 
 def test_zeros_in_format_1_are_found():
@@ -134,7 +145,7 @@ def test_zeros_in_format_1_are_found():
 def test_plain_h5py_reads_a_file():
     (result,) = gnmc.run(write_spec(walk="steps = 300\nwarmup = 100"), "run")
     with h5py.File(only_file()) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 1)
         assert json.loads(file.attrs["spec"])["model"]["particles"] == [3, 3]
         assert json.loads(file.attrs["versions"]).keys() >= {"gnmc", "numpy", "numba", "h5py"}
         assert file["trace/energy"].shape == file["trace/variance"].shape == file["trace/log_weight"].shape == (400,)
@@ -172,3 +183,59 @@ def test_show_finds_all_below_a_folder_or_says_what_it_skips():
     assert [record["model"]["coupling"] for record in json.loads(done.stdout)] == [1, 2, 3]
     assert "Skipped: all/.hidden" in done.stderr
     assert "Skipped: all/dead" in done.stderr
+
+
+EVERY_SECTOR = """
+import sys, pathlib, numpy, gnmc, h5py
+from gnmc.storage.reader import open_run_file
+(path,) = pathlib.Path("run").glob("*.h5")
+data, whole, refused = path.read_bytes(), open_run_file(path), 0
+with h5py.File(path) as file:
+    spans = [(one.id.get_offset(), one.nbytes) for group in file.values() for one in group.values() if one.nbytes]
+for start in range(0, len(data) - 511, 512):
+    if not any(offset <= start and start + 512 <= offset + size for offset, size in spans):
+        for garbage in (bytes(512), b"\\xff" * 512, numpy.random.default_rng(start).bytes(512)):
+            path.write_bytes(data[:start] + garbage + data[start + 512 :])
+            try:
+                assert open_run_file(path).task == whole.task
+            except gnmc.InputError:
+                refused += 1
+print(refused)
+"""
+
+
+@pytest.mark.parametrize("sample", ["format-1", "format-2", None])
+def test_any_damaged_sector_of_the_header_is_refused_or_harmless(sample):
+    """In a process of its own, since HDF5 would hang or crash."""
+    shutil.copytree(DATA / sample, "run") if sample else gnmc.run(write_spec(), "run")
+    assert int(cli("-c", EVERY_SECTOR, command=[sys.executable]).stdout) > 15
+
+
+def test_a_replica_whose_header_is_gone_is_not_skipped():
+    gnmc.run(write_spec(walk="steps = 20\nwarmup = 5\nreplicas = 2"), "run")
+    with min(Path("run").glob("*.h5")).open("r+b") as stream:
+        stream.write(bytes(512))
+    assert "r0.h5 is damaged" in cli("show", "run", code=2).stderr
+
+
+def test_a_finished_file_is_near_the_size_of_its_traces_and_within_what_check_said():
+    write_spec(model="sites = 14\nflavors = 2\ncoupling = 2.0", walk="steps = 6000\nwalkers = 200", measure=OBSERVABLES)
+    cli(*RUN, "--set", "steps=1e9", sabotage=f"signal_at={signal.SIGUSR1}=1", code=75)
+    unfinished = only_file().stat().st_size
+    cli(*RUN)
+    assert only_file().stat().st_size < 1.3 * sum(rows.nbytes for rows in traces("run").values())
+    assert unfinished < cli_json("check", "spec.toml")[0]["disk_bytes"] < 4 * unfinished
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (7, 256), (300, 700)])
+def test_packing_loses_nothing(shape):
+    random = np.random.default_rng(1)
+    rows = random.integers(256, size=shape, dtype=np.uint8)[random.integers(shape[0], size=shape[0])]
+    rows[:, -1] = np.arange(len(rows))
+    np.testing.assert_array_equal(unpack_rows(pack_rows(rows)), rows)
+
+
+def test_records_are_packed_in_batches(monkeypatch):
+    monkeypatch.setattr(slots, "_BATCH_BYTES", 200_000)
+    gnmc.run(write_spec(measure=OBSERVABLES), "run")
+    assert_ends_like_an_unbroken_run("--set", "steps=500")

@@ -39,6 +39,10 @@ CASES = [
     {"name": "hubbard", "sites": 121, "flavors": 2, "kind": "jastrow", "u": 4, "particles": 11},
     {"sites": 48, "flavors": 2, "kind": "jastrow", "particles": 12, "mass": 0.1},
     {"sites": 82, "flavors": 3, "kind": "jastrow", "particles": [42, 41, 41]},
+    {"name": "hubbard", "sites": 2, "flavors": 2, "kind": "jastrow", "u": 3, "v": 0.5},
+    {"sites": 2, "flavors": 3, "kind": "alpha"},
+    {"sites": 2, "flavors": 3, "kind": "jastrow", "boundary": "open", "mass": 0.2},
+    {"sites": 3, "flavors": 3, "kind": "jastrow", "particles": [1, 2, 1]},
     {"sites": 97, "flavors": 3, "kind": "jastrow", "particles": [9, 8, 3], "boundary": "open", "beta": 2.5},
 ]
 
@@ -316,12 +320,14 @@ def test_long_hops_match_determinants_and_fermion_signs(keys):
         return 1 / np.cosh(logs[1] - logs[0])
 
     hops = [[(after, sign, size_of(after)) for after, sign in plain.long_hops(model, state, d)] for d in distances]
-    states, sums, values = np.tile(state, (count, 1, 1)), np.zeros((count, len(hops))), np.zeros(count)
+    wanted = min(len(hops), 2)
+    states, sums, values = np.tile(state, (count, 1, 1)), np.zeros((count, 1, len(hops))), np.zeros((count, 1))
     tables = walkers.lattice, walkers.factors, make_workspace(walkers.lattice, walkers.factors)
-    make_long_hops(*tables, states, np.full(count, 2), (np.arange(count) + 0.5) / count, sums, values)
-    np.testing.assert_allclose(sums[0], [sum(sign * size for _, sign, size in row) for row in hops], atol=1e-9)
-    for after, *_ in hops[1]:
-        expected = sum(sign * size for other, sign, size in hops[1] if np.array_equal(other, after))
+    make_long_hops(*tables, states, np.full(count, wanted), (np.arange(count) + 0.5) / count, sums, values)
+    values = values[:, 0]
+    np.testing.assert_allclose(sums[0, 0], [sum(sign * size for _, sign, size in row) for row in hops], atol=1e-9)
+    for after, *_ in hops[wanted - 1]:
+        expected = sum(sign * size for other, sign, size in hops[wanted - 1] if np.array_equal(other, after))
         assert values @ (states == after).all(axis=(1, 2)) / count == pytest.approx(
             expected, abs=2 * abs(values[0]) / count
         )

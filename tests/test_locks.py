@@ -77,7 +77,7 @@ def test_a_writer_that_slept_through_a_takeover_harms_nothing():
     assert_ends_like_an_unbroken_run(*further)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(Path, "open"), (os, "pwrite"), (os, "listdir"), (os, "fsync")])
+@pytest.mark.parametrize(("owner", "name"), [(Path, "open"), (os, "pwrite"), (os, "listdir")])
 def test_a_passing_estale_is_retried(owner, name, monkeypatch):
     expected = gnmc.to_records(gnmc.run(write_spec(), "expected"))
     spec, function, calls = gnmc.load_spec("spec.toml"), getattr(owner, name), []
@@ -113,3 +113,21 @@ def test_macos_flushes_the_drive(monkeypatch):
     monkeypatch.setattr(os, "fsync", None)
     gnmc.run(write_spec(), "run")
     assert set(requests) == {51}
+
+
+@pytest.mark.parametrize("is_macos", [False, True])
+def test_a_failed_sync_is_final(is_macos, monkeypatch):
+    calls = []
+
+    def fails_once(*arguments):
+        calls.append(arguments)
+        if len(calls) == 1:
+            raise OSError(errno.ESTALE, "Stale file handle")
+
+    monkeypatch.setattr(os, "fsync", fails_once)
+    if is_macos:
+        monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+        monkeypatch.setattr(fcntl, "fcntl", fails_once)
+    with pytest.raises(gnmc.GnmcError, match="Stale file handle"):
+        gnmc.run(write_spec(), "run")
+    assert len(calls) == 1

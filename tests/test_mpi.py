@@ -11,6 +11,7 @@ import h5py
 import pytest
 
 import gnmc
+from gnmc.base.resources import PROCESS_BYTES
 from gnmc.jobs.dealer import Capacity, Dealer
 from gnmc.jobs.plan import checked_tasks
 from gnmc.jobs.status import TaskStatus
@@ -103,8 +104,8 @@ def test_ranks_hold_a_population_that_none_could_alone():
     large = spec(sites=258, flavors=8, walkers=100_000, replicas=4)
     memory = memory_bytes(large.points[0]) // 3
     with pytest.raises(gnmc.InputError, match="on each of 2 ranks"):
-        checked_tasks(large, memory, 2)
-    statuses = list(map(TaskStatus, checked_tasks(large, memory, 4)))
+        checked_tasks(large, PROCESS_BYTES + memory, 2)
+    statuses = list(map(TaskStatus, checked_tasks(large, PROCESS_BYTES + memory, 4)))
     assert [team for _, team in Dealer(statuses, [Capacity(1, memory)] * 4).deal()] == [[0, 1, 2, 3]]
 
 
@@ -136,7 +137,7 @@ def has_rows(folder, first=0):
 
 
 def test_sigterm_does_not_wait_for_the_block():
-    """Open MPI kills a second after it. A block here has many steps, and none of them may be finished first."""
+    """Open MPI kills soon after it. A block here has many steps, and none of them may be finished first."""
     write_spec(
         model="sites = 66\nflavors = 6\ncoupling = 1.5", guide='kind = "alpha"', walk="steps = 1e9\nwalkers = 3000"
     )
@@ -168,3 +169,41 @@ def test_srun_without_pmi_names_the_cure():
 
 def test_without_mpi4py_the_extra_is_named():
     assert "gnmc[mpi]" in cli("run", write_spec(), "--mpi", sabotage="no_mpi", code=2).stderr
+
+
+def test_ranks_that_round_differently_stay_together():
+    write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 60\nsteps = 150", measure=WITH_DETOURS)
+    arguments = [*RUN, "--mpi"]
+    cli(
+        ":",
+        "-n",
+        1,
+        *sabotaged("other_rounding"),
+        *arguments,
+        command=[*mpiexec(1), *sabotaged("eager_ranks"), *arguments],
+    )
+    assert_ends_like_an_unbroken_run()
+
+
+def test_only_the_first_rank_ends_with_a_code():
+    """Slurm's KillOnBadExit ends all ranks once one has."""
+    write_spec(walk="steps = 1e9")
+    wrapper = ["sh", "-c", '"$@"; echo $? >> codes', "sh", *sabotaged(f"signal_at={signal.SIGUSR1}=1")]
+    assert "same command resumes" in cli(*RUN, "--mpi", command=[*mpiexec(2), *wrapper]).stderr
+    assert sorted(Path("codes").read_text().split()) == ["0", "75"]
+
+
+def test_runs_give_back_their_communicators():
+    """MPICH has about 2000."""
+    script = "import gnmc\nfor _ in range(2100):\n try: gnmc.run({}, mpi=True)\n except gnmc.InputError: pass"
+    assert cli("-c", f"{script}\nprint('done')", command=[sys.executable]).stdout == "done\n"
+
+
+def test_a_kill_soon_after_sigterm_finds_the_work_saved():
+    """Open MPI 5 leaves a quarter of a second, and a shared disk may take longer to sync."""
+    write_spec(walk="steps = 1e9")
+    process = start("run", "spec.toml", "-o", "run", sabotage="killed_while_syncing")
+    wait_until(lambda: has_rows("run", 300), process)
+    process.terminate()
+    finish(process, -signal.SIGKILL)
+    assert saved_steps("run") > 0

@@ -146,3 +146,37 @@ def test_series_are_drawn_and_stay_out_of_the_tables():
 def test_the_integrals_of_lieb_and_wu():
     found, slope = lieb_wu(4), (lieb_wu(4.001)["energy"] - lieb_wu(3.999)["energy"]) / 0.002
     assert found == pytest.approx({"energy": -0.573729, "double occupancy": slope, "charge gap": 1.28673}, abs=1e-5)
+
+
+def test_a_partner_on_another_ring_is_warned_of():
+    result = walk(steps=500, boundary="periodic", observables=["charge_gap"], **SMALL)
+    assert {(one.code, one.quantities) for one in result.warning_details} == {("other_ring", ("charge_gap",))}
+    (exact,) = gnmc.diagonalize(spec(observables=["charge_gap"], **SMALL))
+    assert_agrees(result.observables["charge_gap"], exact.observables["charge_gap"], 3e-3)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"particles": [3, 2]},
+        {"particles": [3, 0]},
+        {"sites": 3, "flavors": 1, "particles": 1},
+        {"sites": 3, "particles": [2, 1]},
+    ],
+    ids=case_id,
+)
+def test_momenta_on_rings_of_both_kinds(keys):
+    keys = SMALL | {"observables": ["green_function"], "steps": 2000} | keys
+    found = walk(**keys).observables
+    for name, value in gnmc.diagonalize(spec(**keys))[0].observables.items():
+        assert_agrees(found[name], value, 6e-3)
+
+
+@pytest.mark.parametrize(("boundary", "hopping"), [("open", 1), ("auto", 2)])
+def test_the_hubbard_dimer(boundary, hopping):
+    """A ring of two sites joins them by two bonds."""
+    keys = {"name": "hubbard", "sites": 2, "u": 4, "boundary": boundary, "observables": ["double_occupancy"]}
+    root, result = np.hypot(4, 4 * hopping), walk(steps=1000, **keys)
+    assert gnmc.diagonalize(spec(**keys))[0].energy.value == pytest.approx((4 - root) / 2)
+    assert_agrees(result.energy, (4 - root) / 2, 1e-4)
+    assert_agrees(result.observables["double_occupancy"], (1 - 4 / root) / 4, 1e-3)

@@ -81,7 +81,7 @@ BAD = [
     ("sites = 10", "L = 9", ["line 3", "sites", "even"]),
     ("2.0", "nan", ["line 5", "coupling", "finite"]),
     ("500", "0", ["line 13", "walkers", "at least 1"]),
-    ("sites = 10", "sites = -4", ["sites", "at least 4"]),
+    ("sites = 10", "sites = -4", ["sites", "at least 2"]),
     ("500", "true", ["walkers", "true", "number"]),
     ("500", "2.5", ["walkers", "whole"]),
     (CLEAN, "", ["empty", "[model]"]),
@@ -233,3 +233,47 @@ def test_durations(text, seconds):
 def test_bad_durations(text):
     with pytest.raises(gnmc.InputError, match="1h30m"):
         parse_duration(text, "--max-time")
+
+
+def test_a_scan_that_repeats_itself_is_warned_of(caplog):
+    assert len(spec(name="hubbard", sites=6, hopping=[0.9, 1.1] * 3).points) == 2
+    assert "bond_hopping" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"mu": 1}, "model.particles"),
+        ({"w": 1}, "Choose from"),
+        ({"observables": ["spin_gap"]}, '"flavor_gap"'),
+        ({"observables": ["structure_factor"]}, '"density_correlation"'),
+        ({"observables": ["spin_structure_factor"]}, '"flavor_correlation"'),
+        ({"observables": ["momentum_distribution"]}, '"green_function"'),
+        ({"observables": ["density_3"]}, '"density"'),
+        ({"observables": ["gap"]}, "--levels 2"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_names_are_pointed_to_ours(keys, expected):
+    with pytest.raises(gnmc.InputError, match=expected):
+        spec(**keys)
+
+
+@pytest.mark.parametrize("text", ["\\u001b]0;title\\u0007\\u009b\\r", "k " * 450_000], ids=["escapes", "long"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        '"{}" = 1',
+        '["{}"]',
+        'name = "{}"',
+        'potential = "{}"',
+        'mass = "{}"',
+        '[guide]\nstart = {{ "{}" = 1 }}',
+        '[measure]\nobservables = "{}"',
+    ],
+)
+def test_no_text_of_a_spec_steers_or_floods_the_terminal(line, text):
+    Path("spec.toml").write_text("[model]\nL = 4\nNf = 1\ng = 1\n" + line.format(text))
+    errors = cli("check", "spec.toml", code=2).stderr
+    assert len(errors) < 2100
+    assert errors.replace("\n", "").isprintable()

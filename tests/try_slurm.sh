@@ -41,6 +41,7 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=2
 SlurmdParameters=config_overrides
 MpiDefault=pmi2
+KillOnBadExit=1
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
 PartitionName=all Nodes=localhost Default=YES State=UP
 CONF
@@ -73,6 +74,10 @@ try() {
 }
 try array --array=0-1
 try mpi --ntasks=2
+
+srun --ntasks=2 gnmc run spec.toml -o bare --mpi --set steps=1e9 --max-time 10s >bare.out 2>&1 || code=$?
+[ "$code" -eq 75 ]
+echo "srun under KillOnBadExit: a stopped run ends with 75"
 
 GNMC_SHARES=1 sbatch --quiet --wait --output=share.out --array=0 "$scripts/array.sbatch" spec.toml -o share
 diff <(numbers local) <(numbers share)

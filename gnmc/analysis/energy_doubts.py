@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
 from gnmc.analysis.fits import FALSE_ALARM_RATE, weighted_mean
 from gnmc.analysis.parameters import is_converged
 from gnmc.analysis.series import Trace
+from gnmc.base.doubt import Doubt
 from gnmc.spec.settings import Point
 
 LEAST_AUTOCORRELATION_TIMES = 200  # then the error is itself known to about 15%

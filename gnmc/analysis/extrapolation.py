@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gnmc.analysis.doubt import ENERGIES, Doubt
 from gnmc.analysis.fits import FALSE_ALARM_RATE, Fit, linear_fit, polynomial_fit, weighted_mean
 from gnmc.analysis.result import Result
+from gnmc.base.doubt import ENERGIES, Doubt
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.options import whole_number

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.plateau import NEGLIGIBLE, find_plateau
 from gnmc.analysis.series import Fluctuating
 from gnmc.base.arrays import Floats
+from gnmc.base.doubt import Doubt
 from gnmc.base.estimate import Estimate
 from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.physics.model import Model
@@ -106,13 +106,15 @@ def analyse_gap(
         # σ may not connect to the other vacuum at all. Then the fast part of the decay counts.
         within = first_moment / max(correlator.mean[0] - correlator.mean[resolved - 1], 1e-9)
         message = "Walkers rarely pass between the vacua, so the error spans the gaps between and within them."
-        return Gap(gap.widened(within), curve, notes=[Doubt("gap_bound", f"{message} Use gnmc exact.")])
+        return Gap(gap.widened(within), curve, notes=[Doubt("gap_bound", message)])
 
     lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
     if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
         return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
     if not is_projected or (plateau is None and curve.masses.index(lowest) < _FEWEST_FALLING):
-        return _upper_bound(lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers")
+        return _upper_bound(
+            lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers."
+        )
     false_vacuum = 2 * abs(model.mass) * model.sites * model.flavors * means.mean[SIGMA_2] ** 0.5
     if not is_symmetric and false_vacuum < gap.value:
         return _upper_bound(
@@ -131,7 +133,7 @@ def _splitting(model: Model, gap: Estimate, curve: EffectiveMass) -> Gap:
     bound = max(gap.value + 3 * gap.error, _LEAST_DECAY / curve.separations[-1])
     message = (
         f"The gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the "
-        "vacua. Use fewer sites, a weaker coupling, or gnmc exact."
+        "vacua. Use fewer sites, or a weaker coupling."
     )
     # Between the two vacua of a Gross-Neveu ring this splitting is what was asked for. Elsewhere a bound is.
     doubts, is_promised = [Doubt("gap_unresolved", message)], model.large_nf() is not None
@@ -146,7 +148,7 @@ def _band_error(curve: EffectiveMass, gap: Estimate) -> float:
     return max(first.value - gap.value, 2 / 3 * variance**0.5)
 
 
-def _upper_bound(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: str = "Use gnmc exact") -> Gap:
+def _upper_bound(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: str = "") -> Gap:
     """An effective mass is never below the gap."""
-    message = f"{reason}, so the gap is an upper bound, and its error reaches down to zero. {cure}."
+    message = f"{reason}, so the gap is an upper bound, and its error reaches down to zero. {cure}".rstrip()
     return Gap(mass.widened(mass.value), curve, notes=[Doubt("gap_bound", message)])

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import (
     LEAST_WEIGHT_SHARE,
     EnergyAnalysis,
@@ -20,6 +19,7 @@ from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.slow import FEWEST_ANCESTORS
 from gnmc.base.arrays import Floats
+from gnmc.base.doubt import Doubt
 from gnmc.base.estimate import Estimate
 from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.physics.observables import green_function
@@ -44,7 +44,7 @@ def _weighted_sums(
     window = max(round(energy.window / walk.beta), 2 * plan.epoch_steps)
 
     def rows(first: int, last: int) -> Floats:
-        records = trace.read("detours", first, last)
+        records = trace.read("detours", first, last)[..., [*range(plan.green_columns), -2, -1]]
         means, (log_weights, ancestors) = records[:, :-2, :-2], records[:, :-2, -2:].transpose(2, 0, 1)
         starts = np.arange(last - first)[:, None] * plan.detour_steps
         origin = walk.warmup + (first + 1) * plan.detour_steps - window
@@ -53,7 +53,7 @@ def _weighted_sums(
         norms = bounded_exp(totals[starts + window + delays] - totals[starts])
         weights = bounded_exp(totals[starts + window] - totals[starts] + log_weights - delays * energy.mean_log_weight)
         control = records[:, -2:-1, :-2] - means[:, :1]
-        values = np.zeros((last - first, len(delays) + 1, plan.green_distances + 4))
+        values = np.zeros((last - first, len(delays) + 1, plan.green_columns + 4))
         values[:, :-1, :_NORM] = weights[..., None] * means + norms[..., None] * control
         values[:, :-1, _NORM:] = np.stack([norms, weights, weights**2, ancestors], axis=-1)
         values[:, -1, :_NORM] = records[:, -1, :-2] - records[:, -2, :-2] ** 2
@@ -77,6 +77,7 @@ def analyse_green(
         needed = 2 * FEWEST_READINGS * plan.detour_steps
         message = f"The run is too short for the Green function. Raise walk.steps to {needed} or more."
         return Green({}, [Doubt("observables_too_short", message)])
+    plan = min((trace.forward_plan or plan for trace in traces), key=lambda one: one.green_rings)
     length = block_length(list(map(len, ranges)), _BLOCKS)
     sums = [
         _weighted_sums(plan, trace, energy, start, detours, length)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, bounded_exp, cumulative_log_weights
 from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES
 from gnmc.analysis.gamma import mean_error
@@ -13,6 +12,7 @@ from gnmc.analysis.plateau import find_plateau
 from gnmc.analysis.series import Fluctuating, Trace, block_length, block_sums
 from gnmc.analysis.slow import FEWEST_ANCESTORS
 from gnmc.base.arrays import Floats
+from gnmc.base.doubt import Doubt
 from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.physics.moments import SIGMA_2
 from gnmc.spec.settings import Point

@@ -5,8 +5,8 @@ Every state then has a mirror image, whose energy differs by 2 m L Nf σ, and th
 
 from dataclasses import replace
 
-from gnmc.analysis.doubt import ENERGIES, Doubt
 from gnmc.analysis.energy import EnergyAnalysis
+from gnmc.base.doubt import ENERGIES, Doubt
 from gnmc.base.estimate import Estimate
 from gnmc.physics.moments import fixed_condensate
 from gnmc.physics.observables import value_names

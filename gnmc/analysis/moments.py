@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import EnergyAnalysis, above_rounding
 from gnmc.analysis.energy_doubts import LEAST_AUTOCORRELATION_TIMES
 from gnmc.analysis.gamma import REACH, event_size, student_factor
 from gnmc.analysis.series import Fluctuating
 from gnmc.analysis.slow import SlowMode
 from gnmc.base.arrays import Array, Floats
+from gnmc.base.doubt import Doubt
 from gnmc.base.estimate import Estimate
 from gnmc.physics.mean_field import competing_states
 from gnmc.physics.model import Model
@@ -139,5 +139,5 @@ def ratio_warnings(name: Observable, slow: SlowMode) -> list[Doubt]:
     divisor, column = DIVISORS.get(name, ("", 0))
     if not divisor or slow.tier.means.mean[column] > (REACH + 1) * slow.bias[column]:
         return []
-    message = f"It divides by {divisor}, whose error reaches zero. Raise walk.steps, or use gnmc exact."
+    message = f"It divides by {divisor}, whose error reaches zero. Raise walk.steps."
     return [Doubt("unbounded_ratio", message)]

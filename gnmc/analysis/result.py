@@ -1,23 +1,27 @@
 """All that is known about one point, with its replicas merged."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from gnmc.analysis.doubt import ENERGIES, Doubt, merged
 from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
 from gnmc.analysis.energy_doubts import energy_notes, energy_warnings, walk_warnings
 from gnmc.analysis.forward import ForwardAnalysis, analyse_forward
 from gnmc.analysis.parameters import final_parameters
 from gnmc.analysis.series import Trace, measured_steps
+from gnmc.base.doubt import ENERGIES, Doubt, merged
 from gnmc.base.estimate import Estimate
 from gnmc.base.totals import Totals
-from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, difference, partners_for
+from gnmc.exact.size import has_room
+from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, difference, partner_model, partners_for
 from gnmc.physics.model import LargeNf, Model
 from gnmc.physics.series import error_of, values_named
 from gnmc.spec.settings import Guide, Point, Walk
 from gnmc.spec.tasks import Task
+
+_BEYOND_WALKERS = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring"}
 
 
 class Recording(Trace, Protocol):
@@ -114,16 +118,44 @@ class _Walks:
 def _analyse_walks(point: Point, recordings: Sequence[Recording], window: float | None) -> _Walks:
     measured = [recording for recording in recordings if measured_steps(recording) > 1]
     if not measured:
-        message = "There are no measurements yet. Let the run go on, or raise walk.steps."
-        return _Walks([], None, [Doubt("no_measurements", message)])
+        doubt = Doubt("no_measurements", "There are no measurements yet. Raise walk.steps.")
+        return _Walks([], None, _unless_under_way([doubt], recordings))
     energy = analyse_energy(point, measured, window)
     general = walk_warnings(point, measured, energy, sum(recording.hops for recording in measured))
-    return _Walks(measured, energy, general, energy_warnings(point, energy), energy_notes(energy))
+    own = _unless_under_way(energy_warnings(point, energy), recordings)
+    return _Walks(measured, energy, _unless_under_way(general, recordings), own, energy_notes(energy))
+
+
+def _unless_under_way(doubts: list[Doubt], recordings: Sequence[Recording]) -> list[Doubt]:
+    """More steps are no cure for a walk that has yet to make those that it was given."""
+    if recordings and all(recording.finished for recording in recordings):
+        return doubts
+    cure = "The walk is not finished: let it go on, or resume it with the same command."
+    return [replace(doubt, message=re.sub(r"Raise walk\.steps\b.*", cure, doubt.message)) for doubt in doubts]
 
 
 def _of_partner(doubts: list[Doubt], partner: str, differences: Sequence[str]) -> list[Doubt]:
     touched = tuple(name for name in differences if partner in DIFFERENCES[name])
     return [Doubt(doubt.code, f"With {PARTNERS[partner]}: {doubt.message}", touched) for doubt in doubts]
+
+
+def _ring_warnings(model: Model, partner: str) -> list[Doubt]:
+    if partner_model(model, partner).is_sign_free:
+        return []
+    message = (
+        f"The {model.boundary} ring has a sign problem, so this energy is that of another ring, where there is none. "
+        'Use boundary = "auto" to ask for just that.'
+    )
+    return [Doubt("other_ring", message)]
+
+
+def _pointing_to_exact(point: Point, doubts: list[Doubt]) -> list[Doubt]:
+    codes = {doubt.code for doubt in doubts} & _BEYOND_WALKERS
+    if not (codes and has_room(point.model, point.measure.observables)):
+        return doubts
+    return [
+        replace(one, message=f"{one.message} gnmc exact solves this.") if one.code in codes else one for one in doubts
+    ]
 
 
 def _progress(recording: Recording, energy: EnergyAnalysis | None, observables: dict[str, Estimate]) -> float:
@@ -153,14 +185,16 @@ def _missed_targets(
     return missed
 
 
-def analyse(recordings: Sequence[Recording], window: float | None = None) -> Result:
-    """Merges independent recordings of one point, which must come in a fixed order."""
+def analyse(recordings: Sequence[Recording], window: float | None = None, planned: Point | None = None) -> Result:
+    """Merges independent recordings of one point, which must come in a fixed order. Without any, it is `planned`."""
     own = [recording for recording in recordings if recording.task.partner == ITSELF]
     # Of several specs, the one that asks for most describes the result.
     point = max(
         (recording.task.point for recording in recordings),
         key=lambda point: (len(point.measure.observables), point.walk.replicas, point.walk.steps or math.inf),
+        default=planned,
     )
+    assert point
     point = replace(point, walk=replace(point.walk, replicas=max(point.walk.replicas, len(own))))
 
     walks = _analyse_walks(point, own, window)
@@ -171,7 +205,8 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
     of_energy = (*ENERGIES, *differences, *{"kinetic_energy"} & observables.keys())
     warnings = [doubt.about(of_energy) for doubt in walks.energy_warnings]
     everything = [*of_energy, *(name for name, estimate in observables.items() if estimate.error)]
-    warnings += [doubt.about(everything) for doubt in walks.general_warnings] + forward.warnings
+    warnings += [doubt.about(everything) for doubt in walks.general_warnings]
+    warnings += _unless_under_way(forward.warnings, own)
     notes = [doubt.about(of_energy) for doubt in walks.notes] + forward.notes
 
     analyses = {ITSELF: energy}
@@ -179,6 +214,7 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
         theirs = [recording for recording in recordings if recording.task.partner == partner]
         walks = _analyse_walks(Task(point, 0, partner).walked, theirs, window)
         warnings += _of_partner(walks.energy_warnings + walks.general_warnings, partner, differences)
+        warnings += _of_partner(_ring_warnings(point.model, partner), partner, differences)
         notes += _of_partner(walks.notes, partner, differences)
         analyses[partner] = walks.energy
     energies = {partner: one.corrected.scaled(point.model.flavors) for partner, one in analyses.items() if one}
@@ -200,8 +236,8 @@ def analyse(recordings: Sequence[Recording], window: float | None = None) -> Res
         hops=sum(recording.hops for recording in recordings),
         cpu_seconds=math.fsum(recording.cpu_seconds for recording in recordings),
         complete=complete,
-        warning_details=merged(warnings),
-        notes=merged(notes),
+        warning_details=_pointing_to_exact(point, merged(warnings)),
+        notes=_pointing_to_exact(point, merged(notes)),
         measured_steps=sum(map(measured_steps, own)),
         progress=done / expected,
         analysis=energy,

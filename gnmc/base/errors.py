@@ -1,10 +1,15 @@
 """Failures that users see as one message, without a traceback."""
 
+from gnmc.base.text import printable
+
 
 class GnmcError(Exception):
     """The work failed. The message names the cause and the cure."""
 
     exit_code = 1
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(GnmcError):

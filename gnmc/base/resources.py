@@ -2,12 +2,16 @@
 
 import logging
 import os
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
 from gnmc.base.options import whole_number
 
 log = logging.getLogger("gnmc")
+
+PROCESS_BYTES = 300_000_000  # Python with its libraries, and an analysis
+_UNUSED_ADDRESSES = {resource.RLIMIT_AS: 650_000_000, resource.RLIMIT_DATA: 150_000_000}  # that libraries reserve
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
@@ -67,8 +71,11 @@ def usable_memory(sharers: int = 1) -> int:
     cpus = _variable("SLURM_CPUS_ON_NODE") or [sharers * max(_variable("SLURM_CPUS_PER_TASK"), default=1)]
     limits += [cpus[0] * megabytes << 20 for megabytes in _variable("SLURM_MEM_PER_CPU")]
     limits += [megabytes << 20 for megabytes in _variable("SLURM_MEM_PER_NODE")]
-    return min(limits) // sharers
+    own = [(resource.getrlimit(kind)[0], unused) for kind, unused in _UNUSED_ADDRESSES.items()]  # ulimit -v and -d
+    return min([min(limits) // sharers, *(max(limit - unused, 0) for limit, unused in own if limit >= 0)])
 
 
 def format_bytes(count: float) -> str:
-    return f"{count / 1e6:.0f} MB" if count < 1e9 else f"{count / 1e9:.3g} GB"
+    if count >= 1e9:
+        return f"{count / 1e9:.3g} GB"
+    return f"{count / 1e6:.{1 if 0 < count < 1e6 else 0}f} MB"

@@ -1,7 +1,43 @@
-"""Numbers in labels."""
+"""Numbers in labels, and the user's own text in messages."""
+
+import re
+import zlib
+
+_LONGEST_LABEL, _LONGEST_EXCERPT, _LONGEST_LINE = 24, 60, 2000  # characters
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def number_label(number: float) -> str:
     """As short as possible, while no other number has the same label."""
     short = f"{number:g}"
     return short if float(short) == number else repr(number)
+
+
+def stem(name: str) -> str:
+    """A value's name without its number."""
+    return name.rstrip("0123456789").rstrip("_")
+
+
+def checksum_label(numbers: tuple[float, ...]) -> str:
+    return f"#{zlib.crc32(repr(numbers).encode()):08x}"
+
+
+def list_label(numbers: tuple[float, ...], separator: str) -> str:
+    """A long list shows its first number, and a checksum that tells it from other lists."""
+    whole = separator.join(map(number_label, numbers))
+    return whole if len(whole) <= _LONGEST_LABEL else f"{numbers[0]:.3g}{separator}...{checksum_label(numbers)}"
+
+
+def _shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest // 2]}...{text[-longest // 2 :]}"
+
+
+def printable(text: str) -> str:
+    """With no line that would flood a terminal, and no character that would steer it."""
+    lines = "\n".join(_shortened(line, _LONGEST_LINE) for line in text.split("\n"))
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], lines)
+
+
+def excerpt(text: object) -> str:
+    """Enough of what the user wrote to find it again, on one line."""
+    return printable(_shortened(str(text), _LONGEST_EXCERPT)).replace("\n", "\\n")

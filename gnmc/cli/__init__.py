@@ -3,13 +3,12 @@
 import io
 import os
 import sys
-import threading
 
 from gnmc.base.errors import GnmcError
 
 
 def main() -> None:
-    # Before numpy loads: its BLAS would start a thread for every core of the node, on top of our own.
+    # Before numpy loads: its BLAS would start a thread for every core of the node, only to leave them idle.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
     for stream in (sys.stdout, sys.stderr):
@@ -17,23 +16,17 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
     from gnmc.cli.commands import app
-    from gnmc.cli.terminal import say, show_log
+    from gnmc.cli.terminal import leave, say, say_error, show_log
 
     show_log()
     try:
         app(prog_name="gnmc")
     except GnmcError as error:
-        say(str(error), "Error: " * (error.exit_code in (1, 2)))
-        _exit(error.exit_code)
+        say_error(error)
+        leave(error.exit_code)
     except MemoryError:
         say("Out of memory. Lower walk.walkers or --cores, or use a smaller lattice.", "Error: ")
-        _exit(1)
+        leave(1)
     except OSError as error:
         say(f"{error.filename or 'Output'}: {error.strerror}. Check the disk space and the permissions.", "Error: ")
-        _exit(1)
-
-
-def _exit(code: int) -> None:
-    if any(thread.daemon for thread in threading.enumerate()):
-        os._exit(code)  # a compilation is still going, and would crash the interpreter's shutdown
-    sys.exit(code)
+        leave(1)

@@ -80,15 +80,15 @@ def run(
     with StopRequest(max_time, owns_process=True) as stop:
         from gnmc.cli.output import print_results
         from gnmc.cli.progress import progress_monitor
+        from gnmc.cli.terminal import leave, say_error
         from gnmc.jobs.ranks import MpiRanks, Ranks
         from gnmc.jobs.run import run_spec
 
         ranks = MpiRanks() if mpi else Ranks()
         try:
-            loaded = ranks.on_first(lambda: gnmc.load_spec(spec, assignments or ()))
-            with progress_monitor(as_lines=ranks.size > 1) as monitor:
+            with ranks, progress_monitor(as_lines=ranks.size > 1) as monitor:
                 outcome = run_spec(
-                    loaded,
+                    ranks.on_first(lambda: gnmc.load_spec(spec, assignments or ())),
                     output and typed_path(output),
                     stop,
                     ranks,
@@ -102,9 +102,11 @@ def run(
             if outcome.problem:
                 raise outcome.problem
         except gnmc.GnmcError as error:
-            if ranks.rank > 0:  # rank 0 speaks for all
-                raise typer.Exit(error.exit_code) from None
-            raise
+            # A launcher may kill the other ranks once one has failed, and report that kill in place of our code.
+            if ranks.rank == 0:
+                say_error(error)
+            ranks.let_first_end_last()
+            leave(error.exit_code, is_spokesman=ranks.rank == 0)
 
 
 @app.command(epilog=_examples("exact spec.toml --levels 2"))
@@ -179,7 +181,7 @@ def plot(
 
 @app.command(epilog=_examples("check spec.toml --set L=34"))
 def check(spec: Spec, assignments: Assignments = None, as_json: Json = False) -> None:
-    """Validate a spec, and list its tasks with their memory."""
+    """Validate a spec, and list its tasks with their memory and disk space."""
     from gnmc.cli.output import print_tasks
     from gnmc.jobs.plan import checked_tasks
 

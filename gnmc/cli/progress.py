@@ -6,19 +6,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
 from gnmc.cli.terminal import console, say
-from gnmc.jobs.status import Monitor, TaskStatus
+from gnmc.jobs.status import Monitor, TaskStatus, seconds_left
 
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 5.0, 300.0
 _MAX_BARS = 12
 
 
-def _summary(statuses: Sequence[TaskStatus]) -> tuple[str, float, float]:
-    finished = sum(status.state == "finished" for status in statuses)
-    done, left = sum(status.work_done for status in statuses), sum(status.work_left for status in statuses)
-    return f"{finished} of {len(statuses)} tasks done", done, left
+def _summary(statuses: Sequence[TaskStatus], elapsed: float) -> tuple[str, float]:
+    """With the share of the time that has passed."""
+    text = f"{sum(status.state == 'finished' for status in statuses)} of {len(statuses)} tasks done"
+    if (left := seconds_left(statuses)) is None:
+        return f"{text}, too early to tell how long it takes", 0.0
+    return f"{text}, about {timedelta(seconds=round(min(left, 1e10)))} left", elapsed / max(elapsed + left, 1e-9)
 
 
 class _Lines:
@@ -30,11 +32,7 @@ class _Lines:
         elapsed = time.monotonic() - self._began
         if elapsed >= self._next:
             self._next = elapsed + min(2 * elapsed, _LONGEST_SILENCE_SECONDS)
-            text, done, left = _summary(statuses)
-            if done:
-                remaining = timedelta(seconds=round(min(elapsed * left / done, 1e10)))
-                text += f", {done / (done + left):.0%} of the work, about {remaining} left"
-            say(text)
+            say(_summary(statuses, elapsed)[0])
 
 
 class _Bars:
@@ -43,10 +41,8 @@ class _Bars:
         self._bars: dict[int, TaskID] = {}
 
     def __call__(self, statuses: Sequence[TaskStatus]) -> None:
-        text, done, left = _summary(statuses)
-        self._progress.update(
-            self._overall, description=text, completed=done, total=done + left, visible=len(statuses) > 1
-        )
+        text, share = _summary(statuses, self._progress.tasks[0].elapsed or 0.0)
+        self._progress.update(self._overall, description=text, completed=min(share, 0.999), total=1, visible=True)
         running = [index for index, status in enumerate(statuses) if status.state == "running"][:_MAX_BARS]
         for index in self._bars.keys() - running:
             self._progress.remove_task(self._bars.pop(index))
@@ -65,6 +61,6 @@ def progress_monitor(as_lines: bool = False) -> Iterator[Monitor]:
     if as_lines or not sys.stderr.isatty():
         yield _Lines()
         return
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     with Progress(*columns, console=console(sys.stderr), transient=True, redirect_stdout=False) as progress:
         yield _Bars(progress)

@@ -4,12 +4,16 @@ import contextlib
 import logging
 import os
 import sys
+import threading
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, NoReturn, TextIO
 
 from rich import box, table
 from rich.console import Console
 from rich.text import Text
+
+from gnmc.base.errors import GnmcError, Stopped
+from gnmc.base.text import printable
 
 if TYPE_CHECKING:
     from gnmc.report.tables import Table
@@ -30,7 +34,19 @@ def console(stream: TextIO) -> Console:
 
 def say(message: str, label: str = "") -> None:
     with contextlib.suppress(OSError):  # a full disk under the log must not end the run
-        console(sys.stderr).print(Text.assemble((label, "bold red"), message), soft_wrap=not sys.stderr.isatty())
+        text = Text.assemble((label, "bold red"), printable(message))
+        console(sys.stderr).print(text, soft_wrap=not sys.stderr.isatty())
+
+
+def say_error(error: GnmcError) -> None:
+    say(str(error), "" if isinstance(error, Stopped) else "Error: ")
+
+
+def leave(code: int, is_spokesman: bool = True) -> NoReturn:
+    """Of several ranks, only one ends with the code, unless the others can't end in good order."""
+    if any(thread.daemon for thread in threading.enumerate()):
+        os._exit(code)  # a compilation is still going, and would crash the interpreter's shutdown
+    sys.exit(code if is_spokesman else 0)
 
 
 def _grid(data: "Table") -> table.Table:

@@ -52,11 +52,11 @@ class Basis:
         """Calls the function on each piece of the basis, with its occupations by state, flavour and site."""
         return self.in_pieces(lambda rows: function(rows, self._describe(self.labels[rows])[0]))
 
-    def hops_from(self, labels: Ints, distance: int, backward: int) -> tuple[Ints, Array, Array]:
+    def hops_from(self, labels: Ints, distance: int, backward: int, odd_sign: int) -> tuple[Ints, Array, Array]:
         """The starts, columns and codes of the hops over a distance, which lead from any states into this basis."""
         starts = np.concatenate([[0], np.cumsum(self._describe(labels, distance)[1])])
         columns, codes = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
-        self._list_hops(labels, distance, backward, columns, codes)
+        self._list_hops(labels, distance, (backward, odd_sign), columns, codes)
         return starts, columns, codes
 
     def fixing_signs(self) -> tuple[Ints, Ints]:
@@ -81,10 +81,10 @@ class Basis:
         describe(self._tables, labels, distance, occupations, hop_counts, make_state(self._tables))
         return occupations, hop_counts
 
-    def _list_hops(self, labels: Ints, distance: int, backward: int, columns: Array, codes: Array) -> None:
+    def _list_hops(self, labels: Ints, distance: int, signs: tuple[int, int], columns: Array, codes: Array) -> None:
         index = self.labels, self._buckets, self._shift
-        connect(self._tables, *index, labels, distance, backward, columns, codes, make_state(self._tables))
+        connect(self._tables, *index, labels, distance, *signs, columns, codes, make_state(self._tables))
 
     def _connect(self, rows: slice) -> None:
         entries = slice(self.starts[rows.start], self.starts[rows.stop])
-        self._list_hops(self.labels[rows], 1, 1, self.columns[entries], self.codes[entries])
+        self._list_hops(self.labels[rows], 1, (1, 1), self.columns[entries], self.codes[entries])

@@ -55,14 +55,17 @@ class Hamiltonian:
         result[fixed] = self._allowed(result[fixed] - self.ceiling * values[fixed]) + self.ceiling * values[fixed]
         return result.reshape(-1)
 
-    def hopped(self, vector: Floats, distance: int, backward: int = 1, onto: Basis | None = None) -> Floats:
-        """Applies Σ c†_{n+distance} c_n + backward × h.c. If that leads to another sector, `onto` is its basis."""
+    def hopped(
+        self, vector: Floats, distance: int, backward: int = 1, onto: Basis | None = None, odd_sign: int = 1
+    ) -> Floats:
+        """Applies Σ c†_{n+distance} c_n + backward × h.c., times `odd_sign` for flavours of odd filling. If that
+        leads to another sector, `onto` is its basis."""
         basis, onto = self.basis, onto or self.basis
         result = np.zeros((onto.size, self.components))
         self._scaled[:-1] = vector.reshape(-1, self.components) * basis.norms[:, None]
 
         def fill(rows: slice) -> None:
-            hops = basis.hops_from(onto.labels[rows], distance, backward)
+            hops = basis.hops_from(onto.labels[rows], distance, backward, odd_sign)
             sum_neighbours(*hops, self._matrices, self._scaled, result[rows])
 
         onto.in_pieces(fill)

@@ -93,13 +93,14 @@ def connect(
     rows: Ints,
     distance: int,
     backward: int,
+    odd_sign: int,
     columns: Array,
     codes: Array,
     state: State,
 ) -> None:
     """Lists where each hop of some states leads: to a state's index, or to the dimension if it leaves the sector. If
     there is room for them, codes are twice the operation that leads there, plus 1 for a minus sign. A hop has one for
-    each fermion that it passes, and to the left also the sign `backward`."""
+    each fermion that it passes, to the left also the sign `backward`, and in a flavour of odd filling `odd_sign`."""
     sites, entry = state.occupation.shape[1], 0
     for label in rows:
         decode(tables, label, state)
@@ -119,6 +120,7 @@ def connect(
                 columns[entry] = index if low < high and labels[index] == image else len(labels)
                 if len(codes):
                     sign *= (tables.closing_sign[flavor] if right < left else 1) * (backward if source == right else 1)
+                    sign *= odd_sign if tables.particles[flavor] & 1 else 1
                     for passed in range(left + 1, left + distance):
                         sign *= -1 if occupied[passed % sites] else 1
                     codes[entry] = 2 * operation + (sign < 0)

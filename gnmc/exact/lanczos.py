@@ -24,6 +24,7 @@ _DENSE_DIMENSION = 200
 _TOLERANCE = 1e-13  # of the spectrum's width
 _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
+_BLAS_LENGTH = 1 << 30
 _UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
 Operator = Callable[[Floats], Floats]
@@ -35,15 +36,21 @@ class Level:
     vector: Floats
 
 
+def _add_multiple(total: Floats, factor: float, vector: Floats) -> None:
+    """In place, and in pieces, since BLAS counts in 32 bits."""
+    for first in range(0, len(total), _BLAS_LENGTH):
+        daxpy(vector[first:][:_BLAS_LENGTH], total[first:][:_BLAS_LENGTH], a=factor)
+
+
 def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, float, float]]:
     """Each Krylov vector, with its entries on and below the diagonal."""
     last, vector, below = None, start / np.linalg.norm(start), 0.0
     while True:
         image = operator(vector)
         if last is not None:
-            daxpy(last, image, a=-below)
+            _add_multiple(image, -below, last)
         diagonal = float(image @ vector)
-        daxpy(vector, image, a=-diagonal)
+        _add_multiple(image, -diagonal, vector)
         below = float(np.linalg.norm(image))
         yield vector, diagonal, below
         image *= 1 / below
@@ -78,7 +85,7 @@ def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: flo
             return None
     result = np.zeros_like(start)
     for weight, vector in zip(weights[:, 0], kept or (step[0] for step in _recurrence(operator, start)), strict=False):
-        daxpy(vector, result, a=weight)
+        _add_multiple(result, weight, vector)
     return result
 
 

@@ -1,6 +1,8 @@
-"""Observables of a ground state that has been found."""
+"""Observables of the lowest level, averaged over its states."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -11,11 +13,33 @@ from gnmc.base.estimate import Estimate
 from gnmc.exact.basis import Basis
 from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.lanczos import MAX_ITERATIONS, Level, levels_of
-from gnmc.physics.moments import Columns, farthest, moments_of, pair_counts
+from gnmc.exact.sectors import Sector
+from gnmc.physics.model import Model
+from gnmc.physics.moments import SIGMA, Columns, farthest, moments_of, pair_counts
 from gnmc.physics.observables import STATIC, Observable, Values, columns_for, green_function, values_of, with_energy
+from gnmc.physics.symmetries import symmetries
 
 _LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
-_NOTHING = 1e-9  # as a norm, or as the distance between two levels
+_NOTHING = 1e-9  # as a norm, or in units of the hopping as the distance between two levels
+
+
+@dataclass(frozen=True)
+class Multiplet:
+    """The states of the lowest level that lie in one sector, at one momentum."""
+
+    sector: Sector
+    momentum: float | None
+    copies: int  # how many sectors and momenta have the like
+    states: list[Level]
+
+    @property
+    def size(self) -> int:
+        return self.copies * len(self.states)
+
+
+def top_of_level(model: Model, energy: Estimate) -> float:
+    """Up to here, energies can't be told from this one."""
+    return energy.value + _NOTHING * model.amplitude + 2 * energy.error
 
 
 def gap_between(upper: Estimate, lower: Estimate) -> Estimate:
@@ -35,11 +59,13 @@ def _mean_moments(basis: Basis, ground: Level, columns: Columns) -> Floats:
 
 
 def _green_function(hamiltonian: Hamiltonian, ground: Level) -> Floats:
-    model, means = hamiltonian.model, np.zeros(farthest(hamiltonian.model))
-    has_holes = any(one.swaps_holes for one in hamiltonian.basis.sector.operations)
-    for distance in range(1, len(means) + 1, 1 + has_holes):  # swapping holes reverses the sign at even distances
-        means[distance - 1] = ground.vector @ hamiltonian.hopped(ground.vector, distance)
-    return means / (2 * model.flavors * pair_counts(model)[1:])
+    model = hamiltonian.model
+    means = np.zeros((2 if model.has_both_rings else 1, farthest(model)))
+    has_holes = any(one.swaps_holes for one in symmetries(model))  # swapping them reverses the sign at even distances
+    for row, odd_sign in zip(means, (1, -1), strict=False):
+        for distance in range(1, len(row) + 1, 2 if has_holes else 1):
+            row[distance - 1] = ground.vector @ hamiltonian.hopped(ground.vector, distance, odd_sign=odd_sign)
+    return np.ravel(means / (2 * model.flavors * pair_counts(model)[1:]))
 
 
 def _lowest_reached(hamiltonian: Hamiltonian, state: Floats) -> Level:
@@ -47,35 +73,43 @@ def _lowest_reached(hamiltonian: Hamiltonian, state: Floats) -> Level:
     return next(level for level in levels_of(hamiltonian, state) if abs(level.vector @ state) > _LEAST_OVERLAP)
 
 
-def _stiffness(hamiltonian: Hamiltonian, ground: Level, pool: Executor) -> float:
-    """By second-order perturbation theory in the twist. It is NaN where the twist splits a degenerate level."""
-    model, basis, energy = hamiltonian.model, hamiltonian.basis, ground.energy.value
+def _stiffnesses(hamiltonian: Hamiltonian, states: list[Level], pool: Executor) -> Floats:
+    """Of each state, by degenerate perturbation theory in the twist. NaN if its first order splits the level."""
+    model, basis, energy = hamiltonian.model, hamiltonian.basis, states[0].energy
     stays = basis.sector.after_current() == basis.sector
     excited = hamiltonian if stays else Hamiltonian(Basis(model, basis.sector.after_current(), pool))
-    current, response = hamiltonian.hopped(ground.vector, 1, backward=-1, onto=excited.basis), 0.0
+    vectors = [state.vector for state in states]
+    currents = [hamiltonian.hopped(vector, 1, backward=-1, onto=excited.basis) for vector in vectors]
 
     def above_ground(vector: Floats) -> Floats:
-        image = excited.apply(vector) - energy * vector
-        return image + (excited.ceiling - energy) * (ground.vector @ vector) * ground.vector if stays else image
+        image = excited.apply(vector) - energy.value * vector
+        for ground in vectors if stays else ():
+            image += (excited.ceiling - energy.value) * (ground @ vector) * ground
+        return image
 
-    if np.linalg.norm(current) > _NOTHING:
-        if not model.is_sign_free and _lowest_reached(excited, current).energy.value < energy + _NOTHING:
-            return np.nan
+    curvature = np.zeros((len(states), len(states)))
+    for row, vector, current in zip(curvature, vectors, currents, strict=True):
+        hopped = hamiltonian.hopped(vector, 1)
+        row += [other @ hopped for other in vectors]
+        if np.linalg.norm(current) <= _NOTHING:
+            continue
+        if not model.is_sign_free and _lowest_reached(excited, current).energy < top_of_level(model, energy):
+            return np.array([np.nan])
         operator = LinearOperator((len(current),) * 2, above_ground, dtype=float)
         solution, failure = cg(operator, current, rtol=1e-10, maxiter=MAX_ITERATIONS)
         if failure:
             raise GnmcError(f"The stiffness did not converge at {model}. Use a smaller lattice or coupling.")
-        response = float(current @ solution)
-    hops = float(ground.vector @ hamiltonian.hopped(ground.vector, 1))
-    return model.amplitude * (hops - 2 * model.amplitude * response) / (2 * model.sites)
+        row -= [2 * model.amplitude * (other @ solution) for other in currents]
+    return model.amplitude * np.linalg.eigvalsh(curvature) / (2 * model.sites)
 
 
-def _chiral_gap(basis: Basis, ground: Level, pool: Executor) -> Estimate | None:
+def _chiral_gap(basis: Basis, ground: Level, mean_sigma: float, pool: Executor) -> Estimate | None:
+    """To the lowest level that σ − ⟨σ⟩ reaches."""
     model, sector = basis.model, basis.sector
     sigmas = basis.over_occupations(lambda rows, occupation: occupation.sum(axis=1) @ model.stagger)
     state: Floats = ground.vector * np.concatenate(sigmas)
     if sector.after_sigma(model) == sector:
-        state -= (state @ ground.vector) * ground.vector
+        state -= mean_sigma * model.sites * model.flavors * ground.vector
     else:
         labels, basis = basis.labels, Basis(model, sector.after_sigma(model), pool)
         # A state that only one of the two sectors has is its own image under a symmetry that reverses σ, so σ = 0.
@@ -88,20 +122,31 @@ def _chiral_gap(basis: Basis, ground: Level, pool: Executor) -> Estimate | None:
 
 
 def measure(
-    hamiltonian: Hamiltonian, ground: Level, observables: tuple[Observable, ...], pool: Executor
+    level: list[Multiplet], basis_of: Callable[[Sector], Basis], observables: tuple[Observable, ...], pool: Executor
 ) -> dict[str, Estimate]:
-    """All but the differences of energies. What has no value in this state is left out."""
-    model, columns = hamiltonian.model, columns_for(hamiltonian.model, observables)
-    moments = _mean_moments(hamiltonian.basis, ground, columns)
-    values: Values = {}
-    if columns.flows:
-        moments[columns.span("flows").start] = _stiffness(hamiltonian, ground, pool)
+    """All but the differences of energies. What has no value in this level is left out."""
+    model, energy = basis_of(level[0].sector).model, level[0].states[0].energy
+    columns, shares = columns_for(model, observables), [part.copies for part in level for _ in part.states]
+    moments, greens, stiffnesses = [], [], []
+    for part in level:
+        hamiltonian = Hamiltonian(basis_of(part.sector), part.momentum)
+        moments += [_mean_moments(hamiltonian.basis, state, columns) for state in part.states]
+        if "green_function" in observables:
+            greens += [_green_function(hamiltonian, state) for state in part.states]
+        if "stiffness" in observables:
+            stiffnesses += list(_stiffnesses(hamiltonian, part.states, pool))
+    means, values = np.average(moments, axis=0, weights=shares), Values()
+    if stiffnesses:
+        is_split = not np.allclose(stiffnesses, stiffnesses[0], 1e-6, _NOTHING * model.amplitude)
+        means[columns.span("flows").start] = np.nan if is_split else stiffnesses[0]
     for name in observables:
         if name in STATIC:
-            values |= values_of(model, columns, name, moments)
-    if "green_function" in observables:
-        values |= green_function(model, _green_function(hamiltonian, ground))
-    found = {name: Estimate(float(value), ground.energy.error) for name, value in values.items() if np.isfinite(value)}
-    if "chiral_gap" in observables and (gap := _chiral_gap(hamiltonian.basis, ground, pool)):
-        found["chiral_gap"] = gap
-    return with_energy(found, ground.energy)
+            values |= values_of(model, columns, name, means)
+    if greens:
+        values |= green_function(model, np.average(greens, axis=0, weights=shares))
+    found = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
+    if "chiral_gap" in observables:
+        gaps = [_chiral_gap(basis_of(part.sector), one, means[SIGMA], pool) for part in level for one in part.states]
+        if any(gaps):
+            found["chiral_gap"] = min(filter(None, gaps))
+    return with_energy(found, energy)

@@ -3,7 +3,7 @@
 import math
 
 from gnmc.base.errors import InputError
-from gnmc.base.resources import format_bytes, usable_memory
+from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
 from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
 from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
@@ -22,14 +22,25 @@ def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
     sites, size = model.sites, sector.labels(model.sites) // len(sector.operations) + 1
     hops = sum(2 * count * (sites - count) for count in model.particles) / (sites - 1) + 0.5
     state = (4 + 2 * sector.has_signs(model)) * hops + 40 + 8 * (_VECTORS + levels) * (1 + bool(sector.momenta))
-    return int(size * state) + 40 * sites * (sites + len(sector.operations)) + KEPT_BYTES + 300_000_000
+    return int(size * state) + 40 * sites * (sites + len(sector.operations)) + KEPT_BYTES + PROCESS_BYTES
+
+
+def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
+    try:
+        require_room(model, 1, observables)
+    except InputError:
+        return False
+    return True
 
 
 def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -> None:
     for partner in partners_for(observables):
         require_room(partner_model(model, partner), 1)
     by_parity = needs_parities(model, observables)
-    cure = "Use fewer sites or flavours, or " + ("--levels 1" if levels > 1 else "gnmc run")
+    if levels > 1 and has_room(model, observables):
+        cure = "Ask for fewer --levels, or use fewer sites or flavours"
+    else:
+        cure = "Use fewer sites or flavours, or gnmc run" + ("" if model.is_sign_free else ' with boundary = "auto"')
     uses_all = levels > 1 or not model.is_sign_free
 
     # First a bound in logarithms, since even listing the sectors of a huge model would take long.

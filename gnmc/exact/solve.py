@@ -1,17 +1,20 @@
 """Levels and ground-state observables of one model."""
 
 import math
-from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gnmc.base.doubt import Doubt
 from gnmc.base.estimate import Estimate
+from gnmc.base.threads import worker_threads
 from gnmc.base.totals import Totals
 from gnmc.exact.basis import Basis
 from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.lanczos import Level, levels_of
-from gnmc.exact.measure import gap_between, measure
+from gnmc.exact.measure import Multiplet, gap_between, measure, top_of_level
 from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
 from gnmc.exact.size import full_dimension
 from gnmc.physics.differences import DIFFERENCES, ITSELF, difference, partner_model, partners_for
@@ -27,6 +30,8 @@ class ExactResult(Totals):
     reduced_dimension: int  # of the ground state's sector
     levels: list[Estimate]  # total energies, with their multiplicities
     observables: dict[str, Estimate]
+    degeneracy: int  # of the lowest level
+    notes: list[Doubt]
 
 
 def _symmetric_ground_state(hamiltonian: Hamiltonian) -> Level:
@@ -36,59 +41,85 @@ def _symmetric_ground_state(hamiltonian: Hamiltonian) -> Level:
     return next(levels_of(hamiltonian, (start + 1e-6) * basis.norms.min() / basis.norms))
 
 
-def _search(
-    model: Model, sectors: list[Sector], count: int, pool: Executor
-) -> tuple[list[Estimate], Sector, float | None, Level]:
-    """The lowest energies, and the ground state with its sector and momentum."""
+def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Estimate], list[Multiplet]]:
+    """The lowest energies, and all states of the lowest level."""
     energies: list[Estimate] = []
+    lowest: list[Multiplet] = []
 
     def limit() -> float:
-        return energies[-1].value if len(energies) == count else math.inf
+        return max(energies[-1].value, top_of_level(model, energies[0])) if len(energies) == count else math.inf
 
-    for sector in sectors:
-        basis = Basis(model, sector, pool)
-        for momentum, copies in sector.momenta or [(None, 1)]:
-            for _, level in zip(range(count), levels_of(Hamiltonian(basis, momentum), limit=limit), strict=False):
+    for basis in bases:
+        for momentum, copies in basis.sector.momenta or [(None, 1)]:
+            part = Multiplet(basis.sector, momentum, basis.sector.copies * copies, [])
+            for level in levels_of(Hamiltonian(basis, momentum), limit=limit):
                 if level.energy.value >= limit():
                     break
-                if not energies or level.energy < energies[0]:
-                    lowest = sector, momentum, level
-                energies = sorted(energies + [level.energy] * min(sector.copies * copies, count))[:count]
+                energies = sorted(energies + [level.energy] * min(part.copies, count))[:count]
+                if level.energy < top_of_level(model, energies[0]):
+                    part.states.append(level)
+                if model.is_sign_free and level.energy >= energies[-1] and len(energies) == count:
+                    break  # its lowest level is single, so there is no more to find
+            top = top_of_level(model, energies[0]) if energies else math.inf
+            lowest = [one for one in (*lowest, part) if one.states and one.states[0].energy < top]
         del basis
-    return energies, *lowest
+    return energies, lowest
 
 
 def _differences(
     model: Model, energy: Estimate, observables: tuple[Observable, ...], cores: int
 ) -> dict[str, Estimate]:
-    energies = {ITSELF: energy}
-    if partners := partners_for(observables):
-        for partner in partners + [ITSELF] * (not model.is_sign_free):
-            energies[partner] = solve(partner_model(model, partner), cores=cores).levels[0]
-    return {name: difference(name, energies) for name in observables if name in DIFFERENCES}
+    energies = {name: solve(partner_model(model, name), cores=cores).levels[0] for name in partners_for(observables)}
+    return {name: difference(name, energies | {ITSELF: energy}) for name in observables if name in DIFFERENCES}
+
+
+def _notes(degeneracy: int, observables: tuple[Observable, ...], values: dict[str, Estimate]) -> list[Doubt]:
+    if degeneracy == 1:
+        return []
+    message = f"The ground state is {degeneracy}-fold degenerate, and observables are averaged over the level."
+    notes = [Doubt("degenerate", message)]
+    if "stiffness" in observables and "stiffness" not in values:
+        message = 'A twist splits the level, which therefore has no stiffness. The boundary "auto" has one.'
+        notes.append(Doubt("cusp", message, ("stiffness",)))
+    return notes
+
+
+def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int, pool: Executor) -> ExactResult:
+    """Without the partners."""
+    by_parity, bases = needs_parities(model, observables), dict[Sector, Basis]()
+
+    def basis_of(sector: Sector) -> Basis:
+        if sector not in bases:
+            bases.clear()  # there may be no room for two
+            bases[sector] = Basis(model, sector, pool)
+        return bases[sector]
+
+    if levels > 1 or not model.is_sign_free:
+        energies, lowest = _search(model, map(basis_of, all_sectors(model, by_parity)), levels)
+    if model.is_sign_free:
+        sector = symmetric_sector(model, by_parity)
+        ground = _symmetric_ground_state(Hamiltonian(basis_of(sector)))
+        energies, lowest = (
+            [ground.energy, *(energies[1:] if levels > 1 else ())],
+            [Multiplet(sector, None, 1, [ground])],
+        )
+    values = measure(lowest, basis_of, observables, pool) if needs_moments(observables) else {}
+    if len(energies) > 1:
+        values["gap"] = gap_between(energies[1], energies[0])
+    degeneracy = sum(part.size for part in lowest)
+    return ExactResult(
+        model=model,
+        energy_per_flavor=energies[0].scaled(1 / model.flavors),
+        dimension=full_dimension(model),
+        reduced_dimension=len(lowest[0].states[0].vector),
+        levels=energies,
+        observables=values,
+        degeneracy=degeneracy,
+        notes=_notes(degeneracy, observables, values),
+    )
 
 
 def solve(model: Model, observables: tuple[Observable, ...] = (), levels: int = 1, cores: int = 1) -> ExactResult:
-    values: dict[str, Estimate] = {}
-    pool, by_parity = ThreadPoolExecutor(cores), needs_parities(model, observables)
-    try:
-        if levels > 1 or not model.is_sign_free:
-            energies, sector, momentum, ground = _search(model, all_sectors(model, by_parity), levels, pool)
-        if model.is_sign_free:
-            hamiltonian = Hamiltonian(Basis(model, symmetric_sector(model, by_parity), pool))
-            ground = _symmetric_ground_state(hamiltonian)
-            energies = [ground.energy, *energies[1:]] if levels > 1 else [ground.energy]
-        elif needs_moments(observables):
-            hamiltonian = Hamiltonian(Basis(model, sector, pool), momentum)
-        if needs_moments(observables):
-            values = measure(hamiltonian, ground, observables, pool)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    if len(energies) > 1:
-        values["gap"] = gap_between(energies[1], energies[0])
-    reduced_dimension = len(ground.vector)
-    hamiltonian = ground = None  # type: ignore[assignment]  # makes room for the partners
-    values |= _differences(model, energies[0], observables, cores)
-    return ExactResult(
-        model, energies[0].scaled(1 / model.flavors), full_dimension(model), reduced_dimension, energies, values
-    )
+    with worker_threads(cores) as pool:
+        result = _solve_alone(model, observables, levels, pool)
+    return replace(result, observables=result.observables | _differences(model, result.levels[0], observables, cores))

@@ -8,13 +8,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gnmc.base.errors import GnmcError, Stopped
+from gnmc.base.threads import worker_threads
 from gnmc.jobs.dealer import Capacity, Dealer
 from gnmc.jobs.ranks import Ranks
 from gnmc.jobs.status import Monitor, TaskStatus
@@ -24,7 +25,7 @@ log = logging.getLogger("gnmc")
 
 _POLL_SECONDS = 0.03
 _REPORT_SECONDS = 0.5
-_REPORTED = ("state", "steps", "first_step", "expected_steps", "failure")
+_REPORTED = ("state", "steps", "first_step", "expected_steps", "is_foreseen", "seconds", "pace", "failure")
 
 
 def compile_unless_stopped(stop: Callable[[], bool]) -> bool:
@@ -67,13 +68,17 @@ class Crew:
         self._cores, self._ranks, self._stop = capacity.cores, ranks, stop
         capacities = ranks.gather(capacity)
         self._dealer = Dealer(statuses if ranks.rank == 0 else [], capacities, ranks.can_share)
-        self._pool, self._serials = ThreadPoolExecutor(capacity.cores), itertools.count()
+        self._serials = itertools.count()
         self._jobs: dict[int, tuple[Future[None], TaskStatus, list[int]]] = {}
         self._paused: set[int] = set()
         self._ended_ranks: dict[int, int] = {}
         self._is_over = self._has_told_all = False
 
     def work(self, monitor: Monitor | None) -> None:
+        with worker_threads(self._cores) as self._pool:
+            self._work(monitor)
+
+    def _work(self, monitor: Monitor | None) -> None:
         next_report = 0.0
         try:
             while not self._is_over:
@@ -93,8 +98,6 @@ class Crew:
         except BaseException:
             self._stop.now(urgent=True)
             raise
-        finally:
-            self._pool.shutdown()
 
     def _read_messages(self) -> None:
         for name, *arguments in self._ranks.received():

@@ -14,7 +14,7 @@ class Capacity:
     """Of one rank."""
 
     cores: int
-    memory: int
+    memory: int  # for tasks
 
 
 def fewest_ranks(status: TaskStatus, memory: int) -> int:
@@ -34,7 +34,9 @@ class Dealer:
         largest = max((memory_bytes(status.task.walked) for status in statuses), default=1)
         self._seats = [max(min(capacity.cores, capacity.memory // largest), 1) for capacity in capacities]
         self._loads = [0] * len(capacities)
-        self._waiting = sorted(range(len(statuses)), key=lambda index: statuses[index].work_left)  # longest last
+        # The next stands last. A stopped run should have its energies, so partners wait. Then the longest go first.
+        order = [(not status.task.partner, status.work_left, -index) for index, status in enumerate(statuses)]
+        self._waiting = sorted(range(len(statuses)), key=order.__getitem__)
         self._pausing: int | None = None
         self.teams: dict[int, list[int]] = {}  # by running task
 

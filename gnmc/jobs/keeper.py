@@ -6,14 +6,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from gnmc.base.arrays import Array, Floats
 from gnmc.jobs.plan import continuation, is_done, stored_file
 from gnmc.spec.settings import REVISION
 from gnmc.spec.tasks import Task
-from gnmc.storage.format import Progress, pack_state, progress_of
+from gnmc.storage.format import Progress, progress_of
 from gnmc.storage.lock import TaskLock
 from gnmc.storage.opening import read_from
-from gnmc.storage.reader import last_good_slot, records_in, state_in
+from gnmc.storage.packing import from_archive, to_archive
+from gnmc.storage.reader import last_good_slot
+from gnmc.storage.slots import records_in, state_in
 from gnmc.storage.writer import RunWriter, writing
 
 log = logging.getLogger("gnmc")
@@ -48,7 +52,7 @@ class Keeper(ExitStack):
             departure = Departure(self._task, Progress(), None)
         else:
             record, state = read_from(
-                self._path, lambda file: (file["checkpoints/progress"][slot], state_in(file, slot))
+                self._path, lambda file: (file["checkpoints/progress"][slot], from_archive(state_in(file, slot)))
             )
             # A run that ended within a block repeats that block, as a longer one would have made it in one piece.
             progress = Progress(int(state["step"]), int(state["hops"]), progress_of(record).cpu_seconds)
@@ -61,10 +65,10 @@ class Keeper(ExitStack):
     def records(self, first: int, last: int) -> Array:
         slot = self._slot
         assert slot is not None
-        return read_from(self._path, lambda file: records_in(file, slot, first, last))
+        return read_from(self._path, lambda file: np.concatenate([*records_in(file, slot, first, last)]))
 
     def open(self, names: tuple[str, ...], state: dict[str, Array], record_shape: tuple[int, int]) -> None:
-        shapes = {"state": (len(pack_state(state)),), "walkers": record_shape}
+        shapes = {"state": (len(to_archive(state)),), "walkers": record_shape}
         self.writer = RunWriter(self._path, self._task, names, shapes, self._lock)
         self.callback(self.writer.close)
         with writing(self._path):
@@ -81,6 +85,6 @@ class Keeper(ExitStack):
         with writing(self._path):
             self.writer.end_warmup(steps)
 
-    def save(self, progress: Progress, state: dict[str, Array], records: Iterable[Array]) -> None:
+    def save(self, progress: Progress, state: dict[str, Array], records: Iterable[Array], is_urgent: bool) -> None:
         with writing(self._path):
-            self.writer.checkpoint(progress, pack_state(state), records)
+            self.writer.checkpoint(progress, to_archive(state), records, is_urgent)

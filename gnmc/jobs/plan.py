@@ -5,10 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from gnmc.base.errors import GnmcError, InputError, Stopped
-from gnmc.base.resources import format_bytes, usable_memory
+from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
+from gnmc.exact.size import has_room
 from gnmc.jobs.choices import with_choices
 from gnmc.jobs.crew import compile_unless_stopped
 from gnmc.jobs.selection import Selection, selected_tasks
+from gnmc.jobs.status import TaskStatus
 from gnmc.spec.defaults import measured_walkers
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import Point
@@ -27,7 +29,7 @@ def checked_tasks(
     should_stop: Callable[[], bool] = lambda: False,
 ) -> list[Task]:
     """The tasks that were asked for, if walkers can solve them on that many ranks, each with that memory."""
-    spec.require_sign_free()
+    _require_sign_free(spec)
     tasks, memory = list_tasks(spec.points), memory or usable_memory()
     if selection is not None:
         tasks = [tasks[index] for index in selected_tasks(selection, len(tasks))]
@@ -48,12 +50,25 @@ def checked_tasks(
     return tasks
 
 
+def _require_sign_free(spec: Spec) -> None:
+    for point in (point for point in spec.points if not point.model.is_sign_free):
+        model = point.model
+        parities = {count % 2 for count in model.particles if 0 < count < model.sites}
+        cure = '"auto"' if len(parities) > 1 else f'"{"periodic" if 1 in parities else "antiperiodic"}" or "auto"'
+        cure += ", or solve it with gnmc exact" if has_room(model, point.measure.observables) else ""
+        raise spec.entries.refuse(
+            "boundary",
+            f'boundary = "{model.boundary}" has a sign problem at {model}, so walkers can\'t solve it. '
+            f"Use boundary = {cure}.",
+        )
+
+
 def _require_memory(spec: Spec, point: Point, memory: int, ranks: int) -> None:
-    if memory_bytes(point, ranks) > memory:
+    if (needed := PROCESS_BYTES + memory_bytes(point, ranks)) > memory:
         each = f" on each of {ranks} ranks" * (ranks > 1)
         raise spec.entries.refuse(
             "walkers",
-            f"{point} needs {format_bytes(memory_bytes(point, ranks))} of memory{each}, and there is only "
+            f"{point} needs {format_bytes(needed)} of memory{each}, and there is only "
             f"{format_bytes(memory)}. Lower walk.walkers, ask for more memory, or use more nodes with --mpi.",
         )
 
@@ -114,7 +129,7 @@ def is_done(task: Task, stored: RunFile | None) -> bool:
     return bool(stored and stored.finished and not stored.damage and stored.task == continuation(task, stored))
 
 
-def plan_run(tasks: list[Task], folder: Path) -> tuple[list[Task], list[Task]]:
+def plan_run(tasks: list[Task], folder: Path) -> tuple[list[Task], list[TaskStatus]]:
     """The tasks, each with its seed, and those of them that have work left. Makes the folder."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
@@ -132,4 +147,5 @@ def plan_run(tasks: list[Task], folder: Path) -> tuple[list[Task], list[Task]]:
         raise GnmcError(
             f"Can't write to {folder} ({error.strerror}). Make room, or choose another folder with -o."
         ) from None
-    return tasks, [task for task, file in zip(tasks, files, strict=True) if not is_done(task, file)]
+    pending = ((task, file) for task, file in zip(tasks, files, strict=True) if not is_done(task, file))
+    return tasks, [TaskStatus(continuation(task, file), steps=file.steps if file else 0) for task, file in pending]

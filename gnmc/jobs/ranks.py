@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gnmc.walk.team import Team
 Value = TypeVar("Value")
 
 _SPIN_SECONDS = 0.02
+_EXIT_SECONDS = 1.0
 
 
 class Ranks(Team):
@@ -27,6 +28,15 @@ class Ranks(Team):
 
     def __init__(self) -> None:
         self._inbox: deque[Any] = deque()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Gives back what the MPI library has lent."""
+
+    def let_first_end_last(self) -> None:
+        """All call it, just before their processes end."""
 
     def send(self, rank: int, message: Any) -> None:
         self._inbox.append(message)
@@ -71,6 +81,9 @@ class MpiTeam(Team):
             return self._communicator.Iallgatherv(MPI.IN_PLACE, [table, (np.diff(edges).tolist(), edges[:-1].tolist())])
 
         _wait(*map(begin, tables))
+
+    def broadcast(self, array: Array) -> None:
+        _wait(self._communicator.Ibcast(array))
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         # Row by row in blocks, since MPI counts in 32 bits.
@@ -117,6 +130,15 @@ class MpiRanks(MpiTeam, Ranks):
         on_this_node = [cores for host, cores in places if host == places[self.rank][0]]
         self.neighbours, self.sharers = len(on_this_node), sum(bool(cores & affinity()) for cores in on_this_node)
 
+    def __exit__(self, *exception: object) -> None:
+        self._communicator.Free()
+
+    def let_first_end_last(self) -> None:
+        from mpi4py import MPI
+
+        MPI.Finalize()
+        time.sleep(_EXIT_SECONDS if self.rank == 0 < self.size - 1 else 0)
+
     def send(self, rank: int, message: Any) -> None:
         if rank == self.rank:
             super().send(rank, message)
@@ -133,11 +155,14 @@ class MpiRanks(MpiTeam, Ranks):
         if len(members) == 1:
             yield Team()
             return
-        communicator = self._communicator.Create_group(self._communicator.group.Incl(members), 1 + serial % 30_000)
+        everyone = self._communicator.Get_group()
+        group = everyone.Incl(members)
+        communicator = self._communicator.Create_group(group, 1 + serial % 30_000)
         try:
             yield MpiTeam(communicator)
         finally:
-            communicator.Free()
+            for handle in (communicator, group, everyone):
+                handle.Free()
 
     def abort(self) -> None:
         self._communicator.Abort(1)

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from gnmc.analysis.result import Result, analyse
 from gnmc.base.errors import GnmcError, Stopped
-from gnmc.base.resources import usable_cores, usable_memory
+from gnmc.base.resources import PROCESS_BYTES, usable_cores, usable_memory
+from gnmc.base.threads import one_blas_thread
+from gnmc.jobs.advice import explain_new_runs, warn_of_full_disk
 from gnmc.jobs.crew import Crew, compile_unless_stopped
 from gnmc.jobs.dealer import Capacity
 from gnmc.jobs.plan import checked_tasks, plan_run
@@ -17,6 +19,7 @@ from gnmc.jobs.status import Monitor, TaskStatus
 from gnmc.jobs.stop import Duration, StopRequest, parse_duration
 from gnmc.spec.load import Spec
 from gnmc.spec.tasks import Task
+from gnmc.storage.folder import list_waiting
 from gnmc.storage.reader import open_run_file
 
 log = logging.getLogger("gnmc")
@@ -30,6 +33,7 @@ class Outcome:
     problem: GnmcError | None
 
 
+@one_blas_thread()
 def run_spec(
     spec: Spec,
     folder: Path | None,
@@ -43,13 +47,23 @@ def run_spec(
 ) -> Outcome:
     output = folder or spec.default_folder
     checkpoint_seconds = parse_duration(checkpoint_interval, "--checkpoint-interval")
-    capacity = Capacity(usable_cores(cores, ranks.sharers), usable_memory(ranks.neighbours))
-    memory, sharing = min(ranks.gather(capacity.memory)), ranks.size if ranks.can_share else 1
-    tasks, pending = ranks.on_first(lambda: plan_run(checked_tasks(spec, memory, sharing, output, task, stop), output))
-    statuses = list(map(TaskStatus, pending))
+    capacity = Capacity(usable_cores(cores, ranks.sharers), usable_memory(ranks.neighbours) - PROCESS_BYTES)
+    memory, sharing = PROCESS_BYTES + min(ranks.gather(capacity.memory)), ranks.size if ranks.can_share else 1
+
+    def plan() -> tuple[list[Task], list[TaskStatus]]:
+        tasks, pending = plan_run(checked_tasks(spec, memory, sharing, output, task, stop), output)
+        explain_new_runs(spec, tasks, output)
+        warn_of_full_disk([status.task for status in pending], output)
+        if task is None:
+            list_waiting(output, tasks)
+        return tasks, pending
+
+    tasks, statuses = ranks.on_first(plan)
     if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(stop)))):
         Crew(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)
     problem = ranks.on_first(lambda: _problem(statuses))
+    if task is None and ranks.rank == 0:
+        list_waiting(output, tasks)
     return Outcome(ranks.agree(lambda: _results(tasks, output, stop, problem) if ranks.rank == 0 else []), problem)
 
 
@@ -60,18 +74,18 @@ def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
 
 
 def _results(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None) -> list[Result]:
-    """In the order of the spec."""
-    paths: dict[str, list[Path]] = {}
+    """In the order of the spec, with the points that have not begun."""
+    groups: dict[str, list[Task]] = {}
     for task in tasks:
-        if (folder / task.file_name).is_file():
-            paths.setdefault(repr(task.settings), []).append(folder / task.file_name)
+        groups.setdefault(repr(task.settings), []).append(task)
     results, began = [], time.monotonic()
-    for group in paths.values():
+    for group in groups.values():
         if problem and stop() and time.monotonic() > began + _REPORT_SECONDS:
             log.info("There is no time to analyse the other points. gnmc show prints them all.")
             break
         try:
-            results.append(analyse([open_run_file(path) for path in group]))
+            paths = (folder / task.file_name for task in group)
+            results.append(analyse([open_run_file(path) for path in paths if path.is_file()], planned=group[0].point))
         except GnmcError:
             if not problem:  # otherwise the task's own failure names this file
                 raise

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Literal
 
 from gnmc.spec.tasks import Task
@@ -18,22 +19,43 @@ class TaskStatus:
     steps: int = 0
     first_step: int | None = None  # where it resumed
     expected_steps: float = 0.0
+    is_foreseen: bool = False  # the warm-up is over and any target has been checked, so `expected_steps` is no guess
+    seconds: float = 0.0  # since it resumed
+    pace: float = 0.0  # seconds for a measured step
     failure: str = ""
 
     def __post_init__(self) -> None:
         walk = self.task.walked.walk
-        guess = _GUESSED_TIME / self.task.point.step_time if walk.has_target else math.inf
+        guess = max(_GUESSED_TIME / self.task.point.step_time, self.steps) if walk.has_target else math.inf
         self.expected_steps = walk.warmup + min(guess, walk.steps or math.inf)
         self.step_cost = step_seconds(self.task.walked)
 
     @property
-    def work_done(self) -> float:
-        return self.step_cost * (self.steps - (self.first_step or 0))
+    def steps_left(self) -> float:
+        return 0.0 if self.state in ("finished", "failed") else max(self.expected_steps - self.steps, 1)
 
     @property
     def work_left(self) -> float:
-        is_over = self.state in ("finished", "failed")
-        return 0.0 if is_over else self.step_cost * max(self.expected_steps - self.steps, 1)
+        return self.step_cost * self.steps_left
+
+
+def seconds_left(statuses: Sequence[TaskStatus]) -> float | None:
+    """None until a task has shown its pace and its length. Those that have not are taken to be like those that have."""
+    known = [one for one in statuses if one.is_foreseen and one.pace]
+    if not known:
+        return None
+    totals = [one.seconds + one.pace * one.steps_left for one in known]
+    work = sum(one.step_cost * (one.steps + one.steps_left - (one.first_step or 0)) for one in known)
+    usual_length = fmean(one.steps + one.steps_left for one in known)
+
+    def left(status: TaskStatus) -> float:
+        if not status.steps_left or (status.is_foreseen and status.pace):
+            return status.pace * status.steps_left
+        steps = max(usual_length - status.steps, 1) if status.task.walked.walk.has_target else status.steps_left
+        return steps * status.step_cost * sum(totals) / work
+
+    running = [left(one) for one in statuses if one.state == "running"]
+    return max([sum(map(left, statuses)) / max(len(running), 1), *running])
 
 
 Monitor = Callable[[Sequence[TaskStatus]], None]

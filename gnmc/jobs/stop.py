@@ -71,7 +71,7 @@ class StopRequest:
             signal.signal(number, handler or signal.SIG_DFL)
 
     def _on_signal(self, number: int, frame: object) -> None:
-        # SIGKILL may follow SIGTERM within a second, as under Open MPI.
+        # SIGKILL may follow SIGTERM at once: Open MPI 5 waits a quarter of a second.
         self.now(urgent=number == signal.SIGTERM)
         if number != signal.SIGINT:
             return

@@ -4,12 +4,12 @@ import logging
 import math
 from collections.abc import Iterable
 
-from gnmc.analysis.doubt import Doubt
 from gnmc.analysis.energy import EnergyAnalysis, analyse_energy
 from gnmc.analysis.energy_doubts import has_reliable_error, lacks_walkers, needs_more_steps
 from gnmc.analysis.forward import analyse_forward
 from gnmc.analysis.result import Recording
 from gnmc.analysis.running import RunningError
+from gnmc.base.doubt import Doubt
 from gnmc.jobs.status import TaskStatus
 from gnmc.physics.series import error_of, values_named
 from gnmc.spec.settings import Point
@@ -34,6 +34,7 @@ class Target:
         self._status, self._running, self._block = status, RunningError(), block_steps(point)
         self._first = min(max(_CHEAP_SECONDS / step_seconds(point), _EARLIEST_CHECK), _LATEST_CHECK)
         self._said: set[str] = set()
+        self._understatement = 1.0  # of the running error, at the last full analysis
 
     def _checks_within(self, measured: int) -> int:
         return 0 if measured < self._first else 1 + int(math.log(measured / self._first, _CHECK_RATIO))
@@ -48,11 +49,14 @@ class Target:
         excess = self._running.after(trace) / target
         # The whole trace is read only near the target, and once early on for the sake of advice.
         energy = analyse_energy(point, [trace]) if excess <= 1 or before <= 4 < checks else None
-        excess = max(excess, energy.corrected.error / target if energy else 0)
+        if energy and excess:
+            self._understatement = max(energy.corrected.error / target / excess, 1)
+        foreseen, excess = excess * self._understatement, max(excess, energy.corrected.error / target if energy else 0)
         if energy and walk.targets:
             excess = max(excess, self._excess_of_observables(trace, energy, measured))
         needed = measured * max(excess**2, _CHECK_RATIO)
-        self._status.expected_steps = walk.warmup + min(needed, walk.steps or math.inf)
+        self._status.expected_steps = walk.warmup + min(max(needed, measured * foreseen**2), walk.steps or math.inf)
+        self._status.is_foreseen = True
         if walk.steps and needed > 2 * walk.steps:
             self._say("steps", f"the target error needs about {float(f'{needed:.2g}'):.0f} steps. Raise walk.steps.")
         if energy and lacks_walkers(energy):

@@ -43,6 +43,8 @@ class _TaskRun:
     def __init__(self, status: TaskStatus, surroundings: Surroundings, keeper: Keeper, departure: Departure) -> None:
         self.status, self.surroundings, self.keeper, self.team = status, surroundings, keeper, surroundings.team
         self.task, self.progress, self.cpu_mark = departure.task, departure.progress, time.thread_time()
+        self.began = time.monotonic()
+        self.pace_mark: tuple[float, int] | None = None
         walk, self.target = self.point.walk, Target(self.point, status)
         self.bounds = self.team.bounds(walk.walkers)
         self.population = self._new_population()
@@ -129,7 +131,17 @@ class _TaskRun:
         )
         done = self.progress
         self.progress = replace(done, steps=steps, hops=done.hops + hops, cpu_seconds=done.cpu_seconds + seconds)
-        self.status.steps = steps
+        self._clock(steps)
+
+    def _clock(self, steps: int) -> None:
+        """The pace leaves out the warm-up, whose steps have other costs."""
+        status, now = self.status, time.monotonic()
+        status.steps, status.seconds = steps, now - self.began
+        if steps <= self.point.walk.warmup or not self.pace_mark:
+            self.pace_mark = now, steps
+        elif steps > self.pace_mark[1]:
+            status.pace = (now - self.pace_mark[0]) / (steps - self.pace_mark[1])
+            status.is_foreseen |= not self.point.walk.has_target
 
     def _take_snapshot(self) -> None:
         self.state = self.population.state() | {"hops": np.array(self.progress.hops)}
@@ -159,7 +171,7 @@ class _TaskRun:
         def write() -> None:
             records = self._all_records()
             try:
-                self.keeper.save(self.progress, self.state, records)
+                self.keeper.save(self.progress, self.state, records, bool(self.surroundings.interrupt[0]))
             finally:
                 for _ in records:  # the others are waiting to send theirs
                     pass

@@ -34,7 +34,7 @@ def partners_for(observables: Iterable[str]) -> list[str]:
 
 
 def partner_model(model: _Model, partner: str) -> _Model:
-    """On its own sign-free ring, or on the open chain."""
+    """With the same boundary, even if it has a sign problem there."""
     sites, particles = model.sites + {"kink": 1, "longer": 2}.get(partner, 0), list(model.particles)
     added = {
         "plus1": [1],
@@ -45,7 +45,12 @@ def partner_model(model: _Model, partner: str) -> _Model:
     }
     for flavor, count in enumerate(added.get(partner, ())):
         particles[flavor] += count
-    return replace(model, sites=sites, particles=tuple(particles), boundary="auto" if model.is_ring else "open")
+    return replace(model, sites=sites, particles=tuple(particles))
+
+
+def sign_free_partner(model: _Model, partner: str) -> _Model:
+    """On its own sign-free ring, or on the open chain."""
+    return replace(partner_model(model, partner), boundary="auto" if model.is_ring else "open")
 
 
 def difference(name: str, energies: Mapping[str, Estimate]) -> Estimate:

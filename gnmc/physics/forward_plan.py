@@ -24,6 +24,7 @@ class ForwardPlan(Columns):
     separations: tuple[int, ...]  # in samples
     tiers: int = 0  # for slow modes: tier k averages over 2^(k+1) epochs, and carries that along for twice as long
     green_distances: int = 0  # from 1
+    green_rings: int = 1  # 2 if the Green function is also measured with a sign that tells the flavours' rings apart
 
     @property
     def epoch_steps(self) -> int:
@@ -39,9 +40,13 @@ class ForwardPlan(Columns):
         return self.moments + len(self.separations) + 1
 
     @property
+    def green_columns(self) -> int:
+        return self.green_rings * self.green_distances
+
+    @property
     def detour_shape(self) -> tuple[int, int]:
         """Of a detour's record, which `gnmc/walk/detour.py` describes."""
-        return len(self.projections) + 2, self.green_distances + 2
+        return len(self.projections) + 2, self.green_columns + 2
 
 
 @functools.lru_cache(maxsize=64)
@@ -58,5 +63,6 @@ def plan_forward_walking(model: Model, observables: tuple[Observable, ...], beta
         _SEPARATIONS if "chiral_gap" in observables else (),
         _TIERS,
         farthest(model) * ("green_function" in observables),
+        2 if "green_function" in observables and model.has_both_rings else 1,
         **asdict(columns_for(model, observables)),
     )

@@ -188,6 +188,8 @@ def _site_terms(model: Model) -> dict[str, Term]:
 def has_bond_terms(model: Model) -> bool:
     """They cost a third of a hop's time, and the trial function does not allow for them. A staggered vacuum gains less
     than that. So do two flavours, but on a long lattice pair terms alone make two adjacent full sites far too rare."""
+    if model.is_ring and model.sites == 2:  # the kernels take a bond's two neighbours to be different bonds
+        return False
     if model.flavors == 2:
         return model.sites > _LONG_SITES and not model.favours_stagger
     is_barely_doped = sum(abs(2 * count - model.sites) for count in model.particles) <= 2 * (model.sites > _SHORT_SITES)
@@ -231,6 +233,7 @@ def _jastrow(model: Model, with_local_terms: bool) -> GuideTerms:
     terms = _uniform_terms(model)
     if with_local_terms:
         terms |= _odd_terms(model) | _site_terms(model) | _bond_terms(model) | _centre_terms(model)
+    terms = terms or {"same_1": {"same": _at_distance(model, 1)}}  # a ring of three has none, but the kernels need one
     kind = "total" if model.flavors > 1 else "same"
     start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
     start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.text import number_label
+from gnmc.base.text import list_label
 from gnmc.physics.model import Model
 
 
@@ -44,4 +44,4 @@ class Hubbard(Model):
         return None
 
     def labels(self) -> dict[str, str]:
-        return super().labels() | {"tail": ",".join(map(number_label, self.tail))}
+        return super().labels() | {"tail": list_label(self.tail, ",")}

@@ -4,15 +4,14 @@ H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ 
 """
 
 import math
-import zlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.base.text import number_label
+from gnmc.base.text import checksum_label, list_label, number_label
 
 Boundary = Literal["auto", "periodic", "antiperiodic", "open"]
 
@@ -45,7 +44,7 @@ class Model(ABC):
 
     @abstractmethod
     def interaction(self) -> tuple[Floats, Floats]:
-        """As tables over sites: ½ ρ·pair·ρ + field·ρ. On a ring it is the same at each site, and to either side."""
+        """As tables over sites: ½ ρ·pair·ρ + field·ρ."""
 
     @abstractmethod
     def guessed_pairs(self) -> dict[int, float]:
@@ -76,6 +75,18 @@ class Model(ABC):
     def commonest_filling(self) -> int:
         """Among equals, the one that makes the simplest crystal."""
         return max(sorted(set(self.particles)), key=lambda count: (self.particles.count(count), -self.unit_cell(count)))
+
+    @property
+    def is_antiperiodic(self) -> bool:
+        """The ring of the momenta: on the boundary `auto`, that of the commonest filling among those that can hop."""
+        mobile = tuple(count for count in self.particles if 0 < count < self.sites)
+        commonest = replace(self, particles=mobile or self.particles).commonest_filling
+        return self.boundary == "antiperiodic" or (self.boundary == "auto" and commonest % 2 == 0)
+
+    @property
+    def has_both_rings(self) -> bool:
+        """Some flavours hop on a periodic ring, and some on an antiperiodic one."""
+        return self.boundary == "auto" and len({count % 2 for count in self.particles if 0 < count < self.sites}) > 1
 
     def unit_cell(self, particles: int) -> int:
         """The sites after which a crystal of that many particles can repeat itself."""
@@ -122,9 +133,9 @@ class Model(ABC):
         return np.roll(np.eye(self.sites), distance, axis=1) if self.is_ring else np.eye(self.sites, k=distance)
 
     def diagonal_tables(self) -> tuple[Floats, Floats]:
-        """The diagonal of H as tables over sites: ½ ρ·pair·ρ + field·ρ."""
+        """The diagonal of H as tables over sites: ½ ρ·pair·ρ + field·ρ, with a symmetric `pair`."""
         pair, field = self.interaction()
-        return pair, field + self.site_energies
+        return (pair + pair.T) / 2, field + self.site_energies
 
     def diagonal(self, density: Array) -> Floats:
         """The diagonal of H for each row of total densities."""
@@ -155,8 +166,8 @@ class Model(ABC):
             **{symbol: number_label(getattr(self, key)) for key, symbol in self.symbols.items()},
             "m": number_label(self.mass) if self.mass else "",
             "boundary": "" if self.boundary == "auto" else self.boundary,
-            "N": "" if self.is_half_filled else "+".join(map(str, self.particles)),
-            "potential": f"#{zlib.crc32(repr(self.potential).encode()):08x}" if self.potential else "",
+            "N": "" if self.is_half_filled else list_label(self.particles, "+"),
+            "potential": checksum_label(self.potential) if self.potential else "",
         }
 
     def __lt__(self, other: "Model") -> bool:

@@ -132,5 +132,5 @@ def witness_weights(model: Model) -> tuple[Floats, Floats]:
     """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
     irregular ones would do."""
     sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))
-    pairs = np.outer(model.particles, (1.0, -0.6, 0.25)) / model.sites
+    pairs = np.outer(model.particles, (1.0, -0.6, 0.25)[: model.sites - 1]) / model.sites
     return sites / (model.sites * model.flavors), pairs / (model.sites * model.flavors)

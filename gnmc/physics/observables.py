@@ -21,7 +21,7 @@ from gnmc.physics.moments import (
     fixed_condensate,
     pair_counts,
 )
-from gnmc.physics.series import as_series, waves_of
+from gnmc.physics.series import abscissae, as_series, waves_of
 
 Observable = Literal[
     "condensate",
@@ -90,12 +90,26 @@ def _correlation(name: str, transform: str) -> Callable[[Model, Floats], Values]
     return values
 
 
-def green_function(model: Model, means: Floats) -> Values:
-    """From the mean of c†_n c_{n+R} at each R from 1 on."""
+def green_columns(model: Model) -> int:
+    """The mean of c†_n c_{n+R} has one for each R from 1 on. Where the flavours lie on both kinds of ring, the same
+    mean follows with a minus sign for those on the periodic one."""
+    return farthest(model) * (2 if model.has_both_rings else 1)
+
+
+def green_function(model: Model, columns: Floats) -> Values:
+    """Runs begun before revision 3 lack the signed mean, and then the momentum distribution."""
+    means, signed = np.split(columns, [farthest(model)], axis=-1)
+    values = as_series("green_function", means)
+    if columns.shape[-1] < green_columns(model):
+        return values
+    if model.has_both_rings:
+        # A wave that does not fit a flavour's ring changes sign for a pair that straddles its seam. Averaged over the
+        # places of the seam, that is a share R/L of the pairs.
+        on_the_other_ring = (means - signed if model.is_antiperiodic else means + signed) / 2
+        means = means - 2 * abscissae(model, "green_function") / model.sites * on_the_other_ring
     at_zero = np.full((*means.shape[:-1], 1), model.mean_density / model.flavors)
     sums = np.concatenate([at_zero, means], axis=-1) * pair_counts(model)
-    distribution = sums @ waves_of(model, "momentum_distribution")
-    return as_series("green_function", means) | as_series("momentum_distribution", distribution)
+    return values | as_series("momentum_distribution", sums @ waves_of(model, "momentum_distribution"))
 
 
 def with_energy(estimates: dict[str, Estimate], energy: Estimate) -> dict[str, Estimate]:
@@ -149,7 +163,7 @@ def columns_of(model: Model, columns: Columns, name: Observable) -> list[int]:
 def value_names(model: Model, name: Observable) -> list[str]:
     """Those that an observable has in the results."""
     if name == "green_function":
-        return list(green_function(model, np.ones(farthest(model))))
+        return list(green_function(model, np.ones(green_columns(model))))
     columns = columns_for(model, (name,))
     return list(values_of(model, columns, name, np.ones(columns.moments))) if name in STATIC else [name]
 

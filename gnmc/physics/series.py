@@ -8,6 +8,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
+from gnmc.base.text import stem
 from gnmc.physics.model import Model
 from gnmc.physics.moments import farthest
 
@@ -21,18 +22,15 @@ class Series(NamedTuple):
 
 SERIES = {
     "density": Series("density", "site", r"\langle\rho_n\rangle"),
-    "density_correlation": Series("density_correlation", "distance", r"\langle\delta_n\,\delta_{n+R}\rangle"),
+    "density_correlation": Series(
+        "density_correlation", "distance", r"\langle\delta_n\,\delta_{n+R}\rangle-\bar\delta^2"
+    ),
     "structure_factor": Series("density_correlation", "momentum", "S(k)"),
     "flavor_correlation": Series("flavor_correlation", "distance", r"\langle s_n\,s_{n+R}\rangle"),
     "flavor_structure_factor": Series("flavor_correlation", "momentum", "S_f(k)"),
     "green_function": Series("green_function", "distance", r"\langle c^\dagger_n\,c_{n+R}\rangle", first=1),
     "momentum_distribution": Series("green_function", "momentum", "n(k)"),
 }
-
-
-def stem(name: str) -> str:
-    """A value's name without its number."""
-    return name.rstrip("0123456789").rstrip("_")
 
 
 def as_series(name: str, values: Floats) -> dict[str, Floats]:
@@ -55,10 +53,7 @@ def abscissae(model: Model, name: str) -> Floats:
     series = SERIES[name]
     if series.axis != "momentum":
         return np.arange(series.first, model.sites if series.axis == "site" else farthest(model) + 1.0)
-    is_antiperiodic = model.boundary == "antiperiodic" or (
-        model.boundary == "auto" and model.commonest_filling % 2 == 0
-    )
-    twist = 0.5 * (is_antiperiodic and series.observable == "green_function")
+    twist = 0.5 * (model.is_antiperiodic and series.observable == "green_function")
     return 2 * np.pi / model.sites * np.arange(twist, model.sites / 2 + 0.25)
 
 

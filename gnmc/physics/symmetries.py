@@ -33,6 +33,21 @@ class Operation:
         return model.stagger[self.sites(model.sites)] * (-1) ** self.swaps_holes
 
 
+def _moves_that_keep(pair: Floats, is_ring: bool, rounding: float) -> list[tuple[int, bool]]:
+    """Shifts and reflections. They form a group, so its shortest shift and one reflection give all the others."""
+    count = len(pair)
+
+    def keeps(shift: int, reflects: bool) -> bool:
+        image = Operation(shift, reflects).sites(count)
+        return all(np.abs(pair[image[site], image] - pair[site]).max() <= rounding for site in range(count))
+
+    if not is_ring:
+        return [(0, False), (count - 1, True)] if keeps(count - 1, True) else [(0, False)]
+    period = next(shift for shift in range(1, count + 1) if count % shift == 0 and keeps(shift, False))
+    offsets = {False: 0, True: next((shift for shift in range(period) if keeps(shift, True)), None)}
+    return [(shift, reflects) for shift in range(count) for reflects in offsets if shift % period == offsets[reflects]]
+
+
 @functools.lru_cache(maxsize=16)
 def symmetries(model: Model) -> tuple[Operation, ...]:
     """Those of the diagonal of H, the identity first. They are symmetries of all H if it has no sign problem."""
@@ -40,10 +55,7 @@ def symmetries(model: Model) -> tuple[Operation, ...]:
     fields = {False: field} | ({True: -field - model.flavors * pair.sum(axis=1)} if model.is_half_filled else {})
     # Only rounding is forgiven: the least mass matters where two vacua compete.
     rounding = 1e-15 * (model.flavors * np.abs(pair).sum(axis=1).max() + np.abs(field).max())
-    if model.is_ring:
-        moves = [(shift, reflects) for shift in range(model.sites) for reflects in (False, True)]
-    else:
-        moves = [(0, False), (model.sites - 1, True)]
+    moves = _moves_that_keep(pair, model.is_ring, rounding)
     operations = (Operation(*move, swaps_holes) for move in moves for swaps_holes in fields)
     # A constant in the field does no harm, since the number of particles is fixed.
     return tuple(

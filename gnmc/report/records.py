@@ -46,7 +46,7 @@ def _record(result: Any) -> dict[str, Any]:
         )
     return _fields(result, "model energy_per_flavor dimension reduced_dimension levels observables") | {
         "large_nf": result.model.large_nf(),
-        **_fields(result, "energy energy_per_site"),
+        **_fields(result, "energy energy_per_site degeneracy notes"),
     }
 
 

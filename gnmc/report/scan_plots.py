@@ -15,7 +15,7 @@ from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import number_label
-from gnmc.physics.model import LargeNf
+from gnmc.physics.model import LargeNf, Model
 from gnmc.physics.models import MODELS
 from gnmc.physics.moments import fixed_condensate
 from gnmc.report.drawing import COLORS, COLUMN, ENERGY_LABEL, add_legend, draw_band, draw_estimates, new_figure
@@ -29,11 +29,13 @@ SCAN_KEYS = {"beta": r"$\beta$", "walkers": "$K$"} | {
 }
 
 _MAX_PANELS = 24
-_LARGE_NF: dict[str, Callable[[LargeNf], float]] = {
-    ENERGY_LABEL: lambda limit: limit.energy_per_flavor,
-    "fermion_mass": lambda limit: limit.fermion_mass,
-    "condensate": lambda limit: limit.condensate,
-    "condensate_squared": lambda limit: limit.condensate**2,
+_PER_SITE = "$E_0/L$"
+_LARGE_NF: dict[str, Callable[[Model, LargeNf], float]] = {
+    ENERGY_LABEL: lambda _, limit: limit.energy_per_flavor,
+    _PER_SITE: lambda model, limit: limit.energy_per_flavor * model.flavors / model.sites,
+    "fermion_mass": lambda _, limit: limit.fermion_mass,
+    "condensate": lambda _, limit: limit.condensate,
+    "condensate_squared": lambda _, limit: limit.condensate**2,
 }
 
 
@@ -103,11 +105,15 @@ def plot_limit(results: Sequence[Result], key: str, order: int) -> Figure:
     return figure
 
 
-def _quantities(result: Result) -> dict[str, Estimate]:
+def _quantities(result: Result, key: str) -> dict[str, Estimate]:
+    """Against L, energies are drawn per site: the totals would be straight lines."""
     scalars = {name: value for name, value in result.observables.items() if not name[-1].isdigit()}
     if fixed_condensate(result.model) is not None:
         scalars.pop("condensate", None)
-    return ({ENERGY_LABEL: result.energy_per_flavor} if result.energy_per_flavor else {}) | scalars
+    if key == "sites" and (kinetic := scalars.pop("kinetic_energy", None)):
+        scalars["kinetic_energy_per_site"] = kinetic.scaled(1 / result.model.sites)
+    label, energy = (_PER_SITE, result.energy_per_site) if key == "sites" else (ENERGY_LABEL, result.energy_per_flavor)
+    return ({label: energy} if energy else {}) | scalars
 
 
 def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color: Any) -> None:
@@ -115,7 +121,7 @@ def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color:
     if key in (*_COUPLINGS, "mass"):
         values = [getattr(model, key) for model in models]
         models = [replace(models[0], **{key: value}) for value in np.linspace(min(values), max(values), 60)]
-    curve = [(getattr(model, key), _LARGE_NF[name](limit)) for model in models if (limit := model.large_nf())]
+    curve = [(getattr(model, key), _LARGE_NF[name](model, limit)) for model in models if (limit := model.large_nf())]
     if curve and key != "particles":
         is_labelled = "large $N_f$" in axes.get_legend_handles_labels()[1]
         axes.plot(
@@ -136,22 +142,22 @@ def plot_against_model(results: Sequence[Result], key: str) -> Figure:
         raise InputError(f"These runs have no key '{key}'. Leave out --kind.")
     shared = [part for part in describe(results[0]) if all(part in describe(result) for result in results)]
     groups = _grouped(results, lambda result: ", ".join(part for part in describe(result) if part not in shared))
-    names = list(dict.fromkeys(name for result in results for name in _quantities(result)))
+    names = list(dict.fromkeys(name for result in results for name in _quantities(result, key)))
     overlays = list(series_panels(results, "auto")) if len(results) <= len(COLORS) else []
     figure, panels = new_figure(len(names) + len(overlays), ", ".join(shared), width=COLUMN)
     for axes, draw in zip(panels[len(names) :], overlays, strict=True):
         draw(axes)
     for axes, name in zip(panels, names, strict=False):
         for label, group in groups.items():
-            series = [result for result in group if name in _quantities(result)]
+            series = [result for result in group if name in _quantities(result, key)]
             color = draw_estimates(
                 axes,
                 [setting(result, key) for result in series],
-                [_quantities(result)[name] for result in series],
+                [_quantities(result, key)[name] for result in series],
                 label=label,
             )
             if series and name in _LARGE_NF:
                 _draw_large_nf(axes, series, key, name, color)
-        axes.set(xlabel=SCAN_KEYS[key], ylabel=name if name == ENERGY_LABEL else name.replace("_", " "))
+        axes.set(xlabel=SCAN_KEYS[key], ylabel=name if name.startswith("$") else name.replace("_", " "))
         add_legend(axes)
     return figure

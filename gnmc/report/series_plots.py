@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gnmc.analysis.result import Result
+from gnmc.base.estimate import Estimate
 from gnmc.physics.series import SERIES, abscissae, values_named
 from gnmc.report.drawing import add_legend, draw_estimates, own_labels
 
@@ -24,8 +25,14 @@ _FEWEST_FOR_DECAY = 12  # distances
 _CROWDED = 40  # values, beyond which full markers would hide each other
 
 
+def _drawn_values(result: Result, name: str) -> list[Estimate]:
+    """δ counts from half filling. At any other, the square of its mean would dwarf the correlation."""
+    offset = (result.model.mean_density / result.model.flavors - 0.5) ** 2 if name == "density_correlation" else 0.0
+    return [Estimate(one.value - offset, one.error) for one in values_named(name, result.observables).values()]
+
+
 def draw_series(axes: Axes, result: Result, name: str, **style: Any) -> None:
-    series, values = SERIES[name], list(values_named(name, result.observables).values())
+    series, values = SERIES[name], _drawn_values(result, name)
     places, is_momentum = abscissae(result.model, name), series.axis == "momentum"
     if is_momentum and series.observable != "green_function":  # at k = 0 a structure factor only counts the particles
         places, values = places[1:], values[1:]
@@ -37,7 +44,7 @@ def draw_series(axes: Axes, result: Result, name: str, **style: Any) -> None:
 
 def _draw_decay(axes: Axes, result: Result, name: str, **style: Any) -> None:
     """The size on logarithmic axes, where it is clear of zero. On a ring, a power law is straight against the chord."""
-    model, values = result.model, values_named(name, result.observables).values()
+    model, values = result.model, _drawn_values(result, name)
     distances = abscissae(model, name)
     lengths = model.sites / np.pi * np.sin(np.pi * distances / model.sites) if model.is_ring else distances
     clear = [(x, one) for x, one in zip(lengths, values, strict=True) if x and abs(one.value) > 2 * one.error + 1e-12]

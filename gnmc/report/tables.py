@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 from gnmc.analysis.extrapolation import Extrapolation
 from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
-from gnmc.base.text import number_label
+from gnmc.base.text import number_label, stem
 from gnmc.physics.model import Model
-from gnmc.physics.series import stem
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
@@ -125,6 +124,7 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
         | {"E0": f"{result.levels[0].value:.10f}", "E0/L": f"{result.levels[0].value / result.model.sites:.10f}"}
         | _large_nf_energy(result.model)
         | {"dimension": result.dimension, "reduced": result.reduced_dimension}
+        | {"degeneracy": result.degeneracy if result.degeneracy > 1 else None}
         for result in results
     ]
     yield make_table("Exact energy", rows, [_model_settings(model) for model in models])

@@ -32,9 +32,14 @@ def read_column(path: Path) -> list[float]:
     named = [place for place, index in enumerate(filled) if header and _NAMES.fullmatch(header[index])]
     if len(named) == 1:
         columns = [*filter(_counts_sites, columns[: named[0]] + columns[named[0] + 1 :]), columns[named[0]]][-2:]
-    elif header and _SITE_NAMES.fullmatch(header[filled[-1]]):
+    elif header and _SITE_NAMES.fullmatch(header[filled[-1]]) and not _is_vector_from_r(header, filled, columns):
         raise InputError(f"{path} has the column '{header[filled[-1]]}', and no values after it. {_CURE}")
     return _without_sites(path, columns)
+
+
+def _is_vector_from_r(header: list[str], filled: list[int], columns: list[list[float]]) -> bool:
+    """R calls its column x, with or without the rows' numbers before it."""
+    return (header == ["", "x"] and filled == [0, 1]) or (header == ["x"] and not _counts_sites(columns[0]))
 
 
 def _table_in(path: Path, rows: list[Row]) -> tuple[list[str], list[Row], list[int]]:

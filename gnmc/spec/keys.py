@@ -6,15 +6,31 @@ from collections.abc import Iterable
 from typing import Any
 
 from gnmc.base.errors import InputError
+from gnmc.base.text import excerpt
 from gnmc.spec.schema import KEYS, SHORT_NAMES
 from gnmc.spec.text import parse_toml, tidy
 
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
 
 
+_FIXED_NUMBERS = "gnmc keeps the number of particles fixed. Give model.particles, or model.potential for a trap."
+_OTHER_NAMES = {
+    "mu": _FIXED_NUMBERS,
+    "μ": _FIXED_NUMBERS,
+    "chemical_potential": _FIXED_NUMBERS,
+    "temperature": "gnmc finds ground states, which have no temperature. Leave it out.",
+    "hubbard_u": "Did you mean 'u'?",
+    "n_f": "Did you mean 'flavors'?",
+    "n": "Did you mean 'particles', or 'sites'?",
+    "m": "Did you mean 'mass'?",
+    "bc": "Did you mean 'boundary'?",
+}
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    choices = list(choices)
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    """Symbols of a letter or two are no misspellings of each other."""
+    word, choices = excerpt(word).lower(), list(choices)
+    close = difflib.get_close_matches(word, [choice for choice in choices if len(choice) > 2], n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
 
 
@@ -36,12 +52,15 @@ class Entries:
 
     def refuse(self, key: str, complaint: str) -> InputError:
         """An error that names the file, and the line or option that holds the key."""
+        return InputError(f"{self.place_of(key)}: {complaint}")
+
+    def place_of(self, key: str) -> str:
         if key in self._overridden:
-            return InputError(f"{self.source}, --set {_HOME[key]}.{key}: {complaint}")
-        written = re.escape(str(self._written.get(key, key)))
+            return f"{self.source}, --set {_HOME[key]}.{key}"
+        written = re.escape(excerpt(self._written.get(key, key)))
         found = re.search(rf"""(?m)^[ \t\[]*(\w+\.)?["']?{written}["']?[ \t]*[=\].]""", self._text)
         line = f", line {self._text.count(chr(10), 0, found.start()) + 1}" if found else ""
-        return InputError(f"{self.source}{line}: {complaint}")
+        return f"{self.source}{line}"
 
     def add_document(self, document: dict[str, Any]) -> None:
         for written, contents in document.items():
@@ -52,7 +71,7 @@ class Entries:
                 )
             if name not in KEYS:
                 kind, choices = ("table", KEYS) if isinstance(contents, dict) else ("key", _HOME)
-                raise self.refuse(written, f"unknown {kind} '{written}'. {suggestion(name, choices)}")
+                raise self.refuse(written, f"unknown {kind} '{excerpt(written)}'. {suggestion(name, choices)}")
             if not isinstance(contents, dict):
                 raise self.refuse(written, f"'{written}' is a table. Write [{name}] on a line, with its keys below.")
             for key, value in contents.items():
@@ -82,9 +101,9 @@ class Entries:
             names.insert(0, _HOME.get(_long_name(names[0]), ""))
         table, key = _long_name(names[0]), _long_name(names[1])
         if table and table not in KEYS:
-            raise InputError(f"{self.source}, --set {path}: unknown table '{names[0]}'. {suggestion(table, KEYS)}")
+            raise InputError(f"{self.source}, --set {excerpt(path)}: unknown table. {suggestion(table, KEYS)}")
         if complaint := _misplacement(table, names[1]):
-            raise InputError(f"{self.source}, --set {path}: {complaint}")
+            raise InputError(f"{self.source}, --set {excerpt(path)}: {complaint}")
         self._overridden.add(key)
         if len(names) > 2:
             earlier = self.tables[table].get(key)
@@ -99,7 +118,7 @@ def _misplacement(table: str, written: str) -> str | None:
     if key == "alpha":
         return "alpha is a parameter of the guide. In [guide], write start = { alpha = 0.1 }."
     if key not in _HOME:
-        return f"unknown key '{written}'. {suggestion(key.replace('n_f', 'flavors'), _HOME)}"
+        return f"unknown key '{excerpt(written)}'. {_OTHER_NAMES.get(key) or suggestion(key, _HOME)}"
     if _HOME[key] != table:
         return f"'{written}' belongs in the table [{_HOME[key]}], not in [{table}]. Move it there."
     return None
@@ -109,7 +128,7 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     """Splits KEY=VALUE. Words may go without quotes, since shells strip them."""
     path, equals, text = tidy(assignment).partition("=")
     if not equals:
-        raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set model.coupling=2.5.")
+        raise InputError(f"--set {excerpt(assignment)}: write KEY=VALUE, as in --set model.coupling=2.5.")
     if "'" not in text and '"' not in text:
         if re.fullmatch(r"[^\[{]*[A-Za-z_/~][^\[{]*", text) and re.search(
             r"[A-Za-z]-[A-Za-z]|[/~]|\.[A-Za-z]{2}", text
@@ -118,4 +137,4 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
         text = re.sub(r"(?<![\w.])([A-Za-z]\w*)\b(?!\s*=)", r'"\1"', text)
     name = path.split(".")[-1].strip()
     name = name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else "value"
-    return path, parse_toml(f"{name} = {text}", f"--set {assignment}")[name]
+    return path, parse_toml(f"{name} = {text}", f"--set {excerpt(assignment)}")[name]

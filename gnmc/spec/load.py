@@ -10,8 +10,10 @@ from pydantic import ValidationError
 
 from gnmc.base.errors import InputError
 from gnmc.base.paths import PathLike, typed_path
+from gnmc.base.text import excerpt
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.spec.columns import read_column
+from gnmc.spec.hints import observable_hint
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
 from gnmc.spec.scan import scanned_points
 from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
@@ -33,20 +35,6 @@ class Spec:
     @property
     def default_folder(self) -> Path:
         return Path("runs", self.name)
-
-    def require_sign_free(self) -> None:
-        for point in self.points:
-            model = point.model
-            if not model.is_sign_free:
-                parities = {count % 2 for count in model.particles if 0 < count < model.sites}
-                cure = (
-                    '"auto"' if len(parities) > 1 else f'"{"periodic" if 1 in parities else "antiperiodic"}" or "auto"'
-                )
-                raise self.entries.refuse(
-                    "boundary",
-                    f'boundary = "{model.boundary}" has a sign problem at {model}, so walkers can\'t solve it. '
-                    f"Use boundary = {cure}, or solve it with gnmc exact.",
-                )
 
 
 def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> Spec:
@@ -86,7 +74,7 @@ def _model_table(entries: Entries) -> type[ModelTable]:
     written = str(keys.get("name", DEFAULT_MODEL))
     name = keys["name"] = "-".join(written.lower().replace("_", " ").split())
     if name not in MODEL_TABLES:
-        raise entries.refuse("name", f"there is no model '{written:.80}'. {suggestion(name, MODEL_TABLES)}")
+        raise entries.refuse("name", f"there is no model '{excerpt(written)}'. {suggestion(name, MODEL_TABLES)}")
     for key in keys:
         if key not in MODEL_TABLES[name].model_fields:
             owner = next(other for other, table in MODEL_TABLES.items() if key in table.model_fields)
@@ -103,7 +91,7 @@ def _read_potential(entries: Entries, folder: Path) -> None:
     if isinstance(name, str | os.PathLike) and not isinstance(name, FloatText):
         beside_the_spec = folder / typed_path(name)
         try:
-            keys["potential"] = read_column(beside_the_spec if beside_the_spec.exists() else typed_path(name))
+            keys["potential"] = read_column(beside_the_spec if os.path.exists(beside_the_spec) else typed_path(name))
         except InputError as error:
             raise entries.refuse("potential", str(error)) from None
 
@@ -112,6 +100,10 @@ def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
     table, key, *inner = error["loc"]
     if error["type"] == "missing":
         return entries.refuse(key, f"{table}.{key} is missing. Add it under [{table}].")
+    if key == "observables" and isinstance(error["input"], str):
+        return entries.refuse(
+            key, f"there is no observable '{excerpt(error['input'])}'. {observable_hint(error['input'])}"
+        )
     if error["type"] in _BOUNDS:
         cure = f"give {_BOUNDS[error['type']]} {next(iter(error['ctx'].values())):g}"
     elif error["type"] == "value_error":
@@ -120,6 +112,6 @@ def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
         cure = f"choose {error['ctx']['expected']}"
     else:
         cure = "give a table of numbers, as in { alpha = 0.1 }"
-    name = ".".join([table, key, *(part for part in inner if part and isinstance(part, str))])
+    name = ".".join([table, key, *(excerpt(part) for part in inner if part and isinstance(part, str))])
     value = str(error["input"]).lower() if isinstance(error["input"], bool) else repr(error["input"])[:80]
     return entries.refuse(key, f"{name} can't be {value}: {cure}.")

@@ -1,33 +1,47 @@
 """From a spec's tables to the points that they scan, each checked as a whole."""
 
 import itertools
+import logging
 import math
 from collections.abc import Iterator
 from typing import Any, get_args
 
+from gnmc.base.text import excerpt, stem
 from gnmc.physics.differences import partners_for
 from gnmc.physics.guides import guide_terms
 from gnmc.physics.model import Model
 from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.observables import Observable, objection, value_names
-from gnmc.physics.series import SERIES, stem
+from gnmc.physics.series import SERIES
 from gnmc.spec.defaults import default_steps, is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Guide, Measure, Point, Walk
 from gnmc.spec.values import MAX_TASKS
 
+log = logging.getLogger("gnmc")
 
-def _distinct(values: list[Any] | None) -> list[Any]:
-    return list({repr(value): value for value in values or [None]}.values())
+_INSTEAD_OF_REPEATS = {
+    "hopping": "For a hopping that differs from bond to bond, use bond_hopping.",
+    "mass": "For an energy that differs from site to site, use potential.",
+    "v": "For an interaction at further distances, use tail.",
+}
+
+
+def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]:
+    distinct = list({repr(value): value for value in values or [None]}.values())
+    if values and len(distinct) < len(values):
+        cure = _INSTEAD_OF_REPEATS.get(key, "To run a point several times, use replicas.")
+        message = "%s: a list for %s is a scan, and this one repeats itself: its %d values make only %d points. %s"
+        log.warning(message, entries.place_of(key), key, len(values), len(distinct), cure)
+    return distinct
 
 
 def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
     keys, walk = dict(tables.model), tables.walk
-    scans = {
-        key: _distinct(keys[key]) for key in ("sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles")
-    }
-    walks = _distinct(walk.walkers), _distinct(walk.beta)
+    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles"
+    scans = {key: _distinct(key, keys[key], entries) for key in scanned}
+    walks = _distinct("walkers", walk.walkers, entries), _distinct("beta", walk.beta, entries)
     measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
     tasks = (
         math.prod(map(len, [*scans.values(), *walks])) * walk.replicas * (1 + len(partners_for(measure.observables)))
@@ -102,7 +116,7 @@ def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
         owners = [kind for kind in ("alpha", "six") if name in guide_terms(kind, model).terms]
         cure = f'Set kind = "{owners[0]}" in [guide].' if owners else suggestion(name, names)
         raise entries.refuse(
-            "start", f"guide.start has '{name}', which the {guide.kind} guide lacks at {model}. {cure}"
+            "start", f"guide.start has '{excerpt(name)}', which the {guide.kind} guide lacks at {model}. {cure}"
         )
 
 
@@ -124,6 +138,6 @@ def _targets(
         needed = SERIES[stem(name)].observable if stem(name) in SERIES else name
         cure = f'Add "{needed}" to measure.observables.' if is_unasked else suggestion(name, choices)
         raise entries.refuse(
-            "target_error", f"walk.target_error names '{name}', which {model} does not measure. {cure}"
+            "target_error", f"walk.target_error names '{excerpt(name)}', which {model} does not measure. {cure}"
         )
     return min((given[name] * per_flavor[name] for name in given if name in per_flavor), default=None), targets

@@ -19,7 +19,7 @@ class ModelTable(BaseModel):
     """The keys that all models share."""
 
     name: Keyword[str] = DEFAULT_MODEL
-    sites: Scan[Annotated[Whole, Field(ge=4, le=2048)]]
+    sites: Scan[Annotated[Whole, Field(ge=2, le=2048)]]
     flavors: Scan[Annotated[Whole, Field(ge=1, le=1024)]]
     boundary: Keyword[Boundary] = "auto"
     mass: Scan[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]

@@ -15,8 +15,9 @@ GuideKind = Literal["jastrow", "alpha", "six"]
 Adapt = Literal["warmup", "always", "never"]
 
 # Of the method. A run keeps the one that it was begun with. Revision 1 has one start for all walkers, no local terms
-# and no tiers, and it updates the Jastrow guide after each step, as it does the paper's.
-REVISION = 2
+# and no tiers, and it updates the Jastrow guide after each step, as it does the paper's. Revision 2 does not tell the
+# flavours' rings apart in the Green function.
+REVISION = 3
 
 _MOST_FAMILIES, _SMALLEST_FAMILY = 12, 32
 _REVIEW_GROWTH = 7  # the time to the next review is the run's length over this
@@ -78,7 +79,9 @@ class Point:
     @property
     def forward_plan(self) -> ForwardPlan | None:
         plan = plan_forward_walking(self.model, self.measure.observables, self.walk.beta)
-        return replace(plan, tiers=0) if plan and self.revision == 1 else plan
+        if plan and self.revision < 3:
+            return replace(plan, tiers=plan.tiers if self.revision > 1 else 0, green_rings=1)
+        return plan
 
     @property
     def is_tuned_at_reviews(self) -> bool:

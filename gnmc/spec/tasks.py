@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, partner_model, partners_for, share_of_error
+from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, partners_for, share_of_error, sign_free_partner
 from gnmc.spec.defaults import default_steps
 from gnmc.spec.settings import Measure, Point
 
@@ -36,7 +36,7 @@ class Task:
         """What the walkers simulate, with this walk's own part of the target errors."""
         point, walk = self.point, self.point.walk
         if self.partner:
-            point = replace(point, model=partner_model(point.model, self.partner), measure=Measure(()))
+            point = replace(point, model=sign_free_partner(point.model, self.partner), measure=Measure(()))
         shares = [
             target * share_of_error(name, self.partner) / point.model.flavors
             for name, target in walk.targets.items()

@@ -9,6 +9,7 @@ from typing import Any
 import tomli
 
 from gnmc.base.errors import InputError
+from gnmc.base.text import excerpt
 
 MAX_SPEC_BYTES = 1_000_000
 
@@ -78,7 +79,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     for number, line in enumerate(lines, 1):
         if _is_list_with_decimal_commas(line):
             raise InputError(
-                f"{source}, line {number}: {line} seems to have decimal commas. "
+                f"{source}, line {number}: {excerpt(line)} seems to have decimal commas. "
                 "Write decimals with a point, as in [0.5, 1.0], or put a space after every comma."
             )
     try:
@@ -86,7 +87,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     except tomli.TOMLDecodeError as error:
         line = lines[error.lineno - 1][:200]
         hint = next(hint for pattern, hint in _HINTS if re.search(pattern, line))
-        raise InputError(f"{source}, line {error.lineno}: can't read '{line}' ({error.msg}). {hint}") from None
+        raise InputError(f"{source}, line {error.lineno}: can't read '{line}' ({error.msg:.200}). {hint}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{source}: a value is too long or too deeply nested. Use plain numbers and lists.") from None
 

@@ -96,11 +96,3 @@ def find_damage(file: h5py.File, point: Point, record: np.void) -> list[Damage]:
         if rows:
             found.append(Damage(name, rows, range(step_of(name, rows.start), step_of(name, rows.stop - 1) + 1)))
     return sorted(found, key=lambda damage: damage.steps.start)
-
-
-def has_whole_state(file: h5py.File, slot: int, record: np.void) -> bool:
-    checksum = zlib.crc32(file["checkpoints/state"][slot].tobytes())
-    if (walkers := file["checkpoints"].get("walkers")) is not None:
-        for data in parts_of(walkers, range(walkers.shape[1]), slot):
-            checksum = zlib.crc32(data, checksum)
-    return bool(checksum == record["state_crc"])

@@ -34,12 +34,15 @@ def write_at(descriptor: int, data: bytes | memoryview, offset: int) -> None:
 
 
 def make_durable(descriptor: int) -> None:
-    """On macOS, fsync leaves the data in the drive's cache."""
-    if hasattr(fcntl, "F_FULLFSYNC"):
-        with contextlib.suppress(OSError):  # not every file system has it
+    """A failure is final: Linux may have dropped the data by then, and would call a second attempt a success."""
+    if hasattr(fcntl, "F_FULLFSYNC"):  # on macOS, fsync leaves the data in the drive's cache
+        try:
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
             return
-    patiently(lambda: os.fsync(descriptor))
+        except OSError as error:
+            if error.errno not in (errno.ENOTSUP, errno.EINVAL, errno.ENOTTY):  # not every file system has it
+                raise
+    os.fsync(descriptor)
 
 
 def make_names_durable(folder: Path) -> None:

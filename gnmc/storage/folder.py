@@ -1,5 +1,6 @@
 """Finds run files, and sorts them into points."""
 
+import contextlib
 import logging
 import os
 import secrets
@@ -10,13 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from gnmc.base.errors import InputError
+from gnmc.spec.tasks import FILE_NAME, Task
 from gnmc.storage.disk import patiently
-from gnmc.storage.opening import ForeignFileError
+from gnmc.storage.opening import RESTORE, ForeignFileError
 from gnmc.storage.reader import RunFile, open_run_file
 
 log = logging.getLogger("gnmc")
 
-SEED_FILE = "seed.txt"
+SEED_FILE, WAITING_FILE = "seed.txt", "waiting.txt"
 
 
 def _candidates(folder: Path, visited: set[Path]) -> Iterator[Path]:
@@ -37,8 +39,28 @@ def _candidates(folder: Path, visited: set[Path]) -> Iterator[Path]:
             yield from _candidates(entry, visited)
         elif entry.is_symlink() and not entry.exists():
             log.warning("Skipped: %s, a link that leads nowhere.", entry)
+        elif entry.name == WAITING_FILE:
+            _report_waiting(entry)
         elif entry.suffix.lower() in (".h5", ".hdf5"):
             yield entry
+
+
+def list_waiting(folder: Path, tasks: Iterable[Task]) -> None:
+    """Notes the files that a run has yet to make, so that a reader can tell that some are missing."""
+    names = [task.file_name for task in tasks if not (folder / task.file_name).exists()]
+    with contextlib.suppress(OSError):  # no result rests on it
+        if names:
+            (folder / WAITING_FILE).write_text("\n".join(names) + "\n")
+        else:
+            (folder / WAITING_FILE).unlink(missing_ok=True)
+
+
+def _report_waiting(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        names = filter(FILE_NAME.fullmatch, path.read_text(errors="replace").split())
+        if missing := [name.removesuffix(".h5") for name in names if not os.path.exists(path.parent / name)]:
+            shown = ", ".join(missing[:3] + ["..."] * (len(missing) > 3))
+            log.warning("%s: %d tasks have not begun (%s). gnmc run goes on with them.", path, len(missing), shown)
 
 
 def _files_in(path: Path) -> Iterator[RunFile]:
@@ -51,6 +73,8 @@ def _files_in(path: Path) -> Iterator[RunFile]:
             yield open_run_file(candidate)
             found = True
         except ForeignFileError as error:
+            if FILE_NAME.fullmatch(candidate.name):  # it was ours, and the results would silently lack it
+                raise InputError(f"{candidate} is damaged, or a foreign file has its name. {RESTORE}") from None
             log.warning("Skipped: %s", error)
     if not found:
         raise InputError(f"{path} holds no run files. Give the folder that gnmc run wrote to.")

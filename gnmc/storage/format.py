@@ -4,7 +4,6 @@ All datasets are allocated when the file is made. After that, rows and checkpoin
 offsets, so HDF5's own metadata never changes, and neither a kill nor a reader can catch it half written.
 """
 
-import io
 import json
 import zlib
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from gnmc.base.arrays import Array
 from gnmc.spec.settings import Point
 
 FORMAT_NAME = "gnmc run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TRACES = ("energy", "variance", "log_weight", "parameters", "observables", "slow", "families", "trial", "detours")
 PIECE_BYTES = 1 << 14  # of a trace, under one checksum
@@ -63,17 +62,6 @@ def is_intact(record: np.void) -> bool:
 
 def settings_crc(attributes: Mapping[str, Any]) -> int:
     return zlib.crc32(json.dumps([str(attributes[name]) for name in _SETTINGS]).encode())
-
-
-def pack_state(state: dict[str, Array]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, **state)  # type: ignore[arg-type]
-    return buffer.getvalue()
-
-
-def unpack_state(data: bytes) -> dict[str, Array]:
-    with np.load(io.BytesIO(data)) as archive:
-        return dict(archive)
 
 
 def trace_shapes(point: Point, parameters: int, steps: int) -> dict[str, tuple[int, ...]]:

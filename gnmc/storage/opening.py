@@ -14,6 +14,7 @@ Value = TypeVar("Value")
 
 RESTORE = "Restore it from a copy, or move it away to run its task anew."
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HEAP, _ENTRY_BYTES = b"GCOL\x01\0\0\0", 16
 
 
 class ForeignFileError(InputError):
@@ -21,7 +22,8 @@ class ForeignFileError(InputError):
 
 
 class _Watched(io.RawIOBase):
-    """Remembers what the system said of a read that failed, which HDF5 would report as damage."""
+    """Remembers what the system said of a read that failed, which HDF5 would report as damage. It also keeps damaged
+    heaps from HDF5."""
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
@@ -32,10 +34,31 @@ class _Watched(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         try:
-            return self._stream.readinto(buffer)
+            start, count = self._stream.tell(), self._stream.readinto(buffer)
+            if bytes(buffer[: len(_HEAP)]) == _HEAP:
+                _check_heap(self._stream, start)
+            return count
         except OSError as error:
             self.failure = error
             raise
+
+
+def _check_heap(stream: Any, start: int) -> None:
+    """Texts lie in a global heap, which has no checksum. HDF5 goes through it by the sizes of its entries, and would
+    stay for ever at one of size 0."""
+
+    def entry_at(offset: int) -> tuple[int, int]:
+        stream.seek(start + offset)
+        header = stream.read(_ENTRY_BYTES)
+        return int.from_bytes(header[:2], "little"), int.from_bytes(header[8:], "little")
+
+    end, offset = entry_at(0)[1], _ENTRY_BYTES
+    while offset + _ENTRY_BYTES <= end:
+        index, size = entry_at(offset)
+        size = _ENTRY_BYTES + -(-size // 8) * 8 if index else size  # entry 0 is the free space, header and all
+        offset += size
+        if size < _ENTRY_BYTES or offset > end:
+            raise ValueError("a damaged heap")
 
 
 def read_from(path: Path, action: Callable[[h5py.File], Value]) -> Value:
@@ -43,7 +66,7 @@ def read_from(path: Path, action: Callable[[h5py.File], Value]) -> Value:
         with path.open("rb") as stream:
             if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
                 raise ForeignFileError(
-                    f"{path} is not a gnmc run file: it is not HDF5. Give a run's folder or a file in one."
+                    f"{path} is not HDF5, or its header is damaged. Give a run's folder or a file in one."
                 )
             watched = _Watched(stream)
             try:

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import h5py
-import numpy as np
 from pydantic import TypeAdapter
 
-from gnmc.base.arrays import Array, Floats
+from gnmc.base.arrays import Floats
 from gnmc.base.errors import InputError
 from gnmc.physics.forward_plan import ForwardPlan
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
-from gnmc.storage.damage import Damage, find_damage, has_whole_state
-from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, is_intact, progress_of, settings_crc, unpack_state
+from gnmc.storage.damage import Damage, find_damage
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, progress_of, settings_crc
 from gnmc.storage.opening import RESTORE, ForeignFileError, read_from
+from gnmc.storage.slots import checkpoints_in, has_whole_state
 
 log = logging.getLogger("gnmc")
 
@@ -41,17 +41,11 @@ class RunFile:
         return read_from(self.path, lambda file: file["trace"][name][start:stop:stride])
 
 
-def checkpoints_in(file: h5py.File) -> list[tuple[int, np.void]]:
-    """The slots whose progress record is whole, newest first."""
-    slots = [(slot, record) for slot, record in enumerate(file["checkpoints/progress"][:]) if is_intact(record)]
-    return sorted(slots, key=lambda pair: -pair[1]["serial"])
-
-
 def _describe(path: Path, file: h5py.File) -> RunFile:
     attributes = file.attrs
     if str(attributes.get("format")) != FORMAT_NAME:
         raise ForeignFileError(
-            f"{path} is a foreign HDF5 file, not a gnmc run file. Give a run's folder or a file in one."
+            f"{path} is a foreign HDF5 file, or a run file with a damaged header. Give a run's folder or a file in one."
         )
     version = attributes["format_version"]
     if version > FORMAT_VERSION:
@@ -105,16 +99,3 @@ def last_good_slot(stored: RunFile) -> int | None:
         return None
 
     return read_from(stored.path, search)
-
-
-def state_in(file: h5py.File, slot: int) -> dict[str, Array]:
-    return unpack_state(file["checkpoints/state"][slot].tobytes())
-
-
-def records_in(file: h5py.File, slot: int, first: int, last: int) -> Array:
-    """Of a range of walkers. Format 1 keeps them in the state."""
-    if "walkers" in file["checkpoints"]:
-        return file["checkpoints/walkers"][slot, first:last]
-    state = state_in(file, slot)
-    bits, memory = state["occupation"][first:last], state["memory"][first:last]
-    return np.hstack([bits.reshape(last - first, -1), memory.view(np.uint8)])

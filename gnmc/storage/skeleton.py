@@ -71,10 +71,10 @@ def write_skeleton(
     """Makes room for traces and states of these shapes, and returns the offset of each dataset."""
     datasets: dict[str, tuple[tuple[int, ...], Any]] = {"checkpoints/progress": ((SLOTS,), PROGRESS)}
     datasets |= {f"checksums/{name}": ((8 * math.prod(shape) // PIECE_BYTES,), "<u4") for name, shape in traces.items()}
-    datasets |= {f"checkpoints/{name}": ((SLOTS, *shape), "u1") for name, shape in states.items()}
+    datasets |= {f"checkpoints/{name}": (shape, "u1") for name, shape in states.items()}
     datasets |= {f"trace/{name}": (shape, "<f8") for name, shape in traces.items()}
     notebook = _Notebook()
-    with h5py.File(notebook, "w") as file:
+    with h5py.File(notebook, "w", libver=("v108", "v108")) as file:  # from that version on, headers have checksums
         file.attrs.update(attributes)
         offsets = {name: _allocate(file, name, *layout) for name, layout in datasets.items()}
     for offset, data in notebook.pieces:

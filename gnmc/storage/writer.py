@@ -30,12 +30,14 @@ from gnmc.storage.format import (
 )
 from gnmc.storage.lock import TaskLock
 from gnmc.storage.opening import read_from
-from gnmc.storage.reader import RunFile, checkpoints_in
+from gnmc.storage.reader import RunFile
 from gnmc.storage.skeleton import attributes_of, write_skeleton
+from gnmc.storage.slots import checkpoints_in, has_whole_state, packed_slot, records_in, state_in
 
 _FIRST_CAPACITY = 1 << 17  # steps
 _FIRST_CAPACITY_BYTES = 1 << 26
 _GROWTH = 4  # so that all the copying adds up to a fraction of the final size
+_SPARE_SHARE = 0.25  # of the traces: what a finished file may spend to keep more than one checkpoint
 
 
 @contextmanager
@@ -88,23 +90,24 @@ class RunWriter:
         for name in self._checksums:
             self._extend(name, _to_bytes(rows[name]))
 
-    def checkpoint(self, progress: Progress, state: bytes, records: Iterable[Array]) -> None:
-        """Vouches for all rows so far. Its record goes last, once all that it covers is on the disk."""
+    def checkpoint(self, progress: Progress, state: bytes, records: Iterable[Array], is_urgent: bool) -> None:
+        """Vouches for all rows so far. Its record goes last, once all that it covers is on the disk.
+
+        If it `is_urgent`, the record does not wait for the disk, which may take longer than this process has left. The
+        system still writes it all out after a kill, and if the node dies too, the checksums show what is missing.
+        """
         self._lock.verify()
         slot = self._free_slot(progress.steps)
-        write_at(self._descriptor, state, self._offset("state", slot))
-        checksum, offset = zlib.crc32(state), self._offset("walkers", slot)
-        for rows in records:
-            write_at(self._descriptor, rows.reshape(-1).data, offset)
-            checksum, offset = zlib.crc32(rows.data, checksum), offset + rows.nbytes
-        make_durable(self._descriptor)
+        checksum = self._write_state(slot, state, records)
+        if not is_urgent:
+            make_durable(self._descriptor)
         tails = [self._checksums.get(name, Checksums()).tail for name in TRACES]
         self._write_record(
             slot, np.array((*astuple(progress), self._slots["serial"].max() + 1, checksum, 0, tails, 0), PROGRESS)
         )
         self._publish()
-        if progress.finished and progress.steps != self._capacity:
-            self._resize(progress.steps, progress.steps)
+        if progress.finished:
+            self._resize(progress.steps, progress.steps, read_from(self._path, self._packed_slots))
 
     def close(self) -> None:
         if self._descriptor >= 0:
@@ -129,6 +132,15 @@ class RunWriter:
         slots = MILESTONE_SLOTS if steps >= 2 * self._slots["steps"][list(MILESTONE_SLOTS)].max() + 1 else RECENT_SLOTS
         return min(slots, key=lambda slot: self._slots["serial"][slot])
 
+    def _write_state(self, slot: int, state: bytes, records: Iterable[Array]) -> int:
+        """Returns its checksum."""
+        write_at(self._descriptor, state, self._offset("state", slot))
+        checksum, offset = zlib.crc32(state), self._offset("walkers", slot)
+        for rows in records:
+            write_at(self._descriptor, rows.reshape(-1).data, offset)
+            checksum, offset = zlib.crc32(rows.data, checksum), offset + rows.nbytes
+        return checksum
+
     def _write_record(self, slot: int, record: Array) -> None:
         record["settings_crc"] = settings_crc(self._attributes)
         write_at(self._descriptor, sealed(record), self._offsets["checkpoints/progress"] + slot * PROGRESS.itemsize)
@@ -140,11 +152,13 @@ class RunWriter:
         completed = np.array(self._checksums[name].add(data), "<u4").tobytes()
         write_at(self._descriptor, completed, self._offsets[f"checksums/{name}"] + 4 * (length // PIECE_BYTES))
 
-    def _lay_out(self, capacity: int) -> None:
+    def _lay_out(self, capacity: int, packed: dict[int, bytes] | None = None) -> None:
         self.close()
         self._descriptor, self._is_draft = os.open(self._lock.draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
         shapes, self._capacity, self._slots = self._shapes(capacity), capacity, np.zeros(SLOTS, PROGRESS)
-        self._offsets = write_skeleton(self._descriptor, self._attributes, shapes, self._states)
+        states = {name: (SLOTS, *shape) for name, shape in self._states.items()}
+        states = {f"packed_{slot}": (len(data),) for slot, data in packed.items()} if packed else states
+        self._offsets = write_skeleton(self._descriptor, self._attributes, shapes, states)
         self._checksums = {name: Checksums() for name in shapes}
 
     def _publish(self) -> None:
@@ -155,11 +169,24 @@ class RunWriter:
             self._is_draft = False
             make_names_durable(self._path.parent)
 
-    def _resize(self, capacity: int, steps: int) -> None:
+    def _packed_slots(self, file: h5py.File) -> dict[int, bytes]:
+        """The newest, and as many older ones as are small beside the traces."""
+        packed: dict[int, bytes] = {}
+        room = _SPARE_SHARE * sum(checksums.length for checksums in self._checksums.values())
+        for slot, record in checkpoints_in(file):
+            if has_whole_state(file, slot, record):
+                packed[slot] = packed_slot(file, slot, self._states["walkers"][0])
+            elif not packed:
+                raise self._spoilt()
+            if (len(packed) + 1) * max(map(len, packed.values())) > room:
+                break
+        return packed
+
+    def _resize(self, capacity: int, steps: int, packed: dict[int, bytes] | None = None) -> None:
         written = {name: checksums.tail for name, checksums in self._checksums.items()}
         newest = int(self._slots["serial"].argmax())
-        self._lay_out(capacity)
-        self._copy(steps, newest)
+        self._lay_out(capacity, packed)
+        self._copy(steps, newest, packed)
         if written != {name: checksums.tail for name, checksums in self._checksums.items()}:
             raise self._spoilt()
         self._publish()
@@ -169,7 +196,7 @@ class RunWriter:
             f"{self._path} was damaged while it was written. The same command goes back to the last good state."
         )
 
-    def _copy(self, steps: int, newest: int) -> None:
+    def _copy(self, steps: int, newest: int, packed: dict[int, bytes] | None = None) -> None:
         """New checksums must not bless rows that have gone bad, so they are held against the old ones."""
 
         def copy(file: h5py.File) -> bool:
@@ -184,7 +211,7 @@ class RunWriter:
             for slot, record in checkpoints_in(file):
                 if record["serial"] <= last and record["steps"] <= steps:
                     with writing(self._path):
-                        self._copy_slot(file, slot, record)
+                        self._copy_slot(file, slot, np.array(record, PROGRESS), packed)
             return all(self._stored_checksums(name) == self._old_checksums(file, name) for name in self._checksums)
 
         if not read_from(self._path, copy):
@@ -197,13 +224,16 @@ class RunWriter:
     def _old_checksums(self, file: h5py.File, name: str) -> bytes:
         return file["checksums"][name][: self._checksums[name].length // PIECE_BYTES].tobytes()
 
-    def _copy_slot(self, file: h5py.File, slot: int, record: np.void) -> None:
-        for name, shape in self._states.items():
-            offset = self._offset(name, slot)
-            for data in parts_of(file["checkpoints"][name], range(shape[0]), slot):
-                write_at(self._descriptor, data, offset)
-                offset += len(data)
-        self._write_record(slot, np.array(record, PROGRESS))
+    def _copy_slot(self, file: h5py.File, slot: int, record: Array, packed: dict[int, bytes] | None) -> None:
+        if packed and slot in packed:
+            write_at(self._descriptor, packed[slot], self._offsets[f"checkpoints/packed_{slot}"])
+            record["state_crc"] = zlib.crc32(packed[slot])
+        elif not packed and has_whole_state(file, slot, record):
+            records = records_in(file, slot, 0, self._states["walkers"][0])
+            record["state_crc"] = self._write_state(slot, state_in(file, slot), records)
+        else:
+            return
+        self._write_record(slot, record)
 
 
 def _to_bytes(rows: Floats) -> bytes:

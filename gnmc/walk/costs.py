@@ -1,7 +1,11 @@
 """Rough costs of a walk, from its settings alone. They never depend on a clock, so neither do results."""
 
+import math
+
 from gnmc.physics.model import Model
+from gnmc.spec.defaults import default_steps
 from gnmc.spec.settings import SAMPLE_SIZE, Point
+from gnmc.storage.format import SLOTS, trace_shapes
 
 CHUNK = 128  # walkers that share a random stream, and that a thread or a rank takes as a whole
 
@@ -59,6 +63,13 @@ def useful_threads(point: Point) -> int:
     return max(1, int(step_seconds(point) / _THREAD_SECONDS))
 
 
+def _remembered_bytes(point: Point) -> int:
+    """By one walker, for forward walking."""
+    if not (plan := point.forward_plan):
+        return 0
+    return 8 * ((plan.projections[-1] + 2 + 3 * plan.tiers) * (plan.columns + 1) + max(plan.separations, default=0) + 9)
+
+
 def memory_bytes(point: Point, ranks: int = 1) -> int:
     """An upper estimate for one task, on each of the ranks that share it, without the interpreter and its libraries."""
     model, plan = point.model, point.forward_plan
@@ -66,11 +77,19 @@ def memory_bytes(point: Point, ranks: int = 1) -> int:
     sample = SAMPLE_SIZE * (walker + 12 * model.sites * model.flavors)
     if plan and plan.green_distances:  # a detour has walkers of its own
         walker = 2 * walker + 24 * plan.green_distances
-    if plan:  # it is copied for each checkpoint
-        slots = plan.projections[-1] + 2 + 3 * plan.tiers
-        walker += 4 * 8 * (slots * (plan.columns + 1) + max(plan.separations, default=0))
+    walker += 4 * _remembered_bytes(point)  # it is copied for each checkpoint
     tables = 8 * model.sites**2 * (15 if model.is_ring else 39) + 8 * 100 * model.sites * (model.flavors + 8)
     tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
     tables += 64 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)  # the trial's scratch
     own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)
     return own * walker + 150 * point.walk.walkers + sample + tables + 30_000_000
+
+
+def disk_bytes(point: Point) -> int:
+    """The most that a task's file takes, when it is laid out anew beside its old self. With a target error and no
+    `steps`, that is for the default length."""
+    model, walk, parameters = point.model, point.walk, len(point.guide_terms.terms)
+    steps = walk.warmup + (walk.steps or default_steps(model))
+    traces = 8 * sum(map(math.prod, trace_shapes(point, parameters, steps).values()))
+    state = walk.walkers * (model.flavors * (model.sites // 8 + 1) + _remembered_bytes(point) + 4) + 8 * parameters**2
+    return 2 * (traces + SLOTS * (state + 20_000) + 30_000)

@@ -48,12 +48,12 @@ class Detour:
         # Each distance gets its share of the walkers, and each walker has the same chance of any.
         distances = 1 + (random.permutation(walkers) + random.integers(count)) % count
         states, variates = self._main.occupation.copy(), random.random(walkers)
-        sums, values = np.zeros((len(states), count)), np.zeros(len(states))
+        sums, values = np.zeros((len(states), plan.green_rings, count)), np.zeros((len(states), plan.green_rings))
         make_long_hops(swarm.lattice, swarm.factors, self._work, states, distances[own], variates[own], sums, values)
         for row, power in ((-2, 1), (-1, 2)):
             by_chunk = np.add.reduceat((sums / self._norms) ** power, np.arange(0, len(sums), CHUNK))
-            record[row, :count] = self._gathered(by_chunk).sum(axis=0) / walkers
-        values = self._gathered(values) * count / (walkers * self._norms[distances - 1])
+            record[row, :-2] = self._gathered(by_chunk).sum(axis=0).ravel() / walkers
+        values = self._gathered(values).T * count / (walkers * self._norms[distances - 1])
 
         swarm.occupation[:], swarm.forward.memory[:, 0] = states, np.arange(walkers)[own]
         swarm.seed(random.bit_generator)
@@ -64,6 +64,6 @@ class Detour:
                 seconds += swarm.run(rows, 0, threads)[1]
                 log_weight += rows.log_weight.sum()
             descendants = np.bincount(self._gathered(swarm.forward.memory[:, 0]).astype(int), minlength=walkers)
-            means = np.bincount(distances - 1, descendants * values, count)
+            means = np.concatenate([np.bincount(distances - 1, descendants * row, count) for row in values])
             record[row] = *means, log_weight, walkers**2 / (descendants @ descendants)
         return seconds

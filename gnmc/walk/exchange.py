@@ -61,6 +61,7 @@ class Exchange:
     def _move_walkers(self) -> None:
         """Makes the copies that cross from rank to rank. A parent travels once, however many holes it fills."""
         ensemble, rank, offset = self._ensemble, self._team.rank, self._bounds[self._team.rank]
+        self._team.broadcast(ensemble.plan)  # another kind of processor may have rounded its way to another
         parents, holes = ensemble.parents[: ensemble.copies[0]], ensemble.holes[: ensemble.copies[0]]
         # Both lists rise, so each rank's parents, and its holes, are a stretch of the copies.
         by_parent, by_hole = np.searchsorted(parents, self._bounds), np.searchsorted(holes, self._bounds)

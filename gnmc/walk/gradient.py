@@ -99,13 +99,14 @@ def _inflow(
 
 @inline
 def _add_pair_changes(
-    sites: int, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer
+    lattice: Lattice, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer
 ) -> None:
+    sites = lattice.sites
     correlate(sites, distances, density, inflow, changes)
     correlate(sites, distances, inflow, density, changes)
-    # The hopping particle's pair with itself.
+    # The hopping particle's pair with itself. A ring of two sites counts it in both directions.
     changes[0] += 2 * rate
-    changes[1] -= rate
+    changes[1] -= rate * (2 if sites == 2 == lattice.bonds else 1)
 
 
 @inline
@@ -142,7 +143,7 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         _flavor_density(lattice, walker, flavor, density)
         rate = _inflow(lattice, walker, flavor, flavor + 1, last_factor, rates, inflow)
         _add_pair_changes(
-            sites, distances, density, inflow, rate, shifted(changes, _pairs_of(lattice, factors, flavor))
+            lattice, distances, density, inflow, rate, shifted(changes, _pairs_of(lattice, factors, flavor))
         )
         if len(factors.centre_ratios) and lattice.parts[flavor] == OWN:
             _add_centre_changes(sites, centres_of(lattice, walker)[flavor], rates, shifted(changes, factors.centre))
@@ -161,7 +162,7 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         changes[factors.square + site] = 2 * density[site] * inflow[site] + traffic_before + traffic
         traffic_before = traffic
     extend(lattice, density)
-    _add_pair_changes(sites, distances, density, inflow, walker[WIDTH], shifted(changes, factors.total))
+    _add_pair_changes(lattice, distances, density, inflow, walker[WIDTH], shifted(changes, factors.total))
 
     store(rates, 0, load(walker, LANE_SUMS) * last_factor)
     filling, to_even = as_integers(walker)[ON_EVEN_SITES], rates[1] + rates[2] + rates[5] + rates[6]

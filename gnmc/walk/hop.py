@@ -96,7 +96,8 @@ def toggle_moves(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> N
     own, available = shifted(walker, lattice.own + flavor * lattice.span), shifted(walker, lattice.available)
     # On each neighbouring bond, the opposite move closes if it was open. If not, this move opens there.
     before, after = details[BEFORE], details[AFTER]
-    toggled = (move, move ^ 1, before ^ int(own[before ^ 1] > 0), after ^ int(own[after ^ 1] > 0))
+    first, second = before ^ int(own[before ^ 1] > 0), after ^ int(own[after ^ 1] > 0)
+    toggled = (move, move ^ 1, first, second ^ (before == after))  # on two sites, both neighbours are one bond
     if not lattice.folded:
         for other in toggled:
             rest = available[other] - own[other]

@@ -99,8 +99,9 @@ def factor_shape(model: Model) -> tuple[int, int]:
 
 def _sparse_rows(table: Floats) -> tuple[Ints, Floats]:
     width = max(NEAR_SITES, int(np.count_nonzero(table, axis=1).max()))
+    padding = (0, 0), (0, max(width - table.shape[1], 0))
     columns = np.argsort(table == 0, axis=1, kind="stable")[:, :width].astype(np.int16, order="C")
-    return columns, np.take_along_axis(table, columns, axis=1)
+    return np.pad(columns, padding), np.pad(np.take_along_axis(table, columns, axis=1), padding)
 
 
 def make_lattice(model: Model) -> Lattice:

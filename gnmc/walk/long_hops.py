@@ -21,7 +21,7 @@ class Workspace(NamedTuple):
     pairs: Floats  # [part, x, y]
     fields: Floats  # [own or shared, site]: the change of ln Φ for a particle more there, as far as pairs tell it
     density: Ints  # of each site, and then of a wall
-    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign)]
+    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign, sign of the ring)]
 
 
 def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
@@ -29,7 +29,7 @@ def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
         np.empty((len(factors.insert), lattice.sites, lattice.sites)),
         np.empty((2, lattice.sites)),
         np.empty(lattice.sites + 1, np.int64),
-        np.empty((lattice.flavors * lattice.sites, 5)),
+        np.empty((lattice.flavors * lattice.sites, 6)),
     )
 
 
@@ -90,15 +90,16 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
     _add_field(work.pairs[SHARED], work.density, pointer(work.fields[1]))
 
     for flavor in range(lattice.flavors):
-        occupied, part, centre = state[flavor], lattice.parts[flavor], 0
+        occupied, part, centre, ring_sign = state[flavor], lattice.parts[flavor], 0, 1.0
         for site in range(sites):
             work.fields[0, site] = factors.free_single[site]
             centre += occupied[site] * site
+            ring_sign *= 1.0 - 2.0 * occupied[site]
         _add_field(work.pairs[part], occupied, pointer(work.fields[0]))
         counts = on_even_sites, centre % sites, total_centre % sites
         for x in range(sites):
             for direction in range(-1, 2 if occupied[x] else -1, 2):
-                sign, reach = 1.0, len(sums) if lattice.bonds == sites else x if direction < 0 else sites - 1 - x
+                sign, reach = 1.0, sums.shape[1] if lattice.bonds == sites else x if direction < 0 else sites - 1 - x
                 for distance in range(1, reach + 1):
                     y = x + direction * distance
                     y += sites * ((y < 0) - (y >= sites))
@@ -107,10 +108,11 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
                         continue
                     smaller = math.exp(-abs(_log_ratio(lattice, factors, work, part, counts, x, y)))  # of r and 1/r
                     size = 2 * smaller / (1 + smaller**2)
-                    sums[distance - 1] += sign * size
+                    for ring in range(len(sums)):
+                        sums[ring, distance - 1] += sign * size * (ring_sign if ring else 1.0)
                     if distance == wanted:
                         running, row = running + size, work.candidates[found]
-                        row[0], row[1], row[2], row[3], row[4] = running, flavor, x, y, sign
+                        row[0], row[1], row[2], row[3], row[4], row[5] = running, flavor, x, y, sign, ring_sign
                         found += 1
     return found
 
@@ -126,8 +128,11 @@ def make_long_hops(
     sums: Floats,
     values: Floats,
 ) -> None:
-    """`sums[state, R − 1]` gets Σ sign × size over all hops of R sites. Then each state makes one hop over its own
-    distance, drawn in proportion to the size. Its value is that hop's sign times the sum of those sizes."""
+    """`sums[state, 0, R − 1]` gets Σ sign × size over all hops of R sites. Then each state makes one hop over its own
+    distance, drawn in proportion to the size. Its value is that hop's sign times the sum of those sizes.
+
+    Where `sums` and `values` have a second entry for each state, a flavour of odd filling has a minus sign in it.
+    """
     tabulate(lattice, factors)
     for part in range(len(work.pairs)):
         for x in range(lattice.sites):
@@ -142,4 +147,5 @@ def make_long_hops(
                 chosen += 1
             hop = work.candidates[chosen]
             state[int(hop[1]), int(hop[2])], state[int(hop[1]), int(hop[3])] = 0, 1
-            values[index] = hop[4] * total
+            for ring in range(values.shape[1]):
+                values[index, ring] = hop[4] * total * (hop[5] if ring else 1.0)

@@ -1,6 +1,7 @@
 """A population of walkers, which Python advances a block of steps at a time."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -48,13 +49,13 @@ class Population(Swarm):
         self._detour = Detour(self, plan) if plan and plan.green_distances else None
 
     def begin(self) -> None:
-        self.reviewer.begin(self.occupation, self.first)
+        self.reviewer.fill(self.occupation, self.first, self.team.on_first(self.reviewer.begin))
 
     def _shared_state(self) -> dict[str, Array]:
         return {"parameters": self.factors.parameters, "curvature": self.optimizer.curvature} | self.reviewer.state
 
     def state(self) -> dict[str, Array]:
-        """All but the walkers themselves. It is the same on every rank."""
+        """All but the walkers themselves. The first rank's counts."""
         streams = np.concatenate([*self.team.gather(self.random_states[:-1]), self.random_states[-1:]])
         shared = {name: values.copy() for name, values in self._shared_state().items()}
         return {"step": np.array(self.step), "random_states": streams, **shared}
@@ -82,23 +83,32 @@ class Population(Swarm):
         detours = self._detours_due(stop)
         while self.step < stop:
             end = min(end for end in (*reviews, *detours, point.walk.warmup, stop) if end > self.step)
-            is_needed = self.reviewer.is_needed(self.step)
+            is_needed, has_trial = self._follow_first_rank()
             end = end if is_needed or point.revision > 1 else stop  # revision 1 never cuts a block
             part = self._part_of(rows, start, end)
             part.parameters[:] = self.factors.parameters
-            has_trial = self.step >= point.walk.warmup and self.trial.table.any() and not self.reviewer.worth.is_lost
-            pull = self.reviewer.race.pull(self.step)
+            pull = self.reviewer.race.pull(self.step) if self.team.rank == 0 else 0.0
             new_hops, seconds = self.run(part, self.step, threads, self.trial if has_trial else None, pull)
             hops, helper_seconds = hops + new_hops, helper_seconds + seconds
             self.reviewer.worth.observe(part.log_weight, part.trial)
             if is_needed and end in reviews:
-                families[reviews.index(end)] = self.reviewer.review(end, self._sample)
+                states = self._sample(self.reviewer.choose_sample(end)[0])
+                families[reviews.index(end)] = self.team.on_first(partial(self.reviewer.review, end, states))
+                self._follow_first_rank()
                 part.parameters[len(part.energy) - 1 :] = self.factors.parameters
             if self._detour and end in detours:
                 helper_seconds += self._detour.make(detours[end], self.reviewer.random(DETOUR, end), threads)
             self.step = end
         others = {"families": families, "detours": np.array(list(detours.values()))}
         return Block(rows._asdict() | others, hops, helper_seconds)
+
+    def _follow_first_rank(self) -> tuple[bool, bool]:
+        """Takes its guide and trial function. Returns whether a review is needed, and whether the trial is in use."""
+        has_trial = self.step >= self.point.walk.warmup and self.trial.table.any() and not self.reviewer.worth.is_lost
+        decisions = np.array([self.reviewer.is_needed(self.step), has_trial])
+        for array in (decisions, self.factors.parameters, self.trial.table):
+            self.team.broadcast(array)
+        return bool(decisions[0]), bool(decisions[1])
 
     def _detours_due(self, stop: int) -> dict[int, Floats]:
         """An empty record for each, by the step that it follows."""

@@ -34,6 +34,7 @@ class Ensemble(NamedTuple):
     parents: Ints
     holes: Ints
     copies: Ints
+    plan: Ints  # all three in one piece
     family: Ints  # of each walker
     family_sums: Floats  # a row for each family
 
@@ -47,10 +48,10 @@ def make_ensemble(size: int, families: int = 1) -> Ensemble:
     log_weights, energies, weights = aligned_zeros(3, padded(size))
     log_weights[size:] = -np.inf
     trials = aligned_zeros(2, padded(size))
-    parents, holes = np.zeros((2, size + 2), np.int64)
-    copies, family = np.zeros(1, np.int64), np.zeros(size, np.int8)
+    plan, family = np.zeros(2 * (size + 2) + 1, np.int64), np.zeros(size, np.int8)
+    parents, holes, copies = np.split(plan, [size + 2, -1])
     return Ensemble(
-        size, log_weights, energies, trials, weights, parents, holes, copies, family, np.zeros((families, 5))
+        size, log_weights, energies, trials, weights, parents, holes, copies, plan, family, np.zeros((families, 5))
     )
 
 

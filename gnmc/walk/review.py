@@ -1,9 +1,7 @@
 """What happens between calls of the kernels: the start, and the reviews of the families and of the guide.
 
-Every rank does all of it, on the same sample, and so comes to the same result.
+Only the first rank does this. Ranks on different processors round differently, and would part ways.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
@@ -46,15 +44,19 @@ class Reviewer:
     def random(self, *use: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed.entropy, spawn_key=use))
 
-    def begin(self, occupation: Array, first: int) -> None:
-        """Fills this rank's walkers, which start at `first`."""
+    def begin(self) -> list[Floats]:
+        """Returns each family's mean occupations."""
         starts = starting_states(self._point, self.random(_START))
-        self.race.begin(len(starts))
         if self.tuner and self._is_tuning(0) and len(starts) > 2:
             # A guide that does not suit a family would sweep its walkers away before the first review.
             random, rivals = self.random(_PRIMING), len(starts) - 1  # the last start is the disordered one
             homes = np.arange(SAMPLE_SIZE) % rivals
             self.tuner.prime(first_states(self._point.model, starts, homes, random), homes, random)
+        return starts
+
+    def fill(self, occupation: Array, first: int, starts: list[Floats]) -> None:
+        """Each rank does this, for its own walkers from `first` on."""
+        self.race.begin(len(starts))
         for start in range(0, len(occupation), CHUNK):
             family, random = self._family[first + start :][:CHUNK], self.random(_FIRST_STATES, first + start)
             occupation[start : start + CHUNK] = first_states(self._point.model, starts, family, random)
@@ -76,12 +78,15 @@ class Reviewer:
         """For the review that follows this step."""
         return self._is_tuning(step) or self.race.pull(step) > 0 or self._trial_turn(step) is not None
 
-    def review(self, step: int, sample: Callable[[Ints], Array]) -> Floats:
-        """`sample` fetches the occupations of some walkers. Returns the families' record."""
+    def choose_sample(self, step: int) -> tuple[Ints, np.random.Generator]:
+        """The walkers that a review looks at, and its random numbers."""
         walkers, random = len(self._family), self.random(_REVIEW, step)
-        steps = step - [0, *self._point.reviews_in(step)][-2]
-        chosen = np.sort(random.choice(walkers, min(walkers, SAMPLE_SIZE), replace=False))
-        states, family = sample(chosen), self._family[chosen]
+        return np.sort(random.choice(walkers, min(walkers, SAMPLE_SIZE), replace=False)), random
+
+    def review(self, step: int, states: Array) -> Floats:
+        """From the occupations of its sample. Returns the families' record."""
+        steps, (chosen, random) = step - [0, *self._point.reviews_in(step)][-2], self.choose_sample(step)
+        family = self._family[chosen]
         if self.tuner and self._is_tuning(step - 1):
             self.tuner.improve(states, family, steps * self._point.walk.beta, random)
         if self.trial_tuner and (turn := self._trial_turn(step - 1)) is not None:

@@ -1,7 +1,7 @@
 """The loop over steps: advance, reconfigure, adapt, measure. All threads and ranks of a population run it together.
 
 Walkers come in fixed chunks, each with its own random stream and partial sums. Threads and ranks share out whole
-chunks, and every rank plans the whole reconfiguration, so their number changes no bit of the result.
+chunks, and the first rank plans the whole reconfiguration, so their number changes no bit of the result.
 """
 
 from typing import NamedTuple

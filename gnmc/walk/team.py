@@ -12,7 +12,7 @@ Value = TypeVar("Value")
 
 
 class Team:
-    """A process on its own. MPI overrides the first three methods. All members must call all in the same order."""
+    """A process on its own. MPI overrides the first four methods. All members must call all in the same order."""
 
     rank, size = 0, 1
 
@@ -22,6 +22,9 @@ class Team:
 
     def pool(self, bounds: Ints, *tables: Array) -> None:
         """Each member has filled the rows from bounds[rank] to bounds[rank + 1]. Afterwards all have all of them."""
+
+    def broadcast(self, array: Array) -> None:
+        """Overwrites the array with member 0's."""
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         """Sends arrays to some members, and fills arrays from some."""

@@ -1,0 +1,62 @@
+"""Reads the checkpoints of a run file: a shared state, and a record of bytes for each walker."""
+
+import zlib
+from collections.abc import Iterator
+
+import h5py
+import numpy as np
+
+from gnmc.base.arrays import Array
+from gnmc.storage.damage import parts_of
+from gnmc.storage.format import is_intact
+from gnmc.storage.packing import deflated, from_archive, pack_rows, to_archive, unpack_rows
+
+_BATCH_BYTES = 1 << 27  # of records that are packed together
+
+
+def checkpoints_in(file: h5py.File) -> list[tuple[int, np.void]]:
+    """The slots whose progress record is whole, newest first."""
+    slots = [(slot, record) for slot, record in enumerate(file["checkpoints/progress"][:]) if is_intact(record)]
+    return sorted(slots, key=lambda pair: -pair[1]["serial"])
+
+
+def _packed_in(file: h5py.File, slot: int) -> bytes | None:
+    dataset = file["checkpoints"].get(f"packed_{slot}")
+    return None if dataset is None else dataset[:].tobytes()
+
+
+def has_whole_state(file: h5py.File, slot: int, record: np.void | Array) -> bool:
+    checksum = zlib.crc32(_packed_in(file, slot) or file["checkpoints/state"][slot].tobytes())
+    if (walkers := file["checkpoints"].get("walkers")) is not None:
+        for data in parts_of(walkers, range(walkers.shape[1]), slot):
+            checksum = zlib.crc32(data, checksum)
+    return bool(checksum == record["state_crc"])
+
+
+def state_in(file: h5py.File, slot: int) -> bytes:
+    packed = _packed_in(file, slot)
+    return zlib.decompress(from_archive(packed)["state"].data) if packed else file["checkpoints/state"][slot].tobytes()
+
+
+def records_in(file: h5py.File, slot: int, first: int, last: int) -> Iterator[Array]:
+    """Of a range of walkers, in batches."""
+    if packed := _packed_in(file, slot):
+        for name, batch in from_archive(packed).items():
+            start, stop = (0, 0) if name == "state" else map(int, name.split("-"))
+            if start < last and first < stop:
+                yield unpack_rows(batch)[max(first - start, 0) : last - start]
+    elif (walkers := file["checkpoints"].get("walkers")) is not None:
+        size = max(_BATCH_BYTES // walkers.shape[2], 1)
+        yield from (walkers[slot, start : min(start + size, last)] for start in range(first, last, size))
+    else:  # format 1 keeps them in the state
+        state = from_archive(state_in(file, slot))
+        bits, memory = state["occupation"][first:last], state["memory"][first:last]
+        yield np.hstack([bits.reshape(last - first, -1), memory.view(np.uint8)])
+
+
+def packed_slot(file: h5py.File, slot: int, count: int) -> bytes:
+    """With its `count` records."""
+    parts, start = {"state": deflated(state_in(file, slot))}, 0
+    for rows in records_in(file, slot, 0, count):
+        parts[f"{start}-{start + len(rows)}"], start = pack_rows(rows), start + len(rows)
+    return to_archive(parts)
