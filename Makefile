@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SEED ?= 1
 FORM ?= quick
-RELEASE = 5f06bb6
+RELEASE = 3d81529
 
 .PHONY: run test lint validate sweep table1 figures continuum crystal sun bench bench-large slurm-test package-test lowest-test
 
@@ -33,9 +33,9 @@ table1 figures: $(VENV)/.installed
 continuum crystal sun: $(VENV)/.installed
 	$(BIN)/python -m studies.$@ --form $(FORM)
 
-bench: $(VENV)/.installed-dev $(VENV)-release/gnmc
+bench: $(VENV)/.installed-dev $(VENV)-$(RELEASE)/gnmc
 	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.release $(abspath $(VENV)-release)
+	$(BIN)/python -m benchmarks.release $(abspath $(VENV)-$(RELEASE))
 	$(BIN)/python -m benchmarks.ranks
 
 bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-physics-tenpy/.installed
@@ -68,6 +68,6 @@ $(VENV)-%/.installed:
 	$(@D)/bin/python -m pip install --quiet $*
 	touch $@
 
-$(VENV)-release/gnmc:
+$(VENV)-$(RELEASE)/gnmc:
 	mkdir -p $(@D)
 	git archive $(RELEASE) gnmc | tar -x -C $(@D)

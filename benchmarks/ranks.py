@@ -17,8 +17,8 @@ import gnmc
 from benchmarks.tools import FOLDER, timed
 from gnmc.base.arrays import Array, Ints
 from gnmc.jobs.ranks import MpiTeam
-from gnmc.walk.population import Population
-from gnmc.walk.team import Team
+from gnmc.solver.team import Team
+from gnmc.walkers.population.population import Population
 from studies.common import GNMC, report
 
 Value = TypeVar("Value")
@@ -55,7 +55,7 @@ class CountingTeam(MpiTeam):
 
 def _seconds_per_step(team: MpiTeam, **keys: Any) -> tuple[float, float]:
     """On one rank and on two, taking turns. Leaves the team's counts for the last round."""
-    point = gnmc.load_spec({}, KEYS | keys).points[0]
+    point: Any = gnmc.load_spec({}, KEYS | keys).points[0]
     alone, shared = (Population(point, np.random.SeedSequence(1), one) for one in (Team(), team))
 
     def seconds(population: Population) -> float:

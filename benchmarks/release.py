@@ -1,7 +1,8 @@
-"""Default runs against those of an earlier gnmc, on one core. Takes the folder that holds its package."""
+"""Default runs against those of the last release, on one core each. Takes the folder that holds its package."""
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
 from typing import Any
 
@@ -23,12 +24,17 @@ CASES = [
     (66, 4, 1.2, MASS, 1),
     (258, 4, 1.2, ENERGY, 1),
 ]
-WAIT_SEEDS = 8
+WAIT_SEEDS = 4
 
 
-def run(is_old: bool, **keys: Any) -> Timed:
-    variables = {"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"} if is_old else {}
-    return gnmc_command("run", "--cores=1", variables=variables, **keys)
+def run_both(**keys: Any) -> tuple[Timed, Timed]:
+    """The release and this code, side by side, so that whatever slows the machine slows both."""
+    release = {"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"}
+    with ThreadPoolExecutor(2) as pool:
+        old, new = pool.map(
+            lambda variables: gnmc_command("run", "--cores=1", variables=variables, **keys), (release, {})
+        )
+    return old, new
 
 
 def cost(done: Timed, quantity: str) -> float:
@@ -38,14 +44,14 @@ def cost(done: Timed, quantity: str) -> float:
 def costs() -> Rows:
     for sites, flavors, coupling, quantity, seeds in CASES:
         keys = {"L": sites, "Nf": flavors, "g": coupling, "observables": [MASS] * (quantity == MASS)}
-        pairs = [[run(is_old, seed=seed, **keys) for is_old in (True, False)] for seed in range(1, seeds + 1)]
+        pairs = [run_both(seed=seed, **keys) for seed in range(1, seeds + 1)]
         old, new = (fmean(cost(done, quantity) for done in runs) for runs in zip(*pairs, strict=True))
         warned = (sum(bool(done.point["warnings"]) for done in runs) for runs in zip(*pairs, strict=True))
         row = {"L, Nf, g": f"{sites}, {flavors}, {coupling}", "quantity": quantity, "seeds": seeds}
         row |= {
-            "1.0": f"{old:.1e}",
+            "release": f"{old:.1e}",
             "now": f"{new:.1e}",
-            "gain": f"{old / new:.1f}",
+            "gain": f"{old / new:.2f}",
             "warn": "{} and {}".format(*warned),
         }
         print(*row.values(), sep="  ", flush=True)
@@ -54,28 +60,16 @@ def costs() -> Rows:
 
 def waits() -> Rows:
     """Of the whole process, so that choosing the settings counts too. A loose target ends a run at its first result."""
-    six, many = {"L": 66, "Nf": 6, "g": 1.5}, {"L": 66, "Nf": 32, "g": 1.2}
-    cases = [
-        ("1.0, the warm-up alone", True, six | {"steps": 2}),
-        ("1.0, the first result", True, six | {"target_error": 1}),
-        ("now, the first result", False, six | {"target_error": 1}),
-        ("now, an error of 3e-4", False, many | {"target_error": 3e-4}),
-    ]
-    # The cases take turns, as the machine's speed drifts by more than some of them differ.
-    rounds = [[run(is_old, seed=seed, **keys) for _, is_old, keys in cases] for seed in range(1, WAIT_SEEDS + 1)]
-    for (name, _, keys), runs in zip(cases, zip(*rounds, strict=True), strict=True):
-        seconds = [done.cpu_seconds for done in runs]
-        yield {
-            "what": name,
-            "L, Nf, g": "{L}, {Nf}, {g}".format(**keys),
-            "CPU seconds": f"{fmean(seconds):.1f}",
-            "range": f"{min(seconds):.1f} to {max(seconds):.1f}",
-            "warn": sum(bool(done.point["warnings"]) for done in runs),
-        }
+    for keys in ({"L": 66, "Nf": 6, "g": 1.5, "target_error": 1}, {"L": 66, "Nf": 32, "g": 1.2, "target_error": 3e-4}):
+        pairs = [run_both(seed=seed, **keys) for seed in range(1, WAIT_SEEDS + 1)]
+        row: dict[str, object] = {"L, Nf, g, target": ", ".join(map(str, keys.values()))}
+        for name, runs in zip(("release", "now"), zip(*pairs, strict=True), strict=True):
+            seconds = [done.cpu_seconds for done in runs]
+            row[name] = f"{fmean(seconds):.1f} ({min(seconds):.0f} to {max(seconds):.0f})"
+        yield row | {"warn": sum(bool(new.point["warnings"]) for _, new in pairs)}
 
 
 if __name__ == "__main__":
-    for version in (True, False):
-        run(version, steps=10)  # compile first
-    report(FOLDER / "waits.md", "The wait for a result", list(waits()))
+    run_both(steps=10)  # compile first
     report(FOLDER / "release.md", "Error² × CPU seconds, with default settings", list(costs()))
+    report(FOLDER / "waits.md", "CPU seconds until a result", list(waits()))

@@ -11,7 +11,7 @@ from unittest import mock
 
 import gnmc
 from benchmarks.tools import AVX2, FOLDER, gnmc_command, timed, yardstick
-from gnmc.jobs.keeper import Keeper
+from gnmc.jobs.checkpointer import Checkpointer
 from gnmc.jobs.task_run import _TaskRun
 from studies.common import GNMC, report
 from studies.table1 import PAPER_ERRORS
@@ -105,7 +105,7 @@ def storage_share() -> float:
 
         return mock.patch.object(owner, name, wrapper)
 
-    with clocked(Keeper, "open"), clocked(Keeper, "append"), clocked(_TaskRun, "_save"):
+    with clocked(Checkpointer, "open"), clocked(Checkpointer, "append"), clocked(_TaskRun, "_save"):
         total = seconds_in_process(1, L=10, Nf=2, g=2, K=50, steps=10**7)
     return spent[0] / total
 

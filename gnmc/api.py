@@ -5,26 +5,30 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gnmc.analysis.extrapolation import Extrapolation, extrapolate_results
-from gnmc.analysis.result import Result, analyse
 from gnmc.base.estimate import Estimate
-from gnmc.base.options import imaginary_time, whole_number
-from gnmc.base.paths import PathLike, typed_path
+from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
 from gnmc.base.resources import usable_cores
 from gnmc.base.threads import one_blas_thread
 from gnmc.exact.size import MAX_LEVELS, require_room
+from gnmc.jobs.plan import Selection
 from gnmc.jobs.ranks import MpiRanks, Ranks
+from gnmc.jobs.results import analyse
 from gnmc.jobs.run import run_spec
-from gnmc.jobs.selection import Selection
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest
 from gnmc.report.records import to_records, to_rows
+from gnmc.solver.interface import register
+from gnmc.solver.result import Result
 from gnmc.spec.load import Spec, load_spec
 from gnmc.storage.folder import find_run_files, group_by_point
+from gnmc.walkers.extrapolation import Extrapolation, extrapolate_results
+from gnmc.walkers.solver import Walkers
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
 
 __all__ = ["Estimate", "diagonalize", "extrapolate", "load_results", "load_spec", "run", "to_records", "to_rows"]
+
+register(Walkers())
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 SpecLike: TypeAlias = Spec | PathLike | Mapping[str, Any]

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gnmc import Estimate
-from gnmc.analysis.fits import weighted_mean
-from gnmc.analysis.result import Result
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
+from gnmc.solver.result import Result
+from gnmc.stats.fits import weighted_mean
 from studies.common import RUNS, gross_neveu, is_long_form, report, sound_results
 
 FOLDER = RUNS / "continuum"

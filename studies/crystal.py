@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gnmc import Estimate
-from gnmc.analysis.fits import Fit, polynomial_fit
-from gnmc.analysis.result import Result
 from gnmc.physics.series import values_named
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
 from gnmc.report.series_plots import draw_series
+from gnmc.solver.result import Result
+from gnmc.stats.fits import Fit, polynomial_fit
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "crystal"

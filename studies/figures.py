@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import gnmc
-from gnmc.analysis.result import Result
-from gnmc.report.drawing import draw_estimates, new_figure, save
-from gnmc.report.point_plots import energy_trace, parameter_trace
+from gnmc.report.drawing import draw_estimates, draw_panel, new_figure, save
+from gnmc.solver.result import Result
+from gnmc.walkers.panels import point_panels
 from studies import table1
 from studies.common import CONFIGS, RUNS, cli, gross_neveu
 
@@ -59,8 +59,9 @@ def error_figure(
 def alpha_traces(exact: dict[float, float]) -> Figure:
     (result,) = run("traces")
     figure, (left, right) = new_figure(2, r"$L=10$, $N_f=2$, $g=3$, $K=10$, $\beta=0.5$")
-    parameter_trace(left, result)
-    energy_trace(right, result)
+    energy, parameters, _ = point_panels(result)["traces"]
+    draw_panel(left, parameters)
+    draw_panel(right, energy)
     right.axhline(exact[gross_neveu(result).coupling], color="k", linestyle="--", linewidth=1, label="exact")
     right.legend(fontsize="small")
     return figure
@@ -69,7 +70,7 @@ def alpha_traces(exact: dict[float, float]) -> Figure:
 def six_traces() -> Figure:
     figure, (axes,) = new_figure(1, r"$L=10$, $N_f=2$, $g=2$, $K=500$, $\beta=0.5$")
     (recording,) = run("six_traces")[0].recordings
-    axes.plot(recording.read("parameters", 0, recording.steps), linewidth=1, label=recording.parameter_names)
+    axes.plot(recording.read("parameters", 0, recording.steps), linewidth=1, label=recording.task.point.parameter_names)
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     axes.set(xlabel="step", ylabel="guide parameters", xlim=(0, None))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from scipy import integrate, special
 
 from gnmc import Estimate
-from gnmc.analysis.fits import polynomial_fit
-from gnmc.analysis.result import Result
 from gnmc.physics.hubbard import Hubbard
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
+from gnmc.solver.result import Result
+from gnmc.stats.fits import polynomial_fit
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "sun"

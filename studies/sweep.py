@@ -15,13 +15,13 @@ from typing import Any, get_args
 import numpy as np
 
 import gnmc
-from gnmc.analysis.result import Result
 from gnmc.base.resources import usable_cores
 from gnmc.base.text import stem
 from gnmc.exact.solve import ExactResult
 from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, objection
+from gnmc.solver.result import Result
 from studies.common import RUNS, report
 
 STEPS = 3000
@@ -97,7 +97,7 @@ class Trial:
 def compare(keys: dict[str, Any], walked: Result, exact: ExactResult) -> Trial:
     """A quantity that the walk leaves out without a warning counts as wrong."""
     found = {"energy": walked.energy, **walked.observables}
-    warned = {name for doubt in walked.warning_details for name in doubt.quantities}
+    warned = {name for diagnostic in walked.warning_details for name in diagnostic.quantities}
     pulls = {}
     for name, truth in {"energy": exact.levels[0], **exact.observables}.items():
         if name in warned:
@@ -107,7 +107,7 @@ def compare(keys: dict[str, Any], walked: Result, exact: ExactResult) -> Trial:
         elif max(estimate.error, abs(estimate.value - truth.value)) > _ROUNDING:
             pulls[name] = estimate.sigmas_from(truth)
     widened = {name for note in walked.notes for name in note.quantities}
-    return Trial(keys, pulls, widened, [doubt.code for doubt in walked.warning_details])
+    return Trial(keys, pulls, widened, [diagnostic.code for diagnostic in walked.warning_details])
 
 
 def try_model(seed: int, index: int) -> Trial:

@@ -21,7 +21,14 @@ def _work_in_a_scratch_folder(tmp_path, monkeypatch):
 
 
 def walks(test):
-    return test.path.stem not in ("test_cache", "test_exact", "test_spec", "test_vectors")
+    return test.path.stem not in (
+        "test_cache",
+        "test_exact",
+        "test_layout",
+        "test_spec",
+        "test_symmetries",
+        "test_vectors",
+    )
 
 
 def pytest_collection_modifyitems(items):

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from gnmc.physics.guides import feature_counts, guide_terms
+from gnmc.walkers.guides import feature_counts, guide_terms
 
 
 def hopping_matrix(model, particles):
@@ -156,7 +156,7 @@ def moments(model, occupation):
     return np.array([sigma, sigma**2, sigma**4, *(pair_sum(model, density - 0.5, density - 0.5, d) for d in distances)])
 
 
-def witness(model, sites, weights, occupation):
+def probe(model, sites, weights, occupation):
     differs = occupation[:, :, None] != occupation[:, None, :]
     pairs = sum(row @ (differs * model.neighbours(d)).sum(axis=(1, 2)) for d, row in enumerate(weights.T, 1))
     return pairs + sites @ occupation.sum(axis=0)

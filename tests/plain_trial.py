@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnmc.walk.trial.terms import kinds_of
+from gnmc.walkers.trial.terms import kinds_of
 from tests import plain
 
 
@@ -66,7 +66,7 @@ def soliton(model, sketch, doped, tensions, occupation):
 
 def weighted_energy(model, rates, log_factor, occupation):
     """exp(f) ω_Ψ, from the guide's rates."""
-    flow = sum(
+    winding = sum(
         rates[flavor, move] * np.exp(log_factor(after)) for flavor, move, after, _ in plain.hops(model, occupation)
     )
-    return np.exp(log_factor(occupation)) * plain.potential(model, occupation) - flow
+    return np.exp(log_factor(occupation)) * plain.potential(model, occupation) - winding

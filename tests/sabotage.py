@@ -14,9 +14,9 @@ import numpy as np
 
 from gnmc.base import resources
 from gnmc.cli import main, progress
-from gnmc.jobs import dealer, stop
+from gnmc.jobs import scheduler, stop
 from gnmc.storage import lock, writer
-from gnmc.walk import costs
+from gnmc.walkers import costs
 
 
 def tear_write(number):
@@ -87,7 +87,7 @@ def mandatory_flock():
 
 def eager_ranks():
     """Shares populations that are far too small to gain from it."""
-    costs._RANK_SECONDS, dealer._WORTH_REGROUPING = 1e-9, 0.0
+    costs._RANK_SECONDS, scheduler._WORTH_REGROUPING = 1e-9, 0.0
 
 
 def other_rounding():

@@ -13,13 +13,14 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from scipy.signal import lfilter
 
 import gnmc
 from gnmc.base.text import stem
 from gnmc.cli import commands, main, output  # noqa: F401 (so that forks have them)
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
-from gnmc.walk.population import Population
+from gnmc.walkers.population.population import Population
 from tests import sabotage as sabotages
 
 DATA = Path(__file__).parent / "data"
@@ -27,7 +28,7 @@ GNMC = [sys.executable, "-m", "gnmc"]
 EXACT_AT_G2 = -5.9926608182
 RUN = ["run", "spec.toml", "-o", "run", "--checkpoint-interval", "0.001"]
 OBSERVABLES = 'observables = ["binder", "density_correlation", "chiral_gap"]'
-WITH_DETOURS = 'observables = ["binder", "density", "flavor_correlation", "green_function", "chiral_gap"]'
+WITH_SIDE_WALKS = 'observables = ["binder", "density", "flavor_correlation", "green_function", "chiral_gap"]'
 
 
 def spec(**keys):
@@ -170,7 +171,7 @@ def assert_ends_like_an_unbroken_run(*arguments):
 
 
 def assert_goes_on_like_an_unbroken_run():
-    """For a spec without an end, which no test has to race."""
+    """For a spec without an end, which no test has to subpopulations."""
     assert_ends_like_an_unbroken_run("--set", f"steps={saved_steps('run') + 500}")
 
 
@@ -199,3 +200,10 @@ def sabotaged(how):
 def mpiexec(ranks):
     """That of the package mpich, which the dev extra installs."""
     return [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", str(ranks)]
+
+
+def ar1(time, count, seed=1):
+    """Unit variance, and the integrated autocorrelation time `time`."""
+    memory = (2 * time - 1) / (2 * time + 1)
+    noise = np.random.default_rng(seed).standard_normal(count + 5000)
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise)[5000:]

@@ -8,12 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas
-import pyerrors
 import pytest
-import uncertainties
 
 import gnmc
-from gnmc import Estimate
 from tests.support import finish, saved_steps, spec, start, walk, write_spec
 
 
@@ -49,22 +46,6 @@ def test_arguments_take_numpy_and_paths_as_typed(tmp_path, monkeypatch):
     assert len(gnmc.diagonalize("~/spec.toml", levels=np.float64(2), cores=one)[0].levels) == 2
 
 
-@pytest.mark.parametrize("form", [".4f", "+.2f", ".2e", ".2u", ".1uS", ".2uS", ".3fP", ".2ue", ".2uL", ".1%"])
-@pytest.mark.parametrize(("value", "error"), [(-5.99293, 4.6e-4), (123.456, 0.78), (0.031, 0.0012)])
-def test_estimates_format_as_those_of_uncertainties(form, value, error):
-    assert format(Estimate(value, error), form) == format(uncertainties.ufloat(value, error), form)
-
-
-def test_estimates_convert_as_those_of_pyerrors():
-    peer = pyerrors.cov_Obs(-5.99293, 4.6e-4**2, "run")
-    peer.gamma_method()
-    ours = Estimate(peer.value, peer.dvalue)
-    assert [format(ours, form) for form in ("1", "3", "+2")] == [format(peer, form) for form in ("1", "3", "+2")]
-    assert (float(ours), ours < 0, ours.dvalue) == (float(peer), peer < 0, peer.dvalue)
-    assert np.array([ours], float)[0] == ours.nominal_value
-    assert f"{ours:>14}|{ours}" == "    -5.9929(5)|-5.9929(5)"
-
-
 def test_the_energy_is_an_estimate_of_the_total():
     result = walk(steps=300)
     total = result.energy_per_flavor.scaled(2)
@@ -75,16 +56,17 @@ def test_the_energy_is_an_estimate_of_the_total():
 
 NOTEBOOK = """
 import os, signal, time, gnmc
-from gnmc.jobs.keeper import Keeper
+from gnmc.jobs.checkpointer import Checkpointer
 
-def interrupted_twice(self, *arguments, append=Keeper.append):
-    append(self, *arguments)
-    for _ in range(2):
-        os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(0.2)
-    Keeper.append = append
+def interrupted_twice(self, steps, rows, append=Checkpointer.append):
+    append(self, steps, rows)
+    if steps:
+        Checkpointer.append = append
+        for _ in range(2):
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(0.2)
 
-Keeper.append = interrupted_twice
+Checkpointer.append = interrupted_twice
 try:
     gnmc.run("spec.toml", "run")
 except KeyboardInterrupt:

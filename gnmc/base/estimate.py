@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
 _FORMAT = re.compile(
     r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)"
@@ -112,3 +112,19 @@ def _shorthand(value: float, error: float, decimals: int, sign: str) -> str:
         return f"{value:{sign}.0f}({error:.0f})"
     bracket = f"{error:.{decimals}f}" if round(error, decimals) >= 1 else round(error * 10**decimals)
     return f"{value:{sign}z.{decimals}f}({bracket})"
+
+
+class Totals:
+    """The ways in which every result gives its energy. For a class with `model` and `energy_per_flavor`."""
+
+    @property
+    def large_nf(self: Any) -> Any:
+        return self.model.large_nf()
+
+    @property
+    def energy(self: Any) -> Estimate | None:
+        return self.energy_per_flavor and self.energy_per_flavor.scaled(self.model.flavors)
+
+    @property
+    def energy_per_site(self: Any) -> Estimate | None:
+        return self.energy_per_flavor and self.energy_per_flavor.scaled(self.model.flavors / self.model.sites)

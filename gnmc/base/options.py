@@ -1,7 +1,12 @@
-"""Numbers that a command or a function takes beside its spec. Notebooks pass NumPy's, and floats for whole ones."""
+"""Numbers and paths that a command or a function takes beside its spec.
+
+Notebooks pass NumPy's, and floats for whole ones.
+"""
 
 import math
-from typing import Any
+import os
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from gnmc.base.errors import InputError
 
@@ -25,3 +30,14 @@ def imaginary_time(value: Any, option: str) -> float:
     if not 0 <= _as_float(value) < math.inf:
         raise InputError(f"{option} can't be {value}. Give an imaginary time of 0 or more.")
     return float(value)
+
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def typed_path(path: object) -> Path:
+    """Expands ~ and $VARIABLE as a shell would, unless something has that very name."""
+    if not isinstance(path, str | bytes | os.PathLike) or "\0" in os.fsdecode(path):
+        raise InputError(f"{path!r:.80} is not a path. Give the name of a file or a folder.")
+    text = os.fsdecode(path)
+    return Path(text if os.path.lexists(text) else os.path.expanduser(os.path.expandvars(text)))

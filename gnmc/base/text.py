@@ -2,6 +2,10 @@
 
 import re
 import zlib
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 _LONGEST_LABEL, _LONGEST_EXCERPT, _LONGEST_LINE = 24, 60, 2000  # characters
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -10,12 +14,19 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 def number_label(number: float) -> str:
     """As short as possible, while no other number has the same label."""
     short = f"{number:g}"
-    return short if float(short) == number else repr(number)
+    return short if float(short) == number and not isinstance(number, int) else repr(number)
 
 
 def stem(name: str) -> str:
     """A value's name without its number."""
     return name.rstrip("0123456789").rstrip("_")
+
+
+def grouped(items: Iterable[Item], label: Callable[[Item], str]) -> dict[str, list[Item]]:
+    groups: dict[str, list[Item]] = {}
+    for item in items:
+        groups.setdefault(label(item), []).append(item)
+    return groups
 
 
 def checksum_label(numbers: tuple[float, ...]) -> str:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import gnmc
 from gnmc.base.errors import InputError
-from gnmc.base.paths import typed_path
+from gnmc.base.options import typed_path
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
 
 
@@ -78,6 +78,7 @@ def run(
 ) -> None:
     """Run a spec by Monte Carlo, or resume or extend its run."""
     with StopRequest(max_time, owns_process=True) as stop:
+        from gnmc.api import load_spec  # on every rank, since it also registers the solvers
         from gnmc.cli.output import print_results
         from gnmc.cli.progress import progress_monitor
         from gnmc.cli.terminal import leave, say_error
@@ -88,7 +89,7 @@ def run(
         try:
             with ranks, progress_monitor(as_lines=ranks.size > 1) as monitor:
                 outcome = run_spec(
-                    ranks.on_first(lambda: gnmc.load_spec(spec, assignments or ())),
+                    ranks.on_first(lambda: load_spec(spec, assignments or ())),
                     output and typed_path(output),
                     stop,
                     ranks,

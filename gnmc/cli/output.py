@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gnmc.analysis.extrapolation import Extrapolation
-from gnmc.analysis.result import Result
 from gnmc.base.resources import PROCESS_BYTES, format_bytes
 from gnmc.cli.terminal import print_tables, say
+from gnmc.jobs.advice import disk_bytes
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
 from gnmc.report.tables import exact_tables, extrapolation_table, make_table, run_tables
+from gnmc.solver.interface import solver_of
+from gnmc.solver.result import Result
 from gnmc.spec.tasks import Task
-from gnmc.walk.costs import disk_bytes, memory_bytes
+from gnmc.walkers.extrapolation import Extrapolation
 
 
 def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -> None:
@@ -25,26 +26,25 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
         print_tables([extrapolation_table(results)] if isinstance(results[0], Extrapolation) else exact_tables(results))
     for result in results:
         for label, field in (("Warning: ", "warning_details"), ("Note: ", "notes")):
-            for doubt in getattr(result, field, ()):
+            for diagnostic in getattr(result, field, ()):
                 where = result.point if isinstance(result, Result) else result.model
                 where = f"{where} K={result.walkers}" if isinstance(result, Extrapolation) else where
-                say(f"{where}: {doubt}", label)
+                say(f"{where}: {diagnostic}", label)
 
 
 def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
+    records, rows = [], []
+    for index, task in enumerate(tasks):
+        walk, disk = task.walked.walk, disk_bytes(task.walked)
+        memory = PROCESS_BYTES + solver_of(task.point).cost(task.walked).memory_bytes
+        record = {"task": index, **task.point.as_tables(), "replica": task.replica, "added_fermion": task.added_fermion}
+        records.append(
+            record
+            | {"file": task.file_name, "memory_bytes": memory, "partner": task.partner or None, "disk_bytes": disk}
+        )
+        sizes = {"memory": format_bytes(memory), "disk": format_bytes(disk) + ("" if walk.steps else ", or more")}
+        rows.append({"task": index, "file": task.file_name, "warmup": walk.warmup, "steps": walk.steps} | sizes)
     if as_json:
-        records = [
-            {"task": index, **task.point.as_tables(), "replica": task.replica, "added_fermion": task.added_fermion}
-            | {"file": task.file_name, "memory_bytes": PROCESS_BYTES + memory_bytes(task.walked)}
-            | {"partner": task.partner or None, "disk_bytes": disk_bytes(task.walked)}
-            for index, task in enumerate(tasks)
-        ]
         print(json_text(records), flush=True)
-        return
-    rows = [
-        {"task": index, "file": task.file_name, "warmup": task.point.walk.warmup, "steps": task.walked.walk.steps}
-        | {"memory": format_bytes(PROCESS_BYTES + memory_bytes(task.walked))}
-        | {"disk": format_bytes(disk_bytes(task.walked)) + ("" if task.walked.walk.steps else ", or more")}
-        for index, task in enumerate(tasks)
-    ]
-    print_tables([make_table(f"The spec is valid. Its tasks are 0-{len(tasks) - 1}.", rows)])
+    else:
+        print_tables([make_table(f"The spec is valid. Its tasks are 0-{len(tasks) - 1}.", rows)])

@@ -21,15 +21,8 @@ if TYPE_CHECKING:
 
 def console(stream: TextIO) -> Console:
     """Logs and pipes get no escape codes, and no tables squeezed to 80 columns."""
-    is_terminal = stream.isatty()
-    return Console(
-        file=stream,
-        force_terminal=is_terminal,
-        width=None if is_terminal else 10_000,
-        markup=False,
-        highlight=False,
-        emoji=False,
-    )
+    width = None if (is_terminal := stream.isatty()) else 10_000
+    return Console(file=stream, force_terminal=is_terminal, width=width, markup=False, highlight=False, emoji=False)
 
 
 def say(message: str, label: str = "") -> None:

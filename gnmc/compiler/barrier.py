@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from gnmc.compiler.jit import inline
-from gnmc.compiler.vectors import Pointer
+from gnmc.compiler.pointers import Pointer
 
 _SPINS_BEFORE_YIELDING = 2000
 _yield_processor = types.ExternalFunction("sched_yield", types.int32())

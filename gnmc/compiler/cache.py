@@ -53,7 +53,9 @@ def _ingredients(function: Any, seen: set[Any]) -> Iterator[object]:
     for code in codes:
         codes += filter(inspect.iscode, code.co_consts)
         yield code.co_code, code.co_names, [value for value in code.co_consts if not inspect.iscode(value)]
-        for value in map(function.__globals__.get, code.co_names):
+        named = list(map(function.__globals__.get, code.co_names))
+        modules = [one for one in named if inspect.ismodule(one)]
+        for value in named + [vars(module).get(name) for module in modules for name in code.co_names]:
             if isinstance(value, int | float | tuple):
                 yield value
             elif inspect.isfunction(callee := getattr(value, "py_func", None)) and callee not in seen:

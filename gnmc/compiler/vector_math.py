@@ -3,18 +3,8 @@
 import math
 
 from gnmc.compiler.jit import inline
-from gnmc.compiler.vectors import (
-    LANES,
-    Pointer,
-    Vector,
-    as_doubles,
-    as_words,
-    at_least,
-    load,
-    multiply_add,
-    splat,
-    store,
-)
+from gnmc.compiler.pointers import LANES, Pointer
+from gnmc.compiler.vectors import Vector, as_doubles, as_words, at_least, load, multiply_add, splat, store
 
 RANDOM_STATE_WORDS = 4 * LANES
 

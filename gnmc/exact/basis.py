@@ -27,7 +27,7 @@ class Basis:
         self.labels, self.norms = map(np.concatenate, zip(*self._split(sector.labels(model.sites), _PIECE, self._find)))  # noqa: B905
         self.size = len(self.labels)
         self.potential, self.starts = np.empty(self.size), np.zeros(self.size + 1, np.int64)
-        pair, field = model.diagonal_tables()
+        self.amplitude, (pair, field) = model.hamiltonian.amplitude, model.diagonal_tables()
 
         def fill_diagonal(rows: slice) -> None:
             occupations, self.starts[1:][rows] = self._describe(self.labels[rows])
@@ -36,7 +36,7 @@ class Basis:
 
         self.in_pieces(fill_diagonal)
         # Gershgorin's bound, in the basis of plain configurations.
-        self.ceiling = float(np.max(self.potential + model.amplitude * (self.starts[1:] + 2), initial=0))
+        self.ceiling = float(np.max(self.potential + self.amplitude * (self.starts[1:] + 2), initial=0))
         np.cumsum(self.starts, out=self.starts)
         self.columns = np.empty(self.starts[-1], np.uint32)
         self.codes = np.empty(self.starts[-1] * sector.has_signs(model), np.uint16)

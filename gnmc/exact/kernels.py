@@ -4,17 +4,8 @@ import math
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel, inline
-from gnmc.compiler.vectors import pointer
-from gnmc.exact.states import (
-    State,
-    advance_first_flavor,
-    decode,
-    last_at_most,
-    representative,
-    set_keys,
-    top_key,
-    transform,
-)
+from gnmc.compiler.pointers import pointer
+from gnmc.exact.states import State, decode, last_at_most, next_label, representative, set_keys, top_key, transform
 from gnmc.exact.tables import OPERATION_BITS, Tables
 
 
@@ -37,7 +28,7 @@ def find_basis(tables: Tables, first: int, labels: Ints, norms: Floats, with_sig
     found, is_grouped, same = 0, len(state.ranks) > 1 and tables.group_start[1] == 0, tables.group_start[0]
     for label in range(first, first + len(labels)):
         if label > first and state.ranks[0] < (state.ranks[1] if is_grouped else tables.configurations[0] - 1):
-            advance_first_flavor(tables, state)
+            next_label(tables, state)
         else:
             decode(tables, label, state)
             set_keys(tables, state)

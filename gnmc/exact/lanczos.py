@@ -15,7 +15,7 @@ from scipy.linalg.blas import daxpy
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
-from gnmc.exact.hamiltonian import Hamiltonian
+from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.size import KEPT_BYTES
 
 MAX_ITERATIONS = 20_000
@@ -90,20 +90,20 @@ def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: flo
 
 
 def levels_of(
-    hamiltonian: Hamiltonian, start: Floats | None = None, limit: Callable[[], float] = lambda: np.inf
+    matrix: SectorMatrix, start: Floats | None = None, limit: Callable[[], float] = lambda: np.inf
 ) -> Iterator[Level]:
     """In rising order, and at least up to `limit()`. Each is moved out of the way of the next search, so degenerate
     levels all appear."""
-    dimension, ceiling, margin = hamiltonian.dimension, hamiltonian.ceiling, hamiltonian.model.amplitude
+    dimension, ceiling, margin = matrix.dimension, matrix.ceiling, matrix.model.amplitude
     if 0 < dimension <= _DENSE_DIMENSION:
-        values, vectors = np.linalg.eigh([hamiltonian.apply(row) for row in np.eye(dimension)])
-        yield from (_measured(hamiltonian, vector.copy()) for vector in vectors.T[values < ceiling - margin])
+        values, vectors = np.linalg.eigh([matrix.apply(row) for row in np.eye(dimension)])
+        yield from (_measured(matrix, vector.copy()) for vector in vectors.T[values < ceiling - margin])
         return
 
     found: list[Level] = []
 
     def deflated(vector: Floats) -> Floats:
-        result = hamiltonian.apply(vector)
+        result = matrix.apply(vector)
         for level in found:
             result += (ceiling - level.energy.value) * (level.vector @ vector) * level.vector
         return result
@@ -114,21 +114,21 @@ def levels_of(
             lowest = _lowest_vector(deflated, guess, ceiling, min(limit(), ceiling - margin))
             if lowest is None or lowest @ deflated(lowest) > (ceiling - margin) * (lowest @ lowest):
                 return
-            level = _measured(hamiltonian, guess := lowest)
+            level = _measured(matrix, guess := lowest)
             if level.energy.error <= _ACCEPTED_RESIDUAL * (ceiling - level.energy.value):
                 break
         else:
             raise GnmcError(
-                f"Lanczos did not converge beyond a residual of {level.energy.error:.1e} at {hamiltonian.model}: some "
+                f"Lanczos did not converge beyond a residual of {level.energy.error:.1e} at {matrix.model}: some "
                 "levels lie too close together. Ask for fewer --levels, or use a smaller lattice or coupling."
             )
         found.append(level)
         yield level
 
 
-def _measured(hamiltonian: Hamiltonian, vector: Floats) -> Level:
+def _measured(matrix: SectorMatrix, vector: Floats) -> Level:
     vector /= np.linalg.norm(vector)
-    image = hamiltonian.apply(vector)
+    image = matrix.apply(vector)
     energy = float(np.sum(vector * image))  # pairwise, unlike a dot product
     image -= energy * vector
     return Level(Estimate(energy, float(np.linalg.norm(image))), vector)

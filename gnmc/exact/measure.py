@@ -11,11 +11,11 @@ from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
 from gnmc.exact.basis import Basis
-from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.lanczos import MAX_ITERATIONS, Level, levels_of
+from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.sectors import Sector
 from gnmc.physics.model import Model
-from gnmc.physics.moments import SIGMA, Columns, farthest, moments_of, pair_counts
+from gnmc.physics.moments import SIGMA, Columns, moments_of
 from gnmc.physics.observables import STATIC, Observable, Values, columns_for, green_function, values_of, with_energy
 from gnmc.physics.symmetries import symmetries
 
@@ -58,28 +58,28 @@ def _mean_moments(basis: Basis, ground: Level, columns: Columns) -> Floats:
     return np.sum(basis.over_occupations(moments), axis=0)
 
 
-def _green_function(hamiltonian: Hamiltonian, ground: Level) -> Floats:
-    model = hamiltonian.model
-    means = np.zeros((2 if model.has_both_rings else 1, farthest(model)))
+def _green_function(matrix: SectorMatrix, ground: Level) -> Floats:
+    model = matrix.model
+    means = np.zeros((2 if model.has_both_rings else 1, model.farthest))
     has_holes = any(one.swaps_holes for one in symmetries(model))  # swapping them reverses the sign at even distances
     for row, odd_sign in zip(means, (1, -1), strict=False):
         for distance in range(1, len(row) + 1, 2 if has_holes else 1):
-            row[distance - 1] = ground.vector @ hamiltonian.hopped(ground.vector, distance, odd_sign=odd_sign)
-    return np.ravel(means / (2 * model.flavors * pair_counts(model)[1:]))
+            row[distance - 1] = ground.vector @ matrix.hopped(ground.vector, distance, odd_sign=odd_sign)
+    return np.ravel(means / (2 * model.flavors * model.pair_counts[1:]))
 
 
-def _lowest_reached(hamiltonian: Hamiltonian, state: Floats) -> Level:
+def _lowest_reached(matrix: SectorMatrix, state: Floats) -> Level:
     state = state / np.linalg.norm(state)
-    return next(level for level in levels_of(hamiltonian, state) if abs(level.vector @ state) > _LEAST_OVERLAP)
+    return next(level for level in levels_of(matrix, state) if abs(level.vector @ state) > _LEAST_OVERLAP)
 
 
-def _stiffnesses(hamiltonian: Hamiltonian, states: list[Level], pool: Executor) -> Floats:
+def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> Floats:
     """Of each state, by degenerate perturbation theory in the twist. NaN if its first order splits the level."""
-    model, basis, energy = hamiltonian.model, hamiltonian.basis, states[0].energy
+    model, basis, energy = matrix.model, matrix.basis, states[0].energy
     stays = basis.sector.after_current() == basis.sector
-    excited = hamiltonian if stays else Hamiltonian(Basis(model, basis.sector.after_current(), pool))
+    excited = matrix if stays else SectorMatrix(Basis(model, basis.sector.after_current(), pool))
     vectors = [state.vector for state in states]
-    currents = [hamiltonian.hopped(vector, 1, backward=-1, onto=excited.basis) for vector in vectors]
+    currents = [matrix.hopped(vector, 1, backward=-1, onto=excited.basis) for vector in vectors]
 
     def above_ground(vector: Floats) -> Floats:
         image = excited.apply(vector) - energy.value * vector
@@ -89,7 +89,7 @@ def _stiffnesses(hamiltonian: Hamiltonian, states: list[Level], pool: Executor) 
 
     curvature = np.zeros((len(states), len(states)))
     for row, vector, current in zip(curvature, vectors, currents, strict=True):
-        hopped = hamiltonian.hopped(vector, 1)
+        hopped = matrix.hopped(vector, 1)
         row += [other @ hopped for other in vectors]
         if np.linalg.norm(current) <= _NOTHING:
             continue
@@ -118,7 +118,7 @@ def _chiral_gap(basis: Basis, ground: Level, mean_sigma: float, pool: Executor) 
         moved[new], state = state[old], moved
     if np.linalg.norm(state) < _NOTHING:
         return None
-    return gap_between(_lowest_reached(Hamiltonian(basis), state).energy, ground.energy)
+    return gap_between(_lowest_reached(SectorMatrix(basis), state).energy, ground.energy)
 
 
 def measure(
@@ -129,16 +129,16 @@ def measure(
     columns, shares = columns_for(model, observables), [part.copies for part in level for _ in part.states]
     moments, greens, stiffnesses = [], [], []
     for part in level:
-        hamiltonian = Hamiltonian(basis_of(part.sector), part.momentum)
-        moments += [_mean_moments(hamiltonian.basis, state, columns) for state in part.states]
+        matrix = SectorMatrix(basis_of(part.sector), part.momentum)
+        moments += [_mean_moments(matrix.basis, state, columns) for state in part.states]
         if "green_function" in observables:
-            greens += [_green_function(hamiltonian, state) for state in part.states]
+            greens += [_green_function(matrix, state) for state in part.states]
         if "stiffness" in observables:
-            stiffnesses += list(_stiffnesses(hamiltonian, part.states, pool))
+            stiffnesses += list(_stiffnesses(matrix, part.states, pool))
     means, values = np.average(moments, axis=0, weights=shares), Values()
     if stiffnesses:
         is_split = not np.allclose(stiffnesses, stiffnesses[0], 1e-6, _NOTHING * model.amplitude)
-        means[columns.span("flows").start] = np.nan if is_split else stiffnesses[0]
+        means[columns.span("windings").start] = np.nan if is_split else stiffnesses[0]
     for name in observables:
         if name in STATIC:
             values |= values_of(model, columns, name, means)

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from gnmc.base.doubt import Doubt
-from gnmc.base.estimate import Estimate
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate, Totals
 from gnmc.base.threads import worker_threads
-from gnmc.base.totals import Totals
 from gnmc.exact.basis import Basis
-from gnmc.exact.hamiltonian import Hamiltonian
 from gnmc.exact.lanczos import Level, levels_of
+from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.measure import Multiplet, gap_between, measure, top_of_level
 from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
 from gnmc.exact.size import full_dimension
@@ -24,6 +24,11 @@ from gnmc.physics.observables import Observable, needs_moments
 
 @dataclass(frozen=True)
 class ExactResult(Totals):
+    FIELDS: ClassVar[str] = (
+        "model energy_per_flavor dimension reduced_dimension levels observables large_nf energy energy_per_site "
+        "degeneracy notes"
+    )
+
     model: Model
     energy_per_flavor: Estimate
     dimension: int  # of the whole space at these particle numbers
@@ -31,14 +36,14 @@ class ExactResult(Totals):
     levels: list[Estimate]  # total energies, with their multiplicities
     observables: dict[str, Estimate]
     degeneracy: int  # of the lowest level
-    notes: list[Doubt]
+    notes: list[Diagnostic]
 
 
-def _symmetric_ground_state(hamiltonian: Hamiltonian) -> Level:
-    basis = hamiltonian.basis
+def _symmetric_ground_state(matrix: SectorMatrix) -> Level:
+    basis = matrix.basis
     start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
     # The floor lets Lanczos see a state that wins by its kinetic energy alone.
-    return next(levels_of(hamiltonian, (start + 1e-6) * basis.norms.min() / basis.norms))
+    return next(levels_of(matrix, (start + 1e-6) * basis.norms.min() / basis.norms))
 
 
 def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Estimate], list[Multiplet]]:
@@ -52,7 +57,7 @@ def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Esti
     for basis in bases:
         for momentum, copies in basis.sector.momenta or [(None, 1)]:
             part = Multiplet(basis.sector, momentum, basis.sector.copies * copies, [])
-            for level in levels_of(Hamiltonian(basis, momentum), limit=limit):
+            for level in levels_of(SectorMatrix(basis, momentum), limit=limit):
                 if level.energy.value >= limit():
                     break
                 energies = sorted(energies + [level.energy] * min(part.copies, count))[:count]
@@ -73,14 +78,14 @@ def _differences(
     return {name: difference(name, energies | {ITSELF: energy}) for name in observables if name in DIFFERENCES}
 
 
-def _notes(degeneracy: int, observables: tuple[Observable, ...], values: dict[str, Estimate]) -> list[Doubt]:
+def _notes(degeneracy: int, observables: tuple[Observable, ...], values: dict[str, Estimate]) -> list[Diagnostic]:
     if degeneracy == 1:
         return []
     message = f"The ground state is {degeneracy}-fold degenerate, and observables are averaged over the level."
-    notes = [Doubt("degenerate", message)]
+    notes = [Diagnostic("degenerate", message)]
     if "stiffness" in observables and "stiffness" not in values:
         message = 'A twist splits the level, which therefore has no stiffness. The boundary "auto" has one.'
-        notes.append(Doubt("cusp", message, ("stiffness",)))
+        notes.append(Diagnostic("cusp", message, ("stiffness",)))
     return notes
 
 
@@ -98,7 +103,7 @@ def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int,
         energies, lowest = _search(model, map(basis_of, all_sectors(model, by_parity)), levels)
     if model.is_sign_free:
         sector = symmetric_sector(model, by_parity)
-        ground = _symmetric_ground_state(Hamiltonian(basis_of(sector)))
+        ground = _symmetric_ground_state(SectorMatrix(basis_of(sector)))
         energies, lowest = (
             [ground.energy, *(energies[1:] if levels > 1 else ())],
             [Multiplet(sector, None, 1, [ground])],

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Ints
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.vectors import pointer, shifted
+from gnmc.compiler.pointers import pointer, shifted
 from gnmc.exact.tables import OPERATION_BITS, Tables
 
 
@@ -71,7 +71,7 @@ def set_keys(tables: Tables, state: State) -> None:
 
 
 @inline
-def advance_first_flavor(tables: Tables, state: State) -> None:
+def next_label(tables: Tables, state: State) -> None:
     """To the next label: its lowest particle that can moves up, and those below it drop to the bottom."""
     occupied, site, below = pointer(state.occupation), 0, 0
     while not occupied[site] or occupied[site + 1]:
@@ -116,11 +116,8 @@ def transform(tables: Tables, state: State, operation: int) -> tuple[int, int]:
 @inline
 def top_key(tables: Tables, state: State, source: int, target: int) -> int:
     """After a hop, which the keys do not know of yet."""
-    keys, leaving, arriving = (
-        pointer(state.keys),
-        pointer(tables.key_weights[source]),
-        pointer(tables.key_weights[target]),
-    )
+    keys, weights = pointer(state.keys), tables.key_weights
+    leaving, arriving = pointer(weights[source]), pointer(weights[target])
     top = -1
     for operation in range(len(state.keys)):
         top = max(top, keys[operation] - leaving[operation] + arriving[operation])
@@ -130,11 +127,8 @@ def top_key(tables: Tables, state: State, source: int, target: int) -> int:
 @routine
 def representative(tables: Tables, state: State, source: int, target: int) -> tuple[int, int, int]:
     """Its label, its sign, and the operation that leads to it. If the two sites differ, the keys precede that hop."""
-    keys, leaving, arriving = (
-        pointer(state.keys),
-        pointer(tables.key_weights[source]),
-        pointer(tables.key_weights[target]),
-    )
+    keys, weights = pointer(state.keys), tables.key_weights
+    leaving, arriving = pointer(weights[source]), pointer(weights[target])
     top, ties = top_key(tables, state, source, target), 0
     best_operation = top & ((1 << OPERATION_BITS) - 1)
     floor = top - best_operation

@@ -1,53 +1,73 @@
 """Decides what a run has to do, and refuses it before anything is started or changed."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from pathlib import Path
+from typing import TypeAlias
 
 from gnmc.base.errors import GnmcError, InputError, Stopped
 from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
 from gnmc.exact.size import has_room
-from gnmc.jobs.choices import with_choices
-from gnmc.jobs.crew import compile_unless_stopped
-from gnmc.jobs.selection import Selection, selected_tasks
+from gnmc.jobs.pool import compile_unless_stopped
 from gnmc.jobs.status import TaskStatus
-from gnmc.spec.defaults import measured_walkers
+from gnmc.jobs.stored import Folder, continuation, is_done
+from gnmc.solver.interface import solver_of
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task, list_tasks
+from gnmc.spec.values import plain
 from gnmc.storage.folder import shared_seed
-from gnmc.storage.reader import RunFile, open_run_file
-from gnmc.walk.costs import memory_bytes
+
+Selection: TypeAlias = int | str | Iterable[int]
+
+
+def selected_tasks(selection: Selection, count: int) -> list[int]:
+    """For a number, a range 3-7, a share 2/10, or a list of these. A share may be empty, as in too long an array."""
+    parts = plain(selection)
+    if isinstance(parts, dict):  # a very long range
+        parts = f"{parts['start']}-{parts['stop']}"
+    parts = parts if isinstance(parts, list) else str(parts).split(",")
+    chosen: set[int] = set()
+    for part in parts or [""]:
+        found = re.fullmatch(r"(\d{1,9})(?:\.0)?(?:([-/])(\d{1,9}))?", str(part).replace(" ", ""))
+        first, kind, last = (int(found[1]), found[2], int(found[3] or found[1])) if found else (1, None, 0)
+        if kind == "/" and first < last:
+            chosen.update(range(first, count, last))
+        elif kind != "/" and first <= last < count:
+            chosen.update(range(first, last + 1))
+        else:
+            raise InputError(
+                f"--task can't be {part}: the spec has the tasks 0 to {count - 1}, which gnmc check lists. Give one, a "
+                "range like 0-9, or a share like 2/10, which is every tenth task from task 2 on."
+            )
+    return sorted(chosen)
 
 
 def checked_tasks(
     spec: Spec,
     memory: int | None = None,
     ranks: int = 1,
-    folder: Path | None = None,
+    folder: Folder | None = None,
     selection: Selection | None = None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> list[Task]:
-    """The tasks that were asked for, if walkers can solve them on that many ranks, each with that memory."""
+    """The tasks that were asked for, if they can be run on that many ranks, each with that memory."""
     _require_sign_free(spec)
     tasks, memory = list_tasks(spec.points), memory or usable_memory()
     if selection is not None:
         tasks = [tasks[index] for index in selected_tasks(selection, len(tasks))]
 
-    def variance_of(point: Point) -> float:
-        if "walkers" in point.left_out:  # refuse what can't fit, before anything is measured
-            point = replace(point, walk=replace(point.walk, walkers=measured_walkers(point.model, 0, point.measure)))
-        _require_memory(spec, point, memory, ranks)
-        if should_stop() or not compile_unless_stopped(should_stop):
+    def before_measuring(smallest: Point) -> None:
+        _require_memory(spec, smallest, memory, ranks)
+        if should_stop() or not compile_unless_stopped([smallest], should_stop):
             raise Stopped
-        from gnmc.walk.pilot import expected_variance  # imports numba
 
-        return expected_variance(point.model)
-
-    tasks = with_choices(tasks, folder or spec.default_folder, variance_of)
-    for point in {id(task.point): task.point for task in tasks}.values():
-        _require_memory(spec, point, memory, ranks)
-    return tasks
+    points, folder = {id(task.point): task.point for task in tasks}, folder or Folder(spec.default_folder)
+    for key, point in points.items():
+        if point.left_out:
+            points[key] = solver_of(point).choose(point, folder.begun_for(point), before_measuring)
+        _require_memory(spec, points[key], memory, ranks)
+    return [replace(task, point=points[id(task.point)]) for task in tasks]
 
 
 def _require_sign_free(spec: Spec) -> None:
@@ -58,83 +78,28 @@ def _require_sign_free(spec: Spec) -> None:
         cure += ", or solve it with gnmc exact" if has_room(model, point.measure.observables) else ""
         raise spec.entries.refuse(
             "boundary",
-            f'boundary = "{model.boundary}" has a sign problem at {model}, so walkers can\'t solve it. '
+            f'boundary = "{model.boundary}" has a sign problem at {model}, so Monte Carlo can\'t solve it. '
             f"Use boundary = {cure}.",
         )
 
 
 def _require_memory(spec: Spec, point: Point, memory: int, ranks: int) -> None:
-    if (needed := PROCESS_BYTES + memory_bytes(point, ranks)) > memory:
+    if (needed := PROCESS_BYTES + solver_of(point).cost(point, ranks).memory_bytes) > memory:
         each = f" on each of {ranks} ranks" * (ranks > 1)
+        key = next((f"walk.{key}" for key in point.symbols), "model.sites")  # the one that memory grows with
         raise spec.entries.refuse(
-            "walkers",
+            key.partition(".")[2],
             f"{point} needs {format_bytes(needed)} of memory{each}, and there is only "
-            f"{format_bytes(memory)}. Lower walk.walkers, ask for more memory, or use more nodes with --mpi.",
+            f"{format_bytes(memory)}. Lower {key}, ask for more memory, or use more nodes with --mpi.",
         )
 
 
-def _under_its_stored_name(task: Task, folder: Path) -> Task:
-    """A filling is in a file's name only if it was scanned, but a point may join a scan or leave it."""
-    renamed = replace(task, names_filling=not task.names_filling)
-    if not (folder / renamed.file_name).exists() or (task.names_filling and (folder / task.file_name).exists()):
-        return task
-    stored = open_run_file(folder / renamed.file_name, allow_damage=True)
-    return renamed if stored.task.point.model.particles == task.point.model.particles else task
-
-
-def _shown(task: Task, key: str) -> str:
-    value = task.settings.get(key, "none")
-    return "(left out)" if value is None else f"{value!s:.200}"
-
-
-def stored_file(task: Task, folder: Path) -> RunFile | None:
-    """The task's file, if there is one and it can be continued."""
-    path = folder / task.file_name
-    if not path.exists():
-        return None
-    file = open_run_file(path, allow_damage=True)
-    stored, seed = file.task, task.point.walk.seed
-    differences = [
-        f"{key} = {_shown(stored, key)}, not {_shown(task, key)}"
-        for key in stored.settings | task.settings
-        if stored.settings.get(key) != task.settings.get(key)
-    ]
-    if seed not in (None, stored.point.walk.seed):
-        differences.append(f"walk.seed = {stored.point.walk.seed}, not {seed}")
-    if file.forward_plan != continuation(task, file).walked.forward_plan:
-        differences.append(f"measure.observables = {list(stored.point.measure.observables)}")
-    if (stored.replica, stored.partner) != (task.replica, task.partner):
-        differences.append("it is a renamed copy of another task")
-    if differences:
-        raise InputError(
-            f"{path} holds a run with different settings: {'; '.join(differences)}. "
-            "Choose another folder with -o, or restore those settings."
-        )
-    return file
-
-
-def continuation(task: Task, stored: RunFile | None) -> Task:
-    """Stored steps are never given up, so a spec that asks for fewer asks for those. The method stays, too."""
-    if stored is None:
-        return task
-    task = replace(
-        task, point=replace(task.point, revision=stored.task.point.revision, left_out=stored.task.point.left_out)
-    )
-    task = task.with_walk(warmup=stored.task.point.walk.warmup)
-    walk = task.point.walk
-    return task.with_walk(steps=max(walk.steps, stored.steps - walk.warmup)) if walk.steps else task
-
-
-def is_done(task: Task, stored: RunFile | None) -> bool:
-    return bool(stored and stored.finished and not stored.damage and stored.task == continuation(task, stored))
-
-
-def plan_run(tasks: list[Task], folder: Path) -> tuple[list[Task], list[TaskStatus]]:
+def plan_run(tasks: list[Task], stored: Folder) -> tuple[list[Task], list[TaskStatus]]:
     """The tasks, each with its seed, and those of them that have work left. Makes the folder."""
-    if folder.exists() and not folder.is_dir():
+    if (folder := stored.path).exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
-    tasks = [_under_its_stored_name(task, folder) for task in tasks]
-    files = [stored_file(task, folder) for task in tasks]
+    tasks = list(map(stored.under_its_stored_name, tasks))
+    files = list(map(stored.file_of, tasks))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if tasks and tasks[0].point.walk.seed is None:

@@ -12,7 +12,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Ints
 from gnmc.base.errors import InputError
 from gnmc.base.resources import affinity
-from gnmc.walk.team import Team
+from gnmc.solver.team import Team
 
 Value = TypeVar("Value")
 
@@ -24,7 +24,7 @@ class Ranks(Team):
     """A process on its own."""
 
     neighbours, sharers = 1, 1  # ranks on this node, and those of them that have our cores
-    can_share = True  # a population, for which threads must be free to call MPI
+    can_share = True  # a task, for which threads must be free to call MPI
 
     def __init__(self) -> None:
         self._inbox: deque[Any] = deque()

@@ -5,18 +5,20 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from gnmc.analysis.result import Result, analyse
 from gnmc.base.errors import GnmcError, Stopped
 from gnmc.base.resources import PROCESS_BYTES, usable_cores, usable_memory
+from gnmc.base.text import grouped
 from gnmc.base.threads import one_blas_thread
-from gnmc.jobs.advice import explain_new_runs, warn_of_full_disk
-from gnmc.jobs.crew import Crew, compile_unless_stopped
-from gnmc.jobs.dealer import Capacity
-from gnmc.jobs.plan import checked_tasks, plan_run
+from gnmc.jobs.advice import advise
+from gnmc.jobs.plan import Selection, checked_tasks, plan_run
+from gnmc.jobs.pool import WorkerPool, compile_unless_stopped
 from gnmc.jobs.ranks import Ranks
-from gnmc.jobs.selection import Selection
+from gnmc.jobs.results import analyse
+from gnmc.jobs.scheduler import Capacity
 from gnmc.jobs.status import Monitor, TaskStatus
 from gnmc.jobs.stop import Duration, StopRequest, parse_duration
+from gnmc.jobs.stored import Folder
+from gnmc.solver.result import Result
 from gnmc.spec.load import Spec
 from gnmc.spec.tasks import Task
 from gnmc.storage.folder import list_waiting
@@ -51,16 +53,17 @@ def run_spec(
     memory, sharing = PROCESS_BYTES + min(ranks.gather(capacity.memory)), ranks.size if ranks.can_share else 1
 
     def plan() -> tuple[list[Task], list[TaskStatus]]:
-        tasks, pending = plan_run(checked_tasks(spec, memory, sharing, output, task, stop), output)
-        explain_new_runs(spec, tasks, output)
-        warn_of_full_disk([status.task for status in pending], output)
+        stored = Folder(output)
+        tasks, pending = plan_run(checked_tasks(spec, memory, sharing, stored, task, stop), stored)
+        advise(spec, tasks, stored)
         if task is None:
             list_waiting(output, tasks)
         return tasks, pending
 
     tasks, statuses = ranks.on_first(plan)
-    if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(stop)))):
-        Crew(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)
+    points = (status.task.point for status in statuses)
+    if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(points, stop)))):
+        WorkerPool(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)
     problem = ranks.on_first(lambda: _problem(statuses))
     if task is None and ranks.rank == 0:
         list_waiting(output, tasks)
@@ -75,11 +78,8 @@ def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
 
 def _results(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None) -> list[Result]:
     """In the order of the spec, with the points that have not begun."""
-    groups: dict[str, list[Task]] = {}
-    for task in tasks:
-        groups.setdefault(repr(task.settings), []).append(task)
     results, began = [], time.monotonic()
-    for group in groups.values():
+    for group in grouped(tasks, lambda task: repr(task.settings)).values():
         if problem and stop() and time.monotonic() > began + _REPORT_SECONDS:
             log.info("There is no time to analyse the other points. gnmc show prints them all.")
             break

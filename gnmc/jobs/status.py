@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal
 
+from gnmc.solver.interface import solver_of
 from gnmc.spec.tasks import Task
-from gnmc.walk.costs import step_seconds
 
-_GUESSED_TIME = 20_000  # imaginary time to a target error, until its first check gives an estimate
+_GUESSED_STEPS = 20_000  # to a target error, until its first check gives an estimate
 
 
 @dataclass
@@ -26,9 +26,9 @@ class TaskStatus:
 
     def __post_init__(self) -> None:
         walk = self.task.walked.walk
-        guess = max(_GUESSED_TIME / self.task.point.step_time, self.steps) if walk.has_target else math.inf
+        guess = max(_GUESSED_STEPS, self.steps) if walk.has_target else math.inf
         self.expected_steps = walk.warmup + min(guess, walk.steps or math.inf)
-        self.step_cost = step_seconds(self.task.walked)
+        self.cost = solver_of(self.task.point).cost(self.task.walked)
 
     @property
     def steps_left(self) -> float:
@@ -36,7 +36,7 @@ class TaskStatus:
 
     @property
     def work_left(self) -> float:
-        return self.step_cost * self.steps_left
+        return self.cost.step_seconds * self.steps_left
 
 
 def seconds_left(statuses: Sequence[TaskStatus]) -> float | None:
@@ -45,14 +45,14 @@ def seconds_left(statuses: Sequence[TaskStatus]) -> float | None:
     if not known:
         return None
     totals = [one.seconds + one.pace * one.steps_left for one in known]
-    work = sum(one.step_cost * (one.steps + one.steps_left - (one.first_step or 0)) for one in known)
+    work = sum(one.cost.step_seconds * (one.steps + one.steps_left - (one.first_step or 0)) for one in known)
     usual_length = fmean(one.steps + one.steps_left for one in known)
 
     def left(status: TaskStatus) -> float:
         if not status.steps_left or (status.is_foreseen and status.pace):
             return status.pace * status.steps_left
         steps = max(usual_length - status.steps, 1) if status.task.walked.walk.has_target else status.steps_left
-        return steps * status.step_cost * sum(totals) / work
+        return steps * status.cost.step_seconds * sum(totals) / work
 
     running = [left(one) for one in statuses if one.state == "running"]
     return max([sum(map(left, statuses)) / max(len(running), 1), *running])

@@ -1,5 +1,6 @@
 """Runs one task from its last checkpoint to its goal, or until it is asked to stop. All ranks of its team do."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -9,15 +10,15 @@ from typing import Literal
 
 import numpy as np
 
-from gnmc.analysis.settling import has_settled
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
-from gnmc.jobs.keeper import Departure, Keeper
+from gnmc.jobs.checkpointer import Checkpointer, Departure
 from gnmc.jobs.status import TaskStatus
-from gnmc.jobs.target import Target
-from gnmc.spec.settings import Point
-from gnmc.walk.population import Population
-from gnmc.walk.team import Team
+from gnmc.solver.interface import Sampler, solver_of
+from gnmc.solver.target import CHECK_RATIO
+from gnmc.solver.team import Team
+
+log = logging.getLogger("gnmc")
 
 Verdict = Literal["go on", "save", "measure", "stop", "finish"]
 
@@ -34,48 +35,45 @@ class Surroundings:
 
 def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
     """Returns when the task is finished, and raises `Stopped` if it was saved before that."""
-    with Keeper(status.task, surroundings.folder) as keeper:
-        if departure := surroundings.team.on_first(lambda: keeper.depart(surroundings.should_stop)):
-            _TaskRun(status, surroundings, keeper, departure).walk()
+    with Checkpointer(status.task, surroundings.folder) as checkpointer:
+        if departure := surroundings.team.on_first(lambda: checkpointer.depart(surroundings.should_stop)):
+            _TaskRun(status, surroundings, checkpointer, departure).walk()
 
 
 class _TaskRun:
-    def __init__(self, status: TaskStatus, surroundings: Surroundings, keeper: Keeper, departure: Departure) -> None:
-        self.status, self.surroundings, self.keeper, self.team = status, surroundings, keeper, surroundings.team
-        self.task, self.progress, self.cpu_mark = departure.task, departure.progress, time.thread_time()
-        self.began = time.monotonic()
+    def __init__(self, status: TaskStatus, surroundings: Surroundings, file: Checkpointer, start: Departure) -> None:
+        self.status, self.surroundings, self.file, self.team = status, surroundings, file, surroundings.team
+        self.task, self.progress, self.cpu_mark = start.task, start.progress, time.thread_time()
+        self.solver, self.began, self.said = solver_of(self.task.point), time.monotonic(), set[str]()
         self.pace_mark: tuple[float, int] | None = None
-        walk, self.target = self.point.walk, Target(self.point, status)
-        self.bounds = self.team.bounds(walk.walkers)
-        self.population = self._new_population()
-        if departure.state:
-            self.population.restore(departure.state, self._fetch_records())
-        else:
-            self.population.begin()
+        self.target, self.block_steps = (
+            self.solver.target(self.task.walked),
+            self.solver.cost(self.task.walked).block_steps,
+        )
+        self.sampler = self._new_sampler()
+        rows = {} if start.state else self.sampler.begin()
         self._take_snapshot()
-        shape = walk.walkers, self.records.shape[1]
-        self.team.on_first(lambda: keeper.open(self.population.parameter_names, self.state, shape))
+        self.bounds = np.cumsum([0, *self.team.gather(len(self.records))])
+        if start.state:
+            self.sampler.restore(start.state, self._fetch_records())
+            self._take_snapshot()
+        self.team.on_first(lambda: file.open(rows, self.state, (int(self.bounds[-1]), self.records.shape[1])))
         self._save()
         self.saved_at = self.looked_at = time.monotonic()
         status.steps = status.first_step = self.progress.steps
-        status.expected_steps -= status.task.point.walk.warmup - walk.warmup
-
-    @property
-    def point(self) -> Point:
-        return self.task.walked
+        status.expected_steps -= status.task.point.walk.warmup - self.task.point.walk.warmup
 
     @property
     def last_step(self) -> float:
-        walk = self.point.walk
+        walk = self.task.walked.walk
         return walk.warmup + walk.steps if walk.steps else math.inf
 
-    def _new_population(self) -> Population:
-        return Population(self.point, self.task.seed_sequence, self.team, self.surroundings.interrupt)
+    def _new_sampler(self) -> Sampler:
+        return self.solver.sampler(self.task.walked, self.task.seed_sequence, self.team, self.surroundings.interrupt)
 
     def walk(self) -> None:
-        rows = None
+        verdict = self._confer(range(0), {})
         while True:
-            verdict = self._confer(rows)
             if verdict != "go on":
                 self.progress = replace(self.progress, finished=verdict == "finish")
                 self._save()
@@ -85,32 +83,28 @@ class _TaskRun:
                 raise Stopped
             if verdict == "measure":
                 self._end_warmup()
-            rows = self._make_block()
+            steps = range(self.progress.steps, int(min(self.progress.steps + self.block_steps, self.last_step)))
+            verdict = self._confer(steps, self._make_block(steps))
 
-    def _make_block(self) -> dict[str, Floats]:
-        population = self.population
+    def _make_block(self, steps: range) -> dict[str, Floats]:
         try:
-            block = population.advance(
-                int(min(population.block_steps, self.last_step - population.step)), self.surroundings.threads()
-            )
+            block = self.sampler.advance(len(steps), self.surroundings.threads())
         except Stopped:  # there is no time to finish the block, and the snapshot is from its start
             self._save()
             raise
-        self._count(population.step, block.hops, block.helper_seconds)
+        self._count(steps.stop, block.hops, block.helper_seconds)
         # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
-        if population.step % population.block_steps == 0:
+        if steps.stop % self.block_steps == 0:
             self._take_snapshot()
         return block.rows
 
-    def _confer(self, rows: dict[str, Floats] | None) -> Verdict:
+    def _confer(self, steps: range, rows: dict[str, Floats]) -> Verdict:
         """Stores the last block's rows, and decides what comes next."""
         should_stop = any(self.team.gather(self.surroundings.should_stop()))
 
         def decide() -> Verdict:
-            if rows:
-                self.keeper.append(self.progress.steps - len(rows["energy"]), rows)
-            steps = self.progress.steps
-            if steps >= self.last_step or self.target.is_reached(self.keeper.writer.view(steps, self.progress.hops)):
+            self.file.append(steps, rows)
+            if self.progress.steps >= self.last_step or self._has_reached_target():
                 return "finish"
             if should_stop:
                 return "stop"
@@ -124,34 +118,46 @@ class _TaskRun:
 
         return self.team.on_first(decide)
 
+    def _has_reached_target(self) -> bool:
+        walk, steps = self.task.walked.walk, self.progress.steps
+        if not (outlook := self.target.check(self.file.writer.view(steps, self.progress.hops))):
+            return False
+        needed = (steps - walk.warmup) * max(outlook.excess**2, CHECK_RATIO)
+        self.status.expected_steps = walk.warmup + min(needed, walk.steps or math.inf)
+        self.status.is_foreseen, advice = True, {text: text for text in outlook.advice}
+        if walk.steps and needed > 2 * walk.steps:
+            advice["steps"] = f"the target error needs about {float(f'{needed:.2g}'):.0f} steps. Raise walk.steps."
+        for topic in sorted(advice.keys() - self.said):
+            log.warning("%s: %s", self.status.task, advice[topic])
+        self.said |= advice.keys()
+        return outlook.is_reached
+
     def _count(self, steps: int, hops: int = 0, helper_seconds: float = 0.0) -> None:
         last_mark, self.cpu_mark = self.cpu_mark, time.thread_time()
-        hops, seconds = map(
-            sum, zip(*self.team.gather((hops, helper_seconds + self.cpu_mark - last_mark)), strict=True)
-        )
+        hops, seconds = np.sum(self.team.gather((hops, helper_seconds + self.cpu_mark - last_mark)), axis=0).tolist()
         done = self.progress
-        self.progress = replace(done, steps=steps, hops=done.hops + hops, cpu_seconds=done.cpu_seconds + seconds)
+        self.progress = replace(done, steps=steps, hops=done.hops + int(hops), cpu_seconds=done.cpu_seconds + seconds)
         self._clock(steps)
 
     def _clock(self, steps: int) -> None:
         """The pace leaves out the warm-up, whose steps have other costs."""
         status, now = self.status, time.monotonic()
         status.steps, status.seconds = steps, now - self.began
-        if steps <= self.point.walk.warmup or not self.pace_mark:
+        if steps <= self.task.walked.walk.warmup or not self.pace_mark:
             self.pace_mark = now, steps
         elif steps > self.pace_mark[1]:
             status.pace = (now - self.pace_mark[0]) / (steps - self.pace_mark[1])
-            status.is_foreseen |= not self.point.walk.has_target
+            status.is_foreseen |= not self.task.walked.walk.has_target
 
     def _take_snapshot(self) -> None:
-        self.state = self.population.state() | {"hops": np.array(self.progress.hops)}
-        self.records = self.population.records()
+        state, self.records = self.sampler.save()
+        self.state = {"step": np.array(self.progress.steps), **state, "hops": np.array(self.progress.hops)}
 
     def _fetch_records(self) -> Array:
-        """The first rank reads each rank's walkers in turn, so that it never holds more than two shares."""
-        own = self.population.records()
+        """The first rank reads each rank's part in turn, so that it never holds more than two shares."""
+        own = self.records
         for rank, (first, last) in enumerate(zip(self.bounds, self.bounds[1:], strict=False)):
-            part = self.team.agree(lambda: own if self.team.rank else self.keeper.records(first, last))  # noqa: B023
+            part = self.team.agree(lambda: own if self.team.rank else self.file.records(first, last))  # noqa: B023
             if rank == 0:
                 own = part
             elif self.team.rank in (0, rank):
@@ -171,7 +177,7 @@ class _TaskRun:
         def write() -> None:
             records = self._all_records()
             try:
-                self.keeper.save(self.progress, self.state, records, bool(self.surroundings.interrupt[0]))
+                self.file.save(self.progress, self.state, records, bool(self.surroundings.interrupt[0]))
             finally:
                 for _ in records:  # the others are waiting to send theirs
                     pass
@@ -179,15 +185,15 @@ class _TaskRun:
         self.team.agree(write if self.team.rank == 0 else lambda: self.team.trade({0: self.records}, {}))
 
     def _has_settled(self) -> bool:
-        steps, point = self.progress.steps, self.point
-        is_open = point.fixed_warmup is None and steps < point.walk.warmup and steps % self.population.block_steps == 0
-        return is_open and has_settled(self.keeper.writer.view(steps))
+        steps, point = self.progress.steps, self.task.point
+        is_open = point.fixed_warmup is None and steps < point.walk.warmup and steps % self.block_steps == 0
+        return is_open and self.solver.has_settled(self.file.writer.view(steps))
 
     def _end_warmup(self) -> None:
         steps = self.progress.steps
-        self.team.on_first(lambda: self.keeper.end_warmup(steps))
-        self.status.expected_steps -= self.point.walk.warmup - steps
+        self.team.on_first(lambda: self.file.end_warmup(steps))
+        self.status.expected_steps -= self.task.walked.walk.warmup - steps
         self.task = self.task.with_walk(warmup=steps)
-        del self.population  # there may be no room for two
-        self.population = self._new_population()
-        self.population.restore(self.state, self.records)
+        del self.sampler  # there may be no room for two
+        self.sampler = self._new_sampler()
+        self.sampler.restore(self.state, self.records)

@@ -1,1 +1,1 @@
-"""The Hamiltonians, guides and observables, each stated once, in plain numpy. No numba, no files."""
+"""The Hamiltonian, the models that build one, and the observables, in plain numpy. No numba, no files."""

@@ -36,13 +36,8 @@ def partners_for(observables: Iterable[str]) -> list[str]:
 def partner_model(model: _Model, partner: str) -> _Model:
     """With the same boundary, even if it has a sign problem there."""
     sites, particles = model.sites + {"kink": 1, "longer": 2}.get(partner, 0), list(model.particles)
-    added = {
-        "plus1": [1],
-        "minus1": [-1],
-        "flip": [1, -1],
-        "kink": [1] * (model.flavors // 2),
-        "longer": [1] * model.flavors,
-    }
+    added = {"plus1": [1], "minus1": [-1], "flip": [1, -1]}
+    added |= {"kink": [1] * (model.flavors // 2), "longer": [1] * model.flavors}
     for flavor, count in enumerate(added.get(partner, ())):
         particles[flavor] += count
     return replace(model, sites=sites, particles=tuple(particles))

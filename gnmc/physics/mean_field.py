@@ -12,10 +12,10 @@ from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetrised
 
-_ENERGY_WINDOW = 2.0  # in 1 / time_unit: a state that lies higher is no rival
+_ENERGY_WINDOW = 2.0  # in 1 / time_unit: a state that lies higher does not compete
 _DISTINCT = 0.25  # particles
 _CLASSICAL = 0.05  # the mean variance of an occupation number
-_LUMP = 0.9  # particles by which a site exceeds another
+_CLUSTER = 0.9  # particles by which a site exceeds another
 _LONGEST_EXPLORED = 24  # sites; beyond this, soft states come in endless variants, and only a lower one counts as news
 _GENERATIONS = 12
 _QUIET_GENERATIONS = 4  # in a row end the search. Each tries the swaps of one more state.
@@ -44,6 +44,17 @@ def hopping_matrix(model: Model, particles: int) -> Floats:
     matrix = -model.amplitude * model.neighbours(1)
     matrix[-1, 0] *= 1 if particles % 2 else -1
     return matrix + matrix.T
+
+
+def free_state(model: Model) -> tuple[Floats, Floats]:
+    """ln Φ_free of one flavour, as a table over pairs of sites and one over sites."""
+    site = np.arange(model.sites)
+    if model.is_ring:
+        chord, single = np.sin(np.pi * (site[:, None] - site) / model.sites), np.zeros(model.sites)
+    else:
+        angle = np.pi * (site + 1) / (model.sites + 1)
+        chord, single = np.cos(angle[:, None]) - np.cos(angle), np.log(np.sin(angle))
+    return np.log(np.abs(chord) + np.eye(model.sites)), single
 
 
 def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
@@ -112,9 +123,9 @@ def _mutated(density: Floats, random: np.random.Generator) -> Floats:
 
 
 def _cheapest_swaps(model: Model, density: Floats, count: int) -> list[Floats]:
-    """Of two sites' contents. Lumps have many places of one classical energy, and chance would miss some."""
+    """Of two sites' contents. Bound clusters have many places of one classical energy, and chance would miss some."""
     pair, field = model.diagonal_tables()
-    one, other = np.nonzero(density[:, None] > density + _LUMP)
+    one, other = np.nonzero(density[:, None] > density + _CLUSTER)
     moved, forces = density[one] - density[other], density @ pair + field
     curvatures = pair[one, one] + pair[other, other] - 2 * pair[one, other]
     chosen = np.argsort(np.round(moved * (forces[other] - forces[one] + moved * curvatures / 2), 9), kind="stable")
@@ -151,18 +162,18 @@ def competing_states(model: Model, count: int, random: np.random.Generator) -> l
     best = _lowest_distinct(model, relax(model, np.sum(starts, axis=1)), count)
     quiet = 0
     for _ in range(_GENERATIONS if trials else 0):
-        parents, has_lumps = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
+        parents, has_clusters = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
         densities = [_mutated(best[parent].occupations.sum(axis=0), random) for parent in parents]  # mostly the lowest
-        densities += _cheapest_swaps(model, best[quiet].occupations.sum(axis=0), trials * has_lumps)
+        densities += _cheapest_swaps(model, best[quiet].occupations.sum(axis=0), trials * has_clusters)
         before, best = best, _lowest_distinct(model, best + relax(model, np.array(densities)), count)
         quiet = 0 if _has_news(model, before, best) else quiet + 1
-        if quiet >= min(len(best), _QUIET_GENERATIONS if has_lumps else 1):
+        if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):
             break
     return best
 
 
 def draw_states(occupations: Floats, count: int, random: np.random.Generator) -> Array:
-    """Occupation numbers [state, flavour, site] with these means. A comb keeps each flavour's number of particles."""
+    """Occupation numbers [state, flavour, site] with these means. Systematic sampling keeps their sums."""
     edges = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
-    teeth = np.floor(edges + random.uniform(1e-6, 1 - 1e-6, (count, len(edges), 1)))
-    return np.diff(teeth).astype(np.uint8)
+    marks = np.floor(edges + random.uniform(1e-6, 1 - 1e-6, (count, len(edges), 1)))
+    return np.diff(marks).astype(np.uint8)

@@ -3,6 +3,7 @@
 H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
@@ -12,6 +13,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.text import checksum_label, list_label, number_label
+from gnmc.physics.hamiltonian import Hamiltonian
 
 Boundary = Literal["auto", "periodic", "antiperiodic", "open"]
 
@@ -98,6 +100,16 @@ class Model(ABC):
         return self.sites if self.is_ring else self.sites - 1
 
     @property
+    def farthest(self) -> int:
+        """The largest distance between two sites."""
+        return self.sites // 2 if self.is_ring else self.sites - 1
+
+    @property
+    def pair_counts(self) -> Floats:
+        """Of the pairs (n, n + R), from R = 0."""
+        return self.sites - np.arange(self.farthest + 1) * (not self.is_ring)
+
+    @property
     def stagger(self) -> Floats:
         return (-1.0) ** np.arange(self.sites)
 
@@ -132,10 +144,13 @@ class Model(ABC):
         """The matrix of Σ ρ_n ρ_{n+distance}. A ring wraps round, and an open chain drops the pairs that would."""
         return np.roll(np.eye(self.sites), distance, axis=1) if self.is_ring else np.eye(self.sites, k=distance)
 
+    @property
+    def hamiltonian(self) -> Hamiltonian:
+        """All that solvers and symmetries know of the couplings."""
+        return _hamiltonian_of(self)
+
     def diagonal_tables(self) -> tuple[Floats, Floats]:
-        """The diagonal of H as tables over sites: ½ ρ·pair·ρ + field·ρ, with a symmetric `pair`."""
-        pair, field = self.interaction()
-        return (pair + pair.T) / 2, field + self.site_energies
+        return self.hamiltonian.density_tables(sum(self.particles))
 
     def diagonal(self, density: Array) -> Floats:
         """The diagonal of H for each row of total densities."""
@@ -146,16 +161,8 @@ class Model(ABC):
         """As a spec would give it. Random streams are named by this, so a default that it omits must stay omitted."""
         shared = [field.name for field in fields(Model)]
         own = [field.name for field in fields(self) if field.name not in shared]
-        names = [
-            "name",
-            "sites",
-            "flavors",
-            *own,
-            "boundary",
-            "mass",
-            "particles",
-            *["potential"] * bool(self.potential),
-        ]
+        names = ["name", "sites", "flavors", *own, "boundary", "mass", "particles"]
+        names += ["potential"] if self.potential else []
         return {name: getattr(self, name) for name in names}
 
     def labels(self) -> dict[str, str]:
@@ -177,3 +184,11 @@ class Model(ABC):
         return " ".join(
             text if name == "boundary" else f"{name}={text}" for name, text in self.labels().items() if text
         )
+
+
+@functools.lru_cache(maxsize=2)
+def _hamiltonian_of(model: Model) -> Hamiltonian:
+    (pair, field), flavors = model.interaction(), model.flavors
+    hopping = np.full((flavors, model.bonds), model.amplitude)
+    field = np.broadcast_to(field + model.site_energies, (flavors, model.sites))
+    return Hamiltonian(hopping, field, (pair + pair.T) / 2, np.zeros((flavors, flavors)))

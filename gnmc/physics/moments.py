@@ -20,12 +20,12 @@ class Columns:
     orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
     flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
     potentials: int = 0  # the diagonal of H
-    places: int = 0  # changes when any lump moves, unless a translation of the whole ring does the same
-    flows: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
+    places: int = 0  # changes when any bound cluster moves, unless a translation of the whole ring does the same
+    windings: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
 
     def span(self, kind: str) -> range:
         start = PAIR_SUMS
-        for name in ("distances", "orbits", "flavor_distances", "potentials", "places", "flows"):
+        for name in ("distances", "orbits", "flavor_distances", "potentials", "places", "windings"):
             if name == kind:
                 break
             start += getattr(self, name)
@@ -33,17 +33,7 @@ class Columns:
 
     @property
     def moments(self) -> int:
-        return self.span("flows").stop
-
-
-def farthest(model: Model) -> int:
-    """The largest distance between two sites."""
-    return model.sites // 2 if model.is_ring else model.sites - 1
-
-
-def pair_counts(model: Model) -> Ints:
-    """Of the pairs (n, n + R), from R = 0."""
-    return model.sites - np.arange(farthest(model) + 1) * (not model.is_ring)
+        return self.span("windings").stop
 
 
 @functools.lru_cache(maxsize=16)
@@ -77,13 +67,13 @@ def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
 
 
 def _handedness(model: Model, density: Floats) -> Floats:
-    """The skew of the density summed round the ring. Translations keep it, and what reverses a flow reverses it."""
+    """The skew of the density summed round the ring. Translations keep it, and what reverses a winding reverses it."""
     heights = np.cumsum(density - model.mean_density, axis=1) / model.flavors
     return np.mean((heights - heights.mean(axis=1, keepdims=True)) ** 3, axis=1)
 
 
 def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
-    """A row for each state, from its occupations by flavour and site. The flow is left at 0."""
+    """A row for each state, from its occupations by flavour and site. The winding is left at 0."""
     density = occupation.sum(axis=1, dtype=float)
     sigma, filling = density @ model.stagger / (model.sites * model.flavors), density[:, None] / model.flavors
     parts = [sigma, sigma**2, sigma**4, *_pair_sums(model, filling - 0.5, columns.distances)]
@@ -96,7 +86,7 @@ def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
         parts.append(model.diagonal(density))
     if columns.places:
         parts.append(density @ place_weights(model) + _handedness(model, density))
-    return np.column_stack([*parts, np.zeros((len(density), columns.flows))])
+    return np.column_stack([*parts, np.zeros((len(density), columns.windings))])
 
 
 def fixed_condensate(model: Model) -> float | None:
@@ -128,7 +118,7 @@ def sigma_origins(model: Model) -> Floats:
     return origins / origins.sum()
 
 
-def witness_weights(model: Model) -> tuple[Floats, Floats]:
+def probe_weights(model: Model) -> tuple[Floats, Floats]:
     """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
     irregular ones would do."""
     sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))

@@ -10,17 +10,7 @@ from gnmc.base.estimate import Estimate
 from gnmc.physics.differences import DIFFERENCES
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import Model
-from gnmc.physics.moments import (
-    PAIR_SUMS,
-    SIGMA,
-    SIGMA_2,
-    SIGMA_4,
-    Columns,
-    density_orbits,
-    farthest,
-    fixed_condensate,
-    pair_counts,
-)
+from gnmc.physics.moments import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, Columns, density_orbits, fixed_condensate
 from gnmc.physics.series import abscissae, as_series, waves_of
 
 Observable = Literal[
@@ -50,14 +40,14 @@ def needs_moments(observables: tuple[Observable, ...]) -> bool:
 
 
 def columns_for(model: Model, observables: tuple[Observable, ...]) -> Columns:
-    distances, (orbits, signs) = farthest(model) + 1, density_orbits(model)
+    distances, (orbits, signs) = model.farthest + 1, density_orbits(model)
     return Columns(
         distances=distances if "density_correlation" in observables else int("double_occupancy" in observables),
         orbits=int(orbits.max() + signs.any()) * ("density" in observables),
         flavor_distances=distances * ("flavor_correlation" in observables),
         potentials=int("kinetic_energy" in observables),
         places=int("stiffness" in observables),
-        flows=int("stiffness" in observables),
+        windings=int("stiffness" in observables),
     )
 
 
@@ -85,7 +75,7 @@ def _double_occupancy(model: Model, sums: Floats) -> Values:
 
 def _correlation(name: str, transform: str) -> Callable[[Model, Floats], Values]:
     def values(model: Model, sums: Floats) -> Values:
-        return as_series(name, sums / pair_counts(model)) | as_series(transform, sums @ waves_of(model, transform))
+        return as_series(name, sums / model.pair_counts) | as_series(transform, sums @ waves_of(model, transform))
 
     return values
 
@@ -93,12 +83,12 @@ def _correlation(name: str, transform: str) -> Callable[[Model, Floats], Values]
 def green_columns(model: Model) -> int:
     """The mean of c†_n c_{n+R} has one for each R from 1 on. Where the flavours lie on both kinds of ring, the same
     mean follows with a minus sign for those on the periodic one."""
-    return farthest(model) * (2 if model.has_both_rings else 1)
+    return model.farthest * (2 if model.has_both_rings else 1)
 
 
 def green_function(model: Model, columns: Floats) -> Values:
     """Runs begun before revision 3 lack the signed mean, and then the momentum distribution."""
-    means, signed = np.split(columns, [farthest(model)], axis=-1)
+    means, signed = np.split(columns, [model.farthest], axis=-1)
     values = as_series("green_function", means)
     if columns.shape[-1] < green_columns(model):
         return values
@@ -108,7 +98,7 @@ def green_function(model: Model, columns: Floats) -> Values:
         on_the_other_ring = (means - signed if model.is_antiperiodic else means + signed) / 2
         means = means - 2 * abscissae(model, "green_function") / model.sites * on_the_other_ring
     at_zero = np.full((*means.shape[:-1], 1), model.mean_density / model.flavors)
-    sums = np.concatenate([at_zero, means], axis=-1) * pair_counts(model)
+    sums = np.concatenate([at_zero, means], axis=-1) * model.pair_counts
     return values | as_series("momentum_distribution", sums @ waves_of(model, "momentum_distribution"))
 
 
@@ -143,7 +133,7 @@ STATIC: dict[Observable, Static] = {
     "flavor_correlation": Static(
         lambda columns: columns.span("flavor_distances"), _correlation("flavor_correlation", "flavor_structure_factor")
     ),
-    "stiffness": Static(lambda columns: columns.span("flows"), _single("stiffness")),
+    "stiffness": Static(lambda columns: columns.span("windings"), _single("stiffness")),
 }
 
 

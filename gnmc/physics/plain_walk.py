@@ -2,8 +2,8 @@
 
     python -m gnmc.physics.plain_walk
 
-`gnmc/walk/` does the same some hundred times faster, and the tests hold it against this file. A state s is an array of
-occupation numbers [flavour, site], and every function takes a whole stack of them.
+`gnmc/walkers/` does the same some hundred times faster, and the tests hold it against this file. A state s is an array
+of occupation numbers [flavour, site], and every function takes a whole stack of them.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.gross_neveu import GrossNeveu
-from gnmc.physics.guides import free_state
+from gnmc.physics.mean_field import free_state
 from gnmc.physics.model import Model
 
 
@@ -66,9 +66,9 @@ def evolve(model: Model, alpha: float, s: Array, beta: float, random: np.random.
 
 
 def reconfigure(W: Floats, xi: float) -> Ints:
-    """Stochastic reconfiguration: the parents of the next K walkers, picked by a comb whose offset ξ is uniform."""
-    teeth = (np.arange(len(W)) + xi) / len(W)
-    return np.minimum(np.searchsorted(W.cumsum() / W.sum(), teeth), len(W) - 1)
+    """Stochastic reconfiguration: the parents of the next K walkers, by systematic resampling with a uniform ξ."""
+    marks = (np.arange(len(W)) + xi) / len(W)
+    return np.minimum(np.searchsorted(W.cumsum() / W.sum(), marks), len(W) - 1)
 
 
 def update(model: Model, alpha: float, s: Array, gain: float) -> float:

@@ -10,7 +10,6 @@ from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.physics.model import Model
-from gnmc.physics.moments import farthest
 
 
 class Series(NamedTuple):
@@ -52,7 +51,7 @@ def abscissae(model: Model, name: str) -> Floats:
     """The sites, distances or momenta of a series. A fermion on an antiperiodic ring has half-integer momenta."""
     series = SERIES[name]
     if series.axis != "momentum":
-        return np.arange(series.first, model.sites if series.axis == "site" else farthest(model) + 1.0)
+        return np.arange(series.first, model.sites if series.axis == "site" else model.farthest + 1.0)
     twist = 0.5 * (model.is_antiperiodic and series.observable == "green_function")
     return 2 * np.pi / model.sites * np.arange(twist, model.sites / 2 + 0.25)
 
@@ -60,6 +59,6 @@ def abscissae(model: Model, name: str) -> Floats:
 @functools.lru_cache(maxsize=4)
 def waves_of(model: Model, name: str) -> Floats:
     """[distance, momentum]: takes sums over the pairs at each distance to their Fourier transform."""
-    distance = np.arange(farthest(model) + 1)[:, None]
+    distance = np.arange(model.farthest + 1)[:, None]
     has_mirror_image = (distance > 0) & ~(model.is_ring & (2 * distance == model.sites))
     return (1 + has_mirror_image) * np.cos(abscissae(model, name) * distance) / model.sites

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Floats, Ints
+from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.model import Model
 
 
@@ -48,19 +49,32 @@ def _moves_that_keep(pair: Floats, is_ring: bool, rounding: float) -> list[tuple
     return [(shift, reflects) for shift in range(count) for reflects in offsets if shift % period == offsets[reflects]]
 
 
+def symmetries_of(terms: Hamiltonian, is_half_filled: bool) -> tuple[Operation, ...]:
+    """The identity comes first. They leave the sign of a ring's closing bond out of account."""
+    (flavors, sites), pair, hopping = terms.field.shape, terms.pair, np.unique(terms.hopping, axis=0)
+    of_holes = -terms.field - flavors * pair.sum(axis=1) - terms.flavor_pair.sum(axis=1, keepdims=True)
+    field, of_holes = np.hsplit(np.unique(np.hstack([terms.field, of_holes]), axis=0), 2)
+    # Only rounding is forgiven: the least mass matters where two vacua compete.
+    rounding = 1e-15 * (
+        flavors * np.abs(pair).sum(axis=1).max() + np.abs(field).max() + np.abs(terms.flavor_pair).sum()
+    )
+
+    def keeps_the_rest(one: Operation) -> bool:
+        image = one.sites(sites)
+        # A constant in a flavour's field does no harm, since its number of particles is fixed.
+        change = np.ptp(field[:, image] - (of_holes if one.swaps_holes else field), axis=1).max()
+        return change <= rounding and np.array_equal(hopping[:, image[: hopping.shape[1]] - one.reflects], hopping)
+
+    moves = _moves_that_keep(pair, hopping.shape[1] == sites, rounding)
+    operations = (
+        Operation(*move, swaps) for move in moves for swaps in ((False, True) if is_half_filled else (False,))
+    )
+    return tuple(filter(keeps_the_rest, operations))
+
+
 @functools.lru_cache(maxsize=16)
 def symmetries(model: Model) -> tuple[Operation, ...]:
-    """Those of the diagonal of H, the identity first. They are symmetries of all H if it has no sign problem."""
-    pair, field = model.diagonal_tables()
-    fields = {False: field} | ({True: -field - model.flavors * pair.sum(axis=1)} if model.is_half_filled else {})
-    # Only rounding is forgiven: the least mass matters where two vacua compete.
-    rounding = 1e-15 * (model.flavors * np.abs(pair).sum(axis=1).max() + np.abs(field).max())
-    moves = _moves_that_keep(pair, model.is_ring, rounding)
-    operations = (Operation(*move, swaps_holes) for move in moves for swaps_holes in fields)
-    # A constant in the field does no harm, since the number of particles is fixed.
-    return tuple(
-        one for one in operations if np.ptp(field[one.sites(model.sites)] - fields[one.swaps_holes]) <= rounding
-    )
+    return symmetries_of(model.hamiltonian, model.is_half_filled)
 
 
 @functools.lru_cache(maxsize=16)

@@ -8,12 +8,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gnmc.analysis.result import Result
 from gnmc.base.errors import GnmcError, InputError
 from gnmc.base.estimate import Estimate
-from gnmc.base.text import number_label
-
-ENERGY_LABEL = "$E_0/N_f$"
+from gnmc.solver.panel import Panel
+from gnmc.solver.result import Result
 
 COLUMN, WIDE = 3.4, 4.6  # inches for a panel: a journal's column, and one with room for diagnostics
 # Okabe and Ito's palette for colour-blind readers, without its yellow. Each colour has a marker of its own, for print.
@@ -49,28 +47,36 @@ def add_legend(axes: Axes, **options: Any) -> None:
         axes.legend(fontsize="small", frameon=False, handletextpad=0.4, labelspacing=0.25, **options)
 
 
-def _settings(result: Result) -> list[str]:
-    walk = result.walk
-    return [*str(result.model).split(), f"K={walk.walkers}", f"beta={number_label(walk.beta)}", result.guide.kind]
-
-
 def own_labels(results: Sequence[Result]) -> list[str]:
     """What tells each from the others. The walk's settings count only if the models do not."""
-    parts = [_settings(result) for result in results]
+    parts = [[*str(result.point).split(), *result.point.kinds().values()] for result in results]
     if len({result.model for result in results}) == len(results):
-        parts = [own[:-3] for own in parts]
+        parts = [str(result.model).split() for result in results]
     return [", ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
 
 
-def draw_band(axes: Axes, estimate: Estimate, label: str) -> None:
-    axes.axhspan(
-        estimate.value - estimate.error,
-        estimate.value + estimate.error,
-        color="0.5",
-        alpha=0.3,
-        linewidth=0,
-        label=label,
-    )
+def draw_panel(axes: Axes, panel: Panel) -> None:
+    color = None
+    for curve in panel.curves:
+        style: dict[str, Any] = {"label": curve.label} | ({"color": color} if curve.continues else {})
+        if isinstance(curve.y[0], Estimate):
+            color = draw_estimates(axes, curve.x, curve.y, **style | ({"marker": "s"} if curve.continues else {}))
+        else:
+            color = axes.plot(curve.x, curve.y, linewidth=0.8, marker="o" if len(curve.x) == 1 else "", **style)[
+                0
+            ].get_color()
+    if panel.band:
+        result, label = panel.band
+        ends = result.value - result.error, result.value + result.error
+        axes.axhspan(*ends, facecolor="0.5", edgecolor=COLORS[1], alpha=0.4, label=label, zorder=3)
+    if panel.mark:
+        axes.axvline(panel.mark[0], color="0.3", linestyle=":", label=panel.mark[1])
+    if panel.is_logarithmic:
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+        axes.set_xlim(-0.2, None)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_title(panel.title, fontsize="small")
+    add_legend(axes)
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -1,29 +1,38 @@
 """Picks the picture that fits a set of results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
-from gnmc.report.drawing import COLUMN, WIDE, new_figure
-from gnmc.report.point_plots import panels_for
-from gnmc.report.scan_plots import SCAN_KEYS, plot_against_model, plot_limit, setting
+from gnmc.report.drawing import COLUMN, WIDE, draw_panel, new_figure
+from gnmc.report.scan_plots import MODEL_KEYS, plot_against_model, setting
 from gnmc.report.series_plots import SERIES_KINDS, series_panels
+from gnmc.solver.interface import SOLVERS, solver_of
+from gnmc.solver.panel import Panel
+from gnmc.solver.result import Result
 
-POINT_KINDS = ("traces", "window", "effective-mass", *SERIES_KINDS)
-
-_MAX_POINTS = 12
+_MAX_POINTS, _MAX_PANELS = 12, 24
 
 
-def _scanned_key(results: Sequence[Result]) -> str | None:
-    """Default β and K follow the lattice, so they count only where they vary for one model."""
-    for key in SCAN_KEYS:
-        having = [result for result in results if setting(result, key) is not None]
-        families = len({result.model for result in results}) if key in ("beta", "walkers") else 1
-        if len({(families > 1 and result.model, setting(result, key)) for result in having}) > families:
+def _scanned_key(results: Sequence[Result], own_keys: list[str]) -> str | None:
+    """The defaults of a method's own keys follow the lattice, so they count only where they vary for one model."""
+    for key in own_keys:
+        having = {(result.model, getattr(result.walk, key)) for result in results if key in result.point.symbols}
+        if len(having) > len({model for model, _ in having}):
             return key
-    return None
+    return next((key for key in MODEL_KEYS if len({setting(result, key) for result in results} - {None}) > 1), None)
+
+
+def _figure(panels: list[Panel], series: Sequence[Callable[[Axes], None]] = (), title: str = "") -> Figure:
+    figure, axes = new_figure(len(panels) + len(series), title, width=WIDE if panels else COLUMN)
+    for one, panel in zip(axes, panels, strict=False):
+        draw_panel(one, panel)
+    for one, draw in zip(axes[len(panels) :], series, strict=True):
+        draw(one)
+    return figure
 
 
 def _plot_points(results: Sequence[Result], kind: str) -> Figure:
@@ -32,38 +41,33 @@ def _plot_points(results: Sequence[Result], kind: str) -> Figure:
         raise InputError(
             f"{len(results)} points are too many for this picture. Give the files of {_MAX_POINTS} or fewer."
         )
-    wanted = [
-        (result, panel)
-        for result in results
-        for name, panels in panels_for(result).items()
-        if kind in (name, "auto")
-        for panel in panels
-    ]
-    series = list(series_panels(results, kind))
-    if not wanted and not series:
-        raise InputError(
-            f"The run has no data for the plot '{kind}'. Let it go on, or ask for the observable in [measure]."
-        )
-    title = str(results[0].point if wanted else results[0].model) if len(results) == 1 else ""
-    figure, panels = new_figure(len(wanted) + len(series), title, width=WIDE if wanted else COLUMN)
-    for axes, draw in zip(panels[len(wanted) :], series, strict=True):
-        draw(axes)
-    for axes, (result, panel) in zip(panels, wanted, strict=False):
-        panel(axes, result)
-        if len(results) > 1:
-            axes.set_title(f"{result.point}, {result.guide.kind}", fontsize="small")
-    return figure
+    panels, series = [], list(series_panels(results, kind))
+    for result in results:
+        title = ", ".join([str(result.point), *result.point.kinds().values()]) if len(results) > 1 else ""
+        for name, own in solver_of(result.point).panels(result).items():
+            panels += [replace(panel, title=title) for panel in own if kind in (name, "auto")]
+    if not panels and not series:
+        cure = "Let it go on, or ask for the observable in [measure]."
+        raise InputError(f"The run has no data for the plot '{kind}'. {cure}")
+    return _figure(panels, series, str(results[0].point if panels else results[0].model) if len(results) == 1 else "")
 
 
 def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4) -> Figure:
-    kinds = ("auto", *POINT_KINDS, *SCAN_KEYS)
-    if kind not in kinds:
+    owners = {key: solver for solver in SOLVERS.values() for key in reversed(solver.point.symbols)}
+    pictures = dict.fromkeys(name for solver in SOLVERS.values() for name in solver.pictures)
+    if kind not in (kinds := ("auto", *pictures, *SERIES_KINDS, *owners, *MODEL_KEYS)):
         raise InputError(f"--kind can't be '{kind}'. Choose from: {', '.join(kinds)}.")
-    measured = [result for result in results if result.analysis]
+    measured = [result for result in results if result.energy_per_flavor]
     if kind == "auto":
-        kind = _scanned_key(measured) or kind
-    if kind not in SCAN_KEYS:
+        kind = _scanned_key(measured, list(owners)) or kind
+    if kind not in (*owners, *MODEL_KEYS):
         return _plot_points(results[:_MAX_POINTS] if kind == "auto" else results, kind)
-    if not measured:
+    if not (measured := [result for result in measured if kind in (*MODEL_KEYS, *result.point.symbols)]):
         raise InputError("There are no measurements yet. Let the run go on, or use --kind traces.")
-    return plot_limit(measured, kind, order) if kind in ("beta", "walkers") else plot_against_model(measured, kind)
+    if kind in MODEL_KEYS:
+        return plot_against_model(measured, kind)
+    if len(panels := owners[kind].scan_panels(measured, kind, order)) > _MAX_PANELS:
+        raise InputError(
+            f"{len(panels)} models are too many for one picture. Give the files of {_MAX_PANELS} or fewer."
+        )
+    return _figure(panels)

@@ -8,46 +8,24 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
-from gnmc.analysis.extrapolation import Extrapolation
-from gnmc.analysis.result import Result
 from gnmc.physics.model import Model
+from gnmc.solver.result import Result
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
+_OF_A_RUN = (
+    "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
+    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes"
+)
 
 
 def _fields(source: Any, names: str) -> dict[str, Any]:
     return {name: getattr(source, name, None) for name in names.split()}
 
 
-def _families(result: Result) -> dict[str, int | None]:
-    rivalries = result.analysis.rivalries if result.analysis else []
-    return {
-        "starts": max((rivalry.begun for rivalry in rivalries), default=None),
-        "rival_states": max((rivalry.left for rivalry in rivalries), default=None),
-    }
-
-
 def _record(result: Any) -> dict[str, Any]:
-    if isinstance(result, Result):
-        diagnostics = _fields(result.analysis, "variance window autocorrelation_time effective_samples weight_share")
-        diagnostics["dropped_steps"] = result.measured_steps - result.analysis.steps if result.analysis else None
-        return {
-            **_fields(result.point, "model guide walk measure"),
-            **_fields(result, "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf"),
-            "diagnostics": diagnostics | _fields(result.forward, "projection_time ancestors") | _families(result),
-            **_fields(result, "measured_steps progress hops cpu_seconds complete warnings"),
-            **_fields(result, "energy energy_per_site warning_details notes"),
-        }
-    if isinstance(result, Extrapolation):
-        return _fields(
-            result,
-            "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers "
-            "energy_per_flavor warnings energy energy_per_site warning_details",
-        )
-    return _fields(result, "model energy_per_flavor dimension reduced_dimension levels observables") | {
-        "large_nf": result.model.large_nf(),
-        **_fields(result, "energy energy_per_site degeneracy notes"),
-    }
+    if not isinstance(result, Result):
+        return _fields(result, result.FIELDS)
+    return {"model": None, "guide": None} | result.point.as_tables() | _fields(result, _OF_A_RUN)
 
 
 def _plain(value: Any) -> Any:
@@ -74,7 +52,7 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         for key, entry in value.items():
             yield from _cells(key if name in _UNPREFIXED else f"{name}_{key}", entry)
     elif name in ("warning_details", "notes"):  # a cell has room for the names alone
-        quantities = dict.fromkeys(quantity for doubt in value for quantity in doubt["quantities"])
+        quantities = dict.fromkeys(quantity for diagnostic in value for quantity in diagnostic["quantities"])
         yield "warned" if name == "warning_details" else "widened", " ".join(quantities)
     elif name == "levels":
         for index, level in enumerate(value):

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
 from gnmc.physics.series import SERIES, abscissae, values_named
 from gnmc.report.drawing import add_legend, draw_estimates, own_labels
+from gnmc.solver.result import Result
 
 SERIES_KINDS = {
     "density": "density",

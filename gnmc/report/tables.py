@@ -1,15 +1,13 @@
 """Results as tables for the terminal. The text is ASCII, so that values can be pasted anywhere."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from gnmc.analysis.extrapolation import Extrapolation
-from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
-from gnmc.base.text import number_label, stem
+from gnmc.base.text import grouped, stem
 from gnmc.physics.model import Model
+from gnmc.solver.result import Result
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
@@ -53,38 +51,26 @@ def _large_nf_energy(model: Model) -> Row:
     return {"large Nf": f"{limit.energy_per_flavor:.5f}" if limit else None}
 
 
-def _observable_tables(
-    models: Sequence[Model], observables: Sequence[dict[str, Estimate]], labels: Sequence[str]
-) -> Iterator[Table]:
-    for model, values, label in zip(models, observables, labels, strict=True):
-        limits: dict[str, float] = {}
-        if limit := model.large_nf():
-            limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
-            limits |= {"condensate": limit.condensate} if model.mass else {}
-        rows: list[Row] = []
-        for name, group in itertools.groupby(values, stem):
-            keys = list(group)
-            if len(keys) > _LONGEST_LIST:
-                rows.append({"observable": f"{name}_*", "value": f"{len(keys)} values, in --json and --csv"})
-            else:
-                rows += [
-                    {
-                        "observable": key,
-                        "value": values[key],
-                        "large Nf": f"{limits[key]:.5f}" if key in limits else None,
-                    }
-                    for key in keys
-                ]
-        if rows:
-            yield make_table(label, rows)
+def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> Iterator[Table]:
+    limits: dict[str, float] = {}
+    if limit := model.large_nf():
+        limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
+        limits |= {"condensate": limit.condensate} if model.mass else {}
+    rows: list[Row] = []
+    for name, keys in grouped(values, stem).items():
+        if len(keys) > _LONGEST_LIST:
+            rows.append({"observable": f"{name}_*", "value": f"{len(keys)} values, in --json and --csv"})
+            continue
+        for key in keys:
+            rows.append(
+                {"observable": key, "value": values[key], "large Nf": f"{limits[key]:.5f}" if key in limits else None}
+            )
+    if rows:
+        yield make_table(label, rows)
 
 
 def run_tables(results: Sequence[Result]) -> Iterator[Table]:
-    settings = [
-        _model_settings(result.model)
-        | {"K": result.walk.walkers, "beta": number_label(result.walk.beta), "guide": result.guide.kind}
-        for result in results
-    ]
+    settings = [_model_settings(one.model) | one.point.labels() | one.point.kinds() for one in results]
     energies = [
         {"E0/Nf": result.energy_per_flavor or "-", "uncorrected": result.uncorrected_energy_per_flavor}
         | {"E0": result.energy, "E0/L": result.energy_per_site}
@@ -93,28 +79,15 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
         for result in results
     ]
     yield make_table("Energy", energies, settings)
-    yield make_table("Walk", [_diagnostics(result) for result in results], settings)
-    if any(result.guide.kind != "jastrow" for result in results):
-        yield make_table(
-            "Guide", [result.parameters if result.guide.kind != "jastrow" else {} for result in results], settings
-        )
-    yield from _observable_tables(
-        [result.model for result in results],
-        [result.observables for result in results],
-        [str(result.point) for result in results],
-    )
+    yield make_table("Walk", [_effort(result) for result in results], settings)
+    for title in dict.fromkeys(title for result in results for title in result.own.tables if title != "Walk"):
+        yield make_table(title, [result.own.tables.get(title, {}) for result in results], settings)
+    for result in results:
+        yield from _observable_table(result.model, result.observables, str(result.point))
 
 
-def _diagnostics(result: Result) -> Row:
-    row: Row = {"steps": result.measured_steps}
-    if energy := result.analysis:
-        row |= {
-            "Var w": f"{energy.variance:.3g}",
-            "window": f"{energy.window:g}",
-            "tau/steps": f"{energy.autocorrelation_time:.1f}",
-            "eff. samples": f"{energy.effective_samples:.0f}",
-        }
-    return row | {"CPU/s": f"{result.cpu_seconds:.1f}"}
+def _effort(result: Result) -> Row:
+    return {"steps": result.measured_steps, **result.own.tables.get("Walk", {}), "CPU/s": f"{result.cpu_seconds:.1f}"}
 
 
 def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
@@ -128,29 +101,13 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
         for result in results
     ]
     yield make_table("Exact energy", rows, [_model_settings(model) for model in models])
+    for result in (result for result in results if len(result.levels) > 1):
+        rows = [{"level": index, "total energy": f"{level.value:.10f}"} for index, level in enumerate(result.levels)]
+        yield make_table(str(result.model), rows)
     for result in results:
-        if len(result.levels) > 1:
-            yield make_table(
-                str(result.model),
-                [{"level": index, "total energy": f"{level.value:.10f}"} for index, level in enumerate(result.levels)],
-            )
-    yield from _observable_tables(models, [result.observables for result in results], [str(model) for model in models])
+        yield from _observable_table(result.model, result.observables, str(result.model))
 
 
-def extrapolation_table(extrapolations: Sequence[Extrapolation]) -> Table:
-    rows = [
-        {
-            "beta -> 0": one.polynomial,
-            "chi2/dof": f"{one.chi_squared:.1f}/{one.degrees_of_freedom}" if one.polynomial else None,
-            "K -> inf": one.infinite_walkers,
-            "corrected E0/Nf": one.energy_per_flavor,
-            "E0": one.energy,
-            "E0/L": one.energy_per_site,
-        }
-        for one in extrapolations
-    ]
-    settings = [
-        _model_settings(one.model) | {"K": one.walkers, "guide": one.guide.kind, "order": one.order}
-        for one in extrapolations
-    ]
-    return make_table("Extrapolation", rows, settings)
+def extrapolation_table(limits: Sequence[Any]) -> Table:
+    settings = [_model_settings(one.model) | one.row()[0] for one in limits]
+    return make_table("Extrapolation", [one.row()[1] for one in limits], settings)

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gnmc.base.errors import InputError
-from gnmc.base.paths import PathLike, typed_path
+from gnmc.base.options import PathLike, typed_path
 from gnmc.base.text import excerpt
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.spec.columns import read_column

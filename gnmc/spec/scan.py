@@ -8,15 +8,13 @@ from typing import Any, get_args
 
 from gnmc.base.text import excerpt, stem
 from gnmc.physics.differences import partners_for
-from gnmc.physics.guides import guide_terms
 from gnmc.physics.model import Model
 from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.observables import Observable, objection, value_names
 from gnmc.physics.series import SERIES
-from gnmc.spec.defaults import default_steps, is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import Tables
-from gnmc.spec.settings import Guide, Measure, Point, Walk
+from gnmc.spec.settings import METHODS, Measure, Point, Walk, default_steps
 from gnmc.spec.values import MAX_TASKS
 
 log = logging.getLogger("gnmc")
@@ -41,33 +39,31 @@ def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
     keys, walk = dict(tables.model), tables.walk
     scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles"
     scans = {key: _distinct(key, keys[key], entries) for key in scanned}
-    walks = _distinct("walkers", walk.walkers, entries), _distinct("beta", walk.beta, entries)
-    measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
-    tasks = (
-        math.prod(map(len, [*scans.values(), *walks])) * walk.replicas * (1 + len(partners_for(measure.observables)))
-    )
-    if tasks > MAX_TASKS:
+    if walk.method not in METHODS:
         raise entries.refuse(
-            "replicas",
-            f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas.",
+            "method", f"there is no method '{excerpt(walk.method)}'. {suggestion(walk.method, METHODS)}"
         )
+    kind = METHODS[walk.method]
+    walks = {key: _distinct(key, getattr(walk, key), entries) for key in kind.symbols}
+    measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
+    points = math.prod(map(len, (scans | walks).values()))
+    if (tasks := points * walk.replicas * (1 + len(partners_for(measure.observables)))) > MAX_TASKS:
+        complaint = f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas."
+        raise entries.refuse("replicas", complaint)
 
-    guide = Guide(tables.guide.kind, tables.guide.adapt, dict(sorted(tables.guide.start.items())))
-    choices = (keys | dict(zip(scans, values, strict=True)) for values in itertools.product(*scans.values()))
-    for model in dict.fromkeys(_model(choice, entries) for choice in choices):
-        _check_start(model, guide, entries)
+    for model in dict.fromkeys(_model(keys | choice, entries) for choice in _combinations(scans)):
         for name in measure.observables:
             if fault := objection(model, name):
                 raise entries.refuse(*fault)
         target_error, targets = _targets(walk.target_error, model, measure, entries)
-        for walkers, beta in itertools.product(*walks):
-            given = {"walkers": walkers, "beta": beta, "warmup": walk.warmup}
-            left_out = tuple(key for key, value in given.items() if value is None and is_measured(model, guide))
-            walkers, beta = walkers or usual_walkers(model), beta or usual_beta(model, measure)
-            warmup = usual_warmup(model, walkers, beta) if walk.warmup is None else walk.warmup
-            steps = walk.steps or (None if walk.target_error else default_steps(model))
-            resolved = Walk(walkers, beta, warmup, steps, target_error, walk.replicas, walk.seed, targets)
-            yield Point(model, guide, resolved, measure, left_out=left_out)
+        steps = walk.steps or (None if walk.target_error else default_steps(model))
+        shared = Walk(walk.warmup or 0, steps, target_error, walk.replicas, walk.seed, targets)
+        for choice in _combinations(walks):
+            yield kind.from_spec(Point(model=model, walk=shared, measure=measure), choice, tables, entries)
+
+
+def _combinations(scans: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(scans, values, strict=True)) for values in itertools.product(*scans.values()))
 
 
 def _model(keys: dict[str, Any], entries: Entries) -> Model:
@@ -108,16 +104,6 @@ def _particles(given: list[int] | None, sites: int, flavors: int, entries: Entri
             "particles", f"model.particles can't be {max(particles)}: give at most {sites}, one per site."
         )
     return particles
-
-
-def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
-    names = guide_terms(guide.kind, model).terms if guide.start else {}
-    for name in guide.start.keys() - names.keys():
-        owners = [kind for kind in ("alpha", "six") if name in guide_terms(kind, model).terms]
-        cure = f'Set kind = "{owners[0]}" in [guide].' if owners else suggestion(name, names)
-        raise entries.refuse(
-            "start", f"guide.start has '{excerpt(name)}', which the {guide.kind} guide lacks at {model}. {cure}"
-        )
 
 
 def _targets(

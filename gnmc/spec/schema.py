@@ -1,6 +1,6 @@
 """The tables of a spec, with the values that each key takes."""
 
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -9,9 +9,12 @@ from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Boundary
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.physics.observables import Observable
-from gnmc.spec.settings import Adapt, GuideKind
 from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Targets, Whole
 
+DEFAULT_METHOD = "walkers"
+
+GuideKind = Literal["jastrow", "alpha", "six"]
+Adapt = Literal["warmup", "always", "never"]
 Energy = Annotated[Real, Field(ge=-1e4, le=1e4)]
 
 
@@ -48,6 +51,7 @@ class GuideTable(BaseModel):
 
 
 class WalkTable(BaseModel):
+    method: Keyword[str] = DEFAULT_METHOD
     walkers: Scan[Annotated[Whole, Field(ge=1, le=10**8)]] | None = None
     beta: Scan[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
     warmup: Annotated[Whole, Field(ge=0, le=10**12)] | None = None

@@ -7,22 +7,29 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, partners_for, share_of_error, sign_free_partner
-from gnmc.spec.defaults import default_steps
-from gnmc.spec.settings import Measure, Point
+from gnmc.spec.schema import DEFAULT_METHOD
+from gnmc.spec.settings import Measure, Point, default_steps
 
 _LONGEST_FILLING = 60  # characters in a file's name
-# What `Task.file_name` makes. Its groups are the model without its filling, K and β.
-FILE_NAME = re.compile(rf"(.*?)(?:_N[^_f][^_]*)?_K(\d+)_beta([^_]+)(?:_(?:{'|'.join(PARTNERS)}))?_r\d+\.h5")
+FILE_NAME = re.compile(rf"(L\d+_Nf\d+_.*?)(?:_(?:{'|'.join(PARTNERS)}))?_r\d+\.h5")  # what `Task.file_name` makes
+
+_Point = TypeVar("_Point", bound=Point, covariant=True)
+
+
+def scanned_values(file_name: str) -> dict[str, str]:
+    """By symbol, as a file's name has them."""
+    match = FILE_NAME.fullmatch(file_name)
+    return dict(re.findall(r"(?:^|_)(Nf(?=\d+_)|N|[A-Za-z]+)([^_]*)", match[1])) if match else {}
 
 
 @dataclass(frozen=True)
-class Task:
-    point: Point
+class Task(Generic[_Point]):
+    point: _Point
     replica: int
     partner: str = ITSELF  # or one of the other models that a difference of energies needs
     names_filling: bool = field(default=False, compare=False)  # as it must where a spec scans fillings
@@ -32,8 +39,8 @@ class Task:
         return self.partner == "plus1"
 
     @cached_property
-    def walked(self) -> Point:
-        """What the walkers simulate, with this walk's own part of the target errors."""
+    def walked(self) -> _Point:
+        """What is simulated, with this walk's own part of the target errors."""
         point, walk = self.point, self.point.walk
         if self.partner:
             point = replace(point, model=sign_free_partner(point.model, self.partner), measure=Measure(()))
@@ -51,9 +58,11 @@ class Task:
     @property
     def settings(self) -> dict[str, Any]:
         """All that decides the walk's course, but for the seed. How long it runs and what it measures do not."""
-        tables = self.point.as_tables()
-        tables["walk"] = {key: tables["walk"][key] for key in ("walkers", "beta")} | {"warmup": self.point.fixed_warmup}
-        return {f"{table}.{key}": value for table in ("model", "guide", "walk") for key, value in tables[table].items()}
+        point, tables = self.point, self.point.as_tables()
+        del tables["measure"]
+        tables["walk"] = {key: tables["walk"][key] for key in point.symbols} | {"warmup": point.fixed_warmup}
+        tables["walk"] |= {} if point.method == DEFAULT_METHOD else {"method": point.method}
+        return {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
 
     @property
     def stream(self) -> str:
@@ -73,10 +82,11 @@ class Task:
         parts = [f"L{model.sites}", f"Nf{model.flavors}"]
         parts += [f"{symbol}{getattr(model, key)}" for key, symbol in model.symbols.items()]
         parts += [f"m{model.mass}" * bool(model.mass), f"N{_filling_name(model.particles)}" * self.names_filling]
-        parts += [f"K{walk.walkers}", f"beta{walk.beta}", self.partner, f"r{self.replica}"]
+        parts += [f"{symbol}{getattr(walk, key)}" for key, symbol in self.point.symbols.items()]
+        parts += ["" if self.point.method == DEFAULT_METHOD else self.point.method, self.partner, f"r{self.replica}"]
         return "_".join(filter(None, parts)) + ".h5"
 
-    def with_walk(self, **changes: Any) -> "Task":
+    def with_walk(self, **changes: Any) -> "Task[_Point]":
         return replace(self, point=replace(self.point, walk=replace(self.point.walk, **changes)))
 
     def __str__(self) -> str:

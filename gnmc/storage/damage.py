@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from gnmc.spec.settings import Point
-from gnmc.storage.format import PIECE_BYTES, TRACES, trace_shapes
+from gnmc.storage.format import PIECE_BYTES, tail_crcs
 
 _READ_BYTES = 1 << 22
 
@@ -54,7 +54,7 @@ class Checksums:
 def _failing_rows(file: h5py.File, name: str, count: int, record: np.void) -> range:
     dataset, checksums = file["trace"][name], Checksums()
     found = [value for data in parts_of(dataset, range(count)) for value in checksums.add(data)]
-    stored = [*file["checksums"][name][: len(found)], record["tail_crcs"][TRACES.index(name)]]
+    stored = [*file["checksums"][name][: len(found)], tail_crcs(file, record)[name]]
     (pieces,) = np.nonzero(np.not_equal([*found, checksums.tail], stored))
     if not len(pieces):
         return range(0)
@@ -80,13 +80,13 @@ def _impossible_rows(file: h5py.File, name: str, count: int) -> range:
 
 def find_damage(file: h5py.File, point: Point, record: np.void) -> list[Damage]:
     """In the traces up to a checkpoint, the earliest first."""
-    steps, parameters = int(record["steps"]), file["trace/parameters"].shape[1]
+    steps = int(record["steps"])
 
     def step_of(name: str, row: int) -> int:
-        return bisect.bisect(range(1, steps + 1), row, key=lambda step: trace_shapes(point, parameters, step)[name][0])
+        return bisect.bisect(range(1, steps + 1), row, key=lambda step: point.rows_after(step)[name])
 
     found = []
-    for name, (count, *_) in trace_shapes(point, parameters, steps).items():
+    for name, count in point.rows_after(steps).items():
         if len(file["trace"][name]) < count:
             rows = range(len(file["trace"][name]), count)
         else:

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gnmc.base.errors import InputError
 from gnmc.spec.tasks import FILE_NAME, Task
@@ -92,12 +93,13 @@ def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
         return file.steps, file.finished, len(point.measure.observables), repr(point), file.cpu_seconds
 
     streams = {file.task.stream: file for file in sorted(files, key=fullness)}
-    groups = defaultdict(list)
+    groups: dict[tuple[Any, ...], list[RunFile]] = defaultdict(list)
     for file in sorted(streams.values(), key=lambda file: (file.task.point.walk.seed, file.task.replica)):
-        point, walk = file.task.point, file.task.point.walk
-        plan = replace(point, revision=1).forward_plan  # the part that all revisions share
-        warmup = -1 if point.fixed_warmup is None else walk.warmup
-        groups[point.model, repr(point.guide), walk.walkers, walk.beta, warmup, repr(plan)].append(file)
+        point = file.task.point
+        settings = repr(point.own_tables()), *(getattr(point.walk, key) for key in point.symbols)
+        warmup = -1 if point.fixed_warmup is None else point.fixed_warmup
+        layout = replace(point, revision=1).layout()  # the part that all revisions share
+        groups[point.model, point.method, *settings, warmup, layout].append(file)
     return [groups[key] for key in sorted(groups)]
 
 

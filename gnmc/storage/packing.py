@@ -1,6 +1,6 @@
 """Packs the checkpoints of a finished run, without loss.
 
-Walkers inherit what they remember, so most stretches of one's record stand in many others too. Each is kept once.
+Records often descend from each other, so that most stretches of one stand in many others too. Each is kept once.
 """
 
 import io

@@ -2,16 +2,17 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
-from pydantic import TypeAdapter
 
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import InputError
-from gnmc.physics.forward_plan import ForwardPlan
-from gnmc.spec.settings import Point
+from gnmc.spec.schema import DEFAULT_METHOD
+from gnmc.spec.settings import METHODS
 from gnmc.spec.tasks import Task
 from gnmc.storage.damage import Damage, find_damage
 from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, progress_of, settings_crc
@@ -20,17 +21,14 @@ from gnmc.storage.slots import checkpoints_in, has_whole_state
 
 log = logging.getLogger("gnmc")
 
-FORWARD_PLAN: TypeAdapter[ForwardPlan | None] = TypeAdapter(ForwardPlan | None)
 
-
-@dataclass(frozen=True)
+@dataclass
 class RunFile:
     """A run file as of its last checkpoint. Rows up to there never change, so each read may open the file anew."""
 
     path: Path
     task: Task
-    parameter_names: tuple[str, ...]
-    forward_plan: ForwardPlan | None
+    attributes: Mapping[str, Any]
     steps: int
     hops: int
     cpu_seconds: float
@@ -42,7 +40,7 @@ class RunFile:
 
 
 def _describe(path: Path, file: h5py.File) -> RunFile:
-    attributes = file.attrs
+    attributes = dict(file.attrs)
     if str(attributes.get("format")) != FORMAT_NAME:
         raise ForeignFileError(
             f"{path} is a foreign HDF5 file, or a run file with a damaged header. Give a run's folder or a file in one."
@@ -59,21 +57,15 @@ def _describe(path: Path, file: h5py.File) -> RunFile:
     if version > 1 and record["settings_crc"] != settings_crc(attributes):
         raise InputError(f"{path} is damaged: its settings do not match their checksum. {RESTORE}")
     revision, left_out = int(attributes.get("revision", 1)), tuple(attributes.get("left_out", "").split())
-    point = Point.from_tables(json.loads(attributes["spec"]), revision, left_out)
-    task = Task(
-        point, int(attributes["replica"]), str(attributes.get("partner", "plus1" * int(attributes["added_fermion"])))
-    )
+    if (method := attributes.get("method", DEFAULT_METHOD)) not in METHODS:
+        raise InputError(f"{path} was made by the method '{method}', which this gnmc lacks. Upgrade gnmc.")
+    point = METHODS[method].from_tables(json.loads(attributes["spec"]), revision=revision, left_out=left_out)
+    partner = attributes.get("partner", "plus1" if attributes["added_fermion"] else "")
+    task = Task(point, int(attributes["replica"]), str(partner))
     # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
     if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:
-        log.warning("%s: the walkers' last state is damaged. A run would go on from an earlier one.", path)
-    return RunFile(
-        path,
-        task,
-        tuple(attributes["parameter_names"].split()),
-        FORWARD_PLAN.validate_json(attributes["forward_plan"]),
-        **vars(progress_of(record)),
-        damage=find_damage(file, task.walked, record),
-    )
+        log.warning("%s: the last state is damaged. A run would go on from an earlier one.", path)
+    return RunFile(path, task, attributes, **vars(progress_of(record)), damage=find_damage(file, task.walked, record))
 
 
 def open_run_file(path: Path, allow_damage: bool = False) -> RunFile:

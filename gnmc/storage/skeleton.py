@@ -15,8 +15,7 @@ import numpy as np
 import gnmc
 from gnmc.spec.tasks import Task
 from gnmc.storage.disk import write_at
-from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, PIECE_BYTES, PROGRESS, SLOTS
-from gnmc.storage.reader import FORWARD_PLAN
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, PIECE_BYTES, SLOTS, progress_type
 
 
 class _Notebook(io.RawIOBase):
@@ -48,10 +47,11 @@ def _versions() -> str:
     return json.dumps({"gnmc": gnmc.__version__, "python": platform.python_version(), **libraries})
 
 
-def attributes_of(task: Task, names: tuple[str, ...]) -> dict[str, Any]:
+def attributes_of(task: Task) -> dict[str, Any]:
     return {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
+        "method": task.point.method,
         "spec": json.dumps(task.point.as_tables()),
         "revision": task.point.revision,
         "left_out": " ".join(task.point.left_out),
@@ -59,8 +59,7 @@ def attributes_of(task: Task, names: tuple[str, ...]) -> dict[str, Any]:
         "replica": task.replica,
         "added_fermion": int(task.added_fermion),
         "partner": task.partner,
-        "parameter_names": " ".join(names),
-        "forward_plan": FORWARD_PLAN.dump_json(task.walked.forward_plan).decode(),
+        **task.walked.attributes(),
         "versions": _versions(),
     }
 
@@ -69,7 +68,7 @@ def write_skeleton(
     descriptor: int, attributes: dict[str, Any], traces: dict[str, tuple[int, ...]], states: dict[str, tuple[int, ...]]
 ) -> dict[str, int]:
     """Makes room for traces and states of these shapes, and returns the offset of each dataset."""
-    datasets: dict[str, tuple[tuple[int, ...], Any]] = {"checkpoints/progress": ((SLOTS,), PROGRESS)}
+    datasets: dict[str, tuple[tuple[int, ...], Any]] = {"checkpoints/progress": ((SLOTS,), progress_type(len(traces)))}
     datasets |= {f"checksums/{name}": ((8 * math.prod(shape) // PIECE_BYTES,), "<u4") for name, shape in traces.items()}
     datasets |= {f"checkpoints/{name}": (shape, "u1") for name, shape in states.items()}
     datasets |= {f"trace/{name}": (shape, "<f8") for name, shape in traces.items()}

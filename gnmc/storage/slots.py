@@ -1,4 +1,4 @@
-"""Reads the checkpoints of a run file: a shared state, and a record of bytes for each walker."""
+"""Reads the checkpoints of a run file: a shared state, and records of bytes, which ranks may share out."""
 
 import zlib
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ def _packed_in(file: h5py.File, slot: int) -> bytes | None:
     return None if dataset is None else dataset[:].tobytes()
 
 
-def has_whole_state(file: h5py.File, slot: int, record: np.void | Array) -> bool:
+def has_whole_state(file: h5py.File, slot: int, record: np.void) -> bool:
     checksum = zlib.crc32(_packed_in(file, slot) or file["checkpoints/state"][slot].tobytes())
     if (walkers := file["checkpoints"].get("walkers")) is not None:
         for data in parts_of(walkers, range(walkers.shape[1]), slot):
@@ -39,7 +39,7 @@ def state_in(file: h5py.File, slot: int) -> bytes:
 
 
 def records_in(file: h5py.File, slot: int, first: int, last: int) -> Iterator[Array]:
-    """Of a range of walkers, in batches."""
+    """Of a range, in batches."""
     if packed := _packed_in(file, slot):
         for name, batch in from_archive(packed).items():
             start, stop = (0, 0) if name == "state" else map(int, name.split("-"))

@@ -13,27 +13,18 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import GnmcError
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.damage import Checksums, parts_of
 from gnmc.storage.disk import make_durable, make_names_durable, write_at
-from gnmc.storage.format import (
-    MILESTONE_SLOTS,
-    PIECE_BYTES,
-    PROGRESS,
-    RECENT_SLOTS,
-    SLOTS,
-    TRACES,
-    Progress,
-    sealed,
-    settings_crc,
-    trace_shapes,
-)
+from gnmc.storage.format import PIECE_BYTES, SLOTS, Progress, progress_of, progress_type, settings_crc, tail_crcs
 from gnmc.storage.lock import TaskLock
 from gnmc.storage.opening import read_from
 from gnmc.storage.reader import RunFile
 from gnmc.storage.skeleton import attributes_of, write_skeleton
 from gnmc.storage.slots import checkpoints_in, has_whole_state, packed_slot, records_in, state_in
 
+RECENT_SLOTS, MILESTONE_SLOTS = (0, 1), (2, 3)
 _FIRST_CAPACITY = 1 << 17  # steps
 _FIRST_CAPACITY_BYTES = 1 << 26
 _GROWTH = 4  # so that all the copying adds up to a fraction of the final size
@@ -51,22 +42,24 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def shapes_after(point: Point, steps: int) -> dict[str, tuple[int, ...]]:
+    rows = point.rows_after(steps)
+    return {name: (rows[name], *shape) for name, shape in point.row_shapes().items()}
+
+
 class RunWriter:
     """A file is laid out anew when it is opened, when it is full and when the run ends. The new one is a draft until
     it has a checkpoint, and is then renamed into place."""
 
-    def __init__(
-        self, path: Path, task: Task, names: tuple[str, ...], states: dict[str, tuple[int, ...]], lock: TaskLock
-    ) -> None:
-        """`states` has the shapes, in bytes, of the shared state and of the walkers' records."""
-        self._path, self._task, self._names, self._states, self._lock = path, task, names, states, lock
-        self._attributes = attributes_of(task, names)
-        self._descriptor, self._is_draft = -1, False
+    def __init__(self, path: Path, task: Task, states: dict[str, tuple[int, ...]], lock: TaskLock) -> None:
+        """`states` has the shapes, in bytes, of the shared state and of the records."""
+        self._path, self._task, self._states, self._lock = path, task, states, lock
+        self._attributes, self._descriptor, self._is_draft = attributes_of(task), -1, False
 
-    def begin(self, parameters: Floats) -> None:
+    def begin(self, rows: Mapping[str, Floats]) -> None:
         """Starts a new file, which takes the place of any old one at the first checkpoint."""
         self._lay_out(self._roomy(0))
-        self._extend("parameters", _to_bytes(parameters))
+        self.append(range(0), rows)
 
     def take_over(self, steps: int, slot: int) -> None:
         """The same, but with the old file's first `steps` steps, and its checkpoints from `slot` back."""
@@ -76,19 +69,18 @@ class RunWriter:
     def end_warmup(self, steps: int) -> None:
         """Just after a checkpoint. The rows so far are the same whenever the warm-up ends."""
         self._task = self._task.with_walk(warmup=steps)
-        self._attributes = attributes_of(self._task, self._names)
+        self._attributes = attributes_of(self._task)
         self._resize(self._roomy(steps), steps)
 
     def view(self, steps: int, hops: int = 0) -> RunFile:
         """The rows written so far, saved or not."""
-        return RunFile(self._path, self._task, self._names, self._task.walked.forward_plan, steps, hops, 0.0, False)
+        return RunFile(self._path, self._task, self._attributes, steps, hops, 0.0, False)
 
-    def append(self, step: int, rows: Mapping[str, Floats]) -> None:
-        """Writes the rows of a block that started at `step`."""
-        if step + len(rows["energy"]) > self._capacity:
-            self._resize(self._roomy(step + len(rows["energy"])), step)
-        for name in self._checksums:
-            self._extend(name, _to_bytes(rows[name]))
+    def append(self, steps: range, rows: Mapping[str, Floats]) -> None:
+        if steps.stop > self._capacity:
+            self._resize(self._roomy(steps.stop), steps.start)
+        for name in self._checksums.keys() & rows.keys():
+            self._extend(name, rows[name].astype("<f8", copy=False).tobytes())
 
     def checkpoint(self, progress: Progress, state: bytes, records: Iterable[Array], is_urgent: bool) -> None:
         """Vouches for all rows so far. Its record goes last, once all that it covers is on the disk.
@@ -101,10 +93,8 @@ class RunWriter:
         checksum = self._write_state(slot, state, records)
         if not is_urgent:
             make_durable(self._descriptor)
-        tails = [self._checksums.get(name, Checksums()).tail for name in TRACES]
-        self._write_record(
-            slot, np.array((*astuple(progress), self._slots["serial"].max() + 1, checksum, 0, tails, 0), PROGRESS)
-        )
+        tails = {name: checksums.tail for name, checksums in self._checksums.items()}
+        self._write_record(slot, progress, self._slots["serial"].max() + 1, checksum, tails)
         self._publish()
         if progress.finished:
             self._resize(progress.steps, progress.steps, read_from(self._path, self._packed_slots))
@@ -115,12 +105,12 @@ class RunWriter:
         self._descriptor = -1
         self._lock.draft.unlink(missing_ok=True)
 
-    def _shapes(self, steps: int) -> dict[str, tuple[int, ...]]:
-        return trace_shapes(self._task.walked, len(self._names), steps)
-
     def _roomy(self, steps: int) -> int:
         walk, first = self._task.walked.walk, _FIRST_CAPACITY
-        first = min(first, first * _FIRST_CAPACITY_BYTES // (8 * sum(map(math.prod, self._shapes(first).values()))))
+        first = min(
+            first,
+            first * _FIRST_CAPACITY_BYTES // (8 * sum(map(math.prod, shapes_after(self._task.walked, first).values()))),
+        )
         wanted = max(first, _GROWTH * steps)
         return max(min(wanted, walk.warmup + walk.steps), steps) if walk.steps else wanted
 
@@ -141,9 +131,11 @@ class RunWriter:
             checksum, offset = zlib.crc32(rows.data, checksum), offset + rows.nbytes
         return checksum
 
-    def _write_record(self, slot: int, record: Array) -> None:
-        record["settings_crc"] = settings_crc(self._attributes)
-        write_at(self._descriptor, sealed(record), self._offsets["checkpoints/progress"] + slot * PROGRESS.itemsize)
+    def _write_record(self, slot: int, progress: Progress, serial: int, state_crc: int, tails: dict[str, int]) -> None:
+        checksums = state_crc, settings_crc(self._attributes), [tails[name] for name in sorted(self._checksums)], 0
+        record = np.array((*astuple(progress), serial, *checksums), self._slots.dtype)
+        record["crc"] = zlib.crc32(record.tobytes()[:-4])
+        write_at(self._descriptor, record.tobytes(), self._offsets["checkpoints/progress"] + slot * record.itemsize)
         self._slots[slot] = record
 
     def _extend(self, name: str, data: bytes) -> None:
@@ -155,7 +147,8 @@ class RunWriter:
     def _lay_out(self, capacity: int, packed: dict[int, bytes] | None = None) -> None:
         self.close()
         self._descriptor, self._is_draft = os.open(self._lock.draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
-        shapes, self._capacity, self._slots = self._shapes(capacity), capacity, np.zeros(SLOTS, PROGRESS)
+        shapes, self._capacity = shapes_after(self._task.walked, capacity), capacity
+        self._slots = np.zeros(SLOTS, progress_type(len(shapes)))
         states = {name: (SLOTS, *shape) for name, shape in self._states.items()}
         states = {f"packed_{slot}": (len(data),) for slot, data in packed.items()} if packed else states
         self._offsets = write_skeleton(self._descriptor, self._attributes, shapes, states)
@@ -200,7 +193,7 @@ class RunWriter:
         """New checksums must not bless rows that have gone bad, so they are held against the old ones."""
 
         def copy(file: h5py.File) -> bool:
-            for name, (count, *_) in self._shapes(steps).items():
+            for name, (count, *_) in shapes_after(self._task.walked, steps).items():
                 self._checksums[name] = Checksums()
                 for data in parts_of(file["trace"][name], range(count)):
                     with writing(self._path):  # a write that fails is no fault of the file that is read
@@ -211,7 +204,7 @@ class RunWriter:
             for slot, record in checkpoints_in(file):
                 if record["serial"] <= last and record["steps"] <= steps:
                     with writing(self._path):
-                        self._copy_slot(file, slot, np.array(record, PROGRESS), packed)
+                        self._copy_slot(file, slot, record, packed)
             return all(self._stored_checksums(name) == self._old_checksums(file, name) for name in self._checksums)
 
         if not read_from(self._path, copy):
@@ -224,17 +217,13 @@ class RunWriter:
     def _old_checksums(self, file: h5py.File, name: str) -> bytes:
         return file["checksums"][name][: self._checksums[name].length // PIECE_BYTES].tobytes()
 
-    def _copy_slot(self, file: h5py.File, slot: int, record: Array, packed: dict[int, bytes] | None) -> None:
+    def _copy_slot(self, file: h5py.File, slot: int, record: np.void, packed: dict[int, bytes] | None) -> None:
         if packed and slot in packed:
             write_at(self._descriptor, packed[slot], self._offsets[f"checkpoints/packed_{slot}"])
-            record["state_crc"] = zlib.crc32(packed[slot])
+            checksum = zlib.crc32(packed[slot])
         elif not packed and has_whole_state(file, slot, record):
             records = records_in(file, slot, 0, self._states["walkers"][0])
-            record["state_crc"] = self._write_state(slot, state_in(file, slot), records)
+            checksum = self._write_state(slot, state_in(file, slot), records)
         else:
             return
-        self._write_record(slot, record)
-
-
-def _to_bytes(rows: Floats) -> bytes:
-    return rows.astype("<f8", copy=False).tobytes()
+        self._write_record(slot, progress_of(record), record["serial"], checksum, tail_crcs(file, record))

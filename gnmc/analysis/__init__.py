@@ -1,1 +1,0 @@
-"""Traces in, estimates out: errors, correcting factors, warnings and fits."""

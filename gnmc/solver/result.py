@@ -1,0 +1,95 @@
+"""What a solver is given to analyse, what it finds, and all that is then known about one point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate, Totals
+from gnmc.spec.settings import Point
+from gnmc.spec.tasks import Task
+
+_Point = TypeVar("_Point", bound=Point, covariant=True)
+
+
+class Trace(Protocol[_Point]):
+    """What one task has recorded."""
+
+    attributes: Mapping[str, Any]
+    steps: int  # warm-up included
+    hops: int
+
+    @property
+    def task(self) -> Task[_Point]: ...
+
+    def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats: ...
+
+
+def measured_steps(trace: Trace) -> int:
+    """Each replica may have a warm-up of its own."""
+    return max(trace.steps - trace.task.point.walk.warmup, 0)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Of the replicas of one model."""
+
+    energy: Estimate | None  # per flavour
+    observables: dict[str, Estimate] = field(default_factory=dict)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)
+    uncorrected_energy: Estimate | None = None
+    parameters: dict[str, Estimate] = field(default_factory=dict)
+    diagnostics: dict[str, Any] = field(default_factory=dict)  # for the JSON
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)  # for the terminal: a row by title
+    details: Any = None  # the solver's own, of the energy
+    observable_details: Any = None
+
+
+class _AnalysedEnergy(Estimate):
+    """Scripts may read a result's analysis through its energy, as in `result.energy.variance`."""
+
+    def __init__(self, total: Estimate, analysis: Any) -> None:
+        vars(self).update(vars(total), _analysis=analysis)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # as when it is copied or pickled
+            raise AttributeError(name)
+        return getattr(self._analysis, name)
+
+    def __repr__(self) -> str:
+        return repr(Estimate(self.value, self.error))
+
+
+@dataclass(frozen=True)
+class Result(Totals):
+    """With its replicas and partners merged."""
+
+    point: Any
+    energy_per_flavor: Estimate | None  # None until two steps have been measured
+    observables: dict[str, Estimate]
+    hops: int
+    cpu_seconds: float
+    complete: bool
+    warning_details: list[Diagnostic]
+    notes: list[Diagnostic]
+    measured_steps: int
+    progress: float  # from 0 to 1
+    own: Analysis = field(repr=False, compare=False)  # without the partners
+    recordings: Sequence[Trace] = field(repr=False, compare=False)
+
+    model = property(lambda self: self.point.model)
+    guide = property(lambda self: getattr(self.point, "guide", None))
+    walk = property(lambda self: self.point.walk)
+    uncorrected_energy_per_flavor = property(lambda self: self.own.uncorrected_energy)
+    parameters = property(lambda self: self.own.parameters)
+    diagnostics = property(lambda self: self.own.diagnostics)
+    analysis = property(lambda self: self.own.details)
+    forward = property(lambda self: self.own.observable_details)
+    warnings = property(lambda self: list(map(str, self.warning_details)))
+
+    @property
+    def energy(self) -> Estimate | None:
+        total = super().energy
+        return total and _AnalysedEnergy(total, self.analysis)

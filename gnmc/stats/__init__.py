@@ -1,0 +1,1 @@
+"""Series in, estimates out. It knows no physics and no spec."""

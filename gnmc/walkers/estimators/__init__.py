@@ -1,0 +1,1 @@
+"""From a walk's series to estimates, warnings and notes."""

@@ -1,0 +1,58 @@
+"""All that the replicas of one walk say."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gnmc.base.diagnostic import ENERGIES, Diagnostic
+from gnmc.physics.differences import DIFFERENCES
+from gnmc.solver.result import Analysis, measured_steps
+from gnmc.walkers.estimators.energy import EnergyAnalysis, analyse_energy
+from gnmc.walkers.estimators.energy_diagnostics import energy_notes, energy_warnings, walk_warnings
+from gnmc.walkers.estimators.forward import ForwardAnalysis, analyse_forward
+from gnmc.walkers.estimators.parameters import final_parameters
+from gnmc.walkers.settings import WalkerPoint, WalkerTrace
+
+_OF_THE_ENERGY = "variance", "window", "autocorrelation_time", "effective_samples", "weight_share"
+
+
+def _diagnostics(energy: EnergyAnalysis | None, forward: ForwardAnalysis, steps: int) -> dict[str, Any]:
+    return {name: getattr(energy, name, None) for name in _OF_THE_ENERGY} | {
+        "dropped_steps": energy and steps - energy.steps,
+        "projection_time": forward.projection_time,
+        "ancestors": forward.ancestors,
+        "starts": energy and max(one.begun for one in energy.competitions),
+        "rival_states": energy and max(one.left for one in energy.competitions),
+    }
+
+
+def _row(energy: EnergyAnalysis) -> dict[str, str]:
+    row = {"Var w": f"{energy.variance:.3g}", "window": f"{energy.window:g}"}
+    return row | {"tau/steps": f"{energy.autocorrelation_time:.1f}", "eff. samples": f"{energy.effective_samples:.0f}"}
+
+
+def analyse_walks(point: WalkerPoint, traces: Sequence[WalkerTrace], window: float | None = None) -> Analysis:
+    measured = [trace for trace in traces if measured_steps(trace) > 1]
+    energy = analyse_energy(point, measured, window) if measured else None
+    forward = analyse_forward(point, measured, energy) if energy else ForwardAnalysis()
+    differences = [name for name in point.measure.observables if name in DIFFERENCES]
+    of_energy = (*ENERGIES, *differences, *{"kinetic_energy"} & forward.observables.keys())
+    everything = (*of_energy, *(name for name, estimate in forward.observables.items() if estimate.error))
+    if energy:
+        warnings = [one.about(of_energy) for one in energy_warnings(point, energy)]
+        warnings += [one.about(everything) for one in walk_warnings(point, measured, energy)]
+    else:
+        warnings = [Diagnostic("no_measurements", "There are no measurements yet. Raise walk.steps.", everything)]
+    parameters = final_parameters(measured or traces) if traces else {}
+    return Analysis(
+        energy=energy.corrected if energy else None,
+        observables=forward.observables,
+        warnings=warnings + forward.warnings,
+        notes=[one.about(of_energy) for one in (energy_notes(energy) if energy else ())] + forward.notes,
+        uncorrected_energy=energy.uncorrected if energy else None,
+        parameters=parameters,
+        diagnostics=_diagnostics(energy, forward, sum(map(measured_steps, traces))),
+        tables={"Walk": _row(energy) if energy else {}}
+        | ({} if point.guide.kind == "jastrow" else {"Guide": parameters}),
+        details=energy,
+        observable_details=forward,
+    )

@@ -1,0 +1,216 @@
+"""The energy per flavour: the paper's plain mean, and the best estimate, with correcting factors.
+
+Weighting a step by the product of the mean weights over a window before it undoes the population bias (Hetherington;
+Calandra Buonaura and Sorella).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Floats, Ints
+from gnmc.base.estimate import Estimate
+from gnmc.solver.result import measured_steps
+from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.stats.gamma import contributing_entries, error_with_tail, has_rare_events
+from gnmc.stats.plateau import find_plateau
+from gnmc.stats.transient import drift_in_sigmas, transient_length
+from gnmc.walkers.estimators.blend import SQUARES, WEIGHTS, Estimators
+from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
+from gnmc.walkers.estimators.subpopulations import Competition, competition_of
+from gnmc.walkers.settings import WalkerPoint, WalkerTrace
+
+LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
+_FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise
+_ROUNDING = 1e-13  # relative; no error is reported below it
+_COUNT, _ENERGY, _LOG_WEIGHT, _VARIANCE, _SPREAD = range(5)
+
+
+@dataclass(frozen=True)
+class WindowScan:
+    times: Floats
+    energies: Fluctuating
+    weight_shares: Floats  # (Σw)² / (N Σw²)
+
+
+@dataclass(frozen=True)
+class EnergyAnalysis:
+    corrected: Estimate
+    uncorrected: Estimate
+    variance: float  # of ω
+    starts: list[int]  # each replica's first step after the transient
+    steps: int  # used, in all replicas
+    mean_log_weight: float
+    autocorrelation_time: float  # in steps
+    scan: WindowScan
+    window: float
+    weight_share: float
+    has_plateau: bool
+    plateau_energy: Estimate  # at the automatic window, whichever the user chose
+    drift_sigmas: float
+    contributing_blocks: float  # how many blocks, in effect, make up the error
+    replicas: list[Estimate]
+    competitions: list[Competition]
+    transient_steps: int
+    spread: float  # the part of the errors that is due to distinct subpopulations and slow relaxation
+    unseen: float  # and the part that is due to events too rare to have happened
+    trial_share: float  # of the estimate
+    is_exact: bool  # the guide is an eigenstate, as at g = 0: ω varies neither among walkers nor from step to step
+
+    def factors(self, traces: Sequence[WalkerTrace]) -> list[CorrectingFactors]:
+        return [CorrectingFactors(*pair, self.mean_log_weight) for pair in zip(traces, self.starts, strict=True)]
+
+    @property
+    def effective_samples(self) -> float:
+        return self.steps * self.weight_share / (2 * self.autocorrelation_time)
+
+
+def _plain_sums(trace: WalkerTrace, start: int, length: int) -> Floats:
+    origin = trace.read("log_weight", trace.steps - 1, trace.steps)
+
+    def rows(first: int, last: int) -> Floats:
+        energy, log_weight, variance = (trace.read(name, first, last) for name in ("energy", "log_weight", "variance"))
+        return np.column_stack([np.ones(last - first), energy, log_weight, variance, (log_weight - origin) ** 2])
+
+    sums = block_sums(rows, start, trace.steps, length, 5)
+    block_means = sums[:, _LOG_WEIGHT] / sums[:, _COUNT]
+    sums[:, _SPREAD] -= sums[:, _COUNT] * (block_means - origin) ** 2
+    return sums
+
+
+def _trial_rows(trace: WalkerTrace, first: int, last: int) -> Floats:
+    """Its energy, and its mean exp(f). That is 0 in steps that had no trial function."""
+    return trace.read("trial", first, last).T if trace.task.point.has_trial else np.zeros((2, last - first))
+
+
+def _sums_by_window(trace: WalkerTrace, start: int, length: int, windows: Ints, mean: float) -> Floats:
+    """[block, kind, window]. The kinds are those of `Estimators`."""
+    factors, point = CorrectingFactors(trace, start, mean), trace.task.point
+    before, after = np.append(windows, 0)[:, None], np.append(0 * windows, 1)[:, None]  # the last is the step itself
+
+    def rows(first: int, last: int) -> Floats:
+        logs = factors.logs(np.arange(first, last) - before, np.arange(first, last) + after)
+        weights, growth = bounded_exp(logs[:-1]), np.expm1(np.clip(logs[-1], -30, 30))
+        energy, factor = _trial_rows(trace, first, last)
+        excess, factor = energy + mean / (point.walk.beta * point.model.flavors), factor * (1 + growth)
+        kinds = np.array(
+            [growth, np.ones(last - first), 0 * growth, growth * (factor > 0), factor > 0, excess * factor, factor]
+        )
+        values = kinds[:, None] * weights
+        values[SQUARES] = weights**2
+        return values.transpose(2, 0, 1)
+
+    return block_sums(rows, start, trace.steps, length, 3 * len(windows))
+
+
+def _candidate_windows(point: WalkerPoint, steps: int) -> Ints:
+    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.step_time, 8))
+    candidates = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
+    shortest = min(0.4 / point.step_time, longest / 2)
+    return np.array([0, *candidates[(candidates >= shortest) & (candidates <= longest)]])
+
+
+def above_rounding(estimate: Estimate) -> Estimate:
+    return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1)))
+
+
+def _with_tail(energy: Fluctuating) -> Estimate:
+    return above_rounding(Estimate(float(energy.mean), error_with_tail(energy.deviations)))
+
+
+def _unseen_event(point: WalkerPoint, energy: Fluctuating) -> float:
+    """What one event of a kind that has not happened yet would add to the sum over steps. Even a guide that is exact in
+    every state seen may be wrong in another. That changes a weight by about e, or by less where all forces are weak."""
+    pair, field = point.model.diagonal_tables()
+    strength = max(np.abs(pair).max(), np.ptp(field)) * point.model.time_unit
+    size = 1.0 if has_rare_events(energy.deviations) else min(float(strength), 1.0)
+    return size / (point.walk.beta * point.walk.walkers * point.model.flavors)
+
+
+def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: float | None = None) -> EnergyAnalysis:
+    """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
+    beta, length = point.walk.beta, block_length(list(map(measured_steps, traces)))
+    competitions = list(map(competition_of, traces))
+    plain = [
+        _plain_sums(trace, competition.settled_at, length)
+        for trace, competition in zip(traces, competitions, strict=True)
+    ]
+    cuts = [transient_length(sums[:, _ENERGY] / sums[:, _COUNT]) for sums in plain]
+    plain = [sums[cut:] for sums, cut in zip(plain, cuts, strict=True)]
+    starts = [competition.settled_at + cut * length for competition, cut in zip(competitions, cuts, strict=True)]
+    means = Fluctuating.ratio(plain, [sums[:, :1] for sums in plain])
+    counts = [trace.steps - start for trace, start in zip(traces, starts, strict=True)]
+    steps, mean_log_weight = sum(counts), float(means.mean[_LOG_WEIGHT])
+
+    spread = means.mean[_SPREAD] + np.mean(np.concatenate(means[_LOG_WEIGHT].deviations) ** 2)
+    time = max(steps * means[_LOG_WEIGHT].estimate().error ** 2 / (2 * spread), 0.5) if spread > 0 else 0.5
+
+    candidates = _candidate_windows(point, max(counts))
+    windows = np.append(candidates, [] if window is None else min(round(window / beta), max(counts))).astype(int)
+    weighted = [
+        _sums_by_window(trace, start, length, windows, mean_log_weight)
+        for trace, start in zip(traces, starts, strict=True)
+    ]
+    totals = np.concatenate(weighted).sum(axis=0)
+    shares = totals[WEIGHTS] ** 2 / (steps * totals[SQUARES])
+
+    scale = -1 / (beta * point.model.flavors)
+    estimators = Estimators(scale * mean_log_weight, scale)
+    trial_share = estimators.best_share(weighted)
+    energies = estimators.blend(weighted, trial_share)
+    usable = candidates[np.minimum.accumulate(shares[: len(candidates)]) >= LEAST_WEIGHT_SHARE]
+    reach = usable[shares[: len(usable)] >= _FREE_WEIGHT_SHARE].max()
+    plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / point.step_time), reach)
+    automatic = len(usable) - 1 if plateau is None else plateau
+    chosen = automatic if window is None else -1
+
+    statistical = _with_tail(energies[chosen])
+    variance = float(means.mean[_VARIANCE])
+    uncorrected = _with_tail(means[_ENERGY])
+    is_exact = max(variance**0.5, uncorrected.error) <= 100 * _ROUNDING * max(abs(uncorrected.value), 1)
+    undecided = (
+        np.average([competition.spread**2 for competition in competitions], weights=counts) ** 0.5 / point.model.flavors
+    )
+    # What is left of a slow transient lies mostly in the first half, which then shows how far it has moved the mean.
+    first_halves = np.concatenate([series[: (len(series) + 1) // 2] for series in energies[chosen].deviations])
+    undecided = np.hypot(undecided, first_halves.mean() * any(competition.is_slow for competition in competitions))
+    unseen = 0.0 if is_exact else _unseen_event(point, energies[chosen]) / steps
+    corrected = (uncorrected if is_exact else statistical).widened(undecided).widened(unseen)
+    # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each. A tail is
+    # left out of it, since a replica that disagrees would pass for one.
+    pooled = above_rounding(energies[chosen].estimate()).widened(undecided).widened(unseen).error
+    return EnergyAnalysis(
+        corrected=corrected,
+        uncorrected=uncorrected.widened(undecided).widened(unseen),
+        variance=variance,
+        starts=starts,
+        steps=steps,
+        mean_log_weight=mean_log_weight,
+        autocorrelation_time=float(time),
+        scan=WindowScan(candidates * beta, energies[: len(candidates)], shares[: len(candidates)]),
+        window=float(windows[chosen] * beta),
+        weight_share=float(shares[chosen]),
+        has_plateau=plateau is not None,
+        plateau_energy=above_rounding(energies[automatic].estimate()),
+        drift_sigmas=max(drift_in_sigmas(_overlay(one.deviations)) for one in (means[_ENERGY], energies[0])),
+        contributing_blocks=contributing_entries(energies[chosen].deviations),
+        replicas=[
+            Estimate(estimators.blend([sums], trial_share).mean[chosen], pooled * (steps / count) ** 0.5)
+            for sums, count in zip(weighted, counts, strict=True)
+        ],
+        competitions=competitions,
+        transient_steps=sum(cuts) * length,
+        spread=float(undecided),
+        unseen=unseen,
+        trial_share=trial_share,
+        is_exact=is_exact and undecided <= 100 * uncorrected.error,
+    )
+
+
+def _overlay(replicas: list[Floats]) -> Floats:
+    """Adds replicas block by block, since a drift from their common start is the same in each."""
+    total = np.zeros(max(map(len, replicas)))
+    for series in replicas:
+        total[: len(series)] += series
+    return total

@@ -1,0 +1,121 @@
+"""Reasons not to trust an energy, each with what to change."""
+
+from collections.abc import Sequence
+
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.stats.fits import FALSE_ALARM_RATE, weighted_mean
+from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
+from gnmc.walkers.estimators.parameters import is_converged
+from gnmc.walkers.settings import WalkerPoint, WalkerTrace
+
+LEAST_AUTOCORRELATION_TIMES = 200  # then the error is itself known to about 15%
+_FEWEST_STEPS = 200
+_FEWEST_CONTRIBUTING_BLOCKS = 20
+_FEWEST_HOPS = 1000
+_DRIFT_SIGMAS = 4.0
+NOTEWORTHY = 0.5  # of an error: a widening by more gets a note
+RARE_STATES = Diagnostic(
+    "rare_states", "Much of the error is that of states too rare to visit. More walk.steps narrow it."
+)
+
+
+def steps_needed(energy: EnergyAnalysis) -> int:
+    """The fewest measured steps for each replica that give a reliable error."""
+    time = energy.autocorrelation_time
+    return round(max(max(_FEWEST_STEPS, LEAST_AUTOCORRELATION_TIMES * time) / len(energy.starts), 50 * time))
+
+
+def has_reliable_error(energy: EnergyAnalysis) -> bool:
+    is_long_enough = energy.steps >= len(energy.starts) * steps_needed(energy)
+    has_events = energy.contributing_blocks >= _FEWEST_CONTRIBUTING_BLOCKS or _is_noteworthy(energy, energy.unseen)
+    return energy.is_exact or (is_long_enough and has_events)
+
+
+def needs_more_steps(energy: EnergyAnalysis) -> bool:
+    """It would carry a warning that they may lift."""
+    return not energy.is_exact and (_drifts(energy) or not (energy.has_plateau or lacks_walkers(energy)))
+
+
+def _drifts(energy: EnergyAnalysis) -> bool:
+    return energy.drift_sigmas > _DRIFT_SIGMAS or energy.transient_steps > 0.9 * energy.steps
+
+
+def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list[Diagnostic]:
+    """Those that touch all that the walk measures."""
+    model, hops, warnings = point.model, sum(trace.hops for trace in traces), []
+    if hops < _FEWEST_HOPS and any(0 < count < model.sites for count in model.particles):
+        message = f"The walkers made only {hops} hops. Raise walk.steps, or leave out a guide.start that is too steep."
+        warnings.append(Diagnostic("few_hops", message))
+    if energy.is_exact:
+        return warnings
+    if _drifts(energy):
+        warnings.append(
+            Diagnostic("drift", "The energy still drifts. Raise walk.warmup (in a new folder), or walk.steps.")
+        )
+    if 2 * sum(map(is_converged, traces)) <= len(traces):
+        warnings.append(
+            Diagnostic("guide", 'The guide has not converged. Raise walk.warmup, or hold it with adapt = "never".')
+        )
+    if lacks_walkers(energy):
+        message = (
+            "The correcting weights collapse before the energy reaches a plateau, so a population bias remains. "
+            f"Raise walk.walkers to {4 * point.walk.walkers} or more{_or_better_guide(point)}."
+        )
+        warnings.append(Diagnostic("weights_collapse", message))
+    if weighted_mean(energy.replicas).p_value < FALSE_ALARM_RATE:
+        warnings.append(
+            Diagnostic("replicas", "The replicas disagree. Raise walk.warmup, walk.steps and walk.walkers.")
+        )
+    return warnings
+
+
+def energy_warnings(point: WalkerPoint, energy: EnergyAnalysis) -> list[Diagnostic]:
+    """Those that touch only the energy."""
+    if energy.is_exact:
+        return []
+    warnings, is_short = [], energy.steps < len(energy.starts) * steps_needed(energy)
+    if is_short:
+        message = (
+            f"The run is too short for its autocorrelation time of {energy.autocorrelation_time:.1f} steps, so the "
+            f"error may be too small. Raise walk.steps to {2 * steps_needed(energy)} or more."
+        )
+        warnings.append(Diagnostic("too_short", message))
+    elif not has_reliable_error(energy):
+        message = "A few rare steps make up most of the error, so it may be too small. Raise walk.steps or walk.walkers"
+        warnings.append(Diagnostic("rare_steps", f"{message}{_or_better_guide(point)}."))
+
+    if lacks_walkers(energy):
+        return warnings
+    if not energy.has_plateau and not is_short:
+        message = "The energy reaches no plateau in the correction window. Raise walk.steps and walk.walkers"
+        warnings.append(Diagnostic("no_plateau", f"{message}{_or_better_guide(point)}."))
+    elif energy.weight_share < LEAST_WEIGHT_SHARE:
+        warnings.append(
+            Diagnostic("window", "The correcting weights collapse in this window. Choose a shorter --window.")
+        )
+    elif abs(energy.corrected.value - energy.plateau_energy.value) > energy.corrected.error:
+        message = f"This window is off the plateau, which lies at {energy.plateau_energy}. Leave out --window."
+        warnings.append(Diagnostic("window", message))
+    return warnings
+
+
+def energy_notes(energy: EnergyAnalysis) -> list[Diagnostic]:
+    undecided = (
+        "Walkers begun in different states were slow to agree, and the error spans that. More walk.steps narrow it."
+    )
+    notes = {Diagnostic("rival_states", undecided): energy.spread, RARE_STATES: energy.unseen}
+    return [note for note, part in notes.items() if _is_noteworthy(energy, part)]
+
+
+def _is_noteworthy(energy: EnergyAnalysis, part_of_error: float) -> bool:
+    return part_of_error >= NOTEWORTHY * energy.corrected.error
+
+
+def lacks_walkers(energy: EnergyAnalysis) -> bool:
+    return not energy.has_plateau and energy.scan.weight_shares.min() < LEAST_WEIGHT_SHARE
+
+
+def _or_better_guide(point: WalkerPoint) -> str:
+    return (
+        "" if point.guide.kind == "jastrow" and point.guide.adapt != "never" else ", or use the adapted jastrow guide"
+    )

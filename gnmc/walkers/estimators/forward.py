@@ -1,0 +1,165 @@
+"""Ground-state observables by forward walking. Each has its own projection time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate
+from gnmc.physics.model import Model
+from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
+from gnmc.physics.observables import DIVISORS, STATIC, Observable, columns_of, needs_moments, value_names, with_energy
+from gnmc.physics.series import values_named, waves_of
+from gnmc.physics.symmetries import symmetrised
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.gamma import REACH
+from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
+from gnmc.walkers.estimators.energy_diagnostics import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
+from gnmc.walkers.estimators.gap import EffectiveMass, analyse_gap
+from gnmc.walkers.estimators.green import analyse_green
+from gnmc.walkers.estimators.mirror import false_vacuum_warnings, may_hide_mirror_image
+from gnmc.walkers.estimators.moments import plain_estimates, slow_biases, slow_estimates, unseen_events
+from gnmc.walkers.estimators.projections import Projections, filling_bins, projections_of, watched
+from gnmc.walkers.estimators.slow import FEWEST_ANCESTORS, SlowMode, delocalised, slow_mode, usable_levels, winding_mode
+from gnmc.walkers.settings import WalkerPoint, WalkerTrace
+
+_TRANSFORMS = {"density_correlation": "structure_factor", "flavor_correlation": "flavor_structure_factor"}
+_SLOW_NOTE = Diagnostic(
+    "slow_mode",
+    "Walkers pass too slowly between states that differ in it, so the error spans those states. "
+    "More walk.steps and walk.walkers may narrow it.",
+)
+_RINGS_MIXED = Diagnostic(
+    "rings_mixed",
+    "The flavours lie on both kinds of ring, and this run was begun by a gnmc that did not measure them apart. "
+    "Run the spec again in a new folder.",
+    ("momentum_distribution",),
+)
+
+
+@dataclass
+class ForwardAnalysis:
+    observables: dict[str, Estimate] = field(default_factory=dict)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)
+    projection_time: float | None = None  # the longest that any observable took
+    ancestors: float | None = None  # and the fewest
+    effective_mass: EffectiveMass | None = None
+    biases: dict[str, float] = field(default_factory=dict)  # the parts of errors that only a longer projection lowers
+
+    @property
+    def lacks_ancestors(self) -> bool:
+        """For a longer projection, so that more steps would bring none."""
+        return self.ancestors is not None and self.ancestors < 2 * FEWEST_ANCESTORS
+
+    def add(
+        self, names: list[str], estimates: dict[str, Estimate], warnings: list[Diagnostic], notes: list[Diagnostic]
+    ) -> None:
+        self.observables |= estimates
+        self.warnings += [warning.about(estimates or names) for warning in warnings]
+        self.notes += [note.about(estimates) for note in notes]
+
+    def record_projection(self, time: float, ancestors: float) -> None:
+        if time > (self.projection_time or 0):
+            self.projection_time, self.ancestors = time, ancestors
+
+
+def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> ForwardAnalysis:
+    plan, model, result = traces[0].task.walked.forward_plan, point.model, ForwardAnalysis()
+    if plan is None:
+        return result
+    hop_rate = sum(one.hops for one in traces) / sum(one.steps for one in traces) / point.walk.walkers / point.walk.beta
+    wanted = [name for name in point.measure.observables if needs_moments((name,))]
+    projections = projections_of(point, plan, traces, energy)
+    if projections is None:
+        needed = (filling_bins(plan) + LEAST_AUTOCORRELATION_TIMES) * plan.bin_steps
+        message = f"The run is too short for forward walking. Raise walk.steps to {needed} or more."
+        names = (key for name in wanted for key in (name, *value_names(model, name)))
+        return ForwardAnalysis(warnings=[Diagnostic("observables_too_short", message).about(names)])
+
+    result.warnings += false_vacuum_warnings(point, energy, projections.means[projections.usable - 1, SIGMA].estimate())
+    levels, symmetric = usable_levels(traces, energy), symmetric_columns(model, plan)
+    is_split = any(competition.left > 1 for competition in energy.competitions)
+    for name in wanted:
+        columns = columns_of(model, plan, name)
+        chosen, warnings = _plateau(projections, model, name, columns)
+        if columns and name in STATIC:  # the others' noise is not that of the moments
+            chosen = projections.cheaply_beyond(chosen)
+        time = (plan.projections[chosen] + 0.5) * plan.bin_steps * point.walk.beta
+        # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
+        if name == "stiffness":
+            slow = winding_mode(levels, plan, symmetric, bool(warnings), is_split)
+            slow = delocalised(levels, plan, slow, time)
+        else:
+            slow = slow_mode(levels, symmetric, bool(warnings), is_split) if columns else None
+        result.record_projection(time, float(projections.means.mean[chosen, -1]))
+        if name == "chiral_gap":
+            separations = int((projections.shares[chosen, plan.moments : -1] >= LEAST_WEIGHT_SHARE).sum())
+            is_projected = not (slow or warnings or is_split)
+            gap = analyse_gap(point, plan, projections.means[chosen], separations, hop_rate, is_projected)
+            result.add([name], {name: gap.estimate} if gap.estimate else {}, gap.warnings, gap.notes)
+            result.effective_mass = gap.curve
+            continue
+        if name == "green_function":
+            share = slow.share_of_scatter(projections.means.mean[chosen], levels[0], symmetric) if slow else 0.0
+            green = analyse_green(point, plan, traces, energy, chosen, share)
+            result.add(
+                [name, *value_names(model, name)],
+                green.estimates,
+                green.warnings + warnings * (not slow),
+                [_SLOW_NOTE] * green.is_slow,
+            )
+            if green.estimates and not values_named("momentum_distribution", green.estimates):
+                result.warnings.append(_RINGS_MIXED)
+            continue
+        if slow:
+            result.biases |= slow_biases(point, name, slow)
+            estimates = slow_estimates(point, name, slow, result.biases)
+            result.add([name], estimates, _ratio_warnings(name, slow), [_SLOW_NOTE] * slow.is_frozen)
+            result.record_projection(slow.level.time, slow.level.ancestors)
+        else:
+            result.add([name], plain_estimates(point, name, projections.means[chosen]), warnings, [])
+        _cover_the_unseen(result, point, name, projections.means[chosen], energy)
+    _cover_the_mirror_image(result, point, projections, energy)
+    result.observables = with_energy(result.observables, energy.corrected.scaled(model.flavors))
+    return result
+
+
+def _plateau(
+    projections: Projections, model: Model, name: Observable, columns: list[int]
+) -> tuple[int, list[Diagnostic]]:
+    if name in _TRANSFORMS:
+        return projections.plateau(columns, projections.slowest_waves(columns, waves_of(model, _TRANSFORMS[name])))
+    return projections.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
+
+
+def _cover_the_unseen(
+    result: ForwardAnalysis, point: WalkerPoint, name: Observable, moments: Fluctuating, energy: EnergyAnalysis
+) -> None:
+    for key, unseen in unseen_events(point, name, moments, energy).items():
+        if value := result.observables.get(key):
+            result.add([name], {key: value.widened(unseen)}, [], [RARE_STATES] * (unseen > NOTEWORTHY * value.error))
+
+
+def _cover_the_mirror_image(
+    result: ForwardAnalysis, point: WalkerPoint, projections: Projections, energy: EnergyAnalysis
+) -> None:
+    """The truth lies between what the walkers saw and its symmetrised form."""
+    sigma = result.observables.get("condensate") or projections.means[projections.usable - 1, SIGMA].estimate()
+    if not may_hide_mirror_image(point, energy, sigma, projections.means.mean[0, SIGMA_2]):
+        return
+    odd_parts = {"condensate": sigma.value} if "condensate" in result.observables else {}
+    if profile := values_named("density", result.observables):
+        values = np.array([one.value for one in profile.values()])
+        odd_parts |= dict(zip(profile, values - symmetrised(replace(point.model, mass=0.0), values), strict=True))
+    for name, part in odd_parts.items():
+        result.add([name], {name: result.observables[name].widened(part)}, [], [_SLOW_NOTE])
+
+
+def _ratio_warnings(name: Observable, slow: SlowMode) -> list[Diagnostic]:
+    divisor, column = DIVISORS.get(name, ("", 0))
+    if not divisor or slow.level.means.mean[column] > (REACH + 1) * slow.bias[column]:
+        return []
+    message = f"It divides by {divisor}, whose error reaches zero. Raise walk.steps."
+    return [Diagnostic("unbounded_ratio", message)]

@@ -1,0 +1,120 @@
+"""The Green function and the momentum distribution, from the records that `population/side_walk.py` describes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import green_function
+from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.stats.gamma import REACH, error_of_few, event_size
+from gnmc.stats.plateau import find_plateau
+from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, above_rounding
+from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
+from gnmc.walkers.estimators.projections import FEWEST_READINGS, no_plateau_warning, watched
+from gnmc.walkers.estimators.slow import FEWEST_ANCESTORS
+from gnmc.walkers.forward_plan import ForwardPlan
+from gnmc.walkers.settings import WalkerPoint, WalkerTrace
+
+_BLOCKS = 1024
+_NORM, _WEIGHT, _SQUARED_WEIGHT, _ANCESTORS = range(-4, 0)  # columns after the distances
+
+
+@dataclass(frozen=True)
+class Green:
+    estimates: dict[str, Estimate]
+    warnings: list[Diagnostic] = field(default_factory=list)
+    is_slow: bool = False  # the errors span a mode that outlasts the side walks
+
+
+def _sums_of_side_walks(
+    plan: ForwardPlan, factors: CorrectingFactors, time: float, side_walks: range, length: int
+) -> Floats:
+    """[block, projection, column]. A last row has the walkers' variance of the sum over all hops."""
+    trace, delays = factors.trace, np.array(plan.projections) * plan.bin_steps
+    walk = trace.task.point.walk
+
+    def rows(first: int, last: int) -> Floats:
+        records = trace.read("detours", first, last)[..., [*range(plan.green_columns), -2, -1]]
+        means, (log_weights, ancestors) = records[:, :-2, :-2], records[:, :-2, -2:].transpose(2, 0, 1)
+        starts = walk.warmup + (np.arange(first, last)[:, None] + 1) * plan.side_walk_steps
+        logs = factors.logs(starts - plan.window_steps(time / walk.beta), starts + delays)  # the first delay is 0
+        norms, weights = bounded_exp(logs), bounded_exp(logs[:, :1] + log_weights - delays * factors.mean)
+        control = records[:, -2:-1, :-2] - means[:, :1]
+        values = np.zeros((last - first, len(delays) + 1, plan.green_columns + 4))
+        values[:, :-1, :_NORM] = weights[..., None] * means + norms[..., None] * control
+        values[:, :-1, _NORM:] = np.stack([norms, weights, weights**2, ancestors], axis=-1)
+        values[:, -1, :_NORM] = records[:, -1, :-2] - records[:, -2, :-2] ** 2
+        return values
+
+    width = math.prod(plan.side_walk_shape) + plan.side_walk_steps
+    return block_sums(rows, side_walks.start, side_walks.stop, length, width)
+
+
+def analyse_green(
+    point: WalkerPoint,
+    plan: ForwardPlan,
+    traces: Sequence[WalkerTrace],
+    energy: EnergyAnalysis,
+    earliest: int,
+    slow_share: float,
+) -> Green:
+    """The moments have less noise. So they tell the `earliest` projection that may do, and by what share of the
+    walkers' scatter slow modes may move a mean after that."""
+    first = [(start - one.task.point.walk.warmup) for one, start in zip(traces, energy.starts, strict=True)]
+    last = [one.task.point.side_walks_in(one.steps) - 1 for one in traces]  # the walk must have gone on for as long
+    ranges = list(map(range, np.array(first) // plan.side_walk_steps, last))
+    count = sum(map(len, ranges))
+    if count < FEWEST_READINGS:
+        needed = 2 * FEWEST_READINGS * plan.side_walk_steps
+        message = f"The run is too short for the Green function. Raise walk.steps to {needed} or more."
+        return Green({}, [Diagnostic("observables_too_short", message)])
+    plan = min((trace.task.walked.forward_plan or plan for trace in traces), key=lambda one: one.green_rings)
+    length = block_length(list(map(len, ranges)), _BLOCKS)
+    parts = zip(energy.factors(traces), ranges, strict=True)
+    sums = [_sums_of_side_walks(plan, factors, energy.window, made, length) for factors, made in parts if made]
+    means = Fluctuating.ratio([part[:, :-1, :_NORM] for part in sums], [part[:, :-1, _NORM, None] for part in sums])
+    totals = np.concatenate(sums).mean(axis=0) * sum(map(len, sums)) / count
+    has_ancestors = totals[:-1, _ANCESTORS] >= FEWEST_ANCESTORS
+    has_weight = totals[:-1, _WEIGHT] ** 2 >= LEAST_WEIGHT_SHARE * totals[:-1, _SQUARED_WEIGHT]
+    usable = max(int(np.cumprod(has_ancestors & has_weight).sum()), 1)
+    curves = [means[:, distance] for distance in watched(range(plan.green_distances))]
+    found = find_plateau(plan.projections[:usable], curves, shortest=2, reach=np.inf)
+    chosen = usable - 1 if found is None else min(max(found, earliest), usable - 1)
+
+    unseen = plan.green_distances / (point.walk.walkers * count)  # one walker's part in a mean
+    floors = np.hypot(unseen, slow_share * np.sqrt(np.maximum(totals[-1, :_NORM], 0)))
+    if found is not None:
+        return Green(_estimates(point, means[chosen], floors), is_slow=slow_share > 0)
+    if (rest := _rest_of_decay(plan, means.mean[:usable])) is not None:
+        return Green(_estimates(point, means[chosen], np.hypot(floors, rest)), is_slow=True)
+    warning = no_plateau_warning(not has_ancestors[: usable + 1].all())
+    return Green(_estimates(point, means[chosen], floors), [warning])
+
+
+def _rest_of_decay(plan: ForwardPlan, curves: Floats) -> Floats | None:
+    """A long hop may excite a mode that the walk itself never does, and a side walk can't wait for it. A decay
+    that changes less in the last two thirds of the time than in the first has less than that change left."""
+    if len(curves) < len(plan.projections):
+        return None
+    third = curves[plan.projections.index(plan.projections[-1] // 3)]
+    return (
+        np.abs(curves[-1] - third) if np.linalg.norm(curves[-1] - third) < np.linalg.norm(third - curves[0]) else None
+    )
+
+
+def _estimates(point: WalkerPoint, means: Fluctuating, floors: Floats) -> dict[str, Estimate]:
+    def values(row: Floats) -> Floats:
+        return np.stack(list(green_function(point.model, row).values()), axis=-1)
+
+    stacked, estimates = means.apply(values), {}
+    spreads = np.linalg.norm(values(np.diag(floors)) - values(0 * floors), axis=0)
+    for index, name in enumerate(green_function(point.model, means.mean)):
+        deviations = stacked[index].deviations
+        estimate = Estimate(float(stacked.mean[index]), error_of_few(deviations))
+        estimates[name] = above_rounding(estimate.widened(spreads[index]).widened(REACH * event_size(deviations)))
+    return estimates

@@ -1,0 +1,73 @@
+"""The guide's parameters: where they ended, how far chance has left them from the fixed point, and if they settled."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.walkers.estimators.settling import variance_falls
+from gnmc.walkers.guides import GAIN, REVIEW_GAIN, gain_delay
+from gnmc.walkers.settings import WalkerTrace
+
+
+def parameter_names(trace: WalkerTrace) -> list[str]:
+    return trace.attributes["parameter_names"].split()
+
+
+def _errors_at_reviews(trace: WalkerTrace, updates: int) -> Floats:
+    """As for the paper's rule, but the guesses are few, and nearly independent."""
+    reviews = trace.task.point.reviews_in(updates)
+    values = np.array([trace.read("parameters", step, step + 1)[0] for step in [0, *reviews][len(reviews) // 2 :]])
+    if len(values) < 3:
+        return np.abs(values[-1] - values[0])
+    fractions = REVIEW_GAIN / (np.arange(len(reviews) // 2, len(reviews)) + REVIEW_GAIN)
+    guesses = values[:-1] + np.diff(values, axis=0) / fractions[:, None]
+    return guesses.std(axis=0, ddof=1) * math.sqrt(REVIEW_GAIN**2 / (2 * REVIEW_GAIN - 1) / len(reviews))
+
+
+def _errors(trace: WalkerTrace, updates: int) -> Floats:
+    """Each update is a fraction of a noisy Newton step. Undoing the fraction gives a stationary series of guesses at
+    the fixed point, whose mean has an ordinary error."""
+    point = trace.task.point
+    if point.is_tuned_at_reviews:
+        return _errors_at_reviews(trace, updates)
+    delay, width = gain_delay(point.step_time), len(parameter_names(trace))
+
+    def guesses(first: int, last: int) -> Floats:
+        values = trace.read("parameters", first, last + 1)
+        full_steps = np.diff(values, axis=0) * (np.arange(first, last)[:, None] + delay) / GAIN
+        return np.column_stack([values[:-1] + full_steps, np.ones(last - first)])
+
+    start = updates // 2
+    sums = block_sums(guesses, start, updates, block_length([updates - start]), width)
+    guess = Fluctuating.ratio([sums[:, :-1]], [sums[:, -1:]])
+    # The last value weights the guesses like n^(GAIN − 1), which is a little noisier than their plain mean.
+    scale = math.sqrt((updates - start) / updates * GAIN**2 / (2 * GAIN - 1))
+    return scale * np.array([guess[index].estimate().error for index in range(width)])
+
+
+def final_parameters(traces: Sequence[WalkerTrace]) -> dict[str, Estimate]:
+    """Replicas of an earlier revision may lack some terms, and are then left out."""
+    names = max(map(parameter_names, traces), key=len)
+    values, errors, weights = [], [], []
+    for trace in (trace for trace in traces if parameter_names(trace) == names):
+        updates = trace.task.point.updates_in(trace.steps)
+        values.append(trace.read("parameters", updates, updates + 1)[0])
+        errors.append(_errors(trace, updates) if updates else 0 * values[-1])
+        weights.append(updates + 1)
+    shares = np.array(weights) / sum(weights)
+    means, spreads = values[0] + shares @ (values - values[0]), np.sqrt(shares**2 @ np.square(errors))
+    return {name: Estimate(*pair) for name, *pair in zip(names, means, spreads, strict=True)}
+
+
+def is_converged(trace: WalkerTrace) -> bool:
+    """False if the updates were too few to forget the start, or if Var ω was still falling near their end."""
+    point = trace.task.point
+    updates = point.updates_in(trace.steps)
+    if updates < 3 * gain_delay(point.step_time):
+        return point.guide.adapt == "never"
+    # A tuned guide is held afterwards, and follows each subpopulation that leaves, so a modest fall only costs noise.
+    return not variance_falls(trace, updates, 2.0 if point.is_tuned_at_reviews else 1.2, 4.0)

@@ -1,0 +1,42 @@
+"""Whether a warm-up that ends by itself may end."""
+
+import numpy as np
+
+from gnmc.base.estimate import Estimate
+from gnmc.stats.blocks import block_length, block_sums
+from gnmc.stats.transient import mean_of
+from gnmc.walkers.defaults import warmup_range
+from gnmc.walkers.settings import WalkerTrace
+
+_WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
+_SIGNIFICANT = 3.0
+_NEGLIGIBLE_VARIANCE = 1e-4
+
+
+def mean_between(trace: WalkerTrace, name: str, start: int, stop: int) -> Estimate:
+    length = block_length([stop - start])
+    whole = start + (stop - start) // length * length
+    return mean_of(block_sums(lambda first, last: trace.read(name, first, last), start, whole, length, 1) / length)
+
+
+def variance_falls(trace: WalkerTrace, updates: int, factor: float, sigmas: float) -> bool:
+    """From the third quarter of the guide's updates to all later steps."""
+    earlier = mean_between(trace, "variance", updates // 2, 3 * updates // 4)
+    later = mean_between(trace, "variance", 3 * updates // 4, trace.steps)
+    is_negligible = earlier.value < _NEGLIGIBLE_VARIANCE / trace.task.point.model.time_unit**2  # all but exact
+    return not is_negligible and earlier.value >= factor * later.value and earlier.sigmas_from(later) >= sigmas
+
+
+def has_settled(trace: WalkerTrace) -> bool:
+    """The guide has stopped improving, the energy has stopped moving, and the subpopulations have long been one."""
+    point, steps = trace.task.walked, trace.steps
+    fewest, for_distinct, _ = warmup_range(point.model, point.walk.walkers, point.walk.beta)
+    if steps < fewest or variance_falls(trace, steps, _WORTHWHILE_FALL, 1.0):
+        return False
+    if steps < for_distinct and point.most_subpopulations > 1:
+        review = len(point.reviews_in(steps // 2))
+        if np.count_nonzero(trace.read("families", review - 1, review)[..., 0]) > 1:
+            return False
+    earlier = mean_between(trace, "energy", steps // 2, 3 * steps // 4)
+    later = mean_between(trace, "energy", 3 * steps // 4, steps)
+    return abs(earlier.value - later.value) <= _SIGNIFICANT * np.hypot(earlier.error, later.error) + 1e-9

@@ -1,0 +1,124 @@
+"""The paper's two limits of the uncorrected energy, β → 0 and K → ∞, beside the corrected one."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gnmc.base.diagnostic import ENERGIES, Diagnostic
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate, Totals
+from gnmc.base.options import whole_number
+from gnmc.base.text import number_label
+from gnmc.physics.model import Model
+from gnmc.solver.result import Result
+from gnmc.stats.fits import FALSE_ALARM_RATE, Fit, linear_fit, polynomial_fit, weighted_mean
+from gnmc.walkers.settings import Guide, WalkerPoint
+
+_CORRECTED = ("energy_per_flavor", "energy", "energy_per_site")
+_ALL = (*_CORRECTED, "polynomial", "infinite_walkers")
+
+
+@dataclass(frozen=True)
+class Extrapolation(Totals):
+    """For one model, guide and K."""
+
+    FIELDS: ClassVar[str] = (
+        "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers energy_per_flavor "
+        "warnings energy energy_per_site warning_details"
+    )
+
+    model: Model
+    guide: Guide
+    walkers: int
+    order: int
+    energy_per_flavor: Estimate  # the corrected energies, combined over β
+    warning_details: list[Diagnostic]
+    beta_fit: Fit | None = field(repr=False)
+    walkers_fit: Fit | None = field(repr=False)  # over all K of this model and guide
+    results: list[Result] = field(repr=False)
+
+    warnings = property(lambda self: list(map(str, self.warning_details)))
+    polynomial = property(lambda self: self.beta_fit and self.beta_fit.intercept)
+    chi_squared = property(lambda self: self.beta_fit and self.beta_fit.chi_squared)
+    degrees_of_freedom = property(lambda self: self.beta_fit and self.beta_fit.degrees_of_freedom)
+    infinite_walkers = property(lambda self: self.walkers_fit and self.walkers_fit.intercept)
+
+    def row(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Its settings and its results, for a table."""
+        quality = self.polynomial and f"{self.chi_squared:.1f}/{self.degrees_of_freedom}"
+        limits = {"beta -> 0": self.polynomial, "chi2/dof": quality, "K -> inf": self.infinite_walkers}
+        energies = {"corrected E0/Nf": self.energy_per_flavor, "E0": self.energy, "E0/L": self.energy_per_site}
+        return {"K": self.walkers, "guide": self.guide.kind, "order": self.order}, limits | energies
+
+
+def _uncorrected(results: Sequence[Result]) -> list[Estimate]:
+    return [result.analysis.uncorrected for result in results if result.analysis]
+
+
+def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
+    """One limit for all β, with a term in 1/K for each β that has two values of K, and in 1/K² if it has three."""
+    counts: dict[float, set[int]] = defaultdict(set)
+    for result in results:
+        counts[result.walk.beta].add(result.walk.walkers)
+    results = [result for result in results if len(counts[result.walk.beta]) > 1]
+    if not results:
+        return None
+    terms = [(beta, power) for beta in sorted(counts) for power in range(1, min(len(counts[beta]), 3))]
+    design = [
+        [1, *((result.walk.beta == beta) / result.walk.walkers**power for beta, power in terms)] for result in results
+    ]
+    return linear_fit(np.array(design), _uncorrected(results))
+
+
+def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None) -> Extrapolation:
+    betas = [result.walk.beta for result in results]
+    warnings = [
+        Diagnostic(one.code, f"At beta = {number_label(result.walk.beta)}: {one.message}", _ALL)
+        for result in results
+        for one in result.warning_details
+        if ENERGIES[0] in one.quantities
+    ]
+    corrected = weighted_mean([result.analysis.corrected for result in results if result.analysis])
+    if corrected.p_value < FALSE_ALARM_RATE:
+        message = "The corrected energies disagree between values of beta. Raise walk.walkers and walk.warmup."
+        warnings.append(Diagnostic("betas", message, _CORRECTED))
+
+    beta_fit = polynomial_fit(betas, _uncorrected(results), order) if len(set(betas)) > order else None
+    if beta_fit and beta_fit.p_value < FALSE_ALARM_RATE:
+        message = "The polynomial does not fit the energies. Raise --order, or leave out the largest beta."
+        warnings.append(Diagnostic("fit", message, ("polynomial",)))
+    if beta_fit is None and (walkers_fit is None or len(set(betas)) > 1):
+        warnings.append(Diagnostic("few_betas", _too_few(order, len(set(betas))), ("polynomial",)))
+    if walkers_fit and (
+        walkers_fit.p_value < FALSE_ALARM_RATE or abs(walkers_fit.intercept.sigmas_from(corrected.intercept)) > 4
+    ):
+        message = "The energies do not follow the fit in 1/K. Leave out the smallest walk.walkers, or add larger ones."
+        warnings.append(Diagnostic("fit", message, ("infinite_walkers",)))
+    settings = results[0].model, results[0].guide, results[0].walk.walkers, order
+    return Extrapolation(*settings, corrected.intercept, warnings, beta_fit, walkers_fit, results)
+
+
+def _too_few(order: int, count: int) -> str:
+    return (
+        f"A polynomial of order {order} needs {order + 1} values of beta, not {count}. "
+        f"Add {order + 1 - count} more to walk.beta, or lower --order."
+    )
+
+
+def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapolation]:
+    order = whole_number(order, "The order", least=0)
+    by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
+    for result in sorted(results, key=lambda result: (result.walk.walkers, result.walk.beta, result.walk.warmup)):
+        if result.energy_per_flavor and isinstance(result.point, WalkerPoint):
+            by_model[result.model, repr(result.guide)][result.walk.walkers].append(result)
+    extrapolations = []
+    for _, by_walkers in sorted(by_model.items()):
+        walkers_fit = fit_in_walkers([result for group in by_walkers.values() for result in group])
+        extrapolations += [_extrapolate_one(group, order, walkers_fit) for group in by_walkers.values()]
+    if not any(one.beta_fit or one.walkers_fit for one in extrapolations):
+        most = max((len({result.walk.beta for result in one.results}) for one in extrapolations), default=0)
+        raise InputError(f"{_too_few(order, most)} For K -> infinity, give two or more values of walk.walkers.")
+    return extrapolations

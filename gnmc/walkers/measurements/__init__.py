@@ -1,0 +1,1 @@
+"""Kernels that measure the walkers: moments, forward walking and long hops."""

@@ -1,0 +1,1 @@
+"""Many walkers together: steps, reconfiguration, dispersed starts and side walks."""

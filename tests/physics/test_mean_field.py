@@ -1,0 +1,23 @@
+"""Mean-field theory."""
+
+import numpy as np
+
+from gnmc.physics.mean_field import competing_states, draw_states
+from tests.support import point
+
+
+def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():
+    def condensates(**keys):
+        model = point(sites=8, coupling=3, **keys).model
+        states = competing_states(model, 11, np.random.default_rng(1))
+        return [round(state.occupations.mean(axis=0) @ model.stagger / 4) for state in states]
+
+    assert condensates(mass=1e-7) == [-1, 1]
+    assert len(condensates()) == 1
+
+
+def test_drawn_states_have_the_given_means():
+    means = np.array([[0.2, 0.9, 0.4, 0.5], [1, 0, 0, 0]])
+    states = draw_states(means, 40_000, np.random.default_rng(1))
+    assert np.all(states.sum(axis=2) == [2, 1])
+    np.testing.assert_allclose(states.mean(axis=0), means, atol=4 * 0.5 / 200)

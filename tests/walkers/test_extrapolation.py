@@ -1,0 +1,19 @@
+"""The paper's limits."""
+
+import gnmc
+from tests.support import EXACT_AT_G2, assert_agrees, spec
+
+
+def test_infinite_walkers():
+    gnmc.run(spec(kind="alpha", walkers=[20, 40, 160], beta=[0.5, 1], target_error=3e-4), "run")
+    for one in gnmc.extrapolate("run", order=1):
+        assert_agrees(one.infinite_walkers, EXACT_AT_G2, 6e-4)
+        assert_agrees(one.energy_per_flavor, EXACT_AT_G2, 3e-4)
+        assert one.warnings == []
+
+
+def test_values_of_beta_that_disagree_warn():
+    gnmc.run(spec(kind="alpha", walkers=10, beta=[0.1, 2], steps=300_000), "run")
+    (one,) = gnmc.extrapolate("run", order=0, window=0)
+    assert any("disagree between values of beta" in warning for warning in one.warnings)
+    assert any("does not fit" in warning for warning in one.warnings)
