@@ -6,7 +6,7 @@ SEED ?= 1
 FORM ?= quick
 RELEASE = 3d81529
 
-.PHONY: run test lint validate sweep table1 figures continuum crystal sun bench bench-large slurm-test package-test lowest-test
+.PHONY: run test lint validate sweep long-sweep table1 figures continuum crystal sun bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
 	$(BIN)/gnmc run configs/example.toml
@@ -20,12 +20,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-validate: $(VENV)/.installed-dev sweep
+validate: $(VENV)/.installed-dev sweep long-sweep
 	$(BIN)/python -m studies.coverage
 	$(BIN)/python -m pytest -m slow -n auto -rP
 
 sweep: $(VENV)/.installed
 	$(BIN)/python -m studies.sweep --seed $(SEED)
+
+long-sweep: $(VENV)/.installed
+	$(BIN)/python -m studies.long_sweep --seed $(SEED)
 
 table1 figures: $(VENV)/.installed
 	$(BIN)/python -m studies.$@

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.bethe import bethe_energy
 from benchmarks.tools import FOLDER, Timed, gnmc_command, timed
 from gnmc import Estimate
 from studies.common import report
+from studies.exact_chains import gross_neveu_energy
 
 Rows = Iterator[dict[str, object]]
 
@@ -68,7 +68,7 @@ def main() -> None:
     gnmc_command("run", steps=10)  # compile first
     gnmc_command("exact")
     report(FOLDER / "quspin.md", "L = 14, Nf = 2, g = 2 on one core", list(against_quspin(sys.argv[1])))
-    report(FOLDER / "large.md", f"Large lattices. Bethe at L = 1024: {bethe_energy(1024, 1):.6f}", list(walks()))
+    report(FOLDER / "large.md", f"Large lattices. Bethe at L = 1024: {gross_neveu_energy(1024, 1):.6f}", list(walks()))
     report(FOLDER / "exact.md", "Diagonalization at g = 2", list(diagonalizations()))
 
 

@@ -6,9 +6,7 @@ import multiprocessing
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_args
 
@@ -16,18 +14,15 @@ import numpy as np
 
 import gnmc
 from gnmc.base.resources import usable_cores
-from gnmc.base.text import stem
-from gnmc.exact.solve import ExactResult
 from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, objection
-from gnmc.solver.result import Result
 from studies.common import RUNS, report
+from studies.pulls import Trial, compare, diagonalized, headline, summary
 
 STEPS = 3000
 WRONG = 5.0  # errors
 _LARGEST_SPACE = 60_000  # states, after flavour symmetry and at a guess the lattice's
-_ROUNDING = 1e-8  # diagonalization is no better than this
 
 
 def _draw_filling(random: np.random.Generator, sites: int, flavors: int) -> list[int]:
@@ -82,64 +77,11 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
             return keys | {"observables": _draw_observables(random, model)}
 
 
-@dataclass(frozen=True)
-class Trial:
-    keys: dict[str, Any]
-    pulls: dict[str, float]  # of the quantities without a warning, unless they are exact
-    widened: set[str]
-    warnings: list[str]  # codes
-
-    @property
-    def wrong(self) -> dict[str, float]:
-        return {name: round(pull, 1) for name, pull in self.pulls.items() if not abs(pull) <= WRONG}
-
-
-def compare(keys: dict[str, Any], walked: Result, exact: ExactResult) -> Trial:
-    """A quantity that the walk leaves out without a warning counts as wrong."""
-    found = {"energy": walked.energy, **walked.observables}
-    warned = {name for diagnostic in walked.warning_details for name in diagnostic.quantities}
-    pulls = {}
-    for name, truth in {"energy": exact.levels[0], **exact.observables}.items():
-        if name in warned:
-            continue
-        if (estimate := found.get(name)) is None:
-            pulls[name] = math.inf
-        elif max(estimate.error, abs(estimate.value - truth.value)) > _ROUNDING:
-            pulls[name] = estimate.sigmas_from(truth)
-    widened = {name for note in walked.notes for name in note.quantities}
-    return Trial(keys, pulls, widened, [diagnostic.code for diagnostic in walked.warning_details])
-
-
 def try_model(seed: int, index: int) -> Trial:
     keys = draw_model(seed, index)
     spec = gnmc.load_spec({}, keys | {"steps": STEPS, "seed": seed})
     with tempfile.TemporaryDirectory() as folder:
-        return compare(keys, gnmc.run(spec, folder, cores=1)[0], gnmc.diagonalize(spec, cores=1)[0])
-
-
-def summary(trials: Sequence[Trial]) -> list[dict[str, object]]:
-    """By kind of quantity. Errors that were widened to span several states are meant to be too large, so the pulls'
-    statistics leave them out."""
-    kinds: dict[str, tuple[list[float], list[float]]] = {}
-    for trial in trials:
-        for name, pull in trial.pulls.items():
-            for kind in (stem(name), "all"):
-                kinds.setdefault(kind, ([], []))[name in trial.widened].append(pull)
-    return [
-        {
-            "quantity": kind,
-            "results": len(plain),
-            "mean pull": f"{np.mean(plain):+.2f}",
-            "rms": f"{np.sqrt(np.mean(np.square(plain))):.2f}",
-            "in 1σ": f"{np.mean(np.abs(plain) <= 1):.1%}",
-            "in 2σ": f"{np.mean(np.abs(plain) <= 2):.1%}",
-            "largest": f"{np.abs(plain).max():.1f}",
-            "widened": len(widened),
-            "their largest": f"{np.abs(widened).max(initial=0):.1f}",
-        }
-        for kind, (plain, widened) in sorted(kinds.items(), key=lambda pair: pair[0] == "all")
-        if plain
-    ]
+        return compare(keys, gnmc.to_records(gnmc.run(spec, folder, cores=1))[0], diagonalized(keys))
 
 
 def main() -> None:
@@ -150,15 +92,11 @@ def main() -> None:
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
         for index, trial in enumerate(pool.map(partial(try_model, options.seed), range(options.models))):
             trials.append(trial)
-            if trial.wrong:
-                print(f"Model {index} is wrong without a warning: {trial.wrong} at {trial.keys}", flush=True)
+            if misses := trial.beyond(WRONG):
+                print(f"Model {index} is wrong without a warning: {misses} at {trial.keys}", flush=True)
 
-    wrong, warned = sum(bool(trial.wrong) for trial in trials), sum(bool(trial.warnings) for trial in trials)
-    codes = dict(Counter(code for trial in trials for code in set(trial.warnings)))
-    title = (
-        f"Seed {options.seed}: of {len(trials)} models, {wrong} are wrong without a warning, and {warned} warn: {codes}"
-    )
-    report(RUNS / "validate" / "sweep.md", title, summary(trials))
+    report(RUNS / "validate" / "sweep.md", f"Seed {options.seed}: {headline(trials, WRONG)}", summary(trials))
+    wrong, warned = any(trial.beyond(WRONG) for trial in trials), sum(bool(trial.warnings) for trial in trials)
     pulls = np.array([pull for trial in trials for name, pull in trial.pulls.items() if name not in trial.widened])
     is_normal = abs(pulls.mean()) <= 0.1 and 0.85 <= pulls.std() <= 1.15
     sys.exit(bool(wrong or warned > 0.05 * len(trials) or not is_normal))

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.bethe import bethe_energy
 from gnmc import Estimate
 from gnmc.jobs.plan import checked_tasks
 from gnmc.storage.reader import RunFile
 from gnmc.walkers import costs, pilot
 from gnmc.walkers.defaults import warmup_range
 from gnmc.walkers.target import RunningError
+from studies.exact_chains import gross_neveu_energy
 from tests.support import (
     RUN,
     assert_agrees,
@@ -133,4 +133,4 @@ def test_the_bethe_ansatz_of_the_benchmarks():
     rows = [row for row in rows if int(row["sites"]) > 60]
     assert rows
     for row in rows:
-        assert bethe_energy(int(row["sites"]), 1) == pytest.approx(float(row["energy_per_flavor"]), abs=1e-9)
+        assert gross_neveu_energy(int(row["sites"]), 1) == pytest.approx(float(row["energy_per_flavor"]), abs=1e-9)

@@ -1,7 +1,5 @@
 """Right and silent, where several nearly classical states compete."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ import gnmc
 from gnmc.physics.mean_field import MeanField, competing_states
 from gnmc.stats.fits import weighted_mean
 from gnmc.walkers.population import reconfigure, review, subpopulations
-from studies import sweep
+from studies import pulls, sweep
 from tests.support import assert_agrees, case_id, point, spec, walk
 
 CONDENSATES = {"steps": 3000, "observables": ["condensate", "condensate_squared"]}
@@ -249,11 +247,10 @@ def test_a_dilute_ring_of_many_flavours_has_one_energy():
 
 @pytest.mark.parametrize("keys", [CLUSTERS, SLOW_VACUA[0]], ids=case_id)
 def test_the_sweep_tells_right_from_wrong(keys):
-    asked = spec(**keys | CONDENSATES)
-    result, exact = gnmc.run(asked, "run")[0], gnmc.diagonalize(asked)[0]
-    assert sweep.compare(keys, result, exact).wrong == {}
-    shifted = replace(exact, levels=[gnmc.Estimate(result.energy.value + 6 * result.energy.error, 0)])
-    assert sweep.compare(keys, result, shifted).wrong == {"energy": -6}
+    (record,), exact = gnmc.to_records(walk(**keys | CONDENSATES)), pulls.diagonalized(keys | CONDENSATES)
+    assert pulls.compare(keys, record, exact).beyond(sweep.WRONG) == {}
+    shifted = exact | {"energy": record["energy"]["value"] + 6 * record["energy"]["error"]}
+    assert pulls.compare(keys, record, shifted).beyond(sweep.WRONG) == {"energy": -6}
 
 
 def test_the_sweep_draws_valid_models():

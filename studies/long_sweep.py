@@ -1,0 +1,110 @@
+"""Default walks on random chains of 30 to 260 sites, against exact answers. Run it again to resume it."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnmc.base.resources import usable_cores
+from studies import exact_chains
+from studies.common import GNMC, RUNS, report
+from studies.pulls import Trial, compare, diagonalized, headline, summary
+
+WRONG = 4.5  # errors
+KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
+_MODERATE = 16  # up to this u, at most a tenth of the runs may warn
+
+
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.3g}")
+
+
+def _draw_potential(random: np.random.Generator, sites: int, shape: str) -> list[float]:
+    heights = {
+        "flat": np.zeros(sites),
+        "trap": np.linspace(-1, 1, sites) ** 2 * random.uniform(0.5, 6),
+        "disorder": random.uniform(-0.5, 0.5, sites) * _log_uniform(random, 0.2, 4),
+        "well": -_log_uniform(random, 0.05, 2) * (np.arange(sites) == random.integers(sites)),
+    }
+    return np.round(heights[shape], 4).tolist()
+
+
+def draw_model(seed: int, index: int) -> dict[str, Any]:
+    """Spec keys."""
+    random, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
+    sites = 2 * round(_log_uniform(random, 15, 130))
+    count = sites // 2 if random.random() < 0.4 else int(random.integers(2, sites - 1))
+    keys: dict[str, Any] = {"name": "hubbard", "sites": sites, "flavors": 2, "particles": [count, count]}
+    if kind == "Hubbard":
+        strengths = _log_uniform(random, 0.5, _MODERATE), -_log_uniform(random, 0.5, 8), _log_uniform(random, 16, 1e4)
+        keys["u"] = float(random.choice(strengths, p=[0.6, 0.15, 0.25]))
+        keys["particles"][1] -= int(random.integers(count)) * (random.random() < 0.2)
+        return keys | {"observables": ["double_occupancy"] * (random.random() < 0.3 and sites <= 100)}
+    if kind == "t-V":
+        return keys | {"flavors": 1, "particles": [count], "v": round(random.uniform(-1.8, 4), 2)}
+    keys |= {"boundary": str(random.choice(["auto", "open"])), "observables": ["density"]}
+    if kind == "free":
+        shape = random.choice(["trap", "disorder"])
+        return keys | {"flavors": 1, "particles": [count], "potential": _draw_potential(random, sites, shape)}
+    keys |= {"particles": [1 + (sites <= 60 and random.random() < 0.5), 1], "u": round(random.uniform(-20, 12), 1)}
+    return keys | {"potential": _draw_potential(random, sites, random.choice(["flat", "trap", "disorder", "well"]))}
+
+
+def exact_values(keys: dict[str, Any], kind: str) -> dict[str, float]:
+    if kind == "few":
+        return diagonalized(keys)
+    if kind == "t-V":
+        return {"energy": exact_chains.t_v_energy(keys["sites"], keys["particles"][0], keys["v"])}
+    if kind == "free":
+        energy, density = exact_chains.free_fermions(keys["potential"], keys["particles"], keys["boundary"] != "open")
+        return {"energy": energy} | {f"density_{site}": value for site, value in enumerate(density.tolist())}
+    ring = keys["sites"], *keys["particles"], keys["u"]
+    known = {"energy": exact_chains.hubbard_energy, "double_occupancy": exact_chains.hubbard_double_occupancy}
+    return {name: known[name](*ring) for name in ("energy", *keys["observables"])}
+
+
+def try_model(seed: int, folder: Path, package: Path | None, index: int) -> Trial:
+    """A finished run is only analysed again."""
+    keys, spec = draw_model(seed, index), folder / f"{index}.toml"
+    model = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if key != "observables")
+    spec.write_text(f"[model]\n{model}[walk]\nseed = {seed}\n[measure]\nobservables = {keys.get('observables', [])}\n")
+    variables = {"PYTHONPATH": str(package), "PYTHONSAFEPATH": "1"} if package else {}
+    command = [*GNMC, "run", str(spec), "-o", str(spec.with_suffix("")), "--cores=1", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables, check=False)
+    if done.returncode:
+        sys.exit(f"{spec}: {done.stderr}")
+    return compare(keys, json.loads(done.stdout)[0], exact_values(keys, KINDS[index % len(KINDS)]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--models", type=int, default=300)
+    parser.add_argument("--package", type=Path, help="a folder with another version's gnmc package, to score that")
+    options, trials = parser.parse_args(), []
+    folder = RUNS / "validate" / f"long-{options.seed}{f'-{options.package.name}' if options.package else ''}"
+    folder.mkdir(parents=True, exist_ok=True)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        for trial in pool.map(partial(try_model, options.seed, folder, options.package), range(options.models)):
+            if misses := trial.beyond(WRONG):
+                worst = max(misses, key=lambda name: abs(misses[name]))
+                print(f"{folder}/{len(trials)}.toml: {len(misses)} are wrong, {worst} by {misses[worst]}σ", flush=True)
+            trials.append(trial)
+
+    moderate = [trial for trial in trials if trial.keys.get("u", 0) <= _MODERATE]
+    warned = np.mean([bool(trial.warnings) for trial in moderate])
+    title = f"Seed {options.seed}: {headline(trials, WRONG)}. Up to u = {_MODERATE}, {warned:.0%} warn."
+    report(folder.with_name(f"{folder.name}.md"), title, summary(trials))
+    offset = np.mean([trial.pulls["energy"] for trial in trials if "energy" in trial.pulls])
+    sys.exit(bool(any(trial.beyond(WRONG) for trial in trials) or warned > 0.1 or abs(offset) > 0.2))
+
+
+if __name__ == "__main__":
+    main()

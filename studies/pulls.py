@@ -1,0 +1,75 @@
+"""Holds the results of walks against exact values."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import gnmc
+from gnmc.base.text import stem
+
+_ROUNDING = 1e-8  # diagonalization is no better than this
+
+
+@dataclass(frozen=True)
+class Trial:
+    keys: dict[str, Any]
+    pulls: dict[str, float]  # of the quantities without a warning, unless they are exact
+    widened: set[str]
+    warnings: list[str]  # codes
+
+    def beyond(self, sigmas: float) -> dict[str, float]:
+        return {name: round(pull, 1) for name, pull in self.pulls.items() if not abs(pull) <= sigmas}
+
+
+def diagonalized(keys: dict[str, Any]) -> dict[str, float]:
+    (exact,) = gnmc.diagonalize(gnmc.load_spec({}, keys), cores=1)
+    return {"energy": exact.levels[0].value} | {name: one.value for name, one in exact.observables.items()}
+
+
+def compare(keys: dict[str, Any], record: dict[str, Any], exact: Mapping[str, float]) -> Trial:
+    """Of a walk's JSON. A quantity that it leaves out without a warning counts as wrong."""
+    found, pulls = {"energy": record["energy"], **record["observables"]}, {}
+    warned, widened = (
+        {name for one in record[kind] for name in one["quantities"]} for kind in ("warning_details", "notes")
+    )
+    for name in [name for name in exact if name not in warned]:
+        if not (estimate := found.get(name)):
+            pulls[name] = math.inf
+        elif max(estimate["error"], abs(estimate["value"] - exact[name])) > _ROUNDING:
+            pulls[name] = gnmc.Estimate(**estimate).sigmas_from(exact[name])
+    return Trial(keys, pulls, widened, [warning["code"] for warning in record["warning_details"]])
+
+
+def headline(trials: Sequence[Trial], sigmas: float) -> str:
+    wrong, warned = sum(bool(trial.beyond(sigmas)) for trial in trials), sum(bool(trial.warnings) for trial in trials)
+    codes = dict(Counter(code for trial in trials for code in set(trial.warnings)))
+    return f"of {len(trials)} models, {wrong} are wrong without a warning, and {warned} warn: {codes}"
+
+
+def summary(trials: Sequence[Trial]) -> list[dict[str, object]]:
+    """By kind of quantity. Errors that were widened to span several states are meant to be too large, so the pulls'
+    statistics leave them out."""
+    kinds: dict[str, tuple[list[float], list[float]]] = {}
+    for trial in trials:
+        for name, pull in trial.pulls.items():
+            for kind in (stem(name), "all"):
+                kinds.setdefault(kind, ([], []))[name in trial.widened].append(pull)
+    return [
+        {
+            "quantity": kind,
+            "results": len(plain),
+            "mean pull": f"{np.mean(plain):+.2f}",
+            "rms": f"{np.sqrt(np.mean(np.square(plain))):.2f}",
+            "in 1σ": f"{np.mean(np.abs(plain) <= 1):.1%}",
+            "in 2σ": f"{np.mean(np.abs(plain) <= 2):.1%}",
+            "largest": f"{np.abs(plain).max():.1f}",
+            "widened": len(widened),
+            "their largest": f"{np.abs(widened).max(initial=0):.1f}",
+        }
+        for kind, (plain, widened) in sorted(kinds.items(), key=lambda pair: pair[0] == "all")
+        if plain
+    ]
