@@ -88,7 +88,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--package", type=Path, help="a folder with another version's gnmc package, to score that")
-    options, trials = parser.parse_args(), []
+    options, trials = parser.parse_args(), list[Trial]()
     folder = RUNS / "validate" / f"long-{options.seed}{f'-{options.package.name}' if options.package else ''}"
     folder.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(usable_cores()) as pool:

@@ -125,7 +125,7 @@ def bond_counts(model, density):
 
 @functools.cache
 def _terms(model):
-    return list(guide_terms("jastrow", model).terms.values())
+    return list(guide_terms("jastrow", model, revision=3).terms.values())
 
 
 def log_guide(model, kind, parameters, occupation):

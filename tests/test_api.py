@@ -11,6 +11,7 @@ import pandas
 import pytest
 
 import gnmc
+from gnmc.report.tables import run_tables
 from tests.support import finish, saved_steps, spec, start, walk, write_spec
 
 
@@ -96,3 +97,16 @@ def test_the_threads_of_blas_change_no_bit():
     processes = [start("-c", BLAS_THREADS, command=[sys.executable], env={"OPENBLAS_NUM_THREADS": n}) for n in "12"]
     one, two = (finish(process).stdout for process in processes)
     assert one == two != ""
+
+
+def test_bounds_name_the_parts_of_errors_that_are_not_statistical():
+    keys = {"sites": 8, "flavors": 2, "coupling": 3.72, "mass": 1.6e-6, "steps": 3000}
+    result = walk(observables=["condensate", "kinetic_energy", "fermion_mass"], **keys)
+    (record,), (row,) = gnmc.to_records(result), gnmc.to_rows(result)
+    bounds, condensate = record["bounds"], record["observables"]["condensate"]
+    assert condensate.keys() == {"value", "error"}
+    assert 0.9 * condensate["error"] < bounds["condensate"] == row["bounds_condensate"] <= condensate["error"]
+    assert bounds["energy"] == pytest.approx(2 * bounds["energy_per_flavor"])
+    assert min(bounds["fermion_mass"], bounds["kinetic_energy"]) >= bounds["energy"] > 0
+    table = list(run_tables([result]))[-1]
+    assert table.rows[0][table.columns.index("bound/error")] == f"{bounds['condensate'] / condensate['error']:.0%}"

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, SupportsFloat
 
@@ -16,6 +17,7 @@ _PLUS_MINUS = {"": "+/-", "P": "±", "L": r" \pm "}
 class Estimate:
     value: float
     error: float
+    bound = 0.0  # the part of the error, in quadrature, that bounds a bias. It is no field, and so not in the JSON.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", float(self.value))
@@ -96,11 +98,25 @@ class Estimate:
         return (self.value - other.value) / max(math.hypot(self.error, other.error), 1e-300)
 
     def scaled(self, factor: float) -> "Estimate":
-        return Estimate(self.value * factor, self.error * abs(factor))
+        return Estimate(self.value * factor, self.error * abs(factor)).with_bound(self.bound * abs(factor))
 
     def widened(self, error: float) -> "Estimate":
         """With a further, independent error."""
-        return Estimate(self.value, math.hypot(self.error, error))
+        return Estimate(self.value, math.hypot(self.error, error)).with_bound(self.bound)
+
+    def allowing(self, bias: float) -> "Estimate":
+        """Widened by the size that a bias of unknown sign may have."""
+        return self.widened(bias).with_bound(math.hypot(self.bound, bias))
+
+    def with_bound(self, bound: float) -> "Estimate":
+        estimate = Estimate(self.value, self.error)
+        object.__setattr__(estimate, "bound", float(bound))
+        return estimate
+
+
+def sum_of_independent(terms: Sequence[Estimate]) -> Estimate:
+    total = Estimate(math.fsum(term.value for term in terms), math.hypot(*(term.error for term in terms)))
+    return total.with_bound(math.hypot(*(term.bound for term in terms)))
 
 
 def _magnitude(number: float) -> int:

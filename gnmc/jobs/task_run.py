@@ -187,7 +187,7 @@ class _TaskRun:
     def _has_settled(self) -> bool:
         steps, point = self.progress.steps, self.task.point
         is_open = point.fixed_warmup is None and steps < point.walk.warmup and steps % self.block_steps == 0
-        return is_open and self.solver.has_settled(self.file.writer.view(steps))
+        return is_open and self.solver.has_settled(self.file.writer.view(steps, self.progress.hops))
 
     def _end_warmup(self) -> None:
         steps = self.progress.steps

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from gnmc.base.estimate import Estimate
+from gnmc.base.estimate import Estimate, sum_of_independent
 from gnmc.physics.model import Model
 
 ITSELF = ""
@@ -50,8 +50,7 @@ def sign_free_partner(model: _Model, partner: str) -> _Model:
 
 def difference(name: str, energies: Mapping[str, Estimate]) -> Estimate:
     """From independent energies, by partner."""
-    terms = [energies[partner].scaled(coefficient) for partner, coefficient in DIFFERENCES[name].items()]
-    return Estimate(math.fsum(term.value for term in terms), math.hypot(*(term.error for term in terms)))
+    return sum_of_independent([energies[partner].scaled(factor) for partner, factor in DIFFERENCES[name].items()])
 
 
 def share_of_error(name: str, partner: str) -> float:

@@ -62,6 +62,12 @@ class Model(ABC):
         return 1 / (2 * self.amplitude)
 
     @property
+    def largest_force(self) -> float:
+        """The scale of the potential energy that a hop may meet."""
+        pair, field = self.diagonal_tables()
+        return float(max(np.abs(pair).max(), np.ptp(field)))
+
+    @property
     def is_ring(self) -> bool:
         return self.boundary != "open"
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.estimate import Estimate
+from gnmc.base.estimate import Estimate, sum_of_independent
 from gnmc.physics.differences import DIFFERENCES
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import Model
@@ -105,7 +105,7 @@ def green_function(model: Model, columns: Floats) -> Values:
 def with_energy(estimates: dict[str, Estimate], energy: Estimate) -> dict[str, Estimate]:
     """The kinetic energy is the total less the potential, and the moments hold only that second part."""
     if part := estimates.get("kinetic_energy"):
-        return estimates | {"kinetic_energy": Estimate(energy.value + part.value, part.error).widened(energy.error)}
+        return estimates | {"kinetic_energy": sum_of_independent([energy, part])}
     return estimates
 
 

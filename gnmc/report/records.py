@@ -14,7 +14,7 @@ from gnmc.solver.result import Result
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 _OF_A_RUN = (
     "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
-    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes"
+    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds"
 )
 
 

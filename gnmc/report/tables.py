@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _LONGEST_LIST = 6
+_VISIBLE_BOUND = 0.3  # a smaller share widens an error by less than 5%
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,12 @@ def _large_nf_energy(model: Model) -> Row:
     return {"large Nf": f"{limit.energy_per_flavor:.5f}" if limit else None}
 
 
+def _bound(estimates: Sequence[Estimate | None]) -> str | None:
+    """The largest share of an error that is a bound on a bias."""
+    share = max((one.bound / one.error for one in estimates if one and one.error), default=0)
+    return f"{share:.0%}" if share >= _VISIBLE_BOUND else None
+
+
 def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> Iterator[Table]:
     limits: dict[str, float] = {}
     if limit := model.large_nf():
@@ -59,11 +66,15 @@ def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> 
     rows: list[Row] = []
     for name, keys in grouped(values, stem).items():
         if len(keys) > _LONGEST_LIST:
-            rows.append({"observable": f"{name}_*", "value": f"{len(keys)} values, in --json and --csv"})
+            text = f"{len(keys)} values, in --json and --csv"
+            rows.append(
+                {"observable": f"{name}_*", "value": text, "bound/error": _bound([values[key] for key in keys])}
+            )
             continue
         for key in keys:
             rows.append(
-                {"observable": key, "value": values[key], "large Nf": f"{limits[key]:.5f}" if key in limits else None}
+                {"observable": key, "value": values[key], "bound/error": _bound([values[key]])}
+                | {"large Nf": f"{limits[key]:.5f}" if key in limits else None}
             )
     if rows:
         yield make_table(label, rows)
@@ -73,7 +84,7 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
     settings = [_model_settings(one.model) | one.point.labels() | one.point.kinds() for one in results]
     energies = [
         {"E0/Nf": result.energy_per_flavor or "-", "uncorrected": result.uncorrected_energy_per_flavor}
-        | {"E0": result.energy, "E0/L": result.energy_per_site}
+        | {"E0": result.energy, "E0/L": result.energy_per_site, "bound/error": _bound([result.energy])}
         | _large_nf_energy(result.model)
         | {"state": ("done" if result.complete else f"{result.progress:.0%}") + ", warning" * bool(result.warnings)}
         for result in results

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 from gnmc.base.arrays import Floats
-from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.base.estimate import Estimate, Totals
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
@@ -88,6 +88,12 @@ class Result(Totals):
     analysis = property(lambda self: self.own.details)
     forward = property(lambda self: self.own.observable_details)
     warnings = property(lambda self: list(map(str, self.warning_details)))
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """By quantity, the part of its error that is a bound on a bias, and not statistical."""
+        estimates = {name: getattr(self, name) for name in ENERGIES} | self.observables
+        return {name: estimate.bound for name, estimate in estimates.items() if estimate and estimate.bound}
 
     @property
     def energy(self) -> Estimate | None:

@@ -34,6 +34,7 @@ _EDGE_SITES = 3
 _MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
 _SITE_DEGREE, _BOND_DEGREE = 8, 6
 LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
+SMALL_SITES = 13  # up to here, a few hops reach across the whole lattice
 _SHORT_SITES, _LONG_SITES = 16, 120
 _PINNED_VOLUME = 96  # L × Nf: in a smaller one, single flavours slide too often for it to pay
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
@@ -174,13 +175,18 @@ def _site_terms(model: Model) -> dict[str, Term]:
     return {f"site_{first}": {"linear": 1.0 * (orbits == first)} for first in chosen}
 
 
-def has_bond_terms(model: Model) -> bool:
+def repels_two_flavors(model: Model) -> bool:
+    """Then pair terms bind a full site to a hole by a string, and make overlapping strings far too rare."""
+    return model.flavors == 2 and not model.favours_stagger
+
+
+def has_bond_terms(model: Model, pairs_too: bool) -> bool:
     """They cost a third of a hop's time, and the trial function does not allow for them. A staggered vacuum gains less
-    than that. So do two flavours, but on a long lattice pair terms alone make two adjacent full sites far too rare."""
+    than that, and so do two flavours."""
     if model.is_ring and model.sites == 2:  # the kernels take a bond's two neighbours to be different bonds
         return False
     if model.flavors == 2:
-        return model.sites > _LONG_SITES and not model.favours_stagger
+        return pairs_too and model.sites > _LONG_SITES and repels_two_flavors(model)
     is_barely_doped = sum(abs(2 * count - model.sites) for count in model.particles) <= 2 * (model.sites > _SHORT_SITES)
     return 2 < model.flavors <= _MOST_TABULATED_FLAVORS and not (model.favours_stagger and is_barely_doped)
 
@@ -188,8 +194,6 @@ def has_bond_terms(model: Model) -> bool:
 def _bond_terms(model: Model) -> dict[str, Term]:
     """Polynomials beyond pairs in the densities of a site and its neighbour. They bind flavours into clusters, or a
     full site to a hole, and keep rare densities from being far rarer in the guide than in the ground state."""
-    if not has_bond_terms(model):
-        return {}
     grid = np.linspace(-1, 1, model.flavors + 1)
     polynomials = np.polynomial.chebyshev.chebvander(grid, min(model.flavors, _SITE_DEGREE)).T
     polynomials = np.column_stack([polynomials, np.arange(len(polynomials)) == 0])  # only the constant sees the wall
@@ -218,10 +222,11 @@ def _centre_terms(model: Model) -> dict[str, Term]:
     return terms
 
 
-def _jastrow(model: Model, with_local_terms: bool) -> GuideTerms:
+def _jastrow(model: Model, revision: int) -> GuideTerms:
     terms = _uniform_terms(model)
-    if with_local_terms:
-        terms |= _odd_terms(model) | _site_terms(model) | _bond_terms(model) | _centre_terms(model)
+    if revision > 1:
+        bond_terms = _bond_terms(model) if has_bond_terms(model, pairs_too=revision == 2) else {}
+        terms |= _odd_terms(model) | _site_terms(model) | bond_terms | _centre_terms(model)
     terms = terms or {"same_1": {"same": _at_distance(model, 1)}}  # a ring of three has none, but the kernels need one
     kind = "total" if model.flavors > 1 else "same"
     start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
@@ -232,6 +237,6 @@ def _jastrow(model: Model, with_local_terms: bool) -> GuideTerms:
     return GuideTerms(terms, {name: value for name, value in start.items() if name in terms})
 
 
-def guide_terms(kind: str, model: Model, with_local_terms: bool = True) -> GuideTerms:
-    """Stored runs rest on what each name means, so terms may be added, but never changed."""
-    return _jastrow(model, with_local_terms) if kind == "jastrow" else {"alpha": _alpha, "six": _six}[kind](model)
+def guide_terms(kind: str, model: Model, revision: int = 2) -> GuideTerms:
+    """Stored runs rest on what each name means, so a term never changes. Revision 2 has them all."""
+    return _jastrow(model, revision) if kind == "jastrow" else {"alpha": _alpha, "six": _six}[kind](model)

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, Self, TypeAlias
 
 from gnmc.base.text import excerpt
+from gnmc.physics import single_mode
 from gnmc.physics.model import Model
 from gnmc.solver.result import Trace
 from gnmc.spec.keys import Entries, suggestion
@@ -44,7 +45,8 @@ class WalkerPoint(Point):
     guide: Guide
     walk: WalkerWalk
     # Revision 1 has one start for all walkers, no local terms and no binning levels, and it updates the Jastrow guide
-    # after each step, as it does the paper's. Revision 2 does not tell the flavours' rings apart in the Green function.
+    # after each step, as it does the paper's. Revision 2 neither measures long waves nor has a prior for them, gives
+    # two flavours bond terms on long chains, and does not tell the flavours' rings apart in the Green function.
     revision: int = 3
 
     @classmethod
@@ -77,11 +79,13 @@ class WalkerPoint(Point):
             "detours": (plan and plan.green_distances, self.side_walks_in(steps)),
             "families": (self.most_subpopulations > 1, len(self.reviews_in(steps))),
             "trial": (self.has_trial, steps),
+            "waves": (self.revision > 2, len(self.reviews_in(steps))),
         }
         return rows | {name: count for name, (is_written, count) in optional.items() if is_written}
 
     def row_shapes(self) -> dict[str, tuple[int, ...]]:
         shapes = {"parameters": (len(self.parameter_names),), "families": (self.most_subpopulations, 2), "trial": (2,)}
+        shapes["waves"] = single_mode.SHAPE
         if plan := self.forward_plan:
             shapes |= {"observables": (len(plan.projections), plan.columns), "slow": (3, plan.columns)}
             shapes["detours"] = plan.side_walk_shape
@@ -105,7 +109,8 @@ class WalkerPoint(Point):
 
     @property
     def guide_terms(self) -> GuideTerms:
-        return guide_terms(self.guide.kind, self.model, with_local_terms=self.revision > 1)
+        names_bonds = any(name.startswith("bond_") for name in self.guide.start)  # a guide that is given stays whole
+        return guide_terms(self.guide.kind, self.model, min(self.revision, 2) if names_bonds else self.revision)
 
     @property
     def forward_plan(self) -> ForwardPlan | None:

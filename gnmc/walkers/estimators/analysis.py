@@ -12,7 +12,7 @@ from gnmc.walkers.estimators.forward import ForwardAnalysis, analyse_forward
 from gnmc.walkers.estimators.parameters import final_parameters
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
-_OF_THE_ENERGY = "variance", "window", "autocorrelation_time", "effective_samples", "weight_share"
+_OF_THE_ENERGY = "variance", "window", "autocorrelation_time", "effective_samples", "weight_share", "relaxation_time"
 
 
 def _diagnostics(energy: EnergyAnalysis | None, forward: ForwardAnalysis, steps: int) -> dict[str, Any]:

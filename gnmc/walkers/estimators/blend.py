@@ -55,11 +55,11 @@ class Estimators:
         weight = share * totals[_TRIED_WEIGHTS] / totals[WEIGHTS]
         return energy - Fluctuating(weight * (excess.mean - self.origin), [weight * d for d in excess.deviations])
 
-    def best_share(self, replicas: Sequence[Floats]) -> float:
-        """Judged without correcting factors."""
+    def best_share(self, replicas: Sequence[Floats], unseen: float) -> float:
+        """Judged without correcting factors. `unseen` is what one walker in a brief state would do to the trial's."""
         plain = [sums[..., :1] for sums in replicas]
         # The growth feels every visit to a rare and short-lived state. The ends of the steps may miss them all, and the
         # trial function then only seems to have less noise.
         if has_rare_events(self.blend(plain, 0)[0].deviations):
             return 0.0
-        return quietest_blend(lambda share: self.blend(plain, share)[0].estimate().error)[1]
+        return quietest_blend(lambda share: self.blend(plain, share)[0].estimate().widened(share * unseen).error)[1]

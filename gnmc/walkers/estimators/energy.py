@@ -18,11 +18,14 @@ from gnmc.stats.plateau import find_plateau
 from gnmc.stats.transient import drift_in_sigmas, transient_length
 from gnmc.walkers.estimators.blend import SQUARES, WEIGHTS, Estimators
 from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
+from gnmc.walkers.estimators.relaxation import bias_beyond, relaxation_time_of
 from gnmc.walkers.estimators.subpopulations import Competition, competition_of
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
 LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
 _FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise
+_FAIR_WEIGHT_SHARE = 0.5  # for the sake of a slow mode, a window may grow until it keeps only this much
+_DECAYS = 3.0  # relaxation times, after which a mode is taken to be gone
 _ROUNDING = 1e-13  # relative; no error is reported below it
 _COUNT, _ENERGY, _LOG_WEIGHT, _VARIANCE, _SPREAD = range(5)
 
@@ -43,6 +46,8 @@ class EnergyAnalysis:
     steps: int  # used, in all replicas
     mean_log_weight: float
     autocorrelation_time: float  # in steps
+    relaxation_time: float  # of the slowest long wave, at least, in imaginary time
+    relaxation_steps: float
     scan: WindowScan
     window: float
     weight_share: float
@@ -55,6 +60,7 @@ class EnergyAnalysis:
     transient_steps: int
     spread: float  # the part of the errors that is due to distinct subpopulations and slow relaxation
     unseen: float  # and the part that is due to events too rare to have happened
+    tail: float  # and that which is due to population bias beyond the window
     trial_share: float  # of the estimate
     is_exact: bool  # the guide is an eigenstate, as at g = 0: ω varies neither among walkers nor from step to step
 
@@ -104,15 +110,17 @@ def _sums_by_window(trace: WalkerTrace, start: int, length: int, windows: Ints, 
     return block_sums(rows, start, trace.steps, length, 3 * len(windows))
 
 
-def _candidate_windows(point: WalkerPoint, steps: int) -> Ints:
-    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.step_time, 8))
+def _candidate_windows(point: WalkerPoint, steps: int, wanted: float) -> Ints:
+    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.step_time, 8, 1.5 * wanted))
     candidates = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
     shortest = min(0.4 / point.step_time, longest / 2)
     return np.array([0, *candidates[(candidates >= shortest) & (candidates <= longest)]])
 
 
 def above_rounding(estimate: Estimate) -> Estimate:
-    return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1)))
+    return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1))).with_bound(
+        estimate.bound
+    )
 
 
 def _with_tail(energy: Fluctuating) -> Estimate:
@@ -122,9 +130,7 @@ def _with_tail(energy: Fluctuating) -> Estimate:
 def _unseen_event(point: WalkerPoint, energy: Fluctuating) -> float:
     """What one event of a kind that has not happened yet would add to the sum over steps. Even a guide that is exact in
     every state seen may be wrong in another. That changes a weight by about e, or by less where all forces are weak."""
-    pair, field = point.model.diagonal_tables()
-    strength = max(np.abs(pair).max(), np.ptp(field)) * point.model.time_unit
-    size = 1.0 if has_rare_events(energy.deviations) else min(float(strength), 1.0)
+    size = 1.0 if has_rare_events(energy.deviations) else min(point.model.largest_force * point.model.time_unit, 1.0)
     return size / (point.walk.beta * point.walk.walkers * point.model.flavors)
 
 
@@ -132,13 +138,16 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
     """Pools replicas that each have a measured step. `window`, in imaginary time, overrides the automatic one."""
     beta, length = point.walk.beta, block_length(list(map(measured_steps, traces)))
     competitions = list(map(competition_of, traces))
-    plain = [
-        _plain_sums(trace, competition.settled_at, length)
+    relaxation = relaxation_time_of(traces)
+    wanted = _DECAYS * relaxation / beta
+    firsts = [
+        max(competition.settled_at, int(min(wanted, trace.steps - measured_steps(trace) / 2)))
         for trace, competition in zip(traces, competitions, strict=True)
     ]
+    plain = [_plain_sums(trace, first, length) for trace, first in zip(traces, firsts, strict=True)]
     cuts = [transient_length(sums[:, _ENERGY] / sums[:, _COUNT]) for sums in plain]
     plain = [sums[cut:] for sums, cut in zip(plain, cuts, strict=True)]
-    starts = [competition.settled_at + cut * length for competition, cut in zip(competitions, cuts, strict=True)]
+    starts = [first + cut * length for first, cut in zip(firsts, cuts, strict=True)]
     means = Fluctuating.ratio(plain, [sums[:, :1] for sums in plain])
     counts = [trace.steps - start for trace, start in zip(traces, starts, strict=True)]
     steps, mean_log_weight = sum(counts), float(means.mean[_LOG_WEIGHT])
@@ -146,7 +155,7 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
     spread = means.mean[_SPREAD] + np.mean(np.concatenate(means[_LOG_WEIGHT].deviations) ** 2)
     time = max(steps * means[_LOG_WEIGHT].estimate().error ** 2 / (2 * spread), 0.5) if spread > 0 else 0.5
 
-    candidates = _candidate_windows(point, max(counts))
+    candidates = _candidate_windows(point, max(counts), wanted)
     windows = np.append(candidates, [] if window is None else min(round(window / beta), max(counts))).astype(int)
     weighted = [
         _sums_by_window(trace, start, length, windows, mean_log_weight)
@@ -157,12 +166,17 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
 
     scale = -1 / (beta * point.model.flavors)
     estimators = Estimators(scale * mean_log_weight, scale)
-    trial_share = estimators.best_share(weighted)
+    unseen_by_trial = point.model.largest_force / (point.walk.walkers * point.model.flavors * steps)
+    trial_share = estimators.best_share(weighted, unseen_by_trial)
     energies = estimators.blend(weighted, trial_share)
     usable = candidates[np.minimum.accumulate(shares[: len(candidates)]) >= LEAST_WEIGHT_SHARE]
     reach = usable[shares[: len(usable)] >= _FREE_WEIGHT_SHARE].max()
     plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / point.step_time), reach)
-    automatic = len(usable) - 1 if plateau is None else plateau
+    affordable = int(np.sum(np.minimum.accumulate(shares[: len(usable)]) >= _FAIR_WEIGHT_SHARE)) - 1
+    automatic = (
+        len(usable) - 1 if plateau is None else max(plateau, min(int(np.searchsorted(usable, wanted)), affordable))
+    )
+    tail = bias_beyond(candidates * beta, energies, automatic, relaxation)
     chosen = automatic if window is None else -1
 
     statistical = _with_tail(energies[chosen])
@@ -175,19 +189,23 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
     # What is left of a slow transient lies mostly in the first half, which then shows how far it has moved the mean.
     first_halves = np.concatenate([series[: (len(series) + 1) // 2] for series in energies[chosen].deviations])
     undecided = np.hypot(undecided, first_halves.mean() * any(competition.is_slow for competition in competitions))
-    unseen = 0.0 if is_exact else _unseen_event(point, energies[chosen]) / steps
-    corrected = (uncorrected if is_exact else statistical).widened(undecided).widened(unseen)
+    unseen = (
+        0.0 if is_exact else np.hypot(_unseen_event(point, energies[chosen]) / steps, trial_share * unseen_by_trial)
+    )
+    corrected = (uncorrected if is_exact else statistical.allowing(tail)).allowing(undecided).allowing(unseen)
     # All replicas share one distribution, so the pooled error, scaled by length, is the best guess for each. A tail is
     # left out of it, since a replica that disagrees would pass for one.
-    pooled = above_rounding(energies[chosen].estimate()).widened(undecided).widened(unseen).error
+    pooled = above_rounding(energies[chosen].estimate()).allowing(undecided).allowing(unseen).error
     return EnergyAnalysis(
         corrected=corrected,
-        uncorrected=uncorrected.widened(undecided).widened(unseen),
+        uncorrected=uncorrected.allowing(undecided).allowing(unseen),
         variance=variance,
         starts=starts,
         steps=steps,
         mean_log_weight=mean_log_weight,
         autocorrelation_time=float(time),
+        relaxation_time=relaxation,
+        relaxation_steps=relaxation / beta,
         scan=WindowScan(candidates * beta, energies[: len(candidates)], shares[: len(candidates)]),
         window=float(windows[chosen] * beta),
         weight_share=float(shares[chosen]),
@@ -203,6 +221,7 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
         transient_steps=sum(cuts) * length,
         spread=float(undecided),
         unseen=unseen,
+        tail=0.0 if is_exact else tail,
         trial_share=trial_share,
         is_exact=is_exact and undecided <= 100 * uncorrected.error,
     )

@@ -9,6 +9,7 @@ from gnmc.walkers.estimators.parameters import is_converged
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
 LEAST_AUTOCORRELATION_TIMES = 200  # then the error is itself known to about 15%
+_LEAST_RELAXATION_TIMES = 5  # in a shorter run, a long wave may still remember how it began
 _FEWEST_STEPS = 200
 _FEWEST_CONTRIBUTING_BLOCKS = 20
 _FEWEST_HOPS = 1000
@@ -22,13 +23,21 @@ RARE_STATES = Diagnostic(
 def steps_needed(energy: EnergyAnalysis) -> int:
     """The fewest measured steps for each replica that give a reliable error."""
     time = energy.autocorrelation_time
-    return round(max(max(_FEWEST_STEPS, LEAST_AUTOCORRELATION_TIMES * time) / len(energy.starts), 50 * time))
+    pooled = max(_FEWEST_STEPS, LEAST_AUTOCORRELATION_TIMES * time) / len(energy.starts)
+    return round(max(pooled, 50 * time, _LEAST_RELAXATION_TIMES * energy.relaxation_steps))
+
+
+def _outlasts_the_run(energy: EnergyAnalysis) -> bool:
+    return energy.steps < len(energy.starts) * _LEAST_RELAXATION_TIMES * energy.relaxation_steps
+
+
+def _is_short(energy: EnergyAnalysis) -> bool:
+    return energy.steps < len(energy.starts) * steps_needed(energy)
 
 
 def has_reliable_error(energy: EnergyAnalysis) -> bool:
-    is_long_enough = energy.steps >= len(energy.starts) * steps_needed(energy)
     has_events = energy.contributing_blocks >= _FEWEST_CONTRIBUTING_BLOCKS or _is_noteworthy(energy, energy.unseen)
-    return energy.is_exact or (is_long_enough and has_events)
+    return energy.is_exact or (has_events and not _is_short(energy))
 
 
 def needs_more_steps(energy: EnergyAnalysis) -> bool:
@@ -48,6 +57,9 @@ def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: Ene
         warnings.append(Diagnostic("few_hops", message))
     if energy.is_exact:
         return warnings
+    if not (_is_short(energy) or has_reliable_error(energy)):  # a guide that holds walkers back does so in all results
+        message = "A few rare steps make up most of the error, so it may be too small. Raise walk.steps or walk.walkers"
+        warnings.append(Diagnostic("rare_steps", f"{message}{_or_better_guide(point)}."))
     if _drifts(energy):
         warnings.append(
             Diagnostic("drift", "The energy still drifts. Raise walk.warmup (in a new folder), or walk.steps.")
@@ -73,16 +85,13 @@ def energy_warnings(point: WalkerPoint, energy: EnergyAnalysis) -> list[Diagnost
     """Those that touch only the energy."""
     if energy.is_exact:
         return []
-    warnings, is_short = [], energy.steps < len(energy.starts) * steps_needed(energy)
+    warnings, is_short = [], _is_short(energy)
     if is_short:
-        message = (
-            f"The run is too short for its autocorrelation time of {energy.autocorrelation_time:.1f} steps, so the "
-            f"error may be too small. Raise walk.steps to {2 * steps_needed(energy)} or more."
-        )
-        warnings.append(Diagnostic("too_short", message))
-    elif not has_reliable_error(energy):
-        message = "A few rare steps make up most of the error, so it may be too small. Raise walk.steps or walk.walkers"
-        warnings.append(Diagnostic("rare_steps", f"{message}{_or_better_guide(point)}."))
+        slowest = f"its autocorrelation time of {energy.autocorrelation_time:.1f} steps"
+        if _outlasts_the_run(energy):
+            slowest = f"a long wave that takes {energy.relaxation_steps:.0f} steps or more to relax"
+        message = f"The run is too short for {slowest}, so the error may be too small."
+        warnings.append(Diagnostic("too_short", f"{message} Raise walk.steps to {2 * steps_needed(energy)} or more."))
 
     if lacks_walkers(energy):
         return warnings
@@ -103,7 +112,11 @@ def energy_notes(energy: EnergyAnalysis) -> list[Diagnostic]:
     undecided = (
         "Walkers begun in different states were slow to agree, and the error spans that. More walk.steps narrow it."
     )
+    slow = (
+        "A long wave outlasts the window, and the error spans the bias that it may leave. More walk.walkers narrow it."
+    )
     notes = {Diagnostic("rival_states", undecided): energy.spread, RARE_STATES: energy.unseen}
+    notes[Diagnostic("slow_mode", slow)] = energy.tail
     return [note for note, part in notes.items() if _is_noteworthy(energy, part)]
 
 

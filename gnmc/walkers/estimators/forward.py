@@ -12,7 +12,6 @@ from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, columns_of, needs_moments, value_names, with_energy
 from gnmc.physics.series import values_named, waves_of
 from gnmc.physics.symmetries import symmetrised
-from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.gamma import REACH
 from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
 from gnmc.walkers.estimators.energy_diagnostics import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
@@ -120,7 +119,8 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
             result.record_projection(slow.level.time, slow.level.ancestors)
         else:
             result.add([name], plain_estimates(point, name, projections.means[chosen]), warnings, [])
-        _cover_the_unseen(result, point, name, projections.means[chosen], energy)
+        ancestors = slow.level.ancestors if slow else projections.means.mean[chosen, -1]
+        _cover_the_unseen(result, name, unseen_events(point, name, projections.means[chosen], energy, ancestors))
     _cover_the_mirror_image(result, point, projections, energy)
     result.observables = with_energy(result.observables, energy.corrected.scaled(model.flavors))
     return result
@@ -134,12 +134,10 @@ def _plateau(
     return projections.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
 
 
-def _cover_the_unseen(
-    result: ForwardAnalysis, point: WalkerPoint, name: Observable, moments: Fluctuating, energy: EnergyAnalysis
-) -> None:
-    for key, unseen in unseen_events(point, name, moments, energy).items():
+def _cover_the_unseen(result: ForwardAnalysis, name: Observable, shifts: dict[str, float]) -> None:
+    for key, unseen in shifts.items():
         if value := result.observables.get(key):
-            result.add([name], {key: value.widened(unseen)}, [], [RARE_STATES] * (unseen > NOTEWORTHY * value.error))
+            result.add([name], {key: value.allowing(unseen)}, [], [RARE_STATES] * (unseen > NOTEWORTHY * value.error))
 
 
 def _cover_the_mirror_image(
@@ -154,7 +152,7 @@ def _cover_the_mirror_image(
         values = np.array([one.value for one in profile.values()])
         odd_parts |= dict(zip(profile, values - symmetrised(replace(point.model, mass=0.0), values), strict=True))
     for name, part in odd_parts.items():
-        result.add([name], {name: result.observables[name].widened(part)}, [], [_SLOW_NOTE])
+        result.add([name], {name: result.observables[name].allowing(part)}, [], [_SLOW_NOTE])
 
 
 def _ratio_warnings(name: Observable, slow: SlowMode) -> list[Diagnostic]:

@@ -101,7 +101,7 @@ def analyse_gap(
         # σ may not connect to the other vacuum at all. Then the fast part of the decay counts.
         within = first_moment / max(correlator.mean[0] - correlator.mean[resolved - 1], 1e-9)
         message = "Walkers rarely pass between the vacua, so the error spans the gaps between and within them."
-        return Gap(gap.widened(within), curve, notes=[Diagnostic("gap_bound", message)])
+        return Gap(gap.allowing(within), curve, notes=[Diagnostic("gap_bound", message)])
 
     lowest = min(curve.masses, key=lambda mass: mass.value + 2 * mass.error)
     if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
@@ -120,7 +120,7 @@ def analyse_gap(
     if plateau is None or not is_symmetric or model.interaction()[0][0, 0] > 0:
         gap = lowest if plateau is None else gap
         message = "Close levels can't be told from the gap, so its error spans the band of levels that σ reaches."
-        return Gap(gap.widened(_band_error(curve, gap)), curve, notes=[Diagnostic("gap_bound", message)])
+        return Gap(gap.allowing(_band_error(curve, gap)), curve, notes=[Diagnostic("gap_bound", message)])
     return Gap(gap, curve)
 
 
@@ -148,4 +148,4 @@ def _band_error(curve: EffectiveMass, gap: Estimate) -> float:
 def _upper_bound(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: str = "") -> Gap:
     """An effective mass is never below the gap."""
     message = f"{reason}, so the gap is an upper bound, and its error reaches down to zero. {cure}".rstrip()
-    return Gap(mass.widened(mass.value), curve, notes=[Diagnostic("gap_bound", message)])
+    return Gap(mass.allowing(mass.value), curve, notes=[Diagnostic("gap_bound", message)])

@@ -86,7 +86,9 @@ def analyse_green(
     found = find_plateau(plan.projections[:usable], curves, shortest=2, reach=np.inf)
     chosen = usable - 1 if found is None else min(max(found, earliest), usable - 1)
 
-    unseen = plan.green_distances / (point.walk.walkers * count)  # one walker's part in a mean
+    # One walker's part in a mean. Without forces the guide is exact, and no state is stranger than the others.
+    strength = min(point.model.largest_force * point.model.time_unit, 1)
+    unseen = strength * plan.green_distances / (point.walk.walkers * count)
     floors = np.hypot(unseen, slow_share * np.sqrt(np.maximum(totals[-1, :_NORM], 0)))
     if found is not None:
         return Green(_estimates(point, means[chosen], floors), is_slow=slow_share > 0)
@@ -116,5 +118,5 @@ def _estimates(point: WalkerPoint, means: Fluctuating, floors: Floats) -> dict[s
     for index, name in enumerate(green_function(point.model, means.mean)):
         deviations = stacked[index].deviations
         estimate = Estimate(float(stacked.mean[index]), error_of_few(deviations))
-        estimates[name] = above_rounding(estimate.widened(spreads[index]).widened(REACH * event_size(deviations)))
+        estimates[name] = above_rounding(estimate.allowing(spreads[index]).widened(REACH * event_size(deviations)))
     return estimates

@@ -16,6 +16,7 @@ from gnmc.stats.gamma import REACH, event_size, student_factor
 from gnmc.walkers.estimators.energy import EnergyAnalysis, above_rounding
 from gnmc.walkers.estimators.energy_diagnostics import LEAST_AUTOCORRELATION_TIMES
 from gnmc.walkers.estimators.slow import SlowMode
+from gnmc.walkers.guides import SMALL_SITES
 from gnmc.walkers.settings import WalkerPoint
 
 _RANDOM_STATES = 64
@@ -97,18 +98,22 @@ def _metastable_visits(point: WalkerPoint, name: Observable, mean: Floats, energ
 
 
 def unseen_events(
-    point: WalkerPoint, name: Observable, moments: Fluctuating, energy: EnergyAnalysis
+    point: WalkerPoint, name: Observable, moments: Fluctuating, energy: EnergyAnalysis, ancestors: float
 ) -> dict[str, float]:
     """How far each value may be moved by events that the run has seen too few of, or none.
 
     Where a few events make the noise, a run that happens to have fewer also finds too small an error. And no run can
-    rule out that one walker might spend a unit of time in a random state, or longer in a metastable one.
+    rule out that one walker might spend a unit of time in a random state, or longer in a metastable one. Beyond the
+    tuner's reach a guide may lock states out, so on a long lattice one ancestor might, for as long as a wave lasts.
     """
     share = 1 / (point.walk.walkers * energy.steps * point.step_time)
+    lineage = min(energy.relaxation_steps / energy.steps, 1) / ancestors * (point.model.sites > SMALL_SITES)
     stacked = moments.apply(lambda values: _values(point, name, values))
     visits = _metastable_visits(point, name, moments.mean, energy)
     return {
-        key: math.hypot(share * max(distance, visits[index]), REACH * event_size(stacked[index].deviations))
+        key: math.hypot(
+            max(share * max(distance, visits[index]), lineage * distance), REACH * event_size(stacked[index].deviations)
+        )
         for index, (key, distance) in enumerate(_distances(point, name, moments.mean).items())
         if distance > 0
     }
@@ -135,6 +140,6 @@ def slow_estimates(
     sizes = _distances(point, name, mean)
     floor = dict(zip(sizes, floors, strict=True))
     return {
-        key: Estimate(one.value, caution * max(one.error, floor[key])).widened(biases[key]) if sizes[key] else one
+        key: Estimate(one.value, caution * max(one.error, floor[key])).allowing(biases[key]) if sizes[key] else one
         for key, one in plain_estimates(point, name, slow.level.means).items()
     }

@@ -6,11 +6,15 @@ from gnmc.base.estimate import Estimate
 from gnmc.stats.blocks import block_length, block_sums
 from gnmc.stats.transient import mean_of
 from gnmc.walkers.defaults import warmup_range
+from gnmc.walkers.estimators.relaxation import relaxation_time_of
 from gnmc.walkers.settings import WalkerTrace
 
 _WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
 _SIGNIFICANT = 3.0
 _NEGLIGIBLE_VARIANCE = 1e-4
+# Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
+# leaves a bias that no window shows. Guide and walkers take many such times to undo it together.
+_RELAXATION_TIMES = 16
 
 
 def mean_between(trace: WalkerTrace, name: str, start: int, stop: int) -> Estimate:
@@ -28,10 +32,12 @@ def variance_falls(trace: WalkerTrace, updates: int, factor: float, sigmas: floa
 
 
 def has_settled(trace: WalkerTrace) -> bool:
-    """The guide has stopped improving, the energy has stopped moving, and the subpopulations have long been one."""
+    """The guide has stopped improving, the energy and long waves have relaxed, and the subpopulations are one."""
     point, steps = trace.task.walked, trace.steps
     fewest, for_distinct, _ = warmup_range(point.model, point.walk.walkers, point.walk.beta)
     if steps < fewest or variance_falls(trace, steps, _WORTHWHILE_FALL, 1.0):
+        return False
+    if steps * point.walk.beta < _RELAXATION_TIMES * relaxation_time_of([trace]):
         return False
     if steps < for_distinct and point.most_subpopulations > 1:
         review = len(point.reviews_in(steps // 2))

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.physics import single_mode
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.solver.interface import Block, Sampler
 from gnmc.solver.team import Team
@@ -12,7 +13,7 @@ from gnmc.walkers.costs import bounds_in
 from gnmc.walkers.hops.factors import make_factors
 from gnmc.walkers.hops.lattice import make_lattice
 from gnmc.walkers.measurements.forward import make_forward
-from gnmc.walkers.population.review import SIDE_WALK, Reviewer
+from gnmc.walkers.population.review import SIDE_WALK, WAVES, Reviewer
 from gnmc.walkers.population.side_walk import SideWalk
 from gnmc.walkers.population.steps import Rows
 from gnmc.walkers.population.swarm import Swarm
@@ -69,7 +70,7 @@ class Population(Swarm, Sampler):
         point, start, stop = self.point, self.step, self.step + steps
         rows, reviews = self.empty_rows(start, stop), [review for review in point.reviews_in(stop) if review > start]
         subpopulations, hops, helper_seconds = np.zeros((len(reviews), point.most_subpopulations, 2)), 0, 0.0
-        side_walks = self._side_walks_due(stop)
+        side_walks, waves = self._side_walks_due(stop), np.zeros((len(reviews), *single_mode.SHAPE))
         while self.step < stop:
             end = min(end for end in (*reviews, *side_walks, point.walk.warmup, stop) if end > self.step)
             is_needed, has_trial = self._follow_first_rank()
@@ -80,15 +81,19 @@ class Population(Swarm, Sampler):
             new_hops, seconds = self.run(part, self.step, threads, self.trial if has_trial else None, pull)
             hops, helper_seconds = hops + new_hops, helper_seconds + seconds
             self.reviewer.worth.observe(part.log_weight, part.trial)
-            if is_needed and end in reviews:
+            if end in reviews:
                 states = self._sample(self.reviewer.choose_sample(end)[0])
+                waves[reviews.index(end)] = single_mode.wave_moments(
+                    point.model, states, self.reviewer.random(WAVES, end)
+                )
+            if is_needed and end in reviews:
                 subpopulations[reviews.index(end)] = self.team.on_first(partial(self.reviewer.review, end, states))
                 self._follow_first_rank()
                 part.parameters[len(part.energy) - 1 :] = self.factors.parameters
             if self._side_walk and end in side_walks:
                 helper_seconds += self._side_walk.make(side_walks[end], self.reviewer.random(SIDE_WALK, end), threads)
             self.step = end
-        others = {"families": subpopulations, "detours": np.array(list(side_walks.values()))}
+        others = {"families": subpopulations, "waves": waves, "detours": np.array(list(side_walks.values()))}
         return Block(rows._asdict() | others, hops, helper_seconds)
 
     def _follow_first_rank(self) -> tuple[bool, bool]:

@@ -18,7 +18,7 @@ from gnmc.walkers.trial.tuner import TrialTuner
 from gnmc.walkers.trial.worth import Worth
 from gnmc.walkers.tuning.tuner import Tuner
 
-_START, _FIRST_STATES, _REVIEW, _PRIMING, SIDE_WALK = range(5)  # uses of random numbers
+_START, _FIRST_STATES, _REVIEW, _PRIMING, SIDE_WALK, WAVES = range(6)  # uses of random numbers
 _FIT, _JUDGE = range(2)
 _REVIEWS_PER_FIT, _MOST_FITS = 3, 14  # of the trial function
 
@@ -35,7 +35,7 @@ class Reviewer:
     ) -> None:
         self._point, self._seed, self._subpopulation = point, seed, ensemble.subpopulation
         self.subpopulations = Subpopulations(point, ensemble)
-        self.tuner = Tuner(point.model, lattice, factors) if point.is_tuned_at_reviews else None
+        self.tuner = Tuner(point.model, lattice, factors, point.revision) if point.is_tuned_at_reviews else None
         self.trial_tuner = TrialTuner(point.model, lattice, factors, trial) if point.has_trial else None
         self.worth = Worth(point)
         parts = [

@@ -94,12 +94,17 @@ class Subpopulations:
 
     def _unbeaten(self, alive: list[int], step: int) -> list[int]:
         energies, is_beaten = self.state["history"][:, alive], np.zeros(len(alive), bool)
+        # Walkers that chase a changing guide uphill gain weight for as long as it changes, and so seem to lie low.
+        # Until it has long been still, their verdict counts only if mean-field theory, which orders the starts, agrees.
+        looked_at = self._point.reviews_in(step)[-_TESTS[0][0] :][0]
+        is_changing = self._point.revision > 2 and looked_at <= self._point.walk.warmup
+        may_beat = np.tri(len(alive), dtype=bool) | (not is_changing or self._point.guide.adapt == "never")
         for count, clear in _TESTS:
             recent = energies[-count:, :, None] - energies[-count:, None, :]
             least = np.maximum(
                 clear * recent.std(axis=0, ddof=1) / count**0.5, _DECISIVE / (step * self._point.walk.beta)
             )
-            is_beaten |= np.any(recent.mean(axis=0) > least, axis=1)
+            is_beaten |= np.any((recent.mean(axis=0) > least) & may_beat, axis=1)
         if step * self._point.step_time < _GRACE:
             disordered = self.state["starts"] - 1  # it has no state of its own to settle in
             is_beaten &= np.array(alive) == disordered

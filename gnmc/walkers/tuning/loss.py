@@ -6,7 +6,7 @@
    which no walker would report.
 4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
    weight that the error bar would rest on a few events.
-5. Two weak pulls toward the free state: see `restraint`.
+5. Two weak pulls toward the free state: see `restraint`. On long lattices there is also a prior: see `long_waves`.
 
 None of these says how large the guide should be in one subpopulation against another. So at the start a sixth part
 keeps them alike. Left to chance, that ratio would lock one of them out.
@@ -16,10 +16,11 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
-from gnmc.walkers.guides import feature_counts, has_bond_terms
+from gnmc.walkers.guides import SMALL_SITES, feature_counts
 from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
-from gnmc.walkers.tuning.survey import SMALL_SITES, hop_at_random, survey
+from gnmc.walkers.tuning.long_waves import LongWaves
+from gnmc.walkers.tuning.survey import hop_at_random, survey
 
 # These set how noisy a walk is, and not what it converges to. Energies are in 1 / time_unit.
 _ENERGY_WEIGHT = 6.0  # modes below this energy minimise the guide's energy, and those above it Var ω
@@ -29,10 +30,8 @@ _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least
 _LEAST_RISE = 2.0
 _BALANCE_WEIGHT = 20.0
 _PINNING_WEIGHT, _PAIR_WEIGHT = 100.0, 0.1
-_PROBES, _MOST_HOPS = 384, 6
-_MOST_HOPS_BETWEEN_STATES = (
-    24  # the way from one metastable state to another is long, and a guide is worst in the middle of it
-)
+_PROBES = 384
+_MOST_HOPS_BETWEEN_STATES = 24  # the way from one metastable state to another is long, and a guide is worst midway
 
 
 def restraint(model: Model, factors: Factors) -> Floats:
@@ -65,17 +64,18 @@ class Loss:
         states: Array,
         subpopulation: Ints,
         random: np.random.Generator,
+        most_hops: int,
     ) -> None:
         self._lattice, self._factors, self._count = lattice, factors, len(states)
         self._members = 1.0 * (subpopulation[:, None] == np.unique(subpopulation))
         self._parents = random.permutation(max(len(states), _PROBES // 4))[:_PROBES] % len(states)
         probes, choices = states[self._parents], np.zeros(len(self._parents), np.int64)
-        most_hops = _MOST_HOPS_BETWEEN_STATES if self._members.shape[1] > 1 and has_bond_terms(model) else _MOST_HOPS
+        most_hops = _MOST_HOPS_BETWEEN_STATES if self._members.shape[1] > 1 and len(factors.bond_ratios) else most_hops
         hops = np.maximum(np.arange(len(probes)) * (most_hops + 1) // len(probes), 1)
         hop_at_random(probes, model.bonds, hops, random.random((len(probes), most_hops)), choices)
         self._states, self._parameters = np.concatenate([states, probes]), factors.parameters.copy()
         here = survey(lattice, factors, self._parameters, self._states, derivatives=True)
-        self.variance = np.mean(self._centred(here.energy) ** 2)
+        self.variance, self._hop_rate = np.mean(self._centred(here.energy) ** 2), here.rate[: self._count].mean()
 
         # A hop counts as it would under a good guide, in perturbation theory, and never for more than its own error.
         rise = np.maximum(np.abs(self._changes(here.potential)), _LEAST_RISE / model.time_unit)
@@ -99,6 +99,10 @@ class Loss:
         """Adds the sixth part."""
         weight = _BALANCE_WEIGHT / (model.sites * model.flavors * model.time_unit**2 * self._count)
         self._penalty = self._penalty + weight * (self._offsets.T @ self._offsets)
+
+    def smooth(self, waves: LongWaves) -> None:
+        prior = waves.prior(self._states[: self._count], self.variance, self._hop_rate)
+        self._penalty = self._penalty + self._energy_weight * prior
 
     def _centred(self, values: Floats) -> Floats:
         values = values[: self._count]

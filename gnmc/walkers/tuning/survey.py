@@ -7,6 +7,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.pointers import aligned_zeros, as_bytes, pointer, shifted
+from gnmc.walkers.guides import SMALL_SITES
 from gnmc.walkers.hops.advance import HOP_SCRATCH
 from gnmc.walkers.hops.factors import Factors, tabulate
 from gnmc.walkers.hops.lattice import Lattice
@@ -14,7 +15,6 @@ from gnmc.walkers.hops.layout import POTENTIAL, WIDTH
 from gnmc.walkers.hops.rebuild import rebuild
 from gnmc.walkers.tuning.gradient import energy_gradient, gradient_scratch, term_values
 
-SMALL_SITES = 13  # up to here, a few hops reach across the whole lattice
 _NEAR_BONDS = 3
 
 

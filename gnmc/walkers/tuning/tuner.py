@@ -8,12 +8,12 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
-from gnmc.walkers.guides import REVIEW_GAIN
+from gnmc.walkers.guides import REVIEW_GAIN, SMALL_SITES, repels_two_flavors
 from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.tuning.adapt import step_metric
+from gnmc.walkers.tuning.long_waves import LongWaves
 from gnmc.walkers.tuning.loss import Loss, restraint
-from gnmc.walkers.tuning.survey import SMALL_SITES
 
 _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
@@ -22,15 +22,21 @@ _CLEARLY_WORSE = 3.0, 0.1  # in errors, and as a share of Var ω
 _RIDGE, _EASING = 0.5, 0.5
 _STIFF_FLAVORS = 6
 _PRIMING_STEPS = 5
+_MOST_HOPS, _MOST_HOPS_WITH_STRINGS = 6, 12  # from a walker to a state that the loss looks at; three strings take nine
 
 
 class Tuner:
-    def __init__(self, model: Model, lattice: Lattice, factors: Factors) -> None:
+    def __init__(self, model: Model, lattice: Lattice, factors: Factors, revision: int) -> None:
+        self._waves = LongWaves(model, factors) if revision > 2 else None
+        has_strings = revision > 2 and repels_two_flavors(model) and model.sites > SMALL_SITES
+        self._most_hops = _MOST_HOPS_WITH_STRINGS if has_strings else _MOST_HOPS
         self._model, self._lattice, self._factors = model, lattice, factors
         self._metric, self._restraint = step_metric(model, factors), restraint(model, factors)
         # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
-        # The damping must ease off, or it would hold them back for ever.
-        self._softness = min(SMALL_SITES / model.sites, 1) ** 2 * min(_STIFF_FLAVORS / model.flavors, 1)
+        # The damping must ease off, or it would hold them back for ever. With a prior it can ease off further.
+        self._softness = min(SMALL_SITES / model.sites, 1) ** (3 if self._waves else 2) * min(
+            _STIFF_FLAVORS / model.flavors, 1
+        )
         self.state: dict[str, Array] = {
             "best": factors.parameters.copy(),
             "mean_curvature": np.zeros_like(self._metric),
@@ -38,11 +44,15 @@ class Tuner:
             "reach": np.array(_LONGEST_STEP),
         }
 
+    def _loss(self, states: Array, subpopulation: Ints, random: np.random.Generator) -> Loss:
+        tables = self._model, self._lattice, self._factors, self._restraint
+        return Loss(*tables, states, subpopulation, random, self._most_hops)
+
     @np.errstate(all="ignore")  # a step may overflow, and is then refused
     def prime(self, states: Array, subpopulation: Ints, random: np.random.Generator) -> None:
         """Full steps on the states that the walkers will start in."""
         for _ in range(_PRIMING_STEPS):
-            loss = Loss(self._model, self._lattice, self._factors, self._restraint, states, subpopulation, random)
+            loss = self._loss(states, subpopulation, random)
             loss.balance_subpopulations(self._model)
             self._descend(loss, len(states), np.inf)
             self.state["updates"][...] = 0
@@ -50,7 +60,9 @@ class Tuner:
     @np.errstate(all="ignore")
     def improve(self, states: Array, subpopulation: Ints, time: float, random: np.random.Generator) -> None:
         """Updates the parameters from a sample of the walkers, `time` after the last update."""
-        loss = Loss(self._model, self._lattice, self._factors, self._restraint, states, subpopulation, random)
+        loss = self._loss(states, subpopulation, random)
+        if self._waves:
+            loss.smooth(self._waves)
         self._descend(loss, len(states), _LEAD * time)
 
     def _descend(self, loss: Loss, walkers: int, lead: float) -> None:

@@ -12,6 +12,7 @@ from gnmc.spec.tasks import Task
 from gnmc.stats import blocks
 from gnmc.stats.gamma import mean_error
 from gnmc.walkers.estimators.blend import Estimators
+from gnmc.walkers.estimators.relaxation import bias_beyond
 from tests.support import ar1, assert_agrees, point, walk
 
 
@@ -21,16 +22,18 @@ class MadeUp:
 
     energies: np.ndarray
     replica: int = 0
+    relaxation_time: float = 0.0
     hops, cpu_seconds, finished = 10**6, 1.0, True
 
     def __post_init__(self):
         self.steps, self.attributes = len(self.energies), {"parameter_names": "alpha"}
-        self.task = Task(
-            point(kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps), self.replica
-        )
+        made = point(kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps)
+        self.task = Task(made, self.replica)
 
     def read(self, name, start, stop, stride=1):
         made = {"energy": self.energies, "log_weight": -2 * self.energies, "parameters": np.zeros((1, 1))}
+        rate = self.hops / (50 * self.steps)
+        made["waves"] = np.tile([[[0], [self.relaxation_time], [2 / rate]]], (stop if name == "waves" else 0, 1, 4))
         return made.get(name, np.ones(self.steps))[start:stop:stride]
 
 
@@ -65,18 +68,45 @@ def test_correction_of_a_gaussian_series_is_known():
     assert result.warnings == []
 
 
+def test_a_slow_mode_lengthens_the_window_before_any_trace_shows_it():
+    energies = -5 + 1e-3 * ar1(1, 20_000)
+    assert analyse([MadeUp(energies)]).analysis.window < 10
+    result = analyse([MadeUp(energies, relaxation_time=40)])
+    assert (result.diagnostics["relaxation_time"], result.analysis.window) == (pytest.approx(40), 128)
+    assert result.warnings == []
+
+
+def test_the_bound_on_the_tail_is_what_one_exponential_leaves():
+    windows = np.array([0, 4, 8, 12, 16.0])
+    energies = blocks.Fluctuating(-5 + 0.01 * np.exp(-windows / 10), [np.zeros((50, 5))])
+    assert bias_beyond(windows, energies, 4, 10.0) == pytest.approx(0.01 * np.exp(-1.6))
+    assert bias_beyond(windows, energies, 4, 0.0) == 0
+
+
+def test_a_mode_that_outlasts_the_window_is_a_bound_and_one_that_outlasts_the_run_a_warning():
+    energies = -5 + 0.01 * ar1(50, 40_000)
+    result = analyse([MadeUp(energies, relaxation_time=50)])
+    assert_agrees(result.energy_per_flavor, -5 - 2 * 50 * 0.01**2, 0.01)
+    assert result.bounds["energy"] == pytest.approx(2 * result.analysis.tail, rel=0.01)
+    assert "slow_mode" in [note.code for note in result.notes]
+
+    (warning,) = analyse([MadeUp(-5 + 1e-4 * ar1(1, 2000), relaxation_time=1000)]).warning_details
+    assert (warning.code, warning.message.endswith("Raise walk.steps to 10000 or more.")) == ("too_short", True)
+    assert analyse([MadeUp(-5 + 1e-4 * ar1(1, 10_000), relaxation_time=1000)]).warnings == []
+
+
 def test_a_few_events_of_one_walker_widen_the_error_by_one_more():
     result = analyse([MadeUp(-5 + 1e-5 * ar1(1, 20_000) + 0.01 * (np.arange(20_000) % 7000 == 6000))])
     assert result.energy_per_flavor.error == pytest.approx((2 + 1) ** 0.5 * 0.01 / 20_000, rel=0.05)
     assert (result.warnings, [note.code for note in result.notes]) == ([], ["rare_states"])
 
 
-@pytest.mark.parametrize(("event", "share"), [(0, 1), (0.01, 0)])
-def test_a_quiet_trial_function_is_not_believed_where_the_growth_shows_rare_events(event, share):
+@pytest.mark.parametrize(("event", "unseen", "share"), [(0, 0, 1), (0.01, 0, 0), (0, 1e-5, 0)])
+def test_a_quiet_trial_function_is_not_believed_where_it_may_have_missed_rare_events(event, unseen, share):
     growth, trial = np.random.default_rng(1).normal(size=(2, 3000)) * [[1e-5], [1e-7]]
     growth, ones = growth + event * (np.arange(3000) % 500 == 250), np.ones(3000)
     sums = np.column_stack([growth, ones, ones, growth, ones, trial, ones])[..., None]
-    assert Estimators(0.0, -1.0).best_share([sums]) == share
+    assert Estimators(0.0, -1.0).best_share([sums], unseen) == share
 
 
 def test_a_transient_is_dropped():

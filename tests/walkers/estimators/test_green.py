@@ -14,6 +14,8 @@ GREEN = np.array([0.3, 0.0, -0.1])
 class SideWalks:
     """They start 0.05 too high, and relax in `time` bins. The control variate knows the noise that they share."""
 
+    hops = 0
+
     def __init__(self, count, time, seed=1, ancestors=100):
         asked = point(sites=6, kind="alpha", adapt="never", walkers=60, warmup=0, observables=["green_function"])
         self.task, plan, random = Task(asked, 0), asked.forward_plan, np.random.default_rng(seed)
@@ -25,7 +27,8 @@ class SideWalks:
         self.records[:, :-2, -1], self.records[:, -2, :-2], self.records[:, -1, :-2] = ancestors, curve[0], 1
 
     def read(self, name, start, stop, stride=1):
-        return self.records[start:stop:stride] if name == "detours" else np.zeros(stop - start)
+        shape = self.task.point.row_shapes()[name]
+        return self.records[start:stop:stride] if name == "detours" else np.zeros((stop - start, *shape))
 
     def analyse(self):
         asked = self.task.point
