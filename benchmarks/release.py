@@ -24,6 +24,7 @@ CASES = [
     (66, 4, 1.2, MASS, 1),
     (258, 4, 1.2, ENERGY, 1),
 ]
+HUBBARD_SITES, HUBBARD_SEEDS = (66, 130), 2  # half filled, at u = 4
 WAIT_SEEDS = 4
 
 
@@ -41,13 +42,20 @@ def cost(done: Timed, quantity: str) -> float:
     return (done.point | done.point["observables"])[quantity]["error"] ** 2 * done.point["cpu_seconds"]
 
 
-def costs() -> Rows:
+def _cases() -> Iterator[tuple[str, dict[str, Any], str, int]]:
     for sites, flavors, coupling, quantity, seeds in CASES:
         keys = {"L": sites, "Nf": flavors, "g": coupling, "observables": [MASS] * (quantity == MASS)}
+        yield f"{sites}, {flavors}, {coupling}", keys, quantity, seeds
+    for sites in HUBBARD_SITES:
+        yield f"Hubbard, {sites}", {"name": "hubbard", "L": sites, "u": 4}, ENERGY, HUBBARD_SEEDS
+
+
+def costs() -> Rows:
+    for label, keys, quantity, seeds in _cases():
         pairs = [run_both(seed=seed, **keys) for seed in range(1, seeds + 1)]
         old, new = (fmean(cost(done, quantity) for done in runs) for runs in zip(*pairs, strict=True))
         warned = (sum(bool(done.point["warnings"]) for done in runs) for runs in zip(*pairs, strict=True))
-        row = {"L, Nf, g": f"{sites}, {flavors}, {coupling}", "quantity": quantity, "seeds": seeds}
+        row = {"L, Nf, g": label, "quantity": quantity, "seeds": seeds}
         row |= {
             "release": f"{old:.1e}",
             "now": f"{new:.1e}",

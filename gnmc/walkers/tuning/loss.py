@@ -6,7 +6,7 @@
    which no walker would report.
 4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
    weight that the error bar would rest on a few events.
-5. Two weak pulls toward the free state: see `restraint`. On long lattices there is also a prior: see `long_waves`.
+5. Two weak pulls toward the free state: see `restraint`. Long lattices add `smoothness`, and the prior of `long_waves`.
 
 None of these says how large the guide should be in one subpopulation against another. So at the start a sixth part
 keeps them alike. Left to chance, that ratio would lock one of them out.
@@ -30,6 +30,7 @@ _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least
 _LEAST_RISE = 2.0
 _BALANCE_WEIGHT = 20.0
 _PINNING_WEIGHT, _PAIR_WEIGHT = 100.0, 0.1
+_CURVATURE_WEIGHT = 0.002
 _PROBES = 384
 _MOST_HOPS_BETWEEN_STATES = 24  # the way from one metastable state to another is long, and a guide is worst midway
 
@@ -50,6 +51,13 @@ def restraint(model: Model, factors: Factors) -> Floats:
     pairs = np.diff(factors.terms[:, factors.same :][:, 1 : feature_counts(model)["same"]])
     pair_weight = _PAIR_WEIGHT * min(SMALL_SITES / model.sites, 1) ** 3
     return (_PINNING_WEIGHT / model.sites * pinning @ pinning.T + pair_weight * pairs @ pairs.T) / model.time_unit**2
+
+
+def smoothness(model: Model, factors: Factors) -> Floats:
+    """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
+    noise would otherwise build walls that keep out all the others."""
+    curvatures = np.diff(factors.terms[:, factors.linear :][:, : model.sites], 2) * bool(model.potential)
+    return _CURVATURE_WEIGHT / model.time_unit**2 * curvatures @ curvatures.T
 
 
 class Loss:

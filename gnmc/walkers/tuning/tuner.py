@@ -13,7 +13,7 @@ from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.tuning.adapt import step_metric
 from gnmc.walkers.tuning.long_waves import LongWaves
-from gnmc.walkers.tuning.loss import Loss, restraint
+from gnmc.walkers.tuning.loss import Loss, restraint, smoothness
 
 _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
@@ -32,6 +32,8 @@ class Tuner:
         self._most_hops = _MOST_HOPS_WITH_STRINGS if has_strings else _MOST_HOPS
         self._model, self._lattice, self._factors = model, lattice, factors
         self._metric, self._restraint = step_metric(model, factors), restraint(model, factors)
+        if revision > 2 and model.sites > SMALL_SITES:
+            self._restraint += smoothness(model, factors)
         # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
         # The damping must ease off, or it would hold them back for ever. With a prior it can ease off further.
         self._softness = min(SMALL_SITES / model.sites, 1) ** (3 if self._waves else 2) * min(
