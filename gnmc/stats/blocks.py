@@ -8,7 +8,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.stats.gamma import mean_error
+from gnmc.stats.gamma import mean_error, mean_errors
 
 MAX_BLOCKS = 4096
 _CHUNK_VALUES = 1 << 18
@@ -74,3 +74,6 @@ class Fluctuating:
 
     def estimate(self) -> Estimate:
         return Estimate(float(self.mean), mean_error(self.deviations).error)
+
+    def errors(self) -> Floats:
+        return mean_errors(self.deviations)

@@ -8,8 +8,6 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 
-FALSE_ALARM_RATE = 1e-3  # a fit that is less likely than this gets a warning
-
 
 @dataclass(frozen=True)
 class Fit:

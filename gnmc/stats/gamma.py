@@ -6,14 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnmc.base.arrays import Floats
-
-REACH = 3.0  # errors: how far out an error bar is made to hold, where the noise may not be Gaussian
-_WINDOW_FACTOR = 2.0  # Wolff's S
-_FEWEST_WINDOWS = 10  # in the series, for a tail to be told from noise
-_CLEAR_TAIL = 3.0  # errors
-_CLEAR_SKEW = 2.0
-_MANY_EVENTS = 100
+from gnmc.base.arrays import Floats, Ints
+from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, FEWEST_READINGS, LIKELY, REACH, WINDOW_FACTOR
 
 
 @dataclass(frozen=True)
@@ -24,50 +18,62 @@ class MeanError:
 
 
 def _autocovariance(replicas: Sequence[Floats]) -> Floats:
-    lags = max(max(map(len, replicas)) // 2, 1)
-    products, pairs = np.zeros(lags), np.zeros(lags)
+    """[lag, column]"""
+    lags = max(max(map(len, replicas)) // 2, 2)
+    products, pairs = np.zeros((math.prod(replicas[0].shape[1:]), lags)), np.zeros(lags)
     for series in replicas:
         size = 1 << (len(series) + lags).bit_length()
-        products += np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2)[:lags]
+        products += np.fft.irfft(np.abs(np.fft.rfft(series.reshape(len(series), -1).T, size)) ** 2)[:, :lags]
         pairs += np.maximum(len(series) - np.arange(lags), 0)
-    return products / pairs
+    return (products / np.maximum(pairs, 1)).T
+
+
+def _windowed(gamma: Floats, count: int) -> tuple[Floats, Floats, Ints]:
+    """The fields of `MeanError`, by column. It stops summing where the noise that is added outgrows the tail."""
+    varies, window = gamma[0] > 0, np.arange(1, len(gamma))[:, None]
+    times = np.maximum(np.cumsum(np.where(varies, gamma, 0), axis=0) / np.where(varies, gamma[0], 1) - 0.5, 0.5 + 1e-9)
+    decay = WINDOW_FACTOR / np.log((2 * times[1:] + 1) / (2 * times[1:] - 1))
+    stops = np.exp(-window / decay) < decay / np.sqrt(window * count)
+    stops[-1] = True
+    last = 1 + stops.argmax(axis=0)
+    time = times[last, np.arange(len(last))] * (1 + (2 * last + 1) / count)  # subtracting the mean has biased Γ down
+    return np.sqrt(2 * time * np.where(varies, gamma[0], 0) / count), np.where(varies, time, 0.5), last * varies
 
 
 def mean_error(replicas: Sequence[Floats]) -> MeanError:
     """The error of a mean, from each replica's deviations from it. For a function of means, pass its linearisation."""
-    return _windowed(_autocovariance(replicas), sum(map(len, replicas)))
+    return MeanError(*(one.item() for one in _windowed(_autocovariance(replicas), sum(map(len, replicas)))))
 
 
-def _windowed(gamma: Floats, count: int) -> MeanError:
-    lags = len(gamma)
-    if not gamma[0] > 0:
-        return MeanError(0.0, 0.5)
-
-    # Stop summing where the noise that is added outgrows the tail that is left.
-    times = np.maximum(np.cumsum(gamma) / gamma[0] - 0.5, 0.5 + 1e-9)
-    window = np.arange(1, lags)
-    decay = _WINDOW_FACTOR / np.log((2 * times[1:] + 1) / (2 * times[1:] - 1))
-    stops = window[np.exp(-window / decay) < decay / np.sqrt(window * count)]
-    last = int(stops[0]) if len(stops) else lags - 1
-    time = times[last] * (1 + (2 * last + 1) / count)  # subtracting the mean has biased Γ down
-    return MeanError(float(np.sqrt(2 * time * gamma[0] / count)), float(time), last)
+def mean_errors(replicas: Sequence[Floats]) -> Floats:
+    """Of an array of means. The entries lie along the first axis."""
+    count, flat = sum(map(len, replicas)), [series.reshape(len(series), -1) for series in replicas]
+    width = max((1 << 18) // count, 1)  # columns at a time, to bound the memory
+    parts = ([series[:, first : first + width] for series in flat] for first in range(0, flat[0].shape[1], width))
+    return np.concatenate([_windowed(_autocovariance(part), count)[0] for part in parts]).reshape(replicas[0].shape[1:])
 
 
-def error_with_tail(replicas: Sequence[Floats]) -> float:
-    """Wolff's window suits one decay. It stops short of a faint and slow one that follows a fast one, though that may
-    hold most of the variance. So longer windows are tried, and the one that shows a tail most clearly is doubled."""
-    count, gamma = sum(map(len, replicas)), _autocovariance(replicas)
-    plain, longest = _windowed(gamma, count), min(count // _FEWEST_WINDOWS, len(gamma) - 1)
-    windows = np.array([plain.window << power for power in range(1, 32) if 0 < plain.window << power <= longest])
-    if not len(windows):
+def error_with_tail(replicas: Sequence[Floats], slowest: float = 0.0) -> float:
+    """Wolff's window suits one decay. It stops short of a faint and slow one that follows a fast one.
+
+    If a mode is known to last for `slowest` entries, what is left of Γ beyond the window decays with that time
+    (Schaefer, Sommer and Virotta, arXiv:1009.5228). Unknown ones are sought with longer windows.
+    """
+    count, gamma = sum(map(len, replicas)), _autocovariance(replicas)[:, 0]
+    plain, longest = mean_error(replicas), min(2 * count // FEWEST_READINGS, len(gamma) - 1)
+    if not 0 < 2 * plain.window <= longest:
         return plain.error
+    left = max(gamma[plain.window + 1 : 2 * plain.window + 1].mean(), 0)
+    error = math.sqrt(plain.error**2 + 2 * min(slowest, longest) * left / count)
+
+    windows = np.array([plain.window << power for power in range(1, 32) if plain.window << power <= longest])
     variances = (2 * np.cumsum(gamma) - gamma[0]) / count * (1 + (2 * np.arange(len(gamma)) + 1) / count)
     # The ratio of two variances is about a χ², whose cube root is about normal (Wilson and Hilferty).
     sigmas = (np.cbrt(variances[windows] / plain.error**2) - 1) * 1.5 * np.sqrt(count / (windows - plain.window))
-    if sigmas.max() < _CLEAR_TAIL:
-        return plain.error
+    if sigmas.max() < REACH:
+        return error
     window = min(2 * int(windows[sigmas.argmax()]), longest)
-    return math.sqrt(variances[: window + 1].max()) * student_factor(count // (2 * window), REACH)
+    return max(error, math.sqrt(variances[: window + 1].max()) * student_factor(count // (2 * window), REACH))
 
 
 def contributing_entries(replicas: Sequence[Floats]) -> float:
@@ -81,7 +87,7 @@ def contributing_entries(replicas: Sequence[Floats]) -> float:
 
 def has_rare_events(replicas: Sequence[Floats]) -> bool:
     """Whether a few of them make the noise."""
-    return contributing_entries(replicas) < min(_MANY_EVENTS, sum(map(len, replicas)) / 10)
+    return contributing_entries(replicas) < min(AUTOCORRELATION_TIMES / 2, sum(map(len, replicas)) / FEWEST_READINGS)
 
 
 def event_size(replicas: Sequence[Floats]) -> float:
@@ -93,7 +99,7 @@ def event_size(replicas: Sequence[Floats]) -> float:
     if not squares > 0:
         return 0.0
     chance = 6 * max(count - 2, 0) / ((count + 1) * (count + 3))  # the variance of a Gaussian sample's skewness
-    excess = (np.sum(bins**3) / squares) ** 2 - _CLEAR_SKEW**2 * chance * squares / count
+    excess = (np.sum(bins**3) / squares) ** 2 - LIKELY**2 * chance * squares / count
     return math.sqrt(max(excess, 0)) / sum(map(len, replicas))
 
 

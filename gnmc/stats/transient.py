@@ -5,9 +5,7 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.stats.gamma import mean_error
-
-_SIGNIFICANT = 5.0
-_FEWEST_BLOCKS = 16
+from gnmc.stats.thresholds import ALARM, FEWEST_READINGS
 
 
 def mean_of(series: Floats) -> Estimate:
@@ -17,14 +15,14 @@ def mean_of(series: Floats) -> Estimate:
 def transient_length(series: Floats) -> int:
     """How many entries to drop, at most half: those that differ from the second half, and as many again."""
     half = len(series) // 2
-    if len(series) < _FEWEST_BLOCKS:
+    if len(series) < FEWEST_READINGS:
         return 0
     late, cut = mean_of(series[half:]), 0
     while 2 * cut < half:
         lengths = 2 ** np.arange((half - cut).bit_length())
         means = np.cumsum(series[cut:half] - late.value)[lengths - 1] / lengths
         excess = np.abs(means) / np.sqrt(1 + half / lengths)
-        if excess.max() <= _SIGNIFICANT * late.error:
+        if excess.max() <= ALARM * late.error:
             break
         cut += int(lengths[excess.argmax()])
     return min(2 * cut, half)
@@ -32,7 +30,7 @@ def transient_length(series: Floats) -> int:
 
 def drift_in_sigmas(series: Floats) -> float:
     """The slope of a straight line, over an error taken from the scatter about it."""
-    if len(series) < _FEWEST_BLOCKS:
+    if len(series) < FEWEST_READINGS:
         return 0.0
     time = np.linspace(-1, 1, len(series))
     slope = time @ (series - series.mean()) / (time @ time)

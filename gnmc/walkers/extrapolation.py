@@ -14,7 +14,8 @@ from gnmc.base.options import whole_number
 from gnmc.base.text import number_label
 from gnmc.physics.model import Model
 from gnmc.solver.result import Result
-from gnmc.stats.fits import FALSE_ALARM_RATE, Fit, linear_fit, polynomial_fit, weighted_mean
+from gnmc.stats.fits import Fit, linear_fit, polynomial_fit, weighted_mean
+from gnmc.stats.thresholds import FALSE_ALARM_RATE
 from gnmc.walkers.settings import Guide, WalkerPoint
 
 _CORRECTED = ("energy_per_flavor", "energy", "energy_per_site")

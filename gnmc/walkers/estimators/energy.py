@@ -13,20 +13,16 @@ from gnmc.base.arrays import Floats, Ints
 from gnmc.base.estimate import Estimate
 from gnmc.solver.result import measured_steps
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import contributing_entries, error_with_tail, has_rare_events
-from gnmc.stats.plateau import find_plateau
+from gnmc.stats.thresholds import DECAYS, FEWEST_READINGS, LEAST_WEIGHT_SHARE, ROUNDING
 from gnmc.stats.transient import drift_in_sigmas, transient_length
 from gnmc.walkers.estimators.blend import SQUARES, WEIGHTS, Estimators
 from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
-from gnmc.walkers.estimators.relaxation import bias_beyond, relaxation_time_of
+from gnmc.walkers.estimators.relaxation import relaxation_time_of
 from gnmc.walkers.estimators.subpopulations import Competition, competition_of
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
-LEAST_WEIGHT_SHARE = 0.3  # the effective share of the steps that a window must keep
-_FREE_WEIGHT_SHARE = 0.9  # windows that keep this much show a slow tail at almost no noise
-_FAIR_WEIGHT_SHARE = 0.5  # for the sake of a slow mode, a window may grow until it keeps only this much
-_DECAYS = 3.0  # relaxation times, after which a mode is taken to be gone
-_ROUNDING = 1e-13  # relative; no error is reported below it
 _COUNT, _ENERGY, _LOG_WEIGHT, _VARIANCE, _SPREAD = range(5)
 
 
@@ -58,6 +54,7 @@ class EnergyAnalysis:
     replicas: list[Estimate]
     competitions: list[Competition]
     transient_steps: int
+    is_all_transient: bool  # it took the whole first half of each replica, and may go on
     spread: float  # the part of the errors that is due to distinct subpopulations and slow relaxation
     unseen: float  # and the part that is due to events too rare to have happened
     tail: float  # and that which is due to population bias beyond the window
@@ -111,20 +108,20 @@ def _sums_by_window(trace: WalkerTrace, start: int, length: int, windows: Ints, 
 
 
 def _candidate_windows(point: WalkerPoint, steps: int, wanted: float) -> Ints:
-    longest = min(steps // 20, max(max(64, 2 * point.model.sites) / point.step_time, 8, 1.5 * wanted))
+    longest = min(steps // FEWEST_READINGS, max(max(64, 2 * point.model.sites) / point.step_time, 8, 1.5 * wanted))
     candidates = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
     shortest = min(0.4 / point.step_time, longest / 2)
     return np.array([0, *candidates[(candidates >= shortest) & (candidates <= longest)]])
 
 
 def above_rounding(estimate: Estimate) -> Estimate:
-    return Estimate(estimate.value, max(estimate.error, _ROUNDING * max(abs(estimate.value), 1))).with_bound(
+    return Estimate(estimate.value, max(estimate.error, ROUNDING * max(abs(estimate.value), 1))).with_bound(
         estimate.bound
     )
 
 
-def _with_tail(energy: Fluctuating) -> Estimate:
-    return above_rounding(Estimate(float(energy.mean), error_with_tail(energy.deviations)))
+def _with_tail(energy: Fluctuating, slowest: float) -> Estimate:
+    return above_rounding(Estimate(float(energy.mean), error_with_tail(energy.deviations, slowest)))
 
 
 def _unseen_event(point: WalkerPoint, energy: Fluctuating) -> float:
@@ -139,7 +136,7 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
     beta, length = point.walk.beta, block_length(list(map(measured_steps, traces)))
     competitions = list(map(competition_of, traces))
     relaxation = relaxation_time_of(traces)
-    wanted = _DECAYS * relaxation / beta
+    wanted = DECAYS * relaxation / beta
     firsts = [
         max(competition.settled_at, int(min(wanted, trace.steps - measured_steps(trace) / 2)))
         for trace, competition in zip(traces, competitions, strict=True)
@@ -170,19 +167,15 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
     trial_share = estimators.best_share(weighted, unseen_by_trial)
     energies = estimators.blend(weighted, trial_share)
     usable = candidates[np.minimum.accumulate(shares[: len(candidates)]) >= LEAST_WEIGHT_SHARE]
-    reach = usable[shares[: len(usable)] >= _FREE_WEIGHT_SHARE].max()
-    plateau = find_plateau(usable.tolist(), [energies], max(4 * time, 2 / point.step_time), reach)
-    affordable = int(np.sum(np.minimum.accumulate(shares[: len(usable)]) >= _FAIR_WEIGHT_SHARE)) - 1
-    automatic = (
-        len(usable) - 1 if plateau is None else max(plateau, min(int(np.searchsorted(usable, wanted)), affordable))
-    )
-    tail = bias_beyond(candidates * beta, energies, automatic, relaxation)
+    shortest = max(DECAYS * time, 2 / point.step_time)
+    limit = find_limit(1.0 * usable, energies[: len(usable), None], shortest, relaxation / beta)
+    automatic, tail = limit.index, float(limit.bias[0])
     chosen = automatic if window is None else -1
 
-    statistical = _with_tail(energies[chosen])
+    statistical = _with_tail(energies[chosen], relaxation / beta / length)
     variance = float(means.mean[_VARIANCE])
-    uncorrected = _with_tail(means[_ENERGY])
-    is_exact = max(variance**0.5, uncorrected.error) <= 100 * _ROUNDING * max(abs(uncorrected.value), 1)
+    uncorrected = _with_tail(means[_ENERGY], relaxation / beta / length)
+    is_exact = max(variance**0.5, uncorrected.error) <= 100 * ROUNDING * max(abs(uncorrected.value), 1)
     undecided = (
         np.average([competition.spread**2 for competition in competitions], weights=counts) ** 0.5 / point.model.flavors
     )
@@ -209,7 +202,7 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
         scan=WindowScan(candidates * beta, energies[: len(candidates)], shares[: len(candidates)]),
         window=float(windows[chosen] * beta),
         weight_share=float(shares[chosen]),
-        has_plateau=plateau is not None,
+        has_plateau=limit.is_reached,
         plateau_energy=above_rounding(energies[automatic].estimate()),
         drift_sigmas=max(drift_in_sigmas(_overlay(one.deviations)) for one in (means[_ENERGY], energies[0])),
         contributing_blocks=contributing_entries(energies[chosen].deviations),
@@ -219,6 +212,7 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
         ],
         competitions=competitions,
         transient_steps=sum(cuts) * length,
+        is_all_transient=all(0 < len(sums) - 1 <= cut for sums, cut in zip(plain, cuts, strict=True)),
         spread=float(undecided),
         unseen=unseen,
         tail=0.0 if is_exact else tail,

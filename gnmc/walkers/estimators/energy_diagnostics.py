@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 
 from gnmc.base.diagnostic import Diagnostic
-from gnmc.stats.fits import FALSE_ALARM_RATE, weighted_mean
-from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
+from gnmc.stats.fits import weighted_mean
+from gnmc.stats.thresholds import (
+    ALARM,
+    AUTOCORRELATION_TIMES,
+    DECAYS,
+    FALSE_ALARM_RATE,
+    FEWEST_HOPS,
+    FEWEST_READINGS,
+    LEAST_WEIGHT_SHARE,
+    NOTEWORTHY,
+)
+from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.parameters import is_converged
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
-LEAST_AUTOCORRELATION_TIMES = 200  # then the error is itself known to about 15%
-_LEAST_RELAXATION_TIMES = 5  # in a shorter run, a long wave may still remember how it began
-_FEWEST_STEPS = 200
-_FEWEST_CONTRIBUTING_BLOCKS = 20
-_FEWEST_HOPS = 1000
-_DRIFT_SIGMAS = 4.0
-NOTEWORTHY = 0.5  # of an error: a widening by more gets a note
 RARE_STATES = Diagnostic(
     "rare_states", "Much of the error is that of states too rare to visit. More walk.steps narrow it."
 )
@@ -23,12 +26,12 @@ RARE_STATES = Diagnostic(
 def steps_needed(energy: EnergyAnalysis) -> int:
     """The fewest measured steps for each replica that give a reliable error."""
     time = energy.autocorrelation_time
-    pooled = max(_FEWEST_STEPS, LEAST_AUTOCORRELATION_TIMES * time) / len(energy.starts)
-    return round(max(pooled, 50 * time, _LEAST_RELAXATION_TIMES * energy.relaxation_steps))
+    pooled = AUTOCORRELATION_TIMES * max(time, 1) / len(energy.starts)
+    return round(max(pooled, FEWEST_READINGS * 2 * time, DECAYS * energy.relaxation_steps))
 
 
 def _outlasts_the_run(energy: EnergyAnalysis) -> bool:
-    return energy.steps < len(energy.starts) * _LEAST_RELAXATION_TIMES * energy.relaxation_steps
+    return energy.steps < len(energy.starts) * DECAYS * energy.relaxation_steps
 
 
 def _is_short(energy: EnergyAnalysis) -> bool:
@@ -36,7 +39,7 @@ def _is_short(energy: EnergyAnalysis) -> bool:
 
 
 def has_reliable_error(energy: EnergyAnalysis) -> bool:
-    has_events = energy.contributing_blocks >= _FEWEST_CONTRIBUTING_BLOCKS or _is_noteworthy(energy, energy.unseen)
+    has_events = energy.contributing_blocks >= FEWEST_READINGS or _is_noteworthy(energy, energy.unseen)
     return energy.is_exact or (has_events and not _is_short(energy))
 
 
@@ -46,13 +49,13 @@ def needs_more_steps(energy: EnergyAnalysis) -> bool:
 
 
 def _drifts(energy: EnergyAnalysis) -> bool:
-    return energy.drift_sigmas > _DRIFT_SIGMAS or energy.transient_steps > 0.9 * energy.steps
+    return energy.drift_sigmas > ALARM or energy.is_all_transient
 
 
 def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list[Diagnostic]:
     """Those that touch all that the walk measures."""
     model, hops, warnings = point.model, sum(trace.hops for trace in traces), []
-    if hops < _FEWEST_HOPS and any(0 < count < model.sites for count in model.particles):
+    if hops < FEWEST_HOPS and any(0 < count < model.sites for count in model.particles):
         message = f"The walkers made only {hops} hops. Raise walk.steps, or leave out a guide.start that is too steep."
         warnings.append(Diagnostic("few_hops", message))
     if energy.is_exact:
@@ -88,10 +91,12 @@ def energy_warnings(point: WalkerPoint, energy: EnergyAnalysis) -> list[Diagnost
     warnings, is_short = [], _is_short(energy)
     if is_short:
         slowest = f"its autocorrelation time of {energy.autocorrelation_time:.1f} steps"
+        advised = 3 * steps_needed(energy)
         if _outlasts_the_run(energy):
             slowest = f"a long wave that takes {energy.relaxation_steps:.0f} steps or more to relax"
+            advised *= 3  # a wave that has not relaxed seems faster than it is
         message = f"The run is too short for {slowest}, so the error may be too small."
-        warnings.append(Diagnostic("too_short", f"{message} Raise walk.steps to {2 * steps_needed(energy)} or more."))
+        warnings.append(Diagnostic("too_short", f"{message} Raise walk.steps to {advised} or more."))
 
     if lacks_walkers(energy):
         return warnings
@@ -113,7 +118,7 @@ def energy_notes(energy: EnergyAnalysis) -> list[Diagnostic]:
         "Walkers begun in different states were slow to agree, and the error spans that. More walk.steps narrow it."
     )
     slow = (
-        "A long wave outlasts the window, and the error spans the bias that it may leave. More walk.walkers narrow it."
+        "A slow mode outlasts the window, and the error spans the bias that it may leave. More walk.walkers narrow it."
     )
     notes = {Diagnostic("rival_states", undecided): energy.spread, RARE_STATES: energy.unseen}
     notes[Diagnostic("slow_mode", slow)] = energy.tail

@@ -2,28 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
-from gnmc.physics.model import Model
 from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, columns_of, needs_moments, value_names, with_energy
-from gnmc.physics.series import values_named, waves_of
+from gnmc.physics.series import values_named
 from gnmc.physics.symmetries import symmetrised
-from gnmc.stats.gamma import REACH
-from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
-from gnmc.walkers.estimators.energy_diagnostics import LEAST_AUTOCORRELATION_TIMES, NOTEWORTHY, RARE_STATES
+from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, FEWEST_SAMPLES, LEAST_WEIGHT_SHARE, NOTEWORTHY, REACH
+from gnmc.walkers.estimators.energy import EnergyAnalysis
+from gnmc.walkers.estimators.energy_diagnostics import RARE_STATES
 from gnmc.walkers.estimators.gap import EffectiveMass, analyse_gap
 from gnmc.walkers.estimators.green import analyse_green
 from gnmc.walkers.estimators.mirror import false_vacuum_warnings, may_hide_mirror_image
-from gnmc.walkers.estimators.moments import plain_estimates, slow_biases, slow_estimates, unseen_events
-from gnmc.walkers.estimators.projections import Projections, filling_bins, projections_of, watched
-from gnmc.walkers.estimators.slow import FEWEST_ANCESTORS, SlowMode, delocalised, slow_mode, usable_levels, winding_mode
+from gnmc.walkers.estimators.moments import plain_estimates, slow_biases, slow_estimates, stacked_values, unseen_events
+from gnmc.walkers.estimators.projections import Projections, filling_bins, projections_of
+from gnmc.walkers.estimators.slow import SlowMode, delocalised, slow_mode, usable_levels, winding_mode
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
-_TRANSFORMS = {"density_correlation": "structure_factor", "flavor_correlation": "flavor_structure_factor"}
 _SLOW_NOTE = Diagnostic(
     "slow_mode",
     "Walkers pass too slowly between states that differ in it, so the error spans those states. "
@@ -50,7 +50,7 @@ class ForwardAnalysis:
     @property
     def lacks_ancestors(self) -> bool:
         """For a longer projection, so that more steps would bring none."""
-        return self.ancestors is not None and self.ancestors < 2 * FEWEST_ANCESTORS
+        return self.ancestors is not None and self.ancestors < 2 * FEWEST_SAMPLES
 
     def add(
         self, names: list[str], estimates: dict[str, Estimate], warnings: list[Diagnostic], notes: list[Diagnostic]
@@ -72,7 +72,7 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
     wanted = [name for name in point.measure.observables if needs_moments((name,))]
     projections = projections_of(point, plan, traces, energy)
     if projections is None:
-        needed = (filling_bins(plan) + LEAST_AUTOCORRELATION_TIMES) * plan.bin_steps
+        needed = (filling_bins(plan) + AUTOCORRELATION_TIMES) * plan.bin_steps
         message = f"The run is too short for forward walking. Raise walk.steps to {needed} or more."
         names = (key for name in wanted for key in (name, *value_names(model, name)))
         return ForwardAnalysis(warnings=[Diagnostic("observables_too_short", message).about(names)])
@@ -82,9 +82,8 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
     is_split = any(competition.left > 1 for competition in energy.competitions)
     for name in wanted:
         columns = columns_of(model, plan, name)
-        chosen, warnings = _plateau(projections, model, name, columns)
-        if columns and name in STATIC:  # the others' noise is not that of the moments
-            chosen = projections.cheaply_beyond(chosen)
+        watched = partial(_watched, point, name, columns)
+        chosen, biases, warnings = projections.limit(watched) if columns else (0, np.zeros(2), [])
         time = (plan.projections[chosen] + 0.5) * plan.bin_steps * point.walk.beta
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
         if name == "stiffness":
@@ -118,7 +117,7 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
             result.add([name], estimates, _ratio_warnings(name, slow), [_SLOW_NOTE] * slow.is_frozen)
             result.record_projection(slow.level.time, slow.level.ancestors)
         else:
-            result.add([name], plain_estimates(point, name, projections.means[chosen]), warnings, [])
+            result.add([name], plain_estimates(point, name, projections.means[chosen], biases[:-1]), warnings, [])
         ancestors = slow.level.ancestors if slow else projections.means.mean[chosen, -1]
         _cover_the_unseen(result, name, unseen_events(point, name, projections.means[chosen], energy, ancestors))
     _cover_the_mirror_image(result, point, projections, energy)
@@ -126,12 +125,10 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
     return result
 
 
-def _plateau(
-    projections: Projections, model: Model, name: Observable, columns: list[int]
-) -> tuple[int, list[Diagnostic]]:
-    if name in _TRANSFORMS:
-        return projections.plateau(columns, projections.slowest_waves(columns, waves_of(model, _TRANSFORMS[name])))
-    return projections.plateau(watched(columns) if name == "density" else columns) if columns else (0, [])
+def _watched(point: WalkerPoint, name: Observable, columns: list[int], moments: Floats) -> Floats:
+    """An observable's values, or the moments that stand in for them. σ² comes last: it shows a slow decay early."""
+    values = stacked_values(point, name, moments) if name in STATIC else moments[..., columns]
+    return np.concatenate([values, moments[..., [SIGMA_2]]], axis=-1)
 
 
 def _cover_the_unseen(result: ForwardAnalysis, name: Observable, shifts: dict[str, float]) -> None:

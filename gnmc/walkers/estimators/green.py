@@ -11,12 +11,12 @@ from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
 from gnmc.physics.observables import green_function
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.stats.gamma import REACH, error_of_few, event_size
-from gnmc.stats.plateau import find_plateau
-from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis, above_rounding
+from gnmc.stats.decay import find_limit
+from gnmc.stats.gamma import error_of_few, event_size
+from gnmc.stats.thresholds import FEWEST_READINGS, FEWEST_SAMPLES, LEAST_WEIGHT_SHARE, REACH
+from gnmc.walkers.estimators.energy import EnergyAnalysis, above_rounding
 from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
-from gnmc.walkers.estimators.projections import FEWEST_READINGS, no_plateau_warning, watched
-from gnmc.walkers.estimators.slow import FEWEST_ANCESTORS
+from gnmc.walkers.estimators.projections import no_plateau_warning
 from gnmc.walkers.forward_plan import ForwardPlan
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
@@ -79,19 +79,18 @@ def analyse_green(
     sums = [_sums_of_side_walks(plan, factors, energy.window, made, length) for factors, made in parts if made]
     means = Fluctuating.ratio([part[:, :-1, :_NORM] for part in sums], [part[:, :-1, _NORM, None] for part in sums])
     totals = np.concatenate(sums).mean(axis=0) * sum(map(len, sums)) / count
-    has_ancestors = totals[:-1, _ANCESTORS] >= FEWEST_ANCESTORS
+    has_ancestors = totals[:-1, _ANCESTORS] >= FEWEST_SAMPLES
     has_weight = totals[:-1, _WEIGHT] ** 2 >= LEAST_WEIGHT_SHARE * totals[:-1, _SQUARED_WEIGHT]
     usable = max(int(np.cumprod(has_ancestors & has_weight).sum()), 1)
-    curves = [means[:, distance] for distance in watched(range(plan.green_distances))]
-    found = find_plateau(plan.projections[:usable], curves, shortest=2, reach=np.inf)
-    chosen = usable - 1 if found is None else min(max(found, earliest), usable - 1)
+    found = find_limit(np.array(plan.projections[:usable], float), means[:usable], shortest=2)
+    chosen = min(max(found.index, earliest), usable - 1)
 
     # One walker's part in a mean. Without forces the guide is exact, and no state is stranger than the others.
     strength = min(point.model.largest_force * point.model.time_unit, 1)
     unseen = strength * plan.green_distances / (point.walk.walkers * count)
     floors = np.hypot(unseen, slow_share * np.sqrt(np.maximum(totals[-1, :_NORM], 0)))
-    if found is not None:
-        return Green(_estimates(point, means[chosen], floors), is_slow=slow_share > 0)
+    if found.is_reached:
+        return Green(_estimates(point, means[chosen], np.hypot(floors, found.biases[chosen])), is_slow=slow_share > 0)
     if (rest := _rest_of_decay(plan, means.mean[:usable])) is not None:
         return Green(_estimates(point, means[chosen], np.hypot(floors, rest)), is_slow=True)
     warning = no_plateau_warning(not has_ancestors[: usable + 1].all())

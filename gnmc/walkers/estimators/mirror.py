@@ -9,26 +9,25 @@ from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.base.estimate import Estimate
 from gnmc.physics.moments import fixed_condensate
 from gnmc.physics.observables import value_names
+from gnmc.stats.thresholds import ALARM, DECAYS
 from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.settings import WalkerPoint
-
-_SIGNIFICANT = 4.0
-_TELLING = 3.0  # energy difference × time: below this, tunnelling too rare to see could mix the two
 
 
 def _image_lies_higher_by(point: WalkerPoint, sigma: Estimate) -> float | None:
     """In total energy. None if there is no image, or if the state is not clearly different from it."""
     model = point.model
-    if not model.mass or abs(sigma.value) < _SIGNIFICANT * sigma.error:
+    if not model.mass or abs(sigma.value) < ALARM * sigma.error:
         return None
     is_odd = fixed_condensate(replace(model, mass=0.0)) == 0 and model.sites % 2 == 0
     return -2 * model.mass * model.sites * model.flavors * sigma.value if is_odd else None
 
 
 def may_hide_mirror_image(point: WalkerPoint, energy: EnergyAnalysis, sigma: Estimate, sigma_squared: float) -> bool:
-    """Not if σ is small against its fluctuations, since the walkers then have both signs."""
+    """If the run is short against their difference in energy, tunnelling too rare to see could mix the two. But not if
+    σ is small against its fluctuations, since the walkers then have both signs."""
     rise, is_one_sided = _image_lies_higher_by(point, sigma), sigma.value**2 > sigma_squared / 4
-    return rise is not None and is_one_sided and rise * energy.steps * point.walk.beta < _TELLING
+    return rise is not None and is_one_sided and rise * energy.steps * point.walk.beta < DECAYS
 
 
 def false_vacuum_warnings(point: WalkerPoint, energy: EnergyAnalysis, sigma: Estimate) -> list[Diagnostic]:

@@ -12,36 +12,42 @@ from gnmc.physics.model import Model
 from gnmc.physics.moments import moments_of
 from gnmc.physics.observables import Observable, Values, columns_for, values_of
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.gamma import REACH, event_size, student_factor
+from gnmc.stats.gamma import event_size, has_rare_events, student_factor
+from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, DECAYS, REACH
 from gnmc.walkers.estimators.energy import EnergyAnalysis, above_rounding
-from gnmc.walkers.estimators.energy_diagnostics import LEAST_AUTOCORRELATION_TIMES
 from gnmc.walkers.estimators.slow import SlowMode
 from gnmc.walkers.guides import SMALL_SITES
 from gnmc.walkers.settings import WalkerPoint
 
 _RANDOM_STATES = 64
-_LONGEST_VISIT = 24.0  # units of time: the projection times end there at the earliest, and binning takes over
 
 
 def _named(point: WalkerPoint, name: Observable, moments: Floats) -> Values:
     return values_of(point.model, columns_for(point.model, point.measure.observables), name, moments)
 
 
-def _values(point: WalkerPoint, name: Observable, moments: Floats) -> Floats:
+def stacked_values(point: WalkerPoint, name: Observable, moments: Floats) -> Floats:
     return np.stack(list(_named(point, name, moments).values()), axis=-1)
 
 
-def plain_estimates(point: WalkerPoint, name: Observable, moments: Fluctuating) -> dict[str, Estimate]:
-    stacked = moments.apply(lambda values: _values(point, name, values))
-    keys = enumerate(_named(point, name, moments.mean))
-    estimates = {key: stacked[index].estimate() for index, key in keys if np.isfinite(stacked.mean[index])}
-    return {key: above_rounding(value) if value.error else value for key, value in estimates.items()}
+def plain_estimates(
+    point: WalkerPoint, name: Observable, moments: Fluctuating, biases: Floats | float = 0.0
+) -> dict[str, Estimate]:
+    stacked = moments.apply(lambda values: stacked_values(point, name, values))
+    rows = zip(
+        _named(point, name, moments.mean), *np.broadcast_arrays(stacked.mean, stacked.errors(), biases), strict=True
+    )
+    return {
+        key: above_rounding(Estimate(value, error).allowing(bias)) if error else Estimate(value, 0)
+        for key, value, error, bias in rows
+        if np.isfinite(value)
+    }
 
 
 def _slopes(point: WalkerPoint, name: Observable, mean: Floats) -> Floats:
     """[column, value]"""
     with np.errstate(invalid="ignore", divide="ignore"):
-        return (_values(point, name, mean + 1e-7 * np.eye(len(mean))) - _values(point, name, mean)) / 1e-7
+        return (stacked_values(point, name, mean + 1e-7 * np.eye(len(mean))) - stacked_values(point, name, mean)) / 1e-7
 
 
 def _states_with_pairs(model: Model, random: np.random.Generator) -> Array:
@@ -89,11 +95,11 @@ def _metastable_visits(point: WalkerPoint, name: Observable, mean: Floats, energ
     """For each value: how far the furthest metastable state lies, times how long a walker may stay in it."""
     competition = max(energy.competitions, key=lambda one: one.lasted)
     if competition.begun <= 2:  # one of the starts is the disordered one
-        return np.zeros_like(_values(point, name, mean))
+        return np.zeros_like(stacked_values(point, name, mean))
     moments = _metastable_moments(point.model, point.measure.observables, competition.begun - 1)
-    longest = min(
-        REACH * competition.lasted * point.step_time, _LONGEST_VISIT
-    )  # the subpopulations tell only a typical stay
+    # The subpopulations tell only a typical stay. One beyond the projection times is left to the binning levels.
+    assert point.forward_plan
+    longest = min(DECAYS * competition.lasted, point.forward_plan.side_walk_steps) * point.step_time
     return _changes(point, name, mean, moments).max(axis=0) * longest
 
 
@@ -108,15 +114,15 @@ def unseen_events(
     """
     share = 1 / (point.walk.walkers * energy.steps * point.step_time)
     lineage = min(energy.relaxation_steps / energy.steps, 1) / ancestors * (point.model.sites > SMALL_SITES)
-    stacked = moments.apply(lambda values: _values(point, name, values))
+    stacked = moments.apply(lambda values: stacked_values(point, name, values))
     visits = _metastable_visits(point, name, moments.mean, energy)
-    return {
-        key: math.hypot(
-            max(share * max(distance, visits[index]), lineage * distance), REACH * event_size(stacked[index].deviations)
-        )
-        for index, (key, distance) in enumerate(_distances(point, name, moments.mean).items())
-        if distance > 0
-    }
+    shifts = {}
+    for index, (key, distance) in enumerate(_distances(point, name, moments.mean).items()):
+        if distance > 0:
+            unseen, series = max(share * max(distance, visits[index]), lineage * distance), stacked[index].deviations
+            # Of events that come at random, a run may see none where it should see several.
+            shifts[key] = math.hypot(unseen * (REACH if has_rare_events(series) else 1), REACH * event_size(series))
+    return shifts
 
 
 def slow_biases(point: WalkerPoint, name: Observable, slow: SlowMode) -> dict[str, float]:
@@ -124,8 +130,8 @@ def slow_biases(point: WalkerPoint, name: Observable, slow: SlowMode) -> dict[st
     followed out for several errors."""
     mean = slow.level.means.mean
     with np.errstate(invalid="ignore", divide="ignore"):
-        shifted = _values(point, name, mean + np.multiply.outer([REACH, -REACH], np.diag(slow.bias)))
-    biases = np.abs(shifted - _values(point, name, mean)).max(axis=0).sum(axis=0) / REACH
+        shifted = stacked_values(point, name, mean + np.multiply.outer([REACH, -REACH], np.diag(slow.bias)))
+    biases = np.abs(shifted - stacked_values(point, name, mean)).max(axis=0).sum(axis=0) / REACH
     sizes = _distances(point, name, mean).items()
     return {key: float(bias) * bool(size) for (key, size), bias in zip(sizes, biases, strict=True)}
 
@@ -136,7 +142,7 @@ def slow_estimates(
     """With too few readings to tell an error, it is held above what the walkers' scatter leads one to expect."""
     mean, caution = slow.level.means.mean, student_factor(slow.level.readings, REACH)
     floors = slow.level.noise * np.sqrt(slow.level.variances @ _slopes(point, name, mean) ** 2)
-    floors *= slow.level.readings < LEAST_AUTOCORRELATION_TIMES
+    floors *= slow.level.readings < AUTOCORRELATION_TIMES
     sizes = _distances(point, name, mean)
     floor = dict(zip(sizes, floors, strict=True))
     return {

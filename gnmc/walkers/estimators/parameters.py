@@ -8,7 +8,8 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.walkers.estimators.settling import variance_falls
+from gnmc.stats.thresholds import ALARM, DECAYS, UNSETTLED_FALL
+from gnmc.walkers.estimators.settling import WORTHWHILE_FALL, variance_falls
 from gnmc.walkers.guides import GAIN, REVIEW_GAIN, gain_delay
 from gnmc.walkers.settings import WalkerTrace
 
@@ -67,7 +68,7 @@ def is_converged(trace: WalkerTrace) -> bool:
     """False if the updates were too few to forget the start, or if Var ω was still falling near their end."""
     point = trace.task.point
     updates = point.updates_in(trace.steps)
-    if updates < 3 * gain_delay(point.step_time):
+    if updates < DECAYS * gain_delay(point.step_time):
         return point.guide.adapt == "never"
     # A tuned guide is held afterwards, and follows each subpopulation that leaves, so a modest fall only costs noise.
-    return not variance_falls(trace, updates, 2.0 if point.is_tuned_at_reviews else 1.2, 4.0)
+    return not variance_falls(trace, updates, UNSETTLED_FALL if point.is_tuned_at_reviews else WORTHWHILE_FALL, ALARM)

@@ -1,6 +1,6 @@
 """The moments of forward walking at its ordinary projection times, with correcting factors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,26 +9,15 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.physics.moments import SIGMA_2
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import mean_error
-from gnmc.stats.plateau import find_plateau
-from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
-from gnmc.walkers.estimators.energy_diagnostics import LEAST_AUTOCORRELATION_TIMES
+from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, FEWEST_READINGS, FEWEST_SAMPLES, LEAST_WEIGHT_SHARE, ROUNDING
+from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.factors import CorrectingFactors
-from gnmc.walkers.estimators.slow import FEWEST_ANCESTORS
 from gnmc.walkers.forward_plan import ForwardPlan
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
-FEWEST_READINGS = 20
 _BLOCKS = 1024
-_WATCHED = 6  # columns that must reach a plateau; more would raise false alarms
-_KEPT = 2 / 3  # of the independent samples: the error then grows by about a fifth at most
-_CONSTANT = 1e-9  # an error that rounding alone makes, where a conservation law fixes the value
-
-
-def watched(columns: Sequence[int]) -> list[int]:
-    """A few from all along a series, and its first two."""
-    places = [0, 1, *np.linspace(0, len(columns) - 1, _WATCHED - 2).round().astype(int)[1:]]
-    return [columns[place] for place in dict.fromkeys(places) if 0 <= place < len(columns)]
 
 
 def no_plateau_warning(lacks_ancestors: bool) -> Diagnostic:
@@ -49,29 +38,20 @@ class Projections:
     usable: int  # projections
     lacks_ancestors: bool  # for a longer one
 
-    def slowest_waves(self, columns: list[int], waves: Floats) -> list[Fluctuating]:
-        """Of a transform: the longest wave and the strongest. Either may drift by several of its own errors, while no
-        single distance shows it."""
-        transform = self.means.apply(lambda means: means[..., columns] @ waves)
-        return [transform[:, index] for index in {1, 1 + int(transform.mean[0, 1:].argmax())}]
-
-    def plateau(self, columns: list[int], more: Sequence[Fluctuating] = ()) -> tuple[int, list[Diagnostic]]:
-        first = dict.fromkeys([SIGMA_2, *columns][: _WATCHED - len(more)])
-        curves = [*(self.means[:, column] for column in first), *more]
-        found = find_plateau(self.plan.projections[: self.usable], curves, shortest=2, reach=np.inf)
-        chosen = self.usable - 1 if found is None else found
-        warnings = [no_plateau_warning(self.lacks_ancestors)] * (found is None)
-        deviations = self.means[chosen, SIGMA_2 if SIGMA_2 in columns else columns[len(columns) > 1]].deviations
-        noise, count = mean_error(deviations), sum(map(len, deviations))
-        if noise.error >= _CONSTANT and count < LEAST_AUTOCORRELATION_TIMES * noise.autocorrelation_time:
+    def limit(self, values: Callable[[Floats], Floats]) -> tuple[int, Floats, list[Diagnostic]]:
+        """For functions of the moments, along the last axis: the projection to read them at, and their biases there."""
+        curves = self.means[: self.usable].apply(values)
+        is_known = np.isfinite(curves.mean).all(axis=0)
+        curves, biases = curves[:, is_known], np.zeros(curves.mean.shape[1])
+        found = find_limit(np.array(self.plan.projections[: self.usable], float), curves, shortest=2)
+        biases[is_known] = found.bias
+        warnings = [] if found.is_reached else [no_plateau_warning(self.lacks_ancestors)]
+        noisiest = curves[found.index, int(curves[found.index].errors().argmax())].deviations
+        noise = mean_error(noisiest)
+        if noise.error**2 > ROUNDING and sum(map(len, noisiest)) < AUTOCORRELATION_TIMES * noise.autocorrelation_time:
             message = "The run is too short for the observables' autocorrelation time. Raise walk.steps."
             warnings.append(Diagnostic("observables_too_short", message))
-        return chosen, warnings
-
-    def cheaply_beyond(self, plateau: int) -> int:
-        """A drift of one or two errors looks flat, so the projection goes on for as long as that adds little noise."""
-        samples = (self.means.mean[:, -1] * self.shares[:, SIGMA_2])[plateau : self.usable]
-        return plateau + int(np.cumprod(samples[1:] >= _KEPT * samples[0]).sum())
+        return found.index, biases, warnings
 
 
 def _sums_by_projection(
@@ -114,6 +94,6 @@ def projections_of(
     sums = [_sums_by_projection(plan, factors, energy.window, bins, length) for factors, bins in parts if bins]
     means = Fluctuating.ratio([blocks[:, 0] for blocks in sums], [blocks[:, 1] for blocks in sums])
     totals = np.concatenate(sums).sum(axis=0)
-    shares, has_ancestors = totals[1] ** 2 / (count * totals[2]), means.mean[:, -1] >= FEWEST_ANCESTORS
+    shares, has_ancestors = totals[1] ** 2 / (count * totals[2]), means.mean[:, -1] >= FEWEST_SAMPLES
     usable = max(int(np.cumprod(has_ancestors & (shares[:, SIGMA_2] >= LEAST_WEIGHT_SHARE)).sum()), 1)
     return Projections(plan, means, shares, usable, not has_ancestors[: usable + 1].all())

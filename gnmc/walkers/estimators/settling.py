@@ -4,13 +4,13 @@ import numpy as np
 
 from gnmc.base.estimate import Estimate
 from gnmc.stats.blocks import block_length, block_sums
+from gnmc.stats.thresholds import REACH
 from gnmc.stats.transient import mean_of
 from gnmc.walkers.defaults import warmup_range
 from gnmc.walkers.estimators.relaxation import relaxation_time_of
 from gnmc.walkers.settings import WalkerTrace
 
-_WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
-_SIGNIFICANT = 3.0
+WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
 _NEGLIGIBLE_VARIANCE = 1e-4
 # Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
 # leaves a bias that no window shows. Guide and walkers take many such times to undo it together.
@@ -35,7 +35,7 @@ def has_settled(trace: WalkerTrace) -> bool:
     """The guide has stopped improving, the energy and long waves have relaxed, and the subpopulations are one."""
     point, steps = trace.task.walked, trace.steps
     fewest, for_distinct, _ = warmup_range(point.model, point.walk.walkers, point.walk.beta)
-    if steps < fewest or variance_falls(trace, steps, _WORTHWHILE_FALL, 1.0):
+    if steps < fewest or variance_falls(trace, steps, WORTHWHILE_FALL, 1.0):
         return False
     if steps * point.walk.beta < _RELAXATION_TIMES * relaxation_time_of([trace]):
         return False
@@ -45,4 +45,4 @@ def has_settled(trace: WalkerTrace) -> bool:
             return False
     earlier = mean_between(trace, "energy", steps // 2, 3 * steps // 4)
     later = mean_between(trace, "energy", 3 * steps // 4, steps)
-    return abs(earlier.value - later.value) <= _SIGNIFICANT * np.hypot(earlier.error, later.error) + 1e-9
+    return abs(earlier.value - later.value) <= REACH * np.hypot(earlier.error, later.error) + 1e-9

@@ -11,17 +11,17 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.walkers.estimators.energy import LEAST_WEIGHT_SHARE, EnergyAnalysis
+from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_SAMPLES, LASTING, LEAST_WEIGHT_SHARE, LIKELY, ROUNDING
+from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.factors import CorrectingFactors
 from gnmc.walkers.forward_plan import ForwardPlan
 from gnmc.walkers.settings import WalkerTrace
 
-FEWEST_ANCESTORS = 5
-_FEWEST_READINGS = 6
-_SIGNIFICANT, _LIKELY = 4.5, 2.0
-_LASTING = 0.3  # a covariance that keeps more than this from one level to the next has not begun to decay
-_LEFT_AFTER = (1.0, 0.1, 0.005)  # of such a mode's amplitude, at its own level and the next two
-_DELOCALISED = 2.0  # stiffness × time, at which the squared winding is 4 L
+_LEFT_AFTER = (
+    1.0,
+    LASTING**2,
+    LASTING**4,
+)  # of a mode's amplitude, at the last level in which it lasts, and the next two
 _BLOCKS = 256
 _PROBE = -1  # its column in the covariances and variances
 
@@ -57,7 +57,7 @@ class SlowMode:
 
     def share_of_scatter(self, means: Floats, first: BinningLevel, columns: list[int]) -> float:
         """How far it may move the mean of any quantity from these means, in units of the walkers' scatter."""
-        varying = [column for column in columns if first.variances[column] > 1e-14]
+        varying = [column for column in columns if first.variances[column] > ROUNDING]
         shifts = np.hypot(self.level.means.mean[varying] - means[varying], self.bias[varying])
         return min(float(np.max(shifts / np.sqrt(first.variances[varying]), initial=0)), 1.0)
 
@@ -89,13 +89,13 @@ def usable_levels(traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list
     levels = []
     for level in range(min((plan.levels for _, plan in plans), default=0)):
         sums, counts = zip(*(_sums_of_level(*pair, energy.window, level) for pair in plans), strict=True)
-        if sum(counts) < _FEWEST_READINGS:
+        if sum(counts) <= FEWEST_SAMPLES:
             break
         filled = [blocks for blocks in sums if len(blocks)]
         means = Fluctuating.ratio([blocks[:, 0] for blocks in filled], [blocks[:, 1] for blocks in filled])
         _, weight, squares = np.concatenate(filled).sum(axis=0)[:, 0, 0]
         readings = weight**2 / squares
-        if means.mean[0, -1] < FEWEST_ANCESTORS or readings < LEAST_WEIGHT_SHARE * sum(counts):
+        if means.mean[0, -1] < FEWEST_SAMPLES or readings < LEAST_WEIGHT_SHARE * sum(counts):
             break
         time = 2.5 * (2 << level) * plans[0][1].bin_steps * traces[0].task.point.walk.beta
         levels.append(BinningLevel(time, means[0], means.mean[1], np.maximum(means.mean[2], 0), round(readings)))
@@ -105,8 +105,8 @@ def usable_levels(traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list
 def _lasts(levels: Sequence[BinningLevel], index: int, columns: list[int], significant: float) -> bool:
     """Whether any of these columns shows a mode that has not begun to decay by that level."""
     level, covariances = levels[index], levels[index].covariances[columns]
-    is_clear = covariances > significant * level.noise * level.variances[columns] + 1e-14
-    return bool(np.any(is_clear & (covariances > _LASTING * levels[index - 1].covariances[columns])))
+    is_clear = covariances > significant * level.noise * level.variances[columns] + ROUNDING
+    return bool(np.any(is_clear & (covariances > LASTING * levels[index - 1].covariances[columns])))
 
 
 def slow_mode(
@@ -115,13 +115,13 @@ def slow_mode(
     """The slowest that these columns or the probe show, unless the ordinary projection times cover it. If they are
     suspected not to, it is taken to last for as long as they do. A split population is a mode that never ends."""
     last, columns = len(levels) - 1, [*columns, _PROBE]
-    shown = [index for index in range(1, len(levels)) if _lasts(levels, index, columns, _SIGNIFICANT)]
+    shown = [index for index in range(1, len(levels)) if _lasts(levels, index, columns, ALARM)]
     known = shown + [1] * (is_suspected and last > 1) + [last] * (is_split and last >= 0)
     if not known:
         return None
     # Later levels have fewer readings, so a mode that is known to be there needs less to show that it still is.
     slowest = max(known)
-    while slowest < last and _lasts(levels, slowest + 1, columns, _LIKELY):
+    while slowest < last and _lasts(levels, slowest + 1, columns, LIKELY):
         slowest += 1
     return _outlasting(levels, slowest, shown)
 
@@ -134,7 +134,7 @@ def winding_mode(
     place, winding = plan.span("places").start, plan.span("windings").start
     slow = slow_mode(levels, [*columns, place], is_suspected, is_split)
     if slow and (
-        any(_lasts(levels, index, [place], _SIGNIFICANT) for index in range(1, len(levels)))
+        any(_lasts(levels, index, [place], ALARM) for index in range(1, len(levels)))
         or (slow.is_frozen and levels[0].variances[place] > 0)
     ):
         slow.bias[winding] = max(slow.bias[winding], slow.left * abs(levels[0].means.mean[winding]))
@@ -150,11 +150,11 @@ def delocalised(
         return slow
     winding, early = plan.span("windings").start, min(1, len(levels) - 1)
     bound = max(levels[early].means.mean[winding], 0)
-    if bound * (slow.level.time if slow else time) >= _DELOCALISED:
+    if bound * (slow.level.time if slow else time) >= DELOCALISED:
         return slow
     slow = slow or SlowMode(_cautious(levels, early), np.zeros(plan.columns), 0.0)
     for index, level in enumerate(levels):
-        if bound * level.time >= _DELOCALISED:
+        if bound * level.time >= DELOCALISED:
             return replace(slow, level=_cautious(levels, index))
     slow.bias[winding] = max(slow.bias[winding], min(bound, abs(slow.level.means.mean[winding])))
     return replace(slow, left=1.0)

@@ -4,12 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gnmc.stats.thresholds import UNRELAXED
 from gnmc.walkers.settings import WalkerTrace
-
-# Subpopulations may be parts of one state, as a heavy cluster on several sites is. Their energies then agree, but lie
-# too high until they have mixed: on average over a time T, by −ln(their overlap with the ground state) / T. We allow
-# this much of that logarithm as one error.
-_UNRELAXED = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,9 @@ def competition_of(trace: WalkerTrace) -> Competition:
     parts, is_left = (weights * excesses).sum(axis=0), (shares[-1] > 0) & (weights.sum(axis=0) > 0)
     variance = np.sum(parts[is_left] ** 2 / weights.sum(axis=0)[is_left]) + parts[~is_left].sum() ** 2
     if np.any(ends[counts > 1] > warmup):
-        variance += (_UNRELAXED / (trace.steps * point.walk.beta)) ** 2
+        # They may be parts of one state, as a heavy cluster on several sites is. Their energies then agree, but lie too
+        # high until they have mixed: on average over a time T, by −ln(their overlap with the ground state) / T.
+        variance += (UNRELAXED / (trace.steps * point.walk.beta)) ** 2
     begun, left = np.maximum(counts[[0, -1]], 1).tolist()
     lasted = int(ends[counts > 1].max(initial=0))
     return Competition(begun, left, settled_at, float(np.sqrt(variance)), lasted > warmup / 2, lasted)

@@ -12,7 +12,6 @@ from gnmc.spec.tasks import Task
 from gnmc.stats import blocks
 from gnmc.stats.gamma import mean_error
 from gnmc.walkers.estimators.blend import Estimators
-from gnmc.walkers.estimators.relaxation import bias_beyond
 from tests.support import ar1, assert_agrees, point, walk
 
 
@@ -70,17 +69,10 @@ def test_correction_of_a_gaussian_series_is_known():
 
 def test_a_slow_mode_lengthens_the_window_before_any_trace_shows_it():
     energies = -5 + 1e-3 * ar1(1, 20_000)
-    assert analyse([MadeUp(energies)]).analysis.window < 10
+    assert analyse([MadeUp(energies)]).analysis.window < 20
     result = analyse([MadeUp(energies, relaxation_time=40)])
     assert (result.diagnostics["relaxation_time"], result.analysis.window) == (pytest.approx(40), 128)
     assert result.warnings == []
-
-
-def test_the_bound_on_the_tail_is_what_one_exponential_leaves():
-    windows = np.array([0, 4, 8, 12, 16.0])
-    energies = blocks.Fluctuating(-5 + 0.01 * np.exp(-windows / 10), [np.zeros((50, 5))])
-    assert bias_beyond(windows, energies, 4, 10.0) == pytest.approx(0.01 * np.exp(-1.6))
-    assert bias_beyond(windows, energies, 4, 0.0) == 0
 
 
 def test_a_mode_that_outlasts_the_window_is_a_bound_and_one_that_outlasts_the_run_a_warning():
@@ -91,8 +83,8 @@ def test_a_mode_that_outlasts_the_window_is_a_bound_and_one_that_outlasts_the_ru
     assert "slow_mode" in [note.code for note in result.notes]
 
     (warning,) = analyse([MadeUp(-5 + 1e-4 * ar1(1, 2000), relaxation_time=1000)]).warning_details
-    assert (warning.code, warning.message.endswith("Raise walk.steps to 10000 or more.")) == ("too_short", True)
-    assert analyse([MadeUp(-5 + 1e-4 * ar1(1, 10_000), relaxation_time=1000)]).warnings == []
+    assert (warning.code, warning.message.endswith("Raise walk.steps to 27000 or more.")) == ("too_short", True)
+    assert analyse([MadeUp(-5 + 1e-4 * ar1(1, 27_000), relaxation_time=1000)]).warnings == []
 
 
 def test_a_few_events_of_one_walker_widen_the_error_by_one_more():
