@@ -22,6 +22,7 @@ from gnmc.spec.load import Spec, load_spec
 from gnmc.storage.folder import find_run_files, group_by_point
 from gnmc.walkers.extrapolation import Extrapolation, extrapolate_results
 from gnmc.walkers.solver import Walkers
+from gnmc.worldlines.solver import WorldLines
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = ["Estimate", "diagonalize", "extrapolate", "load_results", "load_spec", "run", "to_records", "to_rows"]
 
 register(Walkers())
+register(WorldLines())
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 SpecLike: TypeAlias = Spec | PathLike | Mapping[str, Any]

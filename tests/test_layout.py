@@ -13,7 +13,12 @@ ROOT = Path(gnmc.__file__).parent
 BELOW = {"base": set(), "stats": {"base"}, "compiler": {"base"}, "physics": {"base"}, "spec": {"physics"}}
 BELOW |= {"storage": {"spec"}, "solver": {"spec", "stats"}, "exact": {"physics", "compiler"}}
 BELOW |= {"walkers": {"solver", "compiler"}, "jobs": {"solver", "storage", "exact"}, "report": {"solver", "exact"}}
-BELOW |= {"api": {"jobs", "report", "walkers"}, "cli": {"api"}, "__main__": {"cli"}}
+BELOW |= {
+    "worldlines": BELOW["walkers"],
+    "api": {"jobs", "report", "walkers", "worldlines"},
+    "cli": {"api"},
+    "__main__": {"cli"},
+}
 
 
 def reach(package):

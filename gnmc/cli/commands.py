@@ -184,6 +184,9 @@ def plot(
 def check(spec: Spec, assignments: Assignments = None, as_json: Json = False) -> None:
     """Validate a spec, and list its tasks with their memory and disk space."""
     from gnmc.cli.output import print_tasks
+    from gnmc.jobs.advice import advise_on_method
     from gnmc.jobs.plan import checked_tasks
 
-    print_tasks(checked_tasks(gnmc.load_spec(spec, assignments or ())), as_json)
+    loaded = gnmc.load_spec(spec, assignments or ())
+    print_tasks(checked_tasks(loaded), as_json)
+    advise_on_method(loaded)

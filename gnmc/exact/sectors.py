@@ -114,3 +114,16 @@ def all_sectors(model: Model, by_parity: bool = False) -> list[Sector]:
         for mirror, holes in itertools.product((1, -1), repeat=2)
     )
     return [Sector(operations, character, *choice) for choice in _flavor_choices(model) for character in characters]
+
+
+def number_sectors(model: Model) -> dict[tuple[int, ...], int]:
+    """The particle numbers that a thermal average runs over, each with the number of its like."""
+    if not model.is_grand_canonical:
+        return {model.particles: 1}
+    counts = range(model.sites + 1)
+    if not model.hamiltonian.has_equal_flavors:
+        return dict.fromkeys(itertools.product(counts, repeat=model.flavors), 1)
+    return {
+        one: math.factorial(model.flavors) // math.prod(map(math.factorial, Counter(one).values()))
+        for one in itertools.combinations_with_replacement(counts, model.flavors)
+    }

@@ -10,11 +10,19 @@ from gnmc.physics.model import Model
 
 MAX_LEVELS = 1000
 KEPT_BYTES = 200_000_000  # of Krylov vectors
-_VECTORS = 8
+_VECTORS, _MATRICES = 8, 4
+_LARGEST_SPECTRUM = 16_000  # states, which take some ten minutes
 _LARGEST_BASIS = 2**32 - 2  # column numbers have 32 bits
 
 
 def full_dimension(model: Model) -> int:
+    if model.is_grand_canonical:
+        return 2 ** (model.sites * model.flavors)
+    return largest_block(model)
+
+
+def largest_block(model: Model) -> int:
+    """Of fixed particle numbers."""
     return math.prod(math.comb(model.sites, particles) for particles in model.particles)
 
 
@@ -33,7 +41,20 @@ def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
     return True
 
 
+def _require_room_for_spectrum(model: Model) -> None:
+    size = largest_block(model)
+    limit = min(_LARGEST_SPECTRUM, int((max(usable_memory() - PROCESS_BYTES, 0) / (8 * _MATRICES)) ** 0.5))
+    if size > limit:
+        raise InputError(
+            f"A temperature needs the whole spectrum, and {model} has about 1e{math.log10(size):.1f} states at one "
+            f"filling, where {limit:,} are the most that fit. Use fewer sites or flavours, or gnmc run."
+        )
+
+
 def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -> None:
+    if model.temperature:
+        _require_room_for_spectrum(model)
+        return
     for partner in partners_for(observables):
         require_room(partner_model(model, partner), 1)
     by_parity = needs_parities(model, observables)

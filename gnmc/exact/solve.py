@@ -1,4 +1,4 @@
-"""Levels and ground-state observables of one model."""
+"""Levels and observables of one model."""
 
 import math
 from collections.abc import Iterable
@@ -10,13 +10,14 @@ import numpy as np
 
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate, Totals
-from gnmc.base.threads import worker_threads
+from gnmc.base.threads import one_blas_thread, worker_threads
 from gnmc.exact.basis import Basis
 from gnmc.exact.lanczos import Level, levels_of
 from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.measure import Multiplet, gap_between, measure, top_of_level
 from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
-from gnmc.exact.size import full_dimension
+from gnmc.exact.size import full_dimension, largest_block
+from gnmc.exact.thermal import thermal_averages
 from gnmc.physics.differences import DIFFERENCES, ITSELF, difference, partner_model, partners_for
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, needs_moments
@@ -124,7 +125,18 @@ def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int,
     )
 
 
+def _solve_thermal(model: Model, observables: tuple[Observable, ...], levels: int) -> ExactResult:
+    with one_blas_thread():
+        energy, spectrum, values = thermal_averages(model, observables)
+    lowest = [Estimate(level, energy.error) for level in spectrum[:levels]]
+    degeneracy = int(np.searchsorted(spectrum, top_of_level(model, lowest[0])))
+    sizes = full_dimension(model), largest_block(model)
+    return ExactResult(model, energy.scaled(1 / model.flavors), *sizes, lowest, values, degeneracy, [])
+
+
 def solve(model: Model, observables: tuple[Observable, ...] = (), levels: int = 1, cores: int = 1) -> ExactResult:
+    if model.temperature:
+        return _solve_thermal(model, observables, levels)
     with worker_threads(cores) as pool:
         result = _solve_alone(model, observables, levels, pool)
     return replace(result, observables=result.observables | _differences(model, result.levels[0], observables, cores))

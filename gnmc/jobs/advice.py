@@ -11,7 +11,7 @@ from gnmc.base.resources import format_bytes
 from gnmc.jobs.stored import Folder
 from gnmc.solver.interface import solver_of
 from gnmc.spec.load import Spec
-from gnmc.spec.settings import Point, default_steps
+from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import SLOTS
 from gnmc.storage.writer import shapes_after
@@ -24,13 +24,21 @@ _MOST_POINTS = 20  # that are explained
 def disk_bytes(point: Point) -> int:
     """The most that a task's file takes, when it is laid out anew beside its old self. With a target error and no
     `steps`, that is for the default length."""
-    shapes = shapes_after(point, point.walk.warmup + (point.walk.steps or default_steps(point.model)))
+    shapes = shapes_after(point, point.walk.warmup + (point.walk.steps or point.default_steps(point.model)))
     return 2 * (
         8 * sum(map(math.prod, shapes.values())) + SLOTS * solver_of(point).cost(point).checkpoint_bytes + 30_000
     )
 
 
+def advise_on_method(spec: Spec) -> None:
+    for method, kind in METHODS.items():
+        others = (point for point in spec.points if point.method != method and not kind.objection(point.model))
+        if names := dict.fromkeys(name for point in others for name in kind.advantages(point.model, point.measure)):
+            log.info('method = "%s" would give %s at least ten times cheaper.', method, " and ".join(names))
+
+
 def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
+    advise_on_method(spec)
     new = {id(task.point): task.point for task in tasks if not task.partner and task.file_name not in folder.names}
     for point in itertools.islice({str(point): point for point in new.values()}.values(), _MOST_POINTS):
         if near := min(_near_matches(point, spec, tasks, folder), default=None):

@@ -84,6 +84,9 @@ class Checkpointer(ExitStack):
         with writing(self._path):
             self.writer.end_warmup(steps)
 
-    def save(self, progress: Progress, state: dict[str, Array], records: Iterable[Array], is_urgent: bool) -> None:
+    def save(
+        self, progress: Progress, state: dict[str, Array], records: Iterable[Array], width: int, is_urgent: bool
+    ) -> None:
         with writing(self._path):
+            self.writer.widen_records(width, progress.steps)
             self.writer.checkpoint(progress, to_archive(state), records, is_urgent)

@@ -73,7 +73,7 @@ def checked_tasks(
 def _require_sign_free(spec: Spec) -> None:
     for point in (point for point in spec.points if not point.model.is_sign_free):
         model = point.model
-        parities = {count % 2 for count in model.particles if 0 < count < model.sites}
+        parities = {count % 2 for count in model.mobile_fillings}
         cure = '"auto"' if len(parities) > 1 else f'"{"periodic" if 1 in parities else "antiperiodic"}" or "auto"'
         cure += ", or solve it with gnmc exact" if has_room(model, point.measure.observables) else ""
         raise spec.entries.refuse(
@@ -86,7 +86,7 @@ def _require_sign_free(spec: Spec) -> None:
 def _require_memory(spec: Spec, point: Point, memory: int, ranks: int) -> None:
     if (needed := PROCESS_BYTES + solver_of(point).cost(point, ranks).memory_bytes) > memory:
         each = f" on each of {ranks} ranks" * (ranks > 1)
-        key = next((f"walk.{key}" for key in point.symbols), "model.sites")  # the one that memory grows with
+        key = point.width_key
         raise spec.entries.refuse(
             key.partition(".")[2],
             f"{point} needs {format_bytes(needed)} of memory{each}, and there is only "

@@ -17,7 +17,7 @@ from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 
-_BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring"}
+_BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring", "too_warm"}
 
 
 def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None) -> Analysis:
@@ -77,9 +77,10 @@ def _missed_targets(
     is_missed = target and ITSELF in capped and energy.error > target
     missed = [Diagnostic("target_missed", cause.format(target), ENERGIES)] if is_missed else []
     for name, target in point.walk.targets.items():
-        is_capped, error = capped & set(DIFFERENCES.get(name, [ITSELF])), error_of(name, observables)
+        is_capped = capped & set(DIFFERENCES[name] if name in point.differences else [ITSELF])
+        error = error_of(name, observables)
         if error > target * (1 if is_capped else 2):  # replicas stop on their own errors, which scatter
-            stuck = "The error would not shrink to the target of {:g}. Raise walk.walkers, or the target."
+            stuck = f"The error would not shrink to the target of {{:g}}. Raise {point.width_key}, or the target."
             names = tuple(values_named(name, observables)) or (name,)
             missed.append(Diagnostic("target_missed", (cause if is_capped else stuck).format(target), names))
     return missed
@@ -99,7 +100,7 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
 
     found = _analysis(point, own, window)
     warnings, notes, energies = list(found.warnings), list(found.notes), {ITSELF: found.energy}
-    differences = [name for name in point.measure.observables if name in DIFFERENCES]
+    differences = point.differences
     for partner in partners_for(differences):
         files = [recording for recording in recordings if recording.task.partner == partner]
         theirs = _analysis(Task(point, 0, partner).walked, files, window)

@@ -177,7 +177,8 @@ class _TaskRun:
         def write() -> None:
             records = self._all_records()
             try:
-                self.file.save(self.progress, self.state, records, bool(self.surroundings.interrupt[0]))
+                is_urgent = bool(self.surroundings.interrupt[0])
+                self.file.save(self.progress, self.state, records, self.records.shape[1], is_urgent)
             finally:
                 for _ in records:  # the others are waiting to send theirs
                     pass

@@ -31,8 +31,8 @@ class GrossNeveu(Model):
         return {0: 2 * alpha, 1: -2 * alpha}
 
     def large_nf(self) -> LargeNf | None:
-        """Minimises L (M − m)²/(2g²) − Σ_k √(cos²k + M²) over M. Defined for uniform, half-filled rings."""
-        if not (self.is_ring and self.is_half_filled) or self.potential:
+        """Minimises L (M − m)²/(2g²) − Σ_k √(cos²k + M²) over M. For uniform, half-filled rings at T = 0."""
+        if not (self.is_ring and self.is_half_filled) or self.potential or self.temperature:
             return None
         count, bare, squared = self.sites // 2, abs(self.mass), self.coupling**2
         twist = 0 if self.is_sign_free else 0.5

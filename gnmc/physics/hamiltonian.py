@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import InputError
 
 
@@ -26,6 +26,17 @@ class Hamiltonian:
         if np.ptp(self.hopping):
             raise InputError("This solver needs one hopping for all bonds and flavours. Make them equal.")
         return float(self.hopping[0, 0])
+
+    @property
+    def has_equal_flavors(self) -> bool:
+        mutual = self.flavor_pair[~np.eye(len(self.field), dtype=bool)]
+        return not (np.ptp(self.hopping, axis=0).any() or np.ptp(self.field, axis=0).any() or len(set(mutual)) > 1)
+
+    def diagonal(self, occupation: Array) -> Floats:
+        """For occupations by [..., flavour, site]."""
+        density = occupation.sum(axis=-2, dtype=float)
+        single = np.sum(occupation * (self.field + self.flavor_pair @ occupation / 2), axis=(-2, -1))
+        return single + np.einsum("...x,...x->...", density @ self.pair, density) / 2 + self.constant
 
     def density_tables(self, particles: int) -> tuple[Floats, Floats]:
         """For a solver that sees only ρ: the diagonal is ½ ρ·pair·ρ + field·ρ, with that many particles in all."""

@@ -38,6 +38,8 @@ class Model(ABC):
     mass: float
     particles: tuple[int, ...]
     potential: tuple[float, ...] = ()  # ε, if there is any
+    temperature: float = 0.0
+    chemical_potential: float | None = None  # with one, `particles` is only where a count may start from
 
     @property
     @abstractmethod
@@ -72,8 +74,18 @@ class Model(ABC):
         return self.boundary != "open"
 
     @property
+    def is_grand_canonical(self) -> bool:
+        return self.chemical_potential is not None
+
+    @property
     def is_half_filled(self) -> bool:
-        return all(2 * count == self.sites for count in self.particles)
+        return not self.is_grand_canonical and all(2 * count == self.sites for count in self.particles)
+
+    @property
+    def mobile_fillings(self) -> set[int]:
+        """The numbers of particles that a flavour may have, and with which it can hop."""
+        possible = range(self.sites) if self.is_grand_canonical else self.particles
+        return {count for count in possible if 0 < count < self.sites}
 
     @property
     def mean_density(self) -> float:
@@ -94,7 +106,7 @@ class Model(ABC):
     @property
     def has_both_rings(self) -> bool:
         """Some flavours hop on a periodic ring, and some on an antiperiodic one."""
-        return self.boundary == "auto" and len({count % 2 for count in self.particles if 0 < count < self.sites}) > 1
+        return self.boundary == "auto" and len({count % 2 for count in self.mobile_fillings}) > 1
 
     def unit_cell(self, particles: int) -> int:
         """The sites after which a crystal of that many particles can repeat itself."""
@@ -144,7 +156,7 @@ class Model(ABC):
 
     @property
     def is_sign_free(self) -> bool:
-        return all(self.closing_sign(count) == 1 for count in self.particles)
+        return all(self.closing_sign(count) == 1 for count in self.mobile_fillings)
 
     def neighbours(self, distance: int) -> Floats:
         """The matrix of Σ ρ_n ρ_{n+distance}. A ring wraps round, and an open chain drops the pairs that would."""
@@ -168,8 +180,11 @@ class Model(ABC):
         shared = [field.name for field in fields(Model)]
         own = [field.name for field in fields(self) if field.name not in shared]
         names = ["name", "sites", "flavors", *own, "boundary", "mass", "particles"]
-        names += ["potential"] if self.potential else []
-        return {name: getattr(self, name) for name in names}
+        names += [name for name in ("potential", "temperature") if getattr(self, name)]
+        keys = {name: getattr(self, name) for name in names}
+        if self.is_grand_canonical:
+            keys |= {"particles": None, "chemical_potential": self.chemical_potential}
+        return keys
 
     def labels(self) -> dict[str, str]:
         """Short texts that tell it from any other model, by symbol. Those of defaults are empty."""
@@ -179,12 +194,19 @@ class Model(ABC):
             **{symbol: number_label(getattr(self, key)) for key, symbol in self.symbols.items()},
             "m": number_label(self.mass) if self.mass else "",
             "boundary": "" if self.boundary == "auto" else self.boundary,
-            "N": "" if self.is_half_filled else list_label(self.particles, "+"),
+            "N": "" if self.is_half_filled or self.is_grand_canonical else list_label(self.particles, "+"),
+            "T": number_label(self.temperature) if self.temperature else "",
+            "mu": "" if self.chemical_potential is None else number_label(self.chemical_potential),
             "potential": checksum_label(self.potential) if self.potential else "",
         }
 
+    def _rank(self) -> tuple[Any, ...]:
+        shared = [getattr(self, field.name) for field in fields(Model)]
+        own = [getattr(self, field.name) for field in fields(self)[len(shared) :]]
+        return self.name, *shared[:2], *own, self.is_grand_canonical, *shared[2:]
+
     def __lt__(self, other: "Model") -> bool:
-        return (self.name, *self.as_keys().values()) < (other.name, *other.as_keys().values())
+        return self._rank() < other._rank()
 
     def __str__(self) -> str:
         return " ".join(

@@ -1,7 +1,7 @@
-"""The *moments*: what both solvers average over the ground state, and from which the observables follow."""
+"""The *moments*: what all solvers average, and from which the observables follow."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -22,10 +22,12 @@ class Columns:
     potentials: int = 0  # the diagonal of H
     places: int = 0  # changes when any bound cluster moves, unless a translation of the whole ring does the same
     windings: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
+    numbers: int = 0  # N and N², where N is free
+    heats: int = 0  # K and K², for K = H − μN
 
     def span(self, kind: str) -> range:
         start = PAIR_SUMS
-        for name in ("distances", "orbits", "flavor_distances", "potentials", "places", "windings"):
+        for name in (field.name for field in fields(Columns)):
             if name == kind:
                 break
             start += getattr(self, name)
@@ -33,7 +35,7 @@ class Columns:
 
     @property
     def moments(self) -> int:
-        return self.span("windings").stop
+        return self.span("heats").stop
 
 
 @functools.lru_cache(maxsize=16)
@@ -47,7 +49,7 @@ def density_orbits(model: Model) -> tuple[Ints, Floats]:
         )
         for swaps in (False, True)
     )
-    firsts, signs = np.minimum(kept, swapped), np.sign(swapped - kept) * float(kept.any())
+    firsts, signs = np.minimum(kept, swapped), np.sign(swapped - kept) * float(kept.any() or model.is_grand_canonical)
     return np.searchsorted(np.unique(firsts[signs != 0]), firsts) * (signs != 0), signs
 
 
@@ -59,11 +61,11 @@ def orbit_weights(model: Model) -> Floats:
 
 def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
     """Of values by [state, flavour, site], averaged over the flavours."""
-    continued = np.concatenate([values, values * model.is_ring], axis=-1)
-    return [
-        np.einsum("sax,sax->s", values, continued[..., distance : distance + model.sites]) / values.shape[1]
-        for distance in range(distances)
-    ]
+    if distances <= 1:
+        return [np.einsum("sax,sax->s", values, values) / values.shape[1]] * distances
+    length = model.sites if model.is_ring else 2 * model.sites
+    waves = np.fft.rfft(values, length)
+    return [np.fft.irfft(np.mean(waves.real**2 + waves.imag**2, axis=1), length)[:, :distances]]
 
 
 def _handedness(model: Model, density: Floats) -> Floats:
@@ -73,7 +75,7 @@ def _handedness(model: Model, density: Floats) -> Floats:
 
 
 def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
-    """A row for each state, from its occupations by flavour and site. The winding is left at 0."""
+    """A row for each state, from its occupations by flavour and site. The winding and K are left at 0."""
     density = occupation.sum(axis=1, dtype=float)
     sigma, filling = density @ model.stagger / (model.sites * model.flavors), density[:, None] / model.flavors
     parts = [sigma, sigma**2, sigma**4, *_pair_sums(model, filling - 0.5, columns.distances)]
@@ -86,13 +88,17 @@ def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
         parts.append(model.diagonal(density))
     if columns.places:
         parts.append(density @ place_weights(model) + _handedness(model, density))
-    return np.column_stack([*parts, np.zeros((len(density), columns.windings))])
+    parts.append(np.zeros((len(density), columns.windings)))
+    parts.append(density.sum(axis=1, keepdims=True) ** np.arange(1, 1 + columns.numbers))
+    return np.column_stack([*parts, np.zeros((len(density), columns.heats))])
 
 
 def fixed_condensate(model: Model) -> float | None:
     """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
     stagger = symmetrised(model, model.stagger)
-    return None if np.ptp(stagger) > 1e-12 else stagger[0] * sum(model.particles) / (model.sites * model.flavors)
+    if np.ptp(stagger) > 1e-12 or (model.is_grand_canonical and model.sites % 2):
+        return None
+    return stagger[0] * sum(model.particles) / (model.sites * model.flavors)
 
 
 def symmetric_columns(model: Model, columns: Columns) -> list[int]:

@@ -1,4 +1,4 @@
-"""The observables, defined once for both solvers, the tables and the plots."""
+"""The observables, defined once for all solvers, the tables and the plots."""
 
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
@@ -29,6 +29,9 @@ Observable = Literal[
     "charge_gap",
     "flavor_gap",
     "kink_mass",
+    "specific_heat",
+    "filling",
+    "compressibility",
 ]
 Values = dict[str, Floats]
 
@@ -48,6 +51,8 @@ def columns_for(model: Model, observables: tuple[Observable, ...]) -> Columns:
         potentials=int("kinetic_energy" in observables),
         places=int("stiffness" in observables),
         windings=int("stiffness" in observables),
+        numbers=2 if model.is_grand_canonical else 0,
+        heats=2 if "specific_heat" in observables else 0,
     )
 
 
@@ -69,8 +74,20 @@ def _density(model: Model, excesses: Floats) -> Values:
 
 
 def _double_occupancy(model: Model, sums: Floats) -> Values:
-    squared = model.flavors**2 * (sums[..., 0] / model.sites - 0.25) + model.flavors * model.mean_density
-    return {"double_occupancy": (squared - model.mean_density) / 2 * (model.flavors > 1) + 0.0}
+    density = sums[..., 1] / model.sites if model.is_grand_canonical else model.mean_density
+    squared = model.flavors**2 * (sums[..., 0] / model.sites - 0.25) + model.flavors * density
+    return {"double_occupancy": (squared - density) / 2 * (model.flavors > 1) + 0.0}
+
+
+def _filling(model: Model, numbers: Floats) -> Values:
+    return {"filling": numbers[..., 0] / (model.sites * model.flavors)}
+
+
+def _response(name: str, power: int) -> Callable[[Model, Floats], Values]:
+    """A variance, per site and over that power of the temperature."""
+    return lambda model, moments: {
+        name: (moments[..., 1] - moments[..., 0] ** 2) / (model.temperature**power * model.sites)
+    }
 
 
 def _correlation(name: str, transform: str) -> Callable[[Model, Floats], Values]:
@@ -82,13 +99,13 @@ def _correlation(name: str, transform: str) -> Callable[[Model, Floats], Values]
 
 def green_columns(model: Model) -> int:
     """The mean of c†_n c_{n+R} has one for each R from 1 on. Where the flavours lie on both kinds of ring, the same
-    mean follows with a minus sign for those on the periodic one."""
-    return model.farthest * (2 if model.has_both_rings else 1)
+    mean follows with a minus sign for those on the periodic one. Where the filling is free, it comes last."""
+    return model.farthest * (2 if model.has_both_rings else 1) + model.is_grand_canonical
 
 
 def green_function(model: Model, columns: Floats) -> Values:
     """Runs begun before revision 3 lack the signed mean, and then the momentum distribution."""
-    means, signed = np.split(columns, [model.farthest], axis=-1)
+    means, signed = columns[..., : model.farthest], columns[..., model.farthest : 2 * model.farthest]
     values = as_series("green_function", means)
     if columns.shape[-1] < green_columns(model):
         return values
@@ -98,6 +115,7 @@ def green_function(model: Model, columns: Floats) -> Values:
         on_the_other_ring = (means - signed if model.is_antiperiodic else means + signed) / 2
         means = means - 2 * abscissae(model, "green_function") / model.sites * on_the_other_ring
     at_zero = np.full((*means.shape[:-1], 1), model.mean_density / model.flavors)
+    at_zero = columns[..., -1:] if model.is_grand_canonical else at_zero
     sums = np.concatenate([at_zero, means], axis=-1) * model.pair_counts
     return values | as_series("momentum_distribution", sums @ waves_of(model, "momentum_distribution"))
 
@@ -129,11 +147,14 @@ STATIC: dict[Observable, Static] = {
     ),
     "density": Static(lambda columns: columns.span("orbits"), _density),
     "kinetic_energy": Static(lambda columns: columns.span("potentials"), _single("kinetic_energy", -1)),
-    "double_occupancy": Static(lambda _: [PAIR_SUMS], _double_occupancy),
+    "double_occupancy": Static(lambda columns: [PAIR_SUMS, *columns.span("numbers")], _double_occupancy),
     "flavor_correlation": Static(
         lambda columns: columns.span("flavor_distances"), _correlation("flavor_correlation", "flavor_structure_factor")
     ),
     "stiffness": Static(lambda columns: columns.span("windings"), _single("stiffness")),
+    "specific_heat": Static(lambda columns: columns.span("heats"), _response("specific_heat", 2)),
+    "filling": Static(lambda columns: columns.span("numbers"), _filling),
+    "compressibility": Static(lambda columns: columns.span("numbers"), _response("compressibility", 1)),
 }
 
 
@@ -163,7 +184,12 @@ def objection(model: Model, name: Observable) -> tuple[str, str] | None:
     (first, *others), sites = model.particles, model.sites
     half_filling = "particles", model.is_half_filled, "starts from half filling. Leave model.particles out"
     ring = "boundary", model.is_ring, 'needs a ring. Use boundary = "auto"'
+    is_cold = "temperature", not model.temperature, "belongs to the ground state. Leave model.temperature out"
+    is_free = "observables", model.is_grand_canonical, "needs a free number of particles. Give model.chemical_potential"
     conditions = {
+        "specific_heat": [("observables", model.temperature > 0, "needs a temperature. Give model.temperature")],
+        "filling": [is_free],
+        "compressibility": [is_free],
         "fermion_mass": [
             half_filling,
             ("boundary", model.boundary in ("auto", "open"), 'changes the sign-free ring. Use boundary = "auto"'),
@@ -183,5 +209,6 @@ def objection(model: Model, name: Observable) -> tuple[str, str] | None:
             ("potential", not model.potential, "compares rings of three lengths. Leave model.potential out"),
         ],
     }
-    failed = ((key, text) for key, holds, text in conditions.get(name, ()) if not holds)
+    needs = [is_cold] if name in (*DIFFERENCES, "chiral_gap") else []
+    failed = ((key, text) for key, holds, text in (*needs, *conditions.get(name, ())) if not holds)
     return next(((key, f"{name} {text}, or take it out of measure.observables.") for key, text in failed), None)

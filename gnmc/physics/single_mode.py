@@ -14,7 +14,7 @@ from gnmc.physics.symmetries import symmetrised
 SHAPE = 3, 4  # ⟨O⟩, ⟨O²⟩ and ⟨change²⟩, for each operator
 
 
-def _waves(model: Model, states: Array) -> Floats:
+def long_waves(model: Model, states: Array) -> Floats:
     """[state, operator]: two long waves of the density, the power in their parts that symmetry forbids, and the power
     in the longest wave of a flavour."""
     if 2 * sum(model.particles) > model.sites * model.flavors:
@@ -27,9 +27,10 @@ def _waves(model: Model, states: Array) -> Floats:
     # repulsion that is far slower than their motion.
     flavor, count = int(np.argmax([0 < one < model.sites for one in model.particles])), max(density[0].sum(), 1)
     excess = states[:, flavor] - density * states[0, flavor].sum() / count
-    order = turn * (np.cumsum(density, axis=1) - density / 2) / count
-    parts = [np.cos(order), np.sin(order)][: 1 + model.is_ring]
-    flavor_power = sum(np.sum(excess * part, axis=1) ** 2 for part in parts)
+    order = (2 * np.cumsum(density, axis=1) - density).astype(np.intp)  # in half particles
+    phases = turn * (np.arange(order.max() + 1) / 2) / count
+    parts = [np.cos(phases), np.sin(phases)][: 1 + model.is_ring]
+    flavor_power = sum(np.sum(excess * part[order], axis=1) ** 2 for part in parts)
     return np.column_stack([density @ allowed.T, np.square(density @ (waves - allowed).T).sum(axis=1), flavor_power])
 
 
@@ -45,7 +46,7 @@ def wave_moments(model: Model, states: Array, random: np.random.Generator) -> Fl
     # A hop's share of the kinetic energy falls as in a system of two levels, if it changes the potential energy.
     rise = model.diagonal(moved.sum(axis=1, dtype=float)) - model.diagonal(states.sum(axis=1, dtype=float))
     weights = choices / np.hypot(1, rise * model.time_unit / 2)
-    before, after = _waves(model, states), _waves(model, moved)
+    before, after = long_waves(model, states), long_waves(model, moved)
     return np.array([before.mean(axis=0), np.mean(before**2, axis=0), weights @ (after - before) ** 2 / weights.sum()])
 
 

@@ -105,7 +105,7 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
     models = [result.model for result in results]
     rows = [
         {"E0/Nf": f"{result.energy_per_flavor.value:.10f}", "residual": f"{result.energy_per_flavor.error:.0e}"}
-        | {"E0": f"{result.levels[0].value:.10f}", "E0/L": f"{result.levels[0].value / result.model.sites:.10f}"}
+        | {"E0": f"{result.energy.value:.10f}", "E0/L": f"{result.energy_per_site.value:.10f}"}
         | _large_nf_energy(result.model)
         | {"dimension": result.dimension, "reduced": result.reduced_dimension}
         | {"degeneracy": result.degeneracy if result.degeneracy > 1 else None}

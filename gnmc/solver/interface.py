@@ -50,7 +50,8 @@ class Sampler(ABC):
 
     @abstractmethod
     def save(self) -> tuple[dict[str, Array], Array]:
-        """Copies, always of one size, of the shared state and of this rank's part, which is rows of bytes."""
+        """Copies of the shared state, which is of one size, and of this rank's part, which is rows of bytes. The rows
+        may grow, on all ranks alike."""
 
     @abstractmethod
     def restore(self, state: dict[str, Array], records: Array) -> None:
@@ -60,6 +61,7 @@ class Sampler(ABC):
 class Solver(ABC):
     point: ClassVar[type[Point]]
     pictures: ClassVar[tuple[str, ...]] = ("traces",)  # the kinds that `panels` may give
+    diagnostics: ClassVar[tuple[str, ...]] = ()  # the names in an analysis
 
     @abstractmethod
     def cost(self, point: Any, ranks: int = 1) -> Cost: ...

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from gnmc.physics.series import error_of
+from gnmc.physics.series import error_of, values_named
 from gnmc.solver.result import Analysis, Trace, measured_steps
+from gnmc.stats.thresholds import NEGLIGIBLE
 
 # Measured steps before the error is first compared with its target. More are safer, so cheap runs make more.
 _EARLIEST_CHECK, _LATEST_CHECK, _CHEAP_SECONDS = 200, 1000, 1.0
 CHECK_RATIO = 1.15
+PATIENCE = 100  # times the first check: a run whose warnings never lift must still end
 
 
 @dataclass(frozen=True)
@@ -42,4 +44,10 @@ class Target:
         excesses = [error_of(name, found.observables) / target for name, target in walk.targets.items()]
         excesses += [found.energy.error / walk.target_error] if found.energy and walk.target_error else []
         excess = max(excesses, default=math.inf) / math.sqrt(walk.replicas)
-        return Outlook(excess <= 1, excess)
+        is_sound = not any("Raise walk.steps" in warning.message for warning in found.warnings)
+        # More steps do nothing for a bound, and some warnings never lift, but the run must end.
+        estimates = [one for name in walk.targets for one in values_named(name, found.observables).values()]
+        estimates += [found.energy] if found.energy and walk.target_error else []
+        is_stuck = all(one.bound >= 0.9 * one.error for one in estimates) or excess < NEGLIGIBLE
+        is_overdue = is_stuck and measured_steps(trace) > PATIENCE * self.first
+        return Outlook((excess <= 1 and is_sound) or is_overdue, excess)

@@ -19,6 +19,7 @@ _SYNONYMS = {
     "density_profile": "density",
     "charge_correlation": "density_correlation",
     "charge_structure_factor": "structure_factor",
+    "heat_capacity": "specific_heat",
     "one_body_density_matrix": "green_function",
 }
 

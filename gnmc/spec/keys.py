@@ -13,12 +13,8 @@ from gnmc.spec.text import parse_toml, tidy
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
 
 
-_FIXED_NUMBERS = "gnmc keeps the number of particles fixed. Give model.particles, or model.potential for a trap."
 _OTHER_NAMES = {
-    "mu": _FIXED_NUMBERS,
-    "μ": _FIXED_NUMBERS,
-    "chemical_potential": _FIXED_NUMBERS,
-    "temperature": "gnmc finds ground states, which have no temperature. Leave it out.",
+    "inverse_temperature": "Give model.temperature, or leave it out for the ground state.",
     "hubbard_u": "Did you mean 'u'?",
     "n_f": "Did you mean 'flavors'?",
     "n": "Did you mean 'particles', or 'sites'?",

@@ -13,12 +13,13 @@ from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.observables import Observable, objection, value_names
 from gnmc.physics.series import SERIES
 from gnmc.spec.keys import Entries, suggestion
-from gnmc.spec.schema import Tables
-from gnmc.spec.settings import METHODS, Measure, Point, Walk, default_steps
+from gnmc.spec.schema import DEFAULT_METHOD, Tables
+from gnmc.spec.settings import METHODS, Measure, Point, Walk
 from gnmc.spec.values import MAX_TASKS
 
 log = logging.getLogger("gnmc")
 
+_OF_THE_ENSEMBLE = "temperature", "chemical_potential"
 _INSTEAD_OF_REPEATS = {
     "hopping": "For a hopping that differs from bond to bond, use bond_hopping.",
     "mass": "For an energy that differs from site to site, use potential.",
@@ -35,30 +36,45 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
     return distinct
 
 
+def _method_for(models: list[Model], named: str | None, entries: Entries) -> type[Point]:
+    """The one that is named, or else the first that takes all the models."""
+    if named and named not in METHODS:
+        raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {suggestion(named, METHODS)}")
+    faults = {name: next(filter(None, map(kind.objection, models)), None) for name, kind in METHODS.items()}
+    able = [name for name, fault in faults.items() if not fault]
+    name = named or next(iter(able), DEFAULT_METHOD)
+    if fault := faults[name]:
+        cure = f'Set method = "{able[0]}"' if able else "No other method takes this spec, but gnmc exact may"
+        raise entries.refuse(fault[0], f"{fault[1]}. {cure}.")
+    given = {key for table in entries.tables.values() for key in table}
+    for other, key in ((other, key) for other, kind in METHODS.items() for key in kind.own_keys):
+        if other != name and key in given:
+            cure = f', or set method = "{other}"' if other in able else ""
+            raise entries.refuse(key, f"'{key}' is a key of the method {other}, not of {name}. Remove it{cure}.")
+    return METHODS[name]
+
+
 def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
     keys, walk = dict(tables.model), tables.walk
-    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles"
+    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles", *_OF_THE_ENSEMBLE
     scans = {key: _distinct(key, keys[key], entries) for key in scanned}
-    if walk.method not in METHODS:
-        raise entries.refuse(
-            "method", f"there is no method '{excerpt(walk.method)}'. {suggestion(walk.method, METHODS)}"
-        )
-    kind = METHODS[walk.method]
-    walks = {key: _distinct(key, getattr(walk, key), entries) for key in kind.symbols}
+    walks = {key: _distinct(key, getattr(walk, key), entries) for kind in METHODS.values() for key in kind.symbols}
     measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
     points = math.prod(map(len, (scans | walks).values()))
     if (tasks := points * walk.replicas * (1 + len(partners_for(measure.observables)))) > MAX_TASKS:
         complaint = f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas."
         raise entries.refuse("replicas", complaint)
 
-    for model in dict.fromkeys(_model(keys | choice, entries) for choice in _combinations(scans)):
+    models = list(dict.fromkeys(_model(keys | choice, entries) for choice in _combinations(scans)))
+    kind = _method_for(models, walk.method, entries)
+    for model in models:
         for name in measure.observables:
             if fault := objection(model, name):
                 raise entries.refuse(*fault)
         target_error, targets = _targets(walk.target_error, model, measure, entries)
-        steps = walk.steps or (None if walk.target_error else default_steps(model))
+        steps = walk.steps or (None if walk.target_error else kind.default_steps(model))
         shared = Walk(walk.warmup or 0, steps, target_error, walk.replicas, walk.seed, targets)
-        for choice in _combinations(walks):
+        for choice in _combinations({key: walks[key] for key in kind.symbols}):
             yield kind.from_spec(Point(model=model, walk=shared, measure=measure), choice, tables, entries)
 
 
@@ -78,7 +94,14 @@ def _model(keys: dict[str, Any], entries: Entries) -> Model:
         raise entries.refuse(
             "tail", f"model.tail reaches the distance {len(tail) + 1}, but there are only {sites} sites. Shorten it."
         )
-    particles = _particles(keys["particles"], sites, keys["flavors"], entries)
+    particles = None
+    if keys["chemical_potential"] is None:
+        particles = _particles(keys["particles"], sites, keys["flavors"], entries)
+    elif not keys["temperature"]:
+        complaint = "model.chemical_potential needs a temperature above 0. Give one, or fix model.particles instead."
+        raise entries.refuse("chemical_potential", complaint)
+    elif keys["particles"]:
+        raise entries.refuse("particles", "model.chemical_potential frees the numbers of particles. Keep one of them.")
     return model_from_keys(keys | {"particles": particles, "potential": potential * any(potential)})
 
 

@@ -28,6 +28,8 @@ class ModelTable(BaseModel):
     mass: Scan[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]
     particles: Fillings[Annotated[Whole, Field(ge=0)]] | None = None
     potential: Listed[Energy] = []
+    temperature: Scan[Annotated[Real, Field(ge=0, le=1e6)]] = [0.0]
+    chemical_potential: Scan[Energy] | None = None
 
 
 class GrossNeveuTable(ModelTable):
@@ -51,9 +53,11 @@ class GuideTable(BaseModel):
 
 
 class WalkTable(BaseModel):
-    method: Keyword[str] = DEFAULT_METHOD
+    method: Keyword[str] | None = None
     walkers: Scan[Annotated[Whole, Field(ge=1, le=10**8)]] | None = None
     beta: Scan[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
+    chains: Scan[Annotated[Whole, Field(ge=2, le=4096)]] | None = None
+    projection_time: Scan[Annotated[Real, Field(ge=1e-3, le=1e7)]] | None = None
     warmup: Annotated[Whole, Field(ge=0, le=10**12)] | None = None
     steps: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
     target_error: Targets[Annotated[Real, Field(ge=1e-12)]] = {}
@@ -87,6 +91,8 @@ SHORT_NAMES = {
     "g": "coupling",
     "t": "hopping",
     "k": "walkers",
+    "mu": "chemical_potential",
+    "μ": "chemical_potential",
     "β": "beta",
     "α": "alpha",
 }

@@ -5,15 +5,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Self
 
 from gnmc.base.text import number_label
+from gnmc.physics.differences import DIFFERENCES
 from gnmc.physics.model import Model
 from gnmc.physics.models import model_from_keys
 from gnmc.physics.observables import Observable
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables
-
-
-def default_steps(model: Model) -> int:
-    return 20_000 if model.sites * model.flavors <= 100 else 5_000
 
 
 @dataclass(frozen=True)
@@ -39,12 +36,27 @@ class Measure:
 class Point:
     method: ClassVar[str]
     symbols: ClassVar[dict[str, str]] = {}  # of the method's own keys in [walk], which a spec can scan
+    own_keys: ClassVar[tuple[str, ...]] = ()  # that no other method takes
 
     model: Model
     walk: Walk
     measure: Measure = Measure()
     revision: int = 1  # of the method; a run keeps the one that it was begun with
     left_out: tuple[str, ...] = ()  # keys of [walk] that a run chooses from what it measures
+
+    @classmethod
+    def objection(cls, model: Model) -> tuple[str, str] | None:
+        """If the method can't take the model: the key to blame, and why."""
+        return None
+
+    @classmethod
+    def advantages(cls, model: Model, measure: Measure) -> list[str]:
+        """The observables that it gives ten times cheaper than the default method."""
+        return []
+
+    @classmethod
+    def default_steps(cls, model: Model) -> int:
+        return 20_000 if model.sites * model.flavors <= 100 else 5_000
 
     @classmethod
     def from_spec(cls, shared: "Point", scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
@@ -63,6 +75,21 @@ class Point:
         """The resolved spec."""
         walk = {key: getattr(self.walk, key) for key in self.symbols} | asdict(self.walk)
         return {"model": self.model.as_keys(), **self.own_tables(), "walk": walk, "measure": asdict(self.measure)}
+
+    @property
+    def differences(self) -> list[str]:
+        """The observables that come from the energies of partners."""
+        return [name for name in self.measure.observables if name in DIFFERENCES]
+
+    @property
+    def width_key(self) -> str:
+        """The key that a task's memory grows with."""
+        return next((f"walk.{key}" for key in self.symbols), "model.sites")
+
+    @property
+    def own_values(self) -> dict[str, Any]:
+        """By symbol, without those that the run finds for itself."""
+        return {symbol: getattr(self.walk, key) for key, symbol in self.symbols.items() if getattr(self.walk, key)}
 
     def own_tables(self) -> dict[str, dict[str, Any]]:
         return {}
@@ -88,7 +115,7 @@ class Point:
         return None if "warmup" in self.left_out else self.walk.warmup
 
     def labels(self) -> dict[str, str]:
-        return {symbol: number_label(getattr(self.walk, key)) for key, symbol in self.symbols.items()}
+        return {symbol: number_label(value) for symbol, value in self.own_values.items()}
 
     def kinds(self) -> dict[str, str]:
         """Words that tell it from other ways to solve its model."""

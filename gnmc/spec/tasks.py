@@ -13,7 +13,7 @@ import numpy as np
 
 from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, partners_for, share_of_error, sign_free_partner
 from gnmc.spec.schema import DEFAULT_METHOD
-from gnmc.spec.settings import Measure, Point, default_steps
+from gnmc.spec.settings import Measure, Point
 
 _LONGEST_FILLING = 60  # characters in a file's name
 FILE_NAME = re.compile(rf"(L\d+_Nf\d+_.*?)(?:_(?:{'|'.join(PARTNERS)}))?_r\d+\.h5")  # what `Task.file_name` makes
@@ -41,18 +41,18 @@ class Task(Generic[_Point]):
     @cached_property
     def walked(self) -> _Point:
         """What is simulated, with this walk's own part of the target errors."""
-        point, walk = self.point, self.point.walk
+        point, walk, differences = self.point, self.point.walk, self.point.differences
         if self.partner:
             point = replace(point, model=sign_free_partner(point.model, self.partner), measure=Measure(()))
         shares = [
             target * share_of_error(name, self.partner) / point.model.flavors
             for name, target in walk.targets.items()
-            if self.partner in DIFFERENCES.get(name, ())
+            if name in differences and self.partner in DIFFERENCES[name]
         ]
-        direct = {name: target for name, target in walk.targets.items() if name not in DIFFERENCES and not self.partner}
+        direct = {name: target for name, target in walk.targets.items() if name not in differences and not self.partner}
         walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
         return replace(
-            point, walk=walk if walk.steps or walk.has_target else replace(walk, steps=default_steps(point.model))
+            point, walk=walk if walk.steps or walk.has_target else replace(walk, steps=point.default_steps(point.model))
         )
 
     @property
@@ -78,11 +78,13 @@ class Task(Generic[_Point]):
     @property
     def file_name(self) -> str:
         """Holds each key that a spec can scan, with all its digits."""
-        model, walk = self.point.model, self.point.walk
+        model = self.point.model
         parts = [f"L{model.sites}", f"Nf{model.flavors}"]
         parts += [f"{symbol}{getattr(model, key)}" for key, symbol in model.symbols.items()]
         parts += [f"m{model.mass}" * bool(model.mass), f"N{_filling_name(model.particles)}" * self.names_filling]
-        parts += [f"{symbol}{getattr(walk, key)}" for key, symbol in self.point.symbols.items()]
+        parts += [f"T{model.temperature}"] if model.temperature else []
+        parts += [f"mu{model.chemical_potential}"] if model.is_grand_canonical else []
+        parts += [f"{symbol}{value}" for symbol, value in self.point.own_values.items()]
         parts += ["" if self.point.method == DEFAULT_METHOD else self.point.method, self.partner, f"r{self.replica}"]
         return "_".join(filter(None, parts)) + ".h5"
 
@@ -104,7 +106,7 @@ def list_tasks(points: Iterable[Point]) -> list[Task]:
     tasks = [
         Task(point, replica, partner)
         for point in points
-        for partner in (ITSELF, *partners_for(point.measure.observables))
+        for partner in (ITSELF, *partners_for(point.differences))
         for replica in range(point.walk.replicas)
     ]
     if len({task.file_name for task in tasks}) < len(tasks):

@@ -96,7 +96,7 @@ def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
     groups: dict[tuple[Any, ...], list[RunFile]] = defaultdict(list)
     for file in sorted(streams.values(), key=lambda file: (file.task.point.walk.seed, file.task.replica)):
         point = file.task.point
-        settings = repr(point.own_tables()), *(getattr(point.walk, key) for key in point.symbols)
+        settings = repr(point.own_tables()), tuple(point.own_values.values())
         warmup = -1 if point.fixed_warmup is None else point.fixed_warmup
         layout = replace(point, revision=1).layout()  # the part that all revisions share
         groups[point.model, point.method, *settings, warmup, layout].append(file)

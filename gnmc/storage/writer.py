@@ -72,6 +72,14 @@ class RunWriter:
         self._attributes = attributes_of(self._task)
         self._resize(self._roomy(steps), steps)
 
+    def widen_records(self, width: int, steps: int) -> None:
+        """Just before a checkpoint, which will be the only one of the new file. Until then the old file stands."""
+        if width != self._states["walkers"][1]:
+            written = self._tails()
+            self._states = self._states | {"walkers": (self._states["walkers"][0], width)}
+            self._lay_out(self._capacity)
+            self._copy(steps, None, written)
+
     def view(self, steps: int, hops: int = 0) -> RunFile:
         """The rows written so far, saved or not."""
         return RunFile(self._path, self._task, self._attributes, steps, hops, 0.0, False)
@@ -93,8 +101,7 @@ class RunWriter:
         checksum = self._write_state(slot, state, records)
         if not is_urgent:
             make_durable(self._descriptor)
-        tails = {name: checksums.tail for name, checksums in self._checksums.items()}
-        self._write_record(slot, progress, self._slots["serial"].max() + 1, checksum, tails)
+        self._write_record(slot, progress, self._slots["serial"].max() + 1, checksum, self._tails())
         self._publish()
         if progress.finished:
             self._resize(progress.steps, progress.steps, read_from(self._path, self._packed_slots))
@@ -104,6 +111,9 @@ class RunWriter:
             os.close(self._descriptor)
         self._descriptor = -1
         self._lock.draft.unlink(missing_ok=True)
+
+    def _tails(self) -> dict[str, int]:
+        return {name: checksums.tail for name, checksums in self._checksums.items()}
 
     def _roomy(self, steps: int) -> int:
         walk, first = self._task.walked.walk, _FIRST_CAPACITY
@@ -176,12 +186,9 @@ class RunWriter:
         return packed
 
     def _resize(self, capacity: int, steps: int, packed: dict[int, bytes] | None = None) -> None:
-        written = {name: checksums.tail for name, checksums in self._checksums.items()}
-        newest = int(self._slots["serial"].argmax())
+        written, newest = self._tails(), int(self._slots["serial"].argmax())
         self._lay_out(capacity, packed)
-        self._copy(steps, newest, packed)
-        if written != {name: checksums.tail for name, checksums in self._checksums.items()}:
-            raise self._spoilt()
+        self._copy(steps, newest, written, packed)
         self._publish()
 
     def _spoilt(self) -> GnmcError:
@@ -189,7 +196,13 @@ class RunWriter:
             f"{self._path} was damaged while it was written. The same command goes back to the last good state."
         )
 
-    def _copy(self, steps: int, newest: int, packed: dict[int, bytes] | None = None) -> None:
+    def _copy(
+        self,
+        steps: int,
+        newest: int | None,
+        tails: dict[str, int] | None = None,
+        packed: dict[int, bytes] | None = None,
+    ) -> None:
         """New checksums must not bless rows that have gone bad, so they are held against the old ones."""
 
         def copy(file: h5py.File) -> bool:
@@ -200,14 +213,14 @@ class RunWriter:
                         self._extend(name, data)
             if "checksums" not in file:  # format 1, whose states have another layout too
                 return True
-            last = file["checkpoints/progress"][newest]["serial"]
+            last = 0 if newest is None else file["checkpoints/progress"][newest]["serial"]
             for slot, record in checkpoints_in(file):
                 if record["serial"] <= last and record["steps"] <= steps:
                     with writing(self._path):
                         self._copy_slot(file, slot, record, packed)
             return all(self._stored_checksums(name) == self._old_checksums(file, name) for name in self._checksums)
 
-        if not read_from(self._path, copy):
+        if not read_from(self._path, copy) or tails not in (None, self._tails()):
             raise self._spoilt()
 
     def _stored_checksums(self, name: str) -> bytes:

@@ -35,10 +35,7 @@ def point_panels(result: Result) -> dict[str, list[Panel]]:
             Panel("correction window (imaginary time)", ENERGY_LABEL, [curve], band, is_logarithmic=True)
         ]
     if mass:
-        gap, middles = result.observables["chiral_gap"], np.convolve(mass.separations, [0.5, 0.5], "valid")
-        panels["effective-mass"] = [
-            Panel(r"$\tau$", "effective mass", [Curve(middles, mass.masses)], (gap, f"chiral_gap = {gap}"))
-        ]
+        panels["effective-mass"] = [mass.panel("chiral_gap", result.observables["chiral_gap"])]
     return panels
 
 

@@ -11,7 +11,7 @@ from gnmc.physics import single_mode
 from gnmc.physics.model import Model
 from gnmc.solver.result import Trace
 from gnmc.spec.keys import Entries, suggestion
-from gnmc.spec.schema import DEFAULT_METHOD, Adapt, GuideKind, Tables
+from gnmc.spec.schema import DEFAULT_METHOD, KEYS, Adapt, GuideKind, Tables
 from gnmc.spec.settings import Point, Walk
 from gnmc.walkers.defaults import is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.walkers.forward_plan import ForwardPlan, plan_forward_walking
@@ -41,6 +41,7 @@ class WalkerWalk(Walk):
 class WalkerPoint(Point):
     method: ClassVar[str] = DEFAULT_METHOD
     symbols: ClassVar[dict[str, str]] = {"walkers": "K", "beta": "beta"}
+    own_keys: ClassVar[tuple[str, ...]] = (*symbols, *KEYS["guide"])
 
     guide: Guide
     walk: WalkerWalk
@@ -48,6 +49,10 @@ class WalkerPoint(Point):
     # after each step, as it does the paper's. Revision 2 neither measures long waves nor has a prior for them, gives
     # two flavours bond terms on long chains, and does not tell the flavours' rings apart in the Green function.
     revision: int = 3
+
+    @classmethod
+    def objection(cls, model: Model) -> tuple[str, str] | None:
+        return ("temperature", "Walkers find only the ground state") if model.temperature else None
 
     @classmethod
     def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
@@ -95,7 +100,8 @@ class WalkerPoint(Point):
         return repr(self.forward_plan)
 
     def attributes(self) -> dict[str, str]:
-        plan = self.forward_plan and {_STORED_NAMES.get(key, key): one for key, one in vars(self.forward_plan).items()}
+        fields = vars(self.forward_plan).items() if self.forward_plan else ()
+        plan = {_STORED_NAMES.get(key, key): one for key, one in fields if key not in ("numbers", "heats")} or None
         return {"parameter_names": " ".join(self.parameter_names), "forward_plan": json.dumps(plan)}
 
     @functools.cached_property

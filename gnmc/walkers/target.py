@@ -9,7 +9,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.physics.series import error_of, values_named
 from gnmc.solver.result import measured_steps
-from gnmc.solver.target import CHECK_RATIO, Outlook, Target
+from gnmc.solver.target import CHECK_RATIO, PATIENCE, Outlook, Target
 from gnmc.stats.transient import mean_of
 from gnmc.walkers.costs import block_steps, step_seconds
 from gnmc.walkers.estimators.analysis import analyse_walks
@@ -19,7 +19,6 @@ from gnmc.walkers.estimators.energy_diagnostics import has_reliable_error, lacks
 from gnmc.walkers.estimators.forward import analyse_forward
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
-_PATIENCE = 100  # times the first check: a run whose warnings never lift must still end
 _MOST_BINS = 2048
 _READ_STEPS = 1 << 16
 
@@ -76,7 +75,7 @@ class WalkerTarget(Target):
         if lacks_walkers(energy):
             advice.append(f"a population bias is likely. Start again with {4 * point.walk.walkers} walkers or more.")
         if not has_reliable_error(energy):
-            return Outlook(excess < 0.1 and measured > _PATIENCE * self.first, excess, advice)
+            return Outlook(excess < 0.1 and measured > PATIENCE * self.first, excess, advice)
         is_sound = not needs_more_steps(energy) or (excess < 0.5 and measured > 5 * self.first)
         return Outlook(excess <= 1 and is_sound, excess, advice)
 
@@ -86,7 +85,7 @@ class WalkerTarget(Target):
         forward, excesses, is_overdue = (
             analyse_forward(point, [trace], energy),
             [0.0],
-            measured > _PATIENCE * self.first,
+            measured > PATIENCE * self.first,
         )
         early = _quantities(diagnostic for diagnostic in forward.warnings if diagnostic.code == "observables_too_short")
         spanning = _quantities(note for note in forward.notes if note.code != "rare_states")

@@ -11,6 +11,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats, Ints
 from gnmc.base.estimate import Estimate
+from gnmc.solver.estimates import above_rounding
 from gnmc.solver.result import measured_steps
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
 from gnmc.stats.decay import find_limit
@@ -112,12 +113,6 @@ def _candidate_windows(point: WalkerPoint, steps: int, wanted: float) -> Ints:
     candidates = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
     shortest = min(0.4 / point.step_time, longest / 2)
     return np.array([0, *candidates[(candidates >= shortest) & (candidates <= longest)]])
-
-
-def above_rounding(estimate: Estimate) -> Estimate:
-    return Estimate(estimate.value, max(estimate.error, ROUNDING * max(abs(estimate.value), 1))).with_bound(
-        estimate.bound
-    )
 
 
 def _with_tail(energy: Fluctuating, slowest: float) -> Estimate:

@@ -13,13 +13,14 @@ from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, columns_of, needs_moments, value_names, with_energy
 from gnmc.physics.series import values_named
 from gnmc.physics.symmetries import symmetrised
+from gnmc.solver.estimates import biases_of_values, plain_estimates, stacked_values
+from gnmc.solver.gap import EffectiveMass, analyse_gap
 from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, FEWEST_SAMPLES, LEAST_WEIGHT_SHARE, NOTEWORTHY, REACH
 from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.energy_diagnostics import RARE_STATES
-from gnmc.walkers.estimators.gap import EffectiveMass, analyse_gap
 from gnmc.walkers.estimators.green import analyse_green
 from gnmc.walkers.estimators.mirror import false_vacuum_warnings, may_hide_mirror_image
-from gnmc.walkers.estimators.moments import plain_estimates, slow_biases, slow_estimates, stacked_values, unseen_events
+from gnmc.walkers.estimators.moments import slow_estimates, unseen_events
 from gnmc.walkers.estimators.projections import Projections, filling_bins, projections_of
 from gnmc.walkers.estimators.slow import SlowMode, delocalised, slow_mode, usable_levels, winding_mode
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
@@ -95,7 +96,9 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
         if name == "chiral_gap":
             separations = int((projections.shares[chosen, plan.moments : -1] >= LEAST_WEIGHT_SHARE).sum())
             is_projected = not (slow or warnings or is_split)
-            gap = analyse_gap(point, plan, projections.means[chosen], separations, hop_rate, is_projected)
+            times = np.array([0, *plan.separations[:separations]]) * plan.sample_steps * point.walk.beta
+            means = projections.means[chosen][[SIGMA, SIGMA_2, *range(plan.moments, plan.moments + separations)]]
+            gap = analyse_gap(point, times, means, separations == len(plan.separations), hop_rate, is_projected)
             result.add([name], {name: gap.estimate} if gap.estimate else {}, gap.warnings, gap.notes)
             result.effective_mass = gap.curve
             continue
@@ -112,7 +115,7 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
                 result.warnings.append(_RINGS_MIXED)
             continue
         if slow:
-            result.biases |= slow_biases(point, name, slow)
+            result.biases |= biases_of_values(point, name, slow.level.means.mean, slow.bias)
             estimates = slow_estimates(point, name, slow, result.biases)
             result.add([name], estimates, _ratio_warnings(name, slow), [_SLOW_NOTE] * slow.is_frozen)
             result.record_projection(slow.level.time, slow.level.ancestors)

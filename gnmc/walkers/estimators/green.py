@@ -10,11 +10,12 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
 from gnmc.physics.observables import green_function
+from gnmc.solver.estimates import above_rounding
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
 from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import error_of_few, event_size
 from gnmc.stats.thresholds import FEWEST_READINGS, FEWEST_SAMPLES, LEAST_WEIGHT_SHARE, REACH
-from gnmc.walkers.estimators.energy import EnergyAnalysis, above_rounding
+from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
 from gnmc.walkers.estimators.projections import no_plateau_warning
 from gnmc.walkers.forward_plan import ForwardPlan

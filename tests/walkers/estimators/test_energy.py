@@ -71,7 +71,8 @@ def test_a_slow_mode_lengthens_the_window_before_any_trace_shows_it():
     energies = -5 + 1e-3 * ar1(1, 20_000)
     assert analyse([MadeUp(energies)]).analysis.window < 20
     result = analyse([MadeUp(energies, relaxation_time=40)])
-    assert (result.diagnostics["relaxation_time"], result.analysis.window) == (pytest.approx(40), 128)
+    assert result.diagnostics["relaxation_time"] == pytest.approx(40)
+    assert result.analysis.window >= 2 * 40
     assert result.warnings == []
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from gnmc.physics.moments import SIGMA_2
+from gnmc.solver.gap import analyse_gap
 from gnmc.stats.blocks import Fluctuating
-from gnmc.walkers.estimators.gap import analyse_gap
 from tests.support import assert_agrees, point
 
 
@@ -14,14 +13,13 @@ def gap_of(levels, noise, seed=1):
     asked = point(coupling=1, observables=["chiral_gap"])
     plan = asked.forward_plan
     times = np.array([0, *plan.separations]) * plan.sample_steps * asked.walk.beta
-    rows = np.zeros((1000, plan.columns))
     correlator = sum(weight * np.exp(-level * times) for level, weight in levels.items())
-    rows[:, [SIGMA_2, *range(plan.moments, plan.columns - 1)]] = np.random.default_rng(seed).normal(
-        correlator, noise * 1000**0.5, (1000, len(times))
+    rows = np.pad(
+        np.random.default_rng(seed).normal(correlator, noise * 1000**0.5, (1000, len(times))), ((0, 0), (1, 0))
     )
     means = Fluctuating(rows.mean(axis=0), [rows - rows.mean(axis=0)])
     hop_rate = 200 * sum(level * weight for level, weight in levels.items())  # by the sum rule
-    return analyse_gap(asked, plan, means, len(plan.separations), hop_rate, is_projected=True)
+    return analyse_gap(asked, times, means, True, hop_rate, is_projected=True)
 
 
 @pytest.mark.parametrize("levels", [{0.4: 1}, {0.4: 1, 1.6: 0.3}, {0.1: 1, 1.0: 1}], ids=str)

@@ -4,16 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
 from gnmc.physics.model import Model
-from gnmc.physics.moments import SIGMA_2, fixed_condensate
+from gnmc.physics.moments import fixed_condensate
 from gnmc.physics.observables import condensate
+from gnmc.solver.panel import Curve, Panel
+from gnmc.spec.settings import Point
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.decay import find_limit
 from gnmc.stats.thresholds import ALARM, DECAYS, LEAST_DECAY, LIKELY, REACH
-from gnmc.walkers.forward_plan import ForwardPlan
-from gnmc.walkers.settings import WalkerPoint
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class EffectiveMass:
     separations: list[float]
     masses: list[Estimate]
     chosen: int
+
+    def panel(self, name: str, gap: Estimate) -> Panel:
+        curve = Curve(np.convolve(self.separations, [0.5, 0.5], "valid"), self.masses)
+        return Panel(r"$\tau$", "effective mass", [curve], (gap, f"{name} = {gap}"))
 
 
 @dataclass(frozen=True)
@@ -34,15 +39,15 @@ class Gap:
 
 
 def analyse_gap(
-    point: WalkerPoint, plan: ForwardPlan, means: Fluctuating, separations: int, hop_rate: float, is_projected: bool
+    point: Point, times: Floats, means: Fluctuating, is_whole: bool, hop_rate: float, is_projected: bool
 ) -> Gap:
-    """From the plan's first `separations`. `is_projected` is false if the moments may not be the ground state's."""
-    model = point.model
-    columns = [SIGMA_2, *range(plan.moments, plan.moments + separations)]
-    correlator = means.apply(lambda row: row[..., columns] - condensate(model, row)[..., None] ** 2)
+    """`means` has ⟨σ⟩, and then ⟨σ(τ) σ(0)⟩ at each time from 0 on. `is_whole` if no later time had to be left out.
+    `is_projected` is false if they may not be the ground state's."""
+    model, cure = point.model, f"Raise walk.steps and {point.width_key}."
+    correlator = means.apply(lambda row: row[..., 1:] - condensate(model, row)[..., None] ** 2)
     resolved = int(np.cumprod(correlator.mean > ALARM * correlator.errors()).sum())  # or its logarithm is not Gaussian
     if resolved == 0:
-        message = "The correlator of the condensate is lost in noise. Raise walk.steps and walk.walkers."
+        message = f"The correlator of the condensate is lost in noise. {cure}"
         return Gap(None, None, warnings=[Diagnostic("gap_lost", message)])
     first_moment = 2 * hop_rate / (model.sites * model.flavors) ** 2  # the sum rule: a hop changes σ by 2 / (L Nf)
     if resolved == 1:
@@ -50,7 +55,7 @@ def analyse_gap(
             Estimate(first_moment / correlator.mean[0], 0), None, "The correlator decays within one sample"
         )
 
-    times = np.array([0, *plan.separations][:resolved]) * plan.sample_steps * point.walk.beta
+    reaches_the_end, times = is_whole and resolved == len(times), times[:resolved]
     masses = correlator[:resolved].apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
     limit = find_limit(
         np.convolve(times, [0.5, 0.5], "valid"),
@@ -60,25 +65,22 @@ def analyse_gap(
     curve = EffectiveMass(times.tolist(), list(map(Estimate, masses.mean, masses.errors())), limit.index)
     gap, is_symmetric = curve.masses[limit.index].allowing(limit.bias[0]), fixed_condensate(model) is not None
 
-    reaches_the_end = resolved > len(plan.separations)
     barely_decays = reaches_the_end and (gap.value < REACH * gap.error or gap.value * times[-1] < LEAST_DECAY)
-    # Walkers that linger in a higher state make the correlator flat, and the effective mass is then no upper bound.
+    # A run that lingers in a higher state makes the correlator flat, and the effective mass is then no upper bound.
     if barely_decays or not (is_projected or is_symmetric):
         if is_symmetric:
             return _splitting(model, gap, curve)
         # σ may not connect to the other vacuum at all. Then the fast part of the decay counts.
         within = first_moment / max(correlator.mean[0] - correlator.mean[resolved - 1], 1e-9)
-        message = "Walkers rarely pass between the vacua, so the error spans the gaps between and within them."
+        message = "The run rarely passes between the vacua, so the error spans the gaps between and within them."
         return Gap(gap.allowing(within), curve, notes=[Diagnostic("gap_bound", message)])
 
     lowest = min(curve.masses, key=lambda mass: mass.value + LIKELY * mass.error)
     if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
         return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
     if not is_projected or not (limit.is_reached or curve.masses.index(lowest) >= DECAYS):
-        return _upper_bound(
-            lowest, curve, "The effective mass reaches no plateau", "Raise walk.steps and walk.walkers."
-        )
-    false_vacuum = 2 * abs(model.mass) * model.sites * model.flavors * means.mean[SIGMA_2] ** 0.5
+        return _upper_bound(lowest, curve, "The effective mass reaches no plateau", cure)
+    false_vacuum = 2 * abs(model.mass) * model.sites * model.flavors * means.mean[1] ** 0.5
     if not is_symmetric and false_vacuum < gap.value:
         return _upper_bound(
             lowest, curve, "The vacuum that the mass disfavours may be a lower level, which σ barely reaches"
@@ -95,7 +97,7 @@ def analyse_gap(
 def _splitting(model: Model, gap: Estimate, curve: EffectiveMass) -> Gap:
     bound = max(gap.value + REACH * gap.error, LEAST_DECAY / curve.separations[-1])
     message = (
-        f"The gap is too small to resolve: it lies below {bound:.1g}, since walkers rarely pass between the "
+        f"The gap is too small to resolve: it lies below {bound:.1g}, since the run rarely passes between the "
         "vacua. Use fewer sites, or a weaker coupling."
     )
     # Between the two vacua of a Gross-Neveu ring this splitting is what was asked for. Elsewhere a bound is.

@@ -1,0 +1,106 @@
+"""Averages at a temperature, from the whole spectrum of each sector of particle numbers."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.base.estimate import Estimate
+from gnmc.exact.sectors import number_sectors
+from gnmc.physics.model import Model
+from gnmc.physics.moments import moments_of
+from gnmc.physics.observables import STATIC, Observable, Values, columns_for, green_function, values_of, with_energy
+
+_ROUNDING = 1e-12  # relative
+
+
+@functools.lru_cache(maxsize=64)
+def _states(sites: int, count: int) -> Array:
+    """Of one flavour, by [state, site]."""
+    chosen = itertools.combinations(range(sites), count)
+    return np.array([np.isin(np.arange(sites), one) for one in chosen], np.uint8)
+
+
+def _hops(model: Model, flavor: int, distance: int, amplitudes: Floats) -> sparse.csr_array:
+    """Σ_n amplitudes[n] c†_{n+distance} c_n in the whole sector, with the signs of the particles and of the ring."""
+    count, sites = model.particles[flavor], model.sites
+    states, entries = _states(sites, count), []
+    numbers = {state.tobytes(): number for number, state in enumerate(states)}
+    for number, state in enumerate(states):
+        for origin in np.flatnonzero(state[: len(amplitudes)]):
+            if not state[goal := (origin + distance) % sites]:
+                moved, passed = state.copy(), int(np.roll(state, -origin)[1:distance].sum())
+                moved[[origin, goal]] = 0, 1
+                sign = (-1) ** passed * (model.closing_sign(count) if goal < origin else 1)
+                entries.append((sign * amplitudes[origin], numbers[moved.tobytes()], number))
+    values, *places = np.reshape(entries, (-1, 3)).T
+    own = sparse.csr_array((values, np.array(places, int)), (len(states),) * 2)
+    before, after = (math.prod(math.comb(sites, n) for n in part) for part in (model.particles[:flavor], model.particles[flavor + 1 :]))
+    return sparse.csr_array(sparse.kron(sparse.kron(sparse.identity(before), own), sparse.identity(after)))
+
+
+def _green_columns(whole: Model, model: Model, scaled: Floats) -> Iterator[float]:
+    """`scaled` has the eigenvectors, times the roots of their chances."""
+    density_matrix, means = scaled @ scaled.T, np.zeros((model.flavors, model.farthest))
+    for flavor, distance in itertools.product(range(model.flavors), range(1, model.farthest + 1)):
+        pairs = model.pair_counts[distance]
+        means[flavor, distance - 1] = (_hops(model, flavor, distance, np.ones(pairs)) * density_matrix).sum() / pairs
+    yield from means.mean(axis=0)
+    if whole.has_both_rings:
+        yield from (-1.0) ** np.array(model.particles) @ means / model.flavors
+    if whole.is_grand_canonical:
+        yield model.mean_density / model.flavors
+
+
+def _stiffness(model: Model, rightward: sparse.csr_array, levels: Floats, vectors: Floats, chances: Floats) -> float:
+    """Kubo's formula, for (L/2) d²F/dφ². The mean current vanishes, since H is real."""
+    hops, response = vectors.T @ (rightward @ vectors), 0.0
+    for level, chance, current in zip(levels, chances, (row - column for row, column in zip(hops, hops.T, strict=True)), strict=True):
+        gaps = np.maximum(np.abs(levels - level), 1e-100)
+        response += current**2 @ (np.maximum(chances, chance) * -np.expm1(-gaps / model.temperature) / gaps)
+    return float(2 * chances @ hops.diagonal() - response) / (2 * model.sites)
+
+
+def _solve_sector(whole: Model, model: Model, observables: tuple[Observable, ...]) -> tuple[Floats, Floats, Floats]:
+    """Its levels of H, its mean moments, and its columns of the Green function."""
+    terms, columns = model.hamiltonian, columns_for(whole, observables)
+    choices = [_states(model.sites, count) for count in model.particles]
+    picks = np.indices([len(states) for states in choices]).reshape(model.flavors, -1)
+    occupation = np.stack([states[pick] for states, pick in zip(choices, picks, strict=True)], axis=1)
+    rightward = sum(_hops(model, flavor, 1, terms.hopping[flavor]) for flavor in range(model.flavors))
+    matrix = sparse.diags(terms.diagonal(occupation)) - rightward - rightward.T  # type: ignore[union-attr]
+    levels, vectors = eigh(matrix.toarray(), overwrite_a=True, check_finite=False, driver="evd")
+    chances = np.exp((levels[0] - levels) / model.temperature)
+    chances /= chances.sum()
+    moments = np.einsum("sl,sl,l->s", vectors, vectors, chances) @ moments_of(whole, columns, occupation)
+    if columns.windings:
+        moments[columns.span("windings")] = _stiffness(model, rightward, levels, vectors, chances)
+    green = _green_columns(whole, model, vectors * np.sqrt(chances)) if "green_function" in observables else ()
+    return levels, moments, np.array([*green])
+
+
+def thermal_averages(model: Model, observables: tuple[Observable, ...]) -> tuple[Estimate, Floats, dict[str, Estimate]]:
+    """⟨H⟩, all levels of H in order, and the observables."""
+    sectors, columns = number_sectors(model), columns_for(model, observables)
+    fixed = [replace(model, chemical_potential=None, particles=particles) for particles in sectors]
+    spectra, moments, greens = zip(*(_solve_sector(model, one, observables) for one in fixed), strict=True)
+    sector = np.repeat(np.arange(len(fixed)), list(map(len, spectra)))
+    levels, copies = np.concatenate(spectra), np.array(list(sectors.values()))[sector]
+    actions = levels - (model.chemical_potential or 0) * np.sum(list(sectors), axis=1)[sector]
+    chances = copies * np.exp((actions.min() - actions) / model.temperature)
+    chances /= chances.sum()
+
+    shares, values = np.bincount(sector, chances), Values()
+    means = shares @ np.array(moments)
+    means[columns.span("heats")] = [0, chances @ (actions - chances @ actions) ** 2][: columns.heats]
+    for name in observables:
+        values |= values_of(model, columns, name, means) if name in STATIC else green_function(model, shares @ np.array(greens))
+    energy = Estimate(chances @ levels, _ROUNDING * max(np.abs(levels).max(), 1))
+    found = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
+    return energy, np.sort(np.repeat(levels, copies)), with_energy(found, energy)

@@ -1,0 +1,94 @@
+"""From mean moments to an observable's values, with their errors and the sizes that they may be off by."""
+
+import functools
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.base.estimate import Estimate
+from gnmc.physics.model import Model
+from gnmc.physics.moments import moments_of
+from gnmc.physics.observables import Observable, Values, columns_for, values_of
+from gnmc.spec.settings import Point
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.thresholds import REACH, ROUNDING
+
+_RANDOM_STATES = 64
+
+
+def above_rounding(estimate: Estimate) -> Estimate:
+    least = ROUNDING * max(abs(estimate.value), 1)
+    return Estimate(estimate.value, max(estimate.error, least)).with_bound(estimate.bound)
+
+
+def _named(point: Point, name: Observable, moments: Floats) -> Values:
+    return values_of(point.model, columns_for(point.model, point.measure.observables), name, moments)
+
+
+def stacked_values(point: Point, name: Observable, moments: Floats) -> Floats:
+    return np.stack(list(_named(point, name, moments).values()), axis=-1)
+
+
+def plain_estimates(
+    point: Point, name: Observable, moments: Fluctuating, biases: Floats | float = 0.0
+) -> dict[str, Estimate]:
+    stacked = moments.apply(lambda values: stacked_values(point, name, values))
+    rows = zip(
+        _named(point, name, moments.mean), *np.broadcast_arrays(stacked.mean, stacked.errors(), biases), strict=True
+    )
+    return {
+        key: above_rounding(Estimate(value, error).allowing(bias)) if error else Estimate(value, 0)
+        for key, value, error, bias in rows
+        if np.isfinite(value)
+    }
+
+
+def slopes_of(point: Point, name: Observable, mean: Floats) -> Floats:
+    """[column, value]"""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (stacked_values(point, name, mean + 1e-7 * np.eye(len(mean))) - stacked_values(point, name, mean)) / 1e-7
+
+
+def _states_with_pairs(model: Model, random: np.random.Generator) -> Array:
+    """For each n, one with particles on the sites 0 and n, or with holes where those are the rarer."""
+    sites, counts = model.sites, np.array(model.particles)[:, None]
+    rare = np.minimum(counts, sites - counts)
+    is_first = np.arange(model.flavors) == np.argmax(rare > 0)
+    order = random.random((sites, model.flavors, sites))
+    order[:, :, 0], order[np.arange(sites), :, np.arange(sites)] = -1, np.where(is_first, -2, -0.5)
+    return (order.argsort().argsort() < rare) ^ (rare < counts)
+
+
+@functools.lru_cache(maxsize=1)
+def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats:
+    packed, random = np.arange(model.sites) < np.array(model.particles)[:, None], np.random.default_rng(0)
+    states = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
+    movers = sum(min(count, model.sites - count) for count in model.particles)
+    if 2 * movers < model.sites:  # chance would leave out some sites and distances
+        states = np.concatenate([states, _states_with_pairs(model, random)])
+    columns = columns_for(model, observables)
+    moments = moments_of(model, columns, states)
+    moments[:, columns.span("windings")] = movers**2 / (2 * model.sites * model.time_unit)  # all slide by one site
+    return moments
+
+
+def changes_to(point: Point, name: Observable, mean: Floats, moments: Floats) -> Floats:
+    """[state, value]: how far states with these moments lie from each value."""
+    return np.abs((moments - mean[: moments.shape[1]]) @ slopes_of(point, name, mean)[: moments.shape[1]])
+
+
+def random_distances(point: Point, name: Observable, mean: Floats) -> dict[str, float]:
+    """Of a random state, among those that differ. They are 0 where a conservation law holds."""
+    changes = changes_to(point, name, mean, _random_moments(point.model, point.measure.observables))
+    sizes = np.sum(changes**2, axis=0) / np.maximum(changes.sum(axis=0), 1e-300)
+    return dict(zip(_named(point, name, mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
+
+
+def biases_of_values(point: Point, name: Observable, mean: Floats, biases: Floats) -> dict[str, float]:
+    """From those of the moments. They may be too large for a slope to describe a ratio, so each is followed out for
+    several errors."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shifted = stacked_values(point, name, mean + np.multiply.outer([REACH, -REACH], np.diag(biases)))
+    totals = np.abs(shifted - stacked_values(point, name, mean)).max(axis=0).sum(axis=0) / REACH
+    sizes = random_distances(point, name, mean).items()
+    return {key: float(total) if size else 0.0 for (key, size), total in zip(sizes, totals, strict=True)}

@@ -1,0 +1,38 @@
+"""Rough costs of a run, from its settings alone. They never depend on a clock, so neither do results."""
+
+import math
+
+from gnmc.physics.model import Model
+from gnmc.solver.interface import Cost
+from gnmc.worldlines.settings import WorldLinePoint
+
+SHORTEST_TIME = 32  # between the open ends, in the model's unit
+_VERTEX_SECONDS, _SWEEP_SECONDS = 40e-9, 20e-6
+_BLOCK_SECONDS, _LONGEST_BLOCK = 0.5, 128
+_RANK_SECONDS = 2e-3  # a smaller share of a block is lost to messages
+
+
+def _likely_time(point: WorldLinePoint) -> float:
+    """Unless it is given, one that suits a gapless chain."""
+    model = point.model
+    guess = max(SHORTEST_TIME, model.sites * (4 if point.needs_bulk else 1)) * model.time_unit
+    return 1 / model.temperature if model.temperature else point.walk.projection_time or guess
+
+
+def vertex_rate(model: Model) -> float:
+    """Of one flavour, on each site."""
+    return 1.2 * model.amplitude + model.largest_force * model.flavors / 4
+
+
+def cost_of(point: WorldLinePoint, ranks: int) -> Cost:
+    model, chains = point.model, point.walk.chains
+    area = model.sites * _likely_time(point)
+    vertices, kinks = area * vertex_rate(model) + 2 * model.sites, 0.7 * area * model.flavors * model.amplitude
+    seconds = chains * (_SWEEP_SECONDS + _VERTEX_SECONDS * model.flavors * (vertices + kinks / 8))
+    block = 1 << int(math.log2(min(max(_BLOCK_SECONDS / seconds, 1), _LONGEST_BLOCK)))
+    record = int(10 * kinks) + 8 * sum(map(math.prod, point.bin_shapes().values())) + model.sites * model.flavors
+    own = -(-chains // ranks)
+    scratch = 32 * vertices + 24 * kinks + 30_000_000  # of a thread
+    memory = 4 * own * record + min(own, 4) * scratch + 60 * model.sites**2
+    useful = min(max(int(seconds * block / _RANK_SECONDS), 1), chains)
+    return Cost(seconds, block, int(memory), chains * record + 20_000, useful, chains)

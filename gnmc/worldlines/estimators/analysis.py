@@ -1,0 +1,178 @@
+"""All that the replicas of one model say. Each has found its own time, so each is analysed apart."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.diagnostic import ENERGIES, Diagnostic
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import value_names
+from gnmc.solver.estimates import above_rounding
+from gnmc.solver.result import Analysis, measured_steps
+from gnmc.stats.fits import weighted_mean
+from gnmc.stats.gamma import error_with_tail, student_factor
+from gnmc.stats.thresholds import ALARM, FALSE_ALARM_RATE, FEWEST_READINGS, REACH, UNRELAXED
+from gnmc.stats.transient import drift_in_sigmas
+from gnmc.worldlines.estimators.bins import Bins, pooled
+from gnmc.worldlines.estimators.mixing import Mixing, judge_mixing
+from gnmc.worldlines.estimators.observables import Observed, Reader
+from gnmc.worldlines.settings import ABANDONED_SHARE, ENERGY, WorldLinePoint, WorldLineTrace, bin_length
+
+DIAGNOSTICS = (
+    "projection_time",
+    "relaxation_time",
+    "autocorrelation_time",
+    "effective_samples",
+    "dropped_steps",
+    "kept_chains",
+)
+_SEARCHED_SITES = 24  # up to here the chains' starts span the competing states, and an error can too
+
+
+@dataclass(frozen=True)
+class Replica:
+    bins: Bins
+    mixing: Mixing
+    energy: Estimate  # the total
+    observed: Observed
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return {"energy": self.energy} | self.observed.estimates
+
+
+def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
+    """From the whole time: it is −d ln Z/dβ, and an open end costs the same at any β. Modes of energy Δ add Δ exp(−βΔ)."""
+    series = bins.read("totals")[..., ENERGY]
+    error = error_with_tail(pooled(series).deviations, mixing.autocorrelation_time)
+    energy = Estimate(series.mean(), error * student_factor(max(round(mixing.independent), 2), REACH))
+    if point.model.mobile_fillings:  # one kink more or less
+        energy = energy.widened(1 / (bins.beta * bins.sweeps))
+    if mixing.relaxation_time:
+        decays = bins.beta / mixing.relaxation_time
+        energy = energy.allowing(
+            max(decays * math.exp(-decays), UNRELAXED * (mixing.lasts and point.needs_bulk)) / bins.beta
+        )
+    is_spread = mixing.is_frozen and len(bins.kept) > 1
+    return above_rounding(energy.allowing(series.mean(axis=0).std(ddof=1)) if is_spread else energy)
+
+
+def analyse_replica(point: WorldLinePoint, trace: WorldLineTrace) -> Replica:
+    bins = Bins(trace)
+    mixing = judge_mixing(point, bins)
+    return Replica(bins, mixing, _energy(point, bins, mixing), Reader(point, bins, mixing).observe())
+
+
+def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Diagnostic]]:
+    """Each with whether it is a warning."""
+    bins, mixing, observed = replica.bins, replica.mixing, replica.observed
+    of_energy, totals = (*ENERGIES, *point.differences), bins.read("totals")
+    everything = (*of_energy, *(name for name, estimate in observed.estimates.items() if estimate.error))
+    is_long = point.model.sites > _SEARCHED_SITES
+    if bins.count < FEWEST_READINGS:
+        needed = 4 * FEWEST_READINGS * bins.length
+        yield (
+            True,
+            Diagnostic(
+                "too_short",
+                f"The run is too short to tell its errors. Raise walk.steps to {needed} or more.",
+                everything,
+            ),
+        )
+    elif mixing.is_frozen and is_long:
+        message = (
+            "Chains that began apart do not agree, or change too slowly to tell. Raise walk.steps and walk.warmup."
+        )
+        yield True, Diagnostic("chains_disagree", message, everything)
+    elif mixing.is_frozen:
+        message = "Chains that began apart were slow to agree, and the error spans that. More walk.steps may narrow it."
+        yield False, Diagnostic("rival_states", message, everything)
+    if mixing.dropped_chains:
+        message = "Some chains are stuck in higher states, and were left out. A longer walk.warmup would replace them."
+        yield is_long, Diagnostic("chains_disagree" if is_long else "rival_states", message, everything)
+    if drift_in_sigmas(totals[..., ENERGY].mean(axis=1)) > ALARM:
+        yield (
+            True,
+            Diagnostic(
+                "drift", "The energy still drifts. Raise walk.warmup (in a new folder), or walk.steps.", everything
+            ),
+        )
+    if totals[..., ABANDONED_SHARE].mean() > FALSE_ALARM_RATE:
+        names = [
+            key
+            for name in ("green_function", "fermion_mass")
+            if name in point.measure.observables
+            for key in value_names(point.model, name)
+            if key in observed.estimates
+        ]
+        message = "Worms were often too long to finish, which biases what they measure. Raise walk.warmup."
+        yield from [(True, Diagnostic("long_worms", message, tuple(names)))] if names else []
+
+    is_warm = mixing.relaxation_time > bins.beta / 4
+    warm = (*observed.unprojected, *(of_energy if is_warm or (mixing.lasts and point.needs_bulk) else ()))
+    if warm and is_long:
+        message = f"A mode outlasts the projection time of {bins.beta:g}. Set walk.projection_time to {4 * bins.beta:g} or more, or use walkers."
+        yield True, Diagnostic("too_warm", message, warm)
+    elif warm:
+        message = "A mode outlasts the projection time, and the error spans its bias. A longer walk.projection_time may narrow it."
+        yield False, Diagnostic("slow_mode", message, warm)
+    if observed.rare:
+        message = "Much of the error is that of states too rare to visit. More walk.steps narrow it."
+        yield False, Diagnostic("rare_states", message, tuple(observed.rare))
+    yield from ((True, one) for one in observed.warnings)
+    yield from ((False, one) for one in observed.notes)
+
+
+def _mean(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    """Noise averages out, and biases do not."""
+    shares = np.array(weights) / sum(weights)
+    values, errors, bounds = np.array([(one.value, one.error, one.bound) for one in estimates]).T
+    noise = np.sqrt(shares**2 @ np.maximum(errors**2 - bounds**2, 0))
+    return Estimate(shares @ values, noise).allowing(shares @ bounds)
+
+
+def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], window: float | None = None) -> Analysis:
+    replicas = [analyse_replica(point, trace) for trace in traces if measured_steps(trace) >= 2 * bin_length(0)]
+    if not replicas:
+        missing = Diagnostic(
+            "no_measurements", "There are no measurements yet. Raise walk.steps.", (*ENERGIES, *point.differences)
+        )
+        return Analysis(None, warnings=[missing], diagnostics=dict.fromkeys(DIAGNOSTICS))
+    estimates = {}
+    for name in dict.fromkeys(name for replica in replicas for name in replica.estimates):
+        having = [replica for replica in replicas if name in replica.estimates]
+        estimates[name] = _mean(
+            [one.estimates[name] for one in having], [one.bins.sweeps * one.bins.beta for one in having]
+        )
+    remarks = [remark for replica in replicas for remark in _remarks(point, replica)]
+    if len(replicas) > 1 and weighted_mean([one.energy for one in replicas]).p_value < FALSE_ALARM_RATE:
+        everything = (*ENERGIES, *point.differences, *list(estimates)[1:])
+        remarks.append(
+            (True, Diagnostic("replicas", "The replicas disagree. Raise walk.warmup and walk.steps.", everything))
+        )
+
+    is_cold = not point.model.temperature
+    values = (
+        min(one.bins.beta for one in replicas) if is_cold else None,
+        max(one.mixing.relaxation_time for one in replicas) if is_cold else None,
+        max(one.mixing.autocorrelation_time * one.bins.length for one in replicas),
+        sum(one.mixing.independent for one in replicas),
+        sum(measured_steps(one.bins.trace) - one.bins.count * one.bins.length for one in replicas),
+        min(len(one.bins.kept) for one in replicas),
+    )
+    row = {
+        title: f"{value:.4g}"
+        for title, value in zip(("projection", "relaxation", "tau/steps", "eff. samples"), values, strict=False)
+        if value
+    }
+    return Analysis(
+        energy=estimates.pop("energy").scaled(1 / point.model.flavors),
+        observables=estimates,
+        warnings=[one for is_warning, one in remarks if is_warning],
+        notes=[one for is_warning, one in remarks if not is_warning],
+        diagnostics=dict(zip(DIAGNOSTICS, values, strict=True)),
+        tables={"Walk": row},
+        details=replicas[0],
+    )

@@ -1,0 +1,64 @@
+"""A replica's bins, brought to one length, and what its chains say of each other."""
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.solver.result import measured_steps
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.thresholds import FALSE_ALARM_RATE, ROUNDING
+from gnmc.worldlines.settings import WorldLineTrace, bin_length
+
+
+class Bins:
+    """Series come as [bin, chain, ...], from the bin `first` on and for the chains `kept`."""
+
+    def __init__(self, trace: WorldLineTrace) -> None:
+        self.trace, walk, ends = trace, trace.task.point.walk, [0]
+        while ends[-1] + bin_length(ends[-1]) <= measured_steps(trace):
+            ends.append(ends[-1] + bin_length(ends[-1]))
+        self._lengths, self.length = np.diff(ends), bin_length(ends[-1] - 1)
+        self._starts = np.flatnonzero(np.array(ends[:-1]) % self.length == 0)
+        self.first, self.kept = 0, np.arange(walk.chains)
+        last_review = trace.task.point.rows_after(trace.steps)["tuning"]
+        self.beta, _, self.boost, self.stride, self.sample = trace.read("tuning", last_review - 1, last_review)[0]
+
+    def read(self, name: str) -> Floats:
+        sums = (self.trace.read(name, 0, len(self._lengths)).T * self._lengths).T
+        return np.add.reduceat(sums, self._starts)[self.first :, self.kept] / self.length
+
+    @property
+    def count(self) -> int:
+        return len(self._starts) - self.first
+
+    @property
+    def sweeps(self) -> int:
+        """Of all chains."""
+        return self.count * self.length * len(self.kept)
+
+
+def pooled(series: Floats) -> Fluctuating:
+    mean = series.mean(axis=(0, 1))
+    return Fluctuating(mean, list((series - mean).swapaxes(0, 1)))
+
+
+def within_chains(series: Floats) -> Fluctuating:
+    """With the deviations from each chain's own mean."""
+    return Fluctuating(series.mean(axis=(0, 1)), list((series - series.mean(axis=0)).swapaxes(0, 1)))
+
+
+def chain_errors(series: Floats) -> Floats:
+    """Of one chain's mean, if all are alike."""
+    least = ROUNDING**0.5 * (ROUNDING**0.25 + np.abs(series.mean(axis=(0, 1))))
+    return np.maximum(within_chains(series).errors() * series.shape[1] ** 0.5, least)
+
+
+def disagreements(series: Floats) -> Array:
+    """By column, whether the chains' means scatter more than their errors allow. This is Gelman and Rubin's ratio of
+    variances, under Fisher's distribution."""
+    from scipy.special import fdtri
+
+    bins, chains, columns = series.shape
+    if chains < 2:
+        return np.zeros(columns, bool)
+    limit = fdtri(chains - 1, max(chains * bins / 4, 1), 1 - FALSE_ALARM_RATE / columns)
+    return series.mean(axis=0).var(axis=0, ddof=1) > limit * chain_errors(series) ** 2

@@ -1,0 +1,81 @@
+"""Whether the chains have forgotten their starts, and the middle of time its ends."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.physics.moments import symmetric_columns
+from gnmc.stats.gamma import mean_error
+from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, ROUNDING
+from gnmc.stats.transient import transient_length
+from gnmc.worldlines.estimators.bins import Bins, chain_errors, disagreements, pooled, within_chains
+from gnmc.worldlines.settings import ACTION, LAGS, MARGINS, PROBES, STRIPS, WorldLinePoint
+from gnmc.worldlines.tuning import lag_correlations
+
+
+@dataclass(frozen=True)
+class Mixing:
+    autocorrelation_time: float  # of the slowest probe, in bins
+    independent: float  # readings of that probe
+    disagree: bool  # the chains that are kept do
+    dropped_chains: int  # in higher states
+    relaxation_time: float  # in imaginary time
+    lasts: bool  # some mode outlasts a quarter of the time
+    amplitudes: Floats  # by column: the size that such a mode may have
+
+    @property
+    def is_frozen(self) -> bool:
+        return self.disagree or self.independent < FEWEST_READINGS
+
+
+def _watched(point: WorldLinePoint, bins: Bins) -> tuple[list[int], Floats]:
+    """The columns that equivalent states share, and their series in the bulk, with the energy's last."""
+    columns = [*symmetric_columns(point.model, point.columns), *range(-PROBES, 0)]
+    bulk = bins.read("moments")[:, :, 0 if point.model.temperature else 2, columns]
+    return columns, np.dstack([bulk, bins.read("totals")[..., ACTION]])
+
+
+def _drop_higher_chains(point: WorldLinePoint, bins: Bins, energies: Floats) -> None:
+    excess = energies.mean(axis=0) - energies.mean(axis=0).min()
+    entropy = point.model.sites * math.log(2)  # the most that clusters can have
+    bins.kept = bins.kept[excess <= ALARM * 2**0.5 * chain_errors(energies) + point.model.temperature * entropy]
+
+
+def _relaxation_time(bins: Bins) -> float:
+    """Of the single mode that would leave the probes' correlation at the shorter lag."""
+    correlation = lag_correlations(bins.read("probes").mean(axis=0))[1]
+    rates = np.geomspace(1 / STRIPS, 16, 200)  # per strip
+    left = np.exp(-LAGS[1] * rates) * (np.cosh(rates) - 1) / (rates - 1 + np.exp(-rates))
+    return float(bins.beta / STRIPS / np.interp(-correlation, -left, rates))
+
+
+def judge_mixing(point: WorldLinePoint, bins: Bins) -> Mixing:
+    """Also takes what is left of the transient out of the bins, and the chains that are stuck in higher states."""
+    columns, series = _watched(point, bins)
+    bins.first = max(map(transient_length, series[..., -PROBES - 1 :].mean(axis=1).T))
+    series = series[bins.first :]
+    if disagreements(series).any():
+        _drop_higher_chains(point, bins, series[..., -1])
+        series = series[:, bins.kept]
+    probes, noises = pooled(series[..., -PROBES - 1 :]), chain_errors(series[..., -PROBES - 1 :])
+    varying = np.flatnonzero(series[..., -PROBES - 1 :].std(axis=(0, 1)) > noises)
+    time = max([0.5, *(mean_error(probes[index].deviations).autocorrelation_time for index in varying)])
+    shared = (
+        time,
+        bins.count * len(bins.kept) / (2 * time),
+        bool(disagreements(series).any()),
+        point.walk.chains - len(bins.kept),
+    )
+    if point.model.temperature:
+        return Mixing(*shared, 0.0, False, np.zeros(point.columns.moments + PROBES))
+
+    moments, (outer, inner) = bins.read("moments"), (STRIPS - 2 * MARGINS[index] for index in (2, 4))
+    quarters = (outer * moments[:, :, 2] - inner * moments[:, :, 4]) / (outer - inner)
+    centres = quarters.mean(axis=0)
+    covariances = within_chains(moments[:, :, -1] - 2 * centres * quarters + centres**2)
+    errors = covariances.errors()
+    lasts = covariances.mean > ALARM * errors + ROUNDING * (1 + np.mean(centres**2, axis=0))
+    amplitudes = np.sqrt(np.maximum(covariances.mean, 0) + errors)
+    return Mixing(*shared, _relaxation_time(bins), bool(lasts[columns].any()), amplitudes)

@@ -1,0 +1,168 @@
+"""The observables of one replica. In the ground state each is read as far from the ends of time as it needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate
+from gnmc.physics.observables import DIVISORS, STATIC, Observable, green_function, value_names
+from gnmc.solver.estimates import above_rounding, biases_of_values, random_distances, stacked_values
+from gnmc.solver.gap import EffectiveMass, analyse_gap
+from gnmc.stats.decay import find_limit
+from gnmc.stats.gamma import event_size, has_rare_events, student_factor
+from gnmc.stats.thresholds import ALARM, DELOCALISED, NOTEWORTHY, REACH
+from gnmc.worldlines.estimators.bins import Bins, pooled
+from gnmc.worldlines.estimators.mixing import Mixing
+from gnmc.worldlines.settings import ACTION, MARGINS, MARKS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
+
+
+@dataclass
+class Observed:
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    unprojected: list[str] = field(default_factory=list)  # they still change at the furthest reading
+    rare: list[str] = field(default_factory=list)  # much of their errors is that of events too rare to see
+    warnings: list[Diagnostic] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)
+    effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)
+
+
+class Reader:
+    def __init__(self, point: WorldLinePoint, bins: Bins, mixing: Mixing) -> None:
+        self.point, self.model, self.bins, self.mixing, self.found = point, point.model, bins, mixing, Observed()
+        self.moments = bins.read("moments")[:, :, : len(MARGINS), : point.columns.moments]
+        self.margins = np.array(MARGINS[: self.moments.shape[2]]) * bins.beta / STRIPS
+        # Of all the time that the run has seen, the part that one rare state would take.
+        self.share = min(max(mixing.relaxation_time, self.model.time_unit) / bins.beta, 1) / bins.sweeps
+        self.share = 1 / bins.sweeps if self.model.temperature else self.share
+
+    def observe(self) -> Observed:
+        special = {"green_function": self._green, "chiral_gap": self._gap}
+        special |= {} if self.model.temperature else {"stiffness": self._stiffness}
+        special |= {"fermion_mass": self._mass} if self.point.counts_lifetimes else {}
+        for name in self.point.measure.observables:
+            if name in special:
+                special[name]()
+            elif name in STATIC:
+                self._static(name)
+        return self.found
+
+    def _read(
+        self,
+        names: list[str],
+        times: Floats,
+        series: Floats,
+        values: Callable[[Floats], Floats],
+        unseen: Floats,
+        lasting: Floats | float,
+    ) -> None:
+        """`series` is [bin, chain, time, column], and `values` takes its columns to the named ones. `unseen` is what one
+        rare event would add to each of those, and `lasting` the bias from a mode that outlasts the time."""
+        curves, mixing = pooled(series).apply(values), self.mixing
+        is_known, index, biases = np.isfinite(curves.mean).all(axis=0), 0, np.zeros(len(names))
+        if len(times) > 1 and is_known.any():
+            limit = find_limit(times, curves[:, is_known], min(2 * mixing.relaxation_time, times[-2]))
+            index, biases[is_known] = limit.index, limit.bias
+            if mixing.lasts or not limit.is_reached:
+                change = np.abs(curves.mean[-1] - curves.mean[-3])
+                biases = np.hypot(biases, np.maximum(lasting, change))
+                self.found.unprojected += names
+        if mixing.is_frozen and len(self.bins.kept) > 1:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                biases = np.hypot(biases, np.nan_to_num(values(series[:, :, index].mean(axis=0))).std(axis=0, ddof=1))
+        errors = curves[index].errors() * student_factor(max(round(mixing.independent), 2), REACH)
+        for column in np.flatnonzero(is_known):
+            name, deviations = names[column], curves[index, column].deviations
+            estimate = Estimate(curves.mean[index, column], errors[column])
+            if unseen[column]:
+                # Of events that come at random, a run may see none where it should see several.
+                is_rare = has_rare_events(deviations) or errors[column] < unseen[column]
+                rare = np.hypot(unseen[column] * (REACH if is_rare else 1), REACH * event_size(deviations))
+                self.found.rare += [name] if rare > NOTEWORTHY * estimate.error else []
+                estimate = estimate.allowing(rare).allowing(biases[column])
+            self.found.estimates[name] = above_rounding(estimate) if estimate.error else estimate
+
+    def _static(self, name: Observable) -> None:
+        point, mean = self.point, self.moments[:, :, -1].mean(axis=(0, 1))
+        distances = random_distances(point, name, mean)
+        # A cluster of all flavours that comes or goes, and a level at the temperature that is excited.
+        thermal = {"filling": 1, "compressibility": self.model.flavors**2 * self.bins.beta, "specific_heat": 1}
+        unseen = np.array([thermal[name] / self.model.sites] if name in thermal else list(distances.values()))
+        amplitudes = self.mixing.amplitudes[: len(mean)]
+        lasting = np.array(list(biases_of_values(point, name, mean, amplitudes).values()))
+        self._read(
+            list(distances),
+            self.margins,
+            self.moments,
+            partial(stacked_values, point, name),
+            self.share * unseen,
+            lasting,
+        )
+        divisor, column = DIVISORS.get(name, ("", 0))
+        spread = np.hypot(amplitudes[column] * self.mixing.lasts, self.moments[:, :, -1, column].mean(axis=0).std())
+        if divisor and mean[column] <= (REACH + 1) * spread:
+            message = f"It divides by {divisor}, whose error reaches zero. Raise walk.steps."
+            self.found.warnings.append(Diagnostic("unbounded_ratio", message, (name,)))
+
+    def _green(self) -> None:
+        def values(columns: Floats) -> Floats:
+            return np.stack(list(green_function(self.model, columns).values()), axis=-1)
+
+        series = self.bins.read("green")
+        names, count = value_names(self.model, "green_function"), series.shape[-1]
+        slopes = np.abs(values(np.eye(count)) - values(np.zeros(count)))
+        # No covariance is measured here, so a lasting mode may take all that the ends of time have changed.
+        lasting = np.abs(series[:, :, -1] - series[:, :, 0]).mean(axis=(0, 1)) @ slopes
+        unseen = self.share / (self.model.sites * self.model.flavors) * slopes.max(axis=0)
+        self._read(names, self.margins, series, values, unseen, lasting)
+
+    def _stiffness(self) -> None:
+        """Until they have wound far enough, the particles may be localised, and a stiffness is only an upper bound."""
+        model, times = self.model, 1.5 * np.array(WINDOWS) * self.bins.beta / STRIPS
+        movers = sum(min(count, model.sites - count) for count in model.particles)
+        slide = movers**2 / (2 * model.sites)  # the square of the winding if all go on by one site
+        unseen = np.array([slide * self.share / model.time_unit])
+        frozen = slide / self.bins.beta * self.mixing.lasts
+        self._read(["stiffness"], times, self.bins.read("windings")[..., None], lambda row: row, unseen, frozen)
+        found = self.found.estimates["stiffness"]
+        if self.mixing.lasts and found.value * times[-1] < DELOCALISED:
+            self.found.estimates["stiffness"] = found.allowing(found.value)
+
+    def _gap(self) -> None:
+        times = np.array([lag for lag in SEPARATIONS if 4 * lag * self.bins.sample <= 1.001 * self.bins.beta])
+        means = pooled(self.bins.read("sigmas"))[: 1 + len(times)]
+        energy = self.bins.read("totals")[..., ACTION].mean()
+        hop_rate = self.bins.read("moments")[:, :, 2, -1].mean() - energy
+        is_projected = not (self.mixing.lasts or self.mixing.is_frozen)
+        gap = analyse_gap(self.point, times * self.bins.sample, means, True, hop_rate, is_projected)
+        self.found.estimates |= {"chiral_gap": gap.estimate} if gap.estimate else {}
+        self.found.effective_masses |= {"chiral_gap": gap.curve} if gap.curve else {}
+        self.found.warnings += [one.about(["chiral_gap"]) for one in gap.warnings]
+        self.found.notes += [one.about(["chiral_gap"]) for one in gap.notes]
+
+    def _mass(self) -> None:
+        """The worms that reach a lifetime τ number exp(−(M − boost) τ). A reading is the mean slope from one mark on."""
+        series, bins = self.bins.read("lifetimes"), self.bins
+        counts = pooled(series)
+        marks = int(np.cumprod(counts.mean > ALARM * counts.errors()).sum())
+        if marks < MARKS // 2:
+            message = "Too few worms live long enough to show the fermion's decay. Raise walk.steps."
+            self.found.warnings.append(Diagnostic("gap_lost", message, ("fermion_mass",)))
+            return
+
+        def slopes(row: Floats) -> Floats:
+            return bins.boost - np.diff(np.log(row)) / bins.stride
+
+        local, times = counts[:marks].apply(slopes), bins.stride * np.arange(1, marks + 1)
+        weights = np.triu(np.tile(local.errors() ** -2, (marks - 1, 1)))
+        readings = local.apply(lambda row: row @ (weights.T / weights.sum(axis=1)))[:-1, None]
+        limit = find_limit(times[:-2], readings, 1 / readings.mean[0, 0])
+        chosen = readings[limit.index, 0]
+        mass = chosen.estimate().widened(REACH * event_size(chosen.deviations)).allowing(limit.bias[0])
+        self.found.estimates["fermion_mass"] = mass
+        masses = list(map(Estimate, local.mean, local.errors()))
+        self.found.effective_masses["fermion_mass"] = EffectiveMass(times.tolist(), masses, limit.index)
+        self.found.unprojected += [] if limit.is_reached else ["fermion_mass"]

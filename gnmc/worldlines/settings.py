@@ -1,0 +1,141 @@
+"""The settings of a run of world lines, and the series that they make it write. Stored runs rest on these values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeAlias
+
+from gnmc.physics.differences import DIFFERENCES
+from gnmc.physics.model import Model
+from gnmc.physics.moments import Columns
+from gnmc.physics.observables import columns_for, green_columns
+from gnmc.solver.result import Trace
+from gnmc.spec.keys import Entries
+from gnmc.spec.schema import Tables
+from gnmc.spec.settings import Measure, Point, Walk
+
+STRIPS = 32  # of the time between the open ends
+MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
+LAGS = (0, 2, 8)  # in strips, of the probes' covariances
+PROBES = 7  # four long waves, σ, σ² and the potential energy
+WINDOWS = (1, 2, 4, 8)  # in strips, in which windings are counted
+SEPARATIONS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # in samples of σ
+MARKS = 10  # at which the worms' lifetimes are counted
+REVIEW_STEPS, LONGEST_WARMUP = 4, 2048
+ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K = H − μN and K², and the worms' fate
+
+_SHORTEST_BIN, _BINS_PER_OCTAVE = 4, 32
+_SMALL_VOLUME = 100
+
+
+def _octave(measured: int) -> int:
+    return max((measured // (_SHORTEST_BIN * _BINS_PER_OCTAVE)).bit_length() - 1, 0)
+
+
+def bin_length(measured: int) -> int:
+    """Of the bin that follows so many measured steps. It doubles when they do, so a file grows like their logarithm."""
+    return _SHORTEST_BIN << _octave(measured)
+
+
+def bins_in(measured: int) -> int:
+    return _BINS_PER_OCTAVE * _octave(measured) + measured // bin_length(measured)
+
+
+def has_light_fermion(model: Model) -> bool:
+    """It is the lowest state with one particle more, and light enough for its decay to beat a difference of energies.
+    With two flavours it would fall apart into kinks."""
+    limit = model.large_nf()
+    is_large = model.flavors > 2 and model.sites * model.flavors > _SMALL_VOLUME and model.sites > 32
+    return bool(limit and is_large and not model.mass and limit.fermion_mass < 0.25)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorldLineWalk(Walk):
+    chains: int
+    projection_time: float | None  # None if the run finds it
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorldLinePoint(Point):
+    method: ClassVar[str] = "worldlines"
+    symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau"}
+    own_keys: ClassVar[tuple[str, ...]] = tuple(symbols)
+
+    walk: WorldLineWalk
+
+    @classmethod
+    def advantages(cls, model: Model, measure: Measure) -> list[str]:
+        is_repulsive = model.flavors > 1 and model.hamiltonian.pair[0, 0] >= 2 * model.amplitude
+        gains = {
+            "green_function": model.sites >= 30,
+            "flavor_correlation": model.sites >= 100 and is_repulsive and model.largest_force <= 8 * model.amplitude,
+            "fermion_mass": model.sites >= 130 and has_light_fermion(model),
+        }
+        return [name for name in measure.observables if gains.get(name)]
+
+    @classmethod
+    def default_steps(cls, model: Model) -> int:
+        return 5000 if model.sites * model.flavors <= _SMALL_VOLUME else 1000
+
+    @classmethod
+    def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
+        model, warmup = shared.model, tables.walk.warmup
+        if model.temperature and scanned["projection_time"]:
+            complaint = "walk.projection_time is for the ground state. Leave it out, or model.temperature."
+            raise entries.refuse("projection_time", complaint)
+        chains = scanned["chains"] or (8 if model.sites * model.flavors <= _SMALL_VOLUME else 4)
+        walk = WorldLineWalk(**vars(shared.walk), chains=chains, projection_time=scanned["projection_time"])
+        walk = replace(walk, warmup=LONGEST_WARMUP if warmup is None else warmup)
+        return cls(model=model, walk=walk, measure=shared.measure, left_out=("warmup",) if warmup is None else ())
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
+        return super().from_tables(tables, walk=WorldLineWalk(**tables["walk"]), **fields)
+
+    @property
+    def counts_lifetimes(self) -> bool:
+        return "fermion_mass" in self.measure.observables and has_light_fermion(self.model)
+
+    @property
+    def differences(self) -> list[str]:
+        return [name for name in super().differences if not (name == "fermion_mass" and self.counts_lifetimes)]
+
+    @property
+    def needs_bulk(self) -> bool:
+        """More than the energy is measured, which alone does not feel the ends."""
+        return self.counts_lifetimes or not DIFFERENCES.keys() >= set(self.measure.observables)
+
+    @property
+    def columns(self) -> Columns:
+        return columns_for(self.model, self.measure.observables)
+
+    @property
+    def strips(self) -> int:
+        return 1 if self.model.temperature else STRIPS
+
+    def bin_shapes(self) -> dict[str, tuple[int, ...]]:
+        """What each chain averages over a bin. docs/format.md describes them."""
+        asked, is_cold = self.measure.observables, not self.model.temperature
+        readings = len(MARGINS) if is_cold else 1
+        optional = {
+            "moments": (True, (readings + is_cold, self.columns.moments + PROBES)),
+            "green": ("green_function" in asked, (readings, green_columns(self.model))),
+            "windings": ("stiffness" in asked and is_cold, (len(WINDOWS),)),
+            "sigmas": ("chiral_gap" in asked, (1 + len(SEPARATIONS),)),
+            "lifetimes": (self.counts_lifetimes, (MARKS,)),
+        }
+        always = {"totals": (4,), "probes": (2 + len(LAGS), PROBES)}
+        return always | {name: shape for name, (is_written, shape) in optional.items() if is_written}
+
+    def row_shapes(self) -> dict[str, tuple[int, ...]]:
+        bins = {name: (self.walk.chains, *shape) for name, shape in self.bin_shapes().items()}
+        return {"energy": (), "tuning": (5,), **bins}
+
+    def rows_after(self, steps: int) -> dict[str, int]:
+        bins = dict.fromkeys(self.bin_shapes(), bins_in(max(steps - self.walk.warmup, 0)))
+        return {"energy": steps, "tuning": 1 + min(steps, self.walk.warmup) // REVIEW_STEPS, **bins}
+
+    def layout(self) -> str:
+        return repr((self.columns, self.needs_bulk, self.bin_shapes()))
+
+
+WorldLineTrace: TypeAlias = Trace[WorldLinePoint]

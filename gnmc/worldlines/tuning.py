@@ -1,0 +1,199 @@
+"""The warm-up: it tunes the worms, doubles the time until it is long enough, and waits for the chains to agree."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.physics.symmetries import symmetries
+from gnmc.stats.thresholds import ALARM
+from gnmc.worldlines.costs import SHORTEST_TIME
+from gnmc.worldlines.lattice import lattice_of
+from gnmc.worldlines.settings import (
+    ACTION,
+    LAGS,
+    LONGEST_WARMUP,
+    MARKS,
+    PROBES,
+    REVIEW_STEPS,
+    SQUARED_ACTION,
+    WorldLinePoint,
+)
+from gnmc.worldlines.updates.layout import Schedule
+
+VISITS = 2.0  # of each vertex by the worms of a sweep
+LIFETIMES = 5.0  # of an added fermion, over which worms are counted
+_CELL, _SAMPLE, _MOST_SAMPLES = 4.0, 0.5, 1024  # the times from slice to slice and between samples of σ, in units
+_FIRST_TIME = 8
+_LONGEST_TIME, _MOST_VERTICES = 32, 8e6  # in units for each site; in a sweep of one chain
+# The probes' correlation that a mode leaves at a lag of twice its relaxation time, and one that needs no more data.
+_DECAYED, _PLAINLY_LASTING = 0.2, 0.45
+_AGREEMENT = 0.5  # the variance between the chains' means, over that from sweep to sweep
+# Sweeps at one time. The later half of them is judged at each power of two.
+_FIRST_VERDICT, _SETTLED, _LAST_VERDICT = 16, 64, 512
+
+
+def lag_correlations(probes: Floats) -> Floats:
+    """[lag], of the probe that lasts longest in imaginary time. From means by [chain, moment, probe]."""
+    covariances = np.mean(probes[:, 2:] - probes[:, :1] ** 2, axis=0)
+    varies = covariances[0] > 1e-9 * (1e-3 + np.mean(probes[:, 2], axis=0))
+    return np.max(covariances[:, varies] / covariances[0, varies], axis=1, initial=0)
+
+
+@dataclass
+class Tuning:
+    """All chains share it. Times are imaginary ones."""
+
+    beta: float
+    wall: float
+    boost: float
+    stride: float
+    mu: Floats
+    worms: Floats
+    age: int  # sweeps since the world lines were last doubled
+    is_settled: bool
+    probes: Floats  # by chain, summed over the reviews since the last verdict
+    totals: Floats
+
+    @staticmethod
+    def first(point: WorldLinePoint, mu: Floats) -> "Tuning":
+        model, chains, lattice = point.model, point.walk.chains, lattice_of(point.model)
+        shortest = point.walk.projection_time or SHORTEST_TIME * model.time_unit
+        beta = 1 / model.temperature if model.temperature else shortest / 2 ** _first_doublings(point, shortest)
+        cell, can_hop = _CELL * model.time_unit, [count in model.mobile_fillings for count in model.particles]
+        worms = np.array(can_hop) * model.sites * (1 + beta / cell / 16)
+        mu = (lattice.field - lattice.hole_field).mean(axis=1) / 2 if _fixes_mu(point) else mu
+        wall = beta if model.is_grand_canonical else min(2 * cell, beta)
+        sums = np.zeros((chains, 2 + len(LAGS), PROBES)), np.zeros((chains, 4))
+        return Tuning(beta, wall, 0.0, cell, mu, worms, 0, False, *sums)
+
+    def as_arrays(self) -> dict[str, Array]:
+        return {name: np.array(value) for name, value in vars(self).items()}
+
+    @staticmethod
+    def from_arrays(state: dict[str, Array]) -> "Tuning":
+        return Tuning(
+            *(state[one.name].copy() if state[one.name].ndim else state[one.name].item() for one in fields(Tuning))
+        )
+
+    def schedule(self, point: WorldLinePoint, interrupt: Ints) -> Schedule:
+        units = self.beta / point.model.time_unit
+        slices = point.strips * math.ceil(units / (_CELL * point.strips) - 1e-9)
+        samples = min(units / _SAMPLE, _MOST_SAMPLES) if "chiral_gap" in point.measure.observables else 0
+        wall, stride = (min(max(round(time * slices / self.beta), 1), slices) for time in (self.wall, self.stride))
+        worms = np.ceil(self.worms).astype(np.int64)
+        return Schedule(
+            self.beta,
+            point.strips,
+            slices,
+            max(round(samples / (2 * slices)), 1),
+            worms,
+            wall,
+            self.boost,
+            stride,
+            interrupt,
+        )
+
+    def row(self, schedule: Schedule) -> Floats:
+        """The time, whether the warm-up may end, the boost, and the times between marks and between samples of σ."""
+        cell = self.beta / schedule.slices
+        return np.array([self.beta, self.is_settled, self.boost, schedule.stride * cell, cell / (2 * schedule.samples)])
+
+    def review(self, point: WorldLinePoint, step: int, schedule: Schedule, means: dict[str, Floats]) -> Ints:
+        """From the chains' means over the last few sweeps. Returns, for each, the chain that it goes on from."""
+        steps, lived, squared, vertices, abandoned = means["worms"].mean(axis=0).T
+        self._tune_worms(point, steps, lived, squared, vertices, abandoned.any())
+        if point.counts_lifetimes:
+            self._flatten_lifetimes(point, self.row(schedule)[3], means["lifetimes"].sum(axis=0) * REVIEW_STEPS)
+        self.age, sources = self.age + REVIEW_STEPS, np.arange(point.walk.chains)
+        self.probes, self.totals = self.probes + means["probes"], self.totals + means["totals"]
+        if self.age & (self.age - 1):
+            return sources
+        probes, totals = (sums * 2 * REVIEW_STEPS / self.age for sums in (self.probes, self.totals))
+        self.probes, self.totals = 0 * probes, 0 * totals
+        shortest = point.walk.projection_time or SHORTEST_TIME * point.model.time_unit
+        if self.age < _FIRST_VERDICT:
+            return sources
+        if self.beta < shortest and not point.model.temperature:
+            self._double()
+            return sources
+        is_early = 2 * step <= _longest_warmup(point)
+        if self.age >= 2 * _FIRST_VERDICT:
+            scatter = np.mean(probes[:, 1] - probes[:, 0] ** 2 + 1e-12 * (1 + probes[:, 1]), axis=0)
+            agree = np.all(probes[:, 0].var(axis=0, ddof=1) <= _AGREEMENT * scatter)
+            if is_early and not agree:
+                sources[self._higher_chains(point, totals)] = totals[:, ACTION].argmin()
+            self.is_settled = bool(agree and self.age >= _SETTLED) or self.age >= _LAST_VERDICT
+        kept = probes[np.unique(sources)]
+        if is_early and self._may_double(point, vertices.sum()) and self._is_too_short(point, kept):
+            self._double()
+        return sources
+
+    def _double(self) -> None:
+        self.beta, self.worms, self.age, self.is_settled = 2 * self.beta, 2 * self.worms, 0, False
+
+    def _tune_worms(
+        self, point: WorldLinePoint, steps: Floats, lived: Floats, squared: Floats, vertices: Floats, has_failed: bool
+    ) -> None:
+        """The worms are shortest at the chemical potential where their mean lifetime vanishes. Until Newton's method
+        has found it, a wall keeps them short."""
+        model, terms = point.model, point.model.hamiltonian
+        kinds = np.column_stack([model.particles, terms.field, terms.hopping, np.sort(terms.flavor_pair)])
+        kinds = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+        steps, lived, squared, vertices = (
+            np.bincount(kinds, sums)[kinds] + 1e-300 for sums in (steps, lived, squared, vertices)
+        )
+        longest = np.max(steps / vertices / np.maximum(np.ceil(self.worms), 1) * (self.worms > 0))
+        self.worms = self.worms * np.clip(VISITS * vertices / steps, 0.1, 10) ** (
+            1 if self.age < _FIRST_VERDICT else 0.3
+        )
+        self.worms = np.maximum(self.worms, self.worms > 0)
+        if model.is_grand_canonical:
+            return
+        if not _fixes_mu(point):
+            step = np.clip(lived / squared / self.beta, -model.amplitude, model.amplitude) * (self.worms > 0)
+            self.mu = self.mu - step * (0.7 if self.age < _FIRST_VERDICT else 0.3)
+        factor = 0.5 if has_failed or longest > 4 else 2 if longest < 1 else 1
+        self.wall = min(max(factor * self.wall, model.time_unit), self.beta)
+
+    def _flatten_lifetimes(self, point: WorldLinePoint, stride: float, counts: Floats) -> None:
+        """The boost goes toward the fermion's mass, at which long worms are as common as short ones."""
+        near, far = counts[1 : MARKS // 2].sum() + 10, counts[-(MARKS // 2 - 1) :].sum() + 10
+        decay = math.log(near / far) / ((MARKS - MARKS // 2) * stride)
+        self.boost = max(self.boost + decay * (0.7 if self.age < _FIRST_VERDICT else 0.25), 1e-9)
+        mass = max(self.boost + max(decay, 0), 1e-9)
+        self.stride = min(LIFETIMES / (MARKS * mass), 1.3 * self.stride, self.beta / (2 * MARKS))
+
+    def _may_double(self, point: WorldLinePoint, vertices: float) -> bool:
+        model = point.model
+        longest = max(_LONGEST_TIME * model.sites, 8 * SHORTEST_TIME) * model.time_unit
+        is_open = not (model.temperature or point.walk.projection_time)
+        return is_open and 2 * self.beta <= longest and 2 * vertices <= _MOST_VERTICES
+
+    def _is_too_short(self, point: WorldLinePoint, probes: Floats) -> bool:
+        """The energy alone can do with a quarter of the time that the rest needs."""
+        lasting = np.median([lag_correlations(one[None])[1 if point.needs_bulk else 2] for one in probes])
+        lacks_room = point.counts_lifetimes and 4 * MARKS * self.stride > self.beta
+        return lacks_room or lasting > (_PLAINLY_LASTING if self.age == _FIRST_VERDICT else _DECAYED)
+
+    def _higher_chains(self, point: WorldLinePoint, totals: Floats) -> Array:
+        """Those in a metastable state. At a temperature, no entropy of its clusters may make up for its energy."""
+        variance = np.mean(totals[:, SQUARED_ACTION] - totals[:, ACTION] ** 2)
+        noise = math.sqrt(max(variance, 0) * 8 / self.age)  # of a difference, if every other sweep is independent
+        entropy = point.model.sites * math.log(2)
+        return totals[:, ACTION] - totals[:, ACTION].min() > ALARM * noise + point.model.temperature * entropy
+
+
+def _longest_warmup(point: WorldLinePoint) -> int:
+    return LONGEST_WARMUP if point.fixed_warmup is None else point.fixed_warmup
+
+
+def _first_doublings(point: WorldLinePoint, time: float) -> int:
+    """A time that begins short has no room for walls between vacua, which a long one would keep for ever."""
+    wanted = math.floor(math.log2(time / (_FIRST_TIME * point.model.time_unit)))
+    return max(min(wanted, _longest_warmup(point) // (2 * _FIRST_VERDICT)), 0)
+
+
+def _fixes_mu(point: WorldLinePoint) -> bool:
+    return any(one.swaps_holes for one in symmetries(point.model))

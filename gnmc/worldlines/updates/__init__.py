@@ -1,0 +1,1 @@
+"""The compiled sweep over one chain's world lines."""
