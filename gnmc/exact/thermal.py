@@ -41,7 +41,10 @@ def _hops(model: Model, flavor: int, distance: int, amplitudes: Floats) -> spars
                 entries.append((sign * amplitudes[origin], numbers[moved.tobytes()], number))
     values, *places = np.reshape(entries, (-1, 3)).T
     own = sparse.csr_array((values, np.array(places, int)), (len(states),) * 2)
-    before, after = (math.prod(math.comb(sites, n) for n in part) for part in (model.particles[:flavor], model.particles[flavor + 1 :]))
+    before, after = (
+        math.prod(math.comb(sites, n) for n in part)
+        for part in (model.particles[:flavor], model.particles[flavor + 1 :])
+    )
     return sparse.csr_array(sparse.kron(sparse.kron(sparse.identity(before), own), sparse.identity(after)))
 
 
@@ -61,7 +64,9 @@ def _green_columns(whole: Model, model: Model, scaled: Floats) -> Iterator[float
 def _stiffness(model: Model, rightward: sparse.csr_array, levels: Floats, vectors: Floats, chances: Floats) -> float:
     """Kubo's formula, for (L/2) d²F/dφ². The mean current vanishes, since H is real."""
     hops, response = vectors.T @ (rightward @ vectors), 0.0
-    for level, chance, current in zip(levels, chances, (row - column for row, column in zip(hops, hops.T, strict=True)), strict=True):
+    for level, chance, current in zip(
+        levels, chances, (row - column for row, column in zip(hops, hops.T, strict=True)), strict=True
+    ):
         gaps = np.maximum(np.abs(levels - level), 1e-100)
         response += current**2 @ (np.maximum(chances, chance) * -np.expm1(-gaps / model.temperature) / gaps)
     return float(2 * chances @ hops.diagonal() - response) / (2 * model.sites)
@@ -100,7 +105,11 @@ def thermal_averages(model: Model, observables: tuple[Observable, ...]) -> tuple
     means = shares @ np.array(moments)
     means[columns.span("heats")] = [0, chances @ (actions - chances @ actions) ** 2][: columns.heats]
     for name in observables:
-        values |= values_of(model, columns, name, means) if name in STATIC else green_function(model, shares @ np.array(greens))
+        values |= (
+            values_of(model, columns, name, means)
+            if name in STATIC
+            else green_function(model, shares @ np.array(greens))
+        )
     energy = Estimate(chances @ levels, _ROUNDING * max(np.abs(levels).max(), 1))
     found = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
     return energy, np.sort(np.repeat(levels, copies)), with_energy(found, energy)

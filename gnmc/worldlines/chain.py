@@ -7,7 +7,6 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
-from gnmc.worldlines.costs import vertex_rate
 from gnmc.worldlines.measurements import empty_tally, series_of
 from gnmc.worldlines.settings import ENERGY, REVIEW_STEPS, WorldLinePoint, bin_length
 from gnmc.worldlines.updates.kinks import LAST_KINK, Lines
@@ -31,7 +30,7 @@ class Workshop:
     def sweep(self, lines: Lines, tally: Tally) -> Lines:
         """If the scratch proves too small, it starts again with more, so its size decides nothing."""
         model = self.point.model
-        likely = model.sites * (self.schedule.beta * vertex_rate(model) + model.flavors + 4) + 2 * VARIATES
+        likely = self.schedule.beta * self.tables.rate + model.sites * (model.flavors + 4) + 4 * VARIATES
         if self._room < (room := int(1.2 * (len(lines.kinks) + likely))):
             self._make_room(room + room // 4)
         while True:

@@ -19,7 +19,7 @@ def _likely_time(point: WorldLinePoint) -> float:
     return 1 / model.temperature if model.temperature else point.walk.projection_time or guess
 
 
-def vertex_rate(model: Model) -> float:
+def _vertex_rate(model: Model) -> float:
     """Of one flavour, on each site."""
     return 1.2 * model.amplitude + model.largest_force * model.flavors / 4
 
@@ -27,7 +27,7 @@ def vertex_rate(model: Model) -> float:
 def cost_of(point: WorldLinePoint, ranks: int) -> Cost:
     model, chains = point.model, point.walk.chains
     area = model.sites * _likely_time(point)
-    vertices, kinks = area * vertex_rate(model) + 2 * model.sites, 0.7 * area * model.flavors * model.amplitude
+    vertices, kinks = area * _vertex_rate(model) + 2 * model.sites, 0.7 * area * model.flavors * model.amplitude
     seconds = chains * (_SWEEP_SECONDS + _VERTEX_SECONDS * model.flavors * (vertices + kinks / 8))
     block = 1 << int(math.log2(min(max(_BLOCK_SECONDS / seconds, 1), _LONGEST_BLOCK)))
     record = int(10 * kinks) + 8 * sum(map(math.prod, point.bin_shapes().values())) + model.sites * model.flavors

@@ -23,12 +23,12 @@ def _edges(model: Model, pair: Floats) -> tuple[Ints, Floats]:
 
 
 def _loop_flavors(model: Model, terms: Hamiltonian) -> list[tuple[int, int, int]]:
-    """Worms suffice where forces are weaker than the hopping."""
+    """With more than two flavours, worms suffice where forces are weaker than the hopping."""
     on_site, hopping, found = terms.pair.diagonal().mean(), terms.hopping.mean(), []
     for a, b in itertools.combinations(range(model.flavors), 2):
         if b - a <= _MOST_PAIRS and not np.delete(terms.flavor_pair[a] - terms.flavor_pair[b], [a, b]).any():
             force = on_site + terms.flavor_pair[a, b]
-            if force >= hopping or (force <= -hopping and len(set(model.particles)) > 1):
+            if abs(force) >= hopping or (model.flavors == 2 and force):
                 found.append((a, b, 0))
             if force < 0 and model.flavors == 2:
                 found.append((a, b, 1))
@@ -62,6 +62,9 @@ def lattice_of(model: Model) -> Lattice:
         has_flavor_pair=bool(terms.flavor_pair.any()),
         ends=ends.astype(np.int32, order="C"),
         couplings=couplings,
+        coupled=np.flatnonzero(couplings).astype(np.int32),
+        strongest=float(np.abs(couplings).max()),
+        has_equal_hopping=not np.ptp(terms.hopping, axis=0).any(),
         log_hopping=np.ascontiguousarray(np.log(terms.hopping)),
         loop_flavors=np.array(loop_flavors, np.int64).reshape(-1, 3),
         loop_passes=min(len(loop_flavors), model.flavors),

@@ -1,5 +1,6 @@
 """From what a sweep tallies to what a bin averages. Each series has the sweeps along its first axis."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ _READINGS = np.array([(margin <= _FROM_AN_END) / (STRIPS - 2 * margin) for margi
 def empty_tally(point: WorldLinePoint, schedule: Schedule, sweeps: int, is_measuring: bool) -> Tally:
     model, columns, shapes = point.model, point.columns, point.bin_shapes() if is_measuring else {}
     needs_snapshots = is_measuring and (columns.distances or columns.orbits or columns.flavor_distances)
-    green = (2 if model.has_both_rings else 1, model.farthest if "green" in shapes else 0)
+    green = 2, model.sites if "green" in shapes else 0
     return Tally(
         strips=np.zeros((sweeps, point.strips, WINDING + 1)),
         snapshots=np.empty(
@@ -51,15 +52,20 @@ def _probes(model: Model, tally: Tally, powers: Floats) -> Floats:
     return np.concatenate([waves, sigma, powers[..., [SIGMA_2]], tally.strips[..., [POTENTIAL]]], axis=-1)
 
 
+def _lagged_products(values: Floats, lags: Iterable[int]) -> list[Floats]:
+    """Means along the second axis. They go by differences, so that a large mean adds no noise."""
+    square, count = np.mean(values**2, axis=1), values.shape[1]
+    return [
+        square - np.mean((values[:, lag:] - values[:, : count - lag]) ** 2, axis=1) / 2 if 0 < lag < count else square
+        for lag in lags
+    ]
+
+
 def _probe_moments(probes: Floats) -> Floats:
     """The mean, its square, and the mean products at each lag."""
     bulk = probes[:, _BULK] if probes.shape[1] > 1 else probes
-    mean, count = bulk.mean(axis=1), bulk.shape[1]
-    products = [
-        np.einsum("stp,stp->sp", bulk[:, lag % count :], bulk[:, : count - lag % count]) / (count - lag % count)
-        for lag in LAGS
-    ]
-    return np.stack([mean, mean**2, *products], axis=1)
+    mean = bulk.mean(axis=1)
+    return np.stack([mean, mean**2, *_lagged_products(bulk, LAGS)], axis=1)
 
 
 def _moments(point: WorldLinePoint, beta: float, tally: Tally, powers: Floats, action: Floats) -> Floats:
@@ -93,11 +99,17 @@ def _across_the_middle(strips: Floats) -> Floats:
 
 
 def _green(model: Model, tally: Tally) -> Floats:
-    means = tally.green * (tally.green.shape[1] * model.sites / (4 * model.flavors * model.pair_counts[1:]))
-    columns = _readings(means.reshape(*means.shape[:2], -1))
-    return (
-        np.dstack([columns, tally.snapshots[:, 0].mean(axis=(1, 2))[:, None]]) if model.is_grand_canonical else columns
+    """A head passes the time of its tail 2/L times a worm for each unit of ⟨c†c⟩ between their sites."""
+    counts = _readings(tally.green.reshape(*tally.green.shape[:2], -1)).reshape(len(tally.green), -1, 2, model.sites)
+    near = counts[..., 1 : model.farthest + 1]
+    if model.is_ring:  # the other way round passes the other particles, whose number is odd on the antiperiodic ring
+        near = near + counts[..., : -model.farthest - 1 : -1] * np.array([[-1], [1]])
+    even, odd = np.moveaxis(near, 2, 0) * (
+        tally.green.shape[1] * model.sites / (4 * model.flavors * model.pair_counts[1:])
     )
+    columns = [even + odd, even - odd] if model.has_both_rings else [even + odd]
+    filling = [tally.snapshots[:, 0].mean(axis=(1, 2))[:, None, None]] if model.is_grand_canonical else []
+    return np.concatenate(columns + filling, axis=-1)
 
 
 def _stiffnesses(model: Model, beta: float, tally: Tally) -> Floats:
@@ -110,13 +122,10 @@ def _stiffnesses(model: Model, beta: float, tally: Tally) -> Floats:
 
 
 def _sigma_products(tally: Tally) -> Floats:
-    """⟨σ⟩, and the products at each separation, in the middle half of the time. Those that don't fit are 0."""
+    """⟨σ⟩, and the products at each separation, in the middle half of the time."""
     count = tally.sigmas.shape[1]
-    middle, rows = tally.sigmas[:, count // 4 : -count // 4], np.zeros((len(tally.sigmas), 1 + len(SEPARATIONS)))
-    rows[:, 0] = middle.mean(axis=1)
-    for column, lag in enumerate((lag for lag in SEPARATIONS if 4 * lag <= count), 1):
-        rows[:, column] = np.mean(middle[:, lag:] * middle[:, : middle.shape[1] - lag], axis=1)
-    return rows
+    middle = tally.sigmas[:, count // 4 : -count // 4]
+    return np.column_stack([middle.mean(axis=1), *_lagged_products(middle, SEPARATIONS)])
 
 
 def series_of(point: WorldLinePoint, beta: float, tally: Tally, is_measuring: bool) -> dict[str, Floats]:

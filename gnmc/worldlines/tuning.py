@@ -102,8 +102,8 @@ class Tuning:
 
     def review(self, point: WorldLinePoint, step: int, schedule: Schedule, means: dict[str, Floats]) -> Ints:
         """From the chains' means over the last few sweeps. Returns, for each, the chain that it goes on from."""
-        steps, lived, squared, vertices, abandoned = means["worms"].mean(axis=0).T
-        self._tune_worms(point, steps, lived, squared, vertices, abandoned.any())
+        steps, lived, unsigned, vertices, abandoned = means["worms"].mean(axis=0).T
+        self._tune_worms(point, steps, lived, unsigned, vertices, abandoned.any())
         if point.counts_lifetimes:
             self._flatten_lifetimes(point, self.row(schedule)[3], means["lifetimes"].sum(axis=0) * REVIEW_STEPS)
         self.age, sources = self.age + REVIEW_STEPS, np.arange(point.walk.chains)
@@ -134,15 +134,15 @@ class Tuning:
         self.beta, self.worms, self.age, self.is_settled = 2 * self.beta, 2 * self.worms, 0, False
 
     def _tune_worms(
-        self, point: WorldLinePoint, steps: Floats, lived: Floats, squared: Floats, vertices: Floats, has_failed: bool
+        self, point: WorldLinePoint, steps: Floats, lived: Floats, unsigned: Floats, vertices: Floats, has_failed: bool
     ) -> None:
         """The worms are shortest at the chemical potential where their mean lifetime vanishes. Until Newton's method
         has found it, a wall keeps them short."""
         model, terms = point.model, point.model.hamiltonian
         kinds = np.column_stack([model.particles, terms.field, terms.hopping, np.sort(terms.flavor_pair)])
         kinds = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
-        steps, lived, squared, vertices = (
-            np.bincount(kinds, sums)[kinds] + 1e-300 for sums in (steps, lived, squared, vertices)
+        steps, lived, unsigned, vertices = (
+            np.bincount(kinds, sums)[kinds] + 1e-300 for sums in (steps, lived, unsigned, vertices)
         )
         longest = np.max(steps / vertices / np.maximum(np.ceil(self.worms), 1) * (self.worms > 0))
         self.worms = self.worms * np.clip(VISITS * vertices / steps, 0.1, 10) ** (
@@ -152,7 +152,9 @@ class Tuning:
         if model.is_grand_canonical:
             return
         if not _fixes_mu(point):
-            step = np.clip(lived / squared / self.beta, -model.amplitude, model.amplitude) * (self.worms > 0)
+            step = np.clip(
+                lived * steps / (2 * unsigned**2 * self.beta + 1e-300), -model.amplitude, model.amplitude
+            ) * (self.worms > 0)
             self.mu = self.mu - step * (0.7 if self.age < _FIRST_VERDICT else 0.3)
         factor = 0.5 if has_failed or longest > 4 else 2 if longest < 1 else 1
         self.wall = min(max(factor * self.wall, model.time_unit), self.beta)

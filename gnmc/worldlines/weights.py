@@ -8,12 +8,13 @@ import functools
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
-from gnmc.worldlines.updates.layout import Lattice, Vertices
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.worldlines.updates.layout import LEVEL_SHIFT, NARROW, Lattice, Vertices
 
 _FINEST = 1 / 8  # spacing of the levels of the field, in units of the hopping
 _MOST_LEVELS, _MOST_CLASSES = 32, 16_384
-_SLOTS = 8  # of an average edge
+_SLOTS = 8  # of an average edge, if they differ
+_SAFETY = 1 << 12  # keeps the rounding of the forces from taking a field below the lowest level
 _LEFT, _RIGHT = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
 
 
@@ -48,6 +49,19 @@ def _classes(kinds: tuple[tuple[float, float], ...], spacing: float, lowest: int
     return weights, exits
 
 
+def _stencils(lattice: Lattice, forces: Ints) -> Ints:
+    ends, rows = lattice.ends, np.arange(lattice.bonds)[:, None]
+    changes = np.zeros((lattice.bonds, lattice.sites), np.int64)
+    for sites, sign in zip(ends[: lattice.bonds].T, (-1, 1), strict=True):
+        changes[rows, lattice.near[sites]] += sign * forces[sites]
+    ranks = 3 - (changes != 0).astype(np.int8)
+    ranks[rows, ends[: lattice.bonds]] = 0, 1
+    sites = np.argsort(ranks, axis=1, kind="stable")[:, : (ranks < 3).sum(axis=1).max()]
+    stencils = np.repeat(ends.astype(np.int64), [1, max(sites.shape[1], NARROW) - 1], axis=1)
+    stencils[: lattice.bonds, : sites.shape[1]] = changes[rows, sites] << 12 | sites
+    return stencils
+
+
 def vertex_tables(lattice: Lattice, mu: Floats, boost: float) -> Vertices:
     """With a further chemical potential for each flavour, give or take the boost."""
     shares = 1 / np.bincount(lattice.ends[: lattice.bonds].ravel())
@@ -76,18 +90,19 @@ def vertex_tables(lattice: Lattice, mu: Floats, boost: float) -> Vertices:
         for other in (lows, highs)
     ]
     tops = np.max(corners, axis=(0, 1))
-    unit = tops.mean() / _SLOTS * (1 + 1e-9)
-    counts = np.ceil(tops / unit).astype(int)
-    edges = np.repeat(np.arange(len(counts)), counts)
-    gains = shares / spacing
+    unit = tops.max() if tops.mean() > 0.9 * tops.max() else tops.mean() / _SLOTS
+    counts, gains = np.ceil(tops / unit).astype(int), shares / spacing * 2.0**LEVEL_SHIFT
+    forces = np.rint(lattice.forces * gains[lattice.near]).astype(np.int64)
     return Vertices(
         levels=levels,
-        fields=fields / spacing - lowest,
+        fields=np.rint((fields / spacing - lowest) * 2.0**LEVEL_SHIFT).astype(np.int64) + _SAFETY,
         gains=gains,
-        forces=lattice.forces * gains[lattice.near],
+        forces=forces,
+        stencils=_stencils(lattice, forces),
         first_classes=(kind_of * levels**2).astype(np.int32),
-        slots=np.column_stack([edges, np.arange(len(edges)) - (np.cumsum(counts) - counts)[edges]]).astype(np.int32),
-        rate=float(unit * len(edges)),
-        weights=weights.ravel() / unit,
+        slots=np.repeat(np.arange(len(counts), dtype=np.int32), counts),
+        limits=unit * counts,
+        rate=float(unit * counts.sum()),
+        weights=weights.ravel(),
         exits=exits.ravel(),
     )

@@ -7,7 +7,7 @@ from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.physics.differences import DIFFERENCES
 from gnmc.solver.result import Analysis, measured_steps
 from gnmc.walkers.estimators.energy import EnergyAnalysis, analyse_energy
-from gnmc.walkers.estimators.energy_diagnostics import energy_notes, energy_warnings, walk_warnings
+from gnmc.walkers.estimators.energy_diagnostics import energy_notes, energy_warnings, outlasts_the_run, walk_warnings
 from gnmc.walkers.estimators.forward import ForwardAnalysis, analyse_forward
 from gnmc.walkers.estimators.parameters import final_parameters
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
@@ -38,7 +38,8 @@ def analyse_walks(point: WalkerPoint, traces: Sequence[WalkerTrace], window: flo
     of_energy = (*ENERGIES, *differences, *{"kinetic_energy"} & forward.observables.keys())
     everything = (*of_energy, *(name for name, estimate in forward.observables.items() if estimate.error))
     if energy:
-        warnings = [one.about(of_energy) for one in energy_warnings(point, energy)]
+        touched = everything if outlasts_the_run(energy) else of_energy
+        warnings = [one.about(touched) for one in energy_warnings(point, energy)]
         warnings += [one.about(everything) for one in walk_warnings(point, measured, energy)]
     else:
         warnings = [Diagnostic("no_measurements", "There are no measurements yet. Raise walk.steps.", everything)]

@@ -30,7 +30,7 @@ def steps_needed(energy: EnergyAnalysis) -> int:
     return round(max(pooled, FEWEST_READINGS * 2 * time, DECAYS * energy.relaxation_steps))
 
 
-def _outlasts_the_run(energy: EnergyAnalysis) -> bool:
+def outlasts_the_run(energy: EnergyAnalysis) -> bool:
     return energy.steps < len(energy.starts) * DECAYS * energy.relaxation_steps
 
 
@@ -85,14 +85,14 @@ def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: Ene
 
 
 def energy_warnings(point: WalkerPoint, energy: EnergyAnalysis) -> list[Diagnostic]:
-    """Those that touch only the energy."""
+    """Those that touch only the energy, unless a wave outlasts the run."""
     if energy.is_exact:
         return []
     warnings, is_short = [], _is_short(energy)
     if is_short:
         slowest = f"its autocorrelation time of {energy.autocorrelation_time:.1f} steps"
         advised = 3 * steps_needed(energy)
-        if _outlasts_the_run(energy):
+        if outlasts_the_run(energy):
             slowest = f"a long wave that takes {energy.relaxation_steps:.0f} steps or more to relax"
             advised *= 3  # a wave that has not relaxed seems faster than it is
         message = f"The run is too short for {slowest}, so the error may be too small."

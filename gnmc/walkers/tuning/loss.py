@@ -56,7 +56,8 @@ def restraint(model: Model, factors: Factors) -> Floats:
 def smoothness(model: Model, factors: Factors) -> Floats:
     """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
     noise would otherwise build walls that keep out all the others."""
-    curvatures = np.diff(factors.terms[:, factors.linear :][:, : model.sites], 2) * bool(model.potential)
+    has_site_terms = bool(model.potential) or not model.is_ring
+    curvatures = np.diff(factors.terms[:, factors.linear :][:, : model.sites], 2) * has_site_terms
     return _CURVATURE_WEIGHT / model.time_unit**2 * curvatures @ curvatures.T
 
 

@@ -32,9 +32,8 @@ def _cost(lattice: Lattice, state: Pointer, density: Pointer, flavor: int, site:
 @routine
 def follow(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch, tally: Tally, sweep: int) -> None:
     sites, volume, kinks, ends = lattice.sites, lines.start.size, pointer(lines.kinks), pointer(lattice.ends)
-    state, density, stagger, potential = pointer(scratch.state), pointer(scratch.by_site), 0, 0.0
-    for index in range(volume):
-        state[index] = density[index % sites] = 0
+    state, density, stagger, potential = pointer(scratch.state), pointer(scratch.slopes), 0, 0.0
+    scratch.state[:], scratch.slopes[:] = 0, 0.0
     for flavor in range(lattice.flavors):
         for site in range(sites):
             if lines.start[flavor, site]:

@@ -1,7 +1,7 @@
 """A chain's state: the occupations at time 0, and its hops, or kinks, in the order of time.
 
 A kink is one integer. From the top, its bits hold the time in ticks, a mark, the flavour, the bond, and whether the
-particle goes to the right.
+particle goes to the right. A marked one is a *proposal*, which has an edge in place of the flavour and the bond.
 """
 
 from typing import NamedTuple
@@ -31,6 +31,23 @@ def flavor_of(kink: int) -> int:
 @inline
 def bond_of(kink: int) -> int:
     return (kink & BOND_BITS) >> 1
+
+
+@inline
+def is_proposal(event: int) -> int:
+    return event >> MARK_SHIFT & 1
+
+
+@inline
+def edge_of(event: int) -> int:
+    """Of a kink or of a proposal."""
+    return (event & (BOND_BITS | FLAVOR_BITS & -is_proposal(event))) >> 1
+
+
+@inline
+def either(condition: int, chosen: int, other: int) -> int:
+    """For a condition of 1 or 0 that depends on chance, where a branch would be guessed wrongly half the time."""
+    return other ^ (chosen ^ other) & -condition
 
 
 @inline

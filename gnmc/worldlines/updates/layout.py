@@ -6,9 +6,10 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 
-VARIATES = 256  # of each of three kinds, drawn at a time
+VARIATES, CROSSINGS = 64, 1024  # that are drawn, and that are counted, at a time
+LEVEL_SHIFT, NARROW = 40, 4  # a stencil has at least so many sites
 SIGMA, SIGMA_2, SIGMA_4, POTENTIAL, HOPS, WINDING = range(6)  # what is integrated over each strip
-STEPS, LIFETIME, SQUARED_LIFETIME, VERTICES, ABANDONED = range(5)  # sums over a flavour's worms
+STEPS, LIFETIME, UNSIGNED_LIFETIME, VERTICES, ABANDONED = range(5)  # sums over a flavour's worms
 
 
 class Lattice(NamedTuple):
@@ -26,7 +27,10 @@ class Lattice(NamedTuple):
     has_flavor_pair: bool
     ends: Ints  # [edge, side]
     couplings: Floats  # of ρρ on each edge
+    coupled: Ints  # the edges that have one
+    strongest: float
     log_hopping: Floats  # [flavour, bond]
+    has_equal_hopping: bool  # in all flavours
     loop_flavors: Ints  # rows of two flavours, and 1 if their loops are of pairs and not of spins
     loop_passes: int
     moves: Ints  # rows of a shift, a reflection and a swap with holes, which change only the energy in the field
@@ -35,16 +39,19 @@ class Lattice(NamedTuple):
 
 
 class Vertices(NamedTuple):
-    """The weights of vertices, by *class*: the kind of edge, and the level of the field on each of its sites."""
+    """The weights of vertices, by *class*: the kind of edge, and the level of the field on each of its sites. Fields
+    are integers here, with `LEVEL_SHIFT` bits for the fraction of a level."""
 
     levels: int
-    fields: Floats  # [flavour, site], in levels
-    gains: Floats  # levels per unit of energy, by site
-    forces: Floats  # as in the lattice, in levels
+    fields: Ints  # [flavour, site], without any other particle
+    gains: Floats  # of the field on each site, per unit of energy
+    forces: Ints  # as in the lattice
+    stencils: Ints  # [edge, k]: 4096 × the change that a hop to the right makes + its site. The edge's own come first.
     first_classes: Ints  # [flavour, edge]
-    slots: Ints  # rows of an edge, and how many of its slots come before. Each proposes vertices at one rate.
-    rate: float  # of all slots
-    weights: Floats  # [class, left + 2 right], in units of a slot's rate
+    slots: Ints  # edges, each as often as it takes to propose vertices at its limit
+    limits: Floats  # by edge
+    rate: float  # their sum
+    weights: Floats  # [class, left + 2 right]
     exits: Array  # [class, legs, entrance, exit]: cumulative chances, in units of 2⁻³¹
 
 
@@ -63,16 +70,22 @@ class Schedule(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    stream: Ints  # the other flavours' kinks and this one's vertices, in the order of time
+    """The loops of two flavours borrow these."""
+
+    proposals: Ints
+    stream: Ints  # all kinks and proposals, in the order of time
+    own: Ints  # those of the flavour that is updated: the place in the stream, and the class in the upper half
+    places: Ints  # by vertex, in the stream
     links: Ints  # by leg, which is 4 × vertex + (0, 1 below; 2, 3 above)
     codes: Ints  # by vertex: 16 × class + the occupations of its legs
-    places: Ints  # by vertex: its two sites, in 16 bits each
     cuts: Ints  # [slice, site]: the leg below. A last row has each site's last leg so far.
     firsts: Ints  # the first leg after time 0, after each slice, and after the end of time
+    crossings: Ints  # of a tail's time by a head
+    by_site: Ints
     actions: Floats  # by loop
-    by_site: Floats  # [2, site]
-    state: Array  # [flavour, site]
+    slopes: Floats  # by site
     variates: Floats
+    state: Array  # [flavour, site]
 
 
 class Tally(NamedTuple):
@@ -81,17 +94,27 @@ class Tally(NamedTuple):
     strips: Floats  # [sweep, strip, quantity]
     snapshots: Array  # [sweep, time, flavour, site]
     sigmas: Floats  # [sweep, sample]
-    green: Floats  # [sweep, strip, ring, distance − 1]
+    green: Floats  # [sweep, strip, whether the ring is periodic, distance from the left end to the right one]
     lifetimes: Floats  # [sweep, mark − 1]
     worms: Floats  # [sweep, flavour, sum]
 
 
 def make_scratch(lattice: Lattice, slices: int, room: int) -> Scratch:
+    """For that many kinks and proposals."""
+    sites = lattice.sites
     return Scratch(
-        np.empty(room, np.int64),
-        *(np.empty(size, np.int32) for size in (4 * room, room, room, (slices + 1, lattice.sites), slices + 2)),
-        np.empty(room),  # type: ignore[call-arg, arg-type]
-        np.empty((2, lattice.sites)),
-        np.empty((lattice.flavors, lattice.sites), np.uint8),
-        np.empty(3 * VARIATES),
+        proposals=np.empty(room, np.int64),
+        stream=np.empty(room, np.int64),
+        own=np.empty(room, np.int64),
+        places=np.empty(room, np.int32),
+        links=np.empty(4 * room, np.int32),
+        codes=np.empty(room, np.int32),
+        cuts=np.empty((slices + 1, sites), np.int32),
+        firsts=np.empty(slices + 2, np.int32),
+        crossings=np.empty(2 * CROSSINGS, np.int64),
+        by_site=np.empty(sites, np.int64),
+        actions=np.empty(room),
+        slopes=np.empty(sites),
+        variates=np.empty(2 * VARIATES),
+        state=np.empty((lattice.flavors, sites), np.uint8),
     )

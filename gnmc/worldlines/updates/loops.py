@@ -9,16 +9,29 @@ import math
 
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import Pointer, pointer
-from gnmc.worldlines.updates.kinks import FLAVOR_SHIFT, LAST_KINK, TICKS, TIME_SHIFT, Lines, bond_of, flavor_of, uniform
+from gnmc.worldlines.updates.kinks import (
+    FLAVOR_SHIFT,
+    LAST_KINK,
+    TICKS,
+    TIME_SHIFT,
+    Lines,
+    edge_of,
+    either,
+    flavor_of,
+    next_bits,
+    uniform,
+)
 from gnmc.worldlines.updates.layout import Lattice, Schedule, Scratch
 
 
 @inline
 def _root(parents: Pointer, loop: int) -> int:
-    while parents[loop] != loop:
-        parents[loop] = parents[parents[loop]]
-        loop = parents[loop]
-    return loop
+    root = parents[parents[parents[loop]]]  # most paths are no longer
+    while parents[root] != root:
+        parents[root] = parents[parents[root]]
+        root = parents[root]
+    parents[loop] = root
+    return root
 
 
 @inline
@@ -35,47 +48,45 @@ def _spin(lines: Lines, a: int, b: int, is_pair: int, site: int) -> int:
 @routine
 def _trace(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch, a: int, b: int, is_pair: int) -> int:
     """Finds each kink's loop, and the part of the action that is odd in each loop's spin. Returns their number."""
-    kinks, owners, parents = pointer(lines.kinks), pointer(scratch.places), pointer(scratch.links)
-    actions, ends, loops_on = pointer(scratch.actions), pointer(lattice.ends), pointer(scratch.cuts[0])
-    spins, slopes = pointer(scratch.cuts[1]), pointer(scratch.by_site)
+    kinks, proposals, ends = pointer(lines.kinks), pointer(scratch.proposals), pointer(lattice.ends)
+    owners, joins, actions = pointer(scratch.places), pointer(scratch.own), pointer(scratch.actions)
+    loops_on, spins, slopes = pointer(scratch.cuts[0]), pointer(scratch.by_site), pointer(scratch.slopes)
+    others, is_odd = lattice.hole_field if is_pair else lattice.field, not lattice.has_equal_hopping
     for site in range(lattice.sites):
-        field = (lattice.field[a, site] - lattice.field[b, site]) / 2
-        if is_pair:
-            field = (lattice.field[a, site] - lattice.hole_field[b, site]) / 2
-        spins[site], slopes[site] = _spin(lines, a, b, is_pair, site), field * schedule.beta / TICKS
-        parents[site], loops_on[site], actions[site] = site, site, spins[site] * slopes[site] * TICKS
+        slopes[site] = (lattice.field[a, site] - others[b, site]) / 2 * schedule.beta / TICKS
+        spins[site], loops_on[site] = _spin(lines, a, b, is_pair, site), site
+        actions[site], is_odd = spins[site] * slopes[site] * TICKS, is_odd or slopes[site] != 0
 
-    # Forces between sites bind the loops that satisfy them, as in Swendsen and Wang's clusters.
-    strongest = 0.0
-    for coupling in lattice.couplings:
-        strongest = max(strongest, is_pair * abs(coupling))
-    mean_wait = TICKS / max(2 * strongest * len(lattice.couplings) * schedule.beta, 1e-100)
-    loops, index, clock = lattice.sites, -1, -mean_wait * math.log(1 - uniform(lines))
-    while True:
-        index += 1
-        kink, tick = kinks[index], kinks[index] >> TIME_SHIFT
-        while clock < tick:
-            edge = int(uniform(lines) * len(lattice.couplings))
-            left, right = ends[2 * edge], ends[2 * edge + 1]
-            if uniform(lines) * strongest < -lattice.couplings[edge] * spins[left] * spins[right]:
-                _join(parents, loops_on[left], loops_on[right])
-            clock -= mean_wait * math.log(1 - uniform(lines))
-        if kink == LAST_KINK:
-            break
-        flavor, bond = flavor_of(kink), bond_of(kink)
-        if flavor != a and flavor != b:
+    loops, read, proposed, joined, seed = lattice.sites, 0, 0, 0, lines.random[-1]
+    while min(kinks[read], proposals[proposed]) < LAST_KINK:
+        event = min(kinks[read], proposals[proposed])
+        is_kink, edge, flavor = 1 * (kinks[read] < proposals[proposed]), edge_of(event), flavor_of(event)
+        if is_kink & (flavor != a) & (flavor != b):
+            read += 1
             continue
-        left, right = ends[2 * bond], ends[2 * bond + 1]
-        if spins[left] & spins[right]:
-            _join(parents, loops_on[left], loops_on[right])
-        is_new = 1 - ((spins[left] | spins[right]) & 1)
-        parents[loops], actions[loops] = loops, 0.0
-        loop = loops if is_new else loops_on[right if spins[right] else left]
-        change = 2 * (kink & 1 ^ (flavor == b) & ~is_pair) - 1
-        spins[left], spins[right], loops = spins[left] - change, spins[right] + change, loops + is_new
-        owners[index] = loops_on[left] = loops_on[right] = loop
-        actions[loop] += change * (slopes[right] - slopes[left]) * (TICKS - tick)
-        actions[loop] += (lattice.log_hopping[a + b - flavor, bond] - lattice.log_hopping[flavor, bond]) / 2
+        left, right = ends[2 * edge], ends[2 * edge + 1]
+        on_left, on_right, product = loops_on[left], loops_on[right], spins[left] * spins[right]
+        # A force between sites binds the loops that satisfy it, as in Swendsen and Wang's clusters.
+        seed, bits = next_bits(seed)
+        binds = bits * 2.0**-53 * lattice.strongest < -pointer(lattice.couplings)[edge] * product
+        joins[joined], joined = on_left | on_right << 32, joined + either(is_kink, product & 1, binds)
+        is_new, change = (
+            is_kink & ~(spins[left] | spins[right]),
+            2 * (event & 1 ^ (flavor == b) & ~is_pair) - 1 & -is_kink,
+        )
+        loop = owners[read] = either(is_new, loops, either(spins[right] & 1, on_right, on_left))
+        loops_on[left], loops_on[right] = either(is_kink, loop, on_left), either(is_kink, loop, on_right)
+        spins[left], spins[right], actions[loops] = spins[left] - change, spins[right] + change, 0.0
+        if is_odd and is_kink:
+            actions[loop] += change * (slopes[right] - slopes[left]) * (TICKS - (event >> TIME_SHIFT))
+            actions[loop] += (lattice.log_hopping[a + b - flavor, edge] - lattice.log_hopping[flavor, edge]) / 2
+        loops, read, proposed = loops + is_new, read + is_kink, proposed + 1 - is_kink
+    lines.random[-1], parents = seed, pointer(scratch.links)
+
+    for loop in range(loops):
+        parents[loop] = loop
+    for index in range(joined):
+        _join(parents, joins[index] & 0xFFFFFFFF, joins[index] >> 32)
     for site in range(lattice.sites if lattice.is_periodic else 0):
         if spins[site]:
             _join(parents, site, loops_on[site])
@@ -97,7 +108,7 @@ def flip_loops(
     charges, charged, count = pointer(scratch.cuts[0]), pointer(scratch.cuts[1]), 0
     for loop in range(loops):
         roots[loop] = roots[roots[loop]]  # a parent comes before its children
-        if roots[loop] != loop:
+        if actions[loop] and roots[loop] != loop:
             actions[roots[loop]] += actions[loop]
     for site in range(sites):
         charges[site] = 0
@@ -119,6 +130,6 @@ def flip_loops(
             lines.start[b, site] ^= 1
     index, change = 0, (a ^ b) << FLAVOR_SHIFT | is_pair
     while kinks[index] != LAST_KINK:
-        if (flavor_of(kinks[index]) == a) | (flavor_of(kinks[index]) == b):
-            kinks[index] ^= change * flips[roots[owners[index]]]
+        takes_part = (flavor_of(kinks[index]) == a) | (flavor_of(kinks[index]) == b)
+        kinks[index] ^= change * (takes_part & flips[roots[owners[index] * takes_part]])
         index += 1

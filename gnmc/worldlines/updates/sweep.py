@@ -4,11 +4,12 @@ from gnmc.compiler.barrier import read_shared
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.pointers import pointer
 from gnmc.worldlines.updates.follow import follow
-from gnmc.worldlines.updates.kinks import Lines, uniform
+from gnmc.worldlines.updates.kinks import LAST_KINK, Lines, uniform
 from gnmc.worldlines.updates.layout import ABANDONED, VERTICES, Lattice, Schedule, Scratch, Tally, Vertices
 from gnmc.worldlines.updates.loops import flip_loops
 from gnmc.worldlines.updates.moves import move_lines
-from gnmc.worldlines.updates.vertices import draw_vertices, keep_kinks
+from gnmc.worldlines.updates.proposals import propose
+from gnmc.worldlines.updates.vertices import classify, fields_at_start, keep_kinks, link
 from gnmc.worldlines.updates.worms import run_worms
 
 DONE, NO_ROOM, INTERRUPTED = range(3)
@@ -19,23 +20,32 @@ def make_sweeps(
     lattice: Lattice, tables: Vertices, schedule: Schedule, lines: Lines, scratch: Scratch, tally: Tally
 ) -> int:
     """One for each row of the tally."""
+    room, count = len(scratch.stream) - 2 * lattice.sites - 1, 0
+    while lines.kinks[count] != LAST_KINK:
+        count += 1
     for sweep in range(len(tally.strips)):
         for flavor in range(lattice.flavors):
             if read_shared(pointer(schedule.interrupt)):
                 return INTERRUPTED
             if not schedule.worms[flavor]:
                 continue
-            favoured = 1 if uniform(lines) < 0.5 else -1
-            vertices = draw_vertices(lattice, tables, schedule, lines, scratch, flavor, favoured * schedule.boost)
-            if not vertices:
+            if not propose(lines, scratch, tables.slots, tables.rate * schedule.beta, room - count):
                 return NO_ROOM
-            tally.worms[sweep, flavor, VERTICES] = vertices
+            favoured = 1 if uniform(lines) < 0.5 else -1
+            fields_at_start(lattice, tables, lines, scratch, flavor, favoured * schedule.boost)
+            classify(lattice, tables, lines, scratch, flavor)
+            top = link(lattice, tables, schedule, lines, scratch, flavor)
+            tally.worms[sweep, flavor, VERTICES] = top
             if run_worms(lattice, tables, schedule, lines, scratch, flavor, favoured, tally, sweep):
-                keep_kinks(lattice, lines, scratch, flavor)
+                count = keep_kinks(lattice, lines, scratch, flavor, top)
             else:
                 tally.worms[sweep, flavor, ABANDONED] = 1
-        for _ in range(lattice.loop_passes):
-            a, b, is_pair = lattice.loop_flavors[int(uniform(lines) * len(lattice.loop_flavors))]
+        first = int(uniform(lines) * len(lattice.loop_flavors))
+        for turn in range(first, first + lattice.loop_passes):
+            a, b, is_pair = lattice.loop_flavors[turn % len(lattice.loop_flavors)]
+            bindings = 2 * lattice.strongest * len(lattice.coupled) * schedule.beta * is_pair
+            if not propose(lines, scratch, lattice.coupled, bindings, room - count):
+                return NO_ROOM
             flip_loops(lattice, schedule, lines, scratch, a, b, is_pair)
         if len(lattice.moves):
             move_lines(lattice, schedule, lines, scratch)

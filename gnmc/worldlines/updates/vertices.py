@@ -1,139 +1,144 @@
 """Turns one flavour's world lines into a linked list of vertices, and back.
 
 The other flavours stand still, and are just a field. Its value on a site is rounded at random to one of two levels.
-The weights are linear in it, so that is exact, and a table can hold all the chances of a worm.
+The weights are linear in it, so that is exact, and a table can hold all the chances of a worm. No branch in these loops
+depends on chance: they do the work of every case, and let the next entry overwrite one that is not wanted.
 """
 
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.pointers import LANES, Pointer, pointer, shifted
-from gnmc.compiler.vector_math import fill_uniform, log
-from gnmc.compiler.vectors import load, store
+from gnmc.compiler.pointers import Pointer, pointer, shifted
 from gnmc.worldlines.updates.kinks import (
-    BOND_BITS,
+    FLAVOR_BITS,
     FLAVOR_SHIFT,
     LAST_KINK,
     MARK_SHIFT,
     TICKS,
     TIME_SHIFT,
     Lines,
-    bond_of,
+    edge_of,
+    either,
     flavor_of,
+    is_proposal,
+    next_bits,
 )
-from gnmc.worldlines.updates.layout import VARIATES, Lattice, Schedule, Scratch, Vertices
-
-_PICK, _ROUND = VARIATES, 2 * VARIATES  # the waits come first
-
-
-@routine
-def _refill(lines: Lines, variates: Pointer, mean_wait: float) -> None:
-    fill_uniform(pointer(lines.random), variates, 3 * VARIATES)
-    for index in range(0, VARIATES, LANES):
-        store(variates, index, log(load(variates, index)) * -mean_wait)
+from gnmc.worldlines.updates.layout import LEVEL_SHIFT, NARROW, Lattice, Schedule, Scratch, Vertices
 
 
 @inline
-def _add_particles(lattice: Lattice, tables: Vertices, fields: Pointer, site: int, count: float) -> None:
-    width = lattice.near.shape[1]
-    near, forces = shifted(pointer(lattice.near), site * width), shifted(pointer(tables.forces), site * width)
-    for k in range(width):
-        fields[near[k]] += count * forces[k]
+def _flavor_force(lattice: Lattice, tables: Vertices, flavor: int, other: int, site: int) -> int:
+    return int(lattice.flavor_pair[flavor, other] * tables.gains[site])
 
 
 @routine
-def _fields_at_start(lattice: Lattice, tables: Vertices, lines: Lines, flavor: int, mu: float, fields: Pointer) -> None:
+def fields_at_start(lattice: Lattice, tables: Vertices, lines: Lines, scratch: Scratch, flavor: int, mu: float) -> None:
+    fields = scratch.by_site
     for site in range(lattice.sites):
-        fields[site] = tables.fields[flavor, site] - mu * tables.gains[site]
+        fields[site] = tables.fields[flavor, site] - int(mu * tables.gains[site])
     for site in range(lattice.sites):
-        others = -1.0 * lines.start[flavor, site]
+        others = 0 - lines.start[flavor, site]
         for other in range(lattice.flavors):
             others += lines.start[other, site]
-            fields[site] += lattice.flavor_pair[flavor, other] * lines.start[other, site] * tables.gains[site]
-        _add_particles(lattice, tables, fields, site, others)
+            fields[site] += lines.start[other, site] * _flavor_force(lattice, tables, flavor, other, site)
+        for k in range(lattice.near.shape[1]):
+            fields[lattice.near[site, k]] += others * tables.forces[site, k]
+
+
+@inline
+def _shift_field(fields: Pointer, entry: int, direction: int) -> None:
+    fields[entry & 4095] += direction * (entry >> 12)
 
 
 @routine
-def draw_vertices(
-    lattice: Lattice, tables: Vertices, schedule: Schedule, lines: Lines, scratch: Scratch, flavor: int, mu: float
-) -> int:
-    """Keeps the flavour's kinks, and draws diagonal vertices between them by thinning a Poisson process. Each site also
-    has a vertex at either end of time. Returns the first of those at the top, or 0 if the scratch is too small."""
-    sites, slices, slot_count = lattice.sites, schedule.slices, len(tables.slots)
-    kinks, stream, variates = pointer(lines.kinks), pointer(scratch.stream), pointer(scratch.variates)
+def classify(lattice: Lattice, tables: Vertices, lines: Lines, scratch: Scratch, flavor: int) -> None:
+    """Merges the kinks with the proposals, and finds the class of each one that may be a vertex of this flavour."""
+    kinks, proposals, stream, own = (
+        pointer(lines.kinks),
+        pointer(scratch.proposals),
+        pointer(scratch.stream),
+        pointer(scratch.own),
+    )
+    fields, width, seed = pointer(scratch.by_site), tables.stencils.shape[1], lines.random[-1]
+    is_wide, read, proposed, owned = width > NARROW or lattice.has_flavor_pair, 0, 0, 0
+    while min(kinks[read], proposals[proposed]) < LAST_KINK:
+        event = min(kinks[read], proposals[proposed])
+        is_own = is_proposal(event) | (event & FLAVOR_BITS == flavor << FLAVOR_SHIFT)
+        stencil, direction = (
+            shifted(pointer(tables.stencils), width * edge_of(event)),
+            (2 * (event & 1) - 1) & is_own - 1,
+        )
+        seed, bits = next_bits(seed)
+        left, right, rounding = stencil[0] & 4095, stencil[1] & 4095, bits >> 53 - LEVEL_SHIFT
+        levels = (fields[left] + rounding >> LEVEL_SHIFT) * tables.levels + (fields[right] + rounding >> LEVEL_SHIFT)
+        stream[read + proposed], own[owned] = event, read + proposed | levels << 32
+        for k in range(NARROW):
+            _shift_field(fields, stencil[k], direction)
+        if is_wide and direction:
+            for k in range(NARROW, width):
+                _shift_field(fields, stencil[k], direction)
+            fields[left] -= direction * _flavor_force(lattice, tables, flavor, flavor_of(event), left)
+            fields[right] += direction * _flavor_force(lattice, tables, flavor, flavor_of(event), right)
+        is_kink = kinks[read] < proposals[proposed]
+        read, proposed, owned = read + is_kink, proposed + 1 - is_kink, owned + is_own
+    stream[read + proposed], own[owned], lines.random[-1] = LAST_KINK, read + proposed, seed
+
+
+@routine
+def link(lattice: Lattice, tables: Vertices, schedule: Schedule, lines: Lines, scratch: Scratch, flavor: int) -> int:
+    """Keeps the flavour's kinks, and thins the proposals to diagonal vertices. Each site also has a vertex at either
+    end of time. Returns the first of those at the top."""
+    sites, slices, stream, own = lattice.sites, schedule.slices, pointer(scratch.stream), pointer(scratch.own)
     links, codes, places = pointer(scratch.links), pointer(scratch.codes), pointer(scratch.places)
-    fields, filled, last = pointer(scratch.by_site), pointer(scratch.state), pointer(scratch.cuts[slices])
-    ends, slots, weights = pointer(lattice.ends), pointer(tables.slots), pointer(tables.weights)
-    first_classes, mean_wait = pointer(tables.first_classes[flavor]), TICKS / (tables.rate * schedule.beta)
-    _fields_at_start(lattice, tables, lines, flavor, mu, fields)
+    ends, limits, weights = pointer(lattice.ends), pointer(tables.limits), pointer(tables.weights)
+    first_classes, last, filled = (
+        pointer(tables.first_classes[flavor]),
+        pointer(scratch.cuts[slices]),
+        pointer(scratch.by_site),
+    )
     for site in range(sites):
-        filled[site], places[site], last[site] = lines.start[flavor, site], site, 4 * site + 2
-        codes[site] = 4 * filled[site]
-    _refill(lines, variates, mean_wait)
-    vertex, read, written, used, clock = sites, 0, 0, 1, variates[0]
-    proposed, room = int(clock), len(scratch.stream) - VARIATES - 2 * sites
-    scratch.firsts[0] = 4 * sites
-
+        filled[site], last[site], codes[site] = lines.start[flavor, site], 4 * site + 2, 4 * lines.start[flavor, site]
+    vertex, index, seed, scratch.firsts[0] = sites, 0, lines.random[-1], 4 * sites
     for cut in range(slices + 1):
-        until = min((2 * cut + 1) * TICKS // (2 * slices), TICKS)
-        while min(kinks[read] >> TIME_SHIFT, proposed) < until:
-            kink = kinks[read]
-            if written >= room:
-                return 0
-            if kink >> TIME_SHIFT >= proposed:
-                pick = variates[_PICK + used] * slot_count
-                edge, tick, hop = slots[2 * int(pick)], proposed, 0
-                needed = pick - int(pick) + slots[2 * int(pick) + 1]
-                clock += variates[used]
-                proposed = int(clock)
-            elif flavor_of(kink) == flavor:
-                edge, tick, hop, needed = bond_of(kink), kink >> TIME_SHIFT, 1, -1.0
-                read += 1
-            else:
-                origin, goal = ends[2 * bond_of(kink) + 1 - (kink & 1)], ends[2 * bond_of(kink) + (kink & 1)]
-                _add_particles(lattice, tables, fields, origin, -1.0)
-                _add_particles(lattice, tables, fields, goal, 1.0)
-                if lattice.has_flavor_pair:
-                    fields[origin] -= lattice.flavor_pair[flavor, flavor_of(kink)] * tables.gains[origin]
-                    fields[goal] += lattice.flavor_pair[flavor, flavor_of(kink)] * tables.gains[goal]
-                stream[written] = kink
-                read, written = read + 1, written + 1
-                continue
-
-            # Without a branch: a vertex that is refused is written too, and the next one overwrites it.
-            left, right, rounding = ends[2 * edge], ends[2 * edge + 1], variates[_ROUND + used]
-            kind = first_classes[edge] + int(fields[left] + rounding) * tables.levels + int(fields[right] + rounding)
+        until = min((2 * cut + 1) * TICKS // (2 * slices), TICKS) << TIME_SHIFT
+        while stream[own[index] & 0xFFFFFFFF] < until:
+            event = stream[own[index] & 0xFFFFFFFF]
+            edge, hop = edge_of(event), 1 - is_proposal(event)
+            left, right, kind = ends[2 * edge], ends[2 * edge + 1], first_classes[edge] + (own[index] >> 32)
             below = filled[left] + 2 * filled[right]
-            is_kept = needed < weights[4 * kind + below]
-            codes[vertex], places[vertex] = 16 * kind + (5 * below ^ 12 * hop), left | right << 16
-            stream[written] = tick << TIME_SHIFT | 1 << MARK_SHIFT | flavor << FLAVOR_SHIFT | 2 * edge & BOND_BITS
-            for side, site in enumerate((left, right)):
-                leg, earlier = 4 * vertex + side, last[site]
-                links[leg], links[earlier] = earlier, leg
-                last[site] = earlier + (leg + 2 - earlier) * is_kept
+            seed, bits = next_bits(seed)
+            is_kept = hop | (bits * 2.0**-53 * limits[edge] < weights[4 * kind + below])
+            codes[vertex], places[vertex] = 16 * kind + (5 * below ^ 12 * hop), own[index]
+            for leg, site in ((4 * vertex, left), (4 * vertex + 1, right)):
+                earlier = last[site]
+                links[leg], links[earlier], last[site] = earlier, leg, either(is_kept, leg + 2, earlier)
                 filled[site] ^= hop
-            vertex, written, used = vertex + is_kept, written + is_kept, used + 1
-            if used == VARIATES:
-                _refill(lines, variates, mean_wait)
-                used = 0
+            vertex, index = vertex + is_kept, index + 1
         scratch.firsts[cut + 1], row = 4 * vertex, pointer(scratch.cuts[cut])
         for site in range(sites):
             row[site] = last[site]
-
     for site in range(sites):
         leg = 4 * (vertex + site)
-        codes[vertex + site], places[vertex + site], links[leg], links[last[site]] = filled[site], site, last[site], leg
-    stream[written] = LAST_KINK
+        codes[vertex + site], links[leg], links[last[site]] = filled[site], last[site], leg
+    lines.random[-1] = seed
     return vertex
 
 
 @routine
-def keep_kinks(lattice: Lattice, lines: Lines, scratch: Scratch, flavor: int) -> None:
-    """Writes the world lines back, without the diagonal vertices."""
-    kinks, stream, codes = pointer(lines.kinks), pointer(scratch.stream), pointer(scratch.codes)
+def keep_kinks(lattice: Lattice, lines: Lines, scratch: Scratch, flavor: int, top: int) -> int:
+    """Writes the world lines back, without the diagonal vertices. Returns the number of all kinks."""
+    kinks, stream, codes, places = (
+        pointer(lines.kinks),
+        pointer(scratch.stream),
+        pointer(scratch.codes),
+        pointer(scratch.places),
+    )
     for site in range(lattice.sites):
         lines.start[flavor, site] = codes[site] >> 2
-    vertex, read, written = lattice.sites, 0, 0
+    for vertex in range(lattice.sites, top):
+        legs, where = codes[vertex], stream[places[vertex]] & ~(1 << MARK_SHIFT | FLAVOR_BITS | 1)
+        stream[places[vertex]] = where | (~(legs ^ legs >> 2) & 1) << MARK_SHIFT | flavor << FLAVOR_SHIFT | legs & 1
+    read = written = 0
     while stream[read] != LAST_KINK:
-        is_vertex, legs = stream[read] >> MARK_SHIFT & 1, codes[vertex]
-        kinks[written] = stream[read] & ~(1 << MARK_SHIFT) | is_vertex & legs
-        read, written, vertex = read + 1, written + ((legs ^ legs >> 2 | ~is_vertex) & 1), vertex + is_vertex
+        kinks[written] = event = stream[read]
+        read, written = read + 1, written + 1 - is_proposal(event)
     kinks[written] = LAST_KINK
+    return written
