@@ -1,4 +1,4 @@
-"""Ground states of Gross-Neveu and Hubbard chains, by the method of arXiv:hep-lat/0105024.
+"""Fermions on a chain, by the walkers of arXiv:hep-lat/0105024, by world lines and by diagonalization.
 
 The names in `__all__` are the public interface. All modules are internal.
 """
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from gnmc.base.errors import GnmcError, InputError, Stopped
 
 if TYPE_CHECKING:
-    from gnmc.api import Estimate, diagonalize, extrapolate, load_results, load_spec, run, to_records, to_rows
+    from gnmc.api import Estimate, compare, diagonalize, extrapolate, load_results, load_spec, run, to_records, to_rows
 
 __version__ = "1.1.0"
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "GnmcError",
     "InputError",
     "Stopped",
+    "compare",
     "diagonalize",
     "extrapolate",
     "load_results",

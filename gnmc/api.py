@@ -2,23 +2,27 @@
 
 import glob
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
 from gnmc.base.resources import usable_cores
 from gnmc.base.threads import one_blas_thread
-from gnmc.exact.size import MAX_LEVELS, require_room
+from gnmc.exact.size import MAX_LEVELS, has_room, require_room
+from gnmc.jobs.compare import EXACT, Comparison, side_by_side
 from gnmc.jobs.plan import Selection
 from gnmc.jobs.ranks import MpiRanks, Ranks
 from gnmc.jobs.results import analyse
 from gnmc.jobs.run import run_spec
+from gnmc.jobs.status import Monitor
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest
 from gnmc.report.records import to_records, to_rows
 from gnmc.solver.interface import register
 from gnmc.solver.result import Result
-from gnmc.spec.load import Spec, load_spec
+from gnmc.spec.load import Spec, load_spec, read_entries, specs_by_method
 from gnmc.storage.folder import find_run_files, group_by_point
 from gnmc.walkers.extrapolation import Extrapolation, extrapolate_results
 from gnmc.walkers.solver import Walkers
@@ -27,7 +31,17 @@ from gnmc.worldlines.solver import WorldLines
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
 
-__all__ = ["Estimate", "diagonalize", "extrapolate", "load_results", "load_spec", "run", "to_records", "to_rows"]
+__all__ = [
+    "Estimate",
+    "compare",
+    "diagonalize",
+    "extrapolate",
+    "load_results",
+    "load_spec",
+    "run",
+    "to_records",
+    "to_rows",
+]
 
 register(Walkers())
 register(WorldLines())
@@ -38,6 +52,10 @@ SpecLike: TypeAlias = Spec | PathLike | Mapping[str, Any]
 
 def _as_spec(spec: SpecLike) -> Spec:
     return spec if isinstance(spec, Spec) else load_spec(spec)
+
+
+def _folder(output: PathLike | None) -> Path | None:
+    return None if output is None else typed_path(output)
 
 
 def _flattened(paths: Iterable[Any]) -> Iterator[Path]:
@@ -65,14 +83,17 @@ def run(
     Raises `Stopped` after a signal or at `max_time`. `load_results` then gives what there is so far. A second
     Ctrl-C raises KeyboardInterrupt.
     """
-    folder = None if output is None else typed_path(output)
     with StopRequest(max_time) as stop, MpiRanks() if mpi else Ranks() as ranks:
         outcome = run_spec(
-            _as_spec(spec), folder, stop, ranks, cores=cores, task=task, checkpoint_interval=checkpoint_interval
+            _as_spec(spec),
+            _folder(output),
+            stop,
+            ranks,
+            cores=cores,
+            task=task,
+            checkpoint_interval=checkpoint_interval,
         )
-    if outcome.problem:
-        raise outcome.problem
-    return outcome.results
+    return outcome.complete_results()
 
 
 def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) -> "list[ExactResult]":
@@ -84,6 +105,36 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
     from gnmc.exact.solve import solve  # imports numba and scipy
 
     return [solve(model, observables, levels, cores) for model, observables in requests]
+
+
+def compare_specs(
+    specs: Mapping[str, Spec], output: PathLike | None, cores: int | None, stop: StopRequest, monitor: Monitor | None
+) -> list[Comparison]:
+    """Each solver gets the points that it can take."""
+    first, results = next(iter(specs.values())), dict[str, list[Any]]()
+    with stop:
+        for method, spec in specs.items():
+            spec = replace(
+                spec,
+                points=tuple(one for one in spec.points if one.model.is_sign_free and not one.objection(one.model)),
+            )
+            outcome = run_spec(spec, _folder(output), stop, Ranks(), cores=cores, monitor=monitor, is_compared=True)
+            results[method] = outcome.complete_results()
+    small = tuple(point for point in first.points if has_room(point.model, point.measure.observables))
+    results = {EXACT: diagonalize(replace(first, points=small), cores=cores)} | results
+    comparisons = side_by_side(list(dict.fromkeys(point.model for point in first.points)), results)
+    if not any(one.estimates for one in comparisons):
+        cure = 'Use boundary = "auto", or fewer sites'
+        raise InputError(f"{comparisons[0].model} has a sign problem, and is too large for gnmc exact. {cure}.")
+    return comparisons
+
+
+def compare(
+    spec: SpecLike, output: PathLike | None = None, *, cores: int | None = None, max_time: Duration | None = None
+) -> list[Comparison]:
+    """Runs each solver that can take a spec, like `gnmc compare`. They share the folder, and resume as `run` does."""
+    specs = specs_by_method(*((spec.name, spec.entries) if isinstance(spec, Spec) else read_entries(spec)))
+    return compare_specs(specs, output, cores, StopRequest(max_time), None)
 
 
 @one_blas_thread()

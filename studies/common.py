@@ -13,6 +13,7 @@ from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.solver.result import Result
 
 GNMC = [sys.executable, "-m", "gnmc"]
+METHODS = "walkers", "worldlines"
 CONFIGS, RUNS = Path("configs"), Path("runs")
 
 

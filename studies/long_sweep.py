@@ -1,4 +1,4 @@
-"""Default walks on random chains of 30 to 260 sites, against exact answers. Run it again to resume it."""
+"""Default runs on random chains of 30 to 260 sites, against exact answers. Run it again to resume it."""
 
 import argparse
 import json
@@ -14,11 +14,12 @@ import numpy as np
 
 from gnmc.base.resources import usable_cores
 from studies import exact_chains
-from studies.common import GNMC, RUNS, report
+from studies.common import GNMC, METHODS, RUNS, report
 from studies.pulls import Trial, compare, diagonalized, headline, summary
 
 WRONG = 4.5  # errors
 KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
+_SWEEPS = 256  # of world lines, which would take all night with their default
 _MODERATE = 16  # up to this u, at most a tenth of the runs may warn
 
 
@@ -70,11 +71,12 @@ def exact_values(keys: dict[str, Any], kind: str) -> dict[str, float]:
     return {name: known[name](*ring) for name in ("energy", *keys["observables"])}
 
 
-def try_model(seed: int, folder: Path, package: Path | None, index: int) -> Trial:
+def try_model(seed: int, method: str, folder: Path, package: Path | None, index: int) -> Trial:
     """A finished run is only analysed again."""
     keys, spec = draw_model(seed, index), folder / f"{index}.toml"
     model = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if key != "observables")
-    spec.write_text(f"[model]\n{model}[walk]\nseed = {seed}\n[measure]\nobservables = {keys.get('observables', [])}\n")
+    walk = f"seed = {seed}\n" + ("" if method == METHODS[0] else f'method = "{method}"\nsteps = {_SWEEPS}\n')
+    spec.write_text(f"[model]\n{model}[walk]\n{walk}[measure]\nobservables = {keys.get('observables', [])}\n")
     variables = {"PYTHONPATH": str(package), "PYTHONSAFEPATH": "1"} if package else {}
     command = [*GNMC, "run", str(spec), "-o", str(spec.with_suffix("")), "--cores=1", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables, check=False)
@@ -88,11 +90,14 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--package", type=Path, help="a folder with another version's gnmc package, to score that")
+    parser.add_argument("--method", choices=METHODS, default=METHODS[0])
     options, trials = parser.parse_args(), list[Trial]()
-    folder = RUNS / "validate" / f"long-{options.seed}{f'-{options.package.name}' if options.package else ''}"
+    folder = RUNS / "validate" / f"long-{options.seed}-{options.package.name if options.package else options.method}"
     folder.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(usable_cores()) as pool:
-        for trial in pool.map(partial(try_model, options.seed, folder, options.package), range(options.models)):
+        for trial in pool.map(
+            partial(try_model, options.seed, options.method, folder, options.package), range(options.models)
+        ):
             if misses := trial.beyond(WRONG):
                 worst = max(misses, key=lambda name: abs(misses[name]))
                 print(f"{folder}/{len(trials)}.toml: {len(misses)} are wrong, {worst} by {misses[worst]}σ", flush=True)

@@ -27,7 +27,9 @@ class Trial:
 
 def diagonalized(keys: dict[str, Any]) -> dict[str, float]:
     (exact,) = gnmc.diagonalize(gnmc.load_spec({}, keys), cores=1)
-    return {"energy": exact.levels[0].value} | {name: one.value for name, one in exact.observables.items()}
+    return {"energy": exact.energy_per_flavor.value * exact.model.flavors} | {
+        name: one.value for name, one in exact.observables.items()
+    }
 
 
 def compare(keys: dict[str, Any], record: dict[str, Any], exact: Mapping[str, float]) -> Trial:

@@ -1,4 +1,4 @@
-"""Right or loud? Walks random small models with default settings, and holds every result against `gnmc exact`."""
+"""Right or loud? Solves random small models with default settings, and holds every result against `gnmc exact`."""
 
 import argparse
 import math
@@ -14,15 +14,17 @@ import numpy as np
 
 import gnmc
 from gnmc.base.resources import usable_cores
+from gnmc.exact.size import largest_block
 from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, objection
-from studies.common import RUNS, report
+from studies.common import METHODS, RUNS, report
 from studies.pulls import Trial, compare, diagonalized, headline, summary
 
 STEPS = 3000
 WRONG = 5.0  # errors
 _LARGEST_SPACE = 60_000  # states, after flavour symmetry and at a guess the lattice's
+_LARGEST_SPECTRUM = 1300
 
 
 def _draw_filling(random: np.random.Generator, sites: int, flavors: int) -> list[int]:
@@ -77,9 +79,26 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
             return keys | {"observables": _draw_observables(random, model)}
 
 
-def try_model(seed: int, index: int) -> Trial:
-    keys = draw_model(seed, index)
-    spec = gnmc.load_spec({}, keys | {"steps": STEPS, "seed": seed})
+def draw_warm_model(seed: int, index: int) -> dict[str, Any]:
+    """At a temperature, and in half of the cases with a chemical potential. The whole spectrum must be cheap."""
+    random = np.random.default_rng([seed, index, 1])
+    keys, is_free = draw_model(seed, index), random.random() < 0.5
+    keys["temperature"] = float(f"{keys.get('hopping', 0.5) * 10 ** random.uniform(-1.5, 1):.2g}")
+    while True:
+        sites, flavors = keys["sites"], keys["flavors"]
+        keys |= {"potential": keys.get("potential", [])[:sites], "particles": _draw_filling(random, sites, flavors)}
+        if is_free:
+            middle = keys.get("u", 0) * (flavors - 1) / 2 + keys.get("v", 0) * flavors
+            keys |= {"particles": None, "mu": round(middle + keys.get("hopping", 0.5) * random.uniform(-2.5, 2.5), 2)}
+        model = gnmc.load_spec({}, keys | {"observables": []}).points[0].model
+        if largest_block(model) <= _LARGEST_SPECTRUM:
+            return keys | {"observables": [name for name in get_args(Observable) if not objection(model, name)]}
+        keys |= {"sites": sites - 1} if sites > 4 else {"flavors": flavors - 1}
+
+
+def try_model(seed: int, method: str, index: int) -> Trial:
+    keys = (draw_warm_model if method == "worldlines" and index % 5 < 2 else draw_model)(seed, index)
+    spec = gnmc.load_spec({}, keys | {"steps": STEPS, "seed": seed, "method": method})
     with tempfile.TemporaryDirectory() as folder:
         return compare(keys, gnmc.to_records(gnmc.run(spec, folder, cores=1))[0], diagonalized(keys))
 
@@ -88,14 +107,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--models", type=int, default=1000)
+    parser.add_argument("--method", choices=METHODS, default=METHODS[0])
     options, trials = parser.parse_args(), []
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        for index, trial in enumerate(pool.map(partial(try_model, options.seed), range(options.models))):
+        for index, trial in enumerate(
+            pool.map(partial(try_model, options.seed, options.method), range(options.models))
+        ):
             trials.append(trial)
             if misses := trial.beyond(WRONG):
                 print(f"Model {index} is wrong without a warning: {misses} at {trial.keys}", flush=True)
 
-    report(RUNS / "validate" / "sweep.md", f"Seed {options.seed}: {headline(trials, WRONG)}", summary(trials))
+    title = f"Seed {options.seed}, by {options.method}: {headline(trials, WRONG)}"
+    report(RUNS / "validate" / f"sweep-{options.method}.md", title, summary(trials))
     wrong, warned = any(trial.beyond(WRONG) for trial in trials), sum(bool(trial.warnings) for trial in trials)
     pulls = np.array([pull for trial in trials for name, pull in trial.pulls.items() if name not in trial.widened])
     is_normal = abs(pulls.mean()) <= 0.1 and 0.85 <= pulls.std() <= 1.15

@@ -17,6 +17,12 @@ def number_label(number: float) -> str:
     return short if float(short) == number and not isinstance(number, int) else repr(number)
 
 
+def duration_label(seconds: float) -> str:
+    """A rough one."""
+    unit, length = next((one for one in (("d", 86400), ("h", 3600), ("min", 60)) if seconds >= 2 * one[1]), ("s", 1))
+    return f"{max(float(f'{seconds / length:.1g}'), 1):.0f} {unit}"
+
+
 def stem(name: str) -> str:
     """A value's name without its number."""
     return name.rstrip("0123456789").rstrip("_")

@@ -18,7 +18,7 @@ def _examples(*commands: str) -> str:
 
 
 app = typer.Typer(
-    help="Ground states of Gross-Neveu and Hubbard chains, by continuous-time Monte Carlo (arXiv:hep-lat/0105024).\n\n"
+    help="Fermions on a chain, by the continuous-time walkers of arXiv:hep-lat/0105024, or by world lines.\n\n"
     "A spec is a TOML file, as short as this:\n\n\b\n  [model]\n  sites = 10\n  flavors = 2\n  coupling = 2.0",
     epilog=_examples("run spec.toml", "plot runs/spec")
     + "\n\nExit codes: 0 done, 1 failed, 2 bad input, 75 stopped early (the same command resumes).",
@@ -35,6 +35,8 @@ Assignments = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.coupling=2.5. Repeatable.")
 ]
 Cores = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: all that this job may use.")]
+Output = Annotated[Path | None, Option("-o", "--output", metavar="DIR", help="Default: runs/<name of the spec>.")]
+MaxTime = Annotated[str | None, Option(metavar="TIME", help="Save and stop after this long, as in 1h30m.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, with one object per point.")]
 Window = Annotated[
     float | None, Option(metavar="T", help="Correction window, in imaginary time. Default: chosen from the data.")
@@ -60,12 +62,10 @@ def _options(
 @app.command(epilog=_examples("run spec.toml", "run spec.toml --set 'g=[1, 2]' --set target_error=1e-4 -o runs/scan"))
 def run(
     spec: Spec,
-    output: Annotated[
-        Path | None, Option("-o", "--output", metavar="DIR", help="Default: runs/<name of the spec>.")
-    ] = None,
+    output: Output = None,
     assignments: Assignments = None,
     cores: Cores = None,
-    max_time: Annotated[str | None, Option(metavar="TIME", help="Save and stop after this long, as in 1h30m.")] = None,
+    max_time: MaxTime = None,
     checkpoint_interval: Annotated[
         str, Option(metavar="TIME", help="The most work that a kill can lose.")
     ] = DEFAULT_CHECKPOINT_INTERVAL,
@@ -120,11 +120,32 @@ def exact(
     cores: Cores = None,
     as_json: Json = False,
 ) -> None:
-    """Solve a spec's models exactly, by Lanczos."""
+    """Solve a spec's models exactly: by Lanczos, or at a temperature from the whole spectrum."""
     from gnmc.cli.output import print_results
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to save, and compiled code can't be interrupted
     print_results(gnmc.diagonalize(gnmc.load_spec(spec, assignments or ()), levels=levels, cores=cores), as_json)
+
+
+@app.command(epilog=_examples("compare spec.toml"))
+def compare(
+    spec: Spec,
+    output: Output = None,
+    assignments: Assignments = None,
+    cores: Cores = None,
+    max_time: MaxTime = None,
+    as_json: Json = False,
+) -> None:
+    """Run each solver that can take a spec, and print their results side by side."""
+    from gnmc.api import compare_specs
+    from gnmc.cli.output import print_results
+    from gnmc.cli.progress import progress_monitor
+    from gnmc.spec.load import read_entries, specs_by_method
+
+    specs = specs_by_method(*read_entries(spec, assignments or ()))
+    with progress_monitor(as_lines=False) as monitor:
+        comparisons = compare_specs(specs, output, cores, StopRequest(max_time, owns_process=True), monitor)
+    print_results(comparisons, as_json)
 
 
 @app.command(epilog=_examples("extrapolate runs/spec --order 2"))
@@ -162,9 +183,9 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="auto; for points: traces, window, effective-mass, density, correlation, flavor-correlation or "
-            "green-function; or the key of a scan: beta, walkers, "
-            "coupling, u, v, hopping, sites, flavors, mass or particles."
+            help="auto; for points: traces, window, projection, effective-mass, density, correlation, flavor-correlation or "
+            "green-function; or the key of a scan: beta, walkers, chains, projection_time, "
+            "coupling, u, v, hopping, temperature, chemical_potential, sites, flavors, mass or particles."
         ),
     ] = "auto",
     order: Order = 4,
@@ -182,7 +203,7 @@ def plot(
 
 @app.command(epilog=_examples("check spec.toml --set L=34"))
 def check(spec: Spec, assignments: Assignments = None, as_json: Json = False) -> None:
-    """Validate a spec, and list its tasks with their memory and disk space."""
+    """Validate a spec, and list its tasks with their memory, disk space and rough CPU time."""
     from gnmc.cli.output import print_tasks
     from gnmc.jobs.advice import advise_on_method
     from gnmc.jobs.plan import checked_tasks

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from gnmc.base.resources import PROCESS_BYTES, format_bytes
+from gnmc.base.text import duration_label
 from gnmc.cli.terminal import print_tables, say
 from gnmc.jobs.advice import disk_bytes
+from gnmc.jobs.compare import Comparison
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
-from gnmc.report.tables import exact_tables, extrapolation_table, make_table, run_tables
+from gnmc.report.tables import comparison_table, exact_tables, extrapolation_table, make_table, run_tables
 from gnmc.solver.interface import solver_of
 from gnmc.solver.result import Result
 from gnmc.spec.tasks import Task
@@ -22,6 +24,8 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
         print(csv_text(to_rows(results)), end="", flush=True)
     elif results and isinstance(results[0], Result):
         print_tables(run_tables(results))
+    elif results and isinstance(results[0], Comparison):
+        print_tables(map(comparison_table, results))
     elif results:
         print_tables([extrapolation_table(results)] if isinstance(results[0], Extrapolation) else exact_tables(results))
     for result in results:
@@ -36,13 +40,17 @@ def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
     records, rows = [], []
     for index, task in enumerate(tasks):
         walk, disk = task.walked.walk, disk_bytes(task.walked)
-        memory = PROCESS_BYTES + solver_of(task.point).cost(task.walked).memory_bytes
+        cost = solver_of(task.point).cost(task.walked)
+        memory = PROCESS_BYTES + cost.memory_bytes
+        seconds = cost.step_seconds * (min(walk.warmup, cost.usual_warmup) + walk.steps) if walk.steps else None
         record = {"task": index, **task.point.as_tables(), "replica": task.replica, "added_fermion": task.added_fermion}
         records.append(
             record
             | {"file": task.file_name, "memory_bytes": memory, "partner": task.partner or None, "disk_bytes": disk}
+            | {"method": task.point.method, "cpu_seconds": seconds}
         )
         sizes = {"memory": format_bytes(memory), "disk": format_bytes(disk) + ("" if walk.steps else ", or more")}
+        sizes["CPU time"] = f"about {duration_label(seconds)}" if seconds else ""
         rows.append({"task": index, "file": task.file_name, "warmup": walk.warmup, "steps": walk.steps} | sizes)
     if as_json:
         print(json_text(records), flush=True)

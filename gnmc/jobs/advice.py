@@ -38,7 +38,6 @@ def advise_on_method(spec: Spec) -> None:
 
 
 def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
-    advise_on_method(spec)
     new = {id(task.point): task.point for task in tasks if not task.partner and task.file_name not in folder.names}
     for point in itertools.islice({str(point): point for point in new.values()}.values(), _MOST_POINTS):
         if near := min(_near_matches(point, spec, tasks, folder), default=None):

@@ -9,14 +9,14 @@ from gnmc.base.errors import GnmcError, Stopped
 from gnmc.base.resources import PROCESS_BYTES, usable_cores, usable_memory
 from gnmc.base.text import grouped
 from gnmc.base.threads import one_blas_thread
-from gnmc.jobs.advice import advise
+from gnmc.jobs.advice import advise, advise_on_method
 from gnmc.jobs.plan import Selection, checked_tasks, plan_run
 from gnmc.jobs.pool import WorkerPool, compile_unless_stopped
 from gnmc.jobs.ranks import Ranks
 from gnmc.jobs.results import analyse
 from gnmc.jobs.scheduler import Capacity
 from gnmc.jobs.status import Monitor, TaskStatus
-from gnmc.jobs.stop import Duration, StopRequest, parse_duration
+from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest, parse_duration
 from gnmc.jobs.stored import Folder
 from gnmc.solver.result import Result
 from gnmc.spec.load import Spec
@@ -34,6 +34,11 @@ class Outcome:
     results: list[Result]  # on rank 0 only
     problem: GnmcError | None
 
+    def complete_results(self) -> list[Result]:
+        if self.problem:
+            raise self.problem
+        return self.results
+
 
 @one_blas_thread()
 def run_spec(
@@ -43,9 +48,10 @@ def run_spec(
     ranks: Ranks,
     *,
     cores: int | None,
-    task: Selection | None,
-    checkpoint_interval: Duration,
+    task: Selection | None = None,
+    checkpoint_interval: Duration = DEFAULT_CHECKPOINT_INTERVAL,
     monitor: Monitor | None = None,
+    is_compared: bool = False,
 ) -> Outcome:
     output = folder or spec.default_folder
     checkpoint_seconds = parse_duration(checkpoint_interval, "--checkpoint-interval")
@@ -56,6 +62,8 @@ def run_spec(
         stored = Folder(output)
         tasks, pending = plan_run(checked_tasks(spec, memory, sharing, stored, task, stop), stored)
         advise(spec, tasks, stored)
+        if not is_compared:
+            advise_on_method(spec)
         if task is None:
             list_waiting(output, tasks)
         return tasks, pending

@@ -9,12 +9,13 @@ from dataclasses import asdict, is_dataclass
 from typing import Any
 
 from gnmc.physics.model import Model
+from gnmc.solver.interface import SOLVERS
 from gnmc.solver.result import Result
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 _OF_A_RUN = (
     "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
-    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds"
+    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds method"
 )
 
 
@@ -25,12 +26,20 @@ def _fields(source: Any, names: str) -> dict[str, Any]:
 def _record(result: Any) -> dict[str, Any]:
     if not isinstance(result, Result):
         return _fields(result, result.FIELDS)
-    return {"model": None, "guide": None} | result.point.as_tables() | _fields(result, _OF_A_RUN)
+    record = {"model": None, "guide": None} | result.point.as_tables() | _fields(result, _OF_A_RUN)
+    for solver in SOLVERS.values():  # what belongs to another method is null
+        record["walk"] = record["walk"] | {key: record["walk"].get(key) for key in solver.point.symbols}
+        record["diagnostics"] = record["diagnostics"] | {
+            name: result.diagnostics.get(name) for name in solver.diagnostics
+        }
+    return record if result.guide else record | {"parameters": None}
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Model):
         value = value.as_keys()
+    if isinstance(value, Result) or hasattr(value, "FIELDS"):
+        value = _record(value)
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, dict):
@@ -41,8 +50,9 @@ def _plain(value: Any) -> Any:
 
 
 def to_records(results: Iterable[Any]) -> list[dict[str, Any]]:
-    """What `--json` prints, for the results of `run`, `load_results`, `diagonalize` or `extrapolate`."""
-    return [_plain(_record(result)) for result in ([results] if is_dataclass(results) else results)]
+    """What `--json` prints, for the results of `run`, `load_results`, `diagonalize`, `compare` or
+    `extrapolate`."""
+    return [_plain(result) for result in ([results] if is_dataclass(results) else results)]
 
 
 def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:

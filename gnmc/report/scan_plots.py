@@ -21,8 +21,15 @@ from gnmc.solver.result import Result
 
 # In the order in which an automatic plot prefers them.
 _COUPLINGS = {key: symbol for model in MODELS.values() for key, symbol in model.symbols.items()}
-_SYMBOLS = _COUPLINGS | {"sites": "L", "flavors": "Nf", "mass": "m", "particles": "N"}
-MODEL_KEYS = {key: f"${text}$".replace("Nf", "N_f") for key, text in _SYMBOLS.items()}
+_SYMBOLS = _COUPLINGS | {
+    "temperature": "T",
+    "chemical_potential": "mu",
+    "sites": "L",
+    "flavors": "Nf",
+    "mass": "m",
+    "particles": "N",
+}
+MODEL_KEYS = {key: f"${text}$".replace("Nf", "N_f").replace("mu", r"\mu") for key, text in _SYMBOLS.items()}
 
 _PER_SITE = "$E_0/L$"
 _LARGE_NF: dict[str, Callable[[Model, LargeNf], float]] = {

@@ -52,6 +52,12 @@ def _large_nf_energy(model: Model) -> Row:
     return {"large Nf": f"{limit.energy_per_flavor:.5f}" if limit else None}
 
 
+def _named_by_ensemble(rows: list[Row], models: Sequence[Model]) -> list[Row]:
+    """At a temperature, an energy is not E0."""
+    symbol = "E" if any(model.temperature for model in models) else "E0"
+    return [{name.replace("E0", symbol): cell for name, cell in row.items()} for row in rows]
+
+
 def _bound(estimates: Sequence[Estimate | None]) -> str | None:
     """The largest share of an error that is a bound on a bias."""
     share = max((one.bound / one.error for one in estimates if one and one.error), default=0)
@@ -89,7 +95,7 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
         | {"state": ("done" if result.complete else f"{result.progress:.0%}") + ", warning" * bool(result.warnings)}
         for result in results
     ]
-    yield make_table("Energy", energies, settings)
+    yield make_table("Energy", _named_by_ensemble(energies, [one.model for one in results]), settings)
     yield make_table("Walk", [_effort(result) for result in results], settings)
     for title in dict.fromkeys(title for result in results for title in result.own.tables if title != "Walk"):
         yield make_table(title, [result.own.tables.get(title, {}) for result in results], settings)
@@ -105,13 +111,14 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
     models = [result.model for result in results]
     rows = [
         {"E0/Nf": f"{result.energy_per_flavor.value:.10f}", "residual": f"{result.energy_per_flavor.error:.0e}"}
-        | {"E0": f"{result.energy.value:.10f}", "E0/L": f"{result.energy_per_site.value:.10f}"}
+        | {"E0": f"{total:.10f}", "E0/L": f"{total / result.model.sites:.10f}"}
         | _large_nf_energy(result.model)
         | {"dimension": result.dimension, "reduced": result.reduced_dimension}
         | {"degeneracy": result.degeneracy if result.degeneracy > 1 else None}
         for result in results
+        for total in [result.energy_per_flavor.value * result.model.flavors]
     ]
-    yield make_table("Exact energy", rows, [_model_settings(model) for model in models])
+    yield make_table("Exact energy", _named_by_ensemble(rows, models), [_model_settings(model) for model in models])
     for result in (result for result in results if len(result.levels) > 1):
         rows = [{"level": index, "total energy": f"{level.value:.10f}"} for index, level in enumerate(result.levels)]
         yield make_table(str(result.model), rows)
@@ -122,3 +129,17 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
 def extrapolation_table(limits: Sequence[Any]) -> Table:
     settings = [_model_settings(one.model) | one.row()[0] for one in limits]
     return make_table("Extrapolation", [one.row()[1] for one in limits], settings)
+
+
+def comparison_table(comparison: Any) -> Table:
+    """A long list is shown by the value in which the solvers differ most."""
+    estimates, pulls, rows = comparison.estimates, comparison.pulls, []
+    names = dict.fromkeys(name for values in estimates.values() for name in values)
+    for keys in grouped(names, stem).values():
+        is_long = len(keys) > _LONGEST_LIST
+        for key in [max(keys, key=lambda key: abs(pulls.get(key, 0)))] if is_long else keys:
+            row: Row = {"quantity": f"{key} (worst of {len(keys)})" if is_long else key}
+            row |= {solver: values.get(key) for solver, values in estimates.items()}
+            row |= {"exact": f"{row['exact'].value:.8f}"} if row.get("exact") else {}
+            rows.append(row | {"pull": f"{pulls[key]:+.1f}" if key in pulls else None})
+    return make_table(str(comparison.model), rows)

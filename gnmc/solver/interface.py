@@ -3,6 +3,7 @@
 Only the abstract verbs are needed. Jobs, storage and reports know a solver by nothing else than these.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ class Cost:
     checkpoint_bytes: int = 0
     useful_ranks: int = 1
     most_ranks: int = 1
+    usual_warmup: float = math.inf  # steps, if it may end before its bound
 
 
 @dataclass(frozen=True)

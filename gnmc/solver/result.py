@@ -80,6 +80,7 @@ class Result(Totals):
     recordings: Sequence[Trace] = field(repr=False, compare=False)
 
     model = property(lambda self: self.point.model)
+    method = property(lambda self: self.point.method)
     guide = property(lambda self: getattr(self.point, "guide", None))
     walk = property(lambda self: self.point.walk)
     uncorrected_energy_per_flavor = property(lambda self: self.own.uncorrected_energy)

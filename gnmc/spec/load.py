@@ -17,7 +17,7 @@ from gnmc.spec.hints import observable_hint
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
 from gnmc.spec.scan import scanned_points
 from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.text import FloatText, parse_toml, read_text
 from gnmc.spec.values import plain
 
@@ -42,6 +42,11 @@ def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -
 
     `overrides` are like `--set`: `{"model.coupling": 2.5}` or `["model.coupling=2.5"]`.
     """
+    return _spec_of(*read_entries(source, overrides))
+
+
+def read_entries(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> tuple[str, Entries]:
+    """With the spec's name."""
     if isinstance(source, Mapping):
         path, entries, document = Path("spec"), Entries("spec", ""), plain(source)
     else:
@@ -53,13 +58,22 @@ def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -
         entries.override(key, plain(value))
     if not any(entries.tables.values()):
         raise InputError(f"{entries.source}: the spec is empty. It needs [model] with sites, flavors and coupling.")
-    model_table = _model_table(entries)
+    _model_table(entries)
     _read_potential(entries, Path() if entries.is_overridden("potential") else path.parent)
+    return path.stem, entries
+
+
+def _spec_of(name: str, entries: Entries, method: str | None = None) -> Spec:
     try:
-        tables = Tables[model_table].model_validate(entries.tables)  # type: ignore[valid-type]
+        tables = Tables[_model_table(entries)].model_validate(entries.tables)  # type: ignore[misc]
     except ValidationError as errors:
         raise InputError("\n".join(str(_explain(entries, error)) for error in errors.errors()[:5])) from None
-    return Spec(path.stem, tuple(scanned_points(tables, entries)), entries)
+    return Spec(name, tuple(scanned_points(tables, entries, method)), entries)
+
+
+def specs_by_method(name: str, entries: Entries) -> dict[str, Spec]:
+    """Each method reads its own keys, and gets all the models, even those that it can't solve."""
+    return {method: _spec_of(name, entries, method) for method in METHODS}
 
 
 def _assignments(overrides: Overrides | None) -> Iterable[tuple[str, Any]]:

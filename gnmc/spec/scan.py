@@ -54,7 +54,8 @@ def _method_for(models: list[Model], named: str | None, entries: Entries) -> typ
     return METHODS[name]
 
 
-def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
+def scanned_points(tables: Tables, entries: Entries, method: str | None = None) -> Iterator[Point]:
+    """A `method` takes the place of the spec's, whatever it thinks of the models and the keys."""
     keys, walk = dict(tables.model), tables.walk
     scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles", *_OF_THE_ENSEMBLE
     scans = {key: _distinct(key, keys[key], entries) for key in scanned}
@@ -66,7 +67,7 @@ def scanned_points(tables: Tables, entries: Entries) -> Iterator[Point]:
         raise entries.refuse("replicas", complaint)
 
     models = list(dict.fromkeys(_model(keys | choice, entries) for choice in _combinations(scans)))
-    kind = _method_for(models, walk.method, entries)
+    kind = METHODS[method] if method else _method_for(models, walk.method, entries)
     for model in models:
         for name in measure.observables:
             if fault := objection(model, name):

@@ -112,8 +112,11 @@ def _too_few(order: int, count: int) -> str:
 def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapolation]:
     order = whole_number(order, "The order", least=0)
     by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
-    for result in sorted(results, key=lambda result: (result.walk.walkers, result.walk.beta, result.walk.warmup)):
-        if result.energy_per_flavor and isinstance(result.point, WalkerPoint):
+    walked = [result for result in results if isinstance(result.point, WalkerPoint)]
+    if results and not walked:
+        raise InputError("World lines have no time step and no population to extrapolate in. Use gnmc show.")
+    for result in sorted(walked, key=lambda result: (result.walk.walkers, result.walk.beta, result.walk.warmup)):
+        if result.energy_per_flavor:
             by_model[result.model, repr(result.guide)][result.walk.walkers].append(result)
     extrapolations = []
     for _, by_walkers in sorted(by_model.items()):

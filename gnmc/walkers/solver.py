@@ -11,7 +11,7 @@ from gnmc.solver.team import Team
 from gnmc.spec.settings import Point
 from gnmc.walkers.costs import cost_of
 from gnmc.walkers.defaults import measured_beta, measured_walkers, usual_warmup, warmup_range
-from gnmc.walkers.estimators.analysis import analyse_walks
+from gnmc.walkers.estimators.analysis import DIAGNOSTICS, analyse_walks
 from gnmc.walkers.estimators.settling import has_settled
 from gnmc.walkers.panels import limit_panels, point_panels
 from gnmc.walkers.settings import WalkerPoint
@@ -20,6 +20,7 @@ from gnmc.walkers.target import WalkerTarget
 
 class Walkers(Solver):
     point, pictures = WalkerPoint, ("traces", "window", "effective-mass")
+    diagnostics = DIAGNOSTICS
     analyse, has_settled = staticmethod(analyse_walks), staticmethod(has_settled)
     panels, scan_panels = staticmethod(point_panels), staticmethod(limit_panels)
 

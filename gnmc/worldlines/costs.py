@@ -7,8 +7,9 @@ from gnmc.solver.interface import Cost
 from gnmc.worldlines.settings import WorldLinePoint
 
 SHORTEST_TIME = 32  # between the open ends, in the model's unit
-_VERTEX_SECONDS, _SWEEP_SECONDS = 40e-9, 20e-6
+_VERTEX_SECONDS, _SWEEP_SECONDS = 50e-9, 20e-6
 _BLOCK_SECONDS, _LONGEST_BLOCK = 0.5, 128
+_USUAL_WARMUP = 200
 _RANK_SECONDS = 2e-3  # a smaller share of a block is lost to messages
 
 
@@ -35,4 +36,6 @@ def cost_of(point: WorldLinePoint, ranks: int) -> Cost:
     scratch = 32 * vertices + 24 * kinks + 30_000_000  # of a thread
     memory = 4 * own * record + min(own, 4) * scratch + 60 * model.sites**2
     useful = min(max(int(seconds * block / _RANK_SECONDS), 1), chains)
-    return Cost(seconds, block, int(memory), chains * record + 20_000, useful, chains)
+    return Cost(
+        seconds, block, int(memory), chains * record + 20_000, useful, chains, point.fixed_warmup or _USUAL_WARMUP
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnmc.base.arrays import Floats, Ints
+from gnmc.base.arrays import Array, Floats
 from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetries, symmetries_of
@@ -15,7 +15,7 @@ from gnmc.worldlines.updates.layout import Lattice
 _MOST_PAIRS = 64  # of neighbouring flavours, that each may be exchanged with
 
 
-def _edges(model: Model, pair: Floats) -> tuple[Ints, Floats]:
+def _edges(model: Model, pair: Floats) -> tuple[Array, Floats]:
     bonds = (np.arange(model.bonds)[:, None] + [0, 1]) % model.sites
     far = np.argwhere(np.triu(pair, 1) * (model.neighbours(1) + model.neighbours(1).T == 0))
     ends = np.concatenate([bonds, far])

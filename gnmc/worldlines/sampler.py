@@ -68,7 +68,7 @@ class Chains(Sampler):
             return self._advance(self.step + steps, pool)
 
     def _advance(self, last: int, pool: Executor | None) -> Block:
-        rows, hops, seconds, warmup = defaultdict(list), 0, 0.0, self.point.walk.warmup
+        rows, hops, seconds, warmup = defaultdict[str, list[Floats]](list), 0, 0.0, self.point.walk.warmup
         while self.step < last:
             is_warming = self.step < warmup
             review = min(self.step - self.step % REVIEW_STEPS + REVIEW_STEPS, warmup)

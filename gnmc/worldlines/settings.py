@@ -20,6 +20,7 @@ PROBES = 7  # four long waves, σ, σ² and the potential energy
 WINDOWS = (1, 2, 4, 8)  # in strips, in which windings are counted
 SEPARATIONS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # in samples of σ
 MARKS = 10  # at which the worms' lifetimes are counted
+SEARCHED_SITES = 24  # up to here the chains' starts span the competing states, and an error can too
 REVIEW_STEPS, LONGEST_WARMUP = 4, 2048
 ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K = H − μN and K², and the worms' fate
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,18 @@ from gnmc.worldlines.settings import (
     MARKS,
     PROBES,
     REVIEW_STEPS,
+    SEARCHED_SITES,
     SQUARED_ACTION,
+    STRIPS,
     WorldLinePoint,
 )
+from gnmc.worldlines.starts import ordering_time
 from gnmc.worldlines.updates.layout import Schedule
 
-VISITS = 2.0  # of each vertex by the worms of a sweep
-LIFETIMES = 5.0  # of an added fermion, over which worms are counted
+_VISITS, _MEASURING_VISITS = 2.5, 6.0  # of each vertex by a sweep's worms, and where they measure too
+_LIFETIMES, _BOOST_SHARE = 5.0, 0.9  # of an added fermion, over which worms are counted; of its mass
 _CELL, _SAMPLE, _MOST_SAMPLES = 4.0, 0.5, 1024  # the times from slice to slice and between samples of σ, in units
-_FIRST_TIME = 8
+_FIRST_TIME, _NEAREST_WALL = 8, 16
 _LONGEST_TIME, _MOST_VERTICES = 32, 8e6  # in units for each site; in a sweep of one chain
 # The probes' correlation that a mode leaves at a lag of twice its relaxation time, and one that needs no more data.
 _DECAYED, _PLAINLY_LASTING = 0.2, 0.45
@@ -59,8 +63,7 @@ class Tuning:
     @staticmethod
     def first(point: WorldLinePoint, mu: Floats) -> "Tuning":
         model, chains, lattice = point.model, point.walk.chains, lattice_of(point.model)
-        shortest = point.walk.projection_time or SHORTEST_TIME * model.time_unit
-        beta = 1 / model.temperature if model.temperature else shortest / 2 ** _first_doublings(point, shortest)
+        beta = 1 / model.temperature if model.temperature else _first_time(point)
         cell, can_hop = _CELL * model.time_unit, [count in model.mobile_fillings for count in model.particles]
         worms = np.array(can_hop) * model.sites * (1 + beta / cell / 16)
         mu = (lattice.field - lattice.hole_field).mean(axis=1) / 2 if _fixes_mu(point) else mu
@@ -73,27 +76,19 @@ class Tuning:
 
     @staticmethod
     def from_arrays(state: dict[str, Array]) -> "Tuning":
-        return Tuning(
-            *(state[one.name].copy() if state[one.name].ndim else state[one.name].item() for one in fields(Tuning))
-        )
+        values: Any = (state[one.name] for one in fields(Tuning))
+        return Tuning(*(value.copy() if value.ndim else value.item() for value in values))
 
     def schedule(self, point: WorldLinePoint, interrupt: Ints) -> Schedule:
         units = self.beta / point.model.time_unit
         slices = point.strips * math.ceil(units / (_CELL * point.strips) - 1e-9)
         samples = min(units / _SAMPLE, _MOST_SAMPLES) if "chiral_gap" in point.measure.observables else 0
-        wall, stride = (min(max(round(time * slices / self.beta), 1), slices) for time in (self.wall, self.stride))
-        worms = np.ceil(self.worms).astype(np.int64)
-        return Schedule(
-            self.beta,
-            point.strips,
-            slices,
-            max(round(samples / (2 * slices)), 1),
-            worms,
-            wall,
-            self.boost,
-            stride,
-            interrupt,
-        )
+        near = max(_NEAREST_WALL * point.model.time_unit, 2 * self.beta / STRIPS)
+        is_near = "green_function" in point.measure.observables and not point.model.temperature
+        times = self.wall, min(self.wall, near) if is_near else self.wall, self.stride
+        wall, near_wall, stride = (min(max(round(time * slices / self.beta), 1), slices) for time in times)
+        worms, samples = np.ceil(self.worms).astype(np.int64), max(round(samples / (2 * slices)), 1)
+        return Schedule(self.beta, point.strips, slices, samples, worms, wall, near_wall, self.boost, stride, interrupt)
 
     def row(self, schedule: Schedule) -> Floats:
         """The time, whether the warm-up may end, the boost, and the times between marks and between samples of σ."""
@@ -112,10 +107,9 @@ class Tuning:
             return sources
         probes, totals = (sums * 2 * REVIEW_STEPS / self.age for sums in (self.probes, self.totals))
         self.probes, self.totals = 0 * probes, 0 * totals
-        shortest = point.walk.projection_time or SHORTEST_TIME * point.model.time_unit
         if self.age < _FIRST_VERDICT:
             return sources
-        if self.beta < shortest and not point.model.temperature:
+        if self.beta < _shortest_time(point) and not point.model.temperature:
             self._double()
             return sources
         is_early = 2 * step <= _longest_warmup(point)
@@ -124,9 +118,11 @@ class Tuning:
             agree = np.all(probes[:, 0].var(axis=0, ddof=1) <= _AGREEMENT * scatter)
             if is_early and not agree:
                 sources[self._higher_chains(point, totals)] = totals[:, ACTION].argmin()
-            self.is_settled = bool(agree and self.age >= _SETTLED) or self.age >= _LAST_VERDICT
+            self.is_settled = self.age >= _SETTLED and bool(agree or step >= _LAST_VERDICT)
+        # Sweeps are cheapest before the time is doubled, so that is when a start in a vacuum should be forgotten.
+        is_fresh = ordering_time(point.model) and step < _LAST_VERDICT / 2 and not self.is_settled
         kept = probes[np.unique(sources)]
-        if is_early and self._may_double(point, vertices.sum()) and self._is_too_short(point, kept):
+        if is_early and not is_fresh and self._may_double(point, vertices.sum()) and self._is_too_short(point, kept):
             self._double()
         return sources
 
@@ -144,8 +140,9 @@ class Tuning:
         steps, lived, unsigned, vertices = (
             np.bincount(kinds, sums)[kinds] + 1e-300 for sums in (steps, lived, unsigned, vertices)
         )
+        visits = _MEASURING_VISITS if point.bin_shapes().keys() & {"green", "lifetimes"} else _VISITS
         longest = np.max(steps / vertices / np.maximum(np.ceil(self.worms), 1) * (self.worms > 0))
-        self.worms = self.worms * np.clip(VISITS * vertices / steps, 0.1, 10) ** (
+        self.worms = self.worms * np.clip(visits * vertices / steps, 0.1, 10) ** (
             1 if self.age < _FIRST_VERDICT else 0.3
         )
         self.worms = np.maximum(self.worms, self.worms > 0)
@@ -160,12 +157,13 @@ class Tuning:
         self.wall = min(max(factor * self.wall, model.time_unit), self.beta)
 
     def _flatten_lifetimes(self, point: WorldLinePoint, stride: float, counts: Floats) -> None:
-        """The boost goes toward the fermion's mass, at which long worms are as common as short ones."""
+        """The boost goes toward the fermion's mass, at which long worms would be as common as short ones."""
         near, far = counts[1 : MARKS // 2].sum() + 10, counts[-(MARKS // 2 - 1) :].sum() + 10
         decay = math.log(near / far) / ((MARKS - MARKS // 2) * stride)
-        self.boost = max(self.boost + decay * (0.7 if self.age < _FIRST_VERDICT else 0.25), 1e-9)
-        mass = max(self.boost + max(decay, 0), 1e-9)
-        self.stride = min(LIFETIMES / (MARKS * mass), 1.3 * self.stride, self.beta / (2 * MARKS))
+        mass = max(self.boost + decay, 0)
+        self.boost += (_BOOST_SHARE * mass - self.boost) * max(1 / (1 + self.age / 8), 0.1)
+        natural = _LIFETIMES * _BOOST_SHARE / (MARKS * max(self.boost, 1e-9))
+        self.stride = min(natural, 1.3 * self.stride, self.beta / (2 * MARKS))
 
     def _may_double(self, point: WorldLinePoint, vertices: float) -> bool:
         model = point.model
@@ -176,7 +174,7 @@ class Tuning:
     def _is_too_short(self, point: WorldLinePoint, probes: Floats) -> bool:
         """The energy alone can do with a quarter of the time that the rest needs."""
         lasting = np.median([lag_correlations(one[None])[1 if point.needs_bulk else 2] for one in probes])
-        lacks_room = point.counts_lifetimes and 4 * MARKS * self.stride > self.beta
+        lacks_room = point.counts_lifetimes and 3 * MARKS * self.stride > self.beta
         return lacks_room or lasting > (_PLAINLY_LASTING if self.age == _FIRST_VERDICT else _DECAYED)
 
     def _higher_chains(self, point: WorldLinePoint, totals: Floats) -> Array:
@@ -191,10 +189,17 @@ def _longest_warmup(point: WorldLinePoint) -> int:
     return LONGEST_WARMUP if point.fixed_warmup is None else point.fixed_warmup
 
 
-def _first_doublings(point: WorldLinePoint, time: float) -> int:
-    """A time that begins short has no room for walls between vacua, which a long one would keep for ever."""
-    wanted = math.floor(math.log2(time / (_FIRST_TIME * point.model.time_unit)))
-    return max(min(wanted, _longest_warmup(point) // (2 * _FIRST_VERDICT)), 0)
+def _shortest_time(point: WorldLinePoint) -> float:
+    """Open loops feel the ends from further off than the probes do."""
+    has_long_loops = "green_function" in point.measure.observables and point.model.sites > SEARCHED_SITES
+    return point.walk.projection_time or SHORTEST_TIME * point.model.time_unit * (4 if has_long_loops else 1)
+
+
+def _first_time(point: WorldLinePoint) -> float:
+    """One that begins short has no room for walls between crystals, which a long one would keep for ever."""
+    shortest, first = _shortest_time(point), max(_FIRST_TIME * point.model.time_unit, ordering_time(point.model))
+    doublings = min(math.floor(math.log2(shortest / first)), _longest_warmup(point) // (2 * _FIRST_VERDICT))
+    return shortest / 2 ** (max(doublings, 0) if point.walk.projection_time else doublings)
 
 
 def _fixes_mu(point: WorldLinePoint) -> bool:

@@ -13,16 +13,14 @@ from gnmc.walkers.estimators.parameters import final_parameters
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
 _OF_THE_ENERGY = "variance", "window", "autocorrelation_time", "effective_samples", "weight_share", "relaxation_time"
+DIAGNOSTICS = *_OF_THE_ENERGY, "dropped_steps", "projection_time", "ancestors", "starts", "rival_states"
 
 
 def _diagnostics(energy: EnergyAnalysis | None, forward: ForwardAnalysis, steps: int) -> dict[str, Any]:
-    return {name: getattr(energy, name, None) for name in _OF_THE_ENERGY} | {
-        "dropped_steps": energy and steps - energy.steps,
-        "projection_time": forward.projection_time,
-        "ancestors": forward.ancestors,
-        "starts": energy and max(one.begun for one in energy.competitions),
-        "rival_states": energy and max(one.left for one in energy.competitions),
-    }
+    values = [getattr(energy, name, None) for name in _OF_THE_ENERGY]
+    values += [energy and steps - energy.steps, forward.projection_time, forward.ancestors]
+    values += [energy and max(getattr(one, name) for one in energy.competitions) for name in ("begun", "left")]
+    return dict(zip(DIAGNOSTICS, values, strict=True))
 
 
 def _row(energy: EnergyAnalysis) -> dict[str, str]:

@@ -18,7 +18,7 @@ from gnmc.stats.transient import drift_in_sigmas
 from gnmc.worldlines.estimators.bins import Bins, pooled
 from gnmc.worldlines.estimators.mixing import Mixing, judge_mixing
 from gnmc.worldlines.estimators.observables import Observed, Reader
-from gnmc.worldlines.settings import ABANDONED_SHARE, ENERGY, WorldLinePoint, WorldLineTrace, bin_length
+from gnmc.worldlines.settings import ABANDONED_SHARE, ENERGY, SEARCHED_SITES, WorldLinePoint, WorldLineTrace, bin_length
 
 DIAGNOSTICS = (
     "projection_time",
@@ -28,7 +28,6 @@ DIAGNOSTICS = (
     "dropped_steps",
     "kept_chains",
 )
-_SEARCHED_SITES = 24  # up to here the chains' starts span the competing states, and an error can too
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Replica:
 
 
 def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
-    """From the whole time: it is −d ln Z/dβ, and an open end costs the same at any β. Modes of energy Δ add Δ exp(−βΔ)."""
+    """From the whole time, as −d ln Z/dβ, since an open end costs the same at any β. A level Δ adds Δ exp(−βΔ)."""
     series = bins.read("totals")[..., ENERGY]
     error = error_with_tail(pooled(series).deviations, mixing.autocorrelation_time)
     energy = Estimate(series.mean(), error * student_factor(max(round(mixing.independent), 2), REACH))
@@ -70,7 +69,7 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
     bins, mixing, observed = replica.bins, replica.mixing, replica.observed
     of_energy, totals = (*ENERGIES, *point.differences), bins.read("totals")
     everything = (*of_energy, *(name for name, estimate in observed.estimates.items() if estimate.error))
-    is_long = point.model.sites > _SEARCHED_SITES
+    is_long = point.model.sites > SEARCHED_SITES
     if bins.count < FEWEST_READINGS:
         needed = 4 * FEWEST_READINGS * bins.length
         yield (
@@ -113,10 +112,11 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
     is_warm = mixing.relaxation_time > bins.beta / 4
     warm = (*observed.unprojected, *(of_energy if is_warm or (mixing.lasts and point.needs_bulk) else ()))
     if warm and is_long:
-        message = f"A mode outlasts the projection time of {bins.beta:g}. Set walk.projection_time to {4 * bins.beta:g} or more, or use walkers."
+        cure = f"Set walk.projection_time to {4 * bins.beta:g} or more, or use walkers."
+        message = f"A mode outlasts the projection time of {bins.beta:g}. {cure}"
         yield True, Diagnostic("too_warm", message, warm)
     elif warm:
-        message = "A mode outlasts the projection time, and the error spans its bias. A longer walk.projection_time may narrow it."
+        message = "The error spans the bias of a mode that outlasts walk.projection_time. A longer one may narrow it."
         yield False, Diagnostic("slow_mode", message, warm)
     if observed.rare:
         message = "Much of the error is that of states too rare to visit. More walk.steps narrow it."

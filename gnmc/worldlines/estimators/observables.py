@@ -59,8 +59,8 @@ class Reader:
         unseen: Floats,
         lasting: Floats | float,
     ) -> None:
-        """`series` is [bin, chain, time, column], and `values` takes its columns to the named ones. `unseen` is what one
-        rare event would add to each of those, and `lasting` the bias from a mode that outlasts the time."""
+        """`series` is [bin, chain, time, column], and `values` takes its columns to the named ones. `unseen` is what
+        one rare event would add to each of those, and `lasting` the bias from a mode that outlasts the time."""
         curves, mixing = pooled(series).apply(values), self.mixing
         is_known, index, biases = np.isfinite(curves.mean).all(axis=0), 0, np.zeros(len(names))
         if len(times) > 1 and is_known.any():
@@ -144,7 +144,7 @@ class Reader:
         self.found.notes += [one.about(["chiral_gap"]) for one in gap.notes]
 
     def _mass(self) -> None:
-        """The worms that reach a lifetime τ number exp(−(M − boost) τ). A reading is the mean slope from one mark on."""
+        """Worms reach a lifetime τ with the chance exp(−(M − boost) τ). A reading is the slope from one mark on."""
         series, bins = self.bins.read("lifetimes"), self.bins
         counts = pooled(series)
         marks = int(np.cumprod(counts.mean > ALARM * counts.errors()).sum())

@@ -64,6 +64,7 @@ class Schedule(NamedTuple):
     samples: int  # of σ, in half a cell
     worms: Ints  # by flavour
     wall: int  # the most slices between a worm's ends
+    near_wall: int  # the same for most of them, where only equal times are measured
     boost: float  # a further chemical potential, of either sign, that makes worms live long
     stride: int  # slices between the marks at which their lifetimes are counted
     interrupt: Ints

@@ -22,6 +22,7 @@ from gnmc.worldlines.updates.layout import (
 
 _PATIENCE = 200  # steps for each vertex
 _MARGIN = 8  # lifetimes are counted no closer to an end than the whole time over this
+_WALLED = 16  # all worms but one in so many keep within the nearer wall
 _FAR = 1 << 40
 
 
@@ -70,7 +71,14 @@ def run_worms(
             behind, ahead = either(began_up, lower, upper), either(began_up, upper, lower)
             sense = 2 * (is_filled(codes, lower) ^ began_up) - 1  # +1 if the lifetime grows with the head's time
             # Marks lie at whole strides from the tail, and the head is in the band about it, or in one further out.
-            stride, last_mark, band, turns, is_above = schedule.wall, 1, 0, 0, began_up
+            seed, choice = _below(seed, _WALLED)
+            stride, last_mark, band, turns, is_above = (
+                schedule.near_wall if choice else schedule.wall,
+                1,
+                0,
+                0,
+                began_up,
+            )
             if marks:
                 stride, far = schedule.stride, home + sense * favoured * marks * schedule.stride
                 if slices <= _MARGIN * min(home, far) and slices < _MARGIN * (slices - max(home, far)):

@@ -1,0 +1,70 @@
+"""Holds the results of independent solvers against each other."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate
+from gnmc.physics.model import Model
+from gnmc.stats.thresholds import ALARM
+
+EXACT = "exact"
+_ROUNDING = 1e-8  # diagonalization is no better than this
+
+
+@dataclass(frozen=True)
+class Comparison:
+    FIELDS: ClassVar[str] = "model results largest_pull warnings pulls"
+
+    model: Model
+    results: dict[str, Any]  # by solver; None where it can't take the model
+
+    @property
+    def estimates(self) -> dict[str, dict[str, Estimate]]:
+        """By solver and quantity."""
+        results = {solver: result for solver, result in self.results.items() if result and result.energy}
+        return {solver: {"energy": result.energy} | result.observables for solver, result in results.items()}
+
+    def _own_warnings(self) -> Iterator[Diagnostic]:
+        for solver, result in self.results.items():
+            for one in getattr(result, "warning_details", ()):
+                yield Diagnostic(one.code, f"By {solver}: {one.message}", one.quantities)
+
+    @property
+    def pulls(self) -> dict[str, float]:
+        """By quantity, the largest distance between two solvers, in their errors. A result that warns is left out."""
+        found: dict[str, float] = {}
+        trusted = []
+        for solver, estimates in self.estimates.items():
+            warned = {name for one in getattr(self.results[solver], "warning_details", ()) for name in one.quantities}
+            trusted.append({name: estimate for name, estimate in estimates.items() if name not in warned})
+        for first, second in itertools.combinations(trusted, 2):
+            for name in (name for name in first if name in second):
+                pull = second[name].widened(_ROUNDING).sigmas_from(first[name])
+                found[name] = max(found.get(name, 0.0), pull, key=abs)
+        return found
+
+    @property
+    def largest_pull(self) -> float | None:
+        return max(map(abs, self.pulls.values()), default=None)
+
+    @property
+    def warning_details(self) -> list[Diagnostic]:
+        apart = tuple(name for name, pull in self.pulls.items() if abs(pull) > ALARM)
+        message = f"The solvers differ by up to {self.largest_pull or 0:.1f} errors. Trust none, and raise walk.steps."
+        return [*self._own_warnings(), *([Diagnostic("solvers_disagree", message, apart)] if apart else [])]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.warning_details))
+
+
+def side_by_side(models: Sequence[Model], results: Mapping[str, Sequence[Any]]) -> list[Comparison]:
+    """A solver may have several results for a model, from a scan of its own keys. Each then gets a comparison."""
+    comparisons = []
+    for model in models:
+        own = [[one for one in results[solver] if one.model == model] or [None] for solver in results]
+        comparisons += [Comparison(model, dict(zip(results, row, strict=True))) for row in itertools.product(*own)]
+    return comparisons
