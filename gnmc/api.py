@@ -12,7 +12,7 @@ from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
 from gnmc.base.resources import usable_cores
 from gnmc.base.threads import one_blas_thread
 from gnmc.exact.size import MAX_LEVELS, has_room, require_room
-from gnmc.jobs.compare import EXACT, Comparison, side_by_side
+from gnmc.jobs.compare import EXACT, Comparison, as_far_as_able, side_by_side
 from gnmc.jobs.plan import Selection
 from gnmc.jobs.ranks import MpiRanks, Ranks
 from gnmc.jobs.results import analyse
@@ -98,13 +98,15 @@ def run(
 
 def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) -> "list[ExactResult]":
     """Solves each model of a spec exactly, like `gnmc exact`."""
-    requests = dict.fromkeys((point.model, point.measure.observables) for point in _as_spec(spec).points)
+    requests = dict.fromkeys(
+        (point.model, point.measure.observables, point.measure.times) for point in _as_spec(spec).points
+    )
     cores, levels = usable_cores(cores), whole_number(levels, "--levels", 1, MAX_LEVELS)
-    for model, observables in requests:
+    for model, observables, _ in requests:
         require_room(model, levels, observables)
     from gnmc.exact.solve import solve  # imports numba and scipy
 
-    return [solve(model, observables, levels, cores) for model, observables in requests]
+    return [solve(model, observables, levels, cores, times) for model, observables, times in requests]
 
 
 def compare_specs(
@@ -114,18 +116,17 @@ def compare_specs(
     first, results = next(iter(specs.values())), dict[str, list[Any]]()
     with stop:
         for method, spec in specs.items():
-            spec = replace(
-                spec,
-                points=tuple(one for one in spec.points if one.model.is_sign_free and not one.objection(one.model)),
-            )
+            spec = replace(spec, points=tuple(filter(None, map(as_far_as_able, spec.points))))
             outcome = run_spec(spec, _folder(output), stop, Ranks(), cores=cores, monitor=monitor, is_compared=True)
             results[method] = outcome.complete_results()
     small = tuple(point for point in first.points if has_room(point.model, point.measure.observables))
     results = {EXACT: diagonalize(replace(first, points=small), cores=cores)} | results
     comparisons = side_by_side(list(dict.fromkeys(point.model for point in first.points)), results)
     if not any(one.estimates for one in comparisons):
-        cure = 'Use boundary = "auto", or fewer sites'
-        raise InputError(f"{comparisons[0].model} has a sign problem, and is too large for gnmc exact. {cure}.")
+        cure = "Use fewer sites, or see what gnmc run says of it"
+        raise InputError(
+            f"No Monte Carlo method takes {comparisons[0].model}, and it is too large for gnmc exact. {cure}."
+        )
     return comparisons
 
 

@@ -87,12 +87,20 @@ def hubbard_double_occupancy(sites: int, up: int, down: int, u: float) -> float:
     return (above - below) / (2e-4 * u * sites)
 
 
-def free_fermions(potential: Sequence[float], particles: Sequence[int], is_ring: bool) -> tuple[float, Floats]:
-    """The energy, and the density of all flavours."""
-    energy, density = 0.0, np.zeros(len(potential))
+def free_fermions(
+    potential: Sequence[float], particles: Sequence[int], is_ring: bool, bond_hopping: Sequence[float] = (1,)
+) -> tuple[float, Floats, Floats]:
+    """The energy, the density of all flavours, and their energy on each bond."""
+    sites = len(potential)
+    energy, density, bonds = 0.0, np.zeros(sites), np.zeros(sites)
     for count in particles:
-        hops = -np.eye(len(potential), k=1)
-        hops[-1, 0] = is_ring * (-1) ** count
+        hops = -np.roll(np.diag(np.resize(np.array(bond_hopping, float), sites)), 1, axis=1)
+        hops[-1, 0] *= is_ring * (-1) ** (count + 1)
         levels, orbitals = np.linalg.eigh(hops + hops.T + np.diag(potential))
-        energy, density = energy + levels[:count].sum(), density + np.square(orbitals[:, :count]).sum(axis=1)
-    return float(energy), density
+        filled = orbitals[:, :count] @ orbitals[:, :count].T
+        energy, density, bonds = (
+            energy + levels[:count].sum(),
+            density + filled.diagonal(),
+            bonds + 2 * (hops * filled).sum(axis=1),
+        )
+    return float(energy), density, bonds[: sites if is_ring else -1]

@@ -19,6 +19,7 @@ from studies.pulls import Trial, compare, diagonalized, headline, summary
 
 WRONG = 4.5  # errors
 KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
+_PLAIN_MODELS = 300  # the rest are free fermions on random bonds, and on dimerised ones
 _SWEEPS = 256  # of world lines, which would take all night with their default
 _MODERATE = 16  # up to this u, at most a tenth of the runs may warn
 
@@ -37,9 +38,13 @@ def _draw_potential(random: np.random.Generator, sites: int, shape: str) -> list
     return np.round(heights[shape], 4).tolist()
 
 
+def kind_of(index: int) -> str:
+    return KINDS[index % len(KINDS)] if index < _PLAIN_MODELS else "bonds"
+
+
 def draw_model(seed: int, index: int) -> dict[str, Any]:
     """Spec keys."""
-    random, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
+    random, kind = np.random.default_rng([seed, index]), kind_of(index)
     sites = 2 * round(_log_uniform(random, 15, 130))
     count = sites // 2 if random.random() < 0.4 else int(random.integers(2, sites - 1))
     keys: dict[str, Any] = {"name": "hubbard", "sites": sites, "flavors": 2, "particles": [count, count]}
@@ -51,6 +56,10 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
     if kind == "t-V":
         return keys | {"flavors": 1, "particles": [count], "v": round(random.uniform(-1.8, 4), 2)}
     keys |= {"boundary": str(random.choice(["auto", "open"])), "observables": ["density"]}
+    if kind == "bonds":
+        factors = np.exp(random.uniform(-1, 1, sites - 1 if index % 2 else 2) * _log_uniform(random, 0.05, 0.7))
+        keys |= {"flavors": 1, "particles": [count], "bond_hopping": np.round(factors, 3).tolist()}
+        return keys | {"observables": ["density", "bond_energy"]}
     if kind == "free":
         shape = random.choice(["trap", "disorder"])
         return keys | {"flavors": 1, "particles": [count], "potential": _draw_potential(random, sites, shape)}
@@ -63,9 +72,15 @@ def exact_values(keys: dict[str, Any], kind: str) -> dict[str, float]:
         return diagonalized(keys)
     if kind == "t-V":
         return {"energy": exact_chains.t_v_energy(keys["sites"], keys["particles"][0], keys["v"])}
-    if kind == "free":
-        energy, density = exact_chains.free_fermions(keys["potential"], keys["particles"], keys["boundary"] != "open")
-        return {"energy": energy} | {f"density_{site}": value for site, value in enumerate(density.tolist())}
+    if kind in ("free", "bonds"):
+        potential, is_ring = keys.get("potential", [0] * keys["sites"]), keys["boundary"] != "open"
+        energy, *profiles = exact_chains.free_fermions(
+            potential, keys["particles"], is_ring, keys.get("bond_hopping", [1])
+        )
+        named = zip(keys["observables"], profiles, strict=False)
+        return {"energy": energy} | {
+            f"{name}_{site}": value for name, row in named for site, value in enumerate(row.tolist())
+        }
     ring = keys["sites"], *keys["particles"], keys["u"]
     known = {"energy": exact_chains.hubbard_energy, "double_occupancy": exact_chains.hubbard_double_occupancy}
     return {name: known[name](*ring) for name in ("energy", *keys["observables"])}
@@ -82,13 +97,13 @@ def try_model(seed: int, method: str, folder: Path, package: Path | None, index:
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables, check=False)
     if done.returncode:
         sys.exit(f"{spec}: {done.stderr}")
-    return compare(keys, json.loads(done.stdout)[0], exact_values(keys, KINDS[index % len(KINDS)]))
+    return compare(keys, json.loads(done.stdout)[0], exact_values(keys, kind_of(index)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--models", type=int, default=300)
+    parser.add_argument("--models", type=int, default=340)
     parser.add_argument("--package", type=Path, help="a folder with another version's gnmc package, to score that")
     parser.add_argument("--method", choices=METHODS, default=METHODS[0])
     options, trials = parser.parse_args(), list[Trial]()

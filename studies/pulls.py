@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 import gnmc
+from gnmc.base.arrays import Array
 from gnmc.base.text import stem
+from gnmc.base.threads import worker_threads
+from gnmc.exact.basis import Basis
+from gnmc.exact.lanczos import ground_state
+from gnmc.exact.matrix import SectorMatrix
+from gnmc.exact.sectors import plain_sector
+from gnmc.physics.series import names_of
 
 _ROUNDING = 1e-8  # diagonalization is no better than this
 
@@ -25,22 +32,37 @@ class Trial:
         return {name: round(pull, 1) for name, pull in self.pulls.items() if not abs(pull) <= sigmas}
 
 
+def half_parity(occupation: Array) -> Array:
+    """An observable of one's own."""
+    return 1 - 2 * (occupation[..., : (occupation.shape[-1] + 1) // 2].sum(axis=(-2, -1), dtype=int) % 2)
+
+
 def diagonalized(keys: dict[str, Any]) -> dict[str, float]:
+    """Under the name of the snapshots stands `half_parity`."""
     (exact,) = gnmc.diagonalize(gnmc.load_spec({}, keys), cores=1)
-    return {"energy": exact.energy_per_flavor.value * exact.model.flavors} | {
-        name: one.value for name, one in exact.observables.items()
-    }
+    values = {name: one.value for name, one in ({"energy": exact.energy} | exact.estimates).items() if one}
+    if "snapshots" in keys.get("observables", ()):
+        with worker_threads(1) as pool:
+            basis = Basis(exact.model, plain_sector(exact.model), pool)
+            parities = np.concatenate(basis.over_occupations(lambda _, occupation: half_parity(occupation)))
+            values["snapshots"] = ground_state(SectorMatrix(basis)).vector ** 2 @ parities
+    return values
 
 
 def compare(keys: dict[str, Any], record: dict[str, Any], exact: Mapping[str, float]) -> Trial:
-    """Of a walk's JSON. A quantity that it leaves out without a warning counts as wrong."""
+    """Of a run's JSON. A quantity that it leaves out without a word counts as wrong."""
     found, pulls = {"energy": record["energy"], **record["observables"]}, {}
-    warned, widened = (
+    for name, array in record.get("arrays", {}).items():
+        values, errors = (np.array(array[part], float) for part in ("value", "error"))
+        pairs = zip(names_of(name, values.shape), values.flat, errors.flat, strict=True)
+        found |= {key: {"value": value, "error": error} for key, value, error in pairs if np.isfinite(value)}
+    warned, noted = (
         {name for one in record[kind] for name in one["quantities"]} for kind in ("warning_details", "notes")
     )
-    for name in [name for name in exact if name not in warned]:
+    widened = {name for name in exact if noted & {name, stem(name)}}
+    for name in [name for name in exact if not warned & {name, stem(name)}]:
         if not (estimate := found.get(name)):
-            pulls[name] = math.inf
+            pulls[name] = 0.0 if name in widened else math.inf
         elif max(estimate["error"], abs(estimate["value"] - exact[name])) > _ROUNDING:
             pulls[name] = gnmc.Estimate(**estimate).sigmas_from(exact[name])
     return Trial(keys, pulls, widened, [warning["code"] for warning in record["warning_details"]])

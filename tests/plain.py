@@ -8,7 +8,8 @@ import itertools
 
 import numpy as np
 
-from gnmc.walkers.guides import feature_counts, guide_terms
+from gnmc.walkers.features import feature_counts
+from gnmc.walkers.guides import guide_terms
 
 
 def hopping_matrix(model, particles):

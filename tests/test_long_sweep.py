@@ -43,8 +43,8 @@ def test_the_bethe_equations_converge_on_the_models_that_are_drawn():
 def test_a_model_is_walked_once_and_then_only_analysed(tmp_path, monkeypatch):
     keys = {"name": "hubbard", "sites": 8, "flavors": 2, "particles": [3, 3], "u": 2, "observables": []}
     monkeypatch.setattr(long_sweep, "draw_model", lambda *_: keys)
-    trial = long_sweep.try_model(1, tmp_path, None, 0)
+    trial = long_sweep.try_model(1, "walkers", tmp_path, None, 0)
     (file,) = tmp_path.glob("0/*.h5")
     written = file.read_bytes()
     assert abs(trial.pulls["energy"]) < 4
-    assert (long_sweep.try_model(1, tmp_path, None, 0), file.read_bytes()) == (trial, written)
+    assert (long_sweep.try_model(1, "walkers", tmp_path, None, 0), file.read_bytes()) == (trial, written)

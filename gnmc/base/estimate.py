@@ -1,16 +1,36 @@
-"""A number with its error."""
+"""A number with its error, and arithmetic that carries errors along to first order."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, SupportsFloat
 
-_FORMAT = re.compile(
-    r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)"
-    r"(\.(?P<digits>\d+))?(?P<of_error>u?)(?P<kind>[eEfFgG%]?)(?P<style>[SPL]?)"
-)
-_PLUS_MINUS = {"": "+/-", "P": "±", "L": r" \pm "}
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.formats import formatted, short_text
+
+Parts = Mapping[Any, Floats]
+
+
+class _Bias:
+    """A source of error that is a bound, and no noise."""
+
+
+def _operator(function: Callable[[float, float], float], slopes: Callable[[float, float], tuple[float, float]]) -> Any:
+    """With its reflected form."""
+
+    def apply(one: Any, other: Any) -> Any:
+        if not all(isinstance(operand, Estimate | int | float | np.number) for operand in (one, other)):
+            return NotImplemented
+        x, y = float(one), float(other)
+        return propagated(function(x, y), zip(slopes(x, y), (one, other), strict=True))
+
+    return apply, lambda one, other: apply(other, one)
+
+
+def _function(function: Callable[[float], float], slope: Callable[[float], float]) -> Any:
+    return lambda one: propagated(function(one.value), [(slope(np.float64(one.value)), one)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,45 +72,58 @@ class Estimate:
         return round(self.value, digits)
 
     def __str__(self) -> str:
-        """As in -5.9929(5). An error that starts with 1 or 2 keeps two digits."""
-        if not 0 < self.error < math.inf:
-            return f"{self.value:.12g}"
-        decimals = -math.floor(math.log10(self.error / 2.95))
-        return f"{self.value:.12f}(1)" if decimals > 12 else _shorthand(self.value, self.error, decimals, "")
+        return short_text(self.value, self.error)
 
     def __format__(self, spec: str) -> str:
-        """As in uncertainties: `.4f` gives -5.9929+/-0.0005, `.2u` two digits of the error, and a final S, P or L the
-        form with brackets, with ± or for LaTeX. A single digit, as in pyerrors, is short for `.2uS`."""
-        found = _FORMAT.fullmatch(re.sub(r"^([-+ ]?)([1-9])$", r"\1.\2uS", spec))
-        if not found:
-            raise ValueError(f"An estimate has no format '{spec}'. Try .4f, .2uS or >12, or format its .value.")
-        sign, kind, style, digits = found["sign"], found["kind"], found["style"], found["digits"]
-        if not (kind or style or digits or found["of_error"]) or not math.isfinite(self.value + self.error):
-            text = str(self) if str(self).startswith("-") else sign.strip("-") + str(self)
-        else:
-            text = self._formatted(sign, None if digits is None else int(digits), bool(found["of_error"]), kind, style)
-        return format(text, (found["align"] or ">") + found["width"].lstrip("0"))
+        return formatted(self.value, self.error, spec)
 
-    def _formatted(self, sign: str, digits: int | None, of_error: bool, kind: str, style: str) -> str:
-        exponent = _magnitude(max(abs(self.value), self.error))
-        if kind in "gG" and not -4 <= exponent < 12:
-            kind, digits = "e", digits if of_error or not digits else digits - 1
-        scale, suffix = 1.0, ""
-        if kind == "%":
-            scale, suffix = 100.0, r" \%" if style == "L" else "%"
-        elif kind in ("e", "E"):
-            scale, suffix = 10.0**-exponent, rf" \times 10^{{{exponent}}}" if style == "L" else f"{kind}{exponent:+03}"
-        value, error = scale * self.value, scale * self.error
-        if digits is None:
-            decimals = -_magnitude(error / 2.95) if error else 6
-        elif of_error:
-            decimals = digits - 1 - _magnitude(float(f"{error:.{max(digits - 1, 0)}e}"))
-        else:
-            decimals = digits - 1 - exponent if kind in "gG" else digits
-        if style == "S":
-            return _shorthand(value, error, decimals, sign) + suffix
-        text = f"{value:{sign}z.{max(decimals, 0)}f}{_PLUS_MINUS[style]}{error:.{max(decimals, 0)}f}"
-        return f"({text}){suffix}" if suffix else text
+    __add__, __radd__ = _operator(lambda x, y: x + y, lambda x, y: (1, 1))
+    __sub__, __rsub__ = _operator(lambda x, y: x - y, lambda x, y: (1, -1))
+    __mul__, __rmul__ = _operator(lambda x, y: x * y, lambda x, y: (y, x))
+    __truediv__, __rtruediv__ = _operator(lambda x, y: x / y, lambda x, y: (1 / y, -x / y**2))
+    __pow__, __rpow__ = _operator(
+        math.pow, lambda x, y: (y * x ** (y - 1) if x else 1 * (y == 1), x**y * math.log(x) if x > 0 else 0)
+    )
+    __neg__, __pos__ = _function(np.negative, lambda x: -1), _function(np.positive, lambda x: 1)
+    __abs__ = _function(abs, lambda x: math.copysign(1, x))
+
+    # NumPy's functions call the methods of these names.
+    hypot = _operator(math.hypot, lambda x, y: (x / math.hypot(x, y), y / math.hypot(x, y)))[0]
+    arctan2 = _operator(math.atan2, lambda y, x: (x / (x**2 + y**2), -y / (x**2 + y**2)))[0]
+    sqrt, cbrt = _function(np.sqrt, lambda x: x**-0.5 / 2), _function(np.cbrt, lambda x: np.cbrt(x) ** -2 / 3)
+    exp, expm1 = _function(np.exp, np.exp), _function(np.expm1, np.exp)
+    log, log1p = _function(np.log, lambda x: 1 / x), _function(np.log1p, lambda x: 1 / (1 + x))
+    log2, log10 = _function(np.log2, lambda x: 1 / (x * np.log(2))), _function(np.log10, lambda x: 1 / (x * np.log(10)))
+    sin, arcsin = _function(np.sin, np.cos), _function(np.arcsin, lambda x: (1 - x**2) ** -0.5)
+    cos, arccos = _function(np.cos, lambda x: -np.sin(x)), _function(np.arccos, lambda x: -((1 - x**2) ** -0.5))
+    tan, arctan = _function(np.tan, lambda x: np.cos(x) ** -2), _function(np.arctan, lambda x: 1 / (1 + x**2))
+    sinh, arcsinh = _function(np.sinh, np.cosh), _function(np.arcsinh, lambda x: (x**2 + 1) ** -0.5)
+    cosh, arccosh = _function(np.cosh, np.sinh), _function(np.arccosh, lambda x: (x**2 - 1) ** -0.5)
+    tanh, arctanh = _function(np.tanh, lambda x: np.cosh(x) ** -2), _function(np.arctanh, lambda x: 1 / (1 - x**2))
+
+    @property
+    def parts(self) -> Parts:
+        """By source, how the value moves with independent noises of unit variance. Estimates that share a source are
+        correlated. What no known source explains gets one of its own."""
+        if "_parts" not in vars(self):
+            shared = vars(self).get("_shared", {})
+            rest = self.error**2 - self.bound**2 - sum(part @ part for part in shared.values())
+            own = {object(): math.sqrt(rest) if rest > 1e-12 * self.error**2 else 0, _Bias(): self.bound}
+            vars(self)["_parts"] = shared | {source: np.array([size]) for source, size in own.items() if size}
+        return vars(self)["_parts"]
+
+    def sharing(self, parts: Parts) -> "Estimate":
+        """With these as the known sources of its noise."""
+        return self._changed(self.error, self.bound, parts)
+
+    def _changed(self, error: float, bound: float, shared: Parts | None = None) -> "Estimate":
+        estimate = Estimate(self.value, error)
+        vars(estimate).update(bound=float(bound), _shared=self.shared if shared is None else shared)
+        return estimate
+
+    @property
+    def shared(self) -> Parts:
+        return vars(self).get("_shared", {})
 
     def sigmas_from(self, other: "Estimate | float") -> float:
         """The signed distance from an independent value, in combined errors."""
@@ -98,36 +131,47 @@ class Estimate:
         return (self.value - other.value) / max(math.hypot(self.error, other.error), 1e-300)
 
     def scaled(self, factor: float) -> "Estimate":
-        return Estimate(self.value * factor, self.error * abs(factor)).with_bound(self.bound * abs(factor))
+        estimate = Estimate(self.value * factor, self.error * abs(factor))
+        vars(estimate).update(vars(self * factor), error=estimate.error, bound=self.bound * abs(factor))
+        return estimate
+
+    def with_error(self, error: float) -> "Estimate":
+        """Of the same bound. Its noise grows or shrinks as a whole."""
+        old, new = (math.sqrt(max(one**2 - self.bound**2, 0)) for one in (self.error, error))
+        return self._changed(error, self.bound, {key: part * (new / old) for key, part in self.shared.items() if old})
 
     def widened(self, error: float) -> "Estimate":
         """With a further, independent error."""
-        return Estimate(self.value, math.hypot(self.error, error)).with_bound(self.bound)
+        return self._changed(math.hypot(self.error, error), self.bound)
 
     def allowing(self, bias: float) -> "Estimate":
         """Widened by the size that a bias of unknown sign may have."""
-        return self.widened(bias).with_bound(math.hypot(self.bound, bias))
-
-    def with_bound(self, bound: float) -> "Estimate":
-        estimate = Estimate(self.value, self.error)
-        object.__setattr__(estimate, "bound", float(bound))
-        return estimate
+        return self._changed(math.hypot(self.error, bias), math.hypot(self.bound, bias))
 
 
-def sum_of_independent(terms: Sequence[Estimate]) -> Estimate:
-    total = Estimate(math.fsum(term.value for term in terms), math.hypot(*(term.error for term in terms)))
-    return total.with_bound(math.hypot(*(term.bound for term in terms)))
+def propagated(value: float, slopes: Any) -> Estimate:
+    """The value of a function, from pairs of a slope and an argument. Those that are plain numbers add nothing."""
+    parts: dict[Hashable, Floats] = {}
+    for slope, argument in slopes:
+        for source, part in argument.parts.items() if isinstance(argument, Estimate) else ():
+            parts[source] = parts.get(source, 0) + slope * part
+    noises = {source: part for source, part in parts.items() if not isinstance(source, _Bias)}
+    bound = math.hypot(*(part[0] for source, part in parts.items() if source not in noises))
+    estimate = Estimate(value, math.hypot(bound, *map(np.linalg.norm, noises.values())))
+    vars(estimate).update(bound=bound, _shared=noises, _parts=parts)
+    return estimate
 
 
-def _magnitude(number: float) -> int:
-    return math.floor(math.log10(number)) if number else 0
-
-
-def _shorthand(value: float, error: float, decimals: int, sign: str) -> str:
-    if decimals <= 0:
-        return f"{value:{sign}.0f}({error:.0f})"
-    bracket = f"{error:.{decimals}f}" if round(error, decimals) >= 1 else round(error * 10**decimals)
-    return f"{value:{sign}z.{decimals}f}({bracket})"
+def covariance_of(estimates: Sequence[Estimate]) -> Floats:
+    by_source: dict[Hashable, dict[int, Floats]] = {}
+    for index, estimate in enumerate(estimates):
+        for source, part in estimate.parts.items():
+            by_source.setdefault(source, {})[index] = part
+    covariance = np.zeros((len(estimates),) * 2)
+    for members in by_source.values():
+        rows = np.array(list(members.values()))
+        covariance[np.ix_(list(members), list(members))] += rows @ rows.T
+    return covariance
 
 
 class Totals:

@@ -24,8 +24,8 @@ def duration_label(seconds: float) -> str:
 
 
 def stem(name: str) -> str:
-    """A value's name without its number."""
-    return name.rstrip("0123456789").rstrip("_")
+    """A value's name without its numbers."""
+    return name.rstrip("0123456789_")
 
 
 def grouped(items: Iterable[Item], label: Callable[[Item], str]) -> dict[str, list[Item]]:
@@ -35,7 +35,7 @@ def grouped(items: Iterable[Item], label: Callable[[Item], str]) -> dict[str, li
     return groups
 
 
-def checksum_label(numbers: tuple[float, ...]) -> str:
+def checksum_label(numbers: tuple[object, ...]) -> str:
     return f"#{zlib.crc32(repr(numbers).encode()):08x}"
 
 

@@ -183,9 +183,9 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="auto; for points: traces, window, projection, effective-mass, density, correlation, flavor-correlation or "
-            "green-function; or the key of a scan: beta, walkers, chains, projection_time, "
-            "coupling, u, v, hopping, temperature, chemical_potential, sites, flavors, mass or particles."
+            help="auto; for points: traces, window, projection, effective-mass, density, correlation, flavor-correlation, "
+            "green-function, flavor-density, bond-energy or electric-field; or the key of a scan: beta, walkers, chains, projection_time, "
+            "coupling, theta, u, v, hopping, temperature, chemical_potential, sites, flavors, mass or particles."
         ),
     ] = "auto",
     order: Order = 4,

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
-from gnmc.exact.kernels import connect, describe, find_basis, find_fixing
+from gnmc.exact.kernels import Hops, connect, describe, find_basis, find_fixing
 from gnmc.exact.sectors import Sector
 from gnmc.exact.states import make_state
 from gnmc.exact.tables import make_tables
@@ -19,7 +19,7 @@ Value = TypeVar("Value")
 
 
 class Basis:
-    """All hops have one amplitude, so a column and a code give an entry of the Hamiltonian."""
+    """An entry of the Hamiltonian is −`mean_hopping`, times the sign of its code and the amplitude of its place."""
 
     def __init__(self, model: Model, sector: Sector, pool: Executor) -> None:
         self.model, self.sector, self._pool = model, sector, pool
@@ -27,19 +27,22 @@ class Basis:
         self.labels, self.norms = map(np.concatenate, zip(*self._split(sector.labels(model.sites), _PIECE, self._find)))  # noqa: B905
         self.size = len(self.labels)
         self.potential, self.starts = np.empty(self.size), np.zeros(self.size + 1, np.int64)
-        self.amplitude, (pair, field) = model.hamiltonian.amplitude, model.diagonal_tables()
+        hopping, self._order = model.hamiltonian.hopping, np.argsort(sector.flavors)
+        self.amplitudes = np.pad(
+            hopping[sector.flavors] / model.mean_hopping, ((0, 0), (0, model.sites - model.bonds))
+        ).ravel()
 
         def fill_diagonal(rows: slice) -> None:
             occupations, self.starts[1:][rows] = self._describe(self.labels[rows])
-            densities = occupations.sum(axis=1, dtype=float)
-            self.potential[rows] = np.einsum("sx,sx->s", densities @ pair / 2 + field, densities)
+            self.potential[rows] = model.hamiltonian.diagonal(occupations)
 
         self.in_pieces(fill_diagonal)
         # Gershgorin's bound, in the basis of plain configurations.
-        self.ceiling = float(np.max(self.potential + self.amplitude * (self.starts[1:] + 2), initial=0))
+        self.ceiling = float(np.max(self.potential + hopping.max() * (self.starts[1:] + 2), initial=0))
         np.cumsum(self.starts, out=self.starts)
         self.columns = np.empty(self.starts[-1], np.uint32)
         self.codes = np.empty(self.starts[-1] * sector.has_signs(model), np.uint16)
+        self.places = np.empty(self.starts[-1] if np.ptp(hopping) else 0, np.uint32)
         self._shift = (sector.labels(model.sites) // max(self.size, 1)).bit_length()
         edges = np.arange((sector.labels(model.sites) >> self._shift) + 2) << self._shift
         self._buckets = np.searchsorted(self.labels, edges)  # where to look for a label
@@ -52,12 +55,17 @@ class Basis:
         """Calls the function on each piece of the basis, with its occupations by state, flavour and site."""
         return self.in_pieces(lambda rows: function(rows, self._describe(self.labels[rows])[0]))
 
-    def hops_from(self, labels: Ints, distance: int, backward: int, odd_sign: int) -> tuple[Ints, Array, Array]:
-        """The starts, columns and codes of the hops over a distance, which lead from any states into this basis."""
+    def hops(self, rows: slice) -> Hops:
+        return Hops(self.starts[rows.start : rows.stop + 1], self.columns, self.codes, self.places)
+
+    def hops_from(self, labels: Ints, distance: int, backward: int = 1) -> Hops:
+        """Those over a distance, which lead from any states into this basis."""
         starts = np.concatenate([[0], np.cumsum(self._describe(labels, distance)[1])])
-        columns, codes = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
-        self._list_hops(labels, distance, (backward, odd_sign), columns, codes)
-        return starts, columns, codes
+        hops = Hops(
+            starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16), np.empty(starts[-1], np.uint32)
+        )
+        self._list_hops(labels, distance, backward, *hops[1:])
+        return hops
 
     def fixing_signs(self) -> tuple[Ints, Ints]:
         """The states that more than the identity may fix, and for each operation its sign if it does, or else 0."""
@@ -79,12 +87,12 @@ class Basis:
         occupations = np.empty((len(labels), self.model.flavors, self.model.sites), np.uint8)
         hop_counts = np.empty(len(labels), np.int64)
         describe(self._tables, labels, distance, occupations, hop_counts, make_state(self._tables))
-        return occupations, hop_counts
+        return occupations if np.all(np.diff(self._order) > 0) else occupations[:, self._order], hop_counts
 
-    def _list_hops(self, labels: Ints, distance: int, signs: tuple[int, int], columns: Array, codes: Array) -> None:
+    def _list_hops(self, labels: Ints, distance: int, backward: int, *entries: Array) -> None:
         index = self.labels, self._buckets, self._shift
-        connect(self._tables, *index, labels, distance, *signs, columns, codes, make_state(self._tables))
+        connect(self._tables, *index, labels, distance, backward, *entries, make_state(self._tables))
 
     def _connect(self, rows: slice) -> None:
         entries = slice(self.starts[rows.start], self.starts[rows.stop])
-        self._list_hops(self.labels[rows], 1, (1, 1), self.columns[entries], self.codes[entries])
+        self._list_hops(self.labels[rows], 1, 1, self.columns[entries], self.codes[entries], self.places[entries])

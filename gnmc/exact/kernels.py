@@ -1,12 +1,22 @@
 """The loops over states. Each kernel fills the rows that it is given, so threads can share them out."""
 
 import math
+from typing import NamedTuple
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel, inline
 from gnmc.compiler.pointers import pointer
 from gnmc.exact.states import State, decode, last_at_most, next_label, representative, set_keys, top_key, transform
 from gnmc.exact.tables import OPERATION_BITS, Tables
+
+
+class Hops(NamedTuple):
+    """A sparse matrix, as `connect` describes it."""
+
+    starts: Ints
+    columns: Array
+    codes: Array
+    places: Array
 
 
 @inline
@@ -84,14 +94,15 @@ def connect(
     rows: Ints,
     distance: int,
     backward: int,
-    odd_sign: int,
     columns: Array,
     codes: Array,
+    places: Array,
     state: State,
 ) -> None:
     """Lists where each hop of some states leads: to a state's index, or to the dimension if it leaves the sector. If
     there is room for them, codes are twice the operation that leads there, plus 1 for a minus sign. A hop has one for
-    each fermion that it passes, to the left also the sign `backward`, and in a flavour of odd filling `odd_sign`."""
+    each fermion that it passes, and to the left also the sign `backward`.
+    Places, if there is room for them, are L × its flavour + its left end."""
     sites, entry = state.occupation.shape[1], 0
     for label in rows:
         decode(tables, label, state)
@@ -111,29 +122,39 @@ def connect(
                 columns[entry] = index if low < high and labels[index] == image else len(labels)
                 if len(codes):
                     sign *= (tables.closing_sign[flavor] if right < left else 1) * (backward if source == right else 1)
-                    sign *= odd_sign if tables.particles[flavor] & 1 else 1
                     for passed in range(left + 1, left + distance):
                         sign *= -1 if occupied[passed % sites] else 1
                     codes[entry] = 2 * operation + (sign < 0)
+                if len(places):
+                    places[entry] = flavor * sites + left
                 entry += 1
 
 
+@inline
+def _amplitude(places: Array, amplitudes: Floats, entry: int) -> float:
+    return pointer(amplitudes)[pointer(places)[entry]] if len(places) else 1.0
+
+
 @Kernel
-def sum_neighbours(starts: Ints, columns: Array, codes: Array, matrices: Floats, values: Floats, sums: Floats) -> None:
-    """Values have one or two components. A code picks the matrix that acts on them, and without codes none does."""
+def sum_neighbours(hops: Hops, amplitudes: Floats, matrices: Floats, values: Floats, sums: Floats) -> None:
+    """Values have one or two components. A code picks the matrix that acts on them, and a place the amplitude. Without
+    codes or places, those are 1."""
+    starts, columns, codes, places = hops
     inputs, entries, factors = pointer(values), pointer(columns), pointer(matrices)
     for row in range(len(sums)):
         first, second = 0.0, 0.0
-        if not len(codes):
+        if not (len(codes) or len(places)):
             for entry in range(starts[row], starts[row + 1]):
                 first += inputs[entries[entry]]
         elif values.shape[1] == 1:
             for entry in range(starts[row], starts[row + 1]):
-                first += factors[pointer(codes)[entry]] * inputs[entries[entry]]
+                factor = factors[pointer(codes)[entry]] if len(codes) else 1.0
+                first += _amplitude(places, amplitudes, entry) * factor * inputs[entries[entry]]
         else:
             for entry in range(starts[row], starts[row + 1]):
                 at, code = 2 * int(entries[entry]), 4 * int(pointer(codes)[entry])
-                first += factors[code] * inputs[at] + factors[code + 1] * inputs[at + 1]
-                second += factors[code + 2] * inputs[at] + factors[code + 3] * inputs[at + 1]
+                amplitude = _amplitude(places, amplitudes, entry)
+                first += amplitude * (factors[code] * inputs[at] + factors[code + 1] * inputs[at + 1])
+                second += amplitude * (factors[code + 2] * inputs[at] + factors[code + 3] * inputs[at + 1])
             sums[row, 1] = second
         sums[row, 0] = first

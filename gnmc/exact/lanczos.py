@@ -24,6 +24,7 @@ _DENSE_DIMENSION = 200
 _TOLERANCE = 1e-13  # of the spectrum's width
 _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
+LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
 _BLAS_LENGTH = 1 << 30
 _UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
@@ -94,7 +95,7 @@ def levels_of(
 ) -> Iterator[Level]:
     """In rising order, and at least up to `limit()`. Each is moved out of the way of the next search, so degenerate
     levels all appear."""
-    dimension, ceiling, margin = matrix.dimension, matrix.ceiling, matrix.model.amplitude
+    dimension, ceiling, margin = matrix.dimension, matrix.ceiling, matrix.model.hamiltonian.hopping.max()
     if 0 < dimension <= _DENSE_DIMENSION:
         values, vectors = np.linalg.eigh([matrix.apply(row) for row in np.eye(dimension)])
         yield from (_measured(matrix, vector.copy()) for vector in vectors.T[values < ceiling - margin])
@@ -124,6 +125,41 @@ def levels_of(
             )
         found.append(level)
         yield level
+
+
+def ground_state(matrix: SectorMatrix) -> Level:
+    """Of a model without a sign problem. It starts from a state that has all the symmetries."""
+    basis = matrix.basis
+    start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
+    if matrix.dimension <= _DENSE_DIMENSION:  # a dense solver could mix it with a partner of all but the same energy
+        energies, vectors = np.linalg.eigh([matrix.apply(row) for row in np.eye(matrix.dimension)])
+        lowest = vectors[:, energies <= energies[0] + _ACCEPTED_RESIDUAL * (matrix.ceiling - energies[0])]
+        return _measured(matrix, lowest @ (lowest.T @ (1 / basis.norms)))
+    # The floor lets Lanczos see a state that wins by its kinetic energy alone.
+    return next(levels_of(matrix, (start + 1e-6) * basis.norms.min() / basis.norms))
+
+
+def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
+    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
+    diagonals, belows, before, check = [], [], np.inf, _CHECK_EVERY
+    for count, (_, diagonal, below) in enumerate(_recurrence(matrix.apply, start), 1):
+        diagonals.append(diagonal)
+        belows.append(below)
+        is_whole = below <= _ACCEPTED_RESIDUAL * abs(matrix.ceiling - diagonal) or count >= MAX_ITERATIONS // 4
+        if count < check and not is_whole:
+            continue
+        energies, vectors = eigh_tridiagonal(diagonals, belows[:-1])
+        first, check = int(np.argmax(np.abs(vectors[0]) > LEAST_OVERLAP)), count + max(count // 4, _CHECK_EVERY)
+        energies, weights = energies[first:], vectors[0, first:] ** 2
+        late = np.log(np.exp(-time * (energies - energies[0])) @ weights) - time * energies[0]
+        is_converged = (
+            below * abs(vectors[-1, first]) <= LEAST_OVERLAP * (matrix.ceiling - energies[0])
+            and abs(late - before) < 1e-10
+        )
+        if is_whole or is_converged:
+            break
+        before = late
+    return energies, weights * (start @ start)
 
 
 def _measured(matrix: SectorMatrix, vector: Floats) -> Level:

@@ -46,30 +46,43 @@ class SectorMatrix:
         self._scaled[fixed] = self._allowed(self._scaled[fixed])
 
         def fill(rows: slice) -> None:
-            starts, part = basis.starts[rows.start : rows.stop + 1], result[rows]
-            sum_neighbours(starts, basis.columns, basis.codes, self._matrices, self._scaled, part)
-            part *= -basis.amplitude / basis.norms[rows, None]
+            part = result[rows]
+            sum_neighbours(basis.hops(rows), basis.amplitudes, self._matrices, self._scaled, part)
+            part *= -self.model.mean_hopping / basis.norms[rows, None]
             part += basis.potential[rows, None] * values[rows]
 
         basis.in_pieces(fill)
         result[fixed] = self._allowed(result[fixed] - self.ceiling * values[fixed]) + self.ceiling * values[fixed]
         return result.reshape(-1)
 
-    def hopped(
-        self, vector: Floats, distance: int, backward: int = 1, onto: Basis | None = None, odd_sign: int = 1
-    ) -> Floats:
-        """Applies Σ c†_{n+distance} c_n + backward × h.c., times `odd_sign` for flavours of odd filling. If that
-        leads to another sector, `onto` is its basis."""
+    def hopped(self, vector: Floats, backward: int = 1, onto: Basis | None = None) -> Floats:
+        """Applies Σ t c†_{n+1} c_n + backward × h.c. If that leads to another sector, `onto` is its basis."""
         basis, onto = self.basis, onto or self.basis
         result = np.zeros((onto.size, self.components))
         self._scaled[:-1] = vector.reshape(-1, self.components) * basis.norms[:, None]
 
         def fill(rows: slice) -> None:
-            hops = basis.hops_from(onto.labels[rows], distance, backward, odd_sign)
-            sum_neighbours(*hops, self._matrices, self._scaled, result[rows])
+            hops = basis.hops_from(onto.labels[rows], 1, backward)
+            sum_neighbours(hops, basis.amplitudes, self._matrices, self._scaled, result[rows])
 
         onto.in_pieces(fill)
-        return (result / onto.norms[:, None]).reshape(-1)
+        return (result * (self.model.mean_hopping / onto.norms[:, None])).reshape(-1)
+
+    def mean_hops(self, vector: Floats, distance: int) -> Floats:
+        """⟨c†_{n+distance} c_n + h.c.⟩ by [flavour, n]. Only sums over what symmetry relates are right, since a state
+        stands for its images too."""
+        basis, values = self.basis, vector.reshape(-1, self.components)
+        self._scaled[:-1] = values * basis.norms[:, None]
+
+        def sums(rows: slice) -> Floats:
+            starts, columns, codes, places = basis.hops_from(basis.labels[rows], distance)
+            left = np.repeat(values[rows] / basis.norms[rows, None], np.diff(starts), axis=0)
+            matrices = self._matrices.reshape(-1, self.components, self.components)[codes]
+            return np.bincount(
+                places, np.einsum("ei,eij,ej->e", left, matrices, self._scaled[columns]), len(basis.amplitudes)
+            )
+
+        return np.sum(basis.in_pieces(sums), axis=0).reshape(self.model.flavors, -1)[np.argsort(basis.sector.flavors)]
 
     def _allowed(self, values: Floats) -> Floats:
         return np.einsum("sij,sj->si", self._projectors, values)

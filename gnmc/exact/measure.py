@@ -11,15 +11,14 @@ from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
 from gnmc.exact.basis import Basis
-from gnmc.exact.lanczos import MAX_ITERATIONS, Level, levels_of
+from gnmc.exact.lanczos import LEAST_OVERLAP, MAX_ITERATIONS, Level, levels_of
 from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.sectors import Sector
 from gnmc.physics.model import Model
-from gnmc.physics.moments import SIGMA, Columns, moments_of
+from gnmc.physics.moments import SIGMA, Columns, bond_weights, moments_of
 from gnmc.physics.observables import STATIC, Observable, Values, columns_for, green_function, values_of, with_energy
 from gnmc.physics.symmetries import symmetries
 
-_LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
 _NOTHING = 1e-9  # as a norm, or in units of the hopping as the distance between two levels
 
 
@@ -39,38 +38,43 @@ class Multiplet:
 
 def top_of_level(model: Model, energy: Estimate) -> float:
     """Up to here, energies can't be told from this one."""
-    return energy.value + _NOTHING * model.amplitude + 2 * energy.error
+    return energy.value + _NOTHING * model.mean_hopping + 2 * energy.error
 
 
 def gap_between(upper: Estimate, lower: Estimate) -> Estimate:
     return Estimate(upper.value - lower.value, upper.error + lower.error)
 
 
-def _mean_moments(basis: Basis, ground: Level, columns: Columns) -> Floats:
+def _mean_moments(matrix: SectorMatrix, ground: Level, columns: Columns) -> Floats:
     """A state of the basis stands for its images too, in some of which σ differs."""
-    model, chances = basis.model, np.square(ground.vector).reshape(basis.size, -1).sum(axis=1)
+    basis, model = matrix.basis, matrix.model
+    chances = np.square(ground.vector).reshape(basis.size, -1).sum(axis=1)
     images = {one.stagger_after(model).tobytes(): one for one in basis.sector.operations}.values()
 
     def moments(rows: slice, occupation: Array) -> Floats:
         moved = (occupation[..., np.argsort(one.sites(model.sites))] ^ one.swaps_holes for one in images)
         return np.mean([chances[rows] @ moments_of(model, columns, image) for image in moved], axis=0)
 
-    return np.sum(basis.over_occupations(moments), axis=0)
+    means = np.sum(basis.over_occupations(moments), axis=0)
+    if columns.bond_orbits:
+        rates = model.hamiltonian.hopping * matrix.mean_hops(ground.vector, 1)[:, : model.bonds]
+        means[columns.span("bond_orbits")] = rates.sum(axis=0) @ bond_weights(model)
+    return means
 
 
 def _green_function(matrix: SectorMatrix, ground: Level) -> Floats:
     model = matrix.model
     means = np.zeros((2 if model.has_both_rings else 1, model.farthest))
     has_holes = any(one.swaps_holes for one in symmetries(model))  # swapping them reverses the sign at even distances
-    for row, odd_sign in zip(means, (1, -1), strict=False):
-        for distance in range(1, len(row) + 1, 2 if has_holes else 1):
-            row[distance - 1] = ground.vector @ matrix.hopped(ground.vector, distance, odd_sign=odd_sign)
+    signs = np.array([np.ones(model.flavors), (-1.0) ** np.array(model.particles)])[: len(means)]
+    for distance in range(1, model.farthest + 1, 2 if has_holes else 1):
+        means[:, distance - 1] = signs @ matrix.mean_hops(ground.vector, distance).sum(axis=1)
     return np.ravel(means / (2 * model.flavors * model.pair_counts[1:]))
 
 
 def _lowest_reached(matrix: SectorMatrix, state: Floats) -> Level:
     state = state / np.linalg.norm(state)
-    return next(level for level in levels_of(matrix, state) if abs(level.vector @ state) > _LEAST_OVERLAP)
+    return next(level for level in levels_of(matrix, state) if abs(level.vector @ state) > LEAST_OVERLAP)
 
 
 def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> Floats:
@@ -79,7 +83,7 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
     stays = basis.sector.after_current() == basis.sector
     excited = matrix if stays else SectorMatrix(Basis(model, basis.sector.after_current(), pool))
     vectors = [state.vector for state in states]
-    currents = [matrix.hopped(vector, 1, backward=-1, onto=excited.basis) for vector in vectors]
+    currents = [matrix.hopped(vector, backward=-1, onto=excited.basis) for vector in vectors]
 
     def above_ground(vector: Floats) -> Floats:
         image = excited.apply(vector) - energy.value * vector
@@ -89,9 +93,9 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
 
     curvature = np.zeros((len(states), len(states)))
     for row, vector, current in zip(curvature, vectors, currents, strict=True):
-        hopped = matrix.hopped(vector, 1)
+        hopped = matrix.hopped(vector)
         row += [other @ hopped for other in vectors]
-        if np.linalg.norm(current) <= _NOTHING:
+        if np.linalg.norm(current) <= _NOTHING * model.mean_hopping:
             continue
         if not model.is_sign_free and _lowest_reached(excited, current).energy < top_of_level(model, energy):
             return np.array([np.nan])
@@ -99,8 +103,8 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
         solution, failure = cg(operator, current, rtol=1e-10, maxiter=MAX_ITERATIONS)
         if failure:
             raise GnmcError(f"The stiffness did not converge at {model}. Use a smaller lattice or coupling.")
-        row -= [2 * model.amplitude * (other @ solution) for other in currents]
-    return model.amplitude * np.linalg.eigvalsh(curvature) / (2 * model.sites)
+        row -= [2 * (other @ solution) for other in currents]
+    return np.linalg.eigvalsh(curvature) / (2 * model.sites)
 
 
 def _chiral_gap(basis: Basis, ground: Level, mean_sigma: float, pool: Executor) -> Estimate | None:
@@ -130,14 +134,14 @@ def measure(
     moments, greens, stiffnesses = [], [], []
     for part in level:
         matrix = SectorMatrix(basis_of(part.sector), part.momentum)
-        moments += [_mean_moments(matrix.basis, state, columns) for state in part.states]
+        moments += [_mean_moments(matrix, state, columns) for state in part.states]
         if "green_function" in observables:
             greens += [_green_function(matrix, state) for state in part.states]
         if "stiffness" in observables:
             stiffnesses += list(_stiffnesses(matrix, part.states, pool))
     means, values = np.average(moments, axis=0, weights=shares), Values()
     if stiffnesses:
-        is_split = not np.allclose(stiffnesses, stiffnesses[0], 1e-6, _NOTHING * model.amplitude)
+        is_split = not np.allclose(stiffnesses, stiffnesses[0], 1e-6, _NOTHING * model.mean_hopping)
         means[columns.span("windings").start] = np.nan if is_split else stiffnesses[0]
     for name in observables:
         if name in STATIC:

@@ -5,8 +5,10 @@ import math
 from collections import Counter
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import Operation, symmetries
+from gnmc.physics.symmetries import Operation, flavor_orbits, symmetries
 
 _LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
 
@@ -16,8 +18,12 @@ class FlavorGroup:
     """Flavours that the sector's states are symmetric or antisymmetric in."""
 
     particles: int
-    size: int
+    members: tuple[int, ...]
     sign: int
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,11 @@ class Sector:
     groups: tuple[FlavorGroup, ...]
     copies: int = 1  # how many sectors have this spectrum
     momenta: tuple[tuple[float, int], ...] = ()  # if it is split further: each momentum, with its own copies
+
+    @property
+    def flavors(self) -> list[int]:
+        """The model's, in the order of the kernels."""
+        return [flavor for group in self.groups for flavor in group.members]
 
     def after_sigma(self, model: Model) -> "Sector":
         """Where σ takes a state of this sector."""
@@ -63,18 +74,31 @@ def symmetric_sector(model: Model, by_parity: bool = False) -> Sector:
     """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry. `by_parity`
     keeps to those under which σ times that state lies in one sector too."""
     operations = tuple(one for one in symmetries(model) if not by_parity or _sign_of_sigma(model, one))
-    groups = sorted(FlavorGroup(particles, size, 1) for particles, size in Counter(model.particles).items())
-    return Sector(operations, (1,) * len(operations), tuple(groups))
+    return Sector(operations, (1,) * len(operations), _equal_flavors(model))
+
+
+def plain_sector(model: Model) -> Sector:
+    """The whole space."""
+    groups = tuple(FlavorGroup(count, (flavor,), 1) for flavor, count in enumerate(model.particles))
+    return Sector(symmetries(model)[:1], (1,), groups)
+
+
+def _equal_flavors(model: Model) -> tuple[FlavorGroup, ...]:
+    orbits = flavor_orbits(model)
+    sets = (tuple(np.flatnonzero(orbits == orbit).tolist()) for orbit in np.unique(orbits))
+    return tuple(FlavorGroup(model.particles[members[0]], members, 1) for members in sets)
 
 
 def _flavor_choices(model: Model) -> list[tuple[tuple[FlavorGroup, ...], int]]:
     """Pairs of equal flavours are even or odd under their swap. Each choice comes with its number of copies."""
     choices = []
-    for particles, count in sorted(Counter(model.particles).items()):
-        pairs, single = count // 2, [FlavorGroup(particles, 1, 1)] * (count % 2)
-        even, odd = FlavorGroup(particles, 2, 1), FlavorGroup(particles, 2, -1)
-        odd_counts = range(pairs + 1 if 0 < particles < model.sites else 1)
-        choices.append([(single + [even] * (pairs - n) + [odd] * n, math.comb(pairs, n)) for n in odd_counts])
+    for equals in _equal_flavors(model):
+        pairs, lone = divmod(equals.size, 2)
+        single = [replace(equals, members=equals.members[:1])] * lone
+        twos = [replace(equals, members=equals.members[first : first + 2]) for first in range(lone, equals.size, 2)]
+        odd = [replace(two, sign=-1) for two in twos]
+        odd_counts = range(pairs + 1 if 0 < equals.particles < model.sites else 1)
+        choices.append([(single + twos[: pairs - n] + odd[pairs - n :], math.comb(pairs, n)) for n in odd_counts])
     return [
         (tuple(group for groups, _ in choice for group in groups), math.prod(copies for _, copies in choice))
         for choice in itertools.product(*choices)

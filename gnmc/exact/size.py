@@ -4,8 +4,10 @@ import math
 
 from gnmc.base.errors import InputError
 from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
-from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
+from gnmc.exact.sectors import Sector, all_sectors, needs_parities, plain_sector, symmetric_sector
+from gnmc.physics.correlators import CORRELATORS
 from gnmc.physics.differences import partner_model, partners_for
+from gnmc.physics.entanglement import ENTROPIES
 from gnmc.physics.model import Model
 
 MAX_LEVELS = 1000
@@ -29,8 +31,28 @@ def largest_block(model: Model) -> int:
 def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
     sites, size = model.sites, sector.labels(model.sites) // len(sector.operations) + 1
     hops = sum(2 * count * (sites - count) for count in model.particles) / (sites - 1) + 0.5
-    state = (4 + 2 * sector.has_signs(model)) * hops + 40 + 8 * (_VECTORS + levels) * (1 + bool(sector.momenta))
+    state = (
+        (4 + 2 * sector.has_signs(model) + 4 * bool(model.bond_hopping or model.flavor_hopping)) * hops
+        + 40
+        + 8 * (_VECTORS + levels) * (1 + bool(sector.momenta))
+    )
     return int(size * state) + 40 * sites * (sites + len(sector.operations)) + KEPT_BYTES + PROCESS_BYTES
+
+
+def needs_whole_space(observables: tuple[str, ...]) -> bool:
+    return bool({*CORRELATORS, *ENTROPIES} & set(observables))
+
+
+def _require_room_for_whole_space(model: Model) -> None:
+    size, volume = largest_block(model), model.sites * model.flavors
+    if (
+        size > _LARGEST_BASIS
+        or memory_bytes(model, plain_sector(model), 1) + size * (3 * volume + 32 * model.flavors) > usable_memory()
+    ):
+        raise InputError(
+            f"Correlators and entropies need the whole space, and {model} has about 1e{math.log10(size):.0f} states, "
+            f"too many for {format_bytes(usable_memory())} of memory. Use fewer sites or flavours, or gnmc run."
+        )
 
 
 def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
@@ -55,6 +77,8 @@ def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -
     if model.temperature:
         _require_room_for_spectrum(model)
         return
+    if needs_whole_space(observables):
+        _require_room_for_whole_space(model)
     for partner in partners_for(observables):
         require_room(partner_model(model, partner), 1)
     by_parity = needs_parities(model, observables)

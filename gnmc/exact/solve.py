@@ -9,25 +9,28 @@ from typing import ClassVar
 import numpy as np
 
 from gnmc.base.diagnostic import Diagnostic
-from gnmc.base.estimate import Estimate, Totals
+from gnmc.base.estimate import Estimate
 from gnmc.base.threads import one_blas_thread, worker_threads
 from gnmc.exact.basis import Basis
-from gnmc.exact.lanczos import Level, levels_of
+from gnmc.exact.lanczos import ground_state, levels_of
 from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.measure import Multiplet, gap_between, measure, top_of_level
 from gnmc.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
-from gnmc.exact.size import full_dimension, largest_block
+from gnmc.exact.size import full_dimension, largest_block, needs_whole_space
 from gnmc.exact.thermal import thermal_averages
+from gnmc.exact.whole_space import measure_in_whole_space
+from gnmc.physics.arrays import Quantities
 from gnmc.physics.differences import DIFFERENCES, ITSELF, difference, partner_model, partners_for
+from gnmc.physics.entanglement import ENTROPIES
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, needs_moments
 
 
 @dataclass(frozen=True)
-class ExactResult(Totals):
+class ExactResult(Quantities):
     FIELDS: ClassVar[str] = (
         "model energy_per_flavor dimension reduced_dimension levels observables large_nf energy energy_per_site "
-        "degeneracy notes"
+        "degeneracy notes arrays"
     )
 
     model: Model
@@ -35,16 +38,10 @@ class ExactResult(Totals):
     dimension: int  # of the whole space at these particle numbers
     reduced_dimension: int  # of the ground state's sector
     levels: list[Estimate]  # total energies, with their multiplicities
-    observables: dict[str, Estimate]
+    estimates: dict[str, Estimate]
     degeneracy: int  # of the lowest level
     notes: list[Diagnostic]
-
-
-def _symmetric_ground_state(matrix: SectorMatrix) -> Level:
-    basis = matrix.basis
-    start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
-    # The floor lets Lanczos see a state that wins by its kinetic energy alone.
-    return next(levels_of(matrix, (start + 1e-6) * basis.norms.min() / basis.norms))
+    times: tuple[float, ...] = ()  # of any correlators
 
 
 def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Estimate], list[Multiplet]]:
@@ -87,6 +84,9 @@ def _notes(degeneracy: int, observables: tuple[Observable, ...], values: dict[st
     if "stiffness" in observables and "stiffness" not in values:
         message = 'A twist splits the level, which therefore has no stiffness. The boundary "auto" has one.'
         notes.append(Diagnostic("cusp", message, ("stiffness",)))
+    if entropies := tuple(name for name in ENTROPIES if name in observables):
+        message = 'Each state of the level has an entropy of its own, so none is given. The boundary "auto" has one.'
+        notes.append(Diagnostic("degenerate", message, entropies))
     return notes
 
 
@@ -104,7 +104,7 @@ def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int,
         energies, lowest = _search(model, map(basis_of, all_sectors(model, by_parity)), levels)
     if model.is_sign_free:
         sector = symmetric_sector(model, by_parity)
-        ground = _symmetric_ground_state(SectorMatrix(basis_of(sector)))
+        ground = ground_state(SectorMatrix(basis_of(sector)))
         energies, lowest = (
             [ground.energy, *(energies[1:] if levels > 1 else ())],
             [Multiplet(sector, None, 1, [ground])],
@@ -119,24 +119,41 @@ def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int,
         dimension=full_dimension(model),
         reduced_dimension=len(lowest[0].states[0].vector),
         levels=energies,
-        observables=values,
+        estimates=values,
         degeneracy=degeneracy,
         notes=_notes(degeneracy, observables, values),
     )
 
 
-def _solve_thermal(model: Model, observables: tuple[Observable, ...], levels: int) -> ExactResult:
+def _solve_thermal(
+    model: Model, observables: tuple[Observable, ...], levels: int, times: tuple[float, ...]
+) -> ExactResult:
     with one_blas_thread():
-        energy, spectrum, values = thermal_averages(model, observables)
+        energy, spectrum, values = thermal_averages(model, observables, times)
     lowest = [Estimate(level, energy.error) for level in spectrum[:levels]]
     degeneracy = int(np.searchsorted(spectrum, top_of_level(model, lowest[0])))
     sizes = full_dimension(model), largest_block(model)
-    return ExactResult(model, energy.scaled(1 / model.flavors), *sizes, lowest, values, degeneracy, [])
+    return ExactResult(model, energy.scaled(1 / model.flavors), *sizes, lowest, values, degeneracy, [], times)
 
 
-def solve(model: Model, observables: tuple[Observable, ...] = (), levels: int = 1, cores: int = 1) -> ExactResult:
+def solve(
+    model: Model,
+    observables: tuple[Observable, ...] = (),
+    levels: int = 1,
+    cores: int = 1,
+    times: tuple[float, ...] = (),
+) -> ExactResult:
     if model.temperature:
-        return _solve_thermal(model, observables, levels)
+        return _solve_thermal(model, observables, levels, times)
     with worker_threads(cores) as pool:
         result = _solve_alone(model, observables, levels, pool)
-    return replace(result, observables=result.observables | _differences(model, result.levels[0], observables, cores))
+        arrays = (
+            measure_in_whole_space(model, result.degeneracy, observables, times, pool)
+            if needs_whole_space(observables)
+            else {}
+        )
+    return replace(
+        result,
+        times=times,
+        estimates=result.estimates | arrays | _differences(model, result.levels[0], observables, cores),
+    )

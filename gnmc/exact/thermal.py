@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +13,11 @@ from scipy.linalg import eigh
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.estimate import Estimate
 from gnmc.exact.sectors import number_sectors
+from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, connected, flavor_means
 from gnmc.physics.model import Model
-from gnmc.physics.moments import moments_of
+from gnmc.physics.moments import bond_weights, moments_of
 from gnmc.physics.observables import STATIC, Observable, Values, columns_for, green_function, values_of, with_energy
+from gnmc.physics.series import as_series
 
 _ROUNDING = 1e-12  # relative
 
@@ -61,6 +63,13 @@ def _green_columns(whole: Model, model: Model, scaled: Floats) -> Iterator[float
         yield model.mean_density / model.flavors
 
 
+def _hop_rates(model: Model, scaled: Floats) -> Floats:
+    density_matrix, rates = scaled @ scaled.T, np.zeros(model.bonds)
+    for (flavor, bond), hopping in np.ndenumerate(model.hamiltonian.hopping):
+        rates[bond] += 2 * (_hops(model, flavor, 1, hopping * np.eye(model.bonds)[bond]) * density_matrix).sum()
+    return rates
+
+
 def _stiffness(model: Model, rightward: sparse.csr_array, levels: Floats, vectors: Floats, chances: Floats) -> float:
     """Kubo's formula, for (L/2) d²F/dφ². The mean current vanishes, since H is real."""
     hops, response = vectors.T @ (rightward @ vectors), 0.0
@@ -72,8 +81,22 @@ def _stiffness(model: Model, rightward: sparse.csr_array, levels: Floats, vector
     return float(2 * chances @ hops.diagonal() - response) / (2 * model.sites)
 
 
-def _solve_sector(whole: Model, model: Model, observables: tuple[Observable, ...]) -> tuple[Floats, Floats, Floats]:
-    """Its levels of H, its mean moments, and its columns of the Green function."""
+def _products(model: Model, waves: Floats, levels: Floats, vectors: Floats, times: Sequence[float]) -> Floats:
+    """⟨O†(τ) O(0)⟩ by wave and time, in one row."""
+    before, after = (
+        np.exp(-np.outer(levels - levels[0], one)) for one in (1 / model.temperature - np.array(times), times)
+    )
+    squares = (sum((vectors.T @ (one[:, None] * vectors)) ** 2 for one in parts) for parts in waves.T)
+    return (
+        np.ravel([np.sum(before * (one @ after), axis=0) for one in squares])
+        / np.exp((levels[0] - levels) / model.temperature).sum()
+    )
+
+
+def _solve_sector(
+    whole: Model, model: Model, observables: tuple[Observable, ...], times: Sequence[float]
+) -> tuple[Floats, ...]:
+    """Its levels of H, its mean moments, its columns of the Green function, and its row of the correlators."""
     terms, columns = model.hamiltonian, columns_for(whole, observables)
     choices = [_states(model.sites, count) for count in model.particles]
     picks = np.indices([len(states) for states in choices]).reshape(model.flavors, -1)
@@ -84,17 +107,26 @@ def _solve_sector(whole: Model, model: Model, observables: tuple[Observable, ...
     chances = np.exp((levels[0] - levels) / model.temperature)
     chances /= chances.sum()
     moments = np.einsum("sl,sl,l->s", vectors, vectors, chances) @ moments_of(whole, columns, occupation)
+    if columns.bond_orbits:
+        moments[columns.span("bond_orbits")] = _hop_rates(model, vectors * np.sqrt(chances)) @ bond_weights(whole)
     if columns.windings:
         moments[columns.span("windings")] = _stiffness(model, rightward, levels, vectors, chances)
     green = _green_columns(whole, model, vectors * np.sqrt(chances)) if "green_function" in observables else ()
-    return levels, moments, np.array([*green])
+    profiles = flavor_means(whole) @ np.tensordot(np.square(vectors) @ chances, occupation, 1)
+    products = [
+        _products(whole, amplitudes(whole, name, occupation), levels, vectors, times)
+        for name in channels_in(observables)
+    ]
+    return levels, moments, np.array([*green]), np.concatenate([profiles.ravel(), *products])
 
 
-def thermal_averages(model: Model, observables: tuple[Observable, ...]) -> tuple[Estimate, Floats, dict[str, Estimate]]:
+def thermal_averages(
+    model: Model, observables: tuple[Observable, ...], times: Sequence[float]
+) -> tuple[Estimate, Floats, dict[str, Estimate]]:
     """⟨H⟩, all levels of H in order, and the observables."""
     sectors, columns = number_sectors(model), columns_for(model, observables)
     fixed = [replace(model, chemical_potential=None, particles=particles) for particles in sectors]
-    spectra, moments, greens = zip(*(_solve_sector(model, one, observables) for one in fixed), strict=True)
+    spectra, moments, greens, rows = zip(*(_solve_sector(model, one, observables, times) for one in fixed), strict=True)
     sector = np.repeat(np.arange(len(fixed)), list(map(len, spectra)))
     levels, copies = np.concatenate(spectra), np.array(list(sectors.values()))[sector]
     actions = levels - (model.chemical_potential or 0) * np.sum(list(sectors), axis=1)[sector]
@@ -105,11 +137,12 @@ def thermal_averages(model: Model, observables: tuple[Observable, ...]) -> tuple
     means = shares @ np.array(moments)
     means[columns.span("heats")] = [0, chances @ (actions - chances @ actions) ** 2][: columns.heats]
     for name in observables:
-        values |= (
-            values_of(model, columns, name, means)
-            if name in STATIC
-            else green_function(model, shares @ np.array(greens))
-        )
+        if name in STATIC:
+            values |= values_of(model, columns, name, means)
+        elif name in CORRELATORS:
+            values |= as_series(name, connected(model, channels_in(observables), name, shares @ np.array(rows)))
+        elif name == "green_function":
+            values |= green_function(model, shares @ np.array(greens))
     energy = Estimate(chances @ levels, _ROUNDING * max(np.abs(levels).max(), 1))
     found = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
     return energy, np.sort(np.repeat(levels, copies)), with_energy(found, energy)

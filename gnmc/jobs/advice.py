@@ -32,7 +32,11 @@ def disk_bytes(point: Point) -> int:
 
 def advise_on_method(spec: Spec) -> None:
     for method, kind in METHODS.items():
-        others = (point for point in spec.points if point.method != method and not kind.objection(point.model))
+        others = (
+            point
+            for point in spec.points
+            if point.method != method and not kind.objection(point.model, point.measure.observables)
+        )
         if names := dict.fromkeys(name for point in others for name in kind.advantages(point.model, point.measure)):
             log.info('method = "%s" would give %s at least ten times cheaper.', method, " and ".join(names))
 

@@ -2,12 +2,15 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
+from gnmc.base.text import stem
 from gnmc.physics.model import Model
+from gnmc.physics.observables import value_names
+from gnmc.spec.settings import Point
 from gnmc.stats.thresholds import ALARM
 
 EXACT = "exact"
@@ -25,7 +28,7 @@ class Comparison:
     def estimates(self) -> dict[str, dict[str, Estimate]]:
         """By solver and quantity."""
         results = {solver: result for solver, result in self.results.items() if result and result.energy}
-        return {solver: {"energy": result.energy} | result.observables for solver, result in results.items()}
+        return {solver: {"energy": result.energy} | result.estimates for solver, result in results.items()}
 
     def _own_warnings(self) -> Iterator[Diagnostic]:
         for solver, result in self.results.items():
@@ -39,7 +42,7 @@ class Comparison:
         trusted = []
         for solver, estimates in self.estimates.items():
             warned = {name for one in getattr(self.results[solver], "warning_details", ()) for name in one.quantities}
-            trusted.append({name: estimate for name, estimate in estimates.items() if name not in warned})
+            trusted.append({name: estimate for name, estimate in estimates.items() if not warned & {name, stem(name)}})
         for first, second in itertools.combinations(trusted, 2):
             for name in (name for name in first if name in second):
                 pull = second[name].widened(_ROUNDING).sigmas_from(first[name])
@@ -59,6 +62,22 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         return list(map(str, self.warning_details))
+
+
+def as_far_as_able(point: Point) -> Point | None:
+    """Without the observables that its method can't give. None if it can't take the model."""
+    if not point.model.is_sign_free or point.objection(point.model):
+        return None
+    able = tuple(name for name in point.measure.observables if not point.objection(point.model, (name,)))
+    known = {
+        key
+        for name in able
+        for value in value_names(point.model, name, point.measure.times)
+        for key in (value, stem(value))
+    }
+    walk = replace(point.walk, targets={name: target for name, target in point.walk.targets.items() if name in known})
+    walk = walk if walk.steps or walk.has_target else replace(walk, steps=point.default_steps(point.model))
+    return replace(point, walk=walk, measure=replace(point.measure, observables=able))
 
 
 def side_by_side(models: Sequence[Model], results: Mapping[str, Sequence[Any]]) -> list[Comparison]:

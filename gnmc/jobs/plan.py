@@ -13,7 +13,7 @@ from gnmc.jobs.status import TaskStatus
 from gnmc.jobs.stored import Folder, continuation, is_done
 from gnmc.solver.interface import solver_of
 from gnmc.spec.load import Spec
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.tasks import Task, list_tasks
 from gnmc.spec.values import plain
 from gnmc.storage.folder import shared_seed
@@ -52,6 +52,7 @@ def checked_tasks(
     should_stop: Callable[[], bool] = lambda: False,
 ) -> list[Task]:
     """The tasks that were asked for, if they can be run on that many ranks, each with that memory."""
+    _require_able_method(spec)
     _require_sign_free(spec)
     tasks, memory = list_tasks(spec.points), memory or usable_memory()
     if selection is not None:
@@ -68,6 +69,15 @@ def checked_tasks(
             points[key] = solver_of(point).choose(point, folder.begun_for(point), before_measuring)
         _require_memory(spec, points[key], memory, ranks)
     return [replace(task, point=points[id(task.point)]) for task in tasks]
+
+
+def _require_able_method(spec: Spec) -> None:
+    def faults(kind: type[Point]) -> list[tuple[str, str]]:
+        return list(filter(None, (kind.objection(point.model, point.measure.observables) for point in spec.points)))
+
+    for key, cause in faults(type(spec.points[0])) if spec.points else ():
+        cures = [f'Set method = "{name}"' for name, kind in METHODS.items() if not faults(kind)]
+        raise spec.entries.refuse(key, f"{cause}. {(cures or ['Use gnmc exact, on a small lattice'])[0]}.")
 
 
 def _require_sign_free(spec: Spec) -> None:

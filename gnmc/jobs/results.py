@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from gnmc.base.diagnostic import ENERGIES, Diagnostic, merged
 from gnmc.base.estimate import Estimate
+from gnmc.base.text import stem
 from gnmc.exact.size import has_room
 from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, difference, partner_model, partners_for
 from gnmc.physics.model import Model
-from gnmc.physics.series import error_of, values_named
+from gnmc.physics.series import error_of, is_array_only, values_named
 from gnmc.solver.interface import solver_of
-from gnmc.solver.result import Analysis, Result, measured_steps
+from gnmc.solver.result import Analysis, Result, from_run, measured_steps, run_name
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
@@ -20,9 +21,23 @@ from gnmc.storage.reader import RunFile
 _BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring", "too_warm"}
 
 
+def _with_sources(found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
+    """Names the noise after the random streams, so that two readings of one run are known to be the same."""
+    run = run_name(recordings)
+    observables = {name: from_run(one, run) for name, one in found.observables.items()}
+    return replace(found, energy=found.energy and from_run(found.energy, run), observables=observables)
+
+
+def _by_public_names(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    def public(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(stem(name) if is_array_only(name) else name for name in names))
+
+    return [replace(one, quantities=public(one.quantities)) for one in merged(diagnostics)]
+
+
 def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None) -> Analysis:
     """More steps are no cure for a walk that has yet to make those that it was given."""
-    found = solver_of(point).analyse(point, recordings, window)
+    found = _with_sources(solver_of(point).analyse(point, recordings, window), recordings)
     if recordings and all(recording.finished for recording in recordings):
         return found
     cure = "The walk is not finished: let it go on, or resume it with the same command."
@@ -119,12 +134,12 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
     return Result(
         point=point,
         energy_per_flavor=found.energy,
-        observables=observables,
+        estimates=observables,
         hops=sum(recording.hops for recording in recordings),
         cpu_seconds=math.fsum(recording.cpu_seconds for recording in recordings),
         complete=complete,
-        warning_details=_pointing_to_exact(point, merged(warnings)),
-        notes=_pointing_to_exact(point, merged(notes)),
+        warning_details=_pointing_to_exact(point, _by_public_names(warnings)),
+        notes=_pointing_to_exact(point, _by_public_names(notes)),
         measured_steps=sum(map(measured_steps, own)),
         progress=done / expected,
         own=found,

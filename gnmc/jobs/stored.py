@@ -67,7 +67,10 @@ def continuable(task: Task, file: RunFile) -> RunFile:
     if seed not in (None, stored.point.walk.seed):
         differences.append(f"walk.seed = {stored.point.walk.seed}, not {seed}")
     if stored.walked.layout() != continuation(task, file).walked.layout():
-        differences.append(f"measure.observables = {list(stored.point.measure.observables)}")
+        measure = stored.point.as_tables()["measure"]
+        differences += [
+            f"measure.{key} = {list(value) if isinstance(value, tuple) else value}" for key, value in measure.items()
+        ]
     if (stored.replica, stored.partner) != (task.replica, task.partner):
         differences.append("it is a renamed copy of another task")
     if differences:

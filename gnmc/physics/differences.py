@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from gnmc.base.estimate import Estimate, sum_of_independent
+from gnmc.base.estimate import Estimate, propagated
 from gnmc.physics.model import Model
 
 ITSELF = ""
@@ -49,8 +49,9 @@ def sign_free_partner(model: _Model, partner: str) -> _Model:
 
 
 def difference(name: str, energies: Mapping[str, Estimate]) -> Estimate:
-    """From independent energies, by partner."""
-    return sum_of_independent([energies[partner].scaled(factor) for partner, factor in DIFFERENCES[name].items()])
+    """From the energies, by partner."""
+    terms = [(factor, energies[partner]) for partner, factor in DIFFERENCES[name].items()]
+    return propagated(math.fsum(factor * energy.value for factor, energy in terms), terms)
 
 
 def share_of_error(name: str, partner: str) -> float:

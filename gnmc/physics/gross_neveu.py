@@ -32,7 +32,7 @@ class GrossNeveu(Model):
 
     def large_nf(self) -> LargeNf | None:
         """Minimises L (M − m)²/(2g²) − Σ_k √(cos²k + M²) over M. For uniform, half-filled rings at T = 0."""
-        if not (self.is_ring and self.is_half_filled) or self.potential or self.temperature:
+        if not (self.is_ring and self.is_half_filled) or self.terms or self.temperature:
             return None
         count, bare, squared = self.sites // 2, abs(self.mass), self.coupling**2
         twist = 0 if self.is_sign_free else 0.5

@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
-from gnmc.base.errors import InputError
+from gnmc.base.arrays import Array, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,25 +20,34 @@ class Hamiltonian:
     constant: float = 0.0
 
     @cached_property
-    def amplitude(self) -> float:
-        """For a solver whose hops all have one."""
-        if np.ptp(self.hopping):
-            raise InputError("This solver needs one hopping for all bonds and flavours. Make them equal.")
-        return float(self.hopping[0, 0])
+    def flavor_kinds(self) -> Ints:
+        """For each flavour, the first one that it can be swapped with."""
+        kinds, rows = np.arange(len(self.field)), np.hstack([self.hopping, self.field])
+        for flavor in range(1, len(kinds)):
+            for first in np.unique(kinds[:flavor]):
+                felt = np.delete(self.flavor_pair[flavor] - self.flavor_pair[first], [flavor, first])
+                if np.array_equal(rows[flavor], rows[first]) and not felt.any():
+                    kinds[flavor] = first
+                    break
+        return kinds
 
     @property
     def has_equal_flavors(self) -> bool:
-        mutual = self.flavor_pair[~np.eye(len(self.field), dtype=bool)]
-        return not (np.ptp(self.hopping, axis=0).any() or np.ptp(self.field, axis=0).any() or len(set(mutual)) > 1)
+        return not self.flavor_kinds.any()
+
+    @property
+    def largest_force(self) -> float:
+        return float(max(np.abs(self.pair).max() + np.abs(self.flavor_pair).max(), np.ptp(self.field, axis=1).max()))
 
     def diagonal(self, occupation: Array) -> Floats:
         """For occupations by [..., flavour, site]."""
         density = occupation.sum(axis=-2, dtype=float)
-        single = np.sum(occupation * (self.field + self.flavor_pair @ occupation / 2), axis=(-2, -1))
-        return single + np.einsum("...x,...x->...", density @ self.pair, density) / 2 + self.constant
+        energy = np.einsum("...x,...x->...", density @ self.pair, density) / 2 + self.constant
+        if self.has_equal_flavors and not self.flavor_pair.any():
+            return energy + density @ self.field[0]
+        return energy + np.sum(occupation * (self.field + self.flavor_pair @ occupation / 2), axis=(-2, -1))
 
-    def density_tables(self, particles: int) -> tuple[Floats, Floats]:
-        """For a solver that sees only ρ: the diagonal is ½ ρ·pair·ρ + field·ρ, with that many particles in all."""
-        if self.flavor_pair.any() or np.ptp(self.field, axis=0).any():
-            raise InputError("This solver needs fields and interactions that are alike for all flavours.")
-        return self.pair, self.field[0] + self.constant / max(particles, 1)
+    def mean_fields(self, occupation: Floats) -> Floats:
+        """The slopes of the diagonal, by [..., flavour, site]."""
+        fields = self.field + occupation.sum(axis=-2, keepdims=True) @ self.pair
+        return fields + self.flavor_pair @ occupation if self.flavor_pair.any() else fields

@@ -33,16 +33,19 @@ class MeanField:
         return bool(np.mean(self.occupations * (1 - self.occupations)) < _CLASSICAL)
 
 
-def shape_of(model: Model, density: Floats) -> Floats:
-    """Numbers, in particles, that tell density profiles apart unless a symmetry relates them."""
-    waves = np.abs(np.fft.rfft(density)[..., 1:]) / np.sqrt(model.sites)
-    return np.concatenate([waves, symmetrised(model, density)], axis=-1)
+def shape_of(model: Model, occupations: Array) -> Floats:
+    """Numbers, in particles, that tell states apart unless a symmetry relates them. They come from the density of each
+    kind of flavour, for occupations by [state, flavour, site]."""
+    kinds = model.hamiltonian.flavor_kinds
+    densities = np.stack([occupations[:, kinds == kind].sum(axis=1, dtype=float) for kind in np.unique(kinds)], axis=1)
+    waves = np.abs(np.fft.rfft(densities)[..., 1:]) / np.sqrt(model.sites)
+    return np.concatenate([waves, symmetrised(model, densities)], axis=-1).reshape(len(occupations), -1)
 
 
-def hopping_matrix(model: Model, particles: int) -> Floats:
-    """One particle's kinetic energy, on the ring that is sign-free for a flavour of that many."""
-    matrix = -model.amplitude * model.neighbours(1)
-    matrix[-1, 0] *= 1 if particles % 2 else -1
+def hopping_matrix(model: Model, flavor: int) -> Floats:
+    """One particle's kinetic energy, on the ring that is sign-free for its flavour."""
+    matrix = -np.resize(model.hamiltonian.hopping[flavor], (model.sites, 1)) * model.neighbours(1)
+    matrix[-1, 0] *= 1 if model.particles[flavor] % 2 else -1
     return matrix + matrix.T
 
 
@@ -58,38 +61,41 @@ def free_state(model: Model) -> tuple[Floats, Floats]:
 
 
 def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
-    """Each flavour's occupations, and the kinetic energy, with the lowest orbitals of each row of fields filled."""
-    counts = np.array(model.particles)
-    occupations, kinetic = np.empty((len(fields), model.flavors, model.sites)), np.zeros(len(fields))
-    parities = counts % 2 * model.is_ring
-    for parity in np.unique(parities):
-        levels, orbitals = np.linalg.eigh(hopping_matrix(model, parity) + fields[:, None] * np.eye(model.sites))
-        for count in np.unique(counts[parities == parity]):
-            filled = np.square(orbitals[..., :count]).sum(axis=-1)
-            occupations[:, counts == count] = filled[:, None]
-            kinetic += np.sum(counts == count) * (levels[:, :count].sum(axis=1) - (filled * fields).sum(axis=1))
+    """The occupations, and the kinetic energy, with the lowest orbitals filled. Fields are [state, flavour, site]."""
+    counts, terms = np.array(model.particles), model.hamiltonian
+    occupations, kinetic = np.empty(fields.shape), np.zeros(len(fields))
+    # Flavours of one kind share their orbitals, unless they feel each other apart from the rest.
+    groups = (
+        np.arange(model.flavors) if terms.flavor_pair.any() else 2 * terms.flavor_kinds + counts % 2 * model.is_ring
+    )
+    for group, first in zip(*np.unique(groups, return_index=True), strict=True):
+        own = fields[:, first]
+        levels, orbitals = np.linalg.eigh(hopping_matrix(model, first) + own[:, None] * np.eye(model.sites))
+        for count in np.unique(counts[groups == group]):
+            filled, members = np.square(orbitals[..., :count]).sum(axis=-1), (groups == group) & (counts == count)
+            occupations[:, members] = filled[:, None]
+            kinetic += members.sum() * (levels[:, :count].sum(axis=1) - (filled * own).sum(axis=1))
     return occupations, kinetic
 
 
-def relax(model: Model, densities: Floats) -> list[MeanField]:
-    """From each row of total densities, downhill to a self-consistent state."""
-    pair, field = model.diagonal_tables()
-    occupations, kinetic = _fill(model, densities @ pair + field)
-    moving = np.arange(len(densities))
+def relax(model: Model, starts: Floats) -> list[MeanField]:
+    """From each of these occupations, downhill to a self-consistent state."""
+    terms, moving = model.hamiltonian, np.arange(len(starts))
+    occupations, kinetic = _fill(model, terms.mean_fields(starts))
     for _ in range(_ITERATIONS):
-        fields = occupations[moving].sum(axis=1) @ pair + field
+        fields = terms.mean_fields(occupations[moving])
         change, kinetic_change = _fill(model, fields)
         change, kinetic_change = change - occupations[moving], kinetic_change - kinetic[moving]
-        shift = change.sum(axis=1)
         # Along the way to the new filling the energy is a parabola. Going only to its minimum prevents oscillations.
-        slope, curvature = kinetic_change + (fields * shift).sum(axis=1), (shift @ pair * shift).sum(axis=1)
+        slope = kinetic_change + (fields * change).sum(axis=(1, 2))
+        curvature = ((terms.mean_fields(change) - terms.field) * change).sum(axis=(1, 2))
         fraction = np.clip(-slope / np.maximum(curvature, 1e-300), 0, 1)
         occupations[moving] += fraction[:, None, None] * change
         kinetic[moving] += fraction * kinetic_change
-        moving = moving[fraction * np.abs(shift).max(axis=1) > 1e-3]
+        moving = moving[fraction * np.abs(change).sum(axis=1).max(axis=1) > 1e-3]
         if not len(moving):
             break
-    return list(map(MeanField, kinetic + model.diagonal(occupations.sum(axis=1)), occupations))
+    return list(map(MeanField, kinetic + terms.diagonal(occupations), occupations))
 
 
 def _stacked(model: Model, order: Array) -> Floats:
@@ -108,13 +114,13 @@ def _crystals(model: Model) -> list[Floats]:
 
 
 def _mutated(density: Floats, random: np.random.Generator) -> Floats:
-    """A stretch of the profile is moved by a site, or turned round, or its two ends are swapped."""
+    """A stretch of the profiles, by [site, flavour], is moved by a site, or turned round, or its two ends are swapped."""
     first, last = np.sort(random.choice(len(density), 2, replace=False))
     if random.random() < 0.4:
         last = first + 1
     density, stretch, kind = density.copy(), slice(first, last + 1), random.integers(4)
     if kind < 2:
-        density[stretch] = np.roll(density[stretch], 2 * kind - 1)
+        density[stretch] = np.roll(density[stretch], 2 * kind - 1, axis=0)
     elif kind == 2:
         density[stretch] = density[stretch][::-1]
     else:
@@ -122,20 +128,23 @@ def _mutated(density: Floats, random: np.random.Generator) -> Floats:
     return density
 
 
-def _cheapest_swaps(model: Model, density: Floats, count: int) -> list[Floats]:
+def _cheapest_swaps(model: Model, occupations: Floats, count: int) -> list[Floats]:
     """Of two sites' contents. Bound clusters have many places of one classical energy, and chance would miss some."""
-    pair, field = model.diagonal_tables()
+    pair, field = model.hamiltonian.pair, model.hamiltonian.field.mean(axis=0)
+    density = occupations.sum(axis=0)
     one, other = np.nonzero(density[:, None] > density + _CLUSTER)
     moved, forces = density[one] - density[other], density @ pair + field
     curvatures = pair[one, one] + pair[other, other] - 2 * pair[one, other]
     chosen = np.argsort(np.round(moved * (forces[other] - forces[one] + moved * curvatures / 2), 9), kind="stable")
     site = np.arange(model.sites)
-    return [density + moved[k] * (1.0 * (site == other[k]) - (site == one[k])) for k in chosen[:count]]
+    return [
+        occupations[:, site + (other[k] - one[k]) * (1 * (site == one[k]) - (site == other[k]))] for k in chosen[:count]
+    ]
 
 
 def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[MeanField]:
     states = sorted(states, key=lambda state: round(state.energy * model.time_unit, 9))  # rounding must not break ties
-    shapes = shape_of(model, np.array([state.occupations.sum(axis=0) for state in states]))
+    shapes = shape_of(model, np.array([state.occupations for state in states]))
     kept: list[int] = []
     for index, state in enumerate(states):
         if len(kept) == count or state.energy > states[0].energy + _ENERGY_WINDOW / model.time_unit:
@@ -156,16 +165,16 @@ def competing_states(model: Model, count: int, random: np.random.Generator) -> l
     """Up to `count` distinct local minima of the energy, the lowest first."""
     crystals = _crystals(model)
     if model.sites > _LONGEST_RELAXED:
-        return _lowest_distinct(model, [MeanField(float(model.diagonal(n.sum(axis=0))), n) for n in crystals], count)
+        return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in crystals], count)
     trials = int(min(24, 2e4 / model.sites**1.8))
     starts = crystals + [_stacked(model, random.permutation(model.sites)) for _ in range(trials)]
-    best = _lowest_distinct(model, relax(model, np.sum(starts, axis=1)), count)
+    best = _lowest_distinct(model, relax(model, np.array(starts)), count)
     quiet = 0
     for _ in range(_GENERATIONS if trials else 0):
         parents, has_clusters = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
-        densities = [_mutated(best[parent].occupations.sum(axis=0), random) for parent in parents]  # mostly the lowest
-        densities += _cheapest_swaps(model, best[quiet].occupations.sum(axis=0), trials * has_clusters)
-        before, best = best, _lowest_distinct(model, best + relax(model, np.array(densities)), count)
+        starts = [_mutated(best[parent].occupations.T, random).T for parent in parents]  # mostly the lowest
+        starts += _cheapest_swaps(model, best[quiet].occupations, trials * has_clusters)
+        before, best = best, _lowest_distinct(model, best + relax(model, np.array(starts)), count)
         quiet = 0 if _has_news(model, before, best) else quiet + 1
         if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):
             break

@@ -1,21 +1,28 @@
-"""What all models share: fermions of Nf flavours that hop along a chain, and feel only their total density ρ.
+"""What all models share: fermions of Nf flavours that hop along a chain. With ρ their total density,
 
 H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
+
+Any model may add the `TERMS`, which docs/spec.md defines.
 """
 
 import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
+from fractions import Fraction
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
+from gnmc.base.arrays import Floats
+from gnmc.base.table import Table
 from gnmc.base.text import checksum_label, list_label, number_label
 from gnmc.physics.hamiltonian import Hamiltonian
 
 Boundary = Literal["auto", "periodic", "antiperiodic", "open"]
+TERMS = "potential", "bond_hopping", "flavor_hopping", "flavor_potential", "flavor_u", "pair"
+
+_NO_TABLE = Table()
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,11 @@ class Model(ABC):
     potential: tuple[float, ...] = ()  # ε, if there is any
     temperature: float = 0.0
     chemical_potential: float | None = None  # with one, `particles` is only where a count may start from
+    bond_hopping: tuple[float, ...] = ()  # it repeats
+    flavor_hopping: tuple[float, ...] = ()
+    flavor_potential: Table = _NO_TABLE
+    flavor_u: Table = _NO_TABLE
+    pair: Table = _NO_TABLE
 
     @property
     @abstractmethod
@@ -59,15 +71,32 @@ class Model(ABC):
         """The limit Nf → ∞, where it is known."""
 
     @property
-    def time_unit(self) -> float:
-        """The imaginary time in which a free particle makes one hop. Defaults and thresholds count in this unit."""
-        return 1 / (2 * self.amplitude)
+    def constant(self) -> float:
+        """Of the interaction."""
+        return 0.0
 
     @property
+    def terms(self) -> list[str]:
+        """Those of `TERMS` that it has."""
+        return [name for name in TERMS if getattr(self, name)]
+
+    @property
+    def bond_factors(self) -> Floats:
+        return np.resize(self.bond_hopping or 1.0, self.bonds)
+
+    @functools.cached_property
+    def mean_hopping(self) -> float:
+        return self.amplitude * float(self.bond_factors.mean() * np.mean(self.flavor_hopping or 1.0))
+
+    @property
+    def time_unit(self) -> float:
+        """The imaginary time in which a free particle makes one hop. Defaults and thresholds count in this unit."""
+        return 1 / (2 * self.mean_hopping)
+
+    @functools.cached_property
     def largest_force(self) -> float:
         """The scale of the potential energy that a hop may meet."""
-        pair, field = self.diagonal_tables()
-        return float(max(np.abs(pair).max(), np.ptp(field)))
+        return self.hamiltonian.largest_force
 
     @property
     def is_ring(self) -> bool:
@@ -86,6 +115,11 @@ class Model(ABC):
         """The numbers of particles that a flavour may have, and with which it can hop."""
         possible = range(self.sites) if self.is_grand_canonical else self.particles
         return {count for count in possible if 0 < count < self.sites}
+
+    @property
+    def movers(self) -> int:
+        """The particles, or the holes of a flavour that has fewer of those."""
+        return sum(min(count, self.sites - count) for count in self.particles)
 
     @property
     def mean_density(self) -> float:
@@ -135,7 +169,7 @@ class Model(ABC):
     def favours_stagger(self) -> bool:
         """Its interaction favours no wave over the staggered one."""
         middle = self.sites // 2
-        waves = np.fft.rfft(np.roll(self.interaction()[0][middle], -middle)).real
+        waves = np.fft.rfft(np.roll(self.hamiltonian.pair[middle], -middle)).real
         return bool(waves[-1] <= min(waves.min(), 0) + 1e-12)
 
     @property
@@ -167,20 +201,12 @@ class Model(ABC):
         """All that solvers and symmetries know of the couplings."""
         return _hamiltonian_of(self)
 
-    def diagonal_tables(self) -> tuple[Floats, Floats]:
-        return self.hamiltonian.density_tables(sum(self.particles))
-
-    def diagonal(self, density: Array) -> Floats:
-        """The diagonal of H for each row of total densities."""
-        pair, field = self.diagonal_tables()
-        return 0.5 * np.einsum("...x,...x->...", density @ pair, density) + density @ field
-
     def as_keys(self) -> dict[str, Any]:
         """As a spec would give it. Random streams are named by this, so a default that it omits must stay omitted."""
         shared = [field.name for field in fields(Model)]
         own = [field.name for field in fields(self) if field.name not in shared]
         names = ["name", "sites", "flavors", *own, "boundary", "mass", "particles"]
-        names += [name for name in ("potential", "temperature") if getattr(self, name)]
+        names += [name for name in (*TERMS, "temperature") if getattr(self, name)]
         keys = {name: getattr(self, name) for name in names}
         if self.is_grand_canonical:
             keys |= {"particles": None, "chemical_potential": self.chemical_potential}
@@ -197,13 +223,20 @@ class Model(ABC):
             "N": "" if self.is_half_filled or self.is_grand_canonical else list_label(self.particles, "+"),
             "T": number_label(self.temperature) if self.temperature else "",
             "mu": "" if self.chemical_potential is None else number_label(self.chemical_potential),
-            "potential": checksum_label(self.potential) if self.potential else "",
+            **{name: checksum_label(getattr(self, name)) if getattr(self, name) else "" for name in TERMS},
         }
+
+    def intensive_labels(self) -> dict[str, str]:
+        """Those that a scan of sizes shares."""
+        labels = self.labels()
+        fillings = [str(Fraction(count, self.sites)) for count in self.particles]
+        filling = "+".join(fillings if len(set(fillings)) > 1 else fillings[:1]) if labels["N"] else ""
+        return labels | {"L": "", "N": "", "filling": filling}
 
     def _rank(self) -> tuple[Any, ...]:
         shared = [getattr(self, field.name) for field in fields(Model)]
         own = [getattr(self, field.name) for field in fields(self)[len(shared) :]]
-        return self.name, *shared[:2], *own, self.is_grand_canonical, *shared[2:]
+        return self.name, *(-math.inf if one is None else one for one in (*shared[:2], *own, *shared[2:]))
 
     def __lt__(self, other: "Model") -> bool:
         return self._rank() < other._rank()
@@ -216,7 +249,18 @@ class Model(ABC):
 
 @functools.lru_cache(maxsize=2)
 def _hamiltonian_of(model: Model) -> Hamiltonian:
-    (pair, field), flavors = model.interaction(), model.flavors
-    hopping = np.full((flavors, model.bonds), model.amplitude)
-    field = np.broadcast_to(field + model.site_energies, (flavors, model.sites))
-    return Hamiltonian(hopping, field, (pair + pair.T) / 2, np.zeros((flavors, flavors)))
+    (pair, field), flavors, site = model.interaction(), model.flavors, np.arange(model.sites)
+    hopping = model.amplitude * np.outer(np.resize(model.flavor_hopping or 1.0, flavors), model.bond_factors)
+    added = model.pair.array.copy() if model.pair else np.zeros_like(pair)
+    flavor_pair, is_mutual = np.zeros((flavors, flavors)), ~np.eye(flavors, dtype=bool)
+    if model.flavor_u and flavors > 1:  # what all pairs of flavours share acts on ρ, for which solvers are fastest
+        mutual = model.flavor_u.array[is_mutual]
+        common = mutual.mean() if np.ptp(mutual) else mutual[0]
+        flavor_pair[is_mutual] = mutual - common
+        added[site, site] += common
+    added[site, site] *= flavors > 1
+    pair, field = pair + added, field - added.diagonal() / 2 + model.site_energies
+    field = field + model.flavor_potential.array if model.flavor_potential else field
+    return Hamiltonian(
+        hopping, np.broadcast_to(field, (flavors, model.sites)), (pair + pair.T) / 2, flavor_pair, model.constant
+    )

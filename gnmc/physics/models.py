@@ -3,16 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gnmc.base.table import Table
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Model
+from gnmc.physics.schwinger import Schwinger
 
-MODELS: dict[str, type[Model]] = {GrossNeveu.name: GrossNeveu, Hubbard.name: Hubbard}
+MODELS: dict[str, type[Model]] = {kind.name: kind for kind in (GrossNeveu, Hubbard, Schwinger)}
 DEFAULT_MODEL = GrossNeveu.name
+
+
+def _frozen(value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    return Table.of(value) if value and isinstance(value[0], list) else tuple(value)
 
 
 def model_from_keys(keys: Mapping[str, Any]) -> Model:
     """The reverse of `Model.as_keys`."""
-    values: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in keys.items()}
+    values: dict[str, Any] = {key: _frozen(value) for key, value in keys.items()}
     values["particles"] = values["particles"] or (values["sites"] // 2,) * values["flavors"]
     return MODELS[values.pop("name", DEFAULT_MODEL)](**values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import symmetries, symmetrised
+from gnmc.physics.symmetries import bond_orbits, flavor_orbits, symmetries, symmetrised
 
 SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)
 
@@ -19,9 +19,11 @@ class Columns:
     distances: int = 0  # Σ_n δ_n δ_{n+R}, from R = 0
     orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
     flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
+    flavor_orbits: int = 0  # as `orbits`, for each set of flavours that can be swapped
     potentials: int = 0  # the diagonal of H
     places: int = 0  # changes when any bound cluster moves, unless a translation of the whole ring does the same
     windings: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
+    bond_orbits: int = 0  # the rate of hops on a bond of each set that symmetries relate, which belongs to a path too
     numbers: int = 0  # N and N², where N is free
     heats: int = 0  # K and K², for K = H − μN
 
@@ -59,6 +61,17 @@ def orbit_weights(model: Model) -> Floats:
     return signs / np.maximum(np.bincount(orbits, np.abs(signs))[orbits], 1)
 
 
+def bond_weights(model: Model) -> Floats:
+    """[bond, orbit]: takes values on the bonds to their moments."""
+    members = bond_orbits(model)[:, None] == np.unique(bond_orbits(model))
+    return members / members.sum(axis=0)
+
+
+def _by_orbit(model: Model, values: Floats) -> Floats:
+    orbits = density_orbits(model)[0]
+    return values @ (orbit_weights(model)[:, None] * (orbits[:, None] == np.arange(orbits.max() + 1)))
+
+
 def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
     """Of values by [state, flavour, site], averaged over the flavours."""
     if distances <= 1:
@@ -75,20 +88,24 @@ def _handedness(model: Model, density: Floats) -> Floats:
 
 
 def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
-    """A row for each state, from its occupations by flavour and site. The winding and K are left at 0."""
+    """A row for each state, from its occupations by flavour and site. Those of a path, and K, are left at 0."""
     density = occupation.sum(axis=1, dtype=float)
     sigma, filling = density @ model.stagger / (model.sites * model.flavors), density[:, None] / model.flavors
     parts = [sigma, sigma**2, sigma**4, *_pair_sums(model, filling - 0.5, columns.distances)]
     if columns.orbits:
-        members = orbit_weights(model)[:, None] * (density_orbits(model)[0][:, None] == np.arange(columns.orbits))
-        parts.append((density - model.mean_density) @ members)
+        parts.append(_by_orbit(model, density - model.mean_density))
     if columns.flavor_distances:
         parts += _pair_sums(model, occupation - filling, columns.flavor_distances)
+    if columns.flavor_orbits:
+        for members in flavor_orbits(model) == np.unique(flavor_orbits(model))[:, None]:
+            parts.append(
+                _by_orbit(model, occupation[:, members].mean(axis=1) - model.particles[members.argmax()] / model.sites)
+            )
     if columns.potentials:
-        parts.append(model.diagonal(density))
+        parts.append(model.hamiltonian.diagonal(occupation))
     if columns.places:
         parts.append(density @ place_weights(model) + _handedness(model, density))
-    parts.append(np.zeros((len(density), columns.windings)))
+    parts.append(np.zeros((len(density), columns.windings + columns.bond_orbits)))
     parts.append(density.sum(axis=1, keepdims=True) ** np.arange(1, 1 + columns.numbers))
     return np.column_stack([*parts, np.zeros((len(density), columns.heats))])
 
@@ -128,5 +145,6 @@ def probe_weights(model: Model) -> tuple[Floats, Floats]:
     """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
     irregular ones would do."""
     sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))
-    pairs = np.outer(model.particles, (1.0, -0.6, 0.25)[: model.sites - 1]) / model.sites
+    marks = model.particles + model.sites * np.sin(model.hamiltonian.flavor_kinds)
+    pairs = np.outer(marks, (1.0, -0.6, 0.25)[: model.sites - 1]) / model.sites
     return sites / (model.sites * model.flavors), pairs / (model.sites * model.flavors)

@@ -6,12 +6,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.estimate import Estimate, sum_of_independent
+from gnmc.base.estimate import Estimate
+from gnmc.physics.correlators import CORRELATORS
 from gnmc.physics.differences import DIFFERENCES
+from gnmc.physics.entanglement import ENTROPIES
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import Model
 from gnmc.physics.moments import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, Columns, density_orbits, fixed_condensate
-from gnmc.physics.series import abscissae, as_series, waves_of
+from gnmc.physics.schwinger import Schwinger
+from gnmc.physics.series import abscissae, as_series, axes_of, names_of, waves_of
+from gnmc.physics.symmetries import bond_orbits, flavor_orbits
 
 Observable = Literal[
     "condensate",
@@ -32,6 +36,14 @@ Observable = Literal[
     "specific_heat",
     "filling",
     "compressibility",
+    "flavor_density",
+    "bond_energy",
+    "electric_field",
+    "density_correlator",
+    "flavor_correlator",
+    "entanglement_entropy",
+    "renyi_entropy",
+    "snapshots",
 ]
 Values = dict[str, Floats]
 
@@ -44,13 +56,16 @@ def needs_moments(observables: tuple[Observable, ...]) -> bool:
 
 def columns_for(model: Model, observables: tuple[Observable, ...]) -> Columns:
     distances, (orbits, signs) = model.farthest + 1, density_orbits(model)
+    orbit_count = int(orbits.max() + signs.any())
     return Columns(
         distances=distances if "density_correlation" in observables else int("double_occupancy" in observables),
-        orbits=int(orbits.max() + signs.any()) * ("density" in observables),
+        orbits=orbit_count if "density" in observables or "electric_field" in observables else 0,
         flavor_distances=distances * ("flavor_correlation" in observables),
+        flavor_orbits=orbit_count * int(flavor_orbits(model).max() + 1) if "flavor_density" in observables else 0,
         potentials=int("kinetic_energy" in observables),
         places=int("stiffness" in observables),
         windings=int("stiffness" in observables),
+        bond_orbits=int(bond_orbits(model).max() + 1) if "bond_energy" in observables else 0,
         numbers=2 if model.is_grand_canonical else 0,
         heats=2 if "specific_heat" in observables else 0,
     )
@@ -67,10 +82,28 @@ def _binder(model: Model, moments: Floats) -> Values:
         return {"binder": 1 - moments[..., 1] / (3 * moments[..., 0] ** 2)}
 
 
-def _density(model: Model, excesses: Floats) -> Values:
+def _on_sites(model: Model, excesses: Floats) -> Floats:
     orbits, signs = density_orbits(model)
-    excess = signs * excesses[..., orbits] if signs.any() else np.zeros((*excesses.shape[:-1], model.sites))
-    return as_series("density", model.mean_density + excess)
+    return signs * excesses[..., orbits] if signs.any() else np.zeros((*excesses.shape[:-1], model.sites))
+
+
+def _density(model: Model, excesses: Floats) -> Values:
+    return as_series("density", model.mean_density + _on_sites(model, excesses))
+
+
+def _flavor_density(model: Model, excesses: Floats) -> Values:
+    orbits = flavor_orbits(model)
+    by_flavor = np.stack(np.split(excesses, orbits.max() + 1, axis=-1), axis=-2)[..., orbits, :]
+    return as_series("flavor_density", np.array(model.particles)[:, None] / model.sites + _on_sites(model, by_flavor))
+
+
+def _bond_energy(model: Model, rates: Floats) -> Values:
+    return as_series("bond_energy", 0.0 - rates[..., bond_orbits(model)])
+
+
+def _electric_field(model: Model, excesses: Floats) -> Values:
+    assert isinstance(model, Schwinger)
+    return as_series("electric_field", model.electric_field(model.mean_density + _on_sites(model, excesses)))
 
 
 def _double_occupancy(model: Model, sums: Floats) -> Values:
@@ -123,7 +156,7 @@ def green_function(model: Model, columns: Floats) -> Values:
 def with_energy(estimates: dict[str, Estimate], energy: Estimate) -> dict[str, Estimate]:
     """The kinetic energy is the total less the potential, and the moments hold only that second part."""
     if part := estimates.get("kinetic_energy"):
-        return estimates | {"kinetic_energy": sum_of_independent([energy, part])}
+        return estimates | {"kinetic_energy": energy + part}
     return estimates
 
 
@@ -146,6 +179,9 @@ STATIC: dict[Observable, Static] = {
         lambda columns: columns.span("distances"), _correlation("density_correlation", "structure_factor")
     ),
     "density": Static(lambda columns: columns.span("orbits"), _density),
+    "flavor_density": Static(lambda columns: columns.span("flavor_orbits"), _flavor_density),
+    "bond_energy": Static(lambda columns: columns.span("bond_orbits"), _bond_energy),
+    "electric_field": Static(lambda columns: columns.span("orbits"), _electric_field),
     "kinetic_energy": Static(lambda columns: columns.span("potentials"), _single("kinetic_energy", -1)),
     "double_occupancy": Static(lambda columns: [PAIR_SUMS, *columns.span("numbers")], _double_occupancy),
     "flavor_correlation": Static(
@@ -171,8 +207,12 @@ def columns_of(model: Model, columns: Columns, name: Observable) -> list[int]:
     return [SIGMA_2, *sigma]
 
 
-def value_names(model: Model, name: Observable) -> list[str]:
+def value_names(model: Model, name: Observable, times: Sequence[float] = ()) -> list[str]:
     """Those that an observable has in the results."""
+    if name in (*CORRELATORS, *ENTROPIES):
+        series = [name, CORRELATORS[name]] if name in CORRELATORS and not model.temperature else [name]
+        names = [key for one in series for key in names_of(one, tuple(map(len, axes_of(model, one, times).values())))]
+        return names + ["central_charge"] * (name == "renyi_entropy")
     if name == "green_function":
         return list(green_function(model, np.ones(green_columns(model))))
     columns = columns_for(model, (name,))
@@ -195,6 +235,8 @@ def objection(model: Model, name: Observable) -> tuple[str, str] | None:
             ("boundary", model.boundary in ("auto", "open"), 'changes the sign-free ring. Use boundary = "auto"'),
         ],
         "stiffness": [ring],
+        "flavor_correlator": [("flavors", bool(others), "needs two flavours. Raise model.flavors")],
+        "electric_field": [("name", isinstance(model, Schwinger), "belongs to the Schwinger model. Use that model")],
         "charge_gap": [
             ("particles", 0 < first < sites, f"adds a particle and removes one. Give flavour 1 from 1 to {sites - 1}")
         ],
@@ -206,9 +248,12 @@ def objection(model: Model, name: Observable) -> tuple[str, str] | None:
             ("name", isinstance(model, GrossNeveu), "belongs to the Gross-Neveu model. Use that model"),
             half_filling,
             ring,
-            ("potential", not model.potential, "compares rings of three lengths. Leave model.potential out"),
+            *(
+                (term, False, f"compares uniform rings of three lengths. Leave model.{term} out")
+                for term in model.terms
+            ),
         ],
     }
-    needs = [is_cold] if name in (*DIFFERENCES, "chiral_gap") else []
+    needs = [is_cold] if name in (*DIFFERENCES, *ENTROPIES, "chiral_gap") else []
     failed = ((key, text) for key, holds, text in (*needs, *conditions.get(name, ())) if not holds)
     return next(((key, f"{name} {text}, or take it out of measure.observables.") for key, text in failed), None)

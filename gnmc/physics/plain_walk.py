@@ -35,14 +35,14 @@ def targets(model: Model, s: Array) -> Array:
 
 def rates(model: Model, alpha: float, s: Array) -> Floats:
     """Γ_{s′s} = −H_{s′s}(α) = t Φ(s′)/Φ(s), for each of the targets. Without a sign problem none is negative."""
-    s_prime = targets(model, s)
+    s_prime, t = targets(model, s), model.hamiltonian.hopping.ravel()
     is_hop = np.any(s_prime != s[..., None, :, :], axis=(-2, -1))
-    return is_hop * model.amplitude * np.exp(log_Phi(model, alpha, s_prime) - log_Phi(model, alpha, s)[..., None])
+    return is_hop * t * np.exp(log_Phi(model, alpha, s_prime) - log_Phi(model, alpha, s)[..., None])
 
 
 def omega(model: Model, alpha: float, s: Array) -> Floats:
     """The local energy ω_s = Σ_{s′} H_{s′s}(α). It would be E₀ in every state if Φ were the ground state."""
-    return model.diagonal(s.sum(axis=-2)) - rates(model, alpha, s).sum(axis=-1)
+    return model.hamiltonian.diagonal(s) - rates(model, alpha, s).sum(axis=-1)
 
 
 def evolve(model: Model, alpha: float, s: Array, beta: float, random: np.random.Generator) -> tuple[Array, Floats]:
@@ -58,7 +58,7 @@ def evolve(model: Model, alpha: float, s: Array, beta: float, random: np.random.
         choice = np.argmax(Gamma.cumsum(axis=-1) > (random.random(len(moving)) * width)[:, None], axis=-1)
         s_prime = targets(model, s[moving])[np.arange(len(moving)), choice]
         # 4. The weight and the clock move on.
-        W[moving] *= np.exp(-(model.diagonal(s[moving].sum(axis=-2)) - width) * tau)
+        W[moving] *= np.exp(-(model.hamiltonian.diagonal(s[moving]) - width) * tau)
         time_left[moving] -= tau
         hops = time_left[moving] > 0
         s[moving[hops]] = s_prime[hops]

@@ -25,7 +25,8 @@ def long_waves(model: Model, states: Array) -> Floats:
     allowed = symmetrised(model, waves)
     # Flavours are placed by their order along the chain, which changes only when particles pass each other. At strong
     # repulsion that is far slower than their motion.
-    flavor, count = int(np.argmax([0 < one < model.sites for one in model.particles])), max(density[0].sum(), 1)
+    slowness = [0 < one < model.sites for one in model.particles] / model.hamiltonian.hopping[:, 0]
+    flavor, count = int(slowness.argmax()), max(density[0].sum(), 1)
     excess = states[:, flavor] - density * states[0, flavor].sum() / count
     order = (2 * np.cumsum(density, axis=1) - density).astype(np.intp)  # in half particles
     phases = turn * (np.arange(order.max() + 1) / 2) / count
@@ -44,8 +45,9 @@ def wave_moments(model: Model, states: Array, random: np.random.Generator) -> Fl
     for site in (bond, (bond + 1) % model.sites):
         moved[rows, flavor % model.flavors, site] ^= 1
     # A hop's share of the kinetic energy falls as in a system of two levels, if it changes the potential energy.
-    rise = model.diagonal(moved.sum(axis=1, dtype=float)) - model.diagonal(states.sum(axis=1, dtype=float))
-    weights = choices / np.hypot(1, rise * model.time_unit / 2)
+    rise = model.hamiltonian.diagonal(moved) - model.hamiltonian.diagonal(states)
+    hopping = model.hamiltonian.hopping[flavor % model.flavors, bond]
+    weights = choices * (hopping / model.mean_hopping) / np.hypot(1, rise / (4 * hopping))
     before, after = long_waves(model, states), long_waves(model, moved)
     return np.array([before.mean(axis=0), np.mean(before**2, axis=0), weights @ (after - before) ** 2 / weights.sum()])
 

@@ -88,3 +88,18 @@ def symmetrised(model: Model, values: Floats) -> Floats:
     orbits = site_orbits(model)
     members = 1.0 * (orbits[:, None] == np.unique(orbits))
     return (values @ members / members.sum(axis=0)) @ members.T
+
+
+@functools.lru_cache(maxsize=16)
+def bond_orbits(model: Model) -> Ints:
+    """Numbers the sets of bonds that symmetries relate, and gives each bond's."""
+    images = [(one.sites(model.sites)[: model.bonds] - one.reflects) % model.sites for one in symmetries(model)]
+    return np.unique(np.min(images, axis=0), return_inverse=True)[1]
+
+
+@functools.lru_cache(maxsize=16)
+def flavor_orbits(model: Model) -> Ints:
+    """The same for the flavours that can be swapped, with their particles. Fewer particles come first."""
+    return np.unique(np.multiply(model.particles, model.flavors) + model.hamiltonian.flavor_kinds, return_inverse=True)[
+        1
+    ]

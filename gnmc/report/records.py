@@ -8,14 +8,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
-from gnmc.physics.model import Model
+import numpy as np
+
+from gnmc.base.table import Table
+from gnmc.base.text import checksum_label
+from gnmc.physics.arrays import EstimateArray
+from gnmc.physics.model import TERMS, Model
+from gnmc.physics.series import is_array_only, names_of
 from gnmc.solver.interface import SOLVERS
 from gnmc.solver.result import Result
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 _OF_A_RUN = (
     "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
-    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds method"
+    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds method arrays"
 )
 
 
@@ -36,6 +42,11 @@ def _record(result: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, EstimateArray):
+        axes = {name: places.tolist() for name, places in value.axes.items()}
+        value = {"axes": axes, "value": value.value.tolist(), "error": value.error.tolist()}
+    if isinstance(value, Table):
+        return value.array.tolist()
     if isinstance(value, Model):
         value = value.as_keys()
     if isinstance(value, Result) or hasattr(value, "FIELDS"):
@@ -58,6 +69,11 @@ def to_records(results: Iterable[Any]) -> list[dict[str, Any]]:
 def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict) and value.keys() == {"value", "error"}:
         yield from ((name, value["value"]), (f"{name}_error", value["error"]))
+    elif name == "arrays":  # the others have flat names among the observables
+        for key in filter(is_array_only, value):
+            values, errors = (np.array(value[key][part], object) for part in ("value", "error"))
+            for flat, *pair in zip(names_of(key, values.shape), values.flat, errors.flat, strict=True):
+                yield from zip((flat, f"{flat}_error"), pair, strict=True)
     elif isinstance(value, dict):
         for key, entry in value.items():
             yield from _cells(key if name in _UNPREFIXED else f"{name}_{key}", entry)
@@ -67,6 +83,8 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif name == "levels":
         for index, level in enumerate(value):
             yield from _cells(f"level_{index}", level)
+    elif name in TERMS and isinstance(value[0], list):  # a table would not fit a cell
+        yield name, checksum_label(Table.of(value))
     else:
         yield name, " ".join(map(str, value)) if isinstance(value, list) else value
 

@@ -26,10 +26,12 @@ _SYMBOLS = _COUPLINGS | {
     "chemical_potential": "mu",
     "sites": "L",
     "flavors": "Nf",
+    "continuum_mass": "mc",
     "mass": "m",
     "particles": "N",
 }
-MODEL_KEYS = {key: f"${text}$".replace("Nf", "N_f").replace("mu", r"\mu") for key, text in _SYMBOLS.items()}
+_IN_LATEX = {"Nf": "N_f", "mu": r"\mu", "theta": r"\theta", "mc": "m_c"}
+MODEL_KEYS = {key: f"${_IN_LATEX.get(text, text)}$" for key, text in _SYMBOLS.items()}
 
 _PER_SITE = "$E_0/L$"
 _LARGE_NF: dict[str, Callable[[Model, LargeNf], float]] = {
@@ -76,7 +78,7 @@ def plot_against_model(results: Sequence[Result], key: str) -> Figure:
     scan also overlays its profiles and correlations."""
 
     def describe(result: Result) -> list[str]:
-        labels = result.model.labels().items()
+        labels = (result.model.intensive_labels() if key == "sites" else result.model.labels()).items()
         return [f"{symbol}={text}" for symbol, text in labels if text and symbol != _SYMBOLS[key]]
 
     results = [result for result in results if setting(result, key) is not None]

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gnmc.base.estimate import Estimate
 from gnmc.physics.series import SERIES, abscissae, values_named
+from gnmc.physics.symmetries import flavor_orbits
 from gnmc.report.drawing import add_legend, draw_estimates, own_labels
 from gnmc.solver.result import Result
 
@@ -18,21 +19,24 @@ SERIES_KINDS = {
     "correlation": "density_correlation",
     "flavor-correlation": "flavor_correlation",
     "green-function": "green_function",
+    "flavor-density": "flavor_density",
+    "bond-energy": "bond_energy",
+    "electric-field": "electric_field",
 }
 
-_AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$"}
+_AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$", "bond": "bond $n$", "link": "link $n$"}
 _FEWEST_FOR_DECAY = 12  # distances
 _CROWDED = 40  # values, beyond which full markers would hide each other
 
 
-def _drawn_values(result: Result, name: str) -> list[Estimate]:
+def _drawn_values(result: Result, name: str, row: int | slice = slice(None)) -> list[Estimate]:
     """δ counts from half filling. At any other, the square of its mean would dwarf the correlation."""
     offset = (result.model.mean_density / result.model.flavors - 0.5) ** 2 if name == "density_correlation" else 0.0
-    return [Estimate(one.value - offset, one.error) for one in values_named(name, result.observables).values()]
+    return [Estimate(one.value - offset, one.error) for one in result.array(name)[row]]
 
 
-def draw_series(axes: Axes, result: Result, name: str, **style: Any) -> None:
-    series, values = SERIES[name], _drawn_values(result, name)
+def draw_series(axes: Axes, result: Result, name: str, row: int | slice = slice(None), **style: Any) -> None:
+    series, values = SERIES[name], _drawn_values(result, name, row)
     places, is_momentum = abscissae(result.model, name), series.axis == "momentum"
     if is_momentum and series.observable != "green_function":  # at k = 0 a structure factor only counts the particles
         places, values = places[1:], values[1:]
@@ -40,6 +44,12 @@ def draw_series(axes: Axes, result: Result, name: str, **style: Any) -> None:
     draw_estimates(axes, (places / np.pi if is_momentum else places).tolist(), values, **style)
     axes.set(xlabel=_AXES[series.axis], ylabel=f"${series.symbol}$")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=not is_momentum, steps=[1, 2, 2.5, 5, 10]))
+
+
+def _draw_flavors(axes: Axes, result: Result, name: str, label: str) -> None:
+    """One of each set that symmetry makes alike."""
+    for flavor in np.sort(np.unique(flavor_orbits(result.model), return_index=True)[1]).tolist():
+        draw_series(axes, result, name, flavor, label=", ".join(filter(None, [label, f"flavour {flavor}"])))
 
 
 def _draw_decay(axes: Axes, result: Result, name: str, **style: Any) -> None:
@@ -62,8 +72,8 @@ def _overlay(draw: Callable[..., None], name: str, results: Sequence[Result], ax
 def series_panels(results: Sequence[Result], kind: str) -> Iterator[Callable[[Axes], None]]:
     """Those of one kind, or with `auto` of all, that the results have data for."""
     for name, series in SERIES.items():
-        having = [result for result in results if values_named(name, result.observables)]
+        having = [result for result in results if values_named(name, result.estimates)]
         if having and (kind == "auto" or SERIES_KINDS.get(kind) == series.observable):
-            yield partial(_overlay, draw_series, name, having)
+            yield partial(_overlay, _draw_flavors if series.outer == "flavor" else draw_series, name, having)
             if series.axis == "distance" and len(abscissae(having[-1].model, name)) >= _FEWEST_FOR_DECAY:
                 yield partial(_overlay, _draw_decay, name, having)

@@ -100,7 +100,7 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
     for title in dict.fromkeys(title for result in results for title in result.own.tables if title != "Walk"):
         yield make_table(title, [result.own.tables.get(title, {}) for result in results], settings)
     for result in results:
-        yield from _observable_table(result.model, result.observables, str(result.point))
+        yield from _observable_table(result.model, result.estimates, str(result.point))
 
 
 def _effort(result: Result) -> Row:
@@ -123,7 +123,7 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
         rows = [{"level": index, "total energy": f"{level.value:.10f}"} for index, level in enumerate(result.levels)]
         yield make_table(str(result.model), rows)
     for result in results:
-        yield from _observable_table(result.model, result.observables, str(result.model))
+        yield from _observable_table(result.model, result.estimates, str(result.model))
 
 
 def extrapolation_table(limits: Sequence[Any]) -> Table:

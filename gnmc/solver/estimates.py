@@ -18,7 +18,7 @@ _RANDOM_STATES = 64
 
 def above_rounding(estimate: Estimate) -> Estimate:
     least = ROUNDING * max(abs(estimate.value), 1)
-    return Estimate(estimate.value, max(estimate.error, least)).with_bound(estimate.bound)
+    return estimate if estimate.error >= least else estimate.with_error(least)
 
 
 def _named(point: Point, name: Observable, moments: Floats) -> Values:
@@ -34,12 +34,12 @@ def plain_estimates(
 ) -> dict[str, Estimate]:
     stacked = moments.apply(lambda values: stacked_values(point, name, values))
     rows = zip(
-        _named(point, name, moments.mean), *np.broadcast_arrays(stacked.mean, stacked.errors(), biases), strict=True
+        _named(point, name, moments.mean), stacked.estimates(), np.broadcast_to(biases, stacked.mean.shape), strict=True
     )
     return {
-        key: above_rounding(Estimate(value, error).allowing(bias)) if error else Estimate(value, 0)
-        for key, value, error, bias in rows
-        if np.isfinite(value)
+        key: above_rounding(one.allowing(bias)) if one.error else one
+        for key, one, bias in rows
+        if np.isfinite(one.value)
     }
 
 
@@ -59,16 +59,22 @@ def _states_with_pairs(model: Model, random: np.random.Generator) -> Array:
     return (order.argsort().argsort() < rare) ^ (rare < counts)
 
 
-@functools.lru_cache(maxsize=1)
-def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats:
+def random_states(model: Model) -> Array:
     packed, random = np.arange(model.sites) < np.array(model.particles)[:, None], np.random.default_rng(0)
     states = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
-    movers = sum(min(count, model.sites - count) for count in model.particles)
-    if 2 * movers < model.sites:  # chance would leave out some sites and distances
+    if 2 * model.movers < model.sites:  # chance would leave out some sites and distances
         states = np.concatenate([states, _states_with_pairs(model, random)])
+    return states
+
+
+@functools.lru_cache(maxsize=1)
+def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats:
     columns = columns_for(model, observables)
-    moments = moments_of(model, columns, states)
-    moments[:, columns.span("windings")] = movers**2 / (2 * model.sites * model.time_unit)  # all slide by one site
+    moments = moments_of(model, columns, random_states(model))
+    moments[:, columns.span("windings")] = model.movers**2 / (
+        2 * model.sites * model.time_unit
+    )  # all slide by one site
+    moments[:, columns.span("bond_orbits")] = -1 / model.time_unit  # at least one hop more or less
     return moments
 
 

@@ -13,7 +13,7 @@ from gnmc.physics.observables import condensate
 from gnmc.solver.panel import Curve, Panel
 from gnmc.spec.settings import Point
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.decay import find_limit
+from gnmc.stats.decay import Limit, find_limit
 from gnmc.stats.thresholds import ALARM, DECAYS, LEAST_DECAY, LIKELY, REACH
 
 
@@ -24,6 +24,11 @@ class EffectiveMass:
     separations: list[float]
     masses: list[Estimate]
     chosen: int
+
+    @property
+    def lowest(self) -> Estimate:
+        """The best upper bound on the level."""
+        return min(self.masses, key=lambda mass: mass.value + LIKELY * mass.error)
 
     def panel(self, name: str, gap: Estimate) -> Panel:
         curve = Curve(np.convolve(self.separations, [0.5, 0.5], "valid"), self.masses)
@@ -38,6 +43,18 @@ class Gap:
     notes: list[Diagnostic] = field(default_factory=list)
 
 
+def resolved_times(correlator: Fluctuating) -> int:
+    """Beyond so many, its logarithm is not Gaussian."""
+    return int(np.cumprod(correlator.mean > ALARM * correlator.errors()).sum())
+
+
+def effective_masses(model: Model, times: Floats, correlator: Fluctuating) -> tuple[EffectiveMass, Limit]:
+    masses = correlator.apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
+    shortest = min(2 * model.time_unit, 1 / max(masses.mean[0], 1e-9))
+    limit = find_limit(np.convolve(times, [0.5, 0.5], "valid"), masses[:, None], shortest)
+    return EffectiveMass(times.tolist(), masses.estimates(), limit.index), limit
+
+
 def analyse_gap(
     point: Point, times: Floats, means: Fluctuating, is_whole: bool, hop_rate: float, is_projected: bool
 ) -> Gap:
@@ -45,7 +62,7 @@ def analyse_gap(
     `is_projected` is false if they may not be the ground state's."""
     model, cure = point.model, f"Raise walk.steps and {point.width_key}."
     correlator = means.apply(lambda row: row[..., 1:] - condensate(model, row)[..., None] ** 2)
-    resolved = int(np.cumprod(correlator.mean > ALARM * correlator.errors()).sum())  # or its logarithm is not Gaussian
+    resolved = resolved_times(correlator)
     if resolved == 0:
         message = f"The correlator of the condensate is lost in noise. {cure}"
         return Gap(None, None, warnings=[Diagnostic("gap_lost", message)])
@@ -56,13 +73,7 @@ def analyse_gap(
         )
 
     reaches_the_end, times = is_whole and resolved == len(times), times[:resolved]
-    masses = correlator[:resolved].apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
-    limit = find_limit(
-        np.convolve(times, [0.5, 0.5], "valid"),
-        masses[:, None],
-        min(2 * model.time_unit, 1 / max(masses.mean[0], 1e-9)),
-    )
-    curve = EffectiveMass(times.tolist(), list(map(Estimate, masses.mean, masses.errors())), limit.index)
+    curve, limit = effective_masses(model, times, correlator[:resolved])
     gap, is_symmetric = curve.masses[limit.index].allowing(limit.bias[0]), fixed_condensate(model) is not None
 
     barely_decays = reaches_the_end and (gap.value < REACH * gap.error or gap.value * times[-1] < LEAST_DECAY)
@@ -75,8 +86,8 @@ def analyse_gap(
         message = "The run rarely passes between the vacua, so the error spans the gaps between and within them."
         return Gap(gap.allowing(within), curve, notes=[Diagnostic("gap_bound", message)])
 
-    lowest = min(curve.masses, key=lambda mass: mass.value + LIKELY * mass.error)
-    if not model.has_staggered_vacua or model.potential or not (is_symmetric or model.is_ring):
+    lowest = curve.lowest
+    if not model.has_staggered_vacua or model.terms or not (is_symmetric or model.is_ring):
         return _upper_bound(lowest, curve, "Here σ may barely connect to the lowest level")
     if not is_projected or not (limit.is_reached or curve.masses.index(lowest) >= DECAYS):
         return _upper_bound(lowest, curve, "The effective mass reaches no plateau", cure)
@@ -87,10 +98,10 @@ def analyse_gap(
         )
     # With a mass the level lies at the edge of a continuum, whose share fades too slowly to be seen to end.
     # Repulsion on a site brings down levels of the flavours, which σ barely reaches.
-    if not (limit.is_reached and is_symmetric) or model.interaction()[0][0, 0] > 0:
+    if not (limit.is_reached and is_symmetric) or model.hamiltonian.pair[0, 0] > 0:
         gap = gap if limit.is_reached else lowest
         message = "Close levels can't be told from the gap, so its error spans the band of levels that σ reaches."
-        return Gap(gap.allowing(_band_error(curve, gap)), curve, notes=[Diagnostic("gap_bound", message)])
+        return Gap(gap.allowing(band_error(curve, gap)), curve, notes=[Diagnostic("gap_bound", message)])
     return Gap(gap, curve)
 
 
@@ -107,7 +118,7 @@ def _splitting(model: Model, gap: Estimate, curve: EffectiveMass) -> Gap:
     )
 
 
-def _band_error(curve: EffectiveMass, gap: Estimate) -> float:
+def band_error(curve: EffectiveMass, gap: Estimate) -> float:
     """The effective mass starts at the mean of the levels that σ reaches, and its first slope is their variance. The
     edge of such a band lies up to two widths below its mean, which three errors must cover."""
     first, second = curve.masses[:2]

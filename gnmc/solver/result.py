@@ -1,12 +1,18 @@
 """What a solver is given to analyse, what it finds, and all that is then known about one point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from gnmc.base.arrays import Floats
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
 from gnmc.base.diagnostic import ENERGIES, Diagnostic
-from gnmc.base.estimate import Estimate, Totals
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate
+from gnmc.base.text import stem
+from gnmc.physics.arrays import EstimateArray, Quantities
+from gnmc.physics.series import is_array_only
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 
@@ -31,6 +37,14 @@ def measured_steps(trace: Trace) -> int:
     return max(trace.steps - trace.task.point.walk.warmup, 0)
 
 
+def run_name(traces: Sequence[Trace]) -> str:
+    return " ".join(trace.task.stream[:16] for trace in traces)
+
+
+def from_run(estimate: Estimate, run: str) -> Estimate:
+    return estimate.sharing({(run, source): part for source, part in estimate.shared.items()})
+
+
 @dataclass(frozen=True)
 class Analysis:
     """Of the replicas of one model."""
@@ -45,6 +59,8 @@ class Analysis:
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)  # for the terminal: a row by title
     details: Any = None  # the solver's own, of the energy
     observable_details: Any = None
+    effective_masses: dict[str, Any] = field(default_factory=dict)  # of the dispersions, by value
+    snapshots: Any = None  # a `Snapshots`, if there are any
 
 
 class _AnalysedEnergy(Estimate):
@@ -63,12 +79,12 @@ class _AnalysedEnergy(Estimate):
 
 
 @dataclass(frozen=True)
-class Result(Totals):
+class Result(Quantities):
     """With its replicas and partners merged."""
 
     point: Any
     energy_per_flavor: Estimate | None  # None until two steps have been measured
-    observables: dict[str, Estimate]
+    estimates: dict[str, Estimate]
     hops: int
     cpu_seconds: float
     complete: bool
@@ -88,13 +104,46 @@ class Result(Totals):
     diagnostics = property(lambda self: self.own.diagnostics)
     analysis = property(lambda self: self.own.details)
     forward = property(lambda self: self.own.observable_details)
+    times = property(lambda self: self.point.measure.times)
     warnings = property(lambda self: list(map(str, self.warning_details)))
 
     @property
     def bounds(self) -> dict[str, float]:
-        """By quantity, the part of its error that is a bound on a bias, and not statistical."""
-        estimates = {name: getattr(self, name) for name in ENERGIES} | self.observables
-        return {name: estimate.bound for name, estimate in estimates.items() if estimate and estimate.bound}
+        """By quantity, the part of its error that is a bound on a bias, and not statistical. An array without flat
+        names has its largest."""
+        bounds: dict[str, float] = {}
+        for name, estimate in ({name: getattr(self, name) for name in ENERGIES} | self.estimates).items():
+            if estimate and estimate.bound:
+                name = stem(name) if is_array_only(name) else name
+                bounds[name] = max(bounds.get(name, 0), estimate.bound)
+        return bounds
+
+    @property
+    def _snapshots(self) -> Any:
+        if not self.own.snapshots:
+            is_asked = "snapshots" in self.point.measure.observables
+            cure = (
+                "Raise walk.steps" if is_asked else 'Add "snapshots" to measure.observables, and run it in a new folder'
+            )
+            raise InputError(f"{self.point} has no snapshots. {cure}.")
+        return self.own.snapshots
+
+    @property
+    def snapshots(self) -> Array:
+        """Occupations by [sample, flavour, site], drawn from the true distribution if each counts with its weight."""
+        return self._snapshots.states
+
+    @property
+    def snapshot_weights(self) -> Floats:
+        return self._snapshots.weights
+
+    def expect(self, function: Callable[[Array], Any]) -> Any:
+        """The mean of a function that takes such occupations to a value, or a row, for each sample. It is an estimate,
+        or an array of them."""
+        found, run = self._snapshots.expect(function), run_name(self.recordings)
+        estimates = np.reshape([from_run(one, run) for one in found.flat], found.shape)
+        axes = {f"axis_{axis}": np.arange(length) for axis, length in enumerate(found.shape)}
+        return EstimateArray(axes, estimates) if axes else estimates.item()
 
     @property
     def energy(self) -> Estimate | None:

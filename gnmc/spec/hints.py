@@ -20,6 +20,9 @@ _SYNONYMS = {
     "charge_correlation": "density_correlation",
     "charge_structure_factor": "structure_factor",
     "heat_capacity": "specific_heat",
+    "von_neumann_entropy": "entanglement_entropy",
+    "central_charge": "renyi_entropy",
+    "dynamical_structure_factor": "density_correlator",
     "one_body_density_matrix": "green_function",
 }
 

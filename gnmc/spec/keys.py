@@ -19,6 +19,7 @@ _OTHER_NAMES = {
     "n_f": "Did you mean 'flavors'?",
     "n": "Did you mean 'particles', or 'sites'?",
     "m": "Did you mean 'mass'?",
+    "density": "Did you mean 'filling'?",
     "bc": "Did you mean 'boundary'?",
 }
 
@@ -130,6 +131,7 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
             r"[A-Za-z]-[A-Za-z]|[/~]|\.[A-Za-z]{2}", text
         ):
             return path, text.strip()  # a file's name, or a word with a hyphen
+        text = re.sub(r"\d+/\d+", r'"\g<0>"', text)
         text = re.sub(r"(?<![\w.])([A-Za-z]\w*)\b(?!\s*=)", r'"\1"', text)
     name = path.split(".")[-1].strip()
     name = name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else "value"

@@ -1,6 +1,5 @@
 """Reads a spec, with its overrides, and explains what is wrong with it."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,13 +11,13 @@ from gnmc.base.errors import InputError
 from gnmc.base.options import PathLike, typed_path
 from gnmc.base.text import excerpt
 from gnmc.physics.models import DEFAULT_MODEL
-from gnmc.spec.columns import read_column
 from gnmc.spec.hints import observable_hint
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
 from gnmc.spec.scan import scanned_points
 from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
 from gnmc.spec.settings import METHODS, Point
-from gnmc.spec.text import FloatText, parse_toml, read_text
+from gnmc.spec.terms import read_files
+from gnmc.spec.text import parse_toml, read_text
 from gnmc.spec.values import plain
 
 Overrides = Mapping[str, Any] | Iterable[str]
@@ -59,7 +58,7 @@ def read_entries(source: PathLike | Mapping[str, Any], overrides: Overrides = ()
     if not any(entries.tables.values()):
         raise InputError(f"{entries.source}: the spec is empty. It needs [model] with sites, flavors and coupling.")
     _model_table(entries)
-    _read_potential(entries, Path() if entries.is_overridden("potential") else path.parent)
+    read_files(entries, path.parent)
     return path.stem, entries
 
 
@@ -96,18 +95,6 @@ def _model_table(entries: Entries) -> type[ModelTable]:
                 key, f"'{key}' is a key of the {owner} model, not of {name}. Remove it, or set name = \"{owner}\"."
             )
     return MODEL_TABLES[name]
-
-
-def _read_potential(entries: Entries, folder: Path) -> None:
-    """A file's values take the place of its name, so that a run never needs it again."""
-    keys = entries.tables["model"]
-    name = keys.get("potential")
-    if isinstance(name, str | os.PathLike) and not isinstance(name, FloatText):
-        beside_the_spec = folder / typed_path(name)
-        try:
-            keys["potential"] = read_column(beside_the_spec if os.path.exists(beside_the_spec) else typed_path(name))
-        except InputError as error:
-            raise entries.refuse("potential", str(error)) from None
 
 
 def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:

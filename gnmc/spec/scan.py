@@ -7,19 +7,24 @@ from collections.abc import Iterator
 from typing import Any, get_args
 
 from gnmc.base.text import excerpt, stem
+from gnmc.physics.correlators import CORRELATORS, channels_in, usual_times
 from gnmc.physics.differences import partners_for
-from gnmc.physics.model import Model
+from gnmc.physics.model import TERMS, Model
 from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.observables import Observable, objection, value_names
+from gnmc.physics.schwinger import lattice_mass
 from gnmc.physics.series import SERIES
+from gnmc.spec.filling import particles_of
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
 from gnmc.spec.settings import METHODS, Measure, Point, Walk
+from gnmc.spec.terms import checked_terms
 from gnmc.spec.values import MAX_TASKS
 
 log = logging.getLogger("gnmc")
 
-_OF_THE_ENSEMBLE = "temperature", "chemical_potential"
+_SHARED_SCANS = "mass", "continuum_mass", "particles", "filling", "temperature", "chemical_potential"
+_MOST_TIMES = 256
 _INSTEAD_OF_REPEATS = {
     "hopping": "For a hopping that differs from bond to bond, use bond_hopping.",
     "mass": "For an energy that differs from site to site, use potential.",
@@ -36,16 +41,15 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
     return distinct
 
 
-def _method_for(models: list[Model], named: str | None, entries: Entries) -> type[Point]:
-    """The one that is named, or else the first that takes all the models."""
+def _method_for(
+    models: list[Model], observables: tuple[Observable, ...], named: str | None, entries: Entries
+) -> type[Point]:
+    """The one that is named, or else the first that takes all the models. If none does, the spec is for `gnmc exact`,
+    and only a run refuses it."""
     if named and named not in METHODS:
         raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {suggestion(named, METHODS)}")
-    faults = {name: next(filter(None, map(kind.objection, models)), None) for name, kind in METHODS.items()}
-    able = [name for name, fault in faults.items() if not fault]
+    able = [name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models)]
     name = named or next(iter(able), DEFAULT_METHOD)
-    if fault := faults[name]:
-        cure = f'Set method = "{able[0]}"' if able else "No other method takes this spec, but gnmc exact may"
-        raise entries.refuse(fault[0], f"{fault[1]}. {cure}.")
     given = {key for table in entries.tables.values() for key in table}
     for other, key in ((other, key) for other, kind in METHODS.items() for key in kind.own_keys):
         if other != name and key in given:
@@ -57,8 +61,8 @@ def _method_for(models: list[Model], named: str | None, entries: Entries) -> typ
 def scanned_points(tables: Tables, entries: Entries, method: str | None = None) -> Iterator[Point]:
     """A `method` takes the place of the spec's, whatever it thinks of the models and the keys."""
     keys, walk = dict(tables.model), tables.walk
-    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, "mass", "particles", *_OF_THE_ENSEMBLE
-    scans = {key: _distinct(key, keys[key], entries) for key in scanned}
+    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, *_SHARED_SCANS
+    scans = {key: _distinct(key, keys[key], entries) for key in scanned if key in keys}
     walks = {key: _distinct(key, getattr(walk, key), entries) for kind in METHODS.values() for key in kind.symbols}
     measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
     points = math.prod(map(len, (scans | walks).values()))
@@ -66,68 +70,60 @@ def scanned_points(tables: Tables, entries: Entries, method: str | None = None) 
         complaint = f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas."
         raise entries.refuse("replicas", complaint)
 
-    models = list(dict.fromkeys(_model(keys | choice, entries) for choice in _combinations(scans)))
-    kind = METHODS[method] if method else _method_for(models, walk.method, entries)
+    terms: dict[tuple[int, int], dict[str, Any]] = {}
+    models = list(dict.fromkeys(_model(keys | choice, entries, terms) for choice in _combinations(scans)))
+    kind = METHODS[method] if method else _method_for(models, measure.observables, walk.method, entries)
     for model in models:
         for name in measure.observables:
             if fault := objection(model, name):
                 raise entries.refuse(*fault)
-        target_error, targets = _targets(walk.target_error, model, measure, entries)
+        own = _measure_for(model, measure, tables, entries)
+        target_error, targets = _targets(walk.target_error, model, own, entries)
         steps = walk.steps or (None if walk.target_error else kind.default_steps(model))
         shared = Walk(walk.warmup or 0, steps, target_error, walk.replicas, walk.seed, targets)
         for choice in _combinations({key: walks[key] for key in kind.symbols}):
-            yield kind.from_spec(Point(model=model, walk=shared, measure=measure), choice, tables, entries)
+            yield kind.from_spec(Point(model=model, walk=shared, measure=own), choice, tables, entries)
+
+
+def _measure_for(model: Model, measure: Measure, tables: Tables, entries: Entries) -> Measure:
+    given, has_correlators = tables.measure, bool(channels_in(measure.observables))
+    if given.times and not has_correlators:
+        raise entries.refuse(
+            "times", f"measure.times is for {' and '.join(CORRELATORS)}. Ask for one, or leave it out."
+        )
+    if given.snapshots_per_step and "snapshots" not in measure.observables:
+        raise entries.refuse(
+            "snapshots_per_step", 'measure.snapshots_per_step needs "snapshots" among the observables. Add it.'
+        )
+    times = tuple(sorted(set(given.times))) if given.times else usual_times(model) if has_correlators else ()
+    if len(times) > _MOST_TIMES:
+        raise entries.refuse("times", f"measure.times has {len(times)} values. Give at most {_MOST_TIMES}.")
+    if model.temperature * max(times, default=0) > 1 + 1e-12:
+        raise entries.refuse(
+            "times", f"measure.times can't go beyond 1/temperature, which is {1 / model.temperature:g}. Shorten it."
+        )
+    return Measure(measure.observables, times, given.snapshots_per_step)
 
 
 def _combinations(scans: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(scans, values, strict=True)) for values in itertools.product(*scans.values()))
 
 
-def _model(keys: dict[str, Any], entries: Entries) -> Model:
-    sites, potential, tail = keys["sites"], keys["potential"], keys.get("tail", [])
-    if potential and len(potential) != sites:
-        raise entries.refuse(
-            "potential",
-            f"model.potential needs a value for each of the {sites} sites, but has {len(potential)}. "
-            "Change it, or model.sites.",
-        )
+def _model(keys: dict[str, Any], entries: Entries, terms: dict[tuple[int, int], dict[str, Any]]) -> Model:
+    """`terms` keeps those of each lattice, since they may be large."""
+    sites, tail = keys["sites"], keys.get("tail", [])
     if len(tail) > sites - 2:
         raise entries.refuse(
             "tail", f"model.tail reaches the distance {len(tail) + 1}, but there are only {sites} sites. Shorten it."
         )
-    particles = None
-    if keys["chemical_potential"] is None:
-        particles = _particles(keys["particles"], sites, keys["flavors"], entries)
-    elif not keys["temperature"]:
-        complaint = "model.chemical_potential needs a temperature above 0. Give one, or fix model.particles instead."
-        raise entries.refuse("chemical_potential", complaint)
-    elif keys["particles"]:
-        raise entries.refuse("particles", "model.chemical_potential frees the numbers of particles. Keep one of them.")
-    return model_from_keys(keys | {"particles": particles, "potential": potential * any(potential)})
-
-
-def _particles(given: list[int] | None, sites: int, flavors: int, entries: Entries) -> list[int]:
-    if given is None:
-        if sites % 2:
-            raise entries.refuse(
-                "sites",
-                f"model.sites = {sites} can't be half filled. Give model.particles, or an even number of sites.",
-            )
-        return [sites // 2] * flavors
-    written = entries.tables["model"]["particles"]
-    is_one_filling = isinstance(written, list) and not any(isinstance(entry, list) for entry in written)
-    particles = given * flavors if len(given) == 1 and not is_one_filling else given
-    if len(particles) != flavors:
-        raise entries.refuse(
-            "particles",
-            f"model.particles needs a number for each of the {flavors} flavours, but has {len(particles)}. "
-            "One number without brackets serves every flavour, and a list of lists scans.",
-        )
-    if max(particles) > sites:
-        raise entries.refuse(
-            "particles", f"model.particles can't be {max(particles)}: give at most {sites}, one per site."
-        )
-    return particles
+    if (lattice := (sites, keys["flavors"])) not in terms:
+        terms[lattice] = checked_terms(keys, entries)
+    own = {key: value for key, value in keys.items() if key not in (*TERMS, "filling")}
+    if keys.get("continuum_mass") is not None:
+        own["mass"] = lattice_mass(keys["continuum_mass"], keys["coupling"], keys["flavors"])
+        if "mass" in entries.tables["model"] and not math.isclose(own["mass"], keys["mass"], abs_tol=1e-12):
+            raise entries.refuse("mass", "model.mass and model.continuum_mass both set the mass. Keep one of them.")
+    return model_from_keys(own | terms[lattice] | {"particles": particles_of(keys, entries)})
 
 
 def _targets(
@@ -141,7 +137,7 @@ def _targets(
         "energy_per_site": model.sites / model.flavors,
     }
     targets = {name: given[name] for name in sorted(given) if name not in per_flavor}
-    values = [key for name in measure.observables for key in value_names(model, name)] if targets else []
+    values = [key for name in measure.observables for key in value_names(model, name, measure.times)] if targets else []
     for name in targets.keys() - {*values, *map(stem, values)}:
         choices = dict.fromkeys([*list(per_flavor)[1:], *map(stem, values)])
         is_unasked = stem(name) not in choices and stem(name) in (*get_args(Observable), *SERIES)

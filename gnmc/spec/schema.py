@@ -1,15 +1,16 @@
 """The tables of a spec, with the values that each key takes."""
 
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Boundary
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.physics.observables import Observable
-from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Targets, Whole
+from gnmc.physics.schwinger import Schwinger
+from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Share, Targets, Whole
 
 DEFAULT_METHOD = "walkers"
 
@@ -27,7 +28,14 @@ class ModelTable(BaseModel):
     boundary: Keyword[Boundary] = "auto"
     mass: Scan[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]
     particles: Fillings[Annotated[Whole, Field(ge=0)]] | None = None
+    filling: Scan[Annotated[Share, Field(ge=0, le=1)]] | None = None
     potential: Listed[Energy] = []
+    # `gnmc/spec/terms.py` checks these against the lattice.
+    bond_hopping: Listed[Real] = []
+    flavor_hopping: Listed[Real] = []
+    flavor_potential: Any = None
+    flavor_u: Any = None
+    pair: Any = None
     temperature: Scan[Annotated[Real, Field(ge=0, le=1e6)]] = [0.0]
     chemical_potential: Scan[Energy] | None = None
 
@@ -43,7 +51,23 @@ class HubbardTable(ModelTable):
     tail: Listed[Energy] = []
 
 
-MODEL_TABLES: dict[str, type[ModelTable]] = {GrossNeveu.name: GrossNeveuTable, Hubbard.name: HubbardTable}
+def _open(boundary: Boundary) -> Boundary:
+    if boundary != "open":
+        raise ValueError("Gauss's law fixes the Schwinger model's field only on an open chain; choose \"open\"")
+    return boundary
+
+
+class SchwingerTable(GrossNeveuTable):
+    boundary: Annotated[Keyword[Boundary], AfterValidator(_open)] = "open"
+    theta: Scan[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]
+    continuum_mass: Scan[Annotated[Real, Field(ge=-100, le=100)]] | None = None
+
+
+MODEL_TABLES: dict[str, type[ModelTable]] = {
+    GrossNeveu.name: GrossNeveuTable,
+    Hubbard.name: HubbardTable,
+    Schwinger.name: SchwingerTable,
+}
 
 
 class GuideTable(BaseModel):
@@ -67,6 +91,8 @@ class WalkTable(BaseModel):
 
 class MeasureTable(BaseModel):
     observables: Listed[Keyword[Observable]] = []
+    times: Scan[Annotated[Real, Field(ge=0, le=1e6)]] | None = None
+    snapshots_per_step: Annotated[Real, Field(gt=0, le=1e6)] | None = None
 
 
 _Model = TypeVar("_Model", bound=ModelTable)
@@ -93,6 +119,7 @@ SHORT_NAMES = {
     "k": "walkers",
     "mu": "chemical_potential",
     "μ": "chemical_potential",
+    "θ": "theta",
     "β": "beta",
     "α": "alpha",
 }

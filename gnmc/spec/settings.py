@@ -30,6 +30,8 @@ class Walk:
 @dataclass(frozen=True)
 class Measure:
     observables: tuple[Observable, ...] = ()
+    times: tuple[float, ...] = ()  # of any correlators
+    snapshots_per_step: float | None = None  # None leaves it to the method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +47,8 @@ class Point:
     left_out: tuple[str, ...] = ()  # keys of [walk] that a run chooses from what it measures
 
     @classmethod
-    def objection(cls, model: Model) -> tuple[str, str] | None:
-        """If the method can't take the model: the key to blame, and why."""
+    def objection(cls, model: Model, observables: tuple[Observable, ...] = ()) -> tuple[str, str] | None:
+        """If the method can't take the model, or give an observable: the key to blame, and why."""
         return None
 
     @classmethod
@@ -66,7 +68,10 @@ class Point:
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
         """The reverse of `as_tables`."""
-        fields = {"measure": Measure(tuple(tables["measure"]["observables"]))} | fields
+        measure: Any = {
+            key: tuple(value) if isinstance(value, list) else value for key, value in tables["measure"].items()
+        }
+        fields = {"measure": Measure(**measure)} | fields
         return cls(
             model=model_from_keys(tables["model"]), walk=fields.pop("walk", None) or Walk(**tables["walk"]), **fields
         )
@@ -74,7 +79,8 @@ class Point:
     def as_tables(self) -> dict[str, dict[str, Any]]:
         """The resolved spec."""
         walk = {key: getattr(self.walk, key) for key in self.symbols} | asdict(self.walk)
-        return {"model": self.model.as_keys(), **self.own_tables(), "walk": walk, "measure": asdict(self.measure)}
+        measure = {key: value for key, value in asdict(self.measure).items() if value or key == "observables"}
+        return {"model": self.model.as_keys(), **self.own_tables(), "walk": walk, "measure": measure}
 
     @property
     def differences(self) -> list[str]:

@@ -64,7 +64,7 @@ class Task(Generic[_Point]):
         tables["walk"] |= {} if point.method == DEFAULT_METHOD else {"method": point.method}
         return {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
 
-    @property
+    @cached_property
     def stream(self) -> str:
         """Names the random stream. It does not depend on the task's place in a scan."""
         partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)  # as format 1 has them

@@ -30,15 +30,15 @@ _HINTS = (
 )
 
 
-def read_text(path: Path, what: str = "spec", form: str = "a TOML file") -> str:
+def read_text(path: Path, what: str = "spec", form: str = "a TOML file", limit: int = MAX_SPEC_BYTES) -> str:
     cure = f"Give the path of {form}."
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_SPEC_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: can't read the {what} ({error.strerror}). {cure}") from None
-    if len(data) > MAX_SPEC_BYTES:
-        raise InputError(f"{path}: a {what} has at most {MAX_SPEC_BYTES:,} bytes. {cure}")
+    if len(data) > limit:
+        raise InputError(f"{path}: a {what} has at most {limit:,} bytes. {cure}")
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. {cure}")
@@ -61,7 +61,7 @@ def _decode(data: bytes) -> str:
 def tidy(text: str) -> str:
     """Undoes what word processors and other systems do to plain text."""
     replacements = {"Zs": " ", "Cf": ""}  # unusual spaces, and invisible marks
-    text = "".join(replacements.get(unicodedata.category(character), character) for character in text)
+    text = text.translate({ord(one): replacements.get(unicodedata.category(one), one) for one in set(text)})
     return re.sub(r"\r+\n?", lambda ends: "\n" if ends[0].endswith("\n") else "\n" * len(ends[0]), text).translate(
         _TYPOGRAPHY
     )
@@ -94,5 +94,8 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 def _is_list_with_decimal_commas(line: str) -> bool:
     """[0,5, 1,0] is valid TOML, but hardly meant as four numbers. Nor is [0,5] meant as two."""
-    values = re.fullmatch(r"(?i)(?:\w+\.)?(?:coupling|g|mass|beta|hopping|t|u|v|tail)\s*=\s*\[([\d\s,+-]*)\]", line)
+    values = re.fullmatch(
+        r"(?i)(?:\w+\.)?(?:coupling|g|mass|beta|(?:bond_|flavor_)?hopping|t|u|v|tail|theta|filling)\s*=\s*\[([\d\s,+-]*)\]",
+        line,
+    )
     return bool(values and re.search(r"\d,\d", values[1]) and re.search(r",\s+[\d+-]|^\s*-?0,\d+\s*$", values[1]))

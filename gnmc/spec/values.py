@@ -16,6 +16,8 @@ _RANGE = "write a range as { start = 1, stop = 2, count = 5 }, or with step in p
 
 def plain(value: Any) -> Any:
     """Python's own numbers, lists and dicts, for whatever a notebook passes: NumPy, pandas, ranges, generators."""
+    if type(value) is float:  # a table may have millions
+        return value
     if isinstance(value, np.generic):
         return float(str(value)) if isinstance(value, np.floating) else value.item()  # float32's 0.1 means 0.1
     if isinstance(value, Mapping):
@@ -24,6 +26,8 @@ def plain(value: Any) -> Any:
         return {"start": value.start, "stop": value[-1], "step": value.step}
     if hasattr(value, "__array__"):
         array = np.asarray(value)
+        if array.dtype in (np.float64, np.int64):
+            return array.tolist()
         return list(map(plain, array)) if array.ndim else plain(array[()])
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         return list(map(plain, sorted(value, key=str) if isinstance(value, Set) else value))
@@ -46,6 +50,12 @@ def _number(value: Any) -> Decimal:
 
 def _real(value: Any) -> float:
     return float(_number(value)) + 0.0  # −0.0 would name another point than 0.0
+
+
+def _share(value: Any) -> float:
+    """It may be a fraction in quotes."""
+    found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", str(value))
+    return int(found[1]) / int(found[2]) if found else _real(value)
 
 
 def _whole(value: Any) -> int:
@@ -106,6 +116,7 @@ def _targets(value: Any) -> dict[str, Any]:
 _Value = TypeVar("_Value")
 Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, BeforeValidator(_real)]
+Share = Annotated[float, BeforeValidator(_share)]
 Keyword = Annotated[_Value, BeforeValidator(_keyword)]
 Listed = Annotated[list[_Value], BeforeValidator(_listed)]
 Scan = Annotated[list[_Value], BeforeValidator(_scanned)]

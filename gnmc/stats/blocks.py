@@ -8,9 +8,10 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.stats.gamma import mean_error, mean_errors
+from gnmc.stats.gamma import mean_errors
 
 MAX_BLOCKS = 4096
+_STRETCHES = 128  # so many give a correlation to about a tenth of what it leaves unexplained
 _CHUNK_VALUES = 1 << 18
 
 
@@ -36,6 +37,15 @@ def block_sums(rows: Callable[[int, int], Floats], start: int, stop: int, length
         sums[block : block + len(edges)] += np.add.reduceat(values, edges)
     assert sums is not None, "the range is empty"
     return sums
+
+
+def _in_stretches(replicas: list[Floats]) -> Floats:
+    """Sums over equal shares of all the blocks, with the replicas one after another."""
+    blocks = np.concatenate(replicas)
+    edges = np.arange(_STRETCHES + 1) * len(blocks) / _STRETCHES
+    whole, padded = edges.astype(int), np.concatenate([blocks, 0 * blocks[:1]])
+    totals = (np.cumsum(padded, axis=0) - padded)[whole] + (edges - whole)[:, None] * padded[whole]
+    return np.diff(totals, axis=0)
 
 
 @dataclass(frozen=True)
@@ -72,8 +82,16 @@ class Fluctuating:
             ]
             return Fluctuating(function(self.mean), slopes)
 
-    def estimate(self) -> Estimate:
-        return Estimate(float(self.mean), mean_error(self.deviations).error)
+    def estimate(self, error: float | None = None) -> Estimate:
+        return self[None].estimates(None if error is None else np.array([error]))[0]
+
+    def estimates(self, errors: Floats | None = None) -> list[Estimate]:
+        """Of a row of means. They carry their noise in stretches that all series of the run share, and so their
+        correlations. The source of that noise is None, until the run gives it a name."""
+        errors, noise = self.errors() if errors is None else errors, _in_stretches(self.deviations).T
+        with np.errstate(invalid="ignore"):
+            noise = np.nan_to_num(noise * (errors / np.maximum(np.linalg.norm(noise, axis=1), 1e-150))[:, None])
+        return [Estimate(*pair).sharing({None: part}) for *pair, part in zip(self.mean, errors, noise, strict=True)]
 
     def errors(self) -> Floats:
         return mean_errors(self.deviations)

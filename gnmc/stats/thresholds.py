@@ -20,7 +20,7 @@ LASTING = 0.3  # a covariance that keeps more than this when its time is doubled
 LEAST_DECAY = 0.02  # of a correlator over its whole range: a slower one rests on rare tunnelling
 DELOCALISED = 2.0  # stiffness × time: the squared winding is then 4 L, which no localised state reaches
 UNRELAXED = 0.25  # of −ln(a start's overlap with the ground state), counted as one error
-UNSETTLED_FALL = 2.0  # of Var ω, near the end of a guide's tuning: a smaller one only costs noise
+UNSETTLED = 2.0  # a factor by which Var ω still falls, or a wave's time still grows: more than their noise
 
 # Parts of an error.
 NEGLIGIBLE = 0.25  # a bias of this size lowers the coverage of 1σ from 68% to 67%

@@ -6,6 +6,7 @@ from gnmc.base.arrays import Ints
 from gnmc.physics.model import Model
 from gnmc.solver.interface import Cost
 from gnmc.solver.team import Team
+from gnmc.walkers.added_terms import near_patterns
 from gnmc.walkers.settings import SAMPLE_SIZE, WalkerPoint
 
 CHUNK = 128  # walkers that share a random stream, and that a thread or a rank takes as a whole
@@ -21,6 +22,18 @@ _LONG_ROWS = 240  # sites × rows that a hop would change
 def is_long(model: Model) -> bool:
     """Then it pays to let a hop change only the rates near it, and the others once in a while."""
     return model.sites * min(model.flavors, 3) > _LONG_ROWS
+
+
+def has_one_row(model: Model) -> bool:
+    """The guide's pair terms are the same all round a ring, so one site's row of a table serves all."""
+    return model.is_ring and not ((model.bond_hopping or model.pair) and near_patterns(model))
+
+
+def _site_terms(model: Model) -> int:
+    """At most, in the guide."""
+    return (
+        model.sites * (2 if model.flavor_potential else 1) if set(model.terms) - {"flavor_hopping", "flavor_u"} else 0
+    )
 
 
 def _hops_per_walker(point: WalkerPoint) -> float:
@@ -69,9 +82,8 @@ def _remembered_bytes(point: WalkerPoint) -> int:
     """By one walker, for forward walking."""
     if not (plan := point.forward_plan):
         return 0
-    return 8 * (
-        (plan.projections[-1] + 2 + 3 * plan.levels) * (plan.columns + 1) + max(plan.separations, default=0) + 9
-    )
+    sums = (plan.projections[-1] + 2 + 3 * plan.levels) * (plan.columns + 1) + plan.bond_orbits
+    return 8 * (sums + max(plan.separations, default=0) + 9 + (point.path_plan.words if point.path_plan else 0))
 
 
 def memory_bytes(point: WalkerPoint, ranks: int = 1) -> int:
@@ -82,8 +94,8 @@ def memory_bytes(point: WalkerPoint, ranks: int = 1) -> int:
     if plan and plan.green_distances:  # a side walk has walkers of its own
         walker = 2 * walker + 24 * plan.green_distances
     walker += 4 * _remembered_bytes(point)  # it is copied for each checkpoint
-    tables = 8 * model.sites**2 * (15 if model.is_ring else 39) + 8 * 100 * model.sites * (model.flavors + 8)
-    tables += 8 * model.sites * (16 * model.sites + 12 * SAMPLE_SIZE) * bool(model.potential)  # a term for each site
+    tables = 8 * model.sites**2 * (15 if has_one_row(model) else 39) + 8 * 100 * model.sites * (model.flavors + 8)
+    tables += 8 * _site_terms(model) * (16 * _site_terms(model) + 12 * SAMPLE_SIZE)
     tables += 64 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)  # the trial's scratch
     own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)
     return own * walker + 150 * point.walk.walkers + sample + tables + 30_000_000
@@ -92,7 +104,7 @@ def memory_bytes(point: WalkerPoint, ranks: int = 1) -> int:
 def cost_of(point: WalkerPoint, ranks: int) -> Cost:
     model, seconds, chunks = point.model, step_seconds(point), chunks_of(point)
     record = model.flavors * (model.sites // 8 + 1) + _remembered_bytes(point) + 4
-    curvature = 8 * (60 + len(model.potential)) ** 2  # by the guide's parameters
+    curvature = 8 * (60 + _site_terms(model)) ** 2  # by the guide's parameters
     useful = min(max(1, int(seconds / _RANK_SECONDS)), chunks)
     checkpoint = point.walk.walkers * record + curvature + 20_000
     return Cost(seconds, block_steps(point), memory_bytes(point, ranks), checkpoint, useful, chunks)

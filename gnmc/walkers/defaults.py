@@ -6,6 +6,7 @@ name runs that earlier versions made, so they can't be changed. Elsewhere a run 
 
 import math
 
+from gnmc.physics.correlators import common_step
 from gnmc.physics.model import Model
 from gnmc.physics.observables import needs_moments
 from gnmc.spec.settings import Measure
@@ -51,8 +52,10 @@ def warmup_range(model: Model, walkers: int, beta: float) -> tuple[int, int, int
 
 
 def _beta(model: Model, time: float, measure: Measure) -> float:
-    time = min(time, 0.5) if "chiral_gap" in measure.observables else time
-    return float(f"{time * model.time_unit:.3g}")
+    time = min(time, 0.5) if "chiral_gap" in measure.observables or measure.times else time
+    beta = float(f"{time * model.time_unit:.3g}")
+    step = common_step(measure.times) or beta
+    return max(step / math.ceil(step / beta - 0.02), 1e-4)
 
 
 def _steps(model: Model, beta: float, time: float) -> int:

@@ -1,14 +1,6 @@
 """The guiding functions, as data.
 
-Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combination of these features:
-
-    same[d]    Σ_a Σ_x n_x^a n_{x+d}^a        total[d]   Σ_x ρ_x ρ_{x+d}
-    odd[d]     the part of same[d] from the *odd* flavours: those that lack the commonest filling
-    linear[x]  ρ_x                            square[x]  ρ_x²
-    bond[j, k] the number of bonds with the densities j and k; a wall counts as a site of density Nf + 1
-    centre[X]  the number of flavours whose positions add up to X, modulo L, the odd ones apart
-    total_centre[X]  1 if the positions of all particles add up to X
-    order[e]   1 if e particles sit on even sites
+Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combination of `features`.
 """
 
 import itertools
@@ -19,11 +11,9 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import site_orbits
-
-FEATURES = ("same", "odd", "total", "linear", "square", "bond", "centre", "total_centre", "order")
-
-Term = dict[str, Floats]  # coefficients, by kind of feature
+from gnmc.physics.symmetries import site_orbits, symmetries
+from gnmc.walkers.added_terms import added_start, added_terms, is_uneven
+from gnmc.walkers.features import Term, centring, feature_counts, own_kinds
 
 GAIN = 3.0  # update n takes the fraction GAIN / (n + delay) of a full Gauss-Newton step
 REVIEW_GAIN = 5.0  # the same for the Jastrow guide, which is updated far less often, and whose delay is as large
@@ -49,14 +39,6 @@ class GuideTerms:
 def gain_delay(step_time: float) -> float:
     """Keeps the first updates slower than the walkers, which take about a unit of time to follow the guide."""
     return 2 * GAIN / min(step_time, 1.0)
-
-
-def feature_counts(model: Model) -> dict[str, int]:
-    distances = model.sites // 2 + 1 if model.is_ring else model.sites
-    fillings = (model.sites + 1) // 2 * model.flavors + 1
-    sites, bonds = model.sites, (model.flavors + 2) ** 2
-    counts = distances, distances, distances, sites, sites, bonds, sites, sites, fillings
-    return dict(zip(FEATURES, counts, strict=True))
 
 
 def _at_distance(model: Model, distance: int) -> Floats:
@@ -118,9 +100,8 @@ def _centred(model: Model, kind: str, profile: Floats) -> Term:
     """A pair term in the deviations from the mean density, so that it does not push particles off open ends."""
     if model.is_ring:
         return {kind: profile}
-    mean = sum(model.particles) / model.sites / (model.flavors if kind == "same" else 1)
     to_the_left = np.cumsum(profile)
-    return {kind: profile, "linear": -mean * (to_the_left + to_the_left[::-1])}
+    return {kind: profile} | centring(model, kind, to_the_left + to_the_left[::-1])
 
 
 def _uniform_terms(model: Model) -> dict[str, Term]:
@@ -155,19 +136,21 @@ def _uniform_terms(model: Model) -> dict[str, Term]:
 
 def _odd_terms(model: Model) -> dict[str, Term]:
     """One particle more or less can turn a flavour from a crystal into a liquid."""
-    if not model.is_ring or len(set(model.particles) - {0, model.sites}) < 2:
+    is_doped = model.is_ring and len(set(model.particles) - {0, model.sites}) > 1
+    if not (is_doped or own_kinds(model).any()):
         return {}
-    return {f"odd_{d}": {"odd": profile} for d, profile in _distance_profiles(model).items() if d}
+    return {f"odd_{d}": _centred(model, "odd", profile) for d, profile in _distance_profiles(model).items() if d}
 
 
 def _site_terms(model: Model) -> dict[str, Term]:
     """A term for each site that stands out, shared with the sites that a symmetry makes its equals."""
     orbits, site = site_orbits(model), np.arange(model.sites)
     has_seam = not model.is_ring or (model.mass and model.sites % 2)
-    if model.potential:
+    has_holes = any(one.swaps_holes for one in symmetries(model))
+    if is_uneven(model):
         chosen = np.unique(orbits)
     elif has_seam and (
-        model.mass or not model.is_half_filled
+        model.mass or not model.is_half_filled or not has_holes
     ):  # or else holes mirror particles, and the density is flat
         chosen = np.unique(orbits[np.minimum(site, site[::-1]) < _FRIEDEL_SITES])
     else:
@@ -227,9 +210,10 @@ def _jastrow(model: Model, revision: int) -> GuideTerms:
     if revision > 1:
         bond_terms = _bond_terms(model) if has_bond_terms(model, pairs_too=revision == 2) else {}
         terms |= _odd_terms(model) | _site_terms(model) | bond_terms | _centre_terms(model)
+        terms |= added_terms(model)
     terms = terms or {"same_1": {"same": _at_distance(model, 1)}}  # a ring of three has none, but the kernels need one
     kind = "total" if model.flavors > 1 else "same"
-    start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()}
+    start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()} | added_start(model)
     start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)
     if model.potential:
         heights = (np.array(model.potential) - np.median(model.potential)) * model.time_unit

@@ -1,11 +1,12 @@
 """A short walk on a short lattice, which tells how noisy a large model will be. Var ω grows with the particles."""
 
 import functools
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gnmc.physics.model import Model
+from gnmc.physics.models import model_from_keys
 from gnmc.walkers.population.population import Population
 from gnmc.walkers.settings import Guide, WalkerPoint, WalkerWalk
 
@@ -15,18 +16,21 @@ _WALKERS, _TUNING_STEPS, _STEPS = 256, 24, 16
 
 def miniature(model: Model) -> Model:
     sites, flavors = min(model.sites, _SITES), min(model.flavors, _FLAVORS)
-    counts = np.array(model.particles)[np.arange(flavors) * model.flavors // flavors]
+    chosen, site = np.arange(flavors) * model.flavors // flavors, np.arange(sites)
+    counts, sampled = np.array(model.particles)[chosen], site * model.sites // sites
     scaled = np.clip(np.round(counts * sites / model.sites), counts > 0, sites - (counts < model.sites))
-    keys = {
-        "particles": tuple(map(int, scaled)),
-        "potential": tuple(model.potential[site * model.sites // sites] for site in range(sites) if model.potential),
-        "boundary": "auto" if model.is_ring else "open",
+    steps = (site - site[:, None] + sites // 2) % sites - sites // 2 if model.is_ring else site - site[:, None]
+    parts: dict[str, Any] = {
+        "potential": (sampled,),
+        "bond_hopping": (slice(sites - (not model.is_ring)),),
+        "flavor_hopping": (chosen,),
+        "flavor_potential": np.ix_(chosen, sampled),
+        "flavor_u": np.ix_(chosen, chosen),
+        "pair": (site[:, None], (site[:, None] + steps) % model.sites),  # at the same distances
     }
-    return replace(model, sites=sites, flavors=flavors, **keys)  # type: ignore[arg-type]
-
-
-def _movers(model: Model) -> int:
-    return sum(min(count, model.sites - count) for count in model.particles)
+    keys = model.as_keys() | {term: np.array(getattr(model, term))[parts[term]].tolist() for term in model.terms}
+    keys |= {"sites": sites, "flavors": flavors, "particles": scaled.astype(int).tolist()}
+    return model_from_keys(keys | {"boundary": "auto" if model.is_ring else "open"})
 
 
 @functools.lru_cache(maxsize=256)
@@ -42,4 +46,4 @@ def _variance(model: Model) -> float:
 def expected_variance(model: Model) -> float:
     """Var ω under the default guide, in the model's own unit of time."""
     small = miniature(model)
-    return _variance(small) * model.time_unit**2 * _movers(model) / max(_movers(small), 1)
+    return _variance(small) * model.time_unit**2 * model.movers / max(small.movers, 1)

@@ -8,7 +8,9 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 from gnmc.base.text import excerpt
 from gnmc.physics import single_mode
+from gnmc.physics.entanglement import ENTROPIES
 from gnmc.physics.model import Model
+from gnmc.physics.observables import Observable
 from gnmc.solver.result import Trace
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import DEFAULT_METHOD, KEYS, Adapt, GuideKind, Tables
@@ -16,11 +18,14 @@ from gnmc.spec.settings import Point, Walk
 from gnmc.walkers.defaults import is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.walkers.forward_plan import ForwardPlan, plan_forward_walking
 from gnmc.walkers.guides import GuideTerms, guide_terms
+from gnmc.walkers.path_plan import PathPlan, plan_paths
 
 _MOST_SUBPOPULATIONS, _SMALLEST_SUBPOPULATION = 12, 32
 _REVIEW_GROWTH = 7  # the time to the next review is the run's length over this
 _FEWEST_FOR_TRIAL = 100  # walkers
 _STORED_NAMES = {"bin_samples": "epoch_samples", "levels": "tiers", "windings": "flows"}  # of the plan's fields
+_LATER_COLUMNS = "numbers", "heats", "flavor_orbits", "bond_orbits"  # are stored only if there are any
+_LONGEST_LAG = 4096
 SAMPLE_SIZE = 512  # walkers that a review looks at
 
 
@@ -51,8 +56,10 @@ class WalkerPoint(Point):
     revision: int = 3
 
     @classmethod
-    def objection(cls, model: Model) -> tuple[str, str] | None:
-        return ("temperature", "Walkers find only the ground state") if model.temperature else None
+    def objection(cls, model: Model, observables: tuple[Observable, ...] = ()) -> tuple[str, str] | None:
+        if model.temperature:
+            return "temperature", "Walkers find only the ground state"
+        return next((("observables", f"Walkers can't give {name}") for name in ENTROPIES if name in observables), None)
 
     @classmethod
     def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
@@ -61,6 +68,7 @@ class WalkerPoint(Point):
         _check_start(model, guide, entries)
         left_out = tuple(key for key in given if given[key] is None and is_measured(model, guide.kind, guide.adapt))
         walkers, beta = given["walkers"] or usual_walkers(model), given["beta"] or usual_beta(model, measure)
+        measure = replace(measure, times=_fitting_times(measure.times, beta, bool(tables.measure.times), entries))
         warmup = usual_warmup(model, walkers, beta) if given["warmup"] is None else given["warmup"]
         walk = replace(WalkerWalk(**vars(shared.walk), walkers=walkers, beta=beta), warmup=warmup)
         return cls(model=model, guide=guide, walk=walk, measure=measure, left_out=left_out)
@@ -76,12 +84,14 @@ class WalkerPoint(Point):
         return {"guide": self.guide.kind}
 
     def rows_after(self, steps: int) -> dict[str, int]:
-        plan, bins = self.forward_plan, self.bins_in(steps)
+        plan, path, bins = self.forward_plan, self.path_plan, self.bins_in(steps)
         rows = {"energy": steps, "variance": steps, "log_weight": steps, "parameters": 1 + self.updates_in(steps)}
         optional = {
             "observables": (plan, bins),
             "slow": (plan and plan.levels, bins),
             "detours": (plan and plan.green_distances, self.side_walks_in(steps)),
+            "correlators": (path and path.lags, self.readings_in(steps)),
+            "snapshots": (path and path.snapshots, self.readings_in(steps)),
             "families": (self.most_subpopulations > 1, len(self.reviews_in(steps))),
             "trial": (self.has_trial, steps),
             "waves": (self.revision > 2, len(self.reviews_in(steps))),
@@ -94,15 +104,17 @@ class WalkerPoint(Point):
         if plan := self.forward_plan:
             shapes |= {"observables": (len(plan.projections), plan.columns), "slow": (3, plan.columns)}
             shapes["detours"] = plan.side_walk_shape
+        shapes |= self.path_plan.shapes(self.model) if self.path_plan else {}
         return {name: shapes.get(name, ()) for name in self.rows_after(0)}
 
     def layout(self) -> str:
-        return repr(self.forward_plan)
+        return repr((self.forward_plan, self.path_plan))
 
     def attributes(self) -> dict[str, str]:
         fields = vars(self.forward_plan).items() if self.forward_plan else ()
-        plan = {_STORED_NAMES.get(key, key): one for key, one in fields if key not in ("numbers", "heats")} or None
-        return {"parameter_names": " ".join(self.parameter_names), "forward_plan": json.dumps(plan)}
+        plan = {_STORED_NAMES.get(key, key): one for key, one in fields if one or key not in _LATER_COLUMNS} or None
+        paths = {"path_plan": json.dumps(asdict(self.path_plan))} if self.path_plan else {}
+        return {"parameter_names": " ".join(self.parameter_names), "forward_plan": json.dumps(plan)} | paths
 
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
@@ -124,6 +136,11 @@ class WalkerPoint(Point):
         if plan and self.revision < 3:
             return replace(plan, levels=plan.levels if self.revision > 1 else 0, green_rings=1)
         return plan
+
+    @functools.cached_property
+    def path_plan(self) -> PathPlan | None:
+        plan = self.forward_plan
+        return plan_paths(self.model, self.measure, plan.bin_steps, self.walk.walkers, self.walk.beta) if plan else None
 
     @property
     def is_tuned_at_reviews(self) -> bool:
@@ -158,6 +175,11 @@ class WalkerPoint(Point):
         plan = self.forward_plan
         return max(steps - self.walk.warmup, 0) // plan.bin_steps if plan else 0
 
+    def readings_in(self, steps: int) -> int:
+        """How often the walkers' paths have been read after `steps` steps, warm-up included."""
+        plan = self.path_plan
+        return max((steps - self.walk.warmup - plan.filling_steps) // plan.reading_steps, 0) if plan else 0
+
     def side_walks_in(self, steps: int) -> int:
         """How many side walks for the Green function have been made after `steps` steps, warm-up included."""
         plan = self.forward_plan
@@ -165,6 +187,20 @@ class WalkerPoint(Point):
 
 
 WalkerTrace: TypeAlias = Trace[WalkerPoint]
+
+
+def _fitting_times(times: tuple[float, ...], beta: float, are_given: bool, entries: Entries) -> tuple[float, ...]:
+    """Walkers are seen only at the ends of steps."""
+    steps = [time / beta for time in times]
+    if not are_given:
+        return tuple(dict.fromkeys(round(round(count) * beta, 12) for count in steps))
+    if max(steps) > _LONGEST_LAG or any(abs(count - round(count)) > 1e-5 for count in steps):
+        raise entries.refuse(
+            "times",
+            f"walkers need measure.times in whole steps of walk.beta = {beta:.6g}, and in at most {_LONGEST_LAG} of "
+            "them. Give evenly spaced times, and leave walk.beta out.",
+        )
+    return times
 
 
 def _check_start(model: Model, guide: Guide, entries: Entries) -> None:

@@ -4,7 +4,7 @@ import math
 
 from gnmc.physics.model import Model
 from gnmc.solver.interface import Cost
-from gnmc.worldlines.settings import WorldLinePoint
+from gnmc.worldlines.settings import WorldLinePoint, glued_sweeps
 
 SHORTEST_TIME = 32  # between the open ends, in the model's unit
 _VERTEX_SECONDS, _SWEEP_SECONDS = 50e-9, 20e-6
@@ -22,14 +22,19 @@ def _likely_time(point: WorldLinePoint) -> float:
 
 def _vertex_rate(model: Model) -> float:
     """Of one flavour, on each site."""
-    return 1.2 * model.amplitude + model.largest_force * model.flavors / 4
+    return 1.2 * model.mean_hopping + model.largest_force * model.flavors / 4
 
 
 def cost_of(point: WorldLinePoint, ranks: int) -> Cost:
     model, chains = point.model, point.walk.chains
     area = model.sites * _likely_time(point)
-    vertices, kinks = area * _vertex_rate(model) + 2 * model.sites, 0.7 * area * model.flavors * model.amplitude
+    vertices, kinks = area * _vertex_rate(model) + 2 * model.sites, 0.7 * area * model.flavors * model.mean_hopping
     seconds = chains * (_SWEEP_SECONDS + _VERTEX_SECONDS * model.flavors * (vertices + kinks / 8))
+    if "renyi_entropy" in point.measure.observables:  # each level of windows costs about a sweep
+        seconds, kinks = (
+            seconds * (1 + glued_sweeps(model) * math.log2(max(_likely_time(point) / model.time_unit / 2, 2))),
+            2 * kinks,
+        )
     block = 1 << int(math.log2(min(max(_BLOCK_SECONDS / seconds, 1), _LONGEST_BLOCK)))
     record = int(10 * kinks) + 8 * sum(map(math.prod, point.bin_shapes().values())) + model.sites * model.flavors
     own = -(-chains // ranks)

@@ -71,4 +71,29 @@ def lattice_of(model: Model) -> Lattice:
         moves=np.array(_moves(model, terms, neutral), np.int64).reshape(-1, 3),
         hole_field=np.ascontiguousarray(2 * neutral - field),
         full_energy=float(np.sum(field - neutral)),
+        chain_sites=model.sites,
+        partners=np.zeros((0, 0), np.int64),
+    )
+
+
+def side_by_side(one: Lattice, count: int) -> Lattice:
+    """So many copies, which do not feel each other."""
+
+    def numbered(sites: Array) -> Array:
+        return np.concatenate([sites + copy * one.sites for copy in range(count)])
+
+    couplings = np.concatenate([np.tile(part, count) for part in np.split(one.couplings, [one.bonds])])
+    return one._replace(
+        sites=count * one.sites,
+        bonds=count * one.bonds,
+        field=np.tile(one.field, count),
+        near=numbered(one.near),
+        forces=np.tile(one.forces, (count, 1)),
+        ends=np.concatenate([numbered(part) for part in np.split(one.ends, [one.bonds])]),
+        couplings=couplings,
+        coupled=np.flatnonzero(couplings).astype(np.int32),
+        log_hopping=np.tile(one.log_hopping, count),
+        moves=one.moves[:0],
+        hole_field=np.tile(one.hole_field, count),
+        partners=np.zeros((one.flavors, count * one.sites), np.int64),
     )

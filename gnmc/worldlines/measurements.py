@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from gnmc.base.arrays import Floats
+from gnmc.physics.correlators import row_of
 from gnmc.physics.model import Model
-from gnmc.physics.moments import PAIR_SUMS, fixed_condensate, moments_of, sigma_origins
+from gnmc.physics.moments import PAIR_SUMS, bond_weights, fixed_condensate, moments_of, sigma_origins
+from gnmc.physics.packing import pack
 from gnmc.physics.single_mode import long_waves
+from gnmc.worldlines.paths import path_plan
 from gnmc.worldlines.settings import LAGS, MARGINS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
 from gnmc.worldlines.updates.layout import ABANDONED, HOPS, POTENTIAL, SIGMA_2, WINDING, Schedule, Tally
 
@@ -19,13 +22,19 @@ _READINGS = np.array([(margin <= _FROM_AN_END) / (STRIPS - 2 * margin) for margi
 
 def empty_tally(point: WorldLinePoint, schedule: Schedule, sweeps: int, is_measuring: bool) -> Tally:
     model, columns, shapes = point.model, point.columns, point.bin_shapes() if is_measuring else {}
-    needs_snapshots = is_measuring and (columns.distances or columns.orbits or columns.flavor_distances)
+    needs_snapshots = is_measuring and (
+        columns.distances or columns.orbits or columns.flavor_distances or columns.flavor_orbits
+    )
     green = 2, model.sites if "green" in shapes else 0
+    ticks = path_plan(point, schedule.beta).ticks if is_measuring else np.zeros(0, np.int64)
     return Tally(
         strips=np.zeros((sweeps, point.strips, WINDING + 1)),
+        hops=np.zeros((sweeps, point.strips, model.bonds if is_measuring and columns.bond_orbits else 0)),
         snapshots=np.empty(
             (sweeps, schedule.slices if needs_snapshots else point.strips, model.flavors, model.sites), np.uint8
         ),
+        path_ticks=ticks,
+        paths=np.empty((sweeps, len(ticks), model.flavors, model.sites), np.uint8),
         sigmas=np.empty((sweeps, 2 * schedule.slices * schedule.samples if "sigmas" in shapes else 0)),
         green=np.zeros((sweeps, point.strips, *green)),
         lifetimes=np.zeros((sweeps, *point.bin_shapes().get("lifetimes", (0,)))),
@@ -72,11 +81,13 @@ def _moments(point: WorldLinePoint, beta: float, tally: Tally, powers: Floats, a
     """[sweep, strip, column]. In place of the potential energy stands the rate of hops, which is −⟨kinetic energy⟩."""
     model, columns, (sweeps, strips) = point.model, point.columns, tally.strips.shape[:2]
     rows, hops = np.zeros((sweeps, strips, columns.moments)), tally.strips[..., HOPS]
-    of_states = replace(columns, potentials=0, places=0, windings=0, numbers=0, heats=0)
+    of_states = replace(columns, potentials=0, places=0, windings=0, bond_orbits=0, numbers=0, heats=0)
     if of_states.moments > PAIR_SUMS:
         moments = moments_of(model, of_states, tally.snapshots.reshape(-1, model.flavors, model.sites))
         rows[..., : of_states.moments] = moments.reshape(sweeps, strips, -1, of_states.moments).mean(axis=2)
     rows[..., :PAIR_SUMS], rows[..., columns.span("potentials")] = powers, hops[..., None] * strips / beta
+    if columns.bond_orbits:
+        rows[..., columns.span("bond_orbits")] = tally.hops @ bond_weights(model) * (strips / beta)
     if model.temperature:
         rows[..., columns.span("windings")] = tally.strips[..., [WINDING]] ** 2 / (2 * model.sites * beta)
         numbers = tally.snapshots[:, 0].sum(axis=(1, 2), dtype=float)
@@ -145,5 +156,7 @@ def series_of(point: WorldLinePoint, beta: float, tally: Tally, is_measuring: bo
         "green": lambda: _green(model, tally),
         "windings": lambda: _stiffnesses(model, beta, tally),
         "sigmas": lambda: _sigma_products(tally),
+        "correlators": lambda: row_of(model, point.channels, tally.paths[:, None], path_plan(point, beta).pairs),
+        "snapshots": lambda: pack(model, tally.paths[:, path_plan(point, beta).snapshots]),
     }
-    return series | {name: optional[name]() for name in optional.keys() & point.bin_shapes().keys()}
+    return series | {name: optional[name]() for name in optional.keys() & point.row_shapes().keys()}

@@ -12,14 +12,16 @@ from gnmc.compiler.vector_math import RANDOM_STATE_WORDS
 from gnmc.physics.hubbard import Hubbard
 from gnmc.solver.interface import Block, Sampler
 from gnmc.solver.team import Team
-from gnmc.worldlines.chain import Chain, Progress, Workshop
+from gnmc.worldlines.chain import Chain, Progress
 from gnmc.worldlines.lattice import lattice_of
+from gnmc.worldlines.replicas import Replicas, ReplicaWorkshop
 from gnmc.worldlines.settings import REVIEW_STEPS, WorldLinePoint, WorldLineWalk
 from gnmc.worldlines.starts import starting_states
 from gnmc.worldlines.tuning import Tuning
 from gnmc.worldlines.updates.kinks import Lines, doubled
 from gnmc.worldlines.updates.layout import ABANDONED
 from gnmc.worldlines.weights import vertex_tables
+from gnmc.worldlines.workshop import Workshop
 
 
 class Chains(Sampler):
@@ -33,6 +35,7 @@ class Chains(Sampler):
             Chain(
                 Lines(np.zeros((model.flavors, model.sites), np.uint8), np.zeros(0, np.int64), streams[index].copy()),
                 {name: np.zeros(shape) for name, shape in shapes.items()},
+                Replicas.empty(point) if "gluings" in shapes else None,
             )
             for index in self.own
         ]
@@ -48,16 +51,21 @@ class Chains(Sampler):
 
     def _adopt(self, tuning: Tuning) -> None:
         self.tuning, self.schedule = tuning, tuning.schedule(self.point, self.interrupt)
-        self.tables, self._idle = vertex_tables(lattice_of(self.point.model), tuning.mu, tuning.boost), list[Workshop]()
+        self.tables, self._idle = (
+            vertex_tables(lattice_of(self.point.model), tuning.mu, tuning.boost),
+            list[tuple[Workshop, ReplicaWorkshop | None]](),
+        )
 
     def _advance_one(self, chain: Chain, steps: range) -> tuple[Progress, float]:
         began = time.thread_time()
         try:
-            workshop = self._idle.pop()
+            workshop, glued = self._idle.pop()
         except IndexError:
-            workshop = Workshop(self.point, lattice_of(self.point.model), self.tables, self.schedule)
-        progress = chain.advance(workshop, steps)
-        self._idle.append(workshop)
+            workshop, glued = Workshop(self.point, lattice_of(self.point.model), self.tables, self.schedule), None
+        if chain.replicas and not glued and steps.start >= self.point.walk.warmup:
+            glued = ReplicaWorkshop(self.point, workshop.lattice, self.tuning.mu, self.schedule)
+        progress = chain.advance(workshop, glued, steps)
+        self._idle.append((workshop, glued))
         return progress, time.thread_time() - began
 
     def advance(self, steps: int, threads: int = 1) -> Block:
@@ -82,6 +90,8 @@ class Chains(Sampler):
             rows["energy"] += [
                 *np.mean([np.concatenate(one.energies) for one in everyone], axis=0) / self.point.model.flavors
             ]
+            if everyone[0].snapshots:
+                rows["snapshots"] += [*np.stack([np.concatenate(one.snapshots) for one in everyone], axis=1)]
             for by_chain in zip(*(one.means for one in everyone), strict=True):
                 means = {name: np.array([one[name] for one in by_chain]) for name in by_chain[0]}
                 for name, row in ({"tuning": self._review(means)} if is_warming else means).items():

@@ -1,13 +1,20 @@
 """The settings of a run of world lines, and the series that they make it write. Stored runs rest on these values."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self, TypeAlias
 
+import numpy as np
+
+from gnmc.physics.correlators import channels_in, row_length, usual_times
 from gnmc.physics.differences import DIFFERENCES
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
-from gnmc.physics.observables import columns_for, green_columns
+from gnmc.physics.observables import Observable, columns_for, green_columns
+from gnmc.physics.packing import packed_length
+from gnmc.physics.schwinger import Schwinger
 from gnmc.solver.result import Trace
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables
@@ -15,6 +22,7 @@ from gnmc.spec.settings import Measure, Point, Walk
 
 STRIPS = 32  # of the time between the open ends
 MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
+PATH_MARGINS = MARGINS[1:4]  # the same for correlators
 LAGS = (0, 2, 8)  # in strips, of the probes' covariances
 PROBES = 7  # four long waves, σ, σ² and the potential energy
 WINDOWS = (1, 2, 4, 8)  # in strips, in which windings are counted
@@ -26,6 +34,8 @@ ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K =
 
 _SHORTEST_BIN, _BINS_PER_OCTAVE = 4, 32
 _SMALL_VOLUME = 100
+_SNAPSHOTS_PER_SITE = 0.25  # of each chain in a step, and at least 2
+_MOST_PARTNERS, _MOST_GLUED_SITES = 16, 512
 
 
 def _octave(measured: int) -> int:
@@ -39,6 +49,11 @@ def bin_length(measured: int) -> int:
 
 def bins_in(measured: int) -> int:
     return _BINS_PER_OCTAVE * _octave(measured) + measured // bin_length(measured)
+
+
+def glued_sweeps(model: Model) -> int:
+    """In a step. A block diffuses through its sizes, so a longer chain needs more of them for the same error."""
+    return min(math.ceil((model.sites // 2) ** 2 / 64 / model.flavors), 16)
 
 
 def has_light_fermion(model: Model) -> bool:
@@ -64,18 +79,31 @@ class WorldLinePoint(Point):
     walk: WorldLineWalk
 
     @classmethod
+    def objection(cls, model: Model, observables: tuple[Observable, ...] = ()) -> tuple[str, str] | None:
+        """Each pair of sites with a force has vertices of its own, which stop the worms."""
+        if isinstance(model, Schwinger):
+            return "name", "World lines need forces of short range, and the Schwinger model's grow with the distance"
+        if model.pair and (partners := np.count_nonzero(model.pair.array, axis=1).max() - 1) > _MOST_PARTNERS:
+            return "pair", f"World lines take forces from {_MOST_PARTNERS} other sites, and model.pair has {partners}"
+        if "entanglement_entropy" in observables:
+            return "observables", "Monte Carlo gives renyi_entropy, but not entanglement_entropy"
+        if "renyi_entropy" in observables and model.sites > _MOST_GLUED_SITES:
+            return "sites", f"World lines give renyi_entropy on at most {_MOST_GLUED_SITES} sites"
+        return None
+
+    @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
-        is_repulsive = model.flavors > 1 and model.hamiltonian.pair[0, 0] >= 2 * model.amplitude
+        is_repulsive = model.flavors > 1 and model.hamiltonian.pair[0, 0] >= 2 * model.mean_hopping
         gains = {
             "green_function": model.sites >= 30,
-            "flavor_correlation": model.sites >= 100 and is_repulsive and model.largest_force <= 8 * model.amplitude,
+            "flavor_correlation": model.sites >= 100 and is_repulsive and model.largest_force <= 8 * model.mean_hopping,
             "fermion_mass": model.sites >= 130 and has_light_fermion(model),
         }
         return [name for name in measure.observables if gains.get(name)]
 
     @classmethod
     def default_steps(cls, model: Model) -> int:
-        return 5000 if model.sites * model.flavors <= _SMALL_VOLUME else 1000
+        return 2000 if model.sites * model.flavors <= _SMALL_VOLUME else 1000
 
     @classmethod
     def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
@@ -86,7 +114,12 @@ class WorldLinePoint(Point):
         chains = scanned["chains"] or (8 if model.sites * model.flavors <= _SMALL_VOLUME else 4)
         walk = WorldLineWalk(**vars(shared.walk), chains=chains, projection_time=scanned["projection_time"])
         walk = replace(walk, warmup=LONGEST_WARMUP if warmup is None else warmup)
-        return cls(model=model, walk=walk, measure=shared.measure, left_out=("warmup",) if warmup is None else ())
+        longest, measure = (walk.projection_time or math.inf) / 4, shared.measure
+        if tables.measure.times and max(measure.times) > longest:
+            complaint = "measure.times must end by a quarter of walk.projection_time. Shorten them, or leave that out."
+            raise entries.refuse("times", complaint)
+        measure = replace(measure, times=tuple(time for time in measure.times if time <= longest))
+        return cls(model=model, walk=walk, measure=measure, left_out=("warmup",) if warmup is None else ())
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
@@ -106,6 +139,26 @@ class WorldLinePoint(Point):
         return self.counts_lifetimes or not DIFFERENCES.keys() >= set(self.measure.observables)
 
     @property
+    def channels(self) -> list[str]:
+        return channels_in(self.measure.observables)
+
+    @cached_property
+    def fitted_times(self) -> tuple[float, ...]:
+        """Of the correlators, for their dispersions."""
+        longest = 0 if self.model.temperature else (self.walk.projection_time or math.inf) / 4
+        return tuple(time for time in usual_times(self.model) if time <= longest)
+
+    @cached_property
+    def lags(self) -> list[float]:
+        return sorted({*self.measure.times, *self.fitted_times}) if self.channels else []
+
+    @property
+    def snapshots_per_chain(self) -> int:
+        usual = max(_SNAPSHOTS_PER_SITE * self.model.sites, 2) * self.walk.chains
+        is_asked = "snapshots" in self.measure.observables
+        return math.ceil((self.measure.snapshots_per_step or usual) / self.walk.chains) if is_asked else 0
+
+    @property
     def columns(self) -> Columns:
         return columns_for(self.model, self.measure.observables)
 
@@ -122,6 +175,11 @@ class WorldLinePoint(Point):
             "green": ("green_function" in asked, (readings, green_columns(self.model))),
             "windings": ("stiffness" in asked and is_cold, (len(WINDOWS),)),
             "sigmas": ("chiral_gap" in asked, (1 + len(SEPARATIONS),)),
+            "correlators": (
+                bool(self.channels),
+                (len(PATH_MARGINS) if is_cold else 1, row_length(self.model, len(self.channels), len(self.lags))),
+            ),
+            "gluings": ("renyi_entropy" in asked, (3, self.model.sites // 2 * self.model.flavors + 1)),
             "lifetimes": (self.counts_lifetimes, (MARKS,)),
         }
         always = {"totals": (4,), "probes": (2 + len(LAGS), PROBES)}
@@ -129,14 +187,16 @@ class WorldLinePoint(Point):
 
     def row_shapes(self) -> dict[str, tuple[int, ...]]:
         bins = {name: (self.walk.chains, *shape) for name, shape in self.bin_shapes().items()}
-        return {"energy": (), "tuning": (5,), **bins}
+        snapshots = self.walk.chains, self.snapshots_per_chain, packed_length(self.model)
+        return {"energy": (), "tuning": (5,), **bins} | ({"snapshots": snapshots} if self.snapshots_per_chain else {})
 
     def rows_after(self, steps: int) -> dict[str, int]:
         bins = dict.fromkeys(self.bin_shapes(), bins_in(max(steps - self.walk.warmup, 0)))
-        return {"energy": steps, "tuning": 1 + min(steps, self.walk.warmup) // REVIEW_STEPS, **bins}
+        snapshots = {"snapshots": max(steps - self.walk.warmup, 0)} if self.snapshots_per_chain else {}
+        return {"energy": steps, "tuning": 1 + min(steps, self.walk.warmup) // REVIEW_STEPS, **bins, **snapshots}
 
     def layout(self) -> str:
-        return repr((self.columns, self.needs_bulk, self.bin_shapes()))
+        return repr((self.columns, self.needs_bulk, self.row_shapes(), self.channels, self.lags))
 
 
 WorldLineTrace: TypeAlias = Trace[WorldLinePoint]

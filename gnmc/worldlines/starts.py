@@ -38,8 +38,7 @@ def _fermi_levels(model: Model, occupations: Floats) -> Floats:
     from scipy.linalg import eigvalsh_tridiagonal
 
     terms, levels = model.hamiltonian, np.zeros(model.flavors)
-    fields = terms.field + occupations.sum(axis=0) @ terms.pair + terms.flavor_pair @ occupations
-    fields -= (occupations - 0.5) * terms.pair.diagonal()
+    fields = terms.mean_fields(occupations) - (occupations - 0.5) * terms.pair.diagonal()
     for flavor, count in enumerate(model.particles):
         if count in model.mobile_fillings and not model.is_grand_canonical:
             hopping = terms.hopping[flavor, : model.sites - 1]

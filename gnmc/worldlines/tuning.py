@@ -150,7 +150,7 @@ class Tuning:
             return
         if not _fixes_mu(point):
             step = np.clip(
-                lived * steps / (2 * unsigned**2 * self.beta + 1e-300), -model.amplitude, model.amplitude
+                lived * steps / (2 * unsigned**2 * self.beta + 1e-300), -model.mean_hopping, model.mean_hopping
             ) * (self.worms > 0)
             self.mu = self.mu - step * (0.7 if self.age < _FIRST_VERDICT else 0.3)
         factor = 0.5 if has_failed or longest > 4 else 2 if longest < 1 else 1
@@ -192,7 +192,8 @@ def _longest_warmup(point: WorldLinePoint) -> int:
 def _shortest_time(point: WorldLinePoint) -> float:
     """Open loops feel the ends from further off than the probes do."""
     has_long_loops = "green_function" in point.measure.observables and point.model.sites > SEARCHED_SITES
-    return point.walk.projection_time or SHORTEST_TIME * point.model.time_unit * (4 if has_long_loops else 1)
+    usual = SHORTEST_TIME * point.model.time_unit * (4 if has_long_loops else 1)
+    return point.walk.projection_time or max(usual, 4 * max(point.lags, default=0))
 
 
 def _first_time(point: WorldLinePoint) -> float:

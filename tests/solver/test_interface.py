@@ -45,7 +45,7 @@ def test_it_is_run_killed_resumed_shown_and_plotted():
     assert "toy" in cli("check", "spec.toml").stdout
     cli("plot", "run")
     assert Path("run/plot.png").stat().st_size > 5000
-    assert "Choose from: walkers, toy" in cli(*RUN, "--set", "method=other", code=2).stderr
+    assert "Choose from: walkers, worldlines, toy" in cli(*RUN, "--set", "method=other", code=2).stderr
 
 
 def test_it_gets_scans_replicas_partners_and_targets_and_shares_a_folder():

@@ -35,6 +35,7 @@ def analyse_walks(point: WalkerPoint, traces: Sequence[WalkerTrace], window: flo
     differences = [name for name in point.measure.observables if name in DIFFERENCES]
     of_energy = (*ENERGIES, *differences, *{"kinetic_energy"} & forward.observables.keys())
     everything = (*of_energy, *(name for name, estimate in forward.observables.items() if estimate.error))
+    everything += ("snapshots",) if forward.snapshots else ()
     if energy:
         touched = everything if outlasts_the_run(energy) else of_energy
         warnings = [one.about(touched) for one in energy_warnings(point, energy)]
@@ -54,4 +55,6 @@ def analyse_walks(point: WalkerPoint, traces: Sequence[WalkerTrace], window: flo
         | ({} if point.guide.kind == "jastrow" else {"Guide": parameters}),
         details=energy,
         observable_details=forward,
+        effective_masses=forward.effective_masses,
+        snapshots=forward.snapshots,
     )

@@ -20,7 +20,7 @@ from gnmc.stats.thresholds import DECAYS, FEWEST_READINGS, LEAST_WEIGHT_SHARE, R
 from gnmc.stats.transient import drift_in_sigmas, transient_length
 from gnmc.walkers.estimators.blend import SQUARES, WEIGHTS, Estimators
 from gnmc.walkers.estimators.factors import CorrectingFactors, bounded_exp
-from gnmc.walkers.estimators.relaxation import relaxation_time_of
+from gnmc.walkers.estimators.relaxation import relaxation_time_of, relaxation_times_needed
 from gnmc.walkers.estimators.subpopulations import Competition, competition_of
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
@@ -45,6 +45,7 @@ class EnergyAnalysis:
     autocorrelation_time: float  # in steps
     relaxation_time: float  # of the slowest long wave, at least, in imaginary time
     relaxation_steps: float
+    steps_to_relax: float  # that a replica must measure
     scan: WindowScan
     window: float
     weight_share: float
@@ -116,7 +117,7 @@ def _candidate_windows(point: WalkerPoint, steps: int, wanted: float) -> Ints:
 
 
 def _with_tail(energy: Fluctuating, slowest: float) -> Estimate:
-    return above_rounding(Estimate(float(energy.mean), error_with_tail(energy.deviations, slowest)))
+    return above_rounding(energy.estimate(error_with_tail(energy.deviations, slowest)))
 
 
 def _unseen_event(point: WalkerPoint, energy: Fluctuating) -> float:
@@ -194,6 +195,7 @@ def analyse_energy(point: WalkerPoint, traces: Sequence[WalkerTrace], window: fl
         autocorrelation_time=float(time),
         relaxation_time=relaxation,
         relaxation_steps=relaxation / beta,
+        steps_to_relax=relaxation_times_needed(traces) * relaxation / beta,
         scan=WindowScan(candidates * beta, energies[: len(candidates)], shares[: len(candidates)]),
         window=float(windows[chosen] * beta),
         weight_share=float(shares[chosen]),

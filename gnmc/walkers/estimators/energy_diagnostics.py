@@ -7,7 +7,6 @@ from gnmc.stats.fits import weighted_mean
 from gnmc.stats.thresholds import (
     ALARM,
     AUTOCORRELATION_TIMES,
-    DECAYS,
     FALSE_ALARM_RATE,
     FEWEST_HOPS,
     FEWEST_READINGS,
@@ -27,11 +26,11 @@ def steps_needed(energy: EnergyAnalysis) -> int:
     """The fewest measured steps for each replica that give a reliable error."""
     time = energy.autocorrelation_time
     pooled = AUTOCORRELATION_TIMES * max(time, 1) / len(energy.starts)
-    return round(max(pooled, FEWEST_READINGS * 2 * time, DECAYS * energy.relaxation_steps))
+    return round(max(pooled, FEWEST_READINGS * 2 * time, energy.steps_to_relax))
 
 
 def outlasts_the_run(energy: EnergyAnalysis) -> bool:
-    return energy.steps < len(energy.starts) * DECAYS * energy.relaxation_steps
+    return energy.steps < len(energy.starts) * energy.steps_to_relax
 
 
 def _is_short(energy: EnergyAnalysis) -> bool:

@@ -9,19 +9,29 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
+from gnmc.physics.correlators import CORRELATORS
 from gnmc.physics.moments import SIGMA, SIGMA_2, symmetric_columns
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, columns_of, needs_moments, value_names, with_energy
 from gnmc.physics.series import values_named
 from gnmc.physics.symmetries import symmetrised
 from gnmc.solver.estimates import biases_of_values, plain_estimates, stacked_values
 from gnmc.solver.gap import EffectiveMass, analyse_gap
-from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, FEWEST_SAMPLES, LEAST_WEIGHT_SHARE, NOTEWORTHY, REACH
+from gnmc.solver.snapshots import Snapshots
+from gnmc.stats.thresholds import (
+    AUTOCORRELATION_TIMES,
+    FEWEST_READINGS,
+    FEWEST_SAMPLES,
+    LEAST_WEIGHT_SHARE,
+    NOTEWORTHY,
+    REACH,
+)
 from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.energy_diagnostics import RARE_STATES
 from gnmc.walkers.estimators.green import analyse_green
 from gnmc.walkers.estimators.mirror import false_vacuum_warnings, may_hide_mirror_image
 from gnmc.walkers.estimators.moments import slow_estimates, unseen_events
-from gnmc.walkers.estimators.projections import Projections, filling_bins, projections_of
+from gnmc.walkers.estimators.paths import PathReader
+from gnmc.walkers.estimators.projections import Projections, filling_bins, no_plateau_warning, projections_of
 from gnmc.walkers.estimators.slow import SlowMode, delocalised, slow_mode, usable_levels, winding_mode
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
@@ -46,6 +56,8 @@ class ForwardAnalysis:
     projection_time: float | None = None  # the longest that any observable took
     ancestors: float | None = None  # and the fewest
     effective_mass: EffectiveMass | None = None
+    effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)  # of the dispersions
+    snapshots: Snapshots | None = None
     biases: dict[str, float] = field(default_factory=dict)  # the parts of errors that only a longer projection lowers
 
     @property
@@ -75,7 +87,7 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
     if projections is None:
         needed = (filling_bins(plan) + AUTOCORRELATION_TIMES) * plan.bin_steps
         message = f"The run is too short for forward walking. Raise walk.steps to {needed} or more."
-        names = (key for name in wanted for key in (name, *value_names(model, name)))
+        names = (key for name in wanted for key in (name, *value_names(model, name, point.measure.times)))
         return ForwardAnalysis(warnings=[Diagnostic("observables_too_short", message).about(names)])
 
     result.warnings += false_vacuum_warnings(point, energy, projections.means[projections.usable - 1, SIGMA].estimate())
@@ -102,8 +114,13 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
             result.add([name], {name: gap.estimate} if gap.estimate else {}, gap.warnings, gap.notes)
             result.effective_mass = gap.curve
             continue
+        share = slow.share_of_scatter(projections.means.mean[chosen], levels[0], symmetric) if slow else 0.0
+        if name in (*CORRELATORS, "snapshots"):
+            reach = (plan.projections[index] for index in (chosen, projections.usable - 1))
+            reader = PathReader(point, traces, energy, *reach, slow_share=share)  # type: ignore[misc]
+            _add_paths(result, point, name, reader, hop_rate, [] if slow else warnings, [_SLOW_NOTE] if share else [])
+            continue
         if name == "green_function":
-            share = slow.share_of_scatter(projections.means.mean[chosen], levels[0], symmetric) if slow else 0.0
             green = analyse_green(point, plan, traces, energy, chosen, share)
             result.add(
                 [name, *value_names(model, name)],
@@ -126,6 +143,35 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
     _cover_the_mirror_image(result, point, projections, energy)
     result.observables = with_energy(result.observables, energy.corrected.scaled(model.flavors))
     return result
+
+
+def _add_paths(
+    result: ForwardAnalysis,
+    point: WalkerPoint,
+    name: Observable,
+    reader: PathReader,
+    hop_rate: float,
+    warnings: list[Diagnostic],
+    notes: list[Diagnostic],
+) -> None:
+    names = value_names(point.model, name, point.measure.times)
+    if reader.is_short:
+        assert point.path_plan
+        needed = point.path_plan.filling_steps + 2 * FEWEST_READINGS * point.path_plan.reading_steps
+        message = f"The run is too short to read the walkers' paths. Raise walk.steps to {needed} or more."
+        result.add(names, {}, [Diagnostic("observables_too_short", message)], [])
+        return
+    result.warnings += [
+        one.about(names) for one in warnings or ([] if reader.is_projected else [no_plateau_warning(True)])
+    ]
+    result.notes += [one.about(names) for one in notes]
+    if name == "snapshots":
+        result.snapshots = reader.snapshots()
+        return
+    estimates, dispersion = reader.correlator(name, hop_rate)
+    result.observables |= estimates | dispersion.estimates
+    result.effective_masses |= dispersion.curves
+    result.notes += dispersion.notes
 
 
 def _watched(point: WalkerPoint, name: Observable, columns: list[int], moments: Floats) -> Floats:

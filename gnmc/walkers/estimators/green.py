@@ -117,6 +117,6 @@ def _estimates(point: WalkerPoint, means: Fluctuating, floors: Floats) -> dict[s
     spreads = np.linalg.norm(values(np.diag(floors)) - values(0 * floors), axis=0)
     for index, name in enumerate(green_function(point.model, means.mean)):
         deviations = stacked[index].deviations
-        estimate = Estimate(float(stacked.mean[index]), error_of_few(deviations))
+        estimate = stacked[index].estimate(error_of_few(deviations))
         estimates[name] = above_rounding(estimate.allowing(spreads[index]).widened(REACH * event_size(deviations)))
     return estimates

@@ -71,6 +71,6 @@ def slow_estimates(
     sizes = random_distances(point, name, mean)
     floor = dict(zip(sizes, floors, strict=True))
     return {
-        key: Estimate(one.value, caution * max(one.error, floor[key])).allowing(biases[key]) if sizes[key] else one
+        key: one.with_error(caution * max(one.error, floor[key])).allowing(biases[key]) if sizes[key] else one
         for key, one in plain_estimates(point, name, slow.level.means).items()
     }

@@ -8,7 +8,7 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.stats.thresholds import ALARM, DECAYS, UNSETTLED_FALL
+from gnmc.stats.thresholds import ALARM, DECAYS, UNSETTLED
 from gnmc.walkers.estimators.settling import WORTHWHILE_FALL, variance_falls
 from gnmc.walkers.guides import GAIN, REVIEW_GAIN, gain_delay
 from gnmc.walkers.settings import WalkerTrace
@@ -71,4 +71,4 @@ def is_converged(trace: WalkerTrace) -> bool:
     if updates < DECAYS * gain_delay(point.step_time):
         return point.guide.adapt == "never"
     # A tuned guide is held afterwards, and follows each subpopulation that leaves, so a modest fall only costs noise.
-    return not variance_falls(trace, updates, UNSETTLED_FALL if point.is_tuned_at_reviews else WORTHWHILE_FALL, ALARM)
+    return not variance_falls(trace, updates, UNSETTLED if point.is_tuned_at_reviews else WORTHWHILE_FALL, ALARM)

@@ -1,19 +1,35 @@
 """The slowest long wave of a walk. Its time comes from the model, and needs no trace to show it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gnmc.physics.single_mode import relaxation_time
+from gnmc.stats.thresholds import DECAYS, UNSETTLED
 from gnmc.walkers.settings import WalkerTrace
+
+# Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
+# leaves a bias that no window shows. Guide and walkers take many such times to undo it together.
+TIMES_TO_GROW = 16
+
+
+def _time_between(traces: Sequence[WalkerTrace], steps: Callable[[WalkerTrace], tuple[int, int]]) -> float:
+    moments, hops, time = [], 0, 0.0
+    for trace in (trace for trace in traces if "waves" in trace.task.point.rows_after(0)):
+        point = trace.task.walked
+        first, last = (len(point.reviews_in(step)) for step in steps(trace))
+        moments += list(trace.read("waves", first, last)) if last > first else []
+        hops, time = hops + trace.hops, time + trace.steps * point.walk.walkers * point.walk.beta
+    return relaxation_time(np.array(moments), hops / time) if moments else 0.0
 
 
 def relaxation_time_of(traces: Sequence[WalkerTrace]) -> float:
     """In imaginary time. It is 0 for runs that did not measure the waves."""
-    moments, hops, time = [], 0, 0.0
-    for trace in (trace for trace in traces if "waves" in trace.task.point.rows_after(0)):
-        point = trace.task.walked
-        first, last = (len(point.reviews_in(step)) for step in (min(point.walk.warmup, trace.steps // 2), trace.steps))
-        moments += list(trace.read("waves", first, last)) if last > first else []
-        hops, time = hops + trace.hops, time + trace.steps * point.walk.walkers * point.walk.beta
-    return relaxation_time(np.array(moments), hops / time) if moments else 0.0
+    return _time_between(traces, lambda one: (min(one.task.point.walk.warmup, one.steps // 2), one.steps))
+
+
+def relaxation_times_needed(traces: Sequence[WalkerTrace]) -> float:
+    """In a run. A wave that is still growing seems ever slower, and always faster than the run."""
+    early = _time_between(traces, lambda one: (one.steps // 32, one.steps // 8))
+    late = _time_between(traces, lambda one: (one.steps // 2, one.steps))
+    return TIMES_TO_GROW if late > UNSETTLED * early else DECAYS

@@ -7,14 +7,11 @@ from gnmc.stats.blocks import block_length, block_sums
 from gnmc.stats.thresholds import REACH
 from gnmc.stats.transient import mean_of
 from gnmc.walkers.defaults import warmup_range
-from gnmc.walkers.estimators.relaxation import relaxation_time_of
+from gnmc.walkers.estimators.relaxation import TIMES_TO_GROW, relaxation_time_of
 from gnmc.walkers.settings import WalkerTrace
 
 WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
 _NEGLIGIBLE_VARIANCE = 1e-4
-# Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
-# leaves a bias that no window shows. Guide and walkers take many such times to undo it together.
-_RELAXATION_TIMES = 16
 
 
 def mean_between(trace: WalkerTrace, name: str, start: int, stop: int) -> Estimate:
@@ -37,7 +34,7 @@ def has_settled(trace: WalkerTrace) -> bool:
     fewest, for_distinct, _ = warmup_range(point.model, point.walk.walkers, point.walk.beta)
     if steps < fewest or variance_falls(trace, steps, WORTHWHILE_FALL, 1.0):
         return False
-    if steps * point.walk.beta < _RELAXATION_TIMES * relaxation_time_of([trace]):
+    if steps * point.walk.beta < TIMES_TO_GROW * relaxation_time_of([trace]):
         return False
     if steps < for_distinct and point.most_subpopulations > 1:
         review = len(point.reviews_in(steps // 2))

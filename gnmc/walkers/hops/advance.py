@@ -4,7 +4,7 @@ One walker's hops form a chain of dependent operations, which leaves the process
 flight at once, and each phase loops over all of them without a branch that depends on chance.
 """
 
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import LANES, Pointer, as_integers, pointer, prefetch, shifted
 from gnmc.compiler.vector_math import fill_uniform, log
@@ -13,6 +13,7 @@ from gnmc.walkers.hops import hop
 from gnmc.walkers.hops.bonds import update_bonds
 from gnmc.walkers.hops.centres import move_centre, move_total_centre
 from gnmc.walkers.hops.factors import Factors
+from gnmc.walkers.hops.flavors import update_mutual
 from gnmc.walkers.hops.lattice import FACTOR_ROW, MOVE_COLUMNS, SHARED, Lattice
 from gnmc.walkers.hops.layout import WIDTH
 from gnmc.walkers.hops.rebuild import local_energy, sum_rates
@@ -59,6 +60,8 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
             hop.toggle_moves(lattice, walker, move, flavor)
             if len(factors.bond_hops):
                 update_bonds(lattice, pointer(factors.bond_hops), walker, move)
+            if len(factors.mutual_ratios):
+                update_mutual(lattice, factors.mutual_ratios, walker, move, flavor)
         else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
             slots[_MOVE + slot] = -1
 
@@ -93,15 +96,16 @@ def advance(
     last: int,
     beta: float,
     in_flight: int,
-    outputs: tuple[Pointer, Pointer, Floats],
+    outputs: tuple[Pointer, Pointer, Floats, Ints],
     random_state: Pointer,
     scratch: Pointer,
 ) -> int:
     """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops.
 
-    Unless the third output is empty, the last entry of a walker's row there adds up its winding.
+    Unless the third output is empty, the last entry of a walker's row there adds up its winding. The fourth
+    may name an entry for each bond, which counts its hops.
     """
-    rows, slots, (log_weights, energies, windings) = pointer(walkers), as_integers(scratch), outputs
+    rows, slots, (log_weights, energies, counts, by_bond) = pointer(walkers), as_integers(scratch), outputs
     hops, flying, used = 0, 0, MAX_IN_FLIGHT
     while flying or first < last:
         while flying < in_flight and first < last:
@@ -133,8 +137,11 @@ def advance(
 
         _choose_hops(lattice, rows, slots, flying, variates)
         _make_hops(lattice, factors, rows, slots, flying)
-        for slot in range(flying if len(windings) else 0):
+        for slot in range(flying if len(counts) else 0):
             move = slots[_MOVE + slot]
-            windings[slots[_WALKER + slot], -1] += (1 - 2 * (move & 1)) * (move >= 0)
+            if move >= 0:
+                counts[slots[_WALKER + slot], -1] += 1 - 2 * (move & 1)
+                if len(by_bond):
+                    counts[slots[_WALKER + slot], by_bond[move >> 1]] += 1
         hops += flying
     return hops

@@ -11,7 +11,7 @@ from gnmc.compiler.pointers import LANES, aligned_zeros, padded, pointer, shifte
 from gnmc.physics.mean_field import free_state
 from gnmc.physics.model import Model
 from gnmc.walkers.costs import is_long
-from gnmc.walkers.guides import FEATURES, Term, feature_counts
+from gnmc.walkers.features import ALWAYS, NEAR, Term, feature_counts, odd_flavors, own_kinds
 from gnmc.walkers.hops.bonds import tabulate_bonds
 from gnmc.walkers.hops.centres import tabulate_centre_hops, tabulate_centres
 from gnmc.walkers.hops.lattice import ODD, OWN, REACH, SHARED, SOURCE, TARGET, TO_EVEN, Lattice, factor_shape
@@ -25,18 +25,27 @@ class Factors(NamedTuple):
     total: int
     linear: int
     square: int
+    near_same: int
+    near_total: int
+    own_linear: int
+    mutual: int
     bond: int
     centre: int
     total_centre: int
     order: int
     has_same: bool
     has_far_shared: bool
-    amplitude: float
+    has_near: bool
+    has_own_linear: bool
+    amplitudes: Floats  # of the first flavour, by bond
+    own_amplitudes: Floats  # by kind of flavour, over those
     free_pairs: Floats
     free_single: Floats
     # The rest follows from the parameters.
     coefficients: Floats  # of the features
     empty: Floats  # `shared` for a lattice without particles
+    own_empty: Floats  # the same for `own`, by kind of flavour
+    mutual_ratios: Floats  # [flavour, other, it comes or leaves]; empty without such terms
     insert: Floats  # [part, site, move]: the effect of a particle on that site
     hop: Floats  # [part, hop, move]: the effect of a hop
     order_ratios: Floats  # [particles on even sites, lane]
@@ -50,37 +59,36 @@ class Factors(NamedTuple):
 
 def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Factors:
     counts = feature_counts(model)
-    for kind in ("bond", "centre", "total_centre"):
-        counts[kind] *= any(kind in term for term in terms)
-    *offsets, size = np.cumsum([0, *(padded(counts[kind]) for kind in FEATURES)]).tolist()
+    used = {*ALWAYS, *(kind for term in terms for kind in term)}
+    used |= {"near_total"} if "near_same" in used else set()  # the kernels read both
+    counts = {kind: count if kind in used else 0 for kind, count in counts.items()}
+    *offsets, size = np.cumsum([0, *(padded(counts[kind]) for kind in counts)]).tolist()
     table = aligned_zeros(len(terms), size)
     for row, term in zip(table, terms, strict=True):
         for kind, values in term.items():
-            start = offsets[FEATURES.index(kind)]
+            start = offsets[list(counts).index(kind)]
             row[start : start + len(values)] = values
-    same, odd, total, linear, square, bond, centre, total_centre, order = offsets
-    (rows, length), parts = factor_shape(model), 2 + (len(set(model.particles)) > 1)
+    (same, _, total, linear), hopping = offsets[:4], model.hamiltonian.hopping
+    firsts = np.unique(own_kinds(model), return_index=True)[1]
+    (rows, length), parts = factor_shape(model), 2 + bool(odd_flavors(model).any())
     order_ratios = aligned_zeros(counts["order"], LANES)
     order_ratios[:] = 1
     centres, total_centres = (counts[kind] and counts[kind] + 1 for kind in ("centre", "total_centre"))
-    return Factors(
+    return Factors(  # type: ignore[call-arg]
         np.array(parameters, float),
         table,
-        same,
-        odd,
-        total,
-        linear,
-        square,
-        bond,
-        centre,
-        total_centre,
-        order,
+        *offsets,
         bool(table[:, same:total].any()),
         bool(table[:, total + REACH : linear].any()),
-        model.hamiltonian.amplitude,
+        "near_same" in used,
+        "own_linear" in used,
+        hopping[0].copy(),
+        hopping[firsts] / hopping[0],
         *free_state(model),
         aligned_zeros(size),
         aligned_zeros(padded(2 * model.sites)),
+        aligned_zeros(len(firsts), padded(2 * model.sites)),
+        np.ones((model.flavors if counts["mutual"] else 0, model.flavors, 2)),
         aligned_zeros(parts, rows, length),
         aligned_zeros(parts, 2 * rows, length),
         order_ratios,
@@ -91,6 +99,14 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         aligned_zeros(total_centres, LANES),
         aligned_zeros(parts, padded(rows * length // 2 + 4 * LANES) * is_long(model)),
     )
+
+
+@inline
+def _near_term(lattice: Lattice, factors: Factors, offset: int, x: int, y: int, distance: int) -> float:
+    if not factors.has_near or distance > NEAR:
+        return 0.0
+    left = min(x, y) if abs(x - y) == distance else max(x, y)
+    return factors.coefficients[offset + (distance - 1) * lattice.sites + left]
 
 
 @inline
@@ -106,10 +122,12 @@ def pair_term(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> 
         if distance == 0:
             y, distance = (x + 1 if x + 1 < lattice.sites else x - 1), 1
         odd = factors.coefficients[factors.odd + distance] if part == ODD else 0.0
-        return factors.free_pairs[x, y] + count * (factors.coefficients[factors.same + distance] + odd)
+        near = _near_term(lattice, factors, factors.near_same, x, y, distance)
+        return factors.free_pairs[x, y] + count * (factors.coefficients[factors.same + distance] + odd) + near
     if distance == 0:
         return 2 * (factors.coefficients[factors.total] + factors.coefficients[factors.square + x])
-    return count * factors.coefficients[factors.total + distance]
+    near = _near_term(lattice, factors, factors.near_total, x, y, distance)
+    return count * factors.coefficients[factors.total + distance] + near
 
 
 @routine
@@ -128,7 +146,13 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
         exponent += pair_term(lattice, factors, OWN, x, x) - pair_term(lattice, factors, OWN, x, y)
         exponent += 0.5 * (pair_term(lattice, factors, SHARED, x, x) + pair_term(lattice, factors, SHARED, y, y))
         exponent -= pair_term(lattice, factors, SHARED, x, y)
-        factors.empty[move] = factors.amplitude * math.exp(exponent)
+        factors.empty[move] = factors.amplitudes[move // 2] * math.exp(exponent)
+        for kind in range(len(factors.own_empty)):
+            row = factors.own_linear + kind * lattice.sites
+            rise = coefficients[row + y] - coefficients[row + x] if factors.has_own_linear else 0.0
+            factors.own_empty[kind, move] = factors.own_amplitudes[kind, move // 2] * math.exp(rise)
+    for pair in range(factors.mutual_ratios.size):
+        pointer(factors.mutual_ratios)[pair] = math.exp(coefficients[factors.mutual + pair // 2] * (1 - 2 * (pair & 1)))
 
     _tabulate_pairs(lattice, factors)
     bond_table = shifted(pointer(coefficients), factors.bond)
@@ -149,7 +173,7 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
 
 @inline
 def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
-    moves, count = lattice.moves, 2 * lattice.sites
+    moves, count, is_ring = lattice.moves, 2 * lattice.sites, lattice.bonds == lattice.sites
     parts, rows, length = factors.insert.shape
     for turn in range(parts):
         part = (SHARED + turn) % parts  # the others may need this one
@@ -162,7 +186,7 @@ def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
                 factors.insert[part, site, move] = factors.insert[part, site, move - count]
         for bond in range(rows):
             for move in range(length):
-                if rows == 1:  # a ring: the next site's row is this one, rotated
+                if rows == 1:  # a uniform ring: the next site's row is this one, rotated
                     arrival = factors.insert[part, 0, move - 2 if move >= 2 else move + count - 2]
                 else:
                     arrival = factors.insert[part, (bond + 1) % rows, move]
@@ -170,7 +194,7 @@ def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
                 if part != SHARED and lattice.folded:
                     ratio *= factors.hop[SHARED, 2 * bond, move]
                 distance = abs(move % count // 2 - bond)
-                if lattice.groups and REACH < distance < (lattice.sites - REACH if rows == 1 else lattice.sites):
+                if lattice.groups and REACH < distance < lattice.sites - (REACH if is_ring else 0):
                     if move % 2 == 0:
                         factors.far[part, (bond * length + move) // 2] = math.log(ratio)
                     ratio = 1.0

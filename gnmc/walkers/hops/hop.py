@@ -2,7 +2,8 @@
 
 from gnmc.compiler.jit import inline
 from gnmc.compiler.pointers import LANES, Pointer, as_bytes, as_integers, pointer, shifted
-from gnmc.compiler.vectors import Vector, at_least, count_up_to, load, multiply_add, splat, store
+from gnmc.compiler.vectors import Vector, at_least, count_up_to, lane_sum, load, multiply_add, splat, store
+from gnmc.walkers.hops.flavors import own_energy
 from gnmc.walkers.hops.lattice import AFTER, BEFORE, GROUPS, MOVE_COLUMNS, SOURCE, TARGET, TO_EVEN, Lattice
 from gnmc.walkers.hops.layout import DENSITY, LANE_SUMS, NEAR_SITES, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH
 from gnmc.walkers.hops.rebuild import group_moves, scale
@@ -79,19 +80,34 @@ def toggle_moves(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> N
 
 
 @inline
-def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
-    details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
-    density, width = shifted(walker, DENSITY), lattice.potential_sites.shape[1]
-    sites = shifted(pointer(lattice.potential_sites), move * width)
+def _potential_change(lattice: Lattice, density: Pointer, move: int) -> float:
+    """The part that all flavours share."""
+    width, change = lattice.potential_slopes.shape[1], pointer(lattice.potential_constants)[move]
     slopes = shifted(pointer(lattice.potential_slopes), move * width)
-    change = pointer(lattice.potential_constants)[move]
+    if lattice.is_dense:
+        sums = splat(0.0)
+        for site in range(0, width - LANES + 1, LANES):
+            sums = multiply_add(load(slopes, site), load(density, site), sums)
+        for site in range(width - width % LANES, width):
+            change = multiply_add(slopes[site], density[site], change)
+        return change + lane_sum(sums)
+    sites = shifted(pointer(lattice.potential_sites), move * width)
     for index in range(NEAR_SITES):  # a loop of known length is unrolled, and here it is usually all there is
         change = multiply_add(slopes[index], density[sites[index]], change)
     for index in range(NEAR_SITES, width):
         change = multiply_add(slopes[index], density[sites[index]], change)
-    walker[POTENTIAL] += change
+    return change
 
+
+@inline
+def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+    details, density = shifted(pointer(lattice.moves), MOVE_COLUMNS * move), shifted(walker, DENSITY)
+    walker[POTENTIAL] += _potential_change(lattice, density, move)
     source, target = details[SOURCE], details[TARGET]
+    if len(lattice.flavor_field):
+        walker[POTENTIAL] += own_energy(lattice, walker, flavor, target, 1.0) - own_energy(
+            lattice, walker, flavor, source, 1.0
+        )
     as_integers(walker)[ON_EVEN_SITES] += details[TO_EVEN]
     density[source] -= 1.0
     density[target] += 1.0

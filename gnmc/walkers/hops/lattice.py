@@ -7,7 +7,8 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.pointers import LANES, padded
 from gnmc.physics.model import Model
-from gnmc.walkers.costs import is_long
+from gnmc.walkers.costs import has_one_row, is_long
+from gnmc.walkers.features import odd_flavors, own_kinds
 from gnmc.walkers.hops.layout import DENSITY, NEAR_SITES
 
 # Columns of `Lattice.moves`.
@@ -19,6 +20,7 @@ OWN, SHARED, ODD = range(3)  # the parts of the guide's tables
 AROUND = 9  # columns of `Lattice.around`
 
 GROUP = 4 * LANES  # moves. The last group also takes those that are left over.
+_FEW_PARTNERS = 24
 REACH = GROUP // 4  # bonds to either side of a hop, which lie within two groups
 
 
@@ -39,16 +41,22 @@ class Lattice(NamedTuple):
     size: int  # doubles per walker
     moves: Ints  # per move: its sites, the same move on the two next bonds, ...
     around: Ints  # per move: the four sites around its bond, and the first move of each of the five bonds
-    parts: Ints  # per flavour: OWN, or ODD if it lacks the commonest filling
+    parts: Ints  # per flavour: OWN, or ODD if it is unlike the commonest
+    kinds: Ints  # per flavour, of its own terms
     site_rows: Ints  # where each site's row starts in a table of factors
     # A move changes the potential by its constant + Σ slope × density over a few sites.
     potential_sites: Ints
     potential_slopes: Floats
     potential_constants: Floats
+    is_dense: bool  # those sites are all, in their order
     # The potential itself is Σ_x density[x] × (field[x] + ½ Σ pair × density over x's partners).
     partner_sites: Ints
     partner_pairs: Floats
     field: Floats
+    constant: float
+    # What is left of it where flavours differ. Otherwise these are empty.
+    flavor_field: Floats
+    flavor_pair: Floats
 
 
 def groups_of(model: Model) -> int:
@@ -81,10 +89,10 @@ def occupation_of(lattice: Lattice, walkers: Floats) -> Array:
 def factor_shape(model: Model) -> tuple[int, int]:
     """Stored rows, per site or bond, of a table of factors, and their length.
 
-    On a ring each row is the first one rotated, so one long row serves all and stays in the fastest cache.
+    On a uniform ring each row is the first one rotated, so one long row serves all and stays in the fastest cache.
     """
     span = padded(2 * model.sites)
-    return (1, padded(2 * model.sites + span)) if model.is_ring else (model.sites, span)
+    return (1, padded(2 * model.sites + span)) if has_one_row(model) else (model.sites, span)
 
 
 def _sparse_rows(table: Floats) -> tuple[Ints, Floats]:
@@ -107,7 +115,7 @@ def make_lattice(model: Model) -> Lattice:
     if groups := groups_of(model):
         left = np.minimum(2 * ((bond - REACH) % sites) // GROUP, groups - 1)
         moves[:, GROUPS], moves[:, GROUPS + 1] = left, (left + 1) % groups
-    if model.is_ring:
+    if has_one_row(model):
         site_rows = 2 * (-np.arange(sites) % sites)
         moves[:, FACTOR_ROW] = backward * row_length + site_rows[bond]
     else:
@@ -116,9 +124,12 @@ def make_lattice(model: Model) -> Lattice:
 
     near_sites = bond[:, None] + np.arange(-1, 3)
     near_sites = near_sites % sites if model.is_ring else np.where(near_sites == near_sites % sites, near_sites, sites)
-    pair, field = model.diagonal_tables()
+    terms = model.hamiltonian
+    pair, field, slopes = terms.pair, terms.field[0].copy(), terms.pair[target] - terms.pair[source]
+    unequal = 0 if terms.has_equal_flavors else model.flavors
+    is_dense = bool(np.count_nonzero(slopes, axis=1).max() > max(_FEW_PARTNERS, sites // 4))
     constants = 0.5 * (pair[source, source] + pair[target, target]) - pair[source, target]
-    return Lattice(
+    return Lattice(  # type: ignore[call-arg]
         sites,
         model.flavors,
         model.bonds,
@@ -128,10 +139,15 @@ def make_lattice(model: Model) -> Lattice:
         *walker_offsets(model),
         moves,
         np.hstack([near_sites, 2 * ((bond[:, None] + np.arange(-2, 3)) % sites)]).astype(np.int16),
-        np.where(np.equal(model.particles, model.commonest_filling), OWN, ODD),
+        np.where(odd_flavors(model), ODD, OWN),
+        own_kinds(model),
         site_rows,
-        *_sparse_rows(pair[target] - pair[source]),
+        *((np.zeros((0, sites), np.int16), slopes) if is_dense else _sparse_rows(slopes)),
         constants + field[target] - field[source],
+        is_dense,
         *_sparse_rows(pair),
         field,
+        float(terms.constant),
+        (terms.field - field)[:unequal],
+        terms.flavor_pair[: unequal if terms.flavor_pair.any() else 0].copy(),
     )

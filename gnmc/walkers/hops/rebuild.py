@@ -7,6 +7,7 @@ from gnmc.compiler.vectors import Vector, at_least, load, multiply_add, running_
 from gnmc.walkers.hops.bonds import apply_bonds
 from gnmc.walkers.hops.centres import centres_of
 from gnmc.walkers.hops.factors import Factors
+from gnmc.walkers.hops.flavors import apply_mutual, own_energy
 from gnmc.walkers.hops.lattice import GROUP, OWN, SHARED, Lattice
 from gnmc.walkers.hops.layout import DENSITY, LANE_SUMS, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, TOTAL_CENTRE, WIDTH
 
@@ -84,12 +85,14 @@ def _recount(lattice: Lattice, walker: Pointer) -> None:
     as_integers(walker)[ON_EVEN_SITES], density[lattice.sites] = on_even_sites, lattice.flavors + 1
 
     partners, pairs = pointer(lattice.partner_sites), pointer(lattice.partner_pairs)
-    width, potential = lattice.partner_sites.shape[1], 0.0
+    width, potential = lattice.partner_sites.shape[1], lattice.constant
     for site in range(lattice.sites):
         felt = 0.0
         for index in range(site * width, (site + 1) * width):
             felt += pairs[index] * density[partners[index]]
         potential += density[site] * (0.5 * felt + pointer(lattice.field)[site])
+        for flavor in range(len(lattice.flavor_field)):
+            potential += occupation[flavor * lattice.sites + site] * own_energy(lattice, walker, flavor, site, 0.5)
     walker[POTENTIAL] = potential
 
 
@@ -131,14 +134,16 @@ def rebuild(
                     signs[2 * site], signs[2 * site + 1] = at_least(step - 1, -1.0), at_least(-step - 1, -1.0)
             centres_of(lattice, walker)[flavor] = centre = centre % sites if lattice.parts[flavor] == OWN else sites
             pull = load(pointer(factors.centre_ratios), LANES * centre) if len(factors.centre_ratios) else splat(1.0)
+            empty = pointer(factors.own_empty[lattice.kinds[flavor]])
             for move in range(0, span, LANES):
-                own_ratio, shared_ratio = pull, load(shared, move)
+                own_ratio, shared_ratio = pull * load(empty, move), load(shared, move)
                 for particle in range(particles):
                     own_ratio *= load(own_table, rows[particle] + move)
                     shared_ratio *= load(shared_table, rows[particle] + move)
                 store(own, move, own_ratio * load(signs, move))
                 store(shared, move, shared_ratio)
 
+        apply_mutual(lattice, factors.mutual_ratios, walker)
         lane_sums = splat(0.0)
         if lattice.folded:
             for flavor in range(lattice.flavors):

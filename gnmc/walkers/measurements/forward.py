@@ -12,7 +12,7 @@ The stiffness is the rate at which the variance of the *winding*, the net number
 So a stretch of time with the winding x is read as what it adds to the square: x (x + 2 × the winding since then).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import aligned_zeros, padded, pointer, shifted
 from gnmc.physics.moments import density_orbits, orbit_weights, place_weights, probe_weights, sigma_origins
+from gnmc.physics.symmetries import bond_orbits, flavor_orbits
 from gnmc.walkers.costs import CHUNK
 from gnmc.walkers.forward_plan import ForwardPlan
 from gnmc.walkers.settings import WalkerPoint
@@ -37,12 +38,18 @@ class Forward(NamedTuple):
     # The first column of each kind of moment, or 0 without it.
     orbit: int
     flavor: int
+    flavor_orbit: int
     potential: int
     place: int
     winding: int
+    bond: int
     correlator: int
     orbits: Ints  # of each site
     orbit_weights: Floats
+    flavor_columns: Ints  # where each flavour's orbits start
+    flavor_weights: Floats  # [flavour, its weight there or its mean density]
+    bond_counters: Ints  # of each bond, in a walker's memory
+    bond_weights: Floats  # of each counter
     place_weights: Floats
     mean_density: float
     winding_scale: float
@@ -55,7 +62,10 @@ class Forward(NamedTuple):
     bins: int  # how many a walker remembers
     sigmas: int  # how many past values of σ it remembers
     # Per walker: a ring of bins' sums, each ending in the ancestor's index; a ring of σ; the total, and the marks.
-    # With a winding, the last entry is that since the last sample.
+    # Then any ring of packed states. The last entries count the hops since the last sample: by orbit, and the winding.
+    path_steps: int  # between those states, or 0
+    path_start: int
+    path_length: int
     memory: Floats
     chunk_sums: Floats  # [chunk, row, column]
     ancestors: Ints  # [walker, row]
@@ -70,26 +80,28 @@ def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
         len(plan.projections),
     )
     columns, model = plan.columns + (plan.levels > 0), point.model
-    size = padded((bins + 3 * plan.levels + (plan.levels > 0)) * columns + sigmas + plan.windings)
-    spans = map(plan.span, ("orbits", "flavor_distances", "potentials", "places", "windings"))
-    orbit, flavor, potential, place, winding = (span.start if span else 0 for span in spans)
-    return Forward(
+    path, path_start = point.path_plan, (bins + 3 * plan.levels + (plan.levels > 0)) * columns + sigmas
+    size = padded(path_start + (path.words if path else 0) + plan.bond_orbits + bool(plan.windings or plan.bond_orbits))
+    kinds = "orbits", "flavor_distances", "flavor_orbits", "potentials", "places", "windings", "bond_orbits"
+    sample_time, flavors, bonds = max(plan.sample_steps, 1) * point.walk.beta, flavor_orbits(model), bond_orbits(model)
+    starts: Any = [span.start if span else 0 for span in map(plan.span, kinds)]
+    return Forward(  # type: ignore[call-arg]
         plan.sample_steps,
         plan.bin_samples,
         np.array(plan.projections, np.int64),
         plan.distances,
         plan.flavor_distances,
-        orbit,
-        flavor,
-        potential,
-        place,
-        winding,
+        *starts,
         plan.moments,
         density_orbits(model)[0],
         orbit_weights(model),
+        plan.span("flavor_orbits").start + flavors * (plan.flavor_orbits // (flavors.max() + 1)),
+        np.column_stack([1 / np.bincount(flavors)[flavors], np.array(model.particles) / model.sites]),
+        size - 2 - bonds[: len(bonds) if plan.bond_orbits else 0],
+        1 / (np.bincount(bonds)[: plan.bond_orbits] * sample_time),
         place_weights(model),
         model.mean_density,
-        1 / (2 * model.sites * max(plan.sample_steps, 1) * point.walk.beta),
+        1 / (2 * model.sites * sample_time),
         np.array(plan.separations, np.int64),
         columns,
         plan.levels,
@@ -97,6 +109,9 @@ def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
         *probe_weights(model),
         bins,
         sigmas,
+        path.sample_steps if path else 0,
+        path_start,
+        path.length if path else 0,
         aligned_zeros(own_walkers, size if rows else 0),
         np.zeros((-(-walkers // CHUNK), rows + 4, columns)),
         np.zeros((walkers, rows + 1), np.int32),

@@ -96,6 +96,13 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
             centre += occupied[site] * site
             ring_sign *= 1.0 - 2.0 * occupied[site]
         _add_field(work.pairs[part], occupied, pointer(work.fields[0]))
+        for site in range(sites):
+            if factors.has_own_linear:
+                work.fields[0, site] += factors.coefficients[factors.own_linear + lattice.kinds[flavor] * sites + site]
+            for other in range(len(factors.mutual_ratios)):
+                work.fields[0, site] += (
+                    factors.coefficients[factors.mutual + flavor * lattice.flavors + other] * state[other, site]
+                )
         counts = on_even_sites, centre % sites, total_centre % sites
         for x in range(sites):
             for direction in range(-1, 2 if occupied[x] else -1, 2):

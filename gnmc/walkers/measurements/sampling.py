@@ -2,7 +2,7 @@
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
-from gnmc.compiler.pointers import LANES, Pointer, as_bytes, pointer, shifted
+from gnmc.compiler.pointers import LANES, Pointer, as_bytes, as_integers, pointer, shifted
 from gnmc.compiler.vectors import splat, store
 from gnmc.physics.moments import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4
 from gnmc.walkers.hops.lattice import Lattice
@@ -83,6 +83,15 @@ def _add_optional_moments(lattice: Lattice, forward: Forward, walker: Pointer, s
         for site in range(lattice.sites):
             scratch[site] = occupied[site] - share * density[site]
         _add_pair_sums(lattice, forward.flavor_distances, share, scratch, shifted(sums, forward.flavor))
+    for flavor in range(lattice.flavors if forward.flavor_orbit else 0):
+        occupied, (weight, mean) = (
+            shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * lattice.sites),
+            forward.flavor_weights[flavor],
+        )
+        for site in range(lattice.sites):
+            sums[forward.flavor_columns[flavor] + forward.orbits[site]] += (
+                weight * forward.orbit_weights[site] * (occupied[site] - mean)
+            )
     if forward.potential:
         sums[forward.potential] += walker[POTENTIAL]
     if forward.place:
@@ -116,8 +125,22 @@ def take_sample(
         if forward.winding:
             sums[forward.winding] += forward.memory[index, -1]
             forward.memory[index, -1] = 0.0
+        for orbit, weight in enumerate(forward.bond_weights):
+            sums[forward.bond + orbit] += weight * forward.memory[index, -2 - orbit]
+            forward.memory[index, -2 - orbit] = 0.0
         if forward.levels:
             sums[forward.columns - 2] += _probe(lattice, forward, walker)
         for column, separation in enumerate(forward.separations):
             then = now - separation if now >= separation else now - separation + forward.sigmas
             sums[forward.correlator + column] += sigma * sigmas[then]
+
+
+@routine
+def record_states(lattice: Lattice, forward: Forward, walkers: Floats, first: int, last: int, sample: int) -> None:
+    """Packs each walker's occupations into its ring, with the first in the lowest bit."""
+    width = lattice.centres - lattice.occupation
+    for index in range(first, last):
+        words = as_integers(shifted(pointer(walkers[index]), lattice.occupation))
+        packed = as_bytes(shifted(pointer(forward.memory[index]), forward.path_start))
+        for word in range(width):  # the product gathers the lowest bits of eight bytes in the highest one
+            packed[sample % forward.path_length * width + word] = words[word] * 0x0102040810204080 >> 56

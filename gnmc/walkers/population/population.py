@@ -1,5 +1,6 @@
 """A population of walkers, which Python advances a block of steps at a time."""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,8 @@ from gnmc.walkers.costs import bounds_in
 from gnmc.walkers.hops.factors import make_factors
 from gnmc.walkers.hops.lattice import make_lattice
 from gnmc.walkers.measurements.forward import make_forward
-from gnmc.walkers.population.review import SIDE_WALK, WAVES, Reviewer
+from gnmc.walkers.measurements.paths import read_paths, rings_of
+from gnmc.walkers.population.review import PATHS, SIDE_WALK, WAVES, Reviewer
 from gnmc.walkers.population.side_walk import SideWalk
 from gnmc.walkers.population.steps import Rows
 from gnmc.walkers.population.swarm import Swarm
@@ -71,8 +73,9 @@ class Population(Swarm, Sampler):
         rows, reviews = self.empty_rows(start, stop), [review for review in point.reviews_in(stop) if review > start]
         subpopulations, hops, helper_seconds = np.zeros((len(reviews), point.most_subpopulations, 2)), 0, 0.0
         side_walks, waves = self._side_walks_due(stop), np.zeros((len(reviews), *single_mode.SHAPE))
+        readings, paths = self._readings_due(stop), defaultdict[str, list[Floats]](list)
         while self.step < stop:
-            end = min(end for end in (*reviews, *side_walks, point.walk.warmup, stop) if end > self.step)
+            end = min(end for end in (*reviews, *side_walks, *readings, point.walk.warmup, stop) if end > self.step)
             is_needed, has_trial = self._follow_first_rank()
             end = end if is_needed or point.revision > 1 else stop  # revision 1 never cuts a block
             part = self._part_of(rows, start, end)
@@ -92,9 +95,13 @@ class Population(Swarm, Sampler):
                 part.parameters[len(part.energy) - 1 :] = self.factors.parameters
             if self._side_walk and end in side_walks:
                 helper_seconds += self._side_walk.make(side_walks[end], self.reviewer.random(SIDE_WALK, end), threads)
+            for name, row in self._read_paths(end).items() if end in readings else ():
+                paths[name].append(row)
             self.step = end
         others = {"families": subpopulations, "waves": waves, "detours": np.array(list(side_walks.values()))}
-        return Block(rows._asdict() | others, hops, helper_seconds)
+        return Block(
+            rows._asdict() | others | {name: np.array(made) for name, made in paths.items()}, hops, helper_seconds
+        )
 
     def _follow_first_rank(self) -> tuple[bool, bool]:
         """Takes its guide and trial function. Returns whether a review is needed, and whether the trial is in use."""
@@ -111,6 +118,21 @@ class Population(Swarm, Sampler):
         return {
             point.walk.warmup + count * plan.side_walk_steps: np.zeros(plan.side_walk_shape) for count in due if plan
         }
+
+    def _readings_due(self, stop: int) -> list[int]:
+        point, plan = self.point, self.point.path_plan
+        due = range(point.readings_in(self.step) + 1, point.readings_in(stop) + 1)
+        return [point.walk.warmup + plan.filling_steps + count * plan.reading_steps for count in due if plan]
+
+    def _read_paths(self, step: int) -> dict[str, Floats]:
+        point, plan = self.point, self.point.path_plan
+        assert plan
+        chosen = self.reviewer.random(PATHS, step).permutation(point.walk.walkers)[: max(plan.paths, plan.snapshots)]
+        own = np.sort(chosen[(chosen >= self.first) & (chosen < self.last)])
+        rings = np.concatenate(self.team.gather(rings_of(plan, self.forward, own - self.first)))[
+            chosen.argsort().argsort()
+        ]
+        return read_paths(point.model, plan, rings, (step - point.walk.warmup) // plan.sample_steps)
 
     def _part_of(self, rows: Rows, start: int, end: int) -> Rows:
         """Of rows that begin at step `start`, those from the present step to `end`."""

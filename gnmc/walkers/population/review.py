@@ -18,7 +18,7 @@ from gnmc.walkers.trial.tuner import TrialTuner
 from gnmc.walkers.trial.worth import Worth
 from gnmc.walkers.tuning.tuner import Tuner
 
-_START, _FIRST_STATES, _REVIEW, _PRIMING, SIDE_WALK, WAVES = range(6)  # uses of random numbers
+_START, _FIRST_STATES, _REVIEW, _PRIMING, SIDE_WALK, WAVES, PATHS = range(7)  # uses of random numbers
 _FIT, _JUDGE = range(2)
 _REVIEWS_PER_FIT, _MOST_FITS = 3, 14  # of the trial function
 
@@ -100,4 +100,4 @@ class Reviewer:
         if self.trial_tuner and (turn := self._trial_turn(step - 1)) is not None:
             (self.trial_tuner.fit if turn == _FIT else self.trial_tuner.judge)(states, subpopulation)
             self.worth.judge(self.trial_tuner.hop_rate(states))
-        return self.subpopulations.review(step, steps, states.sum(axis=1, dtype=float), subpopulation)
+        return self.subpopulations.review(step, steps, states, subpopulation)

@@ -18,7 +18,7 @@ from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.hops.layout import WIDTH
 from gnmc.walkers.hops.rebuild import rebuild
 from gnmc.walkers.measurements.forward import Forward, read_out, sum_chunk
-from gnmc.walkers.measurements.sampling import take_sample
+from gnmc.walkers.measurements.sampling import record_states, take_sample
 from gnmc.walkers.population.reconfigure import Ensemble, copy_rows, reconfigure, trial_means
 from gnmc.walkers.trial.evaluate import evaluate
 from gnmc.walkers.trial.terms import RANGE, Trial
@@ -67,7 +67,8 @@ def _evolve(
     ensemble: Ensemble,
     schedule: Schedule,
     walkers: Floats,
-    windings: Floats,
+    counts: Floats,
+    bond_counters: Ints,
     start: int,
     stop: int,
     random_state: Array,
@@ -77,7 +78,7 @@ def _evolve(
     log_weights = shifted(pointer(ensemble.log_weights), schedule.offset)
     energies = shifted(pointer(ensemble.energies), schedule.offset)
     hops, time, random = 0, schedule.beta / schedule.legs, pointer(random_state)
-    outputs = log_weights, energies, windings
+    outputs = log_weights, energies, counts, bond_counters
     for first in range(start, stop, schedule.batch):
         last = min(first + schedule.batch, stop)
         for index in range(first, last):
@@ -127,7 +128,8 @@ def run_steps(
 
     for row in range(len(rows.energy)):
         step = first_step + row
-        windings = forward.memory[: len(walkers) if forward.winding and step >= schedule.measure_from else 0]
+        is_counting = (forward.winding or forward.bond) and step >= schedule.measure_from
+        counts = forward.memory[: len(walkers) if is_counting else 0]
         # A thread starts with its own chunks, which are in its cache, and then helps any thread that lags.
         for turn in range(chunks):
             chunk = (first_chunk + turn) % chunks
@@ -137,7 +139,18 @@ def run_steps(
             if row == 0 or step <= schedule.adapt_until:
                 rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
             hops += _evolve(
-                lattice, factors, trial, ensemble, schedule, walkers, windings, start, stop, random, scratch
+                lattice,
+                factors,
+                trial,
+                ensemble,
+                schedule,
+                walkers,
+                counts,
+                forward.bond_counters,
+                start,
+                stop,
+                random,
+                scratch,
             )
         wait_for_all(barrier, threads)
 
@@ -175,6 +188,9 @@ def run_steps(
             wait_for_all(barrier, threads)
 
         measured = step + 1 - schedule.measure_from
+        if forward.path_steps and measured > 0 and measured % forward.path_steps == 0:
+            record_states(lattice, forward, walkers, first, last, measured // forward.path_steps - 1)
+            wait_for_all(barrier, threads)
         if forward.sample_steps and measured > 0 and measured % forward.sample_steps == 0:
             samples = measured // forward.sample_steps
             take_sample(lattice, forward, walkers, offset, first, last, samples - 1, scratch)

@@ -54,7 +54,7 @@ class Subpopulations:
             return 0.0
         return 1.0 if step < self._point.walk.warmup else min(self._point.step_time / _RESTORING_TIME, 1.0)
 
-    def review(self, step: int, steps: int, densities: Array, subpopulation: Ints) -> Floats:
+    def review(self, step: int, steps: int, states: Array, subpopulation: Ints) -> Floats:
         """From a sample of the walkers. Returns each one's share of them, and its energy over their mean, in the
         last `steps` steps."""
         sums, history = self._sums, self.state["history"]
@@ -66,7 +66,7 @@ class Subpopulations:
 
         alive = [index for index in np.unique(self._subpopulation).tolist() if sums[index, SHARE]]
         if len(alive) > 1:
-            alive = self._merge_lookalikes(alive, shape_of(self._point.model, densities), subpopulation)
+            alive = self._merge_lookalikes(alive, shape_of(self._point.model, states), subpopulation)
             alive = self._unbeaten(alive, step)
         sums[:, SHARE] = np.isin(np.arange(len(sums)), alive) / len(alive)
         return record

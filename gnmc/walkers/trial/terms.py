@@ -7,6 +7,9 @@ import numpy as np
 from gnmc.base.arrays import Floats, Ints
 from gnmc.compiler.pointers import LANES, aligned_zeros, padded
 from gnmc.physics.model import Model
+from gnmc.physics.symmetries import flavor_orbits
+from gnmc.walkers.added_terms import is_uneven
+from gnmc.walkers.features import odd_flavors
 from gnmc.walkers.guides import LONGEST_CELL
 from gnmc.walkers.hops.lattice import SHARED
 
@@ -38,11 +41,6 @@ class Sketch(NamedTuple):
     usual_fields: Floats
 
 
-def kinds_of(model: Model) -> Ints:
-    """Flavours with as many particles are of one kind."""
-    return np.unique(model.particles, return_inverse=True)[1]
-
-
 def reach_of(model: Model) -> int:
     return min(REACH, (model.sites - 1) // 2)
 
@@ -55,7 +53,7 @@ def _doping(model: Model, count: int) -> int:
 
 
 def make_trial(model: Model) -> Trial:
-    kinds, angles = kinds_of(model), 2 * np.pi * np.arange(model.sites) / model.sites
+    kinds, angles = flavor_orbits(model), 2 * np.pi * np.arange(model.sites) / model.sites
     doped = np.flatnonzero([_doping(model, count) for count in model.particles])
     return Trial(
         aligned_zeros(padded(SITES + model.sites * (3 + 2 * kinds.max()))),
@@ -74,7 +72,7 @@ def _table(trial: Trial, entries: dict[int, float | Floats]) -> Floats:
 
 def parts_of(model: Model) -> dict[int, str]:
     """The parts of the guide that the model has, with their names."""
-    return dict(enumerate(("same", "total", "odd")[: 1 + (model.flavors > 1) + (len(set(model.particles)) > 1)]))
+    return dict(enumerate(("same", "total", "odd")[: 1 + (model.flavors > 1) + odd_flavors(model).any()]))
 
 
 def _mean_over_ring(model: Model, kernel: Floats) -> float:
@@ -124,9 +122,9 @@ def _pair_terms(model: Model, trial: Trial) -> dict[str, Floats]:
 def _single_terms(model: Model, trial: Trial, sketch: Sketch) -> dict[str, Floats]:
     """−Σ profile(i) × total height(i)."""
     profiles, bond = {}, np.arange(model.sites)
-    if model.mass or model.potential or not model.is_ring:
-        density = sketch.usual_occupations[kinds_of(model)].mean(axis=0)
-        profiles["field"] = sketch.usual_fields[kinds_of(model)].mean(axis=0)
+    if model.mass or is_uneven(model) or not model.is_ring:
+        density = sketch.usual_occupations[flavor_orbits(model)].mean(axis=0)
+        profiles["field"] = sketch.usual_fields[flavor_orbits(model)].mean(axis=0)
         for name, values in (("energy", model.site_energies), ("density", density), ("square", density**2)):
             profiles[name] = np.roll(values, -1) - values
     for depth in range(0 if model.is_ring else min(_EDGE_BONDS, model.bonds // 2)):

@@ -10,13 +10,13 @@ from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.pointers import LANES, aligned_zeros, as_bytes, pointer, shifted
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import symmetrised
+from gnmc.physics.symmetries import flavor_orbits, symmetrised
 from gnmc.walkers.hops.factors import Factors, tabulate
 from gnmc.walkers.hops.lattice import SHARED, Lattice
 from gnmc.walkers.hops.rebuild import rebuild
 from gnmc.walkers.trial.evaluate import evaluate
 from gnmc.walkers.trial.local import trial_scratch
-from gnmc.walkers.trial.terms import OFFSET, RANGE, Sketch, Trial, fixed_part, kinds_of, reach_of, trial_terms
+from gnmc.walkers.trial.terms import OFFSET, RANGE, Sketch, Trial, fixed_part, reach_of, trial_terms
 from gnmc.walkers.tuning.survey import survey
 
 _ENERGY_WEIGHT = 1.0  # in 1 / time_unit: modes slower than this add more to the error than to the variance
@@ -65,7 +65,7 @@ def survey_trials(lattice: Lattice, factors: Factors, trial: Trial, tables: Floa
 
 def sketch_of(model: Model, lattice: Lattice, factors: Factors, states: Array) -> Sketch:
     """From the tables in `factors`, about the states' mean occupations."""
-    kinds, middle, reach = kinds_of(model), (model.sites - 1) // 2, reach_of(model)
+    kinds, middle, reach = flavor_orbits(model), (model.sites - 1) // 2, reach_of(model)
     means = symmetrised(model, states.mean(axis=0))
     usual = np.array([means[kinds == kind].mean(axis=0) for kind in range(kinds.max() + 1)])
     places = lattice.site_rows[:, None] + 2 * np.arange(model.bonds)
@@ -74,7 +74,9 @@ def sketch_of(model: Model, lattice: Lattice, factors: Factors, states: Array) -
     fields = np.zeros_like(usual)
     fields[:, : model.bonds] = means.sum(axis=0) @ tables[SHARED] + (right - left) / 2
     for kind, part in dict(zip(kinds, lattice.parts, strict=True)).items():
-        fields[kind, : model.bonds] += usual[kind] @ tables[part]
+        flavor = int(np.argmax(kinds == kind))
+        right, left = np.log(factors.own_empty[lattice.kinds[flavor], : 2 * model.bonds]).reshape(-1, 2).T
+        fields[kind, : model.bonds] += usual[kind] @ tables[part] + (right - left) / 2
 
     kernels = np.zeros((len(tables), reach + 1))
     for kernel, table in zip(kernels, tables, strict=True):
@@ -88,7 +90,7 @@ def sketch_of(model: Model, lattice: Lattice, factors: Factors, states: Array) -
 class TrialTuner:
     def __init__(self, model: Model, lattice: Lattice, factors: Factors, trial: Trial) -> None:
         self._model, self._lattice, self._factors, self._trial = model, lattice, factors, trial
-        blank = np.zeros((kinds_of(model).max() + 1, model.sites))
+        blank = np.zeros((flavor_orbits(model).max() + 1, model.sites))
         count = len(trial_terms(model, trial, Sketch(np.zeros((2, reach_of(model) + 1)), blank, blank)))
         # The parameters in use, and the candidate's.
         self._parameters, self._candidate = np.zeros((2, count)), np.zeros_like(trial.table)

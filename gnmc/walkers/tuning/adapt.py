@@ -17,7 +17,8 @@ from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import LANES, Pointer, aligned_zeros, padded, pointer, shifted
 from gnmc.compiler.vectors import load, multiply_add, store
 from gnmc.physics.model import Model
-from gnmc.walkers.guides import GAIN, feature_counts, gain_delay
+from gnmc.walkers.features import feature_counts
+from gnmc.walkers.guides import GAIN, gain_delay
 from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.hops.rebuild import local_energy
@@ -55,6 +56,21 @@ def step_metric(model: Model, factors: Factors) -> Floats:
         slopes(factors.square, "square") * model.flavors / math.sqrt(model.sites),
         slopes(factors.order, "order") / math.sqrt(counts["order"]),
     ]
+    near_same, near_total, mutual = (
+        factors.terms[:, first:last]
+        for first, last in (
+            (factors.near_same, factors.near_total),
+            (factors.near_total, factors.own_linear),
+            (factors.mutual, factors.bond),
+        )
+    )
+    parts += [
+        near_same / math.sqrt(model.sites),
+        near_total * math.sqrt(model.flavors / model.sites),
+        mutual / math.sqrt(2 * model.flavors),
+    ]
+    if factors.has_own_linear:
+        parts.append(slopes(factors.own_linear, "own_linear") / math.sqrt(counts["own_linear"]))
     if len(factors.centre_ratios):
         parts.append(slopes(factors.centre, "centre") / math.sqrt(model.sites))
     if len(factors.total_centre_ratios):

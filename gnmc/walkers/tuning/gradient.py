@@ -12,6 +12,7 @@ from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import OWN, Lattice
 from gnmc.walkers.hops.layout import DENSITY, LANE_SUMS, ON_EVEN_SITES, TOTAL_CENTRE, WIDTH
 from gnmc.walkers.hops.rebuild import lane_factors, open_ratios
+from gnmc.walkers.tuning.local_features import add_near_changes, add_near_pairs, add_own_features
 
 
 def gradient_scratch(lattice: Lattice, factors: Factors) -> int:
@@ -133,6 +134,9 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
         _add_pair_changes(
             lattice, distances, density, inflow, rate, shifted(changes, _pairs_of(lattice, factors, flavor))
         )
+        if factors.has_near:
+            add_near_changes(lattice, density, inflow, rates, shifted(changes, factors.near_same))
+        add_own_features(lattice, factors, walker, flavor, inflow, 1.0, changes)
         if len(factors.centre_ratios) and lattice.parts[flavor] == OWN:
             _add_centre_changes(sites, centres_of(lattice, walker)[flavor], rates, shifted(changes, factors.centre))
     _include_odd_pairs(factors, changes)
@@ -152,6 +156,8 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
     extend(lattice, density)
     _add_pair_changes(lattice, distances, density, inflow, walker[WIDTH], shifted(changes, factors.total))
 
+    if factors.has_near:
+        add_near_changes(lattice, density, inflow, rates, shifted(changes, factors.near_total))
     store(rates, 0, load(walker, LANE_SUMS) * last_factor)
     filling, to_even = as_integers(walker)[ON_EVEN_SITES], rates[1] + rates[2] + rates[5] + rates[6]
     above, below = min(filling + 1, len(factors.order_ratios) - 1), max(filling - 1, 0)
@@ -173,6 +179,9 @@ def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Poi
     for flavor in range(lattice.flavors):
         _flavor_density(lattice, walker, flavor, density)
         correlate(sites, distances, density, density, shifted(features, _pairs_of(lattice, factors, flavor)))
+        if factors.has_near:
+            add_near_pairs(lattice, density, density, shifted(features, factors.near_same))
+        add_own_features(lattice, factors, walker, flavor, density, 0.5, features)
         if len(factors.centre_ratios) and lattice.parts[flavor] == OWN:
             features[factors.centre + centres_of(lattice, walker)[flavor]] += 1.0
     _include_odd_pairs(factors, features)
@@ -181,6 +190,8 @@ def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Poi
         features[factors.square + site] = density[site] ** 2
     extend(lattice, density)
     correlate(sites, distances, density, density, shifted(features, factors.total))
+    if factors.has_near:
+        add_near_pairs(lattice, density, density, shifted(features, factors.near_total))
     if len(factors.total_centre_ratios):
         features[factors.total_centre + as_integers(walker)[TOTAL_CENTRE]] = 1.0
     if len(factors.bond_ratios):

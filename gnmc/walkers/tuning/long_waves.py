@@ -10,7 +10,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
-from gnmc.walkers.guides import feature_counts
+from gnmc.walkers.features import feature_counts
 from gnmc.walkers.hops.factors import Factors
 
 _SHORTEST_WAVE = 12  # spacings of the particles: shorter ones feel the range of the forces

@@ -16,7 +16,9 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
-from gnmc.walkers.guides import SMALL_SITES, feature_counts
+from gnmc.walkers.added_terms import is_uneven
+from gnmc.walkers.features import feature_counts
+from gnmc.walkers.guides import SMALL_SITES
 from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.tuning.long_waves import LongWaves
@@ -56,8 +58,12 @@ def restraint(model: Model, factors: Factors) -> Floats:
 def smoothness(model: Model, factors: Factors) -> Floats:
     """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
     noise would otherwise build walls that keep out all the others."""
-    has_site_terms = bool(model.potential) or not model.is_ring
-    curvatures = np.diff(factors.terms[:, factors.linear :][:, : model.sites], 2) * has_site_terms
+    has_site_terms = is_uneven(model) or not model.is_ring
+    own = factors.terms[:, factors.own_linear :][
+        :, : len(factors.own_empty) * model.sites if factors.has_own_linear else 0
+    ]
+    rows = np.hstack([factors.terms[:, factors.linear :][:, : model.sites], own]).reshape(len(own), -1, model.sites)
+    curvatures = np.diff(rows, 2).reshape(len(own), -1) * has_site_terms
     return _CURVATURE_WEIGHT / model.time_unit**2 * curvatures @ curvatures.T
 
 
@@ -90,7 +96,7 @@ class Loss:
         rise = np.maximum(np.abs(self._changes(here.potential)), _LEAST_RISE / model.time_unit)
         scale, self._near = np.maximum(np.abs(self._changes(here.rate)), rise), slice(np.sum(hops == 1))
         self._near_weights = (
-            np.sqrt(_NEAR_WEIGHT * choices * self._count / self._near.stop) * model.amplitude / scale
+            np.sqrt(_NEAR_WEIGHT * choices * self._count / self._near.stop) * model.mean_hopping / scale
         )[self._near]
         stake = self.variance + _LEAST_STAKE / model.time_unit**2
         self._far_weights = np.sqrt(_FAR_WEIGHT * stake * self._count / len(probes)) / scale

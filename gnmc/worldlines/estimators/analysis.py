@@ -3,14 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.base.estimate import Estimate
+from gnmc.physics.entanglement import central_charge
 from gnmc.physics.observables import value_names
+from gnmc.physics.series import values_named
 from gnmc.solver.estimates import above_rounding
 from gnmc.solver.result import Analysis, measured_steps
+from gnmc.solver.snapshots import Snapshots
 from gnmc.stats.fits import weighted_mean
 from gnmc.stats.gamma import error_with_tail, student_factor
 from gnmc.stats.thresholds import ALARM, FALSE_ALARM_RATE, FEWEST_READINGS, REACH, UNRELAXED
@@ -37,7 +42,7 @@ class Replica:
     energy: Estimate  # the total
     observed: Observed
 
-    @property
+    @cached_property
     def estimates(self) -> dict[str, Estimate]:
         return {"energy": self.energy} | self.observed.estimates
 
@@ -46,7 +51,7 @@ def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
     """From the whole time, as −d ln Z/dβ, since an open end costs the same at any β. A level Δ adds Δ exp(−βΔ)."""
     series = bins.read("totals")[..., ENERGY]
     error = error_with_tail(pooled(series).deviations, mixing.autocorrelation_time)
-    energy = Estimate(series.mean(), error * student_factor(max(round(mixing.independent), 2), REACH))
+    energy = pooled(series).estimate(error * student_factor(max(round(mixing.independent), 2), REACH))
     if point.model.mobile_fillings:  # one kink more or less
         energy = energy.widened(1 / (bins.beta * bins.sweeps))
     if mixing.relaxation_time:
@@ -69,6 +74,8 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
     bins, mixing, observed = replica.bins, replica.mixing, replica.observed
     of_energy, totals = (*ENERGIES, *point.differences), bins.read("totals")
     everything = (*of_energy, *(name for name, estimate in observed.estimates.items() if estimate.error))
+    snapshots = ("snapshots",) if point.snapshots_per_chain else ()
+    everything += (*snapshots, *["central_charge"] * ("renyi_entropy_1" in observed.estimates))
     is_long = point.model.sites > SEARCHED_SITES
     if bins.count < FEWEST_READINGS:
         needed = 4 * FEWEST_READINGS * bins.length
@@ -110,7 +117,11 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
         yield from [(True, Diagnostic("long_worms", message, tuple(names)))] if names else []
 
     is_warm = mixing.relaxation_time > bins.beta / 4
-    warm = (*observed.unprojected, *(of_energy if is_warm or (mixing.lasts and point.needs_bulk) else ()))
+    warm = (
+        *observed.unprojected,
+        *snapshots * mixing.lasts,
+        *(of_energy if is_warm or (mixing.lasts and point.needs_bulk) else ()),
+    )
     if warm and is_long:
         cure = f"Set walk.projection_time to {4 * bins.beta:g} or more, or use walkers."
         message = f"A mode outlasts the projection time of {bins.beta:g}. {cure}"
@@ -125,12 +136,28 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
     yield from ((False, one) for one in observed.notes)
 
 
-def _mean(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+def _mean(by_replica: dict[int, Estimate], weights: Sequence[float]) -> Estimate:
     """Noise averages out, and biases do not."""
-    shares = np.array(weights) / sum(weights)
+    shares, estimates = np.array(weights) / sum(weights), by_replica.values()
+    pairs = zip(shares, by_replica.items(), strict=True)
+    parts = {(index, key): share * part for share, (index, one) in pairs for key, part in one.shared.items()}
     values, errors, bounds = np.array([(one.value, one.error, one.bound) for one in estimates]).T
     noise = np.sqrt(shares**2 @ np.maximum(errors**2 - bounds**2, 0))
-    return Estimate(shares @ values, noise).allowing(shares @ bounds)
+    return Estimate(shares @ values, noise).sharing(parts).allowing(shares @ bounds)
+
+
+def _snapshots(point: WorldLinePoint, replicas: Sequence[Replica]) -> Snapshots:
+    def read() -> list[tuple[Floats, Floats]]:
+        series = []
+        for bins in (replica.bins for replica in replicas):
+            packed = bins.trace.read("snapshots", bins.first * bins.length, (bins.first + bins.count) * bins.length)
+            series += [(packed[:, chain, None], np.ones((len(packed), 1))) for chain in bins.kept]
+        return series
+
+    lasts, is_frozen = (any(getattr(one.mixing, name) for one in replicas) for name in ("lasts", "is_frozen"))
+    return Snapshots(
+        point.model, read, np.zeros(1), 0, 1 / sum(one.bins.sweeps for one in replicas), 1.0 * lasts, is_frozen
+    )
 
 
 def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], window: float | None = None) -> Analysis:
@@ -142,10 +169,10 @@ def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], wind
         return Analysis(None, warnings=[missing], diagnostics=dict.fromkeys(DIAGNOSTICS))
     estimates = {}
     for name in dict.fromkeys(name for replica in replicas for name in replica.estimates):
-        having = [replica for replica in replicas if name in replica.estimates]
-        estimates[name] = _mean(
-            [one.estimates[name] for one in having], [one.bins.sweeps * one.bins.beta for one in having]
-        )
+        having = {index: one.estimates[name] for index, one in enumerate(replicas) if name in one.estimates}
+        estimates[name] = _mean(having, [replicas[index].bins.sweeps * replicas[index].bins.beta for index in having])
+    if "renyi_entropy_1" in estimates:
+        estimates |= central_charge(point.model, list(values_named("renyi_entropy", estimates).values()))
     remarks = [remark for replica in replicas for remark in _remarks(point, replica)]
     if len(replicas) > 1 and weighted_mean([one.energy for one in replicas]).p_value < FALSE_ALARM_RATE:
         everything = (*ENERGIES, *point.differences, *list(estimates)[1:])
@@ -175,4 +202,6 @@ def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], wind
         diagnostics=dict(zip(DIAGNOSTICS, values, strict=True)),
         tables={"Walk": row},
         details=replicas[0],
+        effective_masses=replicas[0].observed.dispersion_curves,
+        snapshots=_snapshots(point, replicas) if point.snapshots_per_chain else None,
     )

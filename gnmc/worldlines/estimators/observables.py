@@ -9,15 +9,20 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
+from gnmc.physics.correlators import CORRELATORS, connected, wave_count
+from gnmc.physics.moments import SIGMA
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, green_function, value_names
+from gnmc.physics.series import names_of
+from gnmc.solver.dispersion import analyse_dispersion
 from gnmc.solver.estimates import above_rounding, biases_of_values, random_distances, stacked_values
 from gnmc.solver.gap import EffectiveMass, analyse_gap
 from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
-from gnmc.stats.thresholds import ALARM, DELOCALISED, NOTEWORTHY, REACH
+from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, NOTEWORTHY, REACH
 from gnmc.worldlines.estimators.bins import Bins, pooled
+from gnmc.worldlines.estimators.entropy import entropies
 from gnmc.worldlines.estimators.mixing import Mixing
-from gnmc.worldlines.settings import ACTION, MARGINS, MARKS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
+from gnmc.worldlines.settings import ACTION, MARGINS, MARKS, PATH_MARGINS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
 
 
 @dataclass
@@ -28,6 +33,7 @@ class Observed:
     warnings: list[Diagnostic] = field(default_factory=list)
     notes: list[Diagnostic] = field(default_factory=list)
     effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)
+    dispersion_curves: dict[str, EffectiveMass] = field(default_factory=dict)
 
 
 class Reader:
@@ -39,8 +45,20 @@ class Reader:
         self.share = min(max(mixing.relaxation_time, self.model.time_unit) / bins.beta, 1) / bins.sweeps
         self.share = 1 / bins.sweeps if self.model.temperature else self.share
 
+    @property
+    def is_projected(self) -> bool:
+        return not (self.mixing.lasts or self.mixing.is_frozen)
+
+    def _hop_rate(self) -> float:
+        return self.bins.read("moments")[:, :, 2, -1].mean() - self.bins.read("totals")[..., ACTION].mean()
+
     def observe(self) -> Observed:
-        special = {"green_function": self._green, "chiral_gap": self._gap}
+        special: dict[str, Callable[[], None]] = {
+            "green_function": self._green,
+            "chiral_gap": self._gap,
+            "renyi_entropy": self._entropy,
+        }
+        special |= {name: partial(self._correlator, name) for name in CORRELATORS}
         special |= {} if self.model.temperature else {"stiffness": self._stiffness}
         special |= {"fermion_mass": self._mass} if self.point.counts_lifetimes else {}
         for name in self.point.measure.observables:
@@ -58,9 +76,10 @@ class Reader:
         values: Callable[[Floats], Floats],
         unseen: Floats,
         lasting: Floats | float,
-    ) -> None:
+    ) -> int:
         """`series` is [bin, chain, time, column], and `values` takes its columns to the named ones. `unseen` is what
-        one rare event would add to each of those, and `lasting` the bias from a mode that outlasts the time."""
+        one rare event would add to each of those, and `lasting` the bias from a mode that outlasts the time.
+        Returns the time at which it has read them."""
         curves, mixing = pooled(series).apply(values), self.mixing
         is_known, index, biases = np.isfinite(curves.mean).all(axis=0), 0, np.zeros(len(names))
         if len(times) > 1 and is_known.any():
@@ -74,9 +93,10 @@ class Reader:
             with np.errstate(invalid="ignore", divide="ignore"):
                 biases = np.hypot(biases, np.nan_to_num(values(series[:, :, index].mean(axis=0))).std(axis=0, ddof=1))
         errors = curves[index].errors() * student_factor(max(round(mixing.independent), 2), REACH)
+        readings = curves[index].estimates(errors)
         for column in np.flatnonzero(is_known):
             name, deviations = names[column], curves[index, column].deviations
-            estimate = Estimate(curves.mean[index, column], errors[column])
+            estimate = readings[column]
             if unseen[column]:
                 # Of events that come at random, a run may see none where it should see several.
                 is_rare = has_rare_events(deviations) or errors[column] < unseen[column]
@@ -84,6 +104,7 @@ class Reader:
                 self.found.rare += [name] if rare > NOTEWORTHY * estimate.error else []
                 estimate = estimate.allowing(rare).allowing(biases[column])
             self.found.estimates[name] = above_rounding(estimate) if estimate.error else estimate
+        return index
 
     def _static(self, name: Observable) -> None:
         point, mean = self.point, self.moments[:, :, -1].mean(axis=(0, 1))
@@ -122,8 +143,7 @@ class Reader:
     def _stiffness(self) -> None:
         """Until they have wound far enough, the particles may be localised, and a stiffness is only an upper bound."""
         model, times = self.model, 1.5 * np.array(WINDOWS) * self.bins.beta / STRIPS
-        movers = sum(min(count, model.sites - count) for count in model.particles)
-        slide = movers**2 / (2 * model.sites)  # the square of the winding if all go on by one site
+        slide = model.movers**2 / (2 * model.sites)  # the square of the winding if all go on by one site
         unseen = np.array([slide * self.share / model.time_unit])
         frozen = slide / self.bins.beta * self.mixing.lasts
         self._read(["stiffness"], times, self.bins.read("windings")[..., None], lambda row: row, unseen, frozen)
@@ -131,13 +151,45 @@ class Reader:
         if self.mixing.lasts and found.value * times[-1] < DELOCALISED:
             self.found.estimates["stiffness"] = found.allowing(found.value)
 
+    def _correlator(self, name: str) -> None:
+        point, model, series = self.point, self.model, self.bins.read("correlators")
+        whole, asked = partial(connected, model, point.channels, name), np.searchsorted(point.lags, point.measure.times)
+        variances = np.repeat(whole(series[:, :, -1].mean(axis=(0, 1)))[:, 0], len(asked))
+        index = self._read(
+            names_of(name, (wave_count(model), len(asked))),
+            np.array(PATH_MARGINS[: series.shape[2]]) * self.bins.beta / STRIPS,
+            series,
+            lambda rows: whole(rows)[..., asked].reshape(*rows.shape[:-1], -1),
+            np.full(len(variances), model.flavors / self.bins.sweeps if model.mobile_fillings else 0),
+            np.hypot(variances, model.sites * model.flavors**2 * self.mixing.amplitudes[SIGMA] ** 2),
+        )
+        if not model.temperature:
+            curves = pooled(series[:, :, index]).apply(whole)[:, np.searchsorted(point.lags, point.fitted_times)]
+            found = analyse_dispersion(
+                model, name, np.array(point.fitted_times), curves, self._hop_rate(), self.is_projected
+            )
+            self.found.estimates |= found.estimates
+            self.found.dispersion_curves |= found.curves
+            self.found.notes += found.notes
+
+    def _entropy(self) -> None:
+        """Each chain has a quarter of the time to relax. Two states that it can't pass between may be mixed or not."""
+        model, series = self.model, self.bins.read("gluings")
+        names = value_names(model, "renyi_entropy")[:-1]
+        if series.sum(axis=(0, 1))[1, :-1].min() * self.bins.length < FEWEST_READINGS:
+            message = "Some blocks were hardly ever reached. Raise walk.steps."
+            self.found.warnings.append(Diagnostic("observables_too_short", message, (*names, "central_charge")))
+            return
+        unseen = np.full(len(names), model.flavors / (series[:, :, 0].sum(axis=(0, 1)).mean() * self.bins.length))
+        self._read(names, np.zeros(1), series[:, :, None], partial(entropies, model.flavors), unseen, 0.0)
+        bias = np.exp(-self.bins.beta / 4 / self.mixing.relaxation_time) if self.is_projected else np.log(2)
+        self.found.unprojected += [*names, "central_charge"] if self.mixing.lasts else []
+        self.found.estimates |= {name: self.found.estimates[name].allowing(bias) for name in names}
+
     def _gap(self) -> None:
         times = np.array([lag for lag in SEPARATIONS if 4 * lag * self.bins.sample <= 1.001 * self.bins.beta])
         means = pooled(self.bins.read("sigmas"))[: 1 + len(times)]
-        energy = self.bins.read("totals")[..., ACTION].mean()
-        hop_rate = self.bins.read("moments")[:, :, 2, -1].mean() - energy
-        is_projected = not (self.mixing.lasts or self.mixing.is_frozen)
-        gap = analyse_gap(self.point, times * self.bins.sample, means, True, hop_rate, is_projected)
+        gap = analyse_gap(self.point, times * self.bins.sample, means, True, self._hop_rate(), self.is_projected)
         self.found.estimates |= {"chiral_gap": gap.estimate} if gap.estimate else {}
         self.found.effective_masses |= {"chiral_gap": gap.curve} if gap.curve else {}
         self.found.warnings += [one.about(["chiral_gap"]) for one in gap.warnings]
@@ -163,6 +215,6 @@ class Reader:
         chosen = readings[limit.index, 0]
         mass = chosen.estimate().widened(REACH * event_size(chosen.deviations)).allowing(limit.bias[0])
         self.found.estimates["fermion_mass"] = mass
-        masses = list(map(Estimate, local.mean, local.errors()))
+        masses = local.estimates()
         self.found.effective_masses["fermion_mass"] = EffectiveMass(times.tolist(), masses, limit.index)
         self.found.unprojected += [] if limit.is_reached else ["fermion_mass"]

@@ -63,6 +63,8 @@ def follow(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch,
             state[flavor * sites + goal], density[goal] = 1, density[goal] + 1
             stagger, rightward, index = stagger + 2 * ((origin & 1) - (goal & 1)), rightward + (kink & 1), index + 1
 
+        for place in range(first, index if tally.hops.shape[2] else first):
+            tally.hops[sweep, sample // per_strip, bond_of(kinks[place])] += 1
         sums, share = pointer(tally.strips[sweep, sample // per_strip]), schedule.strips / TICKS
         for column, value in ((SIGMA, powers[0]), (SIGMA_2, powers[1]), (SIGMA_4, powers[2]), (POTENTIAL, integral)):
             sums[column] += share * value
@@ -74,3 +76,24 @@ def follow(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch,
             snapshot = pointer(tally.snapshots[sweep, sample // per_snapshot])
             for place in range(volume):
                 snapshot[place] = state[place]
+
+
+@inline
+def apply_kink(lattice: Lattice, state: Pointer, kink: int) -> None:
+    """Makes the hop, or undoes it."""
+    for side in range(2):
+        state[flavor_of(kink) * lattice.sites + pointer(lattice.ends)[2 * bond_of(kink) + side]] ^= 1
+
+
+@routine
+def record_path(lattice: Lattice, lines: Lines, scratch: Scratch, tally: Tally, sweep: int) -> None:
+    state, kinks, index = pointer(scratch.state), pointer(lines.kinks), 0
+    for place in range(lines.start.size):
+        state[place] = pointer(lines.start)[place]
+    for sample, tick in enumerate(tally.path_ticks):
+        while kinks[index] >> TIME_SHIFT < tick:
+            apply_kink(lattice, state, kinks[index])
+            index += 1
+        copy = pointer(tally.paths[sweep, sample])
+        for place in range(lines.start.size):
+            copy[place] = state[place]

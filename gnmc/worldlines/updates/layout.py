@@ -36,6 +36,10 @@ class Lattice(NamedTuple):
     moves: Ints  # rows of a shift, a reflection and a swap with holes, which change only the energy in the field
     hole_field: Floats
     full_energy: float  # of the full lattice
+    chain_sites: int  # fewer than `sites` if it holds several chains
+    partners: (
+        Ints  # [flavour, site]: the site that each is glued to at the end of time. It is empty for a single chain.
+    )
 
 
 class Vertices(NamedTuple):
@@ -68,6 +72,7 @@ class Schedule(NamedTuple):
     boost: float  # a further chemical potential, of either sign, that makes worms live long
     stride: int  # slices between the marks at which their lifetimes are counted
     interrupt: Ints
+    is_pinned: bool = False  # the state at time 0 is held
 
 
 class Scratch(NamedTuple):
@@ -93,7 +98,10 @@ class Tally(NamedTuple):
     """By sweep."""
 
     strips: Floats  # [sweep, strip, quantity]
+    hops: Floats  # [sweep, strip, bond]
     snapshots: Array  # [sweep, time, flavour, site]
+    path_ticks: Ints  # in rising order
+    paths: Array  # [sweep, those times, flavour, site]
     sigmas: Floats  # [sweep, sample]
     green: Floats  # [sweep, strip, whether the ring is periodic, distance from the left end to the right one]
     lifetimes: Floats  # [sweep, mark − 1]

@@ -23,6 +23,9 @@ from gnmc.worldlines.updates.kinks import (
 )
 from gnmc.worldlines.updates.layout import Lattice, Schedule, Scratch
 
+_NEVER = -math.inf  # the action of a loop that may not flip
+_CHARGE_BITS = 10
+
 
 @inline
 def _root(parents: Pointer, loop: int) -> int:
@@ -90,6 +93,13 @@ def _trace(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch,
     for site in range(lattice.sites if lattice.is_periodic else 0):
         if spins[site]:
             _join(parents, site, loops_on[site])
+    for site in range(lattice.sites if len(lattice.partners) else 0):
+        if spins[site] and lattice.partners[a, site] == lattice.partners[b, site]:
+            _join(parents, loops_on[site], loops_on[lattice.partners[a, site]])
+        elif spins[site]:
+            actions[loops_on[site]] = _NEVER
+        if schedule.is_pinned:
+            actions[site] = _NEVER
     return loops
 
 
@@ -112,7 +122,9 @@ def flip_loops(
             actions[roots[loop]] += actions[loop]
     for site in range(sites):
         charges[site] = 0
-        charges[roots[site]] += _spin(lines, a, b, is_pair, site) * lattice.is_canonical
+        # Each chain counts in bits of its own. The charge in a fourth follows from the others.
+        unit = (1 << _CHARGE_BITS * (site // lattice.chain_sites)) * (site < 3 * lattice.chain_sites)
+        charges[roots[site]] += _spin(lines, a, b, is_pair, site) * lattice.is_canonical * unit
     for loop in range(loops):
         if loop < sites and charges[loop]:
             flips[loop], charged[count], count = 0, loop, count + 1

@@ -121,17 +121,22 @@ def run_worms(
 
                 is_up = behind >> 1 & 1
                 mark = above if is_up else below
-                if not 0 <= origin + mark * stride < slices:
+                is_at_an_end = not 0 <= origin + mark * stride < slices
+                if is_at_an_end and schedule.is_pinned and not is_up:
+                    behind, ahead = ahead, behind
+                elif is_at_an_end:
                     codes[ahead >> 2] ^= 1 << (ahead & 3)
                     site = (ahead - top * is_up) >> 2
                     if lattice.is_periodic:
                         behind = 4 * site + 2 if is_up else top + 4 * site
                         turns += (2 * is_up - 1) * lattice.is_canonical
                         is_above = is_up if turns else 1 - is_up
+                    elif is_up and len(lattice.partners):
+                        behind = top + 4 * lattice.partners[flavor, site]
                     else:  # All states weigh the same at an end, so any site will do that restores their number.
                         while True:
-                            seed, other = _below(seed, sites)
-                            behind = ahead + 4 * (other - site)
+                            seed, other = _below(seed, lattice.chain_sites)
+                            behind = ahead + 4 * (other - site % lattice.chain_sites)
                             if is_filled(codes, behind) == is_filled(codes, ahead):
                                 break
                     codes[behind >> 2] ^= 1 << (behind & 3)

@@ -1,0 +1,37 @@
+"""A table of numbers that a frozen model can hold."""
+
+import hashlib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+
+
+class Table(tuple[tuple[float, ...], ...]):
+    """Its rows. There may be millions of entries, so it is compared, hashed and shown by a digest."""
+
+    @staticmethod
+    def of(rows: Any) -> "Table":
+        return Table(map(tuple, (np.asarray(rows, float) + 0.0).tolist()))
+
+    @cached_property
+    def array(self) -> Floats:
+        return np.array(self, float)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.array.shape).encode() + self.array.astype("<f8").tobytes()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return self.digest == other.digest if isinstance(other, Table) else tuple(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<table {self.digest[:16]}>"

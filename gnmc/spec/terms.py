@@ -1,0 +1,129 @@
+"""The terms that any model may add: from lists or files, and checked against the size of the lattice."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.errors import InputError
+from gnmc.base.options import typed_path
+from gnmc.base.table import Table
+from gnmc.physics.model import TERMS
+from gnmc.spec.columns import COLUMN_KEYS, read_column
+from gnmc.spec.keys import Entries
+from gnmc.spec.matrices import MatrixFile, read_matrix
+from gnmc.spec.text import FloatText
+
+_LARGEST_ENERGY, _LARGEST_FACTOR = 1e4, 1e3
+_ROUNDING = 1e-9
+
+
+def read_files(entries: Entries, folder: Path) -> None:
+    """A file's contents take the place of its name. It lies beside the spec, or else in the working folder."""
+    keys = entries.tables["model"]
+    for key in (key for key in TERMS if isinstance(keys.get(key), str | os.PathLike)):
+        if not isinstance(name := keys[key], FloatText):
+            beside_the_spec = typed_path(name) if entries.is_overridden(key) else folder / typed_path(name)
+            path = beside_the_spec if os.path.exists(beside_the_spec) else typed_path(name)
+            try:
+                keys[key] = read_column(path, key) if key in COLUMN_KEYS else read_matrix(path, key)
+            except InputError as error:
+                raise entries.refuse(key, str(error)) from None
+
+
+def checked_terms(keys: dict[str, Any], entries: Entries) -> dict[str, Any]:
+    """As a model holds them. One that changes nothing is left empty."""
+    sites, flavors, terms = keys["sites"], keys["flavors"], dict[str, Any]()
+    checks = {
+        "potential": lambda values: _potential(values, sites),
+        "bond_hopping": lambda values: _bond_factors(values, sites - (keys["boundary"] == "open")),
+        "flavor_hopping": lambda values: _flavor_factors(values, flavors),
+        "flavor_potential": lambda rows: _table(
+            rows, (flavors, sites), "a row for each flavour and a column for each site"
+        ),
+        "flavor_u": lambda rows: _with_zero_diagonal(_symmetric(rows, flavors, "flavour")),
+        "pair": lambda rows: _symmetric(rows, sites, "site"),
+    }
+    for key in (key for key in TERMS if keys[key] not in ([], None)):
+        try:
+            values = checks[key](keys[key])
+        except ValueError as fault:
+            raise entries.refuse(key, f"model.{key} {fault}") from None
+        except InputError as error:
+            raise entries.refuse(key, str(error)) from None
+        if np.any(values != (1 if key.endswith("hopping") else 0)):
+            terms[key] = tuple(values.tolist()) if values.ndim == 1 else Table.of(values)
+    return terms
+
+
+def _potential(values: list[float], sites: int) -> Floats:
+    if len(values) != sites:
+        raise ValueError(
+            f"needs a value for each of the {sites} sites, but has {len(values)}. Change it, or model.sites."
+        )
+    return np.array(values)
+
+
+def _factors(values: list[float], place: str, zero_cure: str) -> Floats:
+    for index, value in enumerate(values):
+        if value < 0:
+            raise ValueError(
+                f"is {value:g} for {place} {index}, and must be positive. Give its size: a sign can be gauged away, "
+                "which at most turns a periodic ring into an antiperiodic one."
+            )
+        if not 1 / _LARGEST_FACTOR <= value <= _LARGEST_FACTOR:
+            cure = f"Give a factor from {1 / _LARGEST_FACTOR:g} to {_LARGEST_FACTOR:g}." if value else zero_cure
+            raise ValueError(f"can't be {value:g}, as it is for {place} {index}. {cure}")
+    return np.array(values)
+
+
+def _bond_factors(values: list[float], bonds: int) -> Floats:
+    if len(values) > bonds:
+        raise ValueError(f"has {len(values)} values, but the lattice has only {bonds} bonds. Shorten it.")
+    return _factors(values, "bond", 'A zero cuts the chain: solve each piece apart, with boundary = "open".')
+
+
+def _flavor_factors(values: list[float], flavors: int) -> Floats:
+    if len(values) != flavors:
+        raise ValueError(
+            f"needs a value for each of the {flavors} flavours, but has {len(values)}. Change it, or model.flavors."
+        )
+    return _factors(
+        values, "flavour", "A zero cuts its chain at every bond: put fixed particles into model.potential instead."
+    )
+
+
+def _table(given: Any, shape: tuple[int, int], layout: str) -> Floats:
+    needs = f"needs {shape[0]} x {shape[1]} numbers, with {layout}"
+    rows = given.rows(shape) if isinstance(given, MatrixFile) else given
+    try:
+        table = np.atleast_2d(np.array(rows, float))
+    except (ValueError, TypeError, OverflowError):
+        raise ValueError(f"{needs}. Give a list of equally long lists of numbers, or the name of a file.") from None
+    table = table.T if table.shape == shape[::-1] != shape else table
+    if table.shape != shape:
+        raise ValueError(f"{needs}, but has {' x '.join(map(str, table.shape))}. Change it, or the lattice.")
+    for row, column in np.argwhere(~(np.abs(table) <= _LARGEST_ENERGY))[:1]:
+        limits = f"from {-_LARGEST_ENERGY:g} to {_LARGEST_ENERGY:g}"
+        raise ValueError(f"is {table[row, column]:g} at [{row}][{column}]. Give finite numbers, {limits}.")
+    return table
+
+
+def _symmetric(given: Any, size: int, place: str) -> Floats:
+    table = _table(given, (size, size), f"a row and a column for each {place}")
+    for row, column in np.argwhere(np.abs(table - table.T) > _ROUNDING * np.abs(table).max())[:1]:
+        raise ValueError(
+            f"is not symmetric: it is {table[row, column]:.12g} at [{row}][{column}], and {table[column, row]:.12g} at "
+            f"[{column}][{row}]. Give each pair's energy in both places."
+        )
+    return (table + table.T) / 2
+
+
+def _with_zero_diagonal(table: Floats) -> Floats:
+    if table.diagonal().any():
+        raise ValueError(
+            "needs zeros on its diagonal, since a flavour never meets itself. For its own energy use flavor_potential."
+        )
+    return table
