@@ -21,14 +21,17 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 validate: $(VENV)/.installed-dev sweep long-sweep
+	$(BIN)/python -m studies.both_methods --seed $(SEED)
 	$(BIN)/python -m studies.coverage
 	$(BIN)/python -m pytest -m slow -n auto -rP
 
 sweep: $(VENV)/.installed
 	$(BIN)/python -m studies.sweep --seed $(SEED)
+	$(BIN)/python -m studies.sweep --seed $(SEED) --method worldlines
 
 long-sweep: $(VENV)/.installed
 	$(BIN)/python -m studies.long_sweep --seed $(SEED)
+	$(BIN)/python -m studies.long_sweep --seed $(SEED) --method worldlines
 
 table1 figures: $(VENV)/.installed
 	$(BIN)/python -m studies.$@
@@ -40,9 +43,11 @@ bench: $(VENV)/.installed-dev $(VENV)-$(RELEASE)/gnmc
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.release $(abspath $(VENV)-$(RELEASE))
 	$(BIN)/python -m benchmarks.ranks
+	$(BIN)/python -m benchmarks.worldlines
 
 bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-physics-tenpy/.installed
 	$(BIN)/python -m benchmarks.dmrg $(VENV)-physics-tenpy/bin/python
+	$(BIN)/python -m benchmarks.schwinger $(VENV)-physics-tenpy/bin/python
 	$(BIN)/python -m benchmarks.large $(VENV)-quspin/bin/python
 
 slurm-test: $(VENV)/.installed-dev

@@ -20,15 +20,14 @@ _LIEB_WU = -37.875884237  # L = 66, U = 4
 CASES = [(66, 2, "auto"), (32, 4, "auto"), (32, 4, "open")]
 
 
-def sweeps(python: str, cap: float, *model: object) -> Iterator[tuple[float, int, float]]:
-    command = [python, str(Path(__file__).with_name("tenpy_rival.py")), *map(str, model)]
+def sweeps(python: str, script: str, cap: float, *model: object) -> Iterator[list[float]]:
+    command = [python, str(Path(__file__).with_name(script)), *map(str, model)]
     one_core = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | one_core) as process:
         timer = threading.Timer(cap, process.terminate)
         timer.start()
         try:
-            for seconds, dimension, energy in map(str.split, process.stdout or ()):
-                yield float(seconds), int(dimension), float(energy)
+            yield from (list(map(float, line.split())) for line in process.stdout or ())
         finally:
             timer.cancel()
             process.terminate()
@@ -44,8 +43,8 @@ def race(python: str, sites: int, flavors: int, boundary: str) -> dict[str, obje
     walked, seconds = Estimate(**run["energy"]), run["cpu_seconds"]
     goal = TARGET * sites + (_LIEB_WU if sites == 66 else walked.value + walked.error)
     cap = max(_LEAD * seconds, _LEAST_CAP)
-    rival_seconds, dimension, energy = 0.0, 0, float("inf")
-    for rival_seconds, dimension, energy in sweeps(python, cap, sites, flavors, 4, boundary):  # noqa: B007
+    rival_seconds, dimension, energy = 0.0, 0.0, float("inf")
+    for rival_seconds, dimension, energy in sweeps(python, "tenpy_rival.py", cap, sites, flavors, 4, boundary):  # noqa: B007
         print(f"L = {sites}, Nf = {flavors}, {boundary}: {walked} in {seconds:.0f} s, DMRG {energy:.5f}", flush=True)
         if energy <= goal:
             break
@@ -55,7 +54,7 @@ def race(python: str, sites: int, flavors: int, boundary: str) -> dict[str, obje
         "gnmc": f"{walked}{', with a warning' * bool(run['warnings'])}",
         "seconds": f"{seconds:.0f}",
         "DMRG": f"{energy:.4f}",
-        "its bond dimension": dimension,
+        "its bond dimension": round(dimension),
         "its seconds": f"{mark}{rival_seconds:.0f}",
         "ratio": f"{mark}{rival_seconds / seconds:.1f}",
     }

@@ -75,6 +75,38 @@ def hop_costs() -> Rows:
         yield {"L": sites, "Nf": flavors, "ns per hop": f"{1e9 / median(hop_rate(keys) for _ in range(3)):.0f}"}
 
 
+def general_hops() -> Rows:
+    """Of walkers, under a guide that is held."""
+    plain = 0.0
+    terms: dict[str, Any] = {
+        "plain": {},
+        "dimerised": {"bond_hopping": [0.7, 1.3]},
+        "two masses": {"flavor_hopping": [1, 0.4]},
+    }
+    for label, keys in terms.items():
+        point = gnmc_command(
+            "run", "--cores=1", adapt="never", walkers=500, beta=0.5, steps=1000, name="hubbard", L=130, u=4, **keys
+        ).point
+        each = point["cpu_seconds"] / point["hops"]
+        plain = plain or each
+        yield {"Hubbard chain of 130 sites": label, "ns for a hop": f"{1e9 * each:.0f}", "ratio": f"{each / plain:.2f}"}
+
+
+def measuring() -> Rows:
+    """What correlators and snapshots add to a run that already measures σ²."""
+    settings: dict[str, Any] = {
+        "walkers": {"beta": 0.25, "walkers": 500, "steps": 2000},
+        "worldlines": {"projection_time": 128, "steps": 200},
+    }
+    for method, keys in settings.items():
+        keys |= {"name": "hubbard", "L": 66, "u": 4, "warmup": 64, "method": method}
+        asked = ("condensate_squared", "density_correlator", "flavor_correlator", "snapshots")
+        seconds = [gnmc_command("run", "--cores=1", observables=[name], **keys).point["cpu_seconds"] for name in asked]
+        yield {"method": method} | {
+            name: f"{one / seconds[0]:.2f}" for name, one in zip(asked[1:], seconds[1:], strict=True)
+        }
+
+
 def seconds_in_process(cores: int, **keys: Any) -> float:
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
@@ -136,6 +168,8 @@ def main() -> None:
             ("hops", "Million hops per CPU second", hop_rates()),
             ("efficiency", "Error² × CPU seconds", efficiencies()),
             ("scaling", "Cost of a hop", hop_costs()),
+            ("general", "Cost of a hop with further terms", general_hops()),
+            ("measuring", "CPU time over that without, on the Hubbard ring of 66 sites", measuring()),
             ("others", "Start-up, threads and storage", others(first_run)),
         ):
             report(Path(FOLDER, f"{name}.md"), title, list(rows))

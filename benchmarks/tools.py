@@ -56,23 +56,32 @@ def gnmc_command(command: str, *options: object, variables: dict[str, str] | Non
 
 
 @cache
-def _built_yardstick(sites: int, flavors: int, target: str) -> Path:
-    program = FOLDER / f"yardstick-{sites}-{flavors}-{target}"
+def _built(source: str, target: str, *flags: str) -> Path:
+    program = FOLDER / "".join([source, target, *flags])
     FOLDER.mkdir(parents=True, exist_ok=True)
-    flags = ["-O3", f"-march={target}", "-ffast-math", f"-DL={sites}", f"-DNF={flavors}"]
-    flags += ["-mprefer-vector-width=512"] * (os.uname().machine == "x86_64")
-    compiler = os.environ.get("CC", "cc")
+    compiler, path = os.environ.get("CC", "cc"), Path(__file__).with_name(f"{source}.c")
     try:
-        subprocess.run([compiler, *flags, Path(__file__).with_name("yardstick.c"), "-lm", "-o", program], check=True)
+        subprocess.run([compiler, "-O3", f"-march={target}", *flags, path, "-lm", "-o", program], check=True)
     except FileNotFoundError:
-        sys.exit(f"The yardstick needs a C compiler, and {compiler} was not found. Install one, or set CC.")
+        sys.exit(f"{path.name} needs a C compiler, and {compiler} was not found. Install one, or set CC.")
     return program
+
+
+def _named_numbers(*command: object) -> dict[str, float]:
+    words = timed(list(map(str, command))).output.split()
+    return dict(zip(words[::2], map(float, words[1::2]), strict=True))
 
 
 def yardstick(
     sites: int, flavors: int, coupling: float, alpha: float, steps: int, target: str = "native"
 ) -> dict[str, float]:
     """With K = 500 and β = 0.5."""
-    program = _built_yardstick(sites, flavors, target)
-    words = timed(list(map(str, [program, coupling, alpha, 500, 0.5, steps]))).output.split()
-    return dict(zip(words[::2], map(float, words[1::2]), strict=True))
+    flags = ["-ffast-math", f"-DL={sites}", f"-DNF={flavors}"] + ["-mprefer-vector-width=512"] * (
+        os.uname().machine == "x86_64"
+    )
+    return _named_numbers(_built("yardstick", target, *flags), coupling, alpha, 500, 0.5, steps)
+
+
+def loops(*arguments: float) -> dict[str, float]:
+    """L, Nf, g, the inverse temperature, the chemical potential and the seconds."""
+    return _named_numbers(_built("loops", "native"), *arguments)

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any
 from gnmc.base.errors import GnmcError, InputError, Stopped
 
 if TYPE_CHECKING:
-    from gnmc.api import Estimate, compare, diagonalize, extrapolate, load_results, load_spec, run, to_records, to_rows
+    from gnmc.api import (
+        Estimate,
+        compare,
+        diagonalize,
+        export,
+        extrapolate,
+        load_results,
+        load_spec,
+        run,
+        to_records,
+        to_rows,
+    )
 
 __version__ = "1.1.0"
 __all__ = [
@@ -18,6 +29,7 @@ __all__ = [
     "Stopped",
     "compare",
     "diagonalize",
+    "export",
     "extrapolate",
     "load_results",
     "load_spec",

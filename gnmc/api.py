@@ -19,12 +19,14 @@ from gnmc.jobs.results import analyse
 from gnmc.jobs.run import run_spec
 from gnmc.jobs.status import Monitor
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest
+from gnmc.report.export import export_correlators
 from gnmc.report.records import to_records, to_rows
 from gnmc.solver.interface import register
 from gnmc.solver.result import Result
+from gnmc.solver.sizes import size_limits
 from gnmc.spec.load import Spec, load_spec, read_entries, specs_by_method
 from gnmc.storage.folder import find_run_files, group_by_point
-from gnmc.walkers.extrapolation import Extrapolation, extrapolate_results
+from gnmc.walkers.extrapolation import extrapolate_results
 from gnmc.walkers.solver import Walkers
 from gnmc.worldlines.solver import WorldLines
 
@@ -35,6 +37,7 @@ __all__ = [
     "Estimate",
     "compare",
     "diagonalize",
+    "export",
     "extrapolate",
     "load_results",
     "load_spec",
@@ -146,6 +149,12 @@ def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
 
 
 @one_blas_thread()
-def extrapolate(*paths: Paths, order: int = 4, window: float | None = None) -> list[Extrapolation]:
-    """Takes β → 0 and K → ∞ for run folders or files, like `gnmc extrapolate`."""
-    return extrapolate_results(load_results(*paths, window=window), order)
+def extrapolate(*paths: Paths, order: int = 4, window: float | None = None, form: str | None = None) -> list[Any]:
+    """Takes β → 0, K → ∞ and L → ∞ for run folders or files, like `gnmc extrapolate`."""
+    results = load_results(*paths, window=window)
+    return extrapolate_results(results, order, size_limits(results, form))
+
+
+def export(*paths: Paths, output: PathLike) -> list[Path]:
+    """Writes the correlators for programs of analytic continuation, like `gnmc export`. Returns the files."""
+    return export_correlators(load_results(*paths), typed_path(output))

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from gnmc.walkers.features import feature_counts
+from gnmc.walkers.features import feature_counts, odd_flavors, own_kinds
 from gnmc.walkers.guides import guide_terms
 
 
@@ -36,8 +36,15 @@ def squared_differences(model, density):
 def potential(model, occupation):
     density = occupation.sum(axis=0).astype(float)
     external = model.mass * (density[::2].sum() - density[1::2].sum()) + sum(map(np.multiply, model.potential, density))
-    if hasattr(model, "pair"):
-        return external + density @ np.array(model.pair) @ density / 2
+    for (a, x), one in np.ndenumerate(np.array(model.flavor_potential) if model.flavor_potential else np.zeros((0, 0))):
+        external += one * occupation[a, x]
+    for a, b in itertools.combinations(range(len(model.flavor_u)), 2):
+        external += model.flavor_u[a][b] * np.sum(occupation[a] * occupation[b])
+    for i, j in itertools.combinations_with_replacement(range(len(model.pair)), 2):
+        external += model.pair[i][j] * density[i] * (density[j] if i < j else (density[i] - 1) / 2)
+    if model.name == "schwinger":
+        fields = model.theta / (2 * np.pi) + np.cumsum(density - model.flavors * (np.arange(model.sites) % 2))[:-1]
+        return external + model.coupling**2 / 2 * fields @ fields
     if model.name == "gross-neveu":
         return external - model.coupling**2 / (8 * model.flavors) * squared_differences(model, density)
     distant = sum(v * pair_sum(model, density, density, d) for d, v in enumerate([model.v, *model.tail], 1))
@@ -50,6 +57,8 @@ def hops(model, occupation):
         ends = move // 2, (move // 2 + 1) % model.sites
         source, target = ends[::-1] if move % 2 else ends
         amplitude = -model.amplitude * (twist(model, flavor) if ends[1] == 0 else 1)
+        amplitude *= model.bond_hopping[ends[0] % len(model.bond_hopping)] if model.bond_hopping else 1
+        amplitude *= model.flavor_hopping[flavor] if model.flavor_hopping else 1
         if amplitude and occupation[flavor, source] and not occupation[flavor, target]:
             after = occupation.copy()
             after[flavor, source], after[flavor, target] = 0, 1
@@ -97,22 +106,28 @@ def log_jastrow(model, kind, parameters, occupation):
     counts = feature_counts(model)
     features = {
         "same": [sum(pair_sum(model, row, row, d) for row in n) for d in range(counts["same"])],
-        "odd": [
-            sum(pair_sum(model, row, row, d) for row in n if row.sum() != model.commonest_filling)
-            for d in range(counts["odd"])
-        ],
+        "odd": [sum(pair_sum(model, row, row, d) for row in n[odd_flavors(model)]) for d in range(counts["odd"])],
         "total": [pair_sum(model, density, density, d) for d in range(counts["total"])],
         "linear": density,
         "square": density**2,
+        "near_same": sum(near_pairs(model, row) for row in n),
+        "near_total": near_pairs(model, density),
+        "own_linear": np.ravel([n[own_kinds(model) == kind].sum(axis=0) for kind in np.unique(own_kinds(model))]),
+        "mutual": np.ravel(n @ n.T / 2),
         "bond": bond_counts(model, density),
         "centre": np.bincount(
-            [int(row @ np.arange(model.sites)) % model.sites for row in n if row.sum() == model.commonest_filling],
-            minlength=model.sites,
+            [int(row @ np.arange(model.sites)) % model.sites for row in n[~odd_flavors(model)]], minlength=model.sites
         ),
         "total_centre": np.arange(model.sites) == density @ np.arange(model.sites) % model.sites,
         "order": np.arange(counts["order"]) == density[::2].sum(),
     }
-    return parameters @ [sum(values @ features[name] for name, values in term.items()) for term in _terms(model)]
+    return parameters @ [
+        sum(values @ features[name][: len(values)] for name, values in term.items()) for term in _terms(model)
+    ]
+
+
+def near_pairs(model, values):
+    return np.ravel([values * (model.neighbours(distance) @ values) for distance in (1, 2, 3)])
 
 
 def bond_counts(model, density):

@@ -28,6 +28,7 @@ GNMC = [sys.executable, "-m", "gnmc"]
 EXACT_AT_G2 = -5.9926608182
 RUN = ["run", "spec.toml", "-o", "run", "--checkpoint-interval", "0.001"]
 OBSERVABLES = 'observables = ["binder", "density_correlation", "chiral_gap"]'
+WITH_PATHS = 'observables = ["bond_energy", "flavor_correlator", "snapshots"]'
 WITH_SIDE_WALKS = 'observables = ["binder", "density", "flavor_correlation", "green_function", "chiral_gap"]'
 
 
@@ -81,7 +82,7 @@ def reference_observables(coupling):
 def case_id(value):
     if isinstance(value, dict):
         value = value.get("model", value)
-        return "-".join("+".join(map(str, np.atleast_1d(entry))) for entry in list(value.values())[:6])
+        return "-".join("+".join(map(str, np.ravel(entry)[:4])) for entry in list(value.values())[:6])
     return None
 
 

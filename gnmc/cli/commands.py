@@ -42,6 +42,14 @@ Window = Annotated[
     float | None, Option(metavar="T", help="Correction window, in imaginary time. Default: chosen from the data.")
 ]
 Order = Annotated[int, Option(metavar="N", min=0, help="Order of the polynomial in beta.")]
+Form = Annotated[
+    str | None,
+    Option(
+        "--form",
+        metavar="FORM",
+        help="Of the limit in L: exp, constant, 1/L^2, 1/L+1/L^2 and so on. Default: all that fit.",
+    ),
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -148,12 +156,25 @@ def compare(
     print_results(comparisons, as_json)
 
 
-@app.command(epilog=_examples("extrapolate runs/spec --order 2"))
-def extrapolate(paths: Paths, order: Order = 4, window: Window = None, as_json: Json = False) -> None:
-    """Take the paper's limits beta -> 0 and K -> infinity."""
+@app.command(epilog=_examples("extrapolate runs/spec --order 2", "extrapolate runs/sizes --form 1/L^2"))
+def extrapolate(
+    paths: Paths, order: Order = 4, window: Window = None, form: Form = None, as_json: Json = False
+) -> None:
+    """Take the paper's limits beta -> 0 and K -> infinity, and that of a scan of sizes."""
     from gnmc.cli.output import print_results
 
-    print_results(gnmc.extrapolate(*paths, order=order, window=window), as_json)
+    print_results(gnmc.extrapolate(*paths, order=order, window=window, form=form), as_json)
+
+
+@app.command(epilog=_examples("export runs/spec -o spectra"))
+def export(
+    paths: Paths,
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Each point gets a folder in it.")] = Path(
+        "correlators"
+    ),
+) -> None:
+    """Write correlators and their covariances as text, for programs of analytic continuation."""
+    print(*dict.fromkeys(path.parent for path in gnmc.export(*paths, output=output)), sep="\n")
 
 
 @app.command(epilog=_examples("show runs/spec", "show runs/spec --csv > results.csv"))
@@ -183,13 +204,14 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="auto; for points: traces, window, projection, effective-mass, density, correlation, flavor-correlation, "
-            "green-function, flavor-density, bond-energy or electric-field; or the key of a scan: beta, walkers, chains, projection_time, "
-            "coupling, theta, u, v, hopping, temperature, chemical_potential, sites, flavors, mass or particles."
+            help="auto; for points: traces, window, projection, effective-mass, density, correlation, "
+            "flavor-correlation, green-function, flavor-density, bond-energy, electric-field, density-correlator, "
+            "flavor-correlator or entropy; infinite-size; or the key of a scan, such as beta, walkers or coupling."
         ),
     ] = "auto",
     order: Order = 4,
     window: Window = None,
+    form: Form = None,
 ) -> None:
     """Draw the picture that fits a run."""
     from gnmc.report.drawing import save
@@ -197,7 +219,7 @@ def plot(
 
     first = typed_path(paths[0])
     output = typed_path(output or (first / "plot.png" if first.is_dir() else first.with_suffix(".png")))
-    save(plot_results(gnmc.load_results(*paths, window=window), kind, order), output)
+    save(plot_results(gnmc.load_results(*paths, window=window), kind, order, form), output)
     print(output)
 
 

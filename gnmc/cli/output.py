@@ -9,9 +9,10 @@ from gnmc.cli.terminal import print_tables, say
 from gnmc.jobs.advice import disk_bytes
 from gnmc.jobs.compare import Comparison
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
-from gnmc.report.tables import comparison_table, exact_tables, extrapolation_table, make_table, run_tables
+from gnmc.report.tables import comparison_table, exact_tables, extrapolation_table, make_table, run_tables, size_table
 from gnmc.solver.interface import solver_of
 from gnmc.solver.result import Result
+from gnmc.solver.sizes import SizeLimit
 from gnmc.spec.tasks import Task
 from gnmc.walkers.extrapolation import Extrapolation
 
@@ -26,8 +27,13 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
         print_tables(run_tables(results))
     elif results and isinstance(results[0], Comparison):
         print_tables(map(comparison_table, results))
+    elif results and isinstance(results[0], SizeLimit):
+        print_tables(map(size_table, results))
+    elif results and isinstance(results[0], Extrapolation):
+        limits = {one.size_limit.title: one.size_limit for one in results if one.size_limit}
+        print_tables([extrapolation_table(results), *map(size_table, limits.values())])
     elif results:
-        print_tables([extrapolation_table(results)] if isinstance(results[0], Extrapolation) else exact_tables(results))
+        print_tables(exact_tables(results))
     for result in results:
         for label, field in (("Warning: ", "warning_details"), ("Note: ", "notes")):
             for diagnostic in getattr(result, field, ()):

@@ -52,7 +52,7 @@ class EstimateArray:
 
 
 class Quantities(Totals):
-    """For a class with `estimates`, which has every value under a name of its own, and the `times` of any correlators."""
+    """For a class with `estimates`, which has every value by name, and with the `times` of any correlators."""
 
     @property
     def observables(self: Any) -> dict[str, Estimate]:

@@ -1,7 +1,7 @@
 """Correlators in imaginary time, of the waves O_j = Σ w_j(n) ρ_n and their like for s^a = n^a − ρ/Nf.
 
-A solver averages a *row*: the mean density of each set of equal flavours, and then ⟨O_j†(τ) O_j(0)⟩ by channel, wave and
-time. On a ring a wave has two real parts, and in the flavour channel it has them for each flavour.
+A solver averages a *row*: the mean density of each set of equal flavours, and then ⟨O_j†(τ) O_j(0)⟩ by channel, wave
+and time. On a ring a wave has two real parts, and in the flavour channel it has them for each flavour.
 """
 
 import functools
@@ -87,8 +87,8 @@ def row_of(model: Model, channels: Sequence[str], paths: Array, pairs: Ints) -> 
             centre = waves[samples[:, 0]].mean(axis=(0, 2), keepdims=True)[0]
             shifted = waves[samples.T] - centre
             means = shifted.mean(axis=(1, 3), dtype=float)  # [time, group, component, wave]
-            # The mean of O(τ) O(0) + [⟨O(0)⟩² − ⟨O(τ)⟩²]/2. The last two cancel on average, and take with them the noise
-            # that a large mean would leave in the connected part.
+            # The mean of O(τ) O(0) + [⟨O(0)⟩² − ⟨O(τ)⟩²]/2. The last two cancel on average, and take with them the
+            # noise that a large mean would leave in the connected part.
             covariances = np.einsum("togpcw,ogpcw->gwt", shifted, shifted[0]) / (origins * paths.shape[1])
             products[:, reading] = covariances + np.moveaxis(
                 np.sum(centre[:, 0].astype(float) ** 2 - means**2 / 2, axis=2), 0, -1

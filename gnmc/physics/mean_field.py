@@ -19,6 +19,7 @@ _CLUSTER = 0.9  # particles by which a site exceeds another
 _LONGEST_EXPLORED = 24  # sites; beyond this, soft states come in endless variants, and only a lower one counts as news
 _GENERATIONS = 12
 _QUIET_GENERATIONS = 4  # in a row end the search. Each tries the swaps of one more state.
+_WELLS = 8
 _ITERATIONS = 40
 _LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than the warm-up
 
@@ -113,8 +114,27 @@ def _crystals(model: Model) -> list[Floats]:
     return [_stacked(model, np.argsort(rank, kind="stable")) for rank in ranks]
 
 
+def _droplets(model: Model) -> list[Floats]:
+    """Particles or holes that attract each other may gather in any well. These are packed round the deepest sites, and
+    round the lowest orbitals, which prefer wide wells."""
+    terms, site = model.hamiltonian, np.arange(model.sites)
+    if (
+        not model.terms
+        or min(terms.pair.min(), terms.flavor_pair.min()) >= 0
+        or 4 * model.movers > model.sites * model.flavors
+    ):
+        return []
+    sign = 1 if 2 * model.mean_density <= model.flavors else -1
+    field = sign * terms.mean_fields(np.full(terms.field.shape, (1 - sign) / 2)).mean(axis=0)
+    orbitals = np.linalg.eigh(hopping_matrix(model, 0) + np.diag(field))[1]
+    centres = dict.fromkeys(
+        [*np.abs(orbitals[:, :_WELLS]).argmax(axis=0), *np.argsort(field, kind="stable")[: _WELLS // 2]]
+    )
+    return [_stacked(model, np.argsort(np.abs(site - centre), kind="stable")[::sign]) for centre in centres]
+
+
 def _mutated(density: Floats, random: np.random.Generator) -> Floats:
-    """A stretch of the profiles, by [site, flavour], is moved by a site, or turned round, or its two ends are swapped."""
+    """A stretch of the profiles [site, flavour] is moved by a site, or turned round, or its ends are swapped."""
     first, last = np.sort(random.choice(len(density), 2, replace=False))
     if random.random() < 0.4:
         last = first + 1
@@ -163,7 +183,7 @@ def _has_news(model: Model, before: list[MeanField], after: list[MeanField]) -> 
 
 def competing_states(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
     """Up to `count` distinct local minima of the energy, the lowest first."""
-    crystals = _crystals(model)
+    crystals = _crystals(model) + _droplets(model)
     if model.sites > _LONGEST_RELAXED:
         return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in crystals], count)
     trials = int(min(24, 2e4 / model.sites**1.8))

@@ -20,6 +20,7 @@ class Columns:
     orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
     flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
     flavor_orbits: int = 0  # as `orbits`, for each set of flavours that can be swapped
+    links: int = 0  # the particles up to each site, above their mean
     potentials: int = 0  # the diagonal of H
     places: int = 0  # changes when any bound cluster moves, unless a translation of the whole ring does the same
     windings: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
@@ -67,7 +68,7 @@ def bond_weights(model: Model) -> Floats:
     return members / members.sum(axis=0)
 
 
-def _by_orbit(model: Model, values: Floats) -> Floats:
+def by_orbit(model: Model, values: Floats) -> Floats:
     orbits = density_orbits(model)[0]
     return values @ (orbit_weights(model)[:, None] * (orbits[:, None] == np.arange(orbits.max() + 1)))
 
@@ -93,14 +94,16 @@ def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
     sigma, filling = density @ model.stagger / (model.sites * model.flavors), density[:, None] / model.flavors
     parts = [sigma, sigma**2, sigma**4, *_pair_sums(model, filling - 0.5, columns.distances)]
     if columns.orbits:
-        parts.append(_by_orbit(model, density - model.mean_density))
+        parts.append(by_orbit(model, density - model.mean_density))
     if columns.flavor_distances:
         parts += _pair_sums(model, occupation - filling, columns.flavor_distances)
     if columns.flavor_orbits:
         for members in flavor_orbits(model) == np.unique(flavor_orbits(model))[:, None]:
             parts.append(
-                _by_orbit(model, occupation[:, members].mean(axis=1) - model.particles[members.argmax()] / model.sites)
+                by_orbit(model, occupation[:, members].mean(axis=1) - model.particles[members.argmax()] / model.sites)
             )
+    if columns.links:
+        parts.append(np.cumsum(density - model.mean_density, axis=1)[:, : columns.links])
     if columns.potentials:
         parts.append(model.hamiltonian.diagonal(occupation))
     if columns.places:
@@ -121,7 +124,8 @@ def fixed_condensate(model: Model) -> float | None:
 def symmetric_columns(model: Model, columns: Columns) -> list[int]:
     """The moments that are the same in states that a symmetry relates."""
     first = SIGMA if fixed_condensate(model) is None else SIGMA_2
-    return [column for column in range(first, columns.moments) if column not in columns.span("places")]
+    others = {*columns.span("places"), *(columns.span("links") if len(symmetries(model)) > 1 else ())}
+    return [column for column in range(first, columns.moments) if column not in others]
 
 
 def place_weights(model: Model) -> Floats:

@@ -12,7 +12,7 @@ from gnmc.physics.differences import DIFFERENCES
 from gnmc.physics.entanglement import ENTROPIES
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import Model
-from gnmc.physics.moments import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, Columns, density_orbits, fixed_condensate
+from gnmc.physics.moments import PAIR_SUMS, SIGMA, SIGMA_2, SIGMA_4, Columns, by_orbit, density_orbits, fixed_condensate
 from gnmc.physics.schwinger import Schwinger
 from gnmc.physics.series import abscissae, as_series, axes_of, names_of, waves_of
 from gnmc.physics.symmetries import bond_orbits, flavor_orbits
@@ -59,9 +59,10 @@ def columns_for(model: Model, observables: tuple[Observable, ...]) -> Columns:
     orbit_count = int(orbits.max() + signs.any())
     return Columns(
         distances=distances if "density_correlation" in observables else int("double_occupancy" in observables),
-        orbits=orbit_count if "density" in observables or "electric_field" in observables else 0,
+        orbits=orbit_count if "density" in observables else 0,
         flavor_distances=distances * ("flavor_correlation" in observables),
         flavor_orbits=orbit_count * int(flavor_orbits(model).max() + 1) if "flavor_density" in observables else 0,
+        links=model.bonds + model.is_grand_canonical if "electric_field" in observables else 0,
         potentials=int("kinetic_energy" in observables),
         places=int("stiffness" in observables),
         windings=int("stiffness" in observables),
@@ -101,8 +102,9 @@ def _bond_energy(model: Model, rates: Floats) -> Values:
     return as_series("bond_energy", 0.0 - rates[..., bond_orbits(model)])
 
 
-def _electric_field(model: Model, excesses: Floats) -> Values:
+def _electric_field(model: Model, heights: Floats) -> Values:
     assert isinstance(model, Schwinger)
+    excesses = by_orbit(model, np.diff(heights, prepend=0, append=0)[..., : model.sites])
     return as_series("electric_field", model.electric_field(model.mean_density + _on_sites(model, excesses)))
 
 
@@ -181,7 +183,7 @@ STATIC: dict[Observable, Static] = {
     "density": Static(lambda columns: columns.span("orbits"), _density),
     "flavor_density": Static(lambda columns: columns.span("flavor_orbits"), _flavor_density),
     "bond_energy": Static(lambda columns: columns.span("bond_orbits"), _bond_energy),
-    "electric_field": Static(lambda columns: columns.span("orbits"), _electric_field),
+    "electric_field": Static(lambda columns: columns.span("links"), _electric_field),
     "kinetic_energy": Static(lambda columns: columns.span("potentials"), _single("kinetic_energy", -1)),
     "double_occupancy": Static(lambda columns: [PAIR_SUMS, *columns.span("numbers")], _double_occupancy),
     "flavor_correlation": Static(

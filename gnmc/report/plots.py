@@ -13,8 +13,10 @@ from gnmc.report.series_plots import SERIES_KINDS, series_panels
 from gnmc.solver.interface import SOLVERS, solver_of
 from gnmc.solver.panel import Panel
 from gnmc.solver.result import Result
+from gnmc.solver.sizes import size_limits
 
 _MAX_POINTS, _MAX_PANELS = 12, 24
+_LIMIT = "infinite-size"
 
 
 def _scanned_key(results: Sequence[Result], own_keys: list[str]) -> str | None:
@@ -46,20 +48,36 @@ def _plot_points(results: Sequence[Result], kind: str) -> Figure:
         title = ", ".join([str(result.point), *result.point.kinds().values()]) if len(results) > 1 else ""
         for name, own in solver_of(result.point).panels(result).items():
             panels += [replace(panel, title=title) for panel in own if kind in (name, "auto")]
+        for name, curve in result.own.effective_masses.items():
+            if name.endswith("_1") and kind in ("auto", "effective-mass"):
+                panels.append(replace(curve.panel(name, result.estimates[name]), title=title))
     if not panels and not series:
         cure = "Let it go on, or ask for the observable in [measure]."
         raise InputError(f"The run has no data for the plot '{kind}'. {cure}")
     return _figure(panels, series, str(results[0].point if panels else results[0].model) if len(results) == 1 else "")
 
 
-def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4) -> Figure:
+def _limit_panels(results: Sequence[Result], form: str | None, fewest_sizes: int) -> list[Panel]:
+    return [
+        panel for limit in size_limits(results, form) if len(limit.sizes) >= fewest_sizes for panel in limit.panels()
+    ]
+
+
+def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4, form: str | None = None) -> Figure:
     owners = {key: solver for solver in SOLVERS.values() for key in reversed(solver.point.symbols)}
     pictures = dict.fromkeys(name for solver in SOLVERS.values() for name in solver.pictures)
-    if kind not in (kinds := ("auto", *pictures, *SERIES_KINDS, *owners, *MODEL_KEYS)):
+    if kind not in (kinds := ("auto", *pictures, *SERIES_KINDS, _LIMIT, *owners, *MODEL_KEYS)):
         raise InputError(f"--kind can't be '{kind}'. Choose from: {', '.join(kinds)}.")
     measured = [result for result in results if result.energy_per_flavor]
     if kind == "auto":
         kind = _scanned_key(measured, list(owners)) or kind
+        kind = _LIMIT if kind == "sites" and 0 < len(_limit_panels(measured, form, 3)) <= _MAX_PANELS else kind
+    if kind == _LIMIT:
+        if not 0 < len(panels := _limit_panels(measured, form, 2)) <= _MAX_PANELS:
+            raise InputError(
+                f"This picture has {len(panels)} panels, and takes 1 to {_MAX_PANELS}. Give one scan of sizes."
+            )
+        return _figure(panels)
     if kind not in (*owners, *MODEL_KEYS):
         return _plot_points(results[:_MAX_POINTS] if kind == "auto" else results, kind)
     if not (measured := [result for result in measured if kind in (*MODEL_KEYS, *result.point.symbols)]):

@@ -22,9 +22,14 @@ SERIES_KINDS = {
     "flavor-density": "flavor_density",
     "bond-energy": "bond_energy",
     "electric-field": "electric_field",
+    "density-correlator": "density_correlator",
+    "flavor-correlator": "flavor_correlator",
+    "entropy": "renyi_entropy",
 }
 
 _AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$", "bond": "bond $n$", "link": "link $n$"}
+_AXES |= {"time": r"$\tau$", "wave": "wave $j$", "size": r"size of the block $\ell$"}
+_DRAWN_WAVES = 4
 _FEWEST_FOR_DECAY = 12  # distances
 _CROWDED = 40  # values, beyond which full markers would hide each other
 
@@ -63,6 +68,44 @@ def _draw_decay(axes: Axes, result: Result, name: str, **style: Any) -> None:
     axes.set(xlabel=label, ylabel=f"$|{SERIES[name].symbol}|$", xscale="log", yscale="log" if clear else "linear")
 
 
+def _draw_waves(axes: Axes, result: Result, name: str, label: str) -> None:
+    """A few, from the longest to the shortest."""
+    array = result.array(name)
+    for row in np.unique(np.geomspace(1, len(array), _DRAWN_WAVES).round().astype(int)) - 1:
+        clear = [(time, one) for time, one in zip(array.axes["time"], array[row], strict=True) if one.value > one.error]
+        own_label = ", ".join(filter(None, [label, f"$j$ = {row + 1}"]))
+        draw_estimates(axes, [time for time, _ in clear], [one for _, one in clear], label=own_label, linestyle="-")
+    axes.set(
+        xlabel=_AXES["time"],
+        ylabel=f"${SERIES[name].symbol}$",
+        yscale="log" if np.any(array.value > array.error) else "linear",
+    )
+
+
+def _draw_dispersion(axes: Axes, result: Result, name: str, label: str) -> None:
+    """An upper bound has a marker that points down, and the bar of its noise alone."""
+    array, style = result.array(name), dict[str, Any](label=label)
+    for is_bound in (True, False):
+        waves = [
+            (wave, one)
+            for wave, one in zip(array.axes["wave"], array, strict=True)
+            if (one.bound >= one.value) == is_bound
+        ]
+        noisy = [Estimate(one.value, (one.error**2 - (one.bound if is_bound else 0) ** 2) ** 0.5) for _, one in waves]
+        style = {
+            "color": draw_estimates(axes, [wave for wave, _ in waves], noisy, marker="v" if is_bound else "o", **style)
+        }
+    axes.set(xlabel=_AXES["wave"], ylabel=f"${SERIES[name].symbol}$", ylim=(0, None))
+
+
+# By a series' axes.
+_SPECIAL: dict[tuple[str, str], Callable[..., None]] = {
+    ("flavor", "site"): _draw_flavors,
+    ("wave", "time"): _draw_waves,
+    ("", "wave"): _draw_dispersion,
+}
+
+
 def _overlay(draw: Callable[..., None], name: str, results: Sequence[Result], axes: Axes) -> None:
     for result, label in zip(results, own_labels(results), strict=True):
         draw(axes, result, name, label=label)
@@ -74,6 +117,6 @@ def series_panels(results: Sequence[Result], kind: str) -> Iterator[Callable[[Ax
     for name, series in SERIES.items():
         having = [result for result in results if values_named(name, result.estimates)]
         if having and (kind == "auto" or SERIES_KINDS.get(kind) == series.observable):
-            yield partial(_overlay, _draw_flavors if series.outer == "flavor" else draw_series, name, having)
+            yield partial(_overlay, _SPECIAL.get((series.outer, series.axis), draw_series), name, having)
             if series.axis == "distance" and len(abscissae(having[-1].model, name)) >= _FEWEST_FOR_DECAY:
                 yield partial(_overlay, _draw_decay, name, having)

@@ -8,6 +8,7 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped, stem
 from gnmc.physics.model import Model
 from gnmc.solver.result import Result
+from gnmc.solver.sizes import SizeLimit
 
 if TYPE_CHECKING:
     from gnmc.exact.solve import ExactResult
@@ -76,7 +77,7 @@ def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> 
             rows.append(
                 {"observable": f"{name}_*", "value": text, "bound/error": _bound([values[key] for key in keys])}
             )
-            continue
+            keys = keys[:1] if name.endswith("dispersion") else []  # the longest wave gives a velocity or a mass
         for key in keys:
             rows.append(
                 {"observable": key, "value": values[key], "bound/error": _bound([values[key]])}
@@ -129,6 +130,14 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
 def extrapolation_table(limits: Sequence[Any]) -> Table:
     settings = [_model_settings(one.model) | one.row()[0] for one in limits]
     return make_table("Extrapolation", [one.row()[1] for one in limits], settings)
+
+
+def size_table(limit: SizeLimit) -> Table:
+    rows = [
+        {"quantity": name, "L -> inf": value, "best form": limit.forms.get(name), "bound/error": _bound([value])}
+        for name, value in limit.infinite_size.items()
+    ]
+    return make_table(f"{limit.title}, from L={','.join(map(str, limit.sizes))}", rows)
 
 
 def comparison_table(comparison: Any) -> Table:

@@ -13,11 +13,12 @@ from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
 from gnmc.physics.correlators import CORRELATORS, first_moments
 from gnmc.physics.model import Model
-from gnmc.solver.gap import EffectiveMass, band_error, effective_masses, resolved_times
+from gnmc.physics.schwinger import Schwinger
+from gnmc.solver.gap import EffectiveMass, mean_slopes, resolved_times
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.thresholds import DECAYS, LASTING
+from gnmc.stats.thresholds import DECAYS, LASTING, LIKELY, REACH
 
-_BOUND = "Lower levels may hide under some waves' correlators. Their dispersions are upper bounds, with errors that reach down to zero."
+_BOUND = "Lower levels may hide under some waves' correlators, so these give upper bounds, with errors down to zero."
 
 
 @dataclass
@@ -36,6 +37,22 @@ def _reaches_the_lowest(model: Model, name: str, wave: int) -> bool:
     return wave == 1 and is_uniform and (name == "flavor_correlator" or model.flavors == 1)
 
 
+def _plateau(model: Model, times: Floats, masses: Fluctuating) -> Estimate | None:
+    """None unless one level has most of the weight, and the times reach far enough to tell."""
+    if len(masses.mean) <= DECAYS:
+        return None
+    reading, limit = mean_slopes(np.convolve(times, [0.5, 0.5], "valid"), masses, model.time_unit)
+    level, first = reading.estimate().allowing(limit.bias[0]), masses[0].estimate()
+    lost = np.diff(times)[: limit.index + 1] @ (masses.mean[: limit.index + 1] - level.value)  # −ln of its weight
+    if not (limit.is_reached and lost < LASTING and level.value * times[-1] > LASTING):
+        return None
+    if model.flavors == 1 and (isinstance(model, Schwinger) or not model.mass):
+        return level
+    # It may be a band, whose variance makes the effective mass fall. The edge lies up to two widths below its mean.
+    variance = 2 * max(first.value - level.value + LIKELY * first.error, 0) / times[-1]
+    return level.allowing(2 / REACH * variance**0.5)
+
+
 def analyse_dispersion(
     model: Model, name: str, times: Floats, correlators: Fluctuating, hop_rate: float, is_projected: bool
 ) -> Dispersion:
@@ -48,13 +65,17 @@ def analyse_dispersion(
             continue
         level, is_bound = Estimate(slope / correlator.mean[0], 0), True
         if resolved > 1:
-            found.curves[key], limit = curve, _ = effective_masses(model, times[:resolved], correlator[:resolved])
-            level, plateau = curve.lowest, curve.masses[limit.index]
-            share = correlator.mean[limit.index] / correlator.mean[0] * np.exp(plateau.value * times[limit.index])
-            has_plateau = resolved > DECAYS and limit.is_reached and share > 1 - LASTING
-            if has_plateau and is_projected and _reaches_the_lowest(model, name, index + 1):
-                level, is_bound = plateau.allowing(limit.bias[0]), False
-                level = level.allowing(band_error(curve, level)) if model.flavors > 1 or model.mass else level
+            masses = correlator[:resolved].apply(
+                lambda values: -np.diff(np.log(values)) / np.diff(times[: values.shape[-1]])
+            )
+            found.curves[key] = EffectiveMass(times[:resolved].tolist(), masses.estimates(), 0)
+            level = found.curves[key].lowest
+            if (
+                is_projected
+                and _reaches_the_lowest(model, name, index + 1)
+                and (plateau := _plateau(model, times[:resolved], masses))
+            ):
+                level, is_bound = plateau, False
         found.estimates[key] = level.allowing(level.value) if is_bound else level
         bounds += [key] * is_bound
     message = "Some waves' correlators are lost in noise, and give no level. Raise walk.steps."

@@ -62,6 +62,8 @@ def _states_with_pairs(model: Model, random: np.random.Generator) -> Array:
 def random_states(model: Model) -> Array:
     packed, random = np.arange(model.sites) < np.array(model.particles)[:, None], np.random.default_rng(0)
     states = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
+    if model.is_grand_canonical:
+        return random.random(states.shape) < random.random((len(states), model.flavors, 1))
     if 2 * model.movers < model.sites:  # chance would leave out some sites and distances
         states = np.concatenate([states, _states_with_pairs(model, random)])
     return states

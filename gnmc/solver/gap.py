@@ -48,11 +48,19 @@ def resolved_times(correlator: Fluctuating) -> int:
     return int(np.cumprod(correlator.mean > ALARM * correlator.errors()).sum())
 
 
-def effective_masses(model: Model, times: Floats, correlator: Fluctuating) -> tuple[EffectiveMass, Limit]:
+def _effective_masses(model: Model, times: Floats, correlator: Fluctuating) -> tuple[EffectiveMass, Limit]:
     masses = correlator.apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
     shortest = min(2 * model.time_unit, 1 / max(masses.mean[0], 1e-9))
     limit = find_limit(np.convolve(times, [0.5, 0.5], "valid"), masses[:, None], shortest)
     return EffectiveMass(times.tolist(), masses.estimates(), limit.index), limit
+
+
+def mean_slopes(times: Floats, masses: Fluctuating, shortest: float) -> tuple[Fluctuating, Limit]:
+    """The level of a decay that soon has only one. A reading is the mean of the effective masses from one time on."""
+    weights = np.triu(np.tile(masses.errors() ** -2, (len(times), 1)))
+    readings = masses.apply(lambda row: row @ (weights.T / weights.sum(axis=1)))[:-1, None]
+    limit = find_limit(times[:-1], readings, shortest)
+    return readings[limit.index, 0], limit
 
 
 def analyse_gap(
@@ -73,7 +81,7 @@ def analyse_gap(
         )
 
     reaches_the_end, times = is_whole and resolved == len(times), times[:resolved]
-    curve, limit = effective_masses(model, times, correlator[:resolved])
+    curve, limit = _effective_masses(model, times, correlator[:resolved])
     gap, is_symmetric = curve.masses[limit.index].allowing(limit.bias[0]), fixed_condensate(model) is not None
 
     barely_decays = reaches_the_end and (gap.value < REACH * gap.error or gap.value * times[-1] < LEAST_DECAY)
@@ -101,7 +109,7 @@ def analyse_gap(
     if not (limit.is_reached and is_symmetric) or model.hamiltonian.pair[0, 0] > 0:
         gap = gap if limit.is_reached else lowest
         message = "Close levels can't be told from the gap, so its error spans the band of levels that σ reaches."
-        return Gap(gap.allowing(band_error(curve, gap)), curve, notes=[Diagnostic("gap_bound", message)])
+        return Gap(gap.allowing(_band_error(curve, gap)), curve, notes=[Diagnostic("gap_bound", message)])
     return Gap(gap, curve)
 
 
@@ -118,7 +126,7 @@ def _splitting(model: Model, gap: Estimate, curve: EffectiveMass) -> Gap:
     )
 
 
-def band_error(curve: EffectiveMass, gap: Estimate) -> float:
+def _band_error(curve: EffectiveMass, gap: Estimate) -> float:
     """The effective mass starts at the mean of the levels that σ reaches, and its first slope is their variance. The
     edge of such a band lies up to two widths below its mean, which three errors must cover."""
     first, second = curve.masses[:2]

@@ -51,8 +51,8 @@ def _values(function: Observable, states: Array) -> Floats:
 
 @dataclass(frozen=True)
 class Snapshots:
-    """`read` gives, for each independent series, the packed states by [reading, projection, state, word] and the weights
-    by [reading, projection]."""
+    """`read` gives, for each independent series, the packed states by [reading, projection, state, word] and the
+    weights by [reading, projection]."""
 
     model: Model
     read: Callable[[], Sequence[tuple[Floats, Floats]]]

@@ -98,8 +98,8 @@ def _split(path: Path, lines: list[Line], cure: str) -> list[Row]:
             delimiter = " "
         elif (len(numeric) == len(lines) or has_one_title) and all(re.fullmatch(r"\d+,\d+", line) for line in numeric):
             raise InputError(
-                f"{path}, line {lines[-len(numeric)][0]}: '{numeric[0]}' may be a place and its value, or have a decimal comma. "
-                "Write decimals with a point, or put a line of column names on top."
+                f"{path}, line {lines[-len(numeric)][0]}: '{numeric[0]}' may be a place and its value, or have a "
+                "decimal comma. Write decimals with a point, or put a line of column names on top."
             )
     rows = split_lines(path, lines, delimiter, cure)
     if len(rows) == 1 or all(len(cells) < 3 and not cells[-1] for _, cells in rows[:-1]):  # as after a list's entries

@@ -15,6 +15,7 @@ class Fit:
     covariance: Floats
     chi_squared: float
     degrees_of_freedom: int
+    intercept_slopes: Floats  # by datum
 
     @property
     def intercept(self) -> Estimate:
@@ -40,7 +41,13 @@ def linear_fit(design: Floats, data: Sequence[Estimate]) -> Fit:
     residuals = values - scaled @ coefficients
     freedom = len(data) - design.shape[1]
     coefficients[0] += origin
-    return Fit(coefficients, inverse @ inverse.T, float(residuals @ residuals) if freedom else 0.0, freedom)
+    return Fit(
+        coefficients,
+        inverse @ inverse.T,
+        float(residuals @ residuals) if freedom else 0.0,
+        freedom,
+        inverse[0] / errors,
+    )
 
 
 def polynomial_fit(x: Sequence[float], data: Sequence[Estimate], order: int) -> Fit:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from gnmc.base.options import whole_number
 from gnmc.base.text import number_label
 from gnmc.physics.model import Model
 from gnmc.solver.result import Result
+from gnmc.solver.sizes import SizeLimit, family_of
 from gnmc.stats.fits import Fit, linear_fit, polynomial_fit, weighted_mean
 from gnmc.stats.thresholds import FALSE_ALARM_RATE
 from gnmc.walkers.settings import Guide, WalkerPoint
@@ -26,10 +27,7 @@ _ALL = (*_CORRECTED, "polynomial", "infinite_walkers")
 class Extrapolation(Totals):
     """For one model, guide and K."""
 
-    FIELDS: ClassVar[str] = (
-        "model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers energy_per_flavor "
-        "warnings energy energy_per_site warning_details"
-    )
+    FIELDS: ClassVar[str] = SizeLimit.FIELDS
 
     model: Model
     guide: Guide
@@ -40,12 +38,17 @@ class Extrapolation(Totals):
     beta_fit: Fit | None = field(repr=False)
     walkers_fit: Fit | None = field(repr=False)  # over all K of this model and guide
     results: list[Result] = field(repr=False)
+    size_limit: SizeLimit | None = field(default=None, repr=False)  # if its model belongs to a scan of sizes
 
     warnings = property(lambda self: list(map(str, self.warning_details)))
     polynomial = property(lambda self: self.beta_fit and self.beta_fit.intercept)
     chi_squared = property(lambda self: self.beta_fit and self.beta_fit.chi_squared)
     degrees_of_freedom = property(lambda self: self.beta_fit and self.beta_fit.degrees_of_freedom)
     infinite_walkers = property(lambda self: self.walkers_fit and self.walkers_fit.intercept)
+
+    infinite_size = property(lambda self: self.size_limit and self.size_limit.infinite_size)
+    sizes = property(lambda self: self.size_limit and self.size_limit.sizes)
+    forms = property(lambda self: self.size_limit and self.size_limit.forms)
 
     def row(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Its settings and its results, for a table."""
@@ -109,12 +112,20 @@ def _too_few(order: int, count: int) -> str:
     )
 
 
-def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapolation]:
+def _with_size_limit(one: Extrapolation, limits: Sequence[SizeLimit]) -> Extrapolation:
+    limit = next((limit for limit in limits if limit.title == family_of(one.model)), None)
+    return replace(one, size_limit=limit, warning_details=one.warning_details + limit.warning_details) if limit else one
+
+
+def extrapolate_results(results: Sequence[Result], order: int, limits: Sequence[SizeLimit] = ()) -> list[Any]:
+    """Each carries its limit in the size. Where there is no other limit to take, those stand alone."""
     order = whole_number(order, "The order", least=0)
     by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
     walked = [result for result in results if isinstance(result.point, WalkerPoint)]
-    if results and not walked:
-        raise InputError("World lines have no time step and no population to extrapolate in. Use gnmc show.")
+    if results and not (walked or limits):
+        raise InputError(
+            "World lines have no time step and no population to extrapolate in. Scan model.sites, or use gnmc show."
+        )
     for result in sorted(walked, key=lambda result: (result.walk.walkers, result.walk.beta, result.walk.warmup)):
         if result.energy_per_flavor:
             by_model[result.model, repr(result.guide)][result.walk.walkers].append(result)
@@ -123,6 +134,11 @@ def extrapolate_results(results: Sequence[Result], order: int) -> list[Extrapola
         walkers_fit = fit_in_walkers([result for group in by_walkers.values() for result in group])
         extrapolations += [_extrapolate_one(group, order, walkers_fit) for group in by_walkers.values()]
     if not any(one.beta_fit or one.walkers_fit for one in extrapolations):
+        if limits:
+            return list(limits)
         most = max((len({result.walk.beta for result in one.results}) for one in extrapolations), default=0)
-        raise InputError(f"{_too_few(order, most)} For K -> infinity, give two or more values of walk.walkers.")
-    return extrapolations
+        raise InputError(
+            f"{_too_few(order, most)} For K -> infinity, give two or more values of walk.walkers, and for "
+            "L -> infinity of model.sites."
+        )
+    return [_with_size_limit(one, limits) for one in extrapolations]

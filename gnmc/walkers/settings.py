@@ -24,7 +24,7 @@ _MOST_SUBPOPULATIONS, _SMALLEST_SUBPOPULATION = 12, 32
 _REVIEW_GROWTH = 7  # the time to the next review is the run's length over this
 _FEWEST_FOR_TRIAL = 100  # walkers
 _STORED_NAMES = {"bin_samples": "epoch_samples", "levels": "tiers", "windings": "flows"}  # of the plan's fields
-_LATER_COLUMNS = "numbers", "heats", "flavor_orbits", "bond_orbits"  # are stored only if there are any
+_LATER_COLUMNS = "numbers", "heats", "flavor_orbits", "links", "bond_orbits"  # are stored only if there are any
 _LONGEST_LAG = 4096
 SAMPLE_SIZE = 512  # walkers that a review looks at
 

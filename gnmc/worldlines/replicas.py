@@ -109,7 +109,7 @@ class Replicas:
         return np.sum([self._sweep(workshop) for _ in range(glued_sweeps(workshop.point.model))], axis=0)
 
     def _sweep(self, workshop: ReplicaWorkshop) -> Floats:
-        """The weights make all blocks equally likely, as far as the counts tell. The estimator does not depend on them."""
+        """The weights make all blocks equally likely, as far as the counts tell. No estimate depends on them."""
         logs = -np.cumsum([0, *log_ratios(self.counts + 1)])
         weights = np.exp(logs - logs.max())
         weights[0] *= max(_EMPTY_SHARE * len(weights), 1)

@@ -6,6 +6,7 @@ import pytest
 import uncertainties
 from hypothesis import given
 from hypothesis import strategies as st
+from uncertainties import umath
 
 from gnmc import Estimate
 
@@ -47,3 +48,29 @@ def test_estimates_convert_as_those_of_pyerrors():
     assert (float(ours), ours < 0, ours.dvalue) == (float(peer), peer < 0, peer.dvalue)
     assert np.array([ours], float)[0] == ours.nominal_value
     assert f"{ours:>14}|{ours}" == "    -5.9929(5)|-5.9929(5)"
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda a, b, m: a / b - 2 * a * b + 3 / a - (1 - b),
+        lambda a, b, m: a**b + 2**a - abs(-b) ** 2,
+        lambda a, b, m: m.log(a) * m.sqrt(b) + m.exp(-a) * m.sin(b) / m.cosh(a) + m.tan(b) * m.tanh(a) + m.log10(b),
+        lambda a, b, m: m.hypot(a, b) + m.cos(a) * m.sinh(b) + m.log1p(a) + m.expm1(b),
+    ],
+)
+def test_arithmetic_agrees_with_the_package_uncertainties(formula):
+    parts = np.array([[0.03, 0.04], [0.02, -0.01]])
+    ours = [
+        Estimate(value, np.hypot(*part)).sharing({"run": part}) for value, part in zip((1.5, 0.7), parts, strict=True)
+    ]
+    found, expected = formula(*ours, np), formula(*uncertainties.correlated_values((1.5, 0.7), parts @ parts.T), umath)
+    assert (found.value, found.error) == pytest.approx((expected.n, expected.s))
+
+
+def test_an_estimate_knows_itself_and_keeps_its_bound():
+    one = Estimate(2, 0.3).allowing(0.4)
+    assert one - one == Estimate(0, 0)
+    assert (one.scaled(2) - 2 * one).error == 0
+    assert ((one + Estimate(1, 1.2)).error, (3 * one).bound) == pytest.approx((1.3, 1.2))
+    assert (np.array([1, 2]) * one)[1] == sum([one, one]) == np.float64(2) * one

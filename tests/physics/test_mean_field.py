@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnmc.physics.mean_field import competing_states, draw_states
+from studies import long_sweep
 from tests.support import point
 
 
@@ -21,3 +22,10 @@ def test_drawn_states_have_the_given_means():
     states = draw_states(means, 40_000, np.random.default_rng(1))
     assert np.all(states.sum(axis=2) == [2, 1])
     np.testing.assert_allclose(states.mean(axis=0), means, atol=4 * 0.5 / 200)
+
+
+def test_a_bound_pair_starts_in_the_best_well_of_a_long_random_potential():
+    """Diagonalization puts it on the sites 133 and 134, though the site 18 is deeper."""
+    model = point(**long_sweep.draw_model(20261226, 149)).model
+    centres = [state.occupations[0].argmax() for state in competing_states(model, 11, np.random.default_rng(1))]
+    assert {133, 134} & set(centres)

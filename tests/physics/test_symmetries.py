@@ -1,11 +1,11 @@
 """Symmetries, against dense matrices."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
+from gnmc.base.table import Table
 from gnmc.exact.solve import solve as solve_model
 from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.hubbard import Hubbard
@@ -14,17 +14,9 @@ from tests import plain
 from tests.support import point
 
 
-@dataclass(frozen=True, kw_only=True)
-class AnyPairs(Hubbard):
-    pair: tuple
-
-    def interaction(self):
-        return np.array(self.pair), np.zeros(self.sites)
-
-
 def any_pairs(pair, particles, boundary="open", **keys):
     keys = {"sites": len(pair), "flavors": len(particles), "particles": tuple(particles), "mass": 0.0} | keys
-    return AnyPairs(pair=tuple(map(tuple, pair)), boundary=boundary, **keys)
+    return Hubbard(pair=Table.of((pair + pair.T) / 2), boundary=boundary, **keys)
 
 
 def test_a_pair_table_breaks_the_reflection():
@@ -46,8 +38,18 @@ def random_model(seed):
 
     pair = symmetric(random.normal(size=(sites, sites)))
     particles = [sites // 2] * 2 if random.random() < 0.6 else random.integers(0, sites + 1, 2).tolist()
-    potential = [-(pair + pair.T).sum(axis=1) / 2, symmetric(random.normal(size=sites)), np.zeros(sites)][seed % 3]
-    return any_pairs(pair, particles, str(boundary), potential=tuple(potential), mass=0.3 * (seed % 4 == 0))
+    potential = [
+        (pair.diagonal() - (pair + pair.T).sum(axis=1)) / 2,
+        symmetric(random.normal(size=sites)),
+        np.zeros(sites),
+    ][seed % 3]
+    terms = {
+        "bond_hopping": tuple(np.exp(symmetric(random.normal(size=sites)) / 2)[: sites - (boundary == "open")]),
+        "flavor_hopping": (1.0, 0.6),
+        "flavor_potential": Table.of([symmetric(random.normal(size=sites)), np.zeros(sites)]),
+    }
+    terms = {name: value for name, value in terms.items() if random.random() < 0.25}
+    return any_pairs(pair, particles, str(boundary), potential=tuple(potential), mass=0.3 * (seed % 4 == 0), **terms)
 
 
 def test_every_symmetry_commutes_with_a_random_hamiltonian():

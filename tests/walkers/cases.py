@@ -32,6 +32,35 @@ CASES = [
 ]
 
 
+def _symmetric(size, diagonal=1):
+    table = np.random.default_rng(size).uniform(-0.3, 0.5, (size, size))
+    return (table + table.T) * (1 - (1 - diagonal) * np.eye(size))
+
+
+_WAVES = np.cos(np.arange(33).reshape(3, 11) ** 2)
+CASES += [
+    {"name": "hubbard", "kind": "jastrow", "u": 2} | keys
+    for keys in [
+        {"sites": 10, "flavors": 2, "bond_hopping": [0.7, 1.3], "flavor_hopping": [1, 0.4]},
+        {"sites": 11, "flavors": 3, "particles": [4, 4, 6], "flavor_potential": _WAVES, "flavor_u": _symmetric(3, 0)},
+        {
+            "sites": 11,
+            "flavors": 3,
+            "particles": 4,
+            "boundary": "open",
+            "bond_hopping": 2 + _WAVES[0, 1:],
+            "flavor_hopping": [1, 1, 2],
+        },
+        {"sites": 30, "flavors": 2, "pair": _symmetric(30) / 4, "particles": 5},
+        {"sites": 2, "flavors": 3, "flavor_u": _symmetric(3, 0), "bond_hopping": [1, 2]},
+        {"sites": 84, "flavors": 3, "particles": 6, "bond_hopping": [0.7, 1.3, 1], "flavor_u": _symmetric(3, 0)},
+    ]
+] + [
+    {"name": "schwinger", "sites": 28, "flavors": flavors, "kind": "jastrow", "coupling": 0.4, "theta": 1}
+    for flavors in (1, 3)
+]
+
+
 def wandered(steps=40, **keys):
     """Walkers that have hopped for a while, under a guide with arbitrary parameters."""
     walkers = population(

@@ -97,3 +97,9 @@ def test_the_free_green_function_has_errors_of_the_right_size(keys):
         exact = {r: np.sin(np.pi * r / 2) / (sites * np.sin(np.pi * r / sites)) for r in range(1, sites // 2)}
         pulls += [found[f"green_function_{r}"].sigmas_from(value) for r, value in exact.items()]
     assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.5
+
+
+def test_a_wave_that_is_still_growing_is_warned_of():
+    """Its spins start in order, and would take five times the run to leave it."""
+    result = walk(sites=132, u=1230, **HUBBARD)
+    assert "long wave" in next(one.message for one in result.warning_details if one.code == "too_short")

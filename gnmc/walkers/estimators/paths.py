@@ -122,7 +122,7 @@ class PathReader:
         )
         index = max(find_limit(self._times, curves[:, :, 0]).index, self._earliest)
         values = curves[:, :, asked].apply(lambda one: one.reshape(*one.shape[:-2], -1))
-        # A product of two amplitudes scatters by about their variance, and one state gives them the size of a random one's.
+        # A product of two amplitudes scatters by about their variance, which is about Nf in a random state.
         unseen = model.flavors / (self.readings * plan.paths * plan.pair_ages.shape[1])
         floors = np.repeat(np.hypot(self._slow_share * curves.mean[index, :, 0], unseen), len(asked))
         biases = np.hypot(find_limit(self._times, values).biases[index], floors)

@@ -1,4 +1,4 @@
-"""What tells flavours apart on a site: their own part of the potential, and the guide's factor for each pair of them."""
+"""What tells flavours apart on a site: their own part of the potential, and the guide's factors for their pairs."""
 
 import numpy as np
 

@@ -39,6 +39,7 @@ class Forward(NamedTuple):
     orbit: int
     flavor: int
     flavor_orbit: int
+    link: int
     potential: int
     place: int
     winding: int
@@ -82,7 +83,7 @@ def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
     columns, model = plan.columns + (plan.levels > 0), point.model
     path, path_start = point.path_plan, (bins + 3 * plan.levels + (plan.levels > 0)) * columns + sigmas
     size = padded(path_start + (path.words if path else 0) + plan.bond_orbits + bool(plan.windings or plan.bond_orbits))
-    kinds = "orbits", "flavor_distances", "flavor_orbits", "potentials", "places", "windings", "bond_orbits"
+    kinds = "orbits", "flavor_distances", "flavor_orbits", "links", "potentials", "places", "windings", "bond_orbits"
     sample_time, flavors, bonds = max(plan.sample_steps, 1) * point.walk.beta, flavor_orbits(model), bond_orbits(model)
     starts: Any = [span.start if span else 0 for span in map(plan.span, kinds)]
     return Forward(  # type: ignore[call-arg]

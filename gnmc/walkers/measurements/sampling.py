@@ -92,6 +92,10 @@ def _add_optional_moments(lattice: Lattice, forward: Forward, walker: Pointer, s
             sums[forward.flavor_columns[flavor] + forward.orbits[site]] += (
                 weight * forward.orbit_weights[site] * (occupied[site] - mean)
             )
+    height = 0.0
+    for site in range(lattice.bonds if forward.link else 0):
+        height += density[site] - forward.mean_density
+        sums[forward.link + site] += height
     if forward.potential:
         sums[forward.potential] += walker[POTENTIAL]
     if forward.place:

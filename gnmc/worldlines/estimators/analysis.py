@@ -155,9 +155,8 @@ def _snapshots(point: WorldLinePoint, replicas: Sequence[Replica]) -> Snapshots:
         return series
 
     lasts, is_frozen = (any(getattr(one.mixing, name) for one in replicas) for name in ("lasts", "is_frozen"))
-    return Snapshots(
-        point.model, read, np.zeros(1), 0, 1 / sum(one.bins.sweeps for one in replicas), 1.0 * lasts, is_frozen
-    )
+    share = 1 / sum(1 / one.mixing.rare_share(point.model, one.bins) for one in replicas)
+    return Snapshots(point.model, read, np.zeros(1), 0, share, 1.0 * lasts, is_frozen)
 
 
 def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], window: float | None = None) -> Analysis:

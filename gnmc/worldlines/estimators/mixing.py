@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Floats
+from gnmc.physics.model import Model
 from gnmc.physics.moments import symmetric_columns
 from gnmc.stats.gamma import mean_error
-from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, ROUNDING
+from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, REACH, ROUNDING
 from gnmc.stats.transient import transient_length
 from gnmc.worldlines.estimators.bins import Bins, chain_errors, disagreements, pooled, within_chains
 from gnmc.worldlines.settings import ACTION, LAGS, MARGINS, PROBES, STRIPS, WorldLinePoint
@@ -21,9 +22,16 @@ class Mixing:
     independent: float  # readings of that probe
     disagree: bool  # the chains that are kept do
     dropped_chains: int  # in higher states
+    hop_rate: float  # −⟨kinetic energy⟩
+    rare_sweeps: float  # for which a rare state may last
     relaxation_time: float  # in imaginary time
     lasts: bool  # some mode outlasts a quarter of the time
     amplitudes: Floats  # by column: the size that such a mode may have
+
+    def rare_share(self, model: Model, bins: Bins) -> float:
+        """Of all that the run has seen, the part that one rare state would take."""
+        of_the_time = 1 if model.temperature else min(max(self.relaxation_time, model.time_unit) / bins.beta, 1)
+        return of_the_time * self.rare_sweeps / bins.sweeps
 
     @property
     def is_frozen(self) -> bool:
@@ -51,6 +59,16 @@ def _relaxation_time(bins: Bins) -> float:
     return float(bins.beta / STRIPS / np.interp(-correlation, -left, rates))
 
 
+def _rare_sweeps(model: Model, hop_rate: float) -> float:
+    """A worm moves one flavour, so a bound cluster's hop is made and unmade kink by kink. A sweep moves it by about the
+    time of a virtual hop, and it diffuses for the square of how many of those fit into a unit of time. The tighter
+    the binding, the fewer the hops, unless a field is what holds the particles."""
+    terms = model.hamiltonian
+    force = np.abs(np.diff(terms.pair, axis=0)).max() + np.abs(terms.flavor_pair).max()
+    tightness = REACH * model.movers * model.mean_hopping / max(hop_rate, ROUNDING)
+    return 1 + min(tightness, model.flavors * force * model.time_unit) ** 2
+
+
 def judge_mixing(point: WorldLinePoint, bins: Bins) -> Mixing:
     """Also takes what is left of the transient out of the bins, and the chains that are stuck in higher states."""
     columns, series = _watched(point, bins)
@@ -67,6 +85,8 @@ def judge_mixing(point: WorldLinePoint, bins: Bins) -> Mixing:
         bins.count * len(bins.kept) / (2 * time),
         bool(disagreements(series).any()),
         point.walk.chains - len(bins.kept),
+        hop_rate := float(series[..., -2].mean() - series[..., -1].mean()),
+        min(_rare_sweeps(point.model, hop_rate), bins.count * bins.length),
     )
     if point.model.temperature:
         return Mixing(*shared, 0.0, False, np.zeros(point.columns.moments + PROBES))

@@ -15,14 +15,14 @@ from gnmc.physics.observables import DIVISORS, STATIC, Observable, green_functio
 from gnmc.physics.series import names_of
 from gnmc.solver.dispersion import analyse_dispersion
 from gnmc.solver.estimates import above_rounding, biases_of_values, random_distances, stacked_values
-from gnmc.solver.gap import EffectiveMass, analyse_gap
+from gnmc.solver.gap import EffectiveMass, analyse_gap, mean_slopes
 from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
 from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, NOTEWORTHY, REACH
 from gnmc.worldlines.estimators.bins import Bins, pooled
 from gnmc.worldlines.estimators.entropy import entropies
 from gnmc.worldlines.estimators.mixing import Mixing
-from gnmc.worldlines.settings import ACTION, MARGINS, MARKS, PATH_MARGINS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
+from gnmc.worldlines.settings import MARGINS, MARKS, PATH_MARGINS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
 
 
 @dataclass
@@ -41,16 +41,11 @@ class Reader:
         self.point, self.model, self.bins, self.mixing, self.found = point, point.model, bins, mixing, Observed()
         self.moments = bins.read("moments")[:, :, : len(MARGINS), : point.columns.moments]
         self.margins = np.array(MARGINS[: self.moments.shape[2]]) * bins.beta / STRIPS
-        # Of all the time that the run has seen, the part that one rare state would take.
-        self.share = min(max(mixing.relaxation_time, self.model.time_unit) / bins.beta, 1) / bins.sweeps
-        self.share = 1 / bins.sweeps if self.model.temperature else self.share
+        self.share = mixing.rare_share(self.model, bins)
 
     @property
     def is_projected(self) -> bool:
         return not (self.mixing.lasts or self.mixing.is_frozen)
-
-    def _hop_rate(self) -> float:
-        return self.bins.read("moments")[:, :, 2, -1].mean() - self.bins.read("totals")[..., ACTION].mean()
 
     def observe(self) -> Observed:
         special: dict[str, Callable[[], None]] = {
@@ -137,7 +132,7 @@ class Reader:
         slopes = np.abs(values(np.eye(count)) - values(np.zeros(count)))
         # No covariance is measured here, so a lasting mode may take all that the ends of time have changed.
         lasting = np.abs(series[:, :, -1] - series[:, :, 0]).mean(axis=(0, 1)) @ slopes
-        unseen = self.share / (self.model.sites * self.model.flavors) * slopes.max(axis=0)
+        unseen = self.share / self.model.sites * slopes.max(axis=0)
         self._read(names, self.margins, series, values, unseen, lasting)
 
     def _stiffness(self) -> None:
@@ -160,13 +155,13 @@ class Reader:
             np.array(PATH_MARGINS[: series.shape[2]]) * self.bins.beta / STRIPS,
             series,
             lambda rows: whole(rows)[..., asked].reshape(*rows.shape[:-1], -1),
-            np.full(len(variances), model.flavors / self.bins.sweeps if model.mobile_fillings else 0),
+            self.share * (variances + model.flavors**2) * bool(model.mobile_fillings),
             np.hypot(variances, model.sites * model.flavors**2 * self.mixing.amplitudes[SIGMA] ** 2),
         )
         if not model.temperature:
             curves = pooled(series[:, :, index]).apply(whole)[:, np.searchsorted(point.lags, point.fitted_times)]
             found = analyse_dispersion(
-                model, name, np.array(point.fitted_times), curves, self._hop_rate(), self.is_projected
+                model, name, np.array(point.fitted_times), curves, self.mixing.hop_rate, self.is_projected
             )
             self.found.estimates |= found.estimates
             self.found.dispersion_curves |= found.curves
@@ -180,7 +175,9 @@ class Reader:
             message = "Some blocks were hardly ever reached. Raise walk.steps."
             self.found.warnings.append(Diagnostic("observables_too_short", message, (*names, "central_charge")))
             return
-        unseen = np.full(len(names), model.flavors / (series[:, :, 0].sum(axis=(0, 1)).mean() * self.bins.length))
+        unseen = np.full(
+            len(names), self.share + model.flavors / (series[:, :, 0].sum(axis=(0, 1)).mean() * self.bins.length)
+        )
         self._read(names, np.zeros(1), series[:, :, None], partial(entropies, model.flavors), unseen, 0.0)
         bias = np.exp(-self.bins.beta / 4 / self.mixing.relaxation_time) if self.is_projected else np.log(2)
         self.found.unprojected += [*names, "central_charge"] if self.mixing.lasts else []
@@ -189,14 +186,14 @@ class Reader:
     def _gap(self) -> None:
         times = np.array([lag for lag in SEPARATIONS if 4 * lag * self.bins.sample <= 1.001 * self.bins.beta])
         means = pooled(self.bins.read("sigmas"))[: 1 + len(times)]
-        gap = analyse_gap(self.point, times * self.bins.sample, means, True, self._hop_rate(), self.is_projected)
+        gap = analyse_gap(self.point, times * self.bins.sample, means, True, self.mixing.hop_rate, self.is_projected)
         self.found.estimates |= {"chiral_gap": gap.estimate} if gap.estimate else {}
         self.found.effective_masses |= {"chiral_gap": gap.curve} if gap.curve else {}
         self.found.warnings += [one.about(["chiral_gap"]) for one in gap.warnings]
         self.found.notes += [one.about(["chiral_gap"]) for one in gap.notes]
 
     def _mass(self) -> None:
-        """Worms reach a lifetime τ with the chance exp(−(M − boost) τ). A reading is the slope from one mark on."""
+        """Worms reach a lifetime τ with the chance exp(−(M − boost) τ)."""
         series, bins = self.bins.read("lifetimes"), self.bins
         counts = pooled(series)
         marks = int(np.cumprod(counts.mean > ALARM * counts.errors()).sum())
@@ -209,10 +206,7 @@ class Reader:
             return bins.boost - np.diff(np.log(row)) / bins.stride
 
         local, times = counts[:marks].apply(slopes), bins.stride * np.arange(1, marks + 1)
-        weights = np.triu(np.tile(local.errors() ** -2, (marks - 1, 1)))
-        readings = local.apply(lambda row: row @ (weights.T / weights.sum(axis=1)))[:-1, None]
-        limit = find_limit(times[:-2], readings, 1 / readings.mean[0, 0])
-        chosen = readings[limit.index, 0]
+        chosen, limit = mean_slopes(times[:-1], local, 1 / np.average(local.mean, weights=local.errors() ** -2))
         mass = chosen.estimate().widened(REACH * event_size(chosen.deviations)).allowing(limit.bias[0])
         self.found.estimates["fermion_mass"] = mass
         masses = local.estimates()

@@ -2,9 +2,9 @@
 arXiv:1203.5752).
 
 Four chains run from open ends to a common cut, so each is the ground state there. Outside a block, chain 0 is glued to
-1, and 2 to 3. Inside it, 0 is glued to 3, and 2 to 1, which weighs Tr ρ² against no block. The block grows and shrinks by
-single *modes*, which are one flavour on one site, wherever the four chains agree. Only the time near the cut decides that, so
-shorter windows of it are updated more often.
+1, and 2 to 3. Inside it, 0 is glued to 3, and 2 to 1, which weighs Tr ρ² against no block. The block grows and shrinks
+by single *modes*, which are one flavour on one site, wherever the four chains agree. Only the time near the cut decides
+that, so shorter windows of it are updated more often.
 """
 
 from typing import NamedTuple

@@ -1,0 +1,143 @@
+"""World lines against diagonalization, and where plain loops go wrong."""
+
+import numpy as np
+import pytest
+
+import gnmc
+from studies.exact_chains import free_fermions, hubbard_double_occupancy, hubbard_energy
+from studies.pulls import compare, diagonalized
+from tests.support import assert_agrees, case_id, walk
+
+STATIC = [
+    "condensate_squared",
+    "binder",
+    "density_correlation",
+    "kinetic_energy",
+    "flavor_correlation",
+    "green_function",
+]
+HUBBARD = {"name": "hubbard", "flavors": 2}
+
+
+def lines(folder="run", **keys):
+    return walk(folder, **{"method": "worldlines"} | keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {
+            "sites": 8,
+            "flavors": 2,
+            "coupling": 1.5,
+            "observables": [*STATIC, "stiffness", "chiral_gap", "fermion_mass"],
+        },
+        HUBBARD | {"sites": 8, "u": 8, "particles": [3, 2], "observables": [*STATIC, "stiffness"]},
+        HUBBARD
+        | {
+            "sites": 7,
+            "u": -6,
+            "particles": 2,
+            "v": 0.5,
+            "mass": 0.1,
+            "boundary": "open",
+            "observables": [*STATIC, "density"],
+        },
+        HUBBARD
+        | {
+            "sites": 5,
+            "u": 3,
+            "temperature": 0.3,
+            "mu": 0.8,
+            "observables": [*STATIC, "stiffness", "density_correlator"],
+        },
+    ],
+    ids=case_id,
+)
+def test_every_observable(keys):
+    result = lines(steps=500, **keys)
+    trial = compare(keys, gnmc.to_records(result)[0], diagonalized(keys))
+    assert (trial.warnings, trial.beyond(4)) == ([], {})
+    assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.01
+
+
+def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
+    keys = HUBBARD | {"sites": 4, "flavors": 3, "particles": 1, "hopping": 1.15, "u": -3.84, "v": 4.45, "mass": -0.24}
+    keys["observables"] = ["condensate", "density", "green_function", "stiffness"]
+    result = lines(steps=320, **keys)
+    assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+    assert result.observables["condensate"].error < 0.005
+
+
+def test_a_number_that_no_sweep_has_changed_is_not_taken_for_conserved():
+    keys = {
+        "sites": 4,
+        "flavors": 1,
+        "coupling": 3.32,
+        "temperature": 0.093,
+        "mu": 0.81,
+        "observables": ["density_correlation"],
+    }
+    assert_agrees(
+        lines(steps=1000, **keys).observables["structure_factor_0"], diagonalized(keys)["structure_factor_0"], 1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
+def test_six_flavours_pass_between_their_vacua(seed):
+    keys = {"sites": 6, "flavors": 6, "coupling": 1.5, "observables": ["condensate_squared"]}
+    result = lines(seed=seed, **keys)
+    assert_agrees(result.observables["condensate_squared"], diagonalized(keys)["condensate_squared"], 1e-3)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("time", [None, *(pytest.param(time, marks=pytest.mark.slow) for time in (256, 1024))])
+def test_two_flavours_agree_with_the_walkers_at_any_projection_time(time):
+    keys = {"sites": 34, "coupling": 1.5, "observables": ["condensate_squared"]}
+    result, walked = lines(steps=500, projection_time=time, **keys), walk("walked", steps=4000, **keys)
+    assert_agrees(result.observables["condensate_squared"], walked.observables["condensate_squared"], 5e-4)
+    assert result.warnings == []
+
+
+def test_the_spins_of_a_mott_insulator_move_and_set_the_time():
+    result = lines(sites=30, u=8, steps=300, observables=["double_occupancy", "flavor_correlation"], **HUBBARD)
+    assert_agrees(result.energy, hubbard_energy(30, 15, 15, 8), 0.03)
+    assert_agrees(result.observables["double_occupancy"], hubbard_double_occupancy(30, 15, 15, 8), 2e-4)
+    assert result.warnings == []
+    assert result.diagnostics["autocorrelation_time"] < 10
+    assert result.diagnostics["projection_time"] > 60  # the spin waves take about six to relax
+
+
+def test_a_time_that_is_too_short_is_warned_of():
+    result = lines(sites=60, u=8, steps=200, projection_time=8, observables=["flavor_correlation"], **HUBBARD)
+    assert "too_warm" in [warning.code for warning in result.warning_details]
+
+
+def test_the_green_function_of_a_long_ring_has_the_fermions_signs():
+    found = lines(sites=42, flavors=1, coupling=0, steps=300, observables=["green_function"]).array("green_function")
+    for distance, one in zip(found.axes["distance"], found, strict=True):
+        assert_agrees(one, np.sin(np.pi * distance / 2) / (42 * np.sin(np.pi * distance / 42)), 2e-3)
+
+
+def test_bond_energies_of_a_long_dimerised_chain():
+    result = lines(
+        name="hubbard",
+        sites=40,
+        flavors=1,
+        bond_hopping=[1.2, 0.8],
+        boundary="open",
+        steps=300,
+        observables=["bond_energy"],
+    )
+    for one, expected in zip(
+        result.array("bond_energy"), free_fermions([0] * 40, [20], False, [1.2, 0.8])[2], strict=True
+    ):
+        assert_agrees(one, expected, 0.02)
+
+
+@pytest.mark.slow
+def test_the_mass_from_the_lifetimes_of_worms_agrees_with_a_difference_of_energies():
+    keys = {"sites": 66, "flavors": 4, "coupling": 1.15, "observables": ["fermion_mass"]}
+    result = lines(**keys)
+    assert result.point.counts_lifetimes
+    assert_agrees(result.observables["fermion_mass"], walk("walked", **keys).observables["fermion_mass"], 2e-3)
