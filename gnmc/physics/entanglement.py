@@ -1,5 +1,6 @@
 """The central charge, from the growth of Rényi's second entropy with the size of a block."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from gnmc.base.estimate import Estimate, propagated
 from gnmc.physics.model import Model
 
 ENTROPIES = "entanglement_entropy", "renyi_entropy"
-_EXPONENTS, _FREE_EXPONENT = np.linspace(0.1, 1.5, 29).tolist(), 1.0  # on a ring it is the Luttinger parameter
+_EXPONENTS = np.linspace(0.1, 1.5, 29).tolist()  # the Luttinger parameter, or half of it on an open chain
 
 
 def _design(model: Model, exponent: float) -> Floats:
@@ -25,25 +26,28 @@ def _design(model: Model, exponent: float) -> Floats:
     return np.column_stack(terms)
 
 
-def _weights(model: Model, entropies: Floats) -> Floats | None:
-    """[fit, size]: each row gives c as a sum over the entropies, from another smallest block. It fits the steps from
-    size to size, whose noises are about independent, with the power of the oscillation that fits best."""
-    count, terms, rows = len(entropies), 1 + len(model.mobile_fillings), []
-    for first in [first for first in sorted({count // 16, count // 8}) if count - first > terms]:
-        steps = np.diff(np.eye(count)[first:], axis=0)
-        exponents = _EXPONENTS if len(steps) > terms + 1 else [_FREE_EXPONENT * (1 + model.is_ring) / 2]
-        designs = [steps @ _design(model, exponent) for exponent in exponents]
-        misfits = [np.linalg.norm((one @ np.linalg.pinv(one) @ steps - steps) @ entropies) for one in designs]
-        rows.append(np.linalg.pinv(designs[int(np.argmin(misfits))])[0] @ steps)
-    return np.array(rows) if rows else None
+def _fit(model: Model, entropies: Sequence[Estimate], first: int) -> Estimate:
+    """Of the steps from size to size after that one, whose noises are about independent. Each power of the oscillation
+    counts with its likelihood, and their scatter is a bound."""
+    steps = [larger - smaller for smaller, larger in itertools.pairwise(entropies[first:])]
+    values, noise = np.array([one.value for one in steps]), max(np.mean([one.error**2 for one in steps]), 1e-24)
+    has_room = len(steps) > len(model.mobile_fillings) + 2
+    designs = [
+        np.diff(_design(model, one)[first:], axis=0) for one in (_EXPONENTS if has_room else [(1 + model.is_ring) / 2])
+    ]
+    misfits = np.array([np.sum((one @ np.linalg.pinv(one) @ values - values) ** 2) for one in designs])
+    weights, slopes = (
+        np.exp((misfits.min() - misfits) / (2 * noise)),
+        np.array([np.linalg.pinv(one)[0] for one in designs]),
+    )
+    weights /= weights.sum()
+    mean = propagated(weights @ slopes @ values, zip(weights @ slopes, steps, strict=True))
+    return mean.allowing(np.sqrt(weights @ (slopes @ values - mean.value) ** 2))
 
 
 def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Estimate]:
-    """The fit that leaves out most, allowing for its distance from the other."""
-    values = np.array([one.value for one in entropies])
-    if (weights := _weights(model, values)) is None:
-        return {}
-    fits = weights @ values
-    return {
-        "central_charge": propagated(fits[-1], zip(weights[-1], entropies, strict=True)).allowing(fits[-1] - fits[0])
-    }
+    """The fit that leaves out the most small blocks, allowing for its distance from the other. A short lattice has none."""
+    count = len(entropies)
+    firsts = [first for first in sorted({count // 16, count // 8}) if count - first > 1 + len(model.mobile_fillings)]
+    fits = [_fit(model, entropies, first) for first in firsts]
+    return {"central_charge": fits[-1].allowing(fits[-1].value - fits[0].value)} if fits else {}

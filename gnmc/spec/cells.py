@@ -14,6 +14,7 @@ from gnmc.spec.text import read_text
 _LARGEST_FILE = 150_000_000  # bytes: the longest chain's table of pairs, with all its digits
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _NO_DATA = re.compile(r'[\s,;|":-]*|sep=.*|```.*|%.*', re.IGNORECASE)
+PLACE_NAMES = re.compile(r"sites?|bonds?|flavou?rs?|index|[nijx]", re.IGNORECASE)
 
 Line = tuple[int, str]  # with its number
 Row = tuple[int, list[str]]

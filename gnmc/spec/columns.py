@@ -7,7 +7,7 @@ from statistics import mode
 import numpy as np
 
 from gnmc.base.errors import InputError
-from gnmc.spec.cells import Line, Row, counts_up, is_number, read_lines, read_npy, split_lines, values_of
+from gnmc.spec.cells import PLACE_NAMES, Line, Row, counts_up, is_number, read_lines, read_npy, split_lines, values_of
 
 _HOPPING = "hopping|t|factor|value"
 # What a key's values belong to, and the names that their column may have beside the key's own.
@@ -16,7 +16,6 @@ COLUMN_KEYS = {
     "bond_hopping": ("bond", _HOPPING),
     "flavor_hopping": ("flavour", _HOPPING),
 }
-_PLACE_NAMES = re.compile(r"sites?|bonds?|flavou?rs?|index|[nijx]", re.IGNORECASE)
 
 
 def read_column(path: Path, key: str) -> list[float]:
@@ -38,7 +37,7 @@ def read_column(path: Path, key: str) -> list[float]:
         if len(named) == 1:
             others = columns[: named[0]] + columns[named[0] + 1 :]
             columns = [*filter(counts_up, _without_second_ends(others, key)), columns[named[0]]][-2:]
-        elif _PLACE_NAMES.fullmatch(titles[-1]) and not _is_vector_from_r(header, filled, columns):
+        elif PLACE_NAMES.fullmatch(titles[-1]) and not _is_vector_from_r(header, filled, columns):
             raise InputError(f"{path} has the column '{titles[-1]}', and no values after it. {cure}")
     if not all(map(counts_up, places := _without_second_ends(columns[:-1], key))):
         raise InputError(

@@ -1,12 +1,13 @@
 """Reads a table of numbers from a file. Its shape is known, which tells titles and labels from values."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gnmc.base.errors import InputError
-from gnmc.spec.cells import Line, Row, counts_up, is_number, read_lines, read_npy, split_lines, values_of
+from gnmc.spec.cells import PLACE_NAMES, Line, Row, counts_up, is_number, read_lines, read_npy, split_lines, values_of
 
 _CURE = "Give a row of numbers on each line."
 
@@ -48,19 +49,25 @@ def _spaced(line: str) -> str:
 
 
 def _without_margins(rows: list[Row]) -> list[Row]:
-    """Titles above the table go, and empty cells after its rows or before them all."""
+    """Titles above the table go, and the columns of text, of nothing, or of places that are named so."""
+    titles: list[str] = []
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
-    while rows and sum(map(is_number, rows[0][1])) < max(len(rows[0][1]) - 1, 1):
-        rows = rows[1:]
-    while rows and not any(cells and cells[0] for _, cells in rows):
-        rows = [(number, cells[1:]) for number, cells in rows]
-    return rows
+    while rows and sum(map(is_number, rows[0][1])) < max(sum(map(bool, rows[0][1])) - 2, 1):
+        titles, rows = rows[0][1], rows[1:]
+    widest = max((len(cells) for _, cells in rows), default=0)
+    columns = [[cells[index] for _, cells in rows if index < len(cells)] for index in range(widest)]
+    is_named = [bool(PLACE_NAMES.fullmatch(title)) for title in titles] + [False] * widest
+    kept = [
+        any(map(is_number, column)) and not (named and _are_labels(column))
+        for column, named in zip(columns, is_named, strict=False)
+    ]
+    return [(number, list(itertools.compress(cells, kept))) for number, cells in rows]
 
 
 def _are_labels(cells: list[str]) -> bool:
-    counts = all(cell.isdecimal() for cell in cells) and counts_up(numbers := list(map(float, cells)))
+    counts = all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in cells) and counts_up(numbers := list(map(float, cells)))
     return (counts and numbers == sorted(numbers)) or not any(map(is_number, cells))
 
 

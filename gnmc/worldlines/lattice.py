@@ -10,6 +10,7 @@ from gnmc.base.arrays import Array, Floats
 from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetries, symmetries_of
+from gnmc.worldlines.settings import SEARCHED_SITES, binding_force
 from gnmc.worldlines.updates.layout import Lattice
 
 _MOST_PAIRS = 64  # of neighbouring flavours, that each may be exchanged with
@@ -68,6 +69,7 @@ def lattice_of(model: Model) -> Lattice:
         log_hopping=np.ascontiguousarray(np.log(terms.hopping)),
         loop_flavors=np.array(loop_flavors, np.int64).reshape(-1, 3),
         loop_passes=min(len(loop_flavors), model.flavors),
+        is_retimed=bool(model.sites <= SEARCHED_SITES and binding_force(model) * model.time_unit > 1),
         moves=np.array(_moves(model, terms, neutral), np.int64).reshape(-1, 3),
         hole_field=np.ascontiguousarray(2 * neutral - field),
         full_energy=float(np.sum(field - neutral)),

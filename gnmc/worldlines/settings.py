@@ -51,6 +51,12 @@ def bins_in(measured: int) -> int:
     return _BINS_PER_OCTAVE * _octave(measured) + measured // bin_length(measured)
 
 
+def binding_force(model: Model) -> float:
+    """The most that a particle's hop can cost in the field of all flavours on one site."""
+    terms = model.hamiltonian
+    return model.flavors * float(np.abs(np.diff(terms.pair, axis=0)).max() + np.abs(terms.flavor_pair).max())
+
+
 def glued_sweeps(model: Model) -> int:
     """In a step. A block diffuses through its sizes, so a longer chain needs more of them for the same error."""
     return min(math.ceil((model.sites // 2) ** 2 / 64 / model.flavors), 16)

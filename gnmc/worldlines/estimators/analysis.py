@@ -59,6 +59,7 @@ def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
         energy = energy.allowing(
             max(decays * math.exp(-decays), UNRELAXED * (mixing.lasts and point.needs_bulk)) / bins.beta
         )
+    energy = energy.allowing(mixing.unseen_tunnelling(point.model, bins) * (not point.model.temperature))
     is_spread = mixing.is_frozen and len(bins.kept) > 1
     return above_rounding(energy.allowing(series.mean(axis=0).std(ddof=1)) if is_spread else energy)
 

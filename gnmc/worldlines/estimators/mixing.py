@@ -12,7 +12,7 @@ from gnmc.stats.gamma import mean_error
 from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, REACH, ROUNDING
 from gnmc.stats.transient import transient_length
 from gnmc.worldlines.estimators.bins import Bins, chain_errors, disagreements, pooled, within_chains
-from gnmc.worldlines.settings import ACTION, LAGS, MARGINS, PROBES, STRIPS, WorldLinePoint
+from gnmc.worldlines.settings import ACTION, LAGS, MARGINS, PROBES, STRIPS, WorldLinePoint, binding_force
 from gnmc.worldlines.tuning import lag_correlations
 
 
@@ -27,6 +27,13 @@ class Mixing:
     relaxation_time: float  # in imaginary time
     lasts: bool  # some mode outlasts a quarter of the time
     amplitudes: Floats  # by column: the size that such a mode may have
+
+    def unseen_tunnelling(self, model: Model, bins: Bins) -> float:
+        """The amplitude with which a state that stays put may yet tunnel. Tunnellings are made in pairs, which come at
+        the rate amplitude² / force, and none need have come."""
+        return (
+            math.sqrt(REACH * binding_force(model) / (bins.beta * bins.sweeps)) if self.lasts or self.is_frozen else 0.0
+        )
 
     def rare_share(self, model: Model, bins: Bins) -> float:
         """Of all that the run has seen, the part that one rare state would take."""
@@ -63,10 +70,8 @@ def _rare_sweeps(model: Model, hop_rate: float) -> float:
     """A worm moves one flavour, so a bound cluster's hop is made and unmade kink by kink. A sweep moves it by about the
     time of a virtual hop, and it diffuses for the square of how many of those fit into a unit of time. The tighter
     the binding, the fewer the hops, unless a field is what holds the particles."""
-    terms = model.hamiltonian
-    force = np.abs(np.diff(terms.pair, axis=0)).max() + np.abs(terms.flavor_pair).max()
     tightness = REACH * model.movers * model.mean_hopping / max(hop_rate, ROUNDING)
-    return 1 + min(tightness, model.flavors * force * model.time_unit) ** 2
+    return 1 + min(tightness, binding_force(model) * model.time_unit) ** 2
 
 
 def judge_mixing(point: WorldLinePoint, bins: Bins) -> Mixing:

@@ -41,7 +41,7 @@ class Reader:
         self.point, self.model, self.bins, self.mixing, self.found = point, point.model, bins, mixing, Observed()
         self.moments = bins.read("moments")[:, :, : len(MARGINS), : point.columns.moments]
         self.margins = np.array(MARGINS[: self.moments.shape[2]]) * bins.beta / STRIPS
-        self.share = mixing.rare_share(self.model, bins)
+        self.share, self.tunnelling = mixing.rare_share(self.model, bins), mixing.unseen_tunnelling(self.model, bins)
 
     @property
     def is_projected(self) -> bool:
@@ -143,8 +143,10 @@ class Reader:
         frozen = slide / self.bins.beta * self.mixing.lasts
         self._read(["stiffness"], times, self.bins.read("windings")[..., None], lambda row: row, unseen, frozen)
         found = self.found.estimates["stiffness"]
-        if self.mixing.lasts and found.value * times[-1] < DELOCALISED:
-            self.found.estimates["stiffness"] = found.allowing(found.value)
+        is_bound = self.mixing.lasts and found.value * times[-1] < DELOCALISED
+        self.found.estimates["stiffness"] = found.allowing(
+            np.hypot(found.value * is_bound, 2 * slide * self.tunnelling)
+        )
 
     def _correlator(self, name: str) -> None:
         point, model, series = self.point, self.model, self.bins.read("correlators")
@@ -163,7 +165,7 @@ class Reader:
             found = analyse_dispersion(
                 model, name, np.array(point.fitted_times), curves, self.mixing.hop_rate, self.is_projected
             )
-            self.found.estimates |= found.estimates
+            self.found.estimates |= {key: one.allowing(REACH * self.tunnelling) for key, one in found.estimates.items()}
             self.found.dispersion_curves |= found.curves
             self.found.notes += found.notes
 
@@ -187,7 +189,7 @@ class Reader:
         times = np.array([lag for lag in SEPARATIONS if 4 * lag * self.bins.sample <= 1.001 * self.bins.beta])
         means = pooled(self.bins.read("sigmas"))[: 1 + len(times)]
         gap = analyse_gap(self.point, times * self.bins.sample, means, True, self.mixing.hop_rate, self.is_projected)
-        self.found.estimates |= {"chiral_gap": gap.estimate} if gap.estimate else {}
+        self.found.estimates |= {"chiral_gap": gap.estimate.allowing(REACH * self.tunnelling)} if gap.estimate else {}
         self.found.effective_masses |= {"chiral_gap": gap.curve} if gap.curve else {}
         self.found.warnings += [one.about(["chiral_gap"]) for one in gap.warnings]
         self.found.notes += [one.about(["chiral_gap"]) for one in gap.notes]

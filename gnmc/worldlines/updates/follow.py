@@ -30,17 +30,46 @@ def _cost(lattice: Lattice, state: Pointer, density: Pointer, flavor: int, site:
 
 
 @routine
-def follow(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch, tally: Tally, sweep: int) -> None:
-    sites, volume, kinks, ends = lattice.sites, lines.start.size, pointer(lines.kinks), pointer(lattice.ends)
-    state, density, stagger, potential = pointer(scratch.state), pointer(scratch.slopes), 0, 0.0
+def start_potential(lattice: Lattice, lines: Lines, scratch: Scratch) -> float:
+    """Leaves the state at time 0 in the scratch space, with its density."""
+    state, density, potential = pointer(scratch.state), pointer(scratch.slopes), 0.0
     scratch.state[:], scratch.slopes[:] = 0, 0.0
     for flavor in range(lattice.flavors):
-        for site in range(sites):
+        for site in range(lattice.sites):
             if lines.start[flavor, site]:
                 potential += _cost(lattice, state, density, flavor, site)
-                state[flavor * sites + site], density[site] = 1, density[site] + 1
-                stagger += 1 - 2 * (site & 1)
+                state[flavor * lattice.sites + site], density[site] = 1, density[site] + 1
+    return potential
 
+
+@inline
+def _way_of(lattice: Lattice, kink: int) -> tuple[int, int]:
+    return pointer(lattice.ends)[2 * bond_of(kink) + 1 - (kink & 1)], pointer(lattice.ends)[
+        2 * bond_of(kink) + (kink & 1)
+    ]
+
+
+@inline
+def hop(lattice: Lattice, scratch: Scratch, kink: int) -> float:
+    """Takes that state through a kink, and returns the change of the potential."""
+    state, density, flavor, (origin, goal) = (
+        pointer(scratch.state),
+        pointer(scratch.slopes),
+        flavor_of(kink),
+        _way_of(lattice, kink),
+    )
+    state[flavor * lattice.sites + origin], density[origin] = 0, density[origin] - 1
+    change = _cost(lattice, state, density, flavor, goal) - _cost(lattice, state, density, flavor, origin)
+    state[flavor * lattice.sites + goal], density[goal] = 1, density[goal] + 1
+    return change
+
+
+@routine
+def follow(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch, tally: Tally, sweep: int) -> None:
+    volume, kinks, state, stagger = lines.start.size, pointer(lines.kinks), pointer(scratch.state), 0
+    potential = start_potential(lattice, lines, scratch)
+    for site in range(lattice.sites):
+        stagger += int(scratch.slopes[site]) * (1 - 2 * (site & 1))
     samples, index, before = 2 * schedule.slices * schedule.samples, 0, 0
     per_strip, per_snapshot = samples // schedule.strips, samples // tally.snapshots.shape[1]
     for sample in range(samples):
@@ -53,14 +82,8 @@ def follow(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch,
             integral, before = integral + length * potential, before + length
             if kink >> TIME_SHIFT >= until:
                 break
-            flavor, origin, goal = (
-                flavor_of(kink),
-                ends[2 * bond_of(kink) + 1 - (kink & 1)],
-                ends[2 * bond_of(kink) + (kink & 1)],
-            )
-            state[flavor * sites + origin], density[origin] = 0, density[origin] - 1
-            potential += _cost(lattice, state, density, flavor, goal) - _cost(lattice, state, density, flavor, origin)
-            state[flavor * sites + goal], density[goal] = 1, density[goal] + 1
+            origin, goal = _way_of(lattice, kink)
+            potential += hop(lattice, scratch, kink)
             stagger, rightward, index = stagger + 2 * ((origin & 1) - (goal & 1)), rightward + (kink & 1), index + 1
 
         for place in range(first, index if tally.hops.shape[2] else first):

@@ -9,6 +9,7 @@ from gnmc.worldlines.updates.layout import ABANDONED, VERTICES, Lattice, Schedul
 from gnmc.worldlines.updates.loops import flip_loops
 from gnmc.worldlines.updates.moves import move_lines
 from gnmc.worldlines.updates.proposals import propose
+from gnmc.worldlines.updates.retime import retime
 from gnmc.worldlines.updates.vertices import classify, fields_at_start, keep_kinks, link
 from gnmc.worldlines.updates.worms import run_worms
 
@@ -53,6 +54,8 @@ def update_lines(
         if not propose(lines, scratch, lattice.coupled, bindings, room - count):
             return NO_ROOM
         flip_loops(lattice, schedule, lines, scratch, a, b, is_pair)
+    if lattice.is_retimed:
+        retime(lattice, schedule, lines, scratch, count)
     return count
 
 
