@@ -97,7 +97,10 @@ def free_fermions(
         hops = -np.roll(np.diag(np.resize(np.array(bond_hopping, float), sites)), 1, axis=1)
         hops[-1, 0] *= is_ring * (-1) ** (count + 1)
         levels, orbitals = np.linalg.eigh(hops + hops.T + np.diag(potential))
-        filled = orbitals[:, :count] @ orbitals[:, :count].T
+        # A barrier splits a pair of levels by less than rounding, and the ground state shares the particle evenly.
+        is_last = np.abs(levels - levels[count - 1]) < 1e-10
+        shares = np.where(is_last, is_last[:count].sum() / is_last.sum(), np.arange(sites) < count)
+        filled = shares * orbitals @ orbitals.T
         energy, density, bonds = (
             energy + levels[:count].sum(),
             density + filled.diagonal(),

@@ -1,26 +1,22 @@
 """Default runs on random chains of 30 to 260 sites, against exact answers. Run it again to resume it."""
 
 import argparse
-import json
-import os
-import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gnmc.base.resources import usable_cores
+import gnmc
 from studies import exact_chains
-from studies.common import GNMC, METHODS, RUNS, report
-from studies.pulls import Trial, compare, diagonalized, headline, summary
+from studies.common import METHODS, RUNS, report
+from studies.pulls import Trial, compare, diagonalized, headline, summary, try_all
 
 WRONG = 4.5  # errors
 KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
-_PLAIN_MODELS = 300  # the rest are free fermions on random bonds, and on dimerised ones
-_SWEEPS = 256  # of world lines, which would take all night with their default
+_MODELS, _PLAIN_MODELS = 340, 300  # the rest are free fermions on random bonds, and on dimerised ones
+_SWEEPS, _LARGEST_U = 256, 24.0  # of world lines, which would take days with their default
 _MODERATE = 16  # up to this u, at most a tenth of the runs may warn
 
 
@@ -86,37 +82,30 @@ def exact_values(keys: dict[str, Any], kind: str) -> dict[str, float]:
     return {name: known[name](*ring) for name in ("energy", *keys["observables"])}
 
 
-def try_model(seed: int, method: str, folder: Path, package: Path | None, index: int) -> Trial:
+def keys_for(method: str, seed: int, index: int) -> dict[str, Any]:
+    """A sweep of world lines costs as u, and so does the time that the spins need. So they get no huge ones."""
+    keys = draw_model(seed, index)
+    if method == METHODS[0]:
+        return keys
+    return keys | {"steps": _SWEEPS} | ({"u": min(keys["u"], _LARGEST_U)} if "u" in keys else {})
+
+
+def try_model(seed: int, method: str, folder: Path, index: int) -> Trial:
     """A finished run is only analysed again."""
-    keys, spec = draw_model(seed, index), folder / f"{index}.toml"
-    model = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if key != "observables")
-    walk = f"seed = {seed}\n" + ("" if method == METHODS[0] else f'method = "{method}"\nsteps = {_SWEEPS}\n')
-    spec.write_text(f"[model]\n{model}[walk]\n{walk}[measure]\nobservables = {keys.get('observables', [])}\n")
-    variables = {"PYTHONPATH": str(package), "PYTHONSAFEPATH": "1"} if package else {}
-    command = [*GNMC, "run", str(spec), "-o", str(spec.with_suffix("")), "--cores=1", "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables, check=False)
-    if done.returncode:
-        sys.exit(f"{spec}: {done.stderr}")
-    return compare(keys, json.loads(done.stdout)[0], exact_values(keys, kind_of(index)))
+    keys = keys_for(method, seed, index)
+    results = gnmc.run(gnmc.load_spec({}, keys | {"seed": seed, "method": method}), folder / str(index), cores=1)
+    return compare(keys, gnmc.to_records(results)[0], exact_values(keys, kind_of(index)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--models", type=int, default=340)
-    parser.add_argument("--package", type=Path, help="a folder with another version's gnmc package, to score that")
     parser.add_argument("--method", choices=METHODS, default=METHODS[0])
-    options, trials = parser.parse_args(), list[Trial]()
-    folder = RUNS / "validate" / f"long-{options.seed}-{options.package.name if options.package else options.method}"
-    folder.mkdir(parents=True, exist_ok=True)
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        for trial in pool.map(
-            partial(try_model, options.seed, options.method, folder, options.package), range(options.models)
-        ):
-            if misses := trial.beyond(WRONG):
-                worst = max(misses, key=lambda name: abs(misses[name]))
-                print(f"{folder}/{len(trials)}.toml: {len(misses)} are wrong, {worst} by {misses[worst]}σ", flush=True)
-            trials.append(trial)
+    parser.add_argument("--every", type=int, help="take one model in so many; by default, all for walkers, and a third")
+    options = parser.parse_args()
+    folder = RUNS / "validate" / f"long-{options.seed}-{options.method}"
+    indices = range(0, _MODELS, options.every or (1 if options.method == METHODS[0] else 3))
+    trials = try_all(partial(try_model, options.seed, options.method, folder), indices, WRONG)
 
     moderate = [trial for trial in trials if trial.keys.get("u", 0) <= _MODERATE]
     warned = np.mean([bool(trial.warnings) for trial in moderate])

@@ -1,8 +1,10 @@
 """Holds the results of walks against exact values."""
 
 import math
+import multiprocessing
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 
 import gnmc
 from gnmc.base.arrays import Array
+from gnmc.base.resources import usable_cores
 from gnmc.base.text import stem
 from gnmc.base.threads import worker_threads
 from gnmc.exact.basis import Basis
@@ -66,6 +69,18 @@ def compare(keys: dict[str, Any], record: dict[str, Any], exact: Mapping[str, fl
         elif max(estimate["error"], abs(estimate["value"] - exact[name])) > _ROUNDING:
             pulls[name] = gnmc.Estimate(**estimate).sigmas_from(exact[name])
     return Trial(keys, pulls, widened, [warning["code"] for warning in record["warning_details"]])
+
+
+def try_all(try_model: Callable[[int], Trial], indices: Sequence[int], sigmas: float) -> list[Trial]:
+    """On all cores. Names the models that are wrong as they come."""
+    trials = []
+    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        for index, trial in zip(indices, pool.map(try_model, indices), strict=True):
+            if misses := trial.beyond(sigmas):
+                worst = max(misses, key=lambda name: abs(misses[name]))
+                print(f"Model {index} has {len(misses)} wrong values, {worst} by {misses[worst]}σ", flush=True)
+            trials.append(trial)
+    return trials
 
 
 def headline(trials: Sequence[Trial], sigmas: float) -> str:

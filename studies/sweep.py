@@ -4,9 +4,7 @@ Run it again to resume it.
 """
 
 import argparse
-import multiprocessing
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -15,9 +13,8 @@ from typing import Any
 import numpy as np
 
 import gnmc
-from gnmc.base.resources import usable_cores
 from studies.common import METHODS, RUNS, report
-from studies.pulls import Trial, compare, diagonalized, half_parity, headline, summary
+from studies.pulls import Trial, compare, diagonalized, half_parity, headline, summary, try_all
 from studies.random_models import draw_keys
 
 WRONG = 5.0  # errors
@@ -44,15 +41,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--models", type=int, default=1000)
     parser.add_argument("--method", choices=METHODS, default=METHODS[0])
-    options, trials = parser.parse_args(), []
+    options = parser.parse_args()
     folder = RUNS / "validate" / f"sweep-{options.seed}-{options.method}"
-    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        for index, trial in enumerate(
-            pool.map(partial(try_model, options.seed, options.method, folder), range(options.models))
-        ):
-            trials.append(trial)
-            if misses := trial.beyond(WRONG):
-                print(f"Model {index} is wrong without a warning: {misses} at {trial.keys}", flush=True)
+    trials = try_all(partial(try_model, options.seed, options.method, folder), range(options.models), WRONG)
 
     title = f"Seed {options.seed}, by {options.method}: {headline(trials, WRONG)}"
     report(folder.with_name(f"{folder.name}.md"), title, summary(trials))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnmc.walkers.trial.terms import kinds_of
+from gnmc.physics.symmetries import flavor_orbits
 from tests import plain
 
 
@@ -15,7 +15,7 @@ def at_offset(model, values, offset):
 
 
 def heights_of(model, sketch, occupation):
-    heights = np.cumsum(occupation - sketch.usual_occupations[kinds_of(model)], axis=1)[:, : model.bonds]
+    heights = np.cumsum(occupation - sketch.usual_occupations[flavor_orbits(model)], axis=1)[:, : model.bonds]
     return heights - model.is_ring * heights.mean(axis=1, keepdims=True)
 
 
@@ -26,7 +26,7 @@ def parts_of(model, heights):
 
 def sketched_rates(model, sketch, occupation):
     heights, reach = heights_of(model, sketch, occupation), sketch.kernels.shape[1] - 1
-    fields = sketch.usual_fields[kinds_of(model), : model.bonds].copy()
+    fields = sketch.usual_fields[flavor_orbits(model), : model.bonds].copy()
     for kernel, values in zip(sketch.kernels, parts_of(model, heights), strict=False):
         fields += sum(kernel[abs(d)] * at_offset(model, values, d) for d in range(-reach, reach + 1))
     directions = (occupation - np.roll(occupation, -1, axis=1))[:, : model.bonds]

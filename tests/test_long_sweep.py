@@ -29,7 +29,8 @@ def test_the_t_v_ring_agrees_with_lanczos(particles, v):
 @pytest.mark.parametrize("boundary", ["auto", "open"])
 def test_free_fermions_agree_with_lanczos(boundary):
     keys = {"particles": [3, 2], "potential": np.random.default_rng(1).normal(size=7).tolist(), "boundary": boundary}
-    exact = diagonalized(keys | {"name": "hubbard", "sites": 7, "flavors": 2, "observables": ["density"]})
+    keys |= {"name": "hubbard", "sites": 7, "flavors": 2, "observables": ["density"]}
+    exact = diagonalized(keys)
     assert long_sweep.exact_values(keys, "free") == pytest.approx(exact, abs=1e-7)
 
 
@@ -43,8 +44,13 @@ def test_the_bethe_equations_converge_on_the_models_that_are_drawn():
 def test_a_model_is_walked_once_and_then_only_analysed(tmp_path, monkeypatch):
     keys = {"name": "hubbard", "sites": 8, "flavors": 2, "particles": [3, 3], "u": 2, "observables": []}
     monkeypatch.setattr(long_sweep, "draw_model", lambda *_: keys)
-    trial = long_sweep.try_model(1, "walkers", tmp_path, None, 0)
+    trial = long_sweep.try_model(1, "walkers", tmp_path, 0)
     (file,) = tmp_path.glob("0/*.h5")
     written = file.read_bytes()
     assert abs(trial.pulls["energy"]) < 4
-    assert (long_sweep.try_model(1, "walkers", tmp_path, None, 0), file.read_bytes()) == (trial, written)
+    assert (long_sweep.try_model(1, "walkers", tmp_path, 0), file.read_bytes()) == (trial, written)
+
+
+def test_a_particle_is_shared_between_two_wells_that_a_barrier_parts():
+    density = exact_chains.free_fermions([0] * 5 + [50] * 20 + [0] * 5, [3], is_ring=False)[1]
+    np.testing.assert_allclose(density, density[::-1], atol=1e-9)

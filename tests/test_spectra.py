@@ -94,9 +94,8 @@ def test_the_velocity_of_free_fermions(method):
     result = walk(sites=26, observables=["density_correlator"], **FREE, **method)
     levels = result.array("density_dispersion")
     assert_agrees(levels[0], 4 * np.sin(np.pi / 26), 0.015)
-    assert (
-        levels[12].bound >= levels[12].value > 4 * np.sin(np.pi / 26)
-    )  # the level at π is as low, but has little weight
+    assert levels[12].bound >= levels[12].value  # the level at π is as low, but has little weight
+    assert abs(levels[12].sigmas_from(4 * np.sin(np.pi / 26))) < 1
     assert ("gap_bound", ("density_dispersion",)) in [(note.code, note.quantities) for note in result.notes]
 
 

@@ -29,33 +29,53 @@ def _states(sites: int, count: int) -> Array:
     return np.array([np.isin(np.arange(sites), one) for one in chosen], np.uint8)
 
 
-def _hops(model: Model, flavor: int, distance: int, amplitudes: Floats) -> sparse.csr_array:
-    """Σ_n amplitudes[n] c†_{n+distance} c_n in the whole sector, with the signs of the particles and of the ring."""
-    count, sites = model.particles[flavor], model.sites
+@functools.lru_cache(maxsize=256)
+def _moves(sites: int, count: int, distance: int) -> Array:
+    """Of one flavour, by that distance to the right. The rows have their first sites, the numbers of the states after
+    and before them, and the signs of the particles passed."""
     states, entries = _states(sites, count), []
     numbers = {state.tobytes(): number for number, state in enumerate(states)}
-    for number, state in enumerate(states):
-        for origin in np.flatnonzero(state[: len(amplitudes)]):
-            if not state[goal := (origin + distance) % sites]:
-                moved, passed = state.copy(), int(np.roll(state, -origin)[1:distance].sum())
-                moved[[origin, goal]] = 0, 1
-                sign = (-1) ** passed * (model.closing_sign(count) if goal < origin else 1)
-                entries.append((sign * amplitudes[origin], numbers[moved.tobytes()], number))
-    values, *places = np.reshape(entries, (-1, 3)).T
-    own = sparse.csr_array((values, np.array(places, int)), (len(states),) * 2)
-    before, after = (
-        math.prod(math.comb(sites, n) for n in part)
-        for part in (model.particles[:flavor], model.particles[flavor + 1 :])
-    )
+    for number, origin in np.argwhere(states > np.roll(states, -distance, axis=1)):
+        moved, passed = states[number].copy(), int(np.roll(states[number], -origin)[1:distance].sum())
+        moved[[origin, (origin + distance) % sites]] = 0, 1
+        entries.append((origin, numbers[moved.tobytes()], number, (-1) ** passed))
+    return np.array(entries, int).reshape(-1, 4).T
+
+
+def _hops(model: Model, flavor: int, distance: int) -> tuple[Array, tuple[Array, Array], Array]:
+    """The entries of c†_{n+distance} c_n for one flavour, with the ring's sign: n, their places, and their values."""
+    count, moves = model.particles[flavor], _moves(model.sites, model.particles[flavor], distance)
+    origins, rows, columns, signs = moves[:, moves[0] < (model.sites if model.is_ring else model.sites - distance)]
+    return origins, (rows, columns), signs * np.where(origins + distance < model.sites, 1, model.closing_sign(count))
+
+
+def _shape_about(model: Model, flavor: int) -> tuple[int, int, int]:
+    """The numbers of states of the flavours before this one, of itself, and of those after it."""
+    sizes = [math.comb(model.sites, count) for count in model.particles]
+    return math.prod(sizes[:flavor]), sizes[flavor], math.prod(sizes[flavor + 1 :])
+
+
+def _rightward(model: Model, flavor: int) -> sparse.csr_array:
+    (bonds, places, signs), (before, size, after) = _hops(model, flavor, 1), _shape_about(model, flavor)
+    own = sparse.csr_array((signs * model.hamiltonian.hopping[flavor, bonds], places), (size, size))
     return sparse.csr_array(sparse.kron(sparse.kron(sparse.identity(before), own), sparse.identity(after)))
 
 
+def _mean_hops(model: Model, scaled: Floats, distances: int) -> Floats:
+    """⟨c†_{n+distance} c_n⟩ by [flavour, distance − 1, n]. `scaled` has the eigenvectors, times the roots of their
+    chances."""
+    means = np.zeros((model.flavors, distances, model.sites))
+    for flavor in range(model.flavors):
+        before, size, _ = _shape_about(model, flavor)
+        density_matrix = np.sum([part @ part.T for part in scaled.reshape(before, size, -1)], axis=0)
+        for distance in range(1, distances + 1):
+            origins, places, signs = _hops(model, flavor, distance)
+            np.add.at(means[flavor, distance - 1], origins, signs * density_matrix[places])
+    return means
+
+
 def _green_columns(whole: Model, model: Model, scaled: Floats) -> Iterator[float]:
-    """`scaled` has the eigenvectors, times the roots of their chances."""
-    density_matrix, means = scaled @ scaled.T, np.zeros((model.flavors, model.farthest))
-    for flavor, distance in itertools.product(range(model.flavors), range(1, model.farthest + 1)):
-        pairs = model.pair_counts[distance]
-        means[flavor, distance - 1] = (_hops(model, flavor, distance, np.ones(pairs)) * density_matrix).sum() / pairs
+    means = _mean_hops(model, scaled, model.farthest).sum(axis=2) / model.pair_counts[1:]
     yield from means.mean(axis=0)
     if whole.has_both_rings:
         yield from (-1.0) ** np.array(model.particles) @ means / model.flavors
@@ -64,10 +84,7 @@ def _green_columns(whole: Model, model: Model, scaled: Floats) -> Iterator[float
 
 
 def _hop_rates(model: Model, scaled: Floats) -> Floats:
-    density_matrix, rates = scaled @ scaled.T, np.zeros(model.bonds)
-    for (flavor, bond), hopping in np.ndenumerate(model.hamiltonian.hopping):
-        rates[bond] += 2 * (_hops(model, flavor, 1, hopping * np.eye(model.bonds)[bond]) * density_matrix).sum()
-    return rates
+    return 2 * np.sum(model.hamiltonian.hopping * _mean_hops(model, scaled, 1)[:, 0, : model.bonds], axis=0)
 
 
 def _stiffness(model: Model, rightward: sparse.csr_array, levels: Floats, vectors: Floats, chances: Floats) -> float:
@@ -101,7 +118,7 @@ def _solve_sector(
     choices = [_states(model.sites, count) for count in model.particles]
     picks = np.indices([len(states) for states in choices]).reshape(model.flavors, -1)
     occupation = np.stack([states[pick] for states, pick in zip(choices, picks, strict=True)], axis=1)
-    rightward = sum(_hops(model, flavor, 1, terms.hopping[flavor]) for flavor in range(model.flavors))
+    rightward = sum(_rightward(model, flavor) for flavor in range(model.flavors))
     matrix = sparse.diags(terms.diagonal(occupation)) - rightward - rightward.T  # type: ignore[union-attr]
     levels, vectors = eigh(matrix.toarray(), overwrite_a=True, check_finite=False, driver="evd")
     chances = np.exp((levels[0] - levels) / model.temperature)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class EstimateArray:
 class Quantities(Totals):
     """For a class with `estimates`, which has every value by name, and with the `times` of any correlators."""
 
-    @property
+    @cached_property
     def observables(self: Any) -> dict[str, Estimate]:
         return {name: one for name, one in self.estimates.items() if not is_array_only(name)}
 

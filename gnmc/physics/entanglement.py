@@ -46,7 +46,7 @@ def _fit(model: Model, entropies: Sequence[Estimate], first: int) -> Estimate:
 
 
 def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Estimate]:
-    """The fit that leaves out the most small blocks, allowing for its distance from the other. A short lattice has none."""
+    """Of two fits, the one without more small blocks, allowing for its distance from the other."""
     count = len(entropies)
     firsts = [first for first in sorted({count // 16, count // 8}) if count - first > 1 + len(model.mobile_fillings)]
     fits = [_fit(model, entropies, first) for first in firsts]

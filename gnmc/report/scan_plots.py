@@ -73,12 +73,19 @@ def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color:
         )
 
 
+def _count(results: Sequence[Result], symbol: str) -> int:
+    """Of the values that a label takes."""
+    return len({(result.model.intensive_labels() | result.model.labels())[symbol] for result in results})
+
+
 def plot_against_model(results: Sequence[Result], key: str) -> Figure:
     """A panel for the energy and for each observable, with a series for each choice of the other settings. A short
     scan also overlays its profiles and correlations."""
 
+    keeps_filling = key == "sites" and _count(results, "filling") <= _count(results, "N")
+
     def describe(result: Result) -> list[str]:
-        labels = (result.model.intensive_labels() if key == "sites" else result.model.labels()).items()
+        labels = (result.model.intensive_labels() if keeps_filling else result.model.labels()).items()
         return [f"{symbol}={text}" for symbol, text in labels if text and symbol != _SYMBOLS[key]]
 
     results = [result for result in results if setting(result, key) is not None]

@@ -92,6 +92,7 @@ def _split(path: Path, lines: list[Line], cure: str) -> list[Row]:
         # 0,5 is a value with a decimal comma, unless the numbers before the commas count the places.
         cells = [line.replace(",", " ").split()[0] for line in numeric]
         is_indexed = all(cell.isdecimal() for cell in cells) and counts_up(list(map(float, cells)))
+        is_indexed &= all("," in line for line in numeric) or cells == sorted(cells, key=lambda cell: (len(cell), cell))
         has_one_title = len(lines) > len(numeric) and "," not in lines[-len(numeric) - 1][1]
         if not is_indexed or " " in last:
             delimiter = " "

@@ -14,12 +14,21 @@ _FILLINGS = (0.5, 0, 1, 0.25, 0.75, 0.375, 0.625, 0.125, 0.875)
 
 
 def ordering_time(model: Model) -> float:
-    """0 unless the model has two vacua between which no loop flips. Walls between them would take ages to leave, so its
-    chains begin in the two, with this much time, in which the disorder at the ends does not meet."""
-    limit = model.large_nf()
-    if not limit or model.flavors <= 2 or model.sites <= SEARCHED_SITES:
+    """0 unless the model may have two vacua between which no loop flips. Walls between them would take ages to leave,
+    so its chains begin in the two, with this much time, in which the disorder at the ends does not meet."""
+    limit, has_pair_loops = model.large_nf(), model.flavors == 2 and model.hamiltonian.pair[0, 0] < 0
+    if model.sites <= SEARCHED_SITES or has_pair_loops or not _may_crystallise(model):
         return 0.0
-    return 2.0 ** round(math.log2(min(1.5 * model.sites, 64 / max(limit.fermion_mass, 1e-9))))
+    units = min(1.5 * model.sites, 64 / max(limit.fermion_mass if limit else 1, 1e-9))
+    return 2.0 ** round(math.log2(units)) * model.time_unit
+
+
+def _may_crystallise(model: Model) -> bool:
+    """A staggered wave gains more than the hopping, or many flavours make even a weak one rigid."""
+    middle, is_plain = model.sites // 2, model.has_staggered_vacua and not model.terms
+    forces = np.roll(model.hamiltonian.pair[middle], -middle)
+    gain = forces[0] - model.flavors * forces @ model.stagger  # a particle does not feel itself
+    return bool(is_plain and (gain >= 2 * model.mean_hopping or (model.large_nf() and model.flavors > 2)))
 
 
 def _occupations(model: Model, chains: int, random: np.random.Generator) -> list[Floats]:
@@ -46,8 +55,26 @@ def _fermi_levels(model: Model, occupations: Floats) -> Floats:
     return levels
 
 
+def _quench(model: Model, state: Array) -> None:
+    """Moves each particle that can gain more than the width of its band. A worm that lifted it would never return."""
+    terms = model.hamiltonian
+    fields, own, widths = terms.mean_fields(state), terms.pair.diagonal() / 2, 4 * terms.hopping.max(axis=1)
+    for _ in range(state.size):
+        freed, paid = np.where(state, fields - own, -np.inf), np.where(state, np.inf, fields + own)
+        sources, goals = freed.argmax(axis=1), paid.argmin(axis=1)
+        gains = freed.max(axis=1) - paid.min(axis=1) + terms.pair[sources, goals] - widths
+        if gains[flavor := gains.argmax()] <= 0:
+            return
+        for site, change in ((sources[flavor], -1), (goals[flavor], 1)):
+            state[flavor, site] ^= 1
+            fields += change * terms.pair[site]
+            fields[:, site] += change * terms.flavor_pair[flavor]
+
+
 def starting_states(model: Model, chains: int, random: np.random.Generator) -> tuple[Array, Floats]:
     """Occupations [chain, flavour, site], and a chemical potential for each flavour."""
     means = _occupations(model, chains, random)
     states = np.concatenate([draw_states(means[chain % len(means)], 1, random) for chain in range(chains)])
+    for state in states if model.sites > SEARCHED_SITES else ():
+        _quench(model, state)
     return states, _fermi_levels(model, means[0])

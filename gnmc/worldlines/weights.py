@@ -13,6 +13,7 @@ from gnmc.worldlines.updates.layout import LEVEL_SHIFT, NARROW, Lattice, Vertice
 
 _FINEST = 1 / 8  # spacing of the levels of the field, in units of the hopping
 _MOST_LEVELS, _MOST_CLASSES = 32, 16_384
+_STRAIGHT = 0.3  # the least weight of a diagonal vertex in a crystal, in units of the hopping
 _SLOTS = 8  # of an average edge, if they differ
 _SAFETY = 1 << 12  # keeps the rounding of the forces from taking a field below the lowest level
 _LEFT, _RIGHT = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
@@ -25,7 +26,9 @@ def diagonal_weights(hopping: float, coupling: float, fields: Floats) -> Floats:
         return 0.75 * abs(coupling) - energies
     energies += fields[:, None, None] * _LEFT + fields[:, None] * _RIGHT
     flipped = (energies[..., [0, 2, 0, 1]] + energies[..., [1, 3, 2, 3]] + hopping) / 2
-    return np.maximum(energies.max(axis=-1), flipped.max(axis=-1))[..., None] - energies
+    # In a crystal worms must bounce, and without a way straight on they would only go to and fro on one loop.
+    way_on = _STRAIGHT * hopping * (coupling > 2 * hopping)
+    return np.maximum(energies.max(axis=-1), flipped.max(axis=-1))[..., None] + way_on - energies
 
 
 def exit_chances(hopping: float, diagonal: Floats) -> Floats:

@@ -62,6 +62,7 @@ def test_the_examples_in_the_help_work():
     overview = cli("--help").stdout
     Path("spec.toml").write_text(re.search(r"\[model\].*?\n\n", overview, re.DOTALL)[0] + "[walk]\nsteps = 250\nK = 50")
     cli("run", "spec.toml", "--set", "beta=[0.25, 0.5]")
+    cli("run", "spec.toml", "--set", "sites=[6, 10, 14]", "-o", "runs/sizes")
     assert "gnmc run spec.toml" in overview
     for command in ("run", "exact", "extrapolate", "show", "plot", "check"):
         examples = re.findall(rf"^ +gnmc ({command} [^>\n]*)", cli(command, "--help").stdout, re.MULTILINE)

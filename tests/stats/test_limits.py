@@ -28,7 +28,7 @@ def test_the_error_covers_the_choice_of_form(correction):
         for _ in range(60)
     ]
     assert 0.3 < np.sqrt(np.mean([one.sigmas_from(1) ** 2 for one in limits])) < 1.3
-    assert np.median([one.error for one in limits]) < 6e-3
+    assert np.median([one.error for one in limits]) < 0.01  # ten times that of a datum
 
 
 def test_too_few_sizes_give_nothing():

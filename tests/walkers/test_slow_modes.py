@@ -103,3 +103,11 @@ def test_a_wave_that_is_still_growing_is_warned_of():
     """Its spins start in order, and would take five times the run to leave it."""
     result = walk(sites=132, u=1230, **HUBBARD)
     assert "long wave" in next(one.message for one in result.warning_details if one.code == "too_short")
+
+
+@pytest.mark.parametrize("seeds", [(20261226,), TEN_SEEDS])
+def test_noise_builds_no_wall_between_dilute_particles(seeds):
+    """A guide that keeps them apart is the ground state of another model, and has a small variance."""
+    for seed in seeds:
+        result = walk(f"run{seed}", sites=204, particles=9, u=0.779, steps=1500, seed=seed, **HUBBARD)
+        assert_agrees(result.energy, hubbard_energy(204, 9, 9, 0.779), 1e-3)

@@ -189,7 +189,8 @@ def test_a_subpopulation_that_falls_into_the_ground_state_does_not_take_it_along
             1,
             -energies,
         )
-        contest.review(100 * reviews, 100, profiles[ensemble.subpopulation], ensemble.subpopulation.copy())
+        states = np.stack([profiles / 2] * 2, axis=1)
+        contest.review(100 * reviews, 100, states[ensemble.subpopulation], ensemble.subpopulation.copy())
     assert list(ensemble.subpopulation_sums[:, reconfigure.SHARE]) == [0.5, 0, 0.5]
 
 
@@ -254,5 +255,5 @@ def test_the_sweep_tells_right_from_wrong(keys):
 
 
 def test_the_sweep_draws_valid_models():
-    models = {gnmc.load_spec({}, sweep.draw_model(1, index)).points[0].model for index in range(12)}
+    models = {gnmc.load_spec({}, sweep.draw_keys(1, "walkers", index)).points[0].model for index in range(12)}
     assert len(models) == 12

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gnmc
-from studies.exact_chains import free_fermions, hubbard_double_occupancy, hubbard_energy
+from studies.exact_chains import free_fermions, hubbard_double_occupancy, hubbard_energy, t_v_energy
 from studies.pulls import compare, diagonalized
 from tests.support import assert_agrees, case_id, walk
 
@@ -106,6 +106,12 @@ def test_the_spins_of_a_mott_insulator_move_and_set_the_time():
     assert result.warnings == []
     assert result.diagnostics["autocorrelation_time"] < 10
     assert result.diagnostics["projection_time"] > 60  # the spin waves take about six to relax
+
+
+def test_a_long_crystal_keeps_no_wall_between_its_vacua():
+    result = lines(name="hubbard", sites=78, flavors=1, v=3.3, steps=256)
+    assert_agrees(result.energy, t_v_energy(78, 39, 3.3), 0.15)
+    assert result.warnings == []
 
 
 def test_a_time_that_is_too_short_is_warned_of():

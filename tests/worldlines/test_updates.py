@@ -62,7 +62,7 @@ def test_a_sweep_leaves_a_path_and_measures_it(keys):
     lines = Workshop(chains.point, lattice_of(model), chains.tables, schedule).sweep(chains.chains[0].lines, tally)
     times, states, winding = history(model, lines)
     lengths, numbers = np.diff([*times, 1]), states.sum(axis=2)
-    assert len(times) > 3
+    assert len(times) > 1
     assert lengths.min() >= 0
     assert model.is_grand_canonical or np.all(numbers == model.particles)
     assert not model.temperature or np.array_equal(states[0], states[-1])

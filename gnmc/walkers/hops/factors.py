@@ -33,7 +33,7 @@ class Factors(NamedTuple):
     centre: int
     total_centre: int
     order: int
-    has_same: bool
+    has_same: bool  # some term tells the flavours apart
     has_far_shared: bool
     has_near: bool
     has_own_linear: bool
@@ -78,7 +78,7 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
         np.array(parameters, float),
         table,
         *offsets,
-        bool(table[:, same:total].any()),
+        bool(table[:, same:total].any() or used & {"own_linear", "mutual"}),
         bool(table[:, total + REACH : linear].any()),
         "near_same" in used,
         "own_linear" in used,

@@ -6,7 +6,7 @@
    which no walker would report.
 4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
    weight that the error bar would rest on a few events.
-5. Two weak pulls toward the free state: see `restraint`. Long lattices add `smoothness`, and the prior of `long_waves`.
+5. Two weak pulls toward the free state: see `restraint`. Long lattices add priors for smooth terms and `long_waves`.
 
 None of these says how large the guide should be in one subpopulation against another. So at the start a sixth part
 keeps them alike. Left to chance, that ratio would lock one of them out.
@@ -32,7 +32,8 @@ _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least
 _LEAST_RISE = 2.0
 _BALANCE_WEIGHT = 20.0
 _PINNING_WEIGHT, _PAIR_WEIGHT = 100.0, 0.1
-_CURVATURE_WEIGHT = 0.002
+_CURVATURE_WEIGHT, _FIRMER = 0.002, 12
+_CLOSE = 10  # sites: from there on, pair terms are splines
 _PROBES = 384
 _MOST_HOPS_BETWEEN_STATES = 24  # the way from one metastable state to another is long, and a guide is worst midway
 
@@ -65,6 +66,18 @@ def smoothness(model: Model, factors: Factors) -> Floats:
     rows = np.hstack([factors.terms[:, factors.linear :][:, : model.sites], own]).reshape(len(own), -1, model.sites)
     curvatures = np.diff(rows, 2).reshape(len(own), -1) * has_site_terms
     return _CURVATURE_WEIGHT / model.time_unit**2 * curvatures @ curvatures.T
+
+
+def pair_smoothness(model: Model, factors: Factors) -> Floats:
+    """The same for the pair terms at short distances, since dilute particles seldom come close. It is firmer if no
+    force between sites bends them."""
+    distances = min(feature_counts(model)["same"] - model.is_ring, _CLOSE)
+    same, odd, total = (
+        factors.terms[:, first:][:, 1:distances] for first in (factors.same, factors.odd, factors.total)
+    )
+    curvatures = np.hstack([np.diff(one, 2) for one in (same + total, odd, total)])
+    weight = _CURVATURE_WEIGHT * (1 if np.triu(model.hamiltonian.pair, 1).any() else _FIRMER)
+    return weight / model.time_unit**2 * curvatures @ curvatures.T
 
 
 class Loss:

@@ -13,7 +13,7 @@ from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.tuning.adapt import step_metric
 from gnmc.walkers.tuning.long_waves import LongWaves
-from gnmc.walkers.tuning.loss import Loss, restraint, smoothness
+from gnmc.walkers.tuning.loss import Loss, pair_smoothness, restraint, smoothness
 
 _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
@@ -32,8 +32,10 @@ class Tuner:
         self._most_hops = _MOST_HOPS_WITH_STRINGS if has_strings else _MOST_HOPS
         self._model, self._lattice, self._factors = model, lattice, factors
         self._metric, self._restraint = step_metric(model, factors), restraint(model, factors)
+        self._pair_prior = np.zeros_like(self._metric)
         if revision > 2 and model.sites > SMALL_SITES:
             self._restraint += smoothness(model, factors)
+            self._pair_prior += pair_smoothness(model, factors)
         # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
         # The damping must ease off, or it would hold them back for ever. With a prior it can ease off further.
         self._softness = min(SMALL_SITES / model.sites, 1) ** (3 if self._waves else 2) * min(
@@ -46,8 +48,13 @@ class Tuner:
             "reach": np.array(_LONGEST_STEP),
         }
 
+    @property
+    def _fraction(self) -> float:
+        """The next sample's share of all that the guide remembers."""
+        return REVIEW_GAIN / (int(self.state["updates"]) + REVIEW_GAIN)
+
     def _loss(self, states: Array, subpopulation: Ints, random: np.random.Generator) -> Loss:
-        tables = self._model, self._lattice, self._factors, self._restraint
+        tables = self._model, self._lattice, self._factors, self._restraint + self._fraction * self._pair_prior
         return Loss(*tables, states, subpopulation, random, self._most_hops)
 
     @np.errstate(all="ignore")  # a step may overflow, and is then refused
@@ -78,7 +85,7 @@ class Tuner:
         if gain >= 0:
             state["best"][:] = parameters
 
-        fraction = REVIEW_GAIN / (int(state["updates"]) + REVIEW_GAIN)
+        fraction = self._fraction
         state["updates"] += 1
         state["mean_curvature"] += fraction * (curvature - state["mean_curvature"])
         step = -fraction * self._solve(gradient, walkers / fraction)

@@ -47,6 +47,17 @@ class Replica:
         return {"energy": self.energy} | self.observed.estimates
 
 
+def _most_excess(point: WorldLinePoint, bins: Bins) -> float:
+    """Of the energy over the ground state's. It falls with β, and its integral is −ln of the ground state's weight in
+    an end. That weight is at least one over the number of states, since the ground state has no nodes."""
+    return sum(math.log(math.comb(point.model.sites, count)) for count in point.model.particles) / bins.beta
+
+
+def _is_too_warm(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> bool:
+    """For the energy."""
+    return mixing.relaxation_time > bins.beta / 4 or (mixing.lasts and point.needs_bulk)
+
+
 def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
     """From the whole time, as −d ln Z/dβ, since an open end costs the same at any β. A level Δ adds Δ exp(−βΔ)."""
     series = bins.read("totals")[..., ENERGY]
@@ -59,6 +70,8 @@ def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
         energy = energy.allowing(
             max(decays * math.exp(-decays), UNRELAXED * (mixing.lasts and point.needs_bulk)) / bins.beta
         )
+    if point.model.sites > SEARCHED_SITES and _is_too_warm(point, bins, mixing):
+        energy = energy.allowing(_most_excess(point, bins) / REACH)
     energy = energy.allowing(mixing.unseen_tunnelling(point.model, bins) * (not point.model.temperature))
     is_spread = mixing.is_frozen and len(bins.kept) > 1
     return above_rounding(energy.allowing(series.mean(axis=0).std(ddof=1)) if is_spread else energy)
@@ -117,13 +130,11 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
         message = "Worms were often too long to finish, which biases what they measure. Raise walk.warmup."
         yield from [(True, Diagnostic("long_worms", message, tuple(names)))] if names else []
 
-    is_warm = mixing.relaxation_time > bins.beta / 4
-    warm = (
-        *observed.unprojected,
-        *snapshots * mixing.lasts,
-        *(of_energy if is_warm or (mixing.lasts and point.needs_bulk) else ()),
-    )
-    if warm and is_long:
+    warm_energies = of_energy * _is_too_warm(point, bins, mixing)
+    warm = (*observed.unprojected, *snapshots * mixing.lasts, *warm_energies)
+    noise = math.sqrt(replica.energy.error**2 - replica.energy.bound**2)
+    is_bounded = warm == warm_energies and _most_excess(point, bins) < REACH**2 * noise
+    if warm and is_long and not is_bounded:
         cure = f"Set walk.projection_time to {4 * bins.beta:g} or more, or use walkers."
         message = f"A mode outlasts the projection time of {bins.beta:g}. {cure}"
         yield True, Diagnostic("too_warm", message, warm)

@@ -5,7 +5,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats
 from gnmc.solver.result import measured_steps
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.thresholds import FALSE_ALARM_RATE, ROUNDING
+from gnmc.stats.thresholds import FALSE_ALARM_RATE, FEWEST_READINGS, ROUNDING
 from gnmc.worldlines.settings import WorldLineTrace, bin_length
 
 
@@ -60,5 +60,8 @@ def disagreements(series: Floats) -> Array:
     bins, chains, columns = series.shape
     if chains < 2:
         return np.zeros(columns, bool)
-    limit = fdtri(chains - 1, max(chains * bins / 4, 1), 1 - FALSE_ALARM_RATE / columns)
-    return series.mean(axis=0).var(axis=0, ddof=1) > limit * chain_errors(series) ** 2
+    errors, spread = chain_errors(series) ** 2, series.var(axis=0).mean(axis=0)
+    # An error from a slow series is itself uncertain.
+    independent = np.where(spread > errors, np.minimum(spread / errors, bins), bins)
+    limit = fdtri(chains - 1, np.maximum(chains * independent / 4, FEWEST_READINGS), 1 - FALSE_ALARM_RATE / columns)
+    return series.mean(axis=0).var(axis=0, ddof=1) > limit * errors
