@@ -59,7 +59,7 @@ def mean_slopes(times: Floats, masses: Fluctuating, shortest: float) -> tuple[Fl
     """The level of a decay that soon has only one. A reading is the mean of the effective masses from one time on."""
     weights = np.triu(np.tile(masses.errors() ** -2, (len(times), 1)))
     readings = masses.apply(lambda row: row @ (weights.T / weights.sum(axis=1)))[:-1, None]
-    limit = find_limit(times[:-1], readings, shortest)
+    limit = find_limit(times[:-1], readings, shortest, falls=True)
     return readings[limit.index, 0], limit
 
 

@@ -67,7 +67,7 @@ def has_light_fermion(model: Model) -> bool:
     With two flavours it would fall apart into kinks."""
     limit = model.large_nf()
     is_large = model.flavors > 2 and model.sites * model.flavors > _SMALL_VOLUME and model.sites > 32
-    return bool(limit and is_large and not model.mass and limit.fermion_mass < 0.25)
+    return bool(limit and is_large and not model.mass and limit.fermion_mass < 0.4)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,3 +50,9 @@ def test_the_slowest_of_several_curves_decides():
 def test_no_time_before_the_shortest_will_do():
     assert TIMES[find_limit(TIMES, readings(0 * TIMES, 1), shortest=10).index] == 12
     assert not find_limit(TIMES, readings(0 * TIMES, 1), shortest=40).is_reached
+
+
+def test_a_rise_is_noise_if_the_curve_can_only_fall():
+    rising, falling = (readings(sign * 10_000 * np.exp(-TIMES / 5), 1) for sign in (-1, 1))
+    assert find_limit(TIMES, rising, falls=True).biases.max() < 1
+    assert find_limit(TIMES, falling, falls=True).bias == pytest.approx(find_limit(TIMES, falling).bias, rel=0.01)

@@ -195,8 +195,9 @@ class Reader:
         self.found.notes += [one.about(["chiral_gap"]) for one in gap.notes]
 
     def _mass(self) -> None:
-        """Worms reach a lifetime τ with the chance exp(−(M − boost) τ)."""
-        series, bins = self.bins.read("lifetimes"), self.bins
+        """Worms reach a lifetime τ with the chance exp(−(M − boost) τ). The last mark is a wall, beyond which they
+        can't change the path. That gives the counts near it a heavy tail, so those are left out."""
+        series, bins = self.bins.read("lifetimes")[..., :-2], self.bins
         counts = pooled(series)
         marks = int(np.cumprod(counts.mean > ALARM * counts.errors()).sum())
         if marks < MARKS // 2:
