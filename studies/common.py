@@ -34,7 +34,7 @@ def is_long_form() -> bool:
 def sound_results(study: str, part: str, **keys: Any) -> list[Result]:
     """Makes or resumes the runs of a study's spec, with these keys changed. Points that warn are named and left out."""
     try:
-        results = gnmc.run(gnmc.load_spec(CONFIGS / f"{study}.toml", keys), RUNS / study / part)
+        results = gnmc.run(gnmc.load_spec(CONFIGS / "studies" / f"{study}.toml", keys), RUNS / study / part)
     except gnmc.GnmcError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)

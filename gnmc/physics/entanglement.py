@@ -46,8 +46,14 @@ def _fit(model: Model, entropies: Sequence[Estimate], first: int) -> Estimate:
 
 
 def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Estimate]:
-    """Of two fits, the one without more small blocks, allowing for its distance from the other."""
+    """Two fits leave out fewer and more of the small blocks. They are averaged with Akaike's weights, and what noise
+    does not explain of their distance is a bound. A short lattice has no fit."""
     count = len(entropies)
     firsts = [first for first in sorted({count // 16, count // 8}) if count - first > 1 + len(model.mobile_fillings)]
-    fits = [_fit(model, entropies, first) for first in firsts]
-    return {"central_charge": fits[-1].allowing(fits[-1].value - fits[0].value)} if fits else {}
+    if len(fits := [_fit(model, entropies, first) for first in firsts]) < 2:
+        return {"central_charge": fits[0]} if fits else {}
+    distance = fits[1] - fits[0]
+    noise = max(distance.error**2 - distance.bound**2, 1e-24)
+    share = float(1 / (1 + np.exp(firsts[1] - firsts[0] - distance.value**2 / (2 * noise))))
+    scatter = share**2 * max(distance.value**2 - noise, 0)
+    return {"central_charge": (fits[0] + share * distance).allowing(np.sqrt(scatter))}

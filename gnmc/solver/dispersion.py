@@ -16,7 +16,7 @@ from gnmc.physics.model import Model
 from gnmc.physics.schwinger import Schwinger
 from gnmc.solver.gap import EffectiveMass, mean_slopes, resolved_times
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.thresholds import DECAYS, LASTING, LIKELY, REACH
+from gnmc.stats.thresholds import DECAYS, LASTING, LIKELY, REACH, ROUNDING
 
 _BOUND = "Lower levels may hide under some waves' correlators, so these give upper bounds, with errors down to zero."
 
@@ -76,6 +76,9 @@ def analyse_dispersion(
                 and (plateau := _plateau(model, times[:resolved], masses))
             ):
                 level, is_bound = plateau, False
+            if not is_projected:  # a run that lingers in a higher state adds a constant, so only the fall is sure
+                fall = (correlator[0] - correlator[resolved - 1]).estimate()
+                level = level.allowing(slope / max(fall.value, fall.error, ROUNDING) / REACH)
         found.estimates[key] = level.allowing(level.value) if is_bound else level
         bounds += [key] * is_bound
     message = "Some waves' correlators are lost in noise, and give no level. Raise walk.steps."

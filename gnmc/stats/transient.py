@@ -5,7 +5,7 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
 from gnmc.stats.gamma import mean_error
-from gnmc.stats.thresholds import ALARM, FEWEST_READINGS
+from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, ROUNDING
 
 
 def mean_of(series: Floats) -> Estimate:
@@ -22,7 +22,7 @@ def transient_length(series: Floats) -> int:
         lengths = 2 ** np.arange((half - cut).bit_length())
         means = np.cumsum(series[cut:half] - late.value)[lengths - 1] / lengths
         excess = np.abs(means) / np.sqrt(1 + half / lengths)
-        if excess.max() <= ALARM * late.error:
+        if excess.max() <= ALARM * late.error + ROUNDING * np.abs(series).max() + ROUNDING**2:
             break
         cut += int(lengths[excess.argmax()])
     return min(2 * cut, half)

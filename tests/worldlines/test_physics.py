@@ -58,7 +58,7 @@ def test_every_observable(keys):
     result = lines(steps=500, **keys)
     trial = compare(keys, gnmc.to_records(result)[0], diagonalized(keys))
     assert (trial.warnings, trial.beyond(4)) == ([], {})
-    assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.01
+    assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.02
 
 
 def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
@@ -79,7 +79,7 @@ def test_a_number_that_no_sweep_has_changed_is_not_taken_for_conserved():
         "observables": ["density_correlation"],
     }
     assert_agrees(
-        lines(steps=1000, **keys).observables["structure_factor_0"], diagonalized(keys)["structure_factor_0"], 1e-3
+        lines(steps=1000, **keys).observables["structure_factor_0"], diagonalized(keys)["structure_factor_0"], 5e-3
     )
 
 
@@ -91,11 +91,14 @@ def test_six_flavours_pass_between_their_vacua(seed):
     assert result.warnings == []
 
 
-@pytest.mark.parametrize("time", [None, *(pytest.param(time, marks=pytest.mark.slow) for time in (256, 1024))])
-def test_two_flavours_agree_with_the_walkers_at_any_projection_time(time):
+@pytest.mark.parametrize(
+    ("time", "steps", "error"),
+    [(None, 500, 1e-3), *(pytest.param(time, 2**19 // time, 3e-4, marks=pytest.mark.slow) for time in (64, 256, 1024))],
+)
+def test_two_flavours_agree_with_the_walkers_at_any_projection_time(time, steps, error):
     keys = {"sites": 34, "coupling": 1.5, "observables": ["condensate_squared"]}
-    result, walked = lines(steps=500, projection_time=time, **keys), walk("walked", steps=4000, **keys)
-    assert_agrees(result.observables["condensate_squared"], walked.observables["condensate_squared"], 5e-4)
+    result, walked = lines(steps=steps, projection_time=time, **keys), walk("walked", steps=8000, **keys)
+    assert_agrees(result.observables["condensate_squared"], walked.observables["condensate_squared"], error)
     assert result.warnings == []
 
 

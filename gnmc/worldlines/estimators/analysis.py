@@ -55,7 +55,7 @@ def _most_excess(point: WorldLinePoint, bins: Bins) -> float:
 
 def _is_too_warm(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> bool:
     """For the energy."""
-    return mixing.relaxation_time > bins.beta / 4 or (mixing.lasts and point.needs_bulk)
+    return bool(mixing.relaxation_time > bins.beta / 4 or (mixing.lasts and point.needs_bulk))
 
 
 def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:

@@ -9,7 +9,7 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 from gnmc.physics.moments import symmetric_columns
 from gnmc.stats.gamma import mean_error
-from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, REACH, ROUNDING
+from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, FEWEST_SAMPLES, REACH, ROUNDING
 from gnmc.stats.transient import transient_length
 from gnmc.worldlines.estimators.bins import Bins, chain_errors, disagreements, pooled, within_chains
 from gnmc.worldlines.settings import ACTION, LAGS, MARGINS, PROBES, STRIPS, WorldLinePoint, binding_force
@@ -21,6 +21,7 @@ class Mixing:
     autocorrelation_time: float  # of the slowest probe, in bins
     independent: float  # readings of that probe
     disagree: bool  # the chains that are kept do
+    chains: int  # that are kept
     dropped_chains: int  # in higher states
     hop_rate: float  # −⟨kinetic energy⟩
     rare_sweeps: float  # for which a rare state may last
@@ -42,7 +43,8 @@ class Mixing:
 
     @property
     def is_frozen(self) -> bool:
-        return self.disagree or self.independent < FEWEST_READINGS
+        """Chains that hardly change may share a bias from their warm-up, which their number does not lessen."""
+        return self.disagree or self.independent < max(FEWEST_READINGS, FEWEST_SAMPLES * self.chains)
 
 
 def _watched(point: WorldLinePoint, bins: Bins) -> tuple[list[int], Floats]:
@@ -77,7 +79,8 @@ def _rare_sweeps(model: Model, hop_rate: float) -> float:
 def judge_mixing(point: WorldLinePoint, bins: Bins) -> Mixing:
     """Also takes what is left of the transient out of the bins, and the chains that are stuck in higher states."""
     columns, series = _watched(point, bins)
-    bins.first = max(map(transient_length, series[..., -PROBES - 1 :].mean(axis=1).T))
+    # A transient is common to the chains. What only a few show is a rare state, which must stay in.
+    bins.first = max(map(transient_length, np.median(series[..., -PROBES - 1 :], axis=1).T))
     series = series[bins.first :]
     if disagreements(series).any():
         _drop_higher_chains(point, bins, series[..., -1])
@@ -89,6 +92,7 @@ def judge_mixing(point: WorldLinePoint, bins: Bins) -> Mixing:
         time,
         bins.count * len(bins.kept) / (2 * time),
         bool(disagreements(series).any()),
+        len(bins.kept),
         point.walk.chains - len(bins.kept),
         hop_rate := float(series[..., -2].mean() - series[..., -1].mean()),
         min(_rare_sweeps(point.model, hop_rate), bins.count * bins.length),
