@@ -12,13 +12,16 @@ _STAGES = 40
 
 
 def _follow(equations: Equations, roots: Floats, couplings: Floats) -> Floats:
-    """Newton's method along a path of couplings, from roots that are known at its start."""
+    """Newton's method, damped, along a path of couplings, from roots that are known at its start."""
     for coupling in couplings:
         for _ in range(50):
             residuals, jacobian = equations(roots, coupling)
             if np.abs(residuals).max() < 1e-11:
                 break
-            roots = roots - np.linalg.solve(jacobian, residuals)
+            step = np.linalg.solve(jacobian, residuals)
+            while np.linalg.norm(equations(roots - step, coupling)[0]) > np.linalg.norm(residuals) and step.any():
+                step /= 2
+            roots = roots - step
         else:
             raise ArithmeticError(f"The Bethe equations did not converge at the coupling {coupling:g}.")
     return roots

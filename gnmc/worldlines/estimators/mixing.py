@@ -29,12 +29,11 @@ class Mixing:
     lasts: bool  # some mode outlasts a quarter of the time
     amplitudes: Floats  # by column: the size that such a mode may have
 
-    def unseen_tunnelling(self, model: Model, bins: Bins) -> float:
+    def unseen_tunnelling(self, model: Model, bins: Bins, is_suspected: bool = False) -> float:
         """The amplitude with which a state that stays put may yet tunnel. Tunnellings are made in pairs, which come at
         the rate amplitude² / force, and none need have come."""
-        return (
-            math.sqrt(REACH * binding_force(model) / (bins.beta * bins.sweeps)) if self.lasts or self.is_frozen else 0.0
-        )
+        stays_put = is_suspected or self.lasts or self.is_frozen
+        return stays_put * math.sqrt(REACH * binding_force(model) / (bins.beta * bins.sweeps))
 
     def rare_share(self, model: Model, bins: Bins) -> float:
         """Of all that the run has seen, the part that one rare state would take."""

@@ -18,7 +18,7 @@ from gnmc.solver.estimates import above_rounding, biases_of_values, random_dista
 from gnmc.solver.gap import EffectiveMass, analyse_gap, mean_slopes
 from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
-from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, NOTEWORTHY, REACH
+from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, FEWEST_SAMPLES, NOTEWORTHY, REACH
 from gnmc.worldlines.estimators.bins import Bins, pooled
 from gnmc.worldlines.estimators.entropy import entropies
 from gnmc.worldlines.estimators.mixing import Mixing
@@ -132,7 +132,10 @@ class Reader:
         slopes = np.abs(values(np.eye(count)) - values(np.zeros(count)))
         # No covariance is measured here, so a lasting mode may take all that the ends of time have changed.
         lasting = np.abs(series[:, :, -1] - series[:, :, 0]).mean(axis=(0, 1)) @ slopes
-        unseen = self.share / self.model.sites * slopes.max(axis=0)
+        # A worm can finish the hop of a cluster whose other flavours are on the way. That adds their amplitude.
+        has_clusters = self.model.flavors > 2 and self.mixing.rare_sweeps > FEWEST_SAMPLES
+        share = self.share + has_clusters * (self.share / self.mixing.rare_sweeps) ** 0.5
+        unseen = share / self.model.sites * slopes.max(axis=0)
         self._read(names, self.margins, series, values, unseen, lasting)
 
     def _stiffness(self) -> None:
@@ -165,7 +168,9 @@ class Reader:
             found = analyse_dispersion(
                 model, name, np.array(point.fitted_times), curves, self.mixing.hop_rate, self.is_projected
             )
-            self.found.estimates |= {key: one.allowing(REACH * self.tunnelling) for key, one in found.estimates.items()}
+            unseen = self.mixing.unseen_tunnelling(model, self.bins, is_suspected=True)  # a wave may tell vacua apart
+            for key, one in found.estimates.items():
+                self.found.estimates[key] = one.allowing(REACH * (unseen if one < REACH * unseen else self.tunnelling))
             self.found.dispersion_curves |= found.curves
             self.found.notes += found.notes
 
