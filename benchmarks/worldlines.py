@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 from benchmarks.tools import FOLDER, Timed, gnmc_command, loops
@@ -14,8 +13,8 @@ Rows = Iterator[dict[str, object]]
 STATIC = "condensate_squared", "green_function_9"
 # The arguments of `loops`, and what is compared.
 AGAINST_C = [
-    ((202, 4, 0.98, 300, 0.04, 120), ("fermion_mass",)),
     ((402, 4, 0.91, 600, 0.02, 180), ("fermion_mass",)),
+    ((202, 4, 0.98, 300, 0.04, 120), ("fermion_mass",)),
     ((130, 2, 1.2, 260, 0, 40), STATIC),
     ((66, 6, 1.5, 48, 0, 10), STATIC),
 ]
@@ -45,22 +44,32 @@ def _row(
 
 
 def costs() -> Rows:
-    """Error² × CPU seconds. gnmc has its default settings, and pays for its warm-up."""
-    with ThreadPoolExecutor(1) as beside:
-        for arguments, names in AGAINST_C:
-            rival, (sites, flavors, coupling) = beside.submit(loops, *arguments), arguments[:3]
-            ours = run(L=sites, Nf=flavors, g=coupling, observables=[name.removesuffix("_9") for name in names]).point
-            for name in names:
-                theirs = Estimate(rival.result()[name], rival.result()[f"{name}_error"])
-                yield _row(
-                    f"{sites}, {flavors}, {coupling}", name, ours, "loops.c", theirs, rival.result()["cpu_seconds"]
-                )
-        for observable, name in AGAINST_WALKERS.items():
-            walk = beside.submit(partial(run, 1, "walkers", observables=[observable], **HUBBARD))
-            ours, walked = run(observables=[observable], **HUBBARD).point, walk.result().point
-            yield _row(
-                "Hubbard, 130", name, ours, "walkers", Estimate(**walked["observables"][name]), walked["cpu_seconds"]
+    """Error² × CPU seconds. gnmc has its default settings, and pays for its warm-up. Two programs run at a time."""
+    with ThreadPoolExecutor(2) as pool:
+        against_c = [
+            (
+                pool.submit(
+                    run, L=sites, Nf=flavors, g=coupling, observables=[one.removesuffix("_9") for one in names]
+                ),
+                pool.submit(loops, sites, flavors, coupling, *rest),
             )
+            for (sites, flavors, coupling, *rest), names in AGAINST_C
+        ]
+        against_walkers = [
+            [pool.submit(run, 1, method, observables=[observable], **HUBBARD) for method in ("worldlines", "walkers")]
+            for observable in AGAINST_WALKERS
+        ]
+        for (arguments, names), (ours, rival) in zip(AGAINST_C, against_c, strict=True):
+            for name in names:
+                theirs, model = (
+                    Estimate(rival.result()[name], rival.result()[f"{name}_error"]),
+                    str(arguments[:3])[1:-1],
+                )
+                yield _row(model, name, ours.result().point, "loops.c", theirs, rival.result()["cpu_seconds"])
+        for name, pair in zip(AGAINST_WALKERS.values(), against_walkers, strict=True):
+            lines, walked = (one.result().point for one in pair)
+            theirs = Estimate(**walked["observables"][name])
+            yield _row("Hubbard, 130", name, lines, "walkers", theirs, walked["cpu_seconds"])
 
 
 def scaling() -> Rows:

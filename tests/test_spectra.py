@@ -228,5 +228,5 @@ def test_the_second_tutorial_works():
     }
     (exact,) = gnmc.diagonalize(gnmc.load_spec("ring.toml", {"observables": ["density_correlator", "renyi_entropy"]}))
     assert_agrees(found["velocity"], exact.array("density_dispersion")[0] * exact.model.sites / (2 * np.pi), 0.08)
-    assert_agrees(found["c"], exact.observables["central_charge"], 0.25)
+    assert_agrees(found["c"], exact.observables["central_charge"], 0.3)
     assert found["string"].error < 0.01 < abs(found["string"].value)

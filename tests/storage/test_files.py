@@ -13,6 +13,7 @@ import pytest
 import gnmc
 from gnmc.storage import slots
 from gnmc.storage.packing import pack_rows, unpack_rows
+from gnmc.storage.reader import open_run_file
 from tests.support import (
     DATA,
     OBSERVABLES,
@@ -152,10 +153,15 @@ def test_plain_h5py_reads_a_file():
         assert file["trace/energy"][100:].mean() == pytest.approx(result.uncorrected_energy_per_flavor.value)
 
 
+def saved_rows():
+    file = open_run_file(only_file())
+    return file.task.point.rows_after(file.steps)
+
+
 @pytest.mark.parametrize("sample", sorted(path.name for path in DATA.glob("format-*")))
 def test_a_stored_run_opens_resumes_and_extends_as_it_was_begun(sample):
     shutil.copytree(DATA / sample, "run")
-    before, steps = traces("run"), saved_steps("run")
+    before, steps, rows = traces("run"), saved_steps("run"), saved_rows()
     (stored,) = cli_json("show", "run")
     (exact,) = gnmc.diagonalize("run/spec.toml")
     assert stored["complete"] is False
@@ -169,9 +175,22 @@ def test_a_stored_run_opens_resumes_and_extends_as_it_was_begun(sample):
     assert_agrees(gnmc.Estimate(**record["energy_per_flavor"]), exact.energy_per_flavor, 3e-4)
     name = "condensate_squared"
     assert_agrees(gnmc.Estimate(**record["observables"][name]), exact.observables[name], 3e-4)
-    for key, rows in traces("run").items():
-        kept = steps if rows.ndim == 1 or key[1] == "trial" else 15 if key[1] in ("families", "detours") else 50
-        np.testing.assert_array_equal(rows[:kept], before[key][:kept])
+    assert_kept(before, rows)
+
+
+def assert_kept(before, rows):
+    for key, series in traces("run").items():
+        np.testing.assert_array_equal(series[: rows[key[1]]], before[key][: rows[key[1]]])
+
+
+def test_stored_world_lines_open_and_resume():
+    shutil.copytree(DATA / "worldlines-3", "run")
+    before, rows = traces("run"), saved_rows()
+    assert cli_json("show", "run")[0]["complete"] is False
+    (result,), (exact,) = gnmc.run("run/spec.toml", "run"), gnmc.diagonalize("run/spec.toml")
+    for name, error in {"condensate_squared": 2e-3, "green_function_1": 2e-3, "renyi_entropy_3": 0.1}.items():
+        assert_agrees(result.estimates[name], exact.estimates[name], error)
+    assert_kept(before, rows)
 
 
 def test_show_finds_all_below_a_folder_or_says_what_it_skips():
