@@ -11,19 +11,28 @@ Equations = Callable[[Floats, float], tuple[Floats, Floats]]  # residuals and th
 _STAGES = 40
 
 
+def _newton(equations: Equations, roots: Floats, coupling: float) -> Floats | None:
+    """None if it runs away."""
+    for _ in range(30):
+        residuals, jacobian = equations(roots, coupling)
+        if np.abs(residuals).max() < 1e-11:
+            return roots
+        roots = roots - np.linalg.solve(jacobian, residuals)
+        if np.abs(roots).max() > 1e6:
+            break
+    return None
+
+
 def _follow(equations: Equations, roots: Floats, couplings: Floats) -> Floats:
-    """Newton's method, damped, along a path of couplings, from roots that are known at its start."""
-    for coupling in couplings:
-        for _ in range(50):
-            residuals, jacobian = equations(roots, coupling)
-            if np.abs(residuals).max() < 1e-11:
-                break
-            step = np.linalg.solve(jacobian, residuals)
-            while np.linalg.norm(equations(roots - step, coupling)[0]) > np.linalg.norm(residuals) and step.any():
-                step /= 2
-            roots = roots - step
+    """Along a path of couplings, from roots that are known near its start. A stage that fails is halved."""
+    reached, ahead = None, couplings.tolist()[::-1]
+    while ahead:
+        if (found := _newton(equations, roots, ahead[-1])) is not None:
+            roots, reached = found, ahead.pop()
+        elif reached is None or abs(ahead[-1] - reached) < 1e-9:
+            raise ArithmeticError(f"The Bethe equations did not converge at the coupling {ahead[-1]:g}.")
         else:
-            raise ArithmeticError(f"The Bethe equations did not converge at the coupling {coupling:g}.")
+            ahead.append((reached + ahead[-1]) / 2)
     return roots
 
 
