@@ -37,10 +37,11 @@ def main() -> None:
         model = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
         measure = 'observables = ["condensate_squared", "kinetic_energy", "double_occupancy"]'
         spec.write_text(f"[model]\n{model}[walk]\nseed = {options.seed}\nsteps = {_SWEEPS}\n[measure]\n{measure}\n")
-        cli(
-            "run", spec, "-o", spec.with_suffix(""), "--set", f"steps={_STEPS}"
-        )  # compare then keeps these longer walks
-        (record,) = cli("compare", spec, "-o", spec.with_suffix(""))
+        run = spec, "-o", spec.with_suffix("")
+        cli("run", *run, "--set", f"steps={_STEPS}")  # compare then keeps these longer walks
+        (record,) = cli("compare", *run)
+        if not record["pulls"]:  # the chains were too short to agree
+            (record,) = cli("compare", *run, "--set", f"steps={4 * _SWEEPS}")
         rows.append(
             {"model": " ".join(f"{key}={value}" for key, value in keys.items()), "compared": len(record["pulls"])}
         )

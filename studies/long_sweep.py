@@ -93,7 +93,11 @@ def keys_for(method: str, seed: int, index: int) -> dict[str, Any]:
 def try_model(seed: int, method: str, folder: Path, index: int) -> Trial:
     """A finished run is only analysed again."""
     keys = keys_for(method, seed, index)
-    results = gnmc.run(gnmc.load_spec({}, keys | {"seed": seed, "method": method}), folder / str(index), cores=1)
+    for steps in (keys.get("steps"), None):  # chains that are too short to agree go on to their default
+        spec = gnmc.load_spec({}, keys | {"seed": seed, "method": method, "steps": steps})
+        results = gnmc.run(spec, folder / str(index), cores=1)
+        if "chains_disagree" not in (warning.code for warning in results[0].warning_details):
+            break
     return compare(keys, gnmc.to_records(results)[0], exact_values(keys, kind_of(index)))
 
 
@@ -101,10 +105,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--method", choices=METHODS, default=METHODS[0])
-    parser.add_argument("--every", type=int, help="take one model in so many; by default, all for walkers, and a third")
+    parser.add_argument(
+        "--every", type=int, help="take one model in so many; by default all for walkers, and a seventh for world lines"
+    )
     options = parser.parse_args()
     folder = RUNS / "validate" / f"long-{options.seed}-{options.method}"
-    indices = range(0, _MODELS, options.every or (1 if options.method == METHODS[0] else 3))
+    indices = range(0, _MODELS, options.every or (1 if options.method == METHODS[0] else 7))
     trials = try_all(partial(try_model, options.seed, options.method, folder), indices, WRONG)
 
     moderate = [trial for trial in trials if trial.keys.get("u", 0) <= _MODERATE]

@@ -126,7 +126,9 @@ def _droplets(model: Model) -> list[Floats]:
         return []
     sign = 1 if 2 * model.mean_density <= model.flavors else -1
     field = sign * terms.mean_fields(np.full(terms.field.shape, (1 - sign) / 2)).mean(axis=0)
-    orbitals = np.linalg.eigh(hopping_matrix(model, 0) + np.diag(field))[1]
+    binding = max(-terms.pair.min() - terms.flavor_pair.min(), model.mean_hopping) / model.mean_hopping
+    heaviness = binding if model.sites > _LONGEST_EXPLORED else 1  # of a pair, against the field that it feels
+    orbitals = np.linalg.eigh(hopping_matrix(model, 0) / heaviness + np.diag(field))[1]
     centres = dict.fromkeys(
         [*np.abs(orbitals[:, :_WELLS]).argmax(axis=0), *np.argsort(field, kind="stable")[: _WELLS // 2]]
     )
@@ -182,7 +184,18 @@ def _has_news(model: Model, before: list[MeanField], after: list[MeanField]) -> 
 
 
 def competing_states(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
-    """Up to `count` distinct local minima of the energy, the lowest first."""
+    """Up to `count` distinct local minima of the energy, the lowest first. Mean-field theory pins a heavy droplet to
+    one site, and so misjudges wide wells. On a long chain half of the places are kept for the best of those."""
+    found = _search(model, count, random)
+    if not (_LONGEST_EXPLORED < model.sites <= _LONGEST_RELAXED and (droplets := _droplets(model)[: count // 2])):
+        return found
+    kept = _lowest_distinct(model, [found[0], *relax(model, np.array(droplets))], count)
+    while len(kept) < count and (found := found[1:]):
+        kept = _lowest_distinct(model, [*kept, found[0]], count)
+    return kept
+
+
+def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
     crystals = _crystals(model) + _droplets(model)
     if model.sites > _LONGEST_RELAXED:
         return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in crystals], count)

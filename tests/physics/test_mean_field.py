@@ -29,3 +29,11 @@ def test_a_bound_pair_starts_in_the_best_well_of_a_long_random_potential():
     model = point(**long_sweep.draw_model(20261226, 149)).model
     centres = [state.occupations[0].argmax() for state in competing_states(model, 11, np.random.default_rng(1))]
     assert {133, 134} & set(centres)
+
+
+def test_a_heavy_pair_starts_in_a_wide_well_though_narrow_ones_are_deeper():
+    potential = np.zeros(60)
+    potential[2:40:3], potential[52:57] = np.linspace(-0.16, -0.15, 13), -0.12
+    model = point(name="hubbard", sites=60, particles=[2, 1], u=-19, potential=potential).model
+    states = competing_states(model, 11, np.random.default_rng(1))
+    assert any(52 <= state.occupations[1].argmax() < 57 for state in states)
