@@ -54,3 +54,9 @@ def test_a_model_is_walked_once_and_then_only_analysed(tmp_path, monkeypatch):
 def test_a_particle_is_shared_between_two_wells_that_a_barrier_parts():
     density = exact_chains.free_fermions([0] * 5 + [50] * 20 + [0] * 5, [3], is_ring=False)[1]
     np.testing.assert_allclose(density, density[::-1], atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [279, 313], ids=["a heavy pair in a wide well", "a particle in the wrong orbital"])
+def test_disorder_that_hides_the_ground_state(index, tmp_path):
+    assert long_sweep.try_model(20261227, "walkers", tmp_path, index).beyond(4) == {}

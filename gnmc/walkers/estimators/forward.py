@@ -19,6 +19,7 @@ from gnmc.solver.gap import EffectiveMass, analyse_gap
 from gnmc.solver.snapshots import Snapshots
 from gnmc.stats.thresholds import (
     AUTOCORRELATION_TIMES,
+    DECAYS,
     FEWEST_READINGS,
     FEWEST_SAMPLES,
     LEAST_WEIGHT_SHARE,
@@ -33,6 +34,7 @@ from gnmc.walkers.estimators.moments import slow_estimates, unseen_events
 from gnmc.walkers.estimators.paths import PathReader
 from gnmc.walkers.estimators.projections import Projections, filling_bins, no_plateau_warning, projections_of
 from gnmc.walkers.estimators.slow import SlowMode, delocalised, slow_mode, usable_levels, winding_mode
+from gnmc.walkers.guides import SMALL_SITES
 from gnmc.walkers.settings import WalkerPoint, WalkerTrace
 
 _SLOW_NOTE = Diagnostic(
@@ -93,6 +95,8 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
     result.warnings += false_vacuum_warnings(point, energy, projections.means[projections.usable - 1, SIGMA].estimate())
     levels, symmetric = usable_levels(traces, energy), symmetric_columns(model, plan)
     is_split = any(competition.left > 1 for competition in energy.competitions)
+    longest = (plan.projections[-1] + 0.5) * plan.bin_steps
+    has_slow_wave = model.sites > SMALL_SITES and DECAYS * energy.relaxation_steps > longest
     for name in wanted:
         columns = columns_of(model, plan, name)
         watched = partial(_watched, point, name, columns)
@@ -100,10 +104,10 @@ def analyse_forward(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: E
         time = (plan.projections[chosen] + 0.5) * plan.bin_steps * point.walk.beta
         # A mode that one column shows may move another by many errors, and yet too little for that one to show it.
         if name == "stiffness":
-            slow = winding_mode(levels, plan, symmetric, bool(warnings), is_split)
+            slow = winding_mode(levels, plan, symmetric, bool(warnings) or has_slow_wave, is_split)
             slow = delocalised(levels, plan, slow, time)
         else:
-            slow = slow_mode(levels, symmetric, bool(warnings), is_split) if columns else None
+            slow = slow_mode(levels, symmetric, bool(warnings) or has_slow_wave, is_split) if columns else None
         result.record_projection(time, float(projections.means.mean[chosen, -1]))
         if name == "chiral_gap":
             separations = int((projections.shares[chosen, plan.moments : -1] >= LEAST_WEIGHT_SHARE).sum())
