@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnmc.physics.symmetries import flavor_orbits
+from gnmc.walkers.features import odd_flavors
 from tests import plain
 
 
@@ -20,7 +21,7 @@ def heights_of(model, sketch, occupation):
 
 
 def parts_of(model, heights):
-    is_odd = np.not_equal(model.particles, model.commonest_filling)[:, None]
+    is_odd = odd_flavors(model)[:, None]
     return heights * ~is_odd, heights.sum(axis=0), heights * is_odd
 
 

@@ -40,7 +40,12 @@ def takes(method, row):
 
 @pytest.mark.parametrize(
     ("method", "index"),
-    [(method, index) for method in ("walkers", "worldlines") for index, row in enumerate(ROWS) if takes(method, row)],
+    [
+        pytest.param(method, index, marks=[pytest.mark.slow] * (index % 3 != turn))
+        for turn, method in enumerate(("walkers", "worldlines"))
+        for index, row in enumerate(ROWS)
+        if takes(method, row)
+    ],
 )
 def test_monte_carlo(method, index):
     model = spec_of(row := ROWS[index]).points[0].model

@@ -149,8 +149,9 @@ class WalkerPoint(Point):
 
     @property
     def has_trial(self) -> bool:
-        """The energy is also measured with a trial function that is richer than the guide."""
-        return self.is_tuned_at_reviews and self.walk.walkers >= _FEWEST_FOR_TRIAL
+        """The energy is also measured with a trial function that is richer than the guide. Its kernel takes a bond's
+        two neighbours to be different bonds."""
+        return self.is_tuned_at_reviews and self.walk.walkers >= _FEWEST_FOR_TRIAL and self.model.sites > 2
 
     @property
     def most_subpopulations(self) -> int:

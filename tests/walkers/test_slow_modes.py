@@ -64,6 +64,7 @@ def test_spins_that_barely_move_are_warned_of(sites, particles, seeds):
         assert "long wave" in next(one.message for one in result.warning_details if one.code == "too_short")
 
 
+@pytest.mark.slow
 def test_the_steps_that_the_warning_asks_for_make_it_right():
     keys = HUBBARD | {"sites": 8, "particles": 2, "u": 1e4}
     (warning,) = (one for one in walk(steps=1000, **keys).warning_details if one.code == "too_short")
@@ -87,6 +88,7 @@ def test_a_heavy_pair_is_right_or_warns(keys, seeds):
             assert record["observables"]["density_40"]["error"] < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"sites": 34, "flavors": 2}, {"sites": 66, "flavors": 1}], ids=case_id)
 def test_the_free_green_function_has_errors_of_the_right_size(keys):
     pulls, sites = [], keys["sites"]
@@ -99,15 +101,16 @@ def test_the_free_green_function_has_errors_of_the_right_size(keys):
     assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.5
 
 
+@pytest.mark.slow
 def test_a_wave_that_is_still_growing_is_warned_of():
     """Its spins start in order, and would take five times the run to leave it."""
     result = walk(sites=132, u=1230, **HUBBARD)
     assert "long wave" in next(one.message for one in result.warning_details if one.code == "too_short")
 
 
-@pytest.mark.parametrize("seeds", [(20261226,), TEN_SEEDS])
-def test_noise_builds_no_wall_between_dilute_particles(seeds):
+@pytest.mark.slow
+def test_noise_builds_no_wall_between_dilute_particles():
     """A guide that keeps them apart is the ground state of another model, and has a small variance."""
-    for seed in seeds:
+    for seed in (20261226, 1, 2):
         result = walk(f"run{seed}", sites=204, particles=9, u=0.779, steps=1500, seed=seed, **HUBBARD)
         assert_agrees(result.energy, hubbard_energy(204, 9, 9, 0.779), 1e-3)

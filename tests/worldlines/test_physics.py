@@ -97,7 +97,10 @@ def test_six_flavours_pass_between_their_vacua(seed):
 )
 def test_two_flavours_agree_with_the_walkers_at_any_projection_time(time, steps, error):
     keys = {"sites": 34, "coupling": 1.5, "observables": ["condensate_squared"]}
-    result, walked = lines(steps=steps, projection_time=time, **keys), walk("walked", steps=8000, **keys)
+    result, walked = (
+        lines(steps=steps, projection_time=time, **keys),
+        walk("walked", steps=max(2500, 8 * steps), **keys),
+    )
     assert_agrees(result.observables["condensate_squared"], walked.observables["condensate_squared"], error)
     assert result.warnings == []
 

@@ -59,10 +59,11 @@ def test_a_sweep_leaves_a_path_and_measures_it(keys):
     chains = chains_after(40, observables=["density_correlator"], **keys)
     model, schedule = chains.point.model, chains.schedule
     tally = empty_tally(chains.point, schedule, 1, is_measuring=True)
-    lines = Workshop(chains.point, lattice_of(model), chains.tables, schedule).sweep(chains.chains[0].lines, tally)
+    workshop, lines = Workshop(chains.point, lattice_of(model), chains.tables, schedule), chains.chains[0].lines
+    while len((lines := workshop.sweep(lines, tally)).kinks) < 4:  # a path that is too plain would test nothing
+        pass
     times, states, winding = history(model, lines)
     lengths, numbers = np.diff([*times, 1]), states.sum(axis=2)
-    assert len(times) > 1
     assert lengths.min() >= 0
     assert model.is_grand_canonical or np.all(numbers == model.particles)
     assert not model.temperature or np.array_equal(states[0], states[-1])

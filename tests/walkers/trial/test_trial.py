@@ -10,7 +10,15 @@ from tests import plain, plain_trial
 from tests.support import assert_agrees, case_id, spec, walk
 from tests.walkers.cases import CASES, stored_rates, wandered
 
-TRIAL_CASES = [keys for keys in CASES if keys["kind"] == "jastrow" and keys["sites"] < 90] + [
+TRIAL_CASES = [keys for keys in CASES if keys["kind"] == "jastrow" and 2 < keys["sites"] < 90] + [
+    {
+        "sites": 3,
+        "flavors": 3,
+        "kind": "jastrow",
+        "bond_hopping": [1, 2, 0.5],
+        "flavor_hopping": [1, 1, 2],
+        "particles": 1,
+    },
     {"sites": 6, "flavors": 2, "kind": "jastrow", "mass": 0.1},
     {"name": "hubbard", "sites": 8, "flavors": 4, "kind": "jastrow", "particles": 2, "u": 3},
     {"sites": 14, "flavors": 2, "kind": "jastrow", "particles": [7, 6], "start": {"same_1": -1, "total_0": 0.1}},
