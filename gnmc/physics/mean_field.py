@@ -4,6 +4,7 @@ The theory is exact for classical states and as Nf → ∞, which is where walke
 another. Elsewhere its errors do no harm: it only chooses where walkers start.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -212,6 +213,14 @@ def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanF
         if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):
             break
     return best
+
+
+@functools.lru_cache(maxsize=8)
+def classical_bound(model: Model) -> float:
+    """The ground state's energy lies below that of any state of occupations. This is the best that the search finds."""
+    means = np.array([state.occupations for state in _search(model, _WELLS, np.random.default_rng(0))])
+    ranks = np.argsort(np.argsort(-means, kind="stable"))
+    return float(model.hamiltonian.diagonal(1.0 * (ranks < np.array(model.particles)[:, None])).min())
 
 
 def draw_states(occupations: Floats, count: int, random: np.random.Generator) -> Array:

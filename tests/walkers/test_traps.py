@@ -257,3 +257,13 @@ def test_the_sweep_tells_right_from_wrong(keys):
 def test_the_sweep_draws_valid_models():
     models = {gnmc.load_spec({}, sweep.draw_keys(1, "walkers", index)).points[0].model for index in range(12)}
     assert len(models) == 12
+
+
+@pytest.mark.slow
+def test_walkers_that_a_poor_guide_sweeps_out_of_a_cluster_say_so():
+    """Six holes are bound on one site, and the first guide scatters them. The advice is to use world lines."""
+    keys = sweep.draw_keys(20261227, "walkers", 671) | {"observables": [], "seed": 20261227}
+    result, (exact,) = walk(steps=1000, **keys), gnmc.diagonalize(spec(**keys))
+    is_right = abs(result.energy.sigmas_from(exact.energy)) < 4
+    assert ("not_lowest" in [warning.code for warning in result.warning_details]) != is_right
+    assert_agrees(walk("lines", method="worldlines", steps=200, **keys).energy, exact.energy.value, 0.02)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gnmc.base.diagnostic import Diagnostic
+from gnmc.physics.mean_field import classical_bound
 from gnmc.stats.fits import weighted_mean
 from gnmc.stats.thresholds import (
     ALARM,
@@ -51,12 +52,22 @@ def _drifts(energy: EnergyAnalysis) -> bool:
     return energy.drift_sigmas > ALARM or energy.is_all_transient
 
 
+def _is_not_lowest(point: WalkerPoint, energy: EnergyAnalysis) -> bool:
+    """Only where several states compete. One of the starts is the disordered one."""
+    total = energy.corrected.scaled(point.model.flavors)
+    has_rivals = any(one.begun > 2 for one in energy.competitions)
+    return has_rivals and total.sigmas_from(classical_bound(point.model)) > ALARM
+
+
 def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list[Diagnostic]:
     """Those that touch all that the walk measures."""
     model, hops, warnings = point.model, sum(trace.hops for trace in traces), []
     if hops < FEWEST_HOPS and any(0 < count < model.sites for count in model.particles):
         message = f"The walkers made only {hops} hops. Raise walk.steps, or leave out a guide.start that is too steep."
         warnings.append(Diagnostic("few_hops", message))
+    if _is_not_lowest(point, energy):
+        message = 'The walkers have lost the ground state: a classical state lies lower. Use method = "worldlines".'
+        warnings.append(Diagnostic("not_lowest", message))
     if energy.is_exact:
         return warnings
     if not (_is_short(energy) or has_reliable_error(energy)):  # a guide that holds walkers back does so in all results
