@@ -46,5 +46,6 @@ def _prepare(request, worker_id):
 def what_forks_need(tmp_path_factory):
     for module in ("gnmc.report.plots", "scipy.interpolate"):
         importlib.import_module(module)
-    gnmc.run(spec(steps=10), tmp_path_factory.mktemp("first"))
+    # With side walks, whose kernel each rank of a test would otherwise compile for itself.
+    gnmc.run(spec(steps=100, observables=["green_function"]), tmp_path_factory.mktemp("first"))
     gnmc.diagonalize(spec(sites=6), levels=2)

@@ -147,16 +147,13 @@ def test_an_array_has_the_covariance_of_its_estimates():
         result.array("bond_energy")
 
 
-@pytest.mark.parametrize("seeds", [16, pytest.param(100, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(
-    "method",
-    [{"steps": 2000, "walkers": 100}, pytest.param({"method": "worldlines", "steps": 320}, marks=pytest.mark.slow)],
-)
-def test_the_error_of_a_ratio_of_correlated_estimates_covers(method, seeds):
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [{"steps": 2000, "walkers": 100}, {"method": "worldlines", "steps": 320}])
+def test_the_error_of_a_ratio_of_correlated_estimates_covers(method):
     def ratio(result):
         return result.observables["condensate_squared"] / result.observables["density_correlation_2"]
 
-    keys = {"sites": 6, "coupling": 1.5, "observables": ["condensate_squared", "density_correlation"]}
+    keys, seeds = {"sites": 6, "coupling": 1.5, "observables": ["condensate_squared", "density_correlation"]}, 100
     results = [walk(f"run{seed}", seed=seed, **keys, **method) for seed in range(seeds)]
     exact = ratio(gnmc.diagonalize(spec(**keys))[0])
     assert np.sqrt(np.mean([ratio(one).sigmas_from(exact) ** 2 for one in results])) == pytest.approx(
@@ -216,6 +213,7 @@ def test_correlators_are_exported_and_drawn():
         assert Path(f"{kind}.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_second_tutorial_works():
     page = Path(gnmc.__file__).parents[1].joinpath("docs", "tutorial-spectra.md").read_text(encoding="utf-8")
     script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))

@@ -26,15 +26,16 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "energy"),
     [
         ({"u": 1}, -12.7628227859),
-        pytest.param({"u": 2.15443469}, -11.9591977552, marks=pytest.mark.slow),
-        pytest.param({"u": 3.59381366}, -11.2605224106, marks=pytest.mark.slow),
-        pytest.param({"u": 7.74263683}, -10.2266039052, marks=pytest.mark.slow),
-        pytest.param({"u": 10}, -9.9450939597, marks=pytest.mark.slow),
-        pytest.param({"sites": 32, "flavors": 1, "particles": 16, "v": 2}, -12.3286997236, marks=pytest.mark.slow),
+        ({"u": 2.15443469}, -11.9591977552),
+        ({"u": 3.59381366}, -11.2605224106),
+        ({"u": 7.74263683}, -10.2266039052),
+        ({"u": 10}, -9.9450939597),
+        ({"sites": 32, "flavors": 1, "particles": 16, "v": 2}, -12.3286997236),
     ],
     ids=case_id,
 )
@@ -301,7 +302,7 @@ def test_momenta_that_fit_only_some_flavours(sites, particles):
     [
         {"sites": 4, "flavors": 2},
         {"sites": 4, "flavors": 2, "u": 2, "v": 1},
-        {"sites": 4, "flavors": 4},
+        pytest.param({"sites": 4, "flavors": 4}, marks=pytest.mark.slow),
         {"sites": 8, "flavors": 1, "v": 1},
         {"sites": 5, "flavors": 2, "u": 3, "particles": [2, 1]},
     ],

@@ -56,7 +56,13 @@ def descendants(process):
 
 @pytest.mark.parametrize(
     ("ranks", "guide"),
-    [(2, "six"), (3, "jastrow"), *(pytest.param(ranks, "jastrow", marks=pytest.mark.slow) for ranks in (1, 2, 5))],
+    [
+        (3, "jastrow"),
+        *(
+            pytest.param(*one, marks=pytest.mark.slow)
+            for one in [(2, "six"), (1, "jastrow"), (2, "jastrow"), (5, "jastrow")]
+        ),
+    ],
 )
 def test_any_number_of_ranks_gives_the_same_bits(ranks, guide):
     write_spec(
@@ -68,13 +74,16 @@ def test_any_number_of_ranks_gives_the_same_bits(ranks, guide):
     assert_same_traces("run", "alone")
 
 
+@pytest.mark.slow
 def test_ranks_agree_on_a_long_lattice_whose_warm_up_ends_by_itself():
     write_spec(model="sites = 82\nflavors = 3\ncoupling = 1.5", walk="walkers = 300\nsteps = 60")
     assert "on the ranks [0, 1]" in cli(*RUN, "--mpi", **sharing(2)).stderr
     assert_ends_like_an_unbroken_run()
 
 
-@pytest.mark.parametrize(("first", "second"), [(3, 2), pytest.param(2, 5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("first", "second"), [(2, 1), *(pytest.param(*one, marks=pytest.mark.slow) for one in [(3, 2), (2, 5)])]
+)
 def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second):
     write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 100\nsteps = 1e9", measure=OBSERVABLES)
     process = running("--mpi", **sharing(first))

@@ -32,7 +32,12 @@ from tests.support import (
 
 
 @pytest.mark.parametrize(
-    ("number", "adapt"), [(signal.SIGINT, "warmup"), (signal.SIGTERM, "always"), (signal.SIGUSR1, "never")]
+    ("number", "adapt"),
+    [
+        (signal.SIGINT, "warmup"),
+        (signal.SIGTERM, "always"),
+        pytest.param(signal.SIGUSR1, "never", marks=pytest.mark.slow),
+    ],
 )
 def test_signals_save_in_warmup_and_in_measuring(number, adapt):
     write_spec(guide=f'adapt = "{adapt}"', walk="walkers = 200\nwarmup = 6000\nsteps = 9000", measure=OBSERVABLES)

@@ -1,7 +1,5 @@
 """The limit of readings that decay."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -19,7 +17,18 @@ def readings(curves, noise, seed=1, blocks=400):
     return Fluctuating(curves + samples.mean(axis=0), [samples - samples.mean(axis=0)])
 
 
-@pytest.mark.parametrize(("amplitude", "time"), [(0, 1), *itertools.product([3, 30, 1000], [0.5, 2]), (3, 5), (30, 5)])
+@pytest.mark.parametrize(
+    ("amplitude", "time"),
+    [
+        (0, 1),
+        (30, 2),
+        (3, 5),
+        *(
+            pytest.param(*one, marks=pytest.mark.slow)
+            for one in [(3, 0.5), (3, 2), (30, 0.5), (1000, 0.5), (1000, 2), (30, 5)]
+        ),
+    ],
+)
 def test_the_error_covers_the_limit_and_is_not_much_too_large(time, amplitude):
     pulls = []
     for seed in range(100):

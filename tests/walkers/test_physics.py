@@ -85,6 +85,7 @@ def test_correcting_factors_remove_the_bias_of_ten_walkers():
     assert "off the plateau" in short.warnings[0]
 
 
+@pytest.mark.slow
 def test_replicas_shrink_the_error_but_not_the_bias():
     one, many = (walk(f"run{count}", kind="alpha", walkers=10, steps=20_000, replicas=count) for count in (1, 16))
     assert many.energy_per_flavor.error == pytest.approx(one.energy_per_flavor.error / 4, rel=0.3)

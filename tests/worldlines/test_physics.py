@@ -91,9 +91,9 @@ def test_six_flavours_pass_between_their_vacua(seed):
     assert result.warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("time", "steps", "error"),
-    [(None, 500, 1e-3), *(pytest.param(time, 2**19 // time, 3e-4, marks=pytest.mark.slow) for time in (64, 256, 1024))],
+    ("time", "steps", "error"), [(None, 500, 1e-3), *((time, 2**19 // time, 3e-4) for time in (64, 256, 1024))]
 )
 def test_two_flavours_agree_with_the_walkers_at_any_projection_time(time, steps, error):
     keys = {"sites": 34, "coupling": 1.5, "observables": ["condensate_squared"]}

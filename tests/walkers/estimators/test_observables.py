@@ -33,10 +33,8 @@ def test_long_walks(row):
     assert_matches(row, 0.005, walkers=1000, steps=20_000)
 
 
-@pytest.mark.parametrize(
-    ("particles", "flavors", "steps", "error"),
-    [(33, 1, 2500, 0.04), pytest.param(22, 2, 20_000, 0.01, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("particles", "flavors", "steps", "error"), [(33, 1, 2500, 0.04), (22, 2, 20_000, 0.01)])
 def test_free_fermions(particles, flavors, steps, error):
     names = ["green_function", "stiffness"]
     result = walk(sites=66, flavors=flavors, particles=particles, coupling=0, steps=steps, observables=names)
@@ -76,8 +74,8 @@ def test_a_difference_can_join_a_stored_run():
     ("name", "asked", "target"),
     [
         ("double_occupancy", "double_occupancy", 1e-4),
-        ("flavor_structure_factor_3", "flavor_correlation", 6e-4),
-        ("green_function", "green_function", 1e-3),
+        pytest.param("flavor_structure_factor_3", "flavor_correlation", 6e-4, marks=pytest.mark.slow),
+        pytest.param("green_function", "green_function", 1e-3, marks=pytest.mark.slow),
         ("flavor_gap", "flavor_gap", 1.2e-4),
     ],
 )
