@@ -12,7 +12,7 @@ from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
 from gnmc.base.resources import usable_cores
 from gnmc.base.threads import one_blas_thread
 from gnmc.exact.size import MAX_LEVELS, has_room, require_room
-from gnmc.jobs.compare import EXACT, Comparison, as_far_as_able, side_by_side
+from gnmc.jobs.compare import EXACT, Comparison, shares_of_work, side_by_side
 from gnmc.jobs.plan import Selection
 from gnmc.jobs.ranks import MpiRanks, Ranks
 from gnmc.jobs.results import analyse
@@ -115,11 +115,9 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
 def compare_specs(
     specs: Mapping[str, Spec], output: PathLike | None, cores: int | None, stop: StopRequest, monitor: Monitor | None
 ) -> list[Comparison]:
-    """Each solver gets the points that it can take."""
     first, results = next(iter(specs.values())), dict[str, list[Any]]()
     with stop:
-        for method, spec in specs.items():
-            spec = replace(spec, points=tuple(filter(None, map(as_far_as_able, spec.points))))
+        for method, spec in shares_of_work(specs).items():
             outcome = run_spec(spec, _folder(output), stop, Ranks(), cores=cores, monitor=monitor, is_compared=True)
             results[method] = outcome.complete_results()
     small = tuple(point for point in first.points if has_room(point.model, point.measure.observables))

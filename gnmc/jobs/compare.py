@@ -10,11 +10,14 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.physics.model import Model
 from gnmc.physics.observables import value_names
+from gnmc.solver.interface import solver_of
+from gnmc.spec.load import Spec
 from gnmc.spec.settings import Point
 from gnmc.stats.thresholds import ALARM
 
 EXACT = "exact"
 _ROUNDING = 1e-8  # diagonalization is no better than this
+_GUEST_SECONDS = 30.0  # that a method may spend on a target which was set with another in mind
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,12 @@ class Comparison:
 
     @property
     def pulls(self) -> dict[str, float]:
-        """By quantity, the largest distance between two solvers, in their errors. A result that warns is left out."""
+        """By quantity, the largest distance between two solvers, in their errors. A doubtful result is left out."""
         found: dict[str, float] = {}
         trusted = []
         for solver, estimates in self.estimates.items():
-            warned = {name for one in getattr(self.results[solver], "warning_details", ()) for name in one.quantities}
+            warnings = getattr(self.results[solver], "warning_details", ())
+            warned = {name for one in warnings if one.code != "target_missed" for name in one.quantities}
             trusted.append({name: estimate for name, estimate in estimates.items() if not warned & {name, stem(name)}})
         for first, second in itertools.combinations(trusted, 2):
             for name in (name for name in first if name in second):
@@ -64,7 +68,7 @@ class Comparison:
         return list(map(str, self.warning_details))
 
 
-def as_far_as_able(point: Point) -> Point | None:
+def _as_far_as_able(point: Point) -> Point | None:
     """Without the observables that its method can't give. None if it can't take the model."""
     if not point.model.is_sign_free or point.objection(point.model):
         return None
@@ -78,6 +82,24 @@ def as_far_as_able(point: Point) -> Point | None:
     walk = replace(point.walk, targets={name: target for name, target in point.walk.targets.items() if name in known})
     walk = walk if walk.steps or walk.has_target else replace(walk, steps=point.default_steps(point.model))
     return replace(point, walk=walk, measure=replace(point.measure, observables=able))
+
+
+def _capped(point: Point) -> Point:
+    """An error that one method reaches in a second may take the other all day."""
+    affordable = round(_GUEST_SECONDS / solver_of(point).cost(point).step_seconds)
+    steps = point.walk.steps or max(point.default_steps(point.model), affordable)
+    return replace(point, walk=replace(point.walk, steps=steps))
+
+
+def shares_of_work(specs: Mapping[str, Spec]) -> dict[str, Spec]:
+    """Each method gets the points that it can take. Only the one that `gnmc run` would use must reach their targets."""
+    shares, own = {}, next(iter(specs.values())).named_method
+    for method, spec in specs.items():
+        if not own and not any(point.objection(point.model, point.measure.observables) for point in spec.points):
+            own = method
+        points = filter(None, map(_as_far_as_able, spec.points))
+        shares[method] = replace(spec, points=tuple(points if method == own else map(_capped, points)))
+    return shares
 
 
 def side_by_side(models: Sequence[Model], results: Mapping[str, Sequence[Any]]) -> list[Comparison]:

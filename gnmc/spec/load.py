@@ -30,6 +30,7 @@ class Spec:
     name: str
     points: tuple[Point, ...]
     entries: Entries = field(repr=False, compare=False)
+    named_method: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def default_folder(self) -> Path:
@@ -67,7 +68,7 @@ def _spec_of(name: str, entries: Entries, method: str | None = None) -> Spec:
         tables = Tables[_model_table(entries)].model_validate(entries.tables)  # type: ignore[misc]
     except ValidationError as errors:
         raise InputError("\n".join(str(_explain(entries, error)) for error in errors.errors()[:5])) from None
-    return Spec(name, tuple(scanned_points(tables, entries, method)), entries)
+    return Spec(name, tuple(scanned_points(tables, entries, method)), entries, tables.walk.method)
 
 
 def specs_by_method(name: str, entries: Entries) -> dict[str, Spec]:

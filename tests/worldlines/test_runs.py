@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import gnmc
+from gnmc.jobs import compare
 from tests.support import (
     GNMC,
     RUN,
@@ -109,6 +110,22 @@ def test_compare_leaves_out_a_solver_that_cannot_take_the_model():
     (comparison,) = gnmc.compare({"model": {"L": 4, "Nf": 2, "g": 1, "temperature": 0.3}, "walk": {"seed": 1}}, "run")
     assert comparison.results["walkers"] is None
     assert comparison.largest_pull < 4
+
+
+def test_compare_does_not_hold_world_lines_to_a_target_that_suits_walkers(monkeypatch):
+    monkeypatch.setattr(compare, "_GUEST_SECONDS", 0.1)
+    (found,) = gnmc.compare(write_spec(model=MODEL, walk="target_error = 2e-5"), "run")
+    assert found.results["walkers"].energy_per_flavor.error <= 2e-5
+    assert found.results["worldlines"].measured_steps == 2000
+    assert [warning.code for warning in found.warning_details] == ["target_missed"]
+    lines, others = found.results["worldlines"].energy, (found.results[name].energy for name in ("exact", "walkers"))
+    assert min(abs(lines.sigmas_from(other)) for other in others) <= found.largest_pull < 4
+
+
+def test_the_autocorrelation_time_does_not_grow_with_the_bins():
+    short, long = (walk(sites=6, coupling=1.2, method="worldlines", steps=steps).diagnostics for steps in (500, 4000))
+    assert long["autocorrelation_time"] == pytest.approx(short["autocorrelation_time"], rel=0.5)
+    assert long["effective_samples"] == pytest.approx(8 * 4000 / (2 * long["autocorrelation_time"]), rel=0.1)
 
 
 def test_walkers_are_told_what_world_lines_give_cheaper():

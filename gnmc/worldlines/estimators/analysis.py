@@ -21,7 +21,7 @@ from gnmc.stats.gamma import error_with_tail, student_factor
 from gnmc.stats.thresholds import ALARM, FALSE_ALARM_RATE, FEWEST_READINGS, REACH, UNRELAXED
 from gnmc.stats.transient import drift_in_sigmas
 from gnmc.worldlines.estimators.bins import Bins, pooled
-from gnmc.worldlines.estimators.mixing import Mixing, judge_mixing
+from gnmc.worldlines.estimators.mixing import Mixing, autocorrelation_sweeps, judge_mixing
 from gnmc.worldlines.estimators.observables import Observed, Reader
 from gnmc.worldlines.settings import ABANDONED_SHARE, ENERGY, SEARCHED_SITES, WorldLinePoint, WorldLineTrace, bin_length
 
@@ -191,17 +191,17 @@ def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], wind
             (True, Diagnostic("replicas", "The replicas disagree. Raise walk.warmup and walk.steps.", everything))
         )
 
-    is_cold = not point.model.temperature
+    is_cold, times = not point.model.temperature, [autocorrelation_sweeps(one.bins) for one in replicas]
     values = (
         min(one.bins.beta for one in replicas) if is_cold else None,
         max(one.mixing.relaxation_time for one in replicas) if is_cold else None,
-        max(one.mixing.autocorrelation_time * one.bins.length for one in replicas),
-        sum(one.mixing.independent for one in replicas),
+        max(times),
+        sum(one.bins.sweeps / (2 * time) for one, time in zip(replicas, times, strict=True)),
         sum(measured_steps(one.bins.trace) - one.bins.count * one.bins.length for one in replicas),
         min(len(one.bins.kept) for one in replicas),
     )
     row = {
-        title: f"{value:.4g}"
+        title: f"{value:.3g}" if value < 1000 else f"{value:.0f}"
         for title, value in zip(("projection", "relaxation", "tau/steps", "eff. samples"), values, strict=False)
         if value
     }

@@ -12,7 +12,16 @@ from gnmc.stats.gamma import mean_error
 from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, FEWEST_SAMPLES, REACH, ROUNDING
 from gnmc.stats.transient import transient_length
 from gnmc.worldlines.estimators.bins import Bins, chain_errors, disagreements, pooled, within_chains
-from gnmc.worldlines.settings import ACTION, LAGS, MARGINS, PROBES, STRIPS, WorldLinePoint, binding_force
+from gnmc.worldlines.settings import (
+    ACTION,
+    LAGS,
+    MARGINS,
+    PROBES,
+    SQUARED_ACTION,
+    STRIPS,
+    WorldLinePoint,
+    binding_force,
+)
 from gnmc.worldlines.tuning import lag_correlations
 
 
@@ -65,6 +74,17 @@ def _relaxation_time(bins: Bins) -> float:
     rates = np.geomspace(1 / STRIPS, 16, 200)  # per strip
     left = np.exp(-LAGS[1] * rates) * (np.cosh(rates) - 1) / (rates - 1 + np.exp(-rates))
     return float(bins.beta / STRIPS / np.interp(-correlation, -left, rates))
+
+
+def autocorrelation_sweeps(bins: Bins) -> float:
+    """Of the slowest probe or the energy. Bins may be far longer, so it comes from the error of a mean and the variance
+    of single sweeps."""
+    probes, totals = bins.read("probes"), bins.read("totals")
+    means = np.dstack([probes[:, :, 0], totals[..., ACTION]])
+    squares = np.dstack([probes[:, :, 1], totals[..., SQUARED_ACTION]]).mean(axis=(0, 1))
+    variances = squares - pooled(means).mean ** 2
+    varies = variances > 1e-9 * (1e-3 + squares)
+    return float(np.max(bins.sweeps * pooled(means).errors()[varies] ** 2 / (2 * variances[varies]), initial=0.5))
 
 
 def _rare_sweeps(model: Model, hop_rate: float) -> float:
