@@ -21,6 +21,9 @@ LEAST_DECAY = 0.02  # of a correlator over its whole range: a slower one rests o
 DELOCALISED = 2.0  # stiffness × time: the squared winding is then 4 L, which no localised state reaches
 UNRELAXED = 0.25  # of −ln(a start's overlap with the ground state), counted as one error
 UNSETTLED = 2.0  # a factor by which Var ω still falls, or a wave's time still grows: more than their noise
+# Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
+# leaves a bias that no window shows. Guide and walkers take so many of those times to undo it together.
+TIMES_TO_GROW = 16
 
 # Parts of an error.
 NEGLIGIBLE = 0.25  # a bias of this size lowers the coverage of 1σ from 68% to 67%

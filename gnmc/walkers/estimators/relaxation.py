@@ -5,12 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gnmc.physics.single_mode import relaxation_time
-from gnmc.stats.thresholds import DECAYS, UNSETTLED
+from gnmc.stats.thresholds import DECAYS, TIMES_TO_GROW, UNSETTLED
 from gnmc.walkers.settings import WalkerTrace
-
-# Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
-# leaves a bias that no window shows. Guide and walkers take many such times to undo it together.
-TIMES_TO_GROW = 16
 
 
 def _time_between(traces: Sequence[WalkerTrace], steps: Callable[[WalkerTrace], tuple[int, int]]) -> float:

@@ -4,10 +4,10 @@ import numpy as np
 
 from gnmc.base.estimate import Estimate
 from gnmc.stats.blocks import block_length, block_sums
-from gnmc.stats.thresholds import REACH
+from gnmc.stats.thresholds import REACH, TIMES_TO_GROW
 from gnmc.stats.transient import mean_of
 from gnmc.walkers.defaults import warmup_range
-from gnmc.walkers.estimators.relaxation import TIMES_TO_GROW, relaxation_time_of
+from gnmc.walkers.estimators.relaxation import relaxation_time_of
 from gnmc.walkers.settings import WalkerTrace
 
 WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
