@@ -1,4 +1,4 @@
-"""The Schwinger model toward the continuum, as docs/schwinger.md tells it."""
+"""The Schwinger model toward the continuum: the boson's mass, the condensate, and the pion's mass against θ."""
 
 import math
 from collections.abc import Sequence

@@ -23,6 +23,7 @@ def _work_in_a_scratch_folder(tmp_path, monkeypatch):
 def walks(test):
     return test.path.stem not in (
         "test_cache",
+        "test_docs",
         "test_exact",
         "test_layout",
         "test_spec",
