@@ -55,8 +55,8 @@ def _drifts(energy: EnergyAnalysis) -> bool:
 def _is_not_lowest(point: WalkerPoint, energy: EnergyAnalysis) -> bool:
     """Only where several states compete. One of the starts is the disordered one."""
     total = energy.corrected.scaled(point.model.flavors)
-    has_rivals = any(one.begun > 2 for one in energy.competitions)
-    return has_rivals and total.sigmas_from(classical_bound(point.model)) > ALARM
+    states_compete = any(one.begun > 2 for one in energy.competitions)
+    return states_compete and total.sigmas_from(classical_bound(point.model)) > ALARM
 
 
 def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list[Diagnostic]:
