@@ -32,7 +32,7 @@ _LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least
 _LEAST_RISE = 2.0
 _BALANCE_WEIGHT = 20.0
 _PINNING_WEIGHT, _PAIR_WEIGHT = 100.0, 0.1
-_CURVATURE_WEIGHT, _FIRMER = 0.002, 12
+_CURVATURE_WEIGHT, _SLOPE_WEIGHT, _FIRMER = 0.002, 0.004, 12
 _CLOSE = 10  # sites: from there on, pair terms are splines
 _PROBES = 384
 _MOST_HOPS_BETWEEN_STATES = 24  # the way from one metastable state to another is long, and a guide is worst midway
@@ -56,21 +56,31 @@ def restraint(model: Model, factors: Factors) -> Floats:
     return (_PINNING_WEIGHT / model.sites * pinning @ pinning.T + pair_weight * pairs @ pairs.T) / model.time_unit**2
 
 
-def smoothness(model: Model, factors: Factors) -> Floats:
-    """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
-    noise would otherwise build walls that keep out all the others."""
+def _site_differences(model: Model, factors: Factors, order: int) -> Floats:
+    """The sum of their squares over the site terms, as a quadratic form in the parameters."""
     has_site_terms = is_uneven(model) or not model.is_ring
     own = factors.terms[:, factors.own_linear :][
         :, : len(factors.own_empty) * model.sites if factors.has_own_linear else 0
     ]
     rows = np.hstack([factors.terms[:, factors.linear :][:, : model.sites], own]).reshape(len(own), -1, model.sites)
-    curvatures = np.diff(rows, 2).reshape(len(own), -1) * has_site_terms
-    return _CURVATURE_WEIGHT / model.time_unit**2 * curvatures @ curvatures.T
+    differences = np.diff(rows, order).reshape(len(own), -1) * has_site_terms
+    return differences @ differences.T / model.time_unit**2
+
+
+def smoothness(model: Model, factors: Factors) -> Floats:
+    """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
+    noise would otherwise build walls that keep out all the others."""
+    return _CURVATURE_WEIGHT * _site_differences(model, factors, 2)
+
+
+def flatness(model: Model, factors: Factors) -> Floats:
+    """Against their slope. A mere ramp is a wall to a bound cluster, which is too slow to show that it is wrong."""
+    return _SLOPE_WEIGHT * _site_differences(model, factors, 1)
 
 
 def pair_smoothness(model: Model, factors: Factors) -> Floats:
-    """The same for the pair terms at short distances, since dilute particles seldom come close. It is firmer if no
-    force between sites bends them."""
+    """Against the curvature of the pair terms at short distances, since dilute particles seldom come close. It is
+    firmer if no force between sites bends them."""
     distances = min(feature_counts(model)["same"] - model.is_ring, _CLOSE)
     same, odd, total = (
         factors.terms[:, first:][:, 1:distances] for first in (factors.same, factors.odd, factors.total)

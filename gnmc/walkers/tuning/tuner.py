@@ -13,7 +13,7 @@ from gnmc.walkers.hops.factors import Factors
 from gnmc.walkers.hops.lattice import Lattice
 from gnmc.walkers.tuning.adapt import step_metric
 from gnmc.walkers.tuning.long_waves import LongWaves
-from gnmc.walkers.tuning.loss import Loss, pair_smoothness, restraint, smoothness
+from gnmc.walkers.tuning.loss import Loss, flatness, pair_smoothness, restraint, smoothness
 
 _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
@@ -32,10 +32,10 @@ class Tuner:
         self._most_hops = _MOST_HOPS_WITH_STRINGS if has_strings else _MOST_HOPS
         self._model, self._lattice, self._factors = model, lattice, factors
         self._metric, self._restraint = step_metric(model, factors), restraint(model, factors)
-        self._pair_prior = np.zeros_like(self._metric)
+        self._prior = np.zeros_like(self._metric)
         if revision > 2 and model.sites > SMALL_SITES:
             self._restraint += smoothness(model, factors)
-            self._pair_prior += pair_smoothness(model, factors)
+            self._prior += pair_smoothness(model, factors) + flatness(model, factors)
         # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
         # The damping must ease off, or it would hold them back for ever. With a prior it can ease off further.
         self._softness = min(SMALL_SITES / model.sites, 1) ** (3 if self._waves else 2) * min(
@@ -54,7 +54,7 @@ class Tuner:
         return REVIEW_GAIN / (int(self.state["updates"]) + REVIEW_GAIN)
 
     def _loss(self, states: Array, subpopulation: Ints, random: np.random.Generator) -> Loss:
-        tables = self._model, self._lattice, self._factors, self._restraint + self._fraction * self._pair_prior
+        tables = self._model, self._lattice, self._factors, self._restraint + self._fraction * self._prior
         return Loss(*tables, states, subpopulation, random, self._most_hops)
 
     @np.errstate(all="ignore")  # a step may overflow, and is then refused
