@@ -56,26 +56,28 @@ def restraint(model: Model, factors: Factors) -> Floats:
     return (_PINNING_WEIGHT / model.sites * pinning @ pinning.T + pair_weight * pairs @ pairs.T) / model.time_unit**2
 
 
-def _site_differences(model: Model, factors: Factors, order: int) -> Floats:
-    """The sum of their squares over the site terms, as a quadratic form in the parameters."""
+def _site_penalty(model: Model, factors: Factors, order: int, weight: float) -> Floats:
+    """On the squared differences of that order in the site terms, as a quadratic form in the parameters."""
     has_site_terms = is_uneven(model) or not model.is_ring
     own = factors.terms[:, factors.own_linear :][
         :, : len(factors.own_empty) * model.sites if factors.has_own_linear else 0
     ]
     rows = np.hstack([factors.terms[:, factors.linear :][:, : model.sites], own]).reshape(len(own), -1, model.sites)
     differences = np.diff(rows, order).reshape(len(own), -1) * has_site_terms
-    return differences @ differences.T / model.time_unit**2
+    return weight / model.time_unit**2 * differences @ differences.T
 
 
 def smoothness(model: Model, factors: Factors) -> Floats:
     """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
     noise would otherwise build walls that keep out all the others."""
-    return _CURVATURE_WEIGHT * _site_differences(model, factors, 2)
+    return _site_penalty(model, factors, 2, _CURVATURE_WEIGHT)
 
 
 def flatness(model: Model, factors: Factors) -> Floats:
-    """Against their slope. A mere ramp is a wall to a bound cluster, which is too slow to show that it is wrong."""
-    return _SLOPE_WEIGHT * _site_differences(model, factors, 1)
+    """Against their slope. A mere ramp is a wall to a bound cluster or a heavy flavour, which is too slow to show
+    that it is wrong."""
+    may_be_heavy = model.flavors > 1 or model.hamiltonian.pair.any()
+    return _site_penalty(model, factors, 1, _SLOPE_WEIGHT * may_be_heavy)
 
 
 def pair_smoothness(model: Model, factors: Factors) -> Floats:
