@@ -35,8 +35,10 @@ def _occupations(model: Model, chains: int, random: np.random.Generator) -> list
     """The competing states, and a disordered one. Where the filling is free, the best state at each of several."""
     if not model.is_grand_canonical:
         states = [state.occupations for state in competing_states(model, chains - 1, random)]
-        uniform = np.tile(np.array(model.particles)[:, None] / model.sites, model.sites)
-        return [states[0], 1 - states[0]] if ordering_time(model) else [*states, uniform]
+        if ordering_time(model):  # a draw from a softer crystal would put some flavours wholly into the other vacuum
+            crystal = np.tile(1 + model.stagger * np.copysign(1, np.sum(states[0] @ model.stagger)), (model.flavors, 1))
+            return [crystal / 2, 1 - crystal / 2]
+        return [*states, np.tile(np.array(model.particles)[:, None] / model.sites, model.sites)]
     counts = dict.fromkeys(round(filling * model.sites) for filling in _FILLINGS[:chains])
     fixed = (replace(model, chemical_potential=None, particles=(count,) * model.flavors) for count in counts)
     return [competing_states(one, 1, random)[0].occupations for one in fixed]

@@ -5,10 +5,12 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gnmc
 from gnmc.jobs import compare
+from gnmc.worldlines.starts import starting_states
 from tests.support import (
     GNMC,
     RUN,
@@ -19,6 +21,7 @@ from tests.support import (
     cli_json,
     finish,
     mpiexec,
+    point,
     running,
     sabotaged,
     saved_steps,
@@ -159,3 +162,10 @@ def test_exact_refuses_a_spectrum_that_is_too_large():
         "whole spectrum"
         in cli("exact", write_spec(model="L = 12\nNf = 2\ng = 1\ntemperature = 1"), code=2, command=GNMC).stderr
     )
+
+
+def test_chains_begin_with_all_flavours_in_one_vacuum():
+    model = point(sites=66, flavors=6, coupling=1.5).model
+    states, _ = starting_states(model, 16, np.random.default_rng(1))
+    np.testing.assert_array_equal(np.abs(states.sum(axis=1, dtype=int) @ model.stagger), 33 * 6)
+    assert len(np.unique(states, axis=0)) == 2
