@@ -14,6 +14,7 @@ from gnmc.spec.text import read_text
 _LARGEST_FILE = 150_000_000  # bytes: the longest chain's table of pairs, with all its digits
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _NO_DATA = re.compile(r'[\s,;|":-]*|sep=.*|```.*|%.*', re.IGNORECASE)
+_FAILED_FORMULA = re.compile(r"#(N/A\b|NAME\?|(DIV/0|NULL|NUM|REF|VALUE|SPILL|CALC|ERROR)!)")  # it looks like a comment
 PLACE_NAMES = re.compile(r"sites?|bonds?|flavou?rs?|index|[nijx]", re.IGNORECASE)
 
 Line = tuple[int, str]  # with its number
@@ -43,8 +44,9 @@ def read_lines(path: Path, key: str, brackets_end_rows: bool = False) -> list[Li
     """Without comments, rules and brackets."""
     text, lines = read_text(path, key, "a text, CSV or .npy file", _LARGEST_FILE), []
     for number, line in enumerate(text.split("\n"), 1):
-        line = line.split("#")[0]
-        parts = re.split(r"[\]}]\s*,?\s*(?:[\[{]|$)", line) if brackets_end_rows else [line]
+        if failure := _FAILED_FORMULA.match(line, len(data := line.split("#")[0])):
+            raise InputError(f"{path}, line {number}: '{failure[0]}' is a spreadsheet's error. Mend that cell.")
+        parts = re.split(r"[\]}]\s*,?\s*(?:[\[{]|$)", data) if brackets_end_rows else [data]
         lines += [(number, part.strip(" []{}")) for part in parts]
     return [(number, line) for number, line in lines if not _NO_DATA.fullmatch(line)]
 

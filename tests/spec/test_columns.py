@@ -62,6 +62,8 @@ def test_potentials_as_people_save_them(data):
         ("1.5 2\n2.5 3\n3.5 4\n4.5 5\n5.5 6", "count the sites"),
         ("site,potential\n0,N/A\n1,2.0\n2,3.0\n3,4.0\n4,5.0", "line 2"),
         ("site,potential\n0,\n1,\n2,\n3,\n4,", "no values"),
+        ("#DIV/0!\n1\n2\n3\n4\n5", "line 1: '#DIV/0!' is a spreadsheet's error"),
+        ("1\n2\n#N/A\n3\n4\n5", "line 3: '#N/A' is a spreadsheet's error"),
         ("1\n2\n3", "each of the 5 sites"),
         ("", "no row of numbers"),
     ],
