@@ -93,10 +93,9 @@ def _capped(point: Point) -> Point:
 
 def shares_of_work(specs: Mapping[str, Spec]) -> dict[str, Spec]:
     """Each method gets the points that it can take. Only the one that `gnmc run` would use must reach their targets."""
-    shares, own = {}, next(iter(specs.values())).named_method
+    shares, first = {}, next(iter(specs.values()))
+    own = first.named_method or next(iter(first.able_methods), None)
     for method, spec in specs.items():
-        if not own and not any(point.objection(point.model, point.measure.observables) for point in spec.points):
-            own = method
         points = filter(None, map(_as_far_as_able, spec.points))
         shares[method] = replace(spec, points=tuple(points if method == own else map(_capped, points)))
     return shares

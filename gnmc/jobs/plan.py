@@ -13,7 +13,7 @@ from gnmc.jobs.status import TaskStatus
 from gnmc.jobs.stored import Folder, continuation, is_done
 from gnmc.solver.interface import solver_of
 from gnmc.spec.load import Spec
-from gnmc.spec.settings import METHODS, Point
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task, list_tasks
 from gnmc.spec.values import plain
 from gnmc.storage.folder import shared_seed
@@ -72,12 +72,9 @@ def checked_tasks(
 
 
 def _require_able_method(spec: Spec) -> None:
-    def faults(kind: type[Point]) -> list[tuple[str, str]]:
-        return list(filter(None, (kind.objection(point.model, point.measure.observables) for point in spec.points)))
-
-    for key, cause in faults(type(spec.points[0])) if spec.points else ():
-        cures = [f'Set method = "{name}"' for name, kind in METHODS.items() if not faults(kind)]
-        raise spec.entries.refuse(key, f"{cause}. {(cures or ['Use gnmc exact, on a small lattice'])[0]}.")
+    for key, cause in filter(None, (point.objection(point.model, point.measure.observables) for point in spec.points)):
+        cure = f'Set method = "{able[0]}"' if (able := spec.able_methods) else "Use gnmc exact, on a small lattice"
+        raise spec.entries.refuse(key, f"{cause}. {cure}.")
 
 
 def _require_sign_free(spec: Spec) -> None:

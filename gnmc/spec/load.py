@@ -15,7 +15,7 @@ from gnmc.spec.hints import observable_hint
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
 from gnmc.spec.scan import scanned_points
 from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
-from gnmc.spec.settings import METHODS, Point
+from gnmc.spec.settings import METHODS, Point, able_methods
 from gnmc.spec.terms import read_files
 from gnmc.spec.text import parse_toml, read_text
 from gnmc.spec.values import plain
@@ -35,6 +35,11 @@ class Spec:
     @property
     def default_folder(self) -> Path:
         return Path("runs", self.name)
+
+    @property
+    def able_methods(self) -> list[str]:
+        observables = tuple(dict.fromkeys(name for point in self.points for name in point.measure.observables))
+        return able_methods({point.model for point in self.points}, observables)
 
 
 def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> Spec:

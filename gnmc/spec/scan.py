@@ -17,7 +17,7 @@ from gnmc.physics.series import SERIES
 from gnmc.spec.filling import particles_of
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
-from gnmc.spec.settings import METHODS, Measure, Point, Walk
+from gnmc.spec.settings import METHODS, Measure, Point, Walk, able_methods
 from gnmc.spec.terms import checked_terms
 from gnmc.spec.values import MAX_TASKS
 
@@ -48,7 +48,7 @@ def _method_for(
     and only a run refuses it."""
     if named and named not in METHODS:
         raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {suggestion(named, METHODS)}")
-    able = [name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models)]
+    able = able_methods(models, observables)
     name = named or next(iter(able), DEFAULT_METHOD)
     given = {key for table in entries.tables.values() for key in table}
     for other, key in ((other, key) for other, kind in METHODS.items() for key in kind.own_keys):

@@ -1,6 +1,6 @@
 """A point of a scan, with every default filled in. Each Monte Carlo method derives its own kind."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -132,3 +132,8 @@ class Point:
 
 
 METHODS: dict[str, type[Point]] = {}  # `gnmc.solver.interface.register` fills it
+
+
+def able_methods(models: Collection[Model], observables: tuple[Observable, ...]) -> list[str]:
+    """Those that can give these for all the models. A spec that names no method gets the first."""
+    return [name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models)]
