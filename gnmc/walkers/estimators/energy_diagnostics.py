@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.physics.mean_field import classical_bound
+from gnmc.spec.settings import able_methods
 from gnmc.stats.fits import weighted_mean
 from gnmc.stats.thresholds import (
     ALARM,
@@ -53,9 +54,8 @@ def _drifts(energy: EnergyAnalysis) -> bool:
 
 
 def _is_not_lowest(point: WalkerPoint, energy: EnergyAnalysis) -> bool:
-    """Only where several states compete. One of the starts is the disordered one."""
     total = energy.corrected.scaled(point.model.flavors)
-    states_compete = any(one.begun > 2 for one in energy.competitions)
+    states_compete = any(one.has_rivals for one in energy.competitions)
     return states_compete and total.sigmas_from(classical_bound(point.model)) > ALARM
 
 
@@ -66,7 +66,8 @@ def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: Ene
         message = f"The walkers made only {hops} hops. Raise walk.steps, or leave out a guide.start that is too steep."
         warnings.append(Diagnostic("few_hops", message))
     if _is_not_lowest(point, energy):
-        message = 'The walkers have lost the ground state: a classical state lies lower. Use method = "worldlines".'
+        cure = 'Use method = "worldlines"' if "worldlines" in able_methods([model], ()) else "Raise walk.walkers"
+        message = f"The walkers have lost the ground state: a classical state lies lower. {cure}."
         warnings.append(Diagnostic("not_lowest", message))
     if energy.is_exact:
         return warnings

@@ -30,7 +30,7 @@ def _metastable_moments(model: Model, observables: tuple[Observable, ...], count
 def _metastable_visits(point: WalkerPoint, name: Observable, mean: Floats, energy: EnergyAnalysis) -> Floats:
     """For each value: how far the furthest metastable state lies, times how long a walker may stay in it."""
     competition = max(energy.competitions, key=lambda one: one.lasted)
-    if competition.begun <= 2:  # one of the starts is the disordered one
+    if not competition.has_rivals:
         return np.zeros_like(stacked_values(point, name, mean))
     moments = _metastable_moments(point.model, point.measure.observables, competition.begun - 1)
     # The subpopulations tell only a typical stay. One beyond the projection times is left to the binning levels.

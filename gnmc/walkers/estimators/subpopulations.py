@@ -17,6 +17,11 @@ class Competition:
     is_slow: bool = False  # they differed for most of the warm-up, so some mode takes about that long to relax
     lasted: int = 0  # steps for which they differed
 
+    @property
+    def has_rivals(self) -> bool:
+        """Several states compete. One of the starts is just the disordered one."""
+        return self.begun > 2
+
 
 def competition_of(trace: WalkerTrace) -> Competition:
     """One that was merged or dropped had not come to the ground state, so the steps before that are left out, up to
