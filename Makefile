@@ -43,7 +43,8 @@ bench: $(VENV)/.installed-dev $(VENV)-$(RELEASE)/gnmc
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.release $(abspath $(VENV)-$(RELEASE))
 	$(BIN)/python -m benchmarks.ranks
-	$(BIN)/python -m benchmarks.worldlines
+	$(BIN)/python -m benchmarks.worldlines $(abspath $(VENV)-$(RELEASE))
+	$(BIN)/python -m benchmarks.spectra
 
 bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-physics-tenpy/.installed
 	$(BIN)/python -m benchmarks.dmrg $(VENV)-physics-tenpy/bin/python

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
 from typing import Any
 
-from benchmarks.tools import FOLDER, Timed, gnmc_command
+from benchmarks.tools import FOLDER, Timed, gnmc_command, with_package
 from studies.common import report
 
 Rows = Iterator[dict[str, object]]
@@ -30,7 +30,7 @@ WAIT_SEEDS = 4
 
 def run_both(**keys: Any) -> tuple[Timed, Timed]:
     """The release and this code, side by side, so that whatever slows the machine slows both."""
-    release = {"PYTHONPATH": sys.argv[1], "PYTHONSAFEPATH": "1"}
+    release = with_package(sys.argv[1])
     with ThreadPoolExecutor(2) as pool:
         old, new = pool.map(
             lambda variables: gnmc_command("run", "--cores=1", variables=variables, **keys), (release, {})

@@ -1,10 +1,14 @@
-"""World lines against plain C and against walkers, side by side on one core each. Then how they scale."""
+"""World lines against plain C and against walkers, side by side on one core each. Then how they scale.
 
+Takes the folder that holds the last release's package, whose walkers are the rival.
+"""
+
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from benchmarks.tools import FOLDER, Timed, gnmc_command, loops
+from benchmarks.tools import FOLDER, Timed, gnmc_command, loops, with_package
 from gnmc import Estimate
 from studies.common import report
 
@@ -20,10 +24,15 @@ AGAINST_C = [
 ]
 HUBBARD: dict[str, Any] = {"name": "hubbard", "L": 130, "u": 4}
 AGAINST_WALKERS = {"green_function": "green_function_9", "flavor_correlation": "flavor_structure_factor_65"}
+_WALKER_STEPS = 12_000  # their default is too short for the Green function of this ring
 
 
-def run(cores: int = 1, method: str = "worldlines", **keys: Any) -> Timed:
-    return gnmc_command("run", f"--cores={cores}", method=method, **keys)
+def run(cores: int = 1, **keys: Any) -> Timed:
+    return gnmc_command("run", f"--cores={cores}", method="worldlines", **keys)
+
+
+def walk(steps: int = _WALKER_STEPS, **keys: Any) -> Timed:
+    return gnmc_command("run", "--cores=1", variables=with_package(sys.argv[1]), steps=steps, **keys)
 
 
 def _row(
@@ -56,7 +65,7 @@ def costs() -> Rows:
             for (sites, flavors, coupling, *rest), names in AGAINST_C
         ]
         against_walkers = [
-            [pool.submit(run, 1, method, observables=[observable], **HUBBARD) for method in ("worldlines", "walkers")]
+            [pool.submit(solve, observables=[observable], **HUBBARD) for solve in (run, walk)]
             for observable in AGAINST_WALKERS
         ]
         for (arguments, names), (ours, rival) in zip(AGAINST_C, against_c, strict=True):
@@ -97,7 +106,7 @@ def two_cores() -> Rows:
 
 
 if __name__ == "__main__":
-    run(steps=10), run(1, "walkers", steps=10)  # compile first
+    run(steps=10), walk(steps=10)  # compile first
     report(FOLDER / "worldlines.md", "Error² × CPU seconds", list(costs()))
     report(FOLDER / "worldlines-scaling.md", "Time and memory of world lines", list(scaling()))
     report(FOLDER / "worldlines-cores.md", "The whole command at L = 130, Nf = 2, g = 1.2", list(two_cores()))
