@@ -14,7 +14,7 @@ from gnmc.solver.result import Result
 
 GNMC = [sys.executable, "-m", "gnmc"]
 METHODS = "walkers", "worldlines"
-CONFIGS, RUNS = Path("configs"), Path("runs")
+CONFIGS, RUNS = Path(__file__).parents[1] / "configs", Path("runs")
 
 
 def cli(*arguments: object) -> list[dict[str, Any]]:

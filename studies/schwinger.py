@@ -1,4 +1,4 @@
-"""The Schwinger model toward the continuum: the boson's mass, the condensate, and the pion's mass against θ."""
+"""The Schwinger model toward the continuum, as docs/schwinger.md tells it."""
 
 import math
 from collections.abc import Sequence
@@ -68,7 +68,9 @@ def draw_limit(axes: Axes, name: str, couplings: Sequence[float], values: Sequen
     return limit
 
 
-def main(plan: Plan) -> None:
+def main(plan: Plan) -> dict[str, Estimate]:
+    """Returns the limits with one flavour."""
+
     def chain(coupling: float) -> dict[str, Any]:
         return {"coupling": coupling, "sites": 2 * round(plan.length / coupling / 2)}
 
@@ -109,6 +111,7 @@ def main(plan: Plan) -> None:
         for angle, pion in zip(angles, pions, strict=True)
     ]
     report(FOLDER / "two-flavors.md", f"Two flavours of the mass {QUARK_MASS} g. The figure is in {FOLDER}.", rows)
+    return limits
 
 
 if __name__ == "__main__":
