@@ -159,13 +159,9 @@ def test_the_error_of_a_ratio_of_correlated_estimates_covers(method):
     assert np.sqrt(np.mean([ratio(one).sigmas_from(exact) ** 2 for one in results])) == pytest.approx(
         1, abs=4 / (2 * seeds) ** 0.5
     )
-    apart = np.hypot(
-        *(
-            one.error / one.value
-            for one in map(results[0].observables.get, ("condensate_squared", "density_correlation_2"))
-        )
-    )
-    assert ratio(results[0]).error < 0.7 * apart * exact.value
+    pairs = (map(one.observables.get, ("condensate_squared", "density_correlation_2")) for one in results)
+    apart = [np.hypot(*(part.error / part.value for part in pair)) * exact.value for pair in pairs]
+    assert np.mean([ratio(one).error for one in results]) < 0.7 * np.mean(apart)  # so the correlation matters
 
 
 @pytest.mark.parametrize("boundary", ["auto", "open"])
