@@ -24,7 +24,9 @@ _MOST_POINTS = 20  # that are explained
 def disk_bytes(point: Point) -> int:
     """The most that a task's file takes, when it is laid out anew beside its old self. With a target error and no
     `steps`, that is for the default length."""
-    shapes = shapes_after(point, point.walk.warmup + (point.walk.steps or point.default_steps(point.model)))
+    shapes = shapes_after(
+        point, point.walk.warmup + (point.walk.steps or point.default_steps(point.model, point.measure))
+    )
     return 2 * (
         8 * sum(map(math.prod, shapes.values())) + SLOTS * solver_of(point).cost(point).checkpoint_bytes + 30_000
     )

@@ -80,14 +80,16 @@ def _as_far_as_able(point: Point) -> Point | None:
         for key in (value, stem(value))
     }
     walk = replace(point.walk, targets={name: target for name, target in point.walk.targets.items() if name in known})
-    walk = walk if walk.steps or walk.has_target else replace(walk, steps=point.default_steps(point.model))
+    walk = (
+        walk if walk.steps or walk.has_target else replace(walk, steps=point.default_steps(point.model, point.measure))
+    )
     return replace(point, walk=walk, measure=replace(point.measure, observables=able))
 
 
 def _capped(point: Point) -> Point:
     """An error that one method reaches in a second may take the other all day."""
     affordable = round(_GUEST_SECONDS / solver_of(point).cost(point).step_seconds)
-    steps = point.walk.steps or max(point.default_steps(point.model), affordable)
+    steps = point.walk.steps or max(point.default_steps(point.model, point.measure), affordable)
     return replace(point, walk=replace(point.walk, steps=steps))
 
 

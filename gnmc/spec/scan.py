@@ -79,7 +79,7 @@ def scanned_points(tables: Tables, entries: Entries, method: str | None = None) 
                 raise entries.refuse(*fault)
         own = _measure_for(model, measure, tables, entries)
         target_error, targets = _targets(walk.target_error, model, own, entries)
-        steps = walk.steps or (None if walk.target_error else kind.default_steps(model))
+        steps = walk.steps or (None if walk.target_error else kind.default_steps(model, own))
         shared = Walk(walk.warmup or 0, steps, target_error, walk.replicas, walk.seed, targets)
         for choice in _combinations({key: walks[key] for key in kind.symbols}):
             yield kind.from_spec(Point(model=model, walk=shared, measure=own), choice, tables, entries)

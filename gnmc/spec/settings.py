@@ -57,7 +57,7 @@ class Point:
         return []
 
     @classmethod
-    def default_steps(cls, model: Model) -> int:
+    def default_steps(cls, model: Model, measure: Measure) -> int:
         return 20_000 if model.sites * model.flavors <= 100 else 5_000
 
     @classmethod

@@ -52,7 +52,10 @@ class Task(Generic[_Point]):
         direct = {name: target for name, target in walk.targets.items() if name not in differences and not self.partner}
         walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
         return replace(
-            point, walk=walk if walk.steps or walk.has_target else replace(walk, steps=point.default_steps(point.model))
+            point,
+            walk=walk
+            if walk.steps or walk.has_target
+            else replace(walk, steps=point.default_steps(point.model, point.measure)),
         )
 
     @property

@@ -108,8 +108,10 @@ class WorldLinePoint(Point):
         return [name for name in measure.observables if gains.get(name)]
 
     @classmethod
-    def default_steps(cls, model: Model) -> int:
-        return 2000 if model.sites * model.flavors <= _SMALL_VOLUME else 1000
+    def default_steps(cls, model: Model, measure: Measure) -> int:
+        if model.sites * model.flavors <= _SMALL_VOLUME:
+            return 2000
+        return 500 if "renyi_entropy" in measure.observables else 1000  # its steps have many sweeps
 
     @classmethod
     def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
