@@ -83,6 +83,13 @@ def test_a_number_that_no_sweep_has_changed_is_not_taken_for_conserved():
     )
 
 
+def test_the_energy_allows_for_a_cluster_that_never_came():
+    """Three more particles are there 1% of the time, and each shifts ⟨H⟩ by μ."""
+    keys = {"sites": 4, "flavors": 3, "coupling": 2.3, "potential": [0.05, -0.029, 0.047, 0.032]}
+    keys |= {"temperature": 0.093, "mu": 1.2}
+    assert_agrees(lines(steps=1000, **keys).energy, diagonalized(keys)["energy"], 0.04)
+
+
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
 def test_six_flavours_pass_between_their_vacua(seed):
     keys = {"sites": 6, "flavors": 6, "coupling": 1.5, "observables": ["condensate_squared"]}
