@@ -1,11 +1,14 @@
 """The race against DMRG on the Schwinger model, on one core each. Takes the Python that has TeNPy."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from benchmarks.dmrg import sweeps
 from benchmarks.tools import FOLDER, gnmc_command
 from gnmc import Estimate
+from gnmc.base.resources import usable_cores
 from gnmc.physics.schwinger import lattice_mass
 from studies.common import report
 
@@ -55,8 +58,6 @@ def race(python: str, flavors: int) -> dict[str, object]:
 
 if __name__ == "__main__":
     gnmc_command("run", steps=10)  # compile first
-    report(
-        FOLDER / "schwinger.md",
-        "CPU seconds to an error of 1e-3",
-        [race(sys.argv[1], flavors) for flavors in (1, 2, 4)],
-    )
+    with ThreadPoolExecutor(min(usable_cores(), 2)) as pool:
+        rows = list(pool.map(partial(race, sys.argv[1]), (4, 2, 1)))
+    report(FOLDER / "schwinger.md", "CPU seconds to an error of 1e-3", rows[::-1])
