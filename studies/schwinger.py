@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gnmc import Estimate
+from gnmc import Estimate, limit_at_zero
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
-from gnmc.stats.limits import Form, limit_in_size
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "schwinger"
 EXACT = {"boson": 1 / math.sqrt(math.pi), "condensate": -math.exp(np.euler_gamma) / (2 * math.pi**1.5)}  # over g
 LABELS = {"boson": "$M/g$", "condensate": r"$\langle\bar\psi\psi\rangle/g$"}
 QUARK_MASS = 0.1  # over g, with two flavours
-_ARTEFACTS = [Form((1,)), Form((2,)), Form((1, 2))]  # as powers of g
 
 
 @dataclass(frozen=True)
@@ -56,16 +54,14 @@ def pion_in_theory(angle: Any) -> Any:
 
 
 def draw_limit(axes: Axes, name: str, couplings: Sequence[float], values: Sequence[Estimate]) -> Estimate:
-    found = limit_in_size(1 / np.array(couplings), values, _ARTEFACTS)
-    assert found
-    (limit, best), grid = found, np.linspace(1e-6, max(couplings), 50)
+    limit, grid = limit_at_zero(couplings, values), np.linspace(0, max(couplings), 50)
     color = draw_estimates(axes, couplings, values)
-    axes.plot(grid, best.curve(1 / grid), color=color, linewidth=0.8)
-    draw_estimates(axes, [0], [limit], label="$g \\to 0$")
+    axes.plot(grid, limit.curve(grid), color=color, linewidth=0.8)
+    draw_estimates(axes, [0], [limit.estimate], label="$g \\to 0$")
     axes.axhline(EXACT[name], color="0.3", linestyle="--", linewidth=0.8, label="exact")
     axes.set(xlabel="$g$", ylabel=LABELS[name])
     add_legend(axes)
-    return limit
+    return limit.estimate
 
 
 def main(plan: Plan) -> dict[str, Estimate]:

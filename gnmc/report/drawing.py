@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gnmc.base.arrays import Floats
 from gnmc.base.errors import GnmcError, InputError
 from gnmc.base.estimate import Estimate
 from gnmc.solver.panel import Panel
@@ -35,7 +36,7 @@ def new_figure(panels: int, title: str = "", columns: int = 0, width: float = WI
     return figure, axes
 
 
-def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> Any:
+def draw_estimates(axes: Axes, x: Sequence[float] | Floats, estimates: Sequence[Estimate], **style: Any) -> Any:
     """Markers are hollow, so that small error bars show. Returns the colour that it used."""
     values, errors = [one.value for one in estimates], [one.error for one in estimates]
     style.setdefault("marker", _MARKERS[len(axes.containers) % len(_MARKERS)])
