@@ -22,6 +22,7 @@ from gnmc.worldlines.settings import (
     SQUARED_ACTION,
     STRIPS,
     WorldLinePoint,
+    binding_force,
 )
 from gnmc.worldlines.starts import ordering_time
 from gnmc.worldlines.updates.layout import Schedule
@@ -84,8 +85,7 @@ class Tuning:
         slices = point.strips * math.ceil(units / (_CELL * point.strips) - 1e-9)
         samples = min(units / _SAMPLE, _MOST_SAMPLES) if "chiral_gap" in point.measure.observables else 0
         near = max(_NEAREST_WALL * point.model.time_unit, 2 * self.beta / STRIPS)
-        is_near = "green_function" in point.measure.observables and not point.model.temperature
-        times = self.wall, min(self.wall, near) if is_near else self.wall, self.stride
+        times = self.wall, min(self.wall, near) if _has_near_wall(point) else self.wall, self.stride
         wall, near_wall, stride = (min(max(round(time * slices / self.beta), 1), slices) for time in times)
         worms, samples = np.ceil(self.worms).astype(np.int64), max(round(samples / (2 * slices)), 1)
         return Schedule(self.beta, point.strips, slices, samples, worms, wall, near_wall, self.boost, stride, interrupt)
@@ -183,6 +183,14 @@ class Tuning:
         noise = math.sqrt(max(variance, 0) * 8 / self.age)  # of a difference, if every other sweep is independent
         entropy = point.model.sites * math.log(2)
         return totals[:, ACTION] - totals[:, ACTION].min() > ALARM * noise + point.model.temperature * entropy
+
+
+def _has_near_wall(point: WorldLinePoint) -> bool:
+    """Short worms give the Green function cheaply, unless a barrier is higher than the band is wide. A worm then gets
+    to the other side only by waiting for the particles there to come, and a wall would hide what lies behind it."""
+    model = point.model
+    barrier = binding_force(model) + np.abs(np.diff(lattice_of(model).field)).max()
+    return "green_function" in point.measure.observables and not model.temperature and barrier <= 4 * model.mean_hopping
 
 
 def _longest_warmup(point: WorldLinePoint) -> int:
