@@ -17,6 +17,7 @@ WRONG = 4.5  # errors
 KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
 _MODELS, _PLAIN_MODELS = 340, 300  # the rest are free fermions on random bonds, and on dimerised ones
 _SWEEPS, _LARGEST_U = 256, 24.0  # of world lines, which would take days with their default
+_MOST_WORK = 2e5  # of a model for world lines: about a minute
 _MODERATE = 16  # up to this u, at most a tenth of the runs may warn
 
 
@@ -90,6 +91,20 @@ def keys_for(method: str, seed: int, index: int) -> dict[str, Any]:
     return keys | {"steps": _SWEEPS} | ({"u": min(keys["u"], _LARGEST_U)} if "u" in keys else {})
 
 
+def sweep_work(keys: dict[str, Any]) -> float:
+    """About the vertices of world lines. Their time must outlast the longest wave, which is slow in a dilute gas."""
+    sites, forces = keys["sites"], abs(keys.get("u", 0)) + abs(keys.get("v", 0))
+    velocity = min(np.sin(np.pi * count / sites) for count in keys["particles"])
+    return sites**2 / velocity * keys["flavors"] * (1.2 + forces / 2)
+
+
+def indices_for(method: str, seed: int) -> list[int]:
+    """World lines get only the models that they can finish."""
+    if method == METHODS[0]:
+        return list(range(_MODELS))
+    return [index for index in range(_MODELS) if sweep_work(keys_for(method, seed, index)) <= _MOST_WORK]
+
+
 def try_model(seed: int, method: str, folder: Path, index: int) -> Trial:
     """A finished run is only analysed again."""
     keys = keys_for(method, seed, index)
@@ -106,11 +121,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--method", choices=METHODS, default=METHODS[0])
     parser.add_argument(
-        "--every", type=int, help="take one model in so many; by default all for walkers, and a seventh for world lines"
+        "--every", type=int, help="take one model in so many; by default all for walkers, and a quarter for world lines"
     )
     options = parser.parse_args()
     folder = RUNS / "validate" / f"long-{options.seed}-{options.method}"
-    indices = range(0, _MODELS, options.every or (1 if options.method == METHODS[0] else 7))
+    indices = indices_for(options.method, options.seed)[:: options.every or (1 if options.method == METHODS[0] else 4)]
     trials = try_all(partial(try_model, options.seed, options.method, folder), indices, WRONG)
 
     moderate = [trial for trial in trials if trial.keys.get("u", 0) <= _MODERATE]

@@ -59,9 +59,12 @@ def _states_with_pairs(model: Model, random: np.random.Generator) -> Array:
     return (order.argsort().argsort() < rare) ^ (rare < counts)
 
 
-def random_states(model: Model) -> Array:
+def random_states(model: Model, are_clustered: bool = False) -> Array:
+    """In clustered ones, all flavours fill the sites in one order."""
     packed, random = np.arange(model.sites) < np.array(model.particles)[:, None], np.random.default_rng(0)
     states = random.permuted(np.tile(packed, (_RANDOM_STATES, 1, 1)), axis=-1)
+    if are_clustered:
+        return packed[:, random.random((_RANDOM_STATES, model.sites)).argsort()].swapaxes(0, 1)
     if model.is_grand_canonical:
         return random.random(states.shape) < random.random((len(states), model.flavors, 1))
     if 2 * model.movers < model.sites:  # chance would leave out some sites and distances
@@ -69,10 +72,10 @@ def random_states(model: Model) -> Array:
     return states
 
 
-@functools.lru_cache(maxsize=1)
-def _random_moments(model: Model, observables: tuple[Observable, ...]) -> Floats:
+@functools.lru_cache(maxsize=2)
+def _random_moments(model: Model, observables: tuple[Observable, ...], are_clustered: bool) -> Floats:
     columns = columns_for(model, observables)
-    moments = moments_of(model, columns, random_states(model))
+    moments = moments_of(model, columns, random_states(model, are_clustered))
     moments[:, columns.span("windings")] = model.movers**2 / (
         2 * model.sites * model.time_unit
     )  # all slide by one site
@@ -85,9 +88,9 @@ def changes_to(point: Point, name: Observable, mean: Floats, moments: Floats) ->
     return np.abs((moments - mean[: moments.shape[1]]) @ slopes_of(point, name, mean)[: moments.shape[1]])
 
 
-def random_distances(point: Point, name: Observable, mean: Floats) -> dict[str, float]:
+def random_distances(point: Point, name: Observable, mean: Floats, are_clustered: bool = False) -> dict[str, float]:
     """Of a random state, among those that differ. They are 0 where a conservation law holds."""
-    changes = changes_to(point, name, mean, _random_moments(point.model, point.measure.observables))
+    changes = changes_to(point, name, mean, _random_moments(point.model, point.measure.observables, are_clustered))
     sizes = np.sum(changes**2, axis=0) / np.maximum(changes.sum(axis=0), 1e-300)
     return dict(zip(_named(point, name, mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
 

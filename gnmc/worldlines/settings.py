@@ -34,6 +34,7 @@ ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K =
 
 _SHORTEST_BIN, _BINS_PER_OCTAVE = 4, 32
 _SMALL_VOLUME = 100
+_USUAL_SWEEPS = 16_000  # of all chains in a default run
 _SNAPSHOTS_PER_SITE = 0.25  # of each chain in a step, and at least 2
 _MOST_PARTNERS, _MOST_GLUED_SITES = 16, 512
 
@@ -55,6 +56,16 @@ def binding_force(model: Model) -> float:
     """The most that a particle's hop can cost in the field of all flavours on one site."""
     terms = model.hamiltonian
     return model.flavors * float(np.abs(np.diff(terms.pair, axis=0)).max() + np.abs(terms.flavor_pair).max())
+
+
+def unseen_level(model: Model, sweeps: int) -> float:
+    """Over T: the excitation, on any one site, that so many sweeps meet about once."""
+    return math.log(model.sites * sweeps)
+
+
+def negligible_excess(point: "WorldLinePoint") -> float:
+    """A state that lies higher by this has no weight that a run could see, whatever entropy its clusters have."""
+    return point.model.temperature * (point.model.sites * math.log(2) + unseen_level(point.model, _USUAL_SWEEPS))
 
 
 def glued_sweeps(model: Model) -> int:

@@ -23,6 +23,7 @@ from gnmc.worldlines.settings import (
     STRIPS,
     WorldLinePoint,
     binding_force,
+    negligible_excess,
 )
 from gnmc.worldlines.starts import ordering_time
 from gnmc.worldlines.updates.layout import Schedule
@@ -39,11 +40,15 @@ _AGREEMENT = 0.5  # the variance between the chains' means, over that from sweep
 _FIRST_VERDICT, _SETTLED, _LAST_VERDICT = 16, 64, 512
 
 
+def varying_probes(probes: Floats) -> Array:
+    """From means by [chain, moment, probe]. Symmetry may hold the others fixed."""
+    return np.mean(probes[:, 2] - probes[:, 0] ** 2, axis=0) > 1e-9 * (1e-3 + np.mean(probes[:, 2], axis=0))
+
+
 def lag_correlations(probes: Floats) -> Floats:
-    """[lag], of the probe that lasts longest in imaginary time. From means by [chain, moment, probe]."""
-    covariances = np.mean(probes[:, 2:] - probes[:, :1] ** 2, axis=0)
-    varies = covariances[0] > 1e-9 * (1e-3 + np.mean(probes[:, 2], axis=0))
-    return np.max(covariances[:, varies] / covariances[0, varies], axis=1, initial=0)
+    """[lag], of the probe that lasts longest in imaginary time."""
+    covariances = np.mean(probes[:, 2:] - probes[:, :1] ** 2, axis=0)[:, varying_probes(probes)]
+    return np.max(covariances / covariances[0], axis=1, initial=0)
 
 
 @dataclass
@@ -178,11 +183,10 @@ class Tuning:
         return lacks_room or lasting > (_PLAINLY_LASTING if self.age == _FIRST_VERDICT else _DECAYED)
 
     def _higher_chains(self, point: WorldLinePoint, totals: Floats) -> Array:
-        """Those in a metastable state. At a temperature, no entropy of its clusters may make up for its energy."""
+        """Those in a metastable state."""
         variance = np.mean(totals[:, SQUARED_ACTION] - totals[:, ACTION] ** 2)
         noise = math.sqrt(max(variance, 0) * 8 / self.age)  # of a difference, if every other sweep is independent
-        entropy = point.model.sites * math.log(2)
-        return totals[:, ACTION] - totals[:, ACTION].min() > ALARM * noise + point.model.temperature * entropy
+        return totals[:, ACTION] - totals[:, ACTION].min() > ALARM * noise + negligible_excess(point)
 
 
 def _has_near_wall(point: WorldLinePoint) -> bool:

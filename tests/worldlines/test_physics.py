@@ -6,6 +6,8 @@ import pytest
 import gnmc
 from studies.exact_chains import free_fermions, hubbard_double_occupancy, hubbard_energy, t_v_energy
 from studies.pulls import compare, diagonalized
+from studies.random_models import draw_keys
+from studies.sweep import steps_for
 from tests.support import assert_agrees, case_id, walk
 
 STATIC = [
@@ -67,6 +69,32 @@ def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
     result = lines(steps=320, **keys)
     assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
     assert result.observables["condensate"].error < 0.005
+
+
+@pytest.mark.slow
+def test_the_green_function_has_the_hop_from_a_bound_pair_to_a_lone_hole():
+    keys = {"sites": 8, "flavors": 2, "coupling": 3.93, "mass": 1.1, "particles": [7, 6]}
+    keys |= {"observables": ["green_function"]}
+    found, exact = lines(steps=1500, **keys).observables, diagonalized(keys)
+    assert_agrees(found["green_function_3"], exact["green_function_3"], 0.004)
+    assert_agrees(found["green_function_4"], exact["green_function_4"], 0.04)
+
+
+@pytest.mark.parametrize(
+    ("index", "name", "largest_error"),
+    [
+        pytest.param(151, "specific_heat", 0.02, id="a level that no sweep excited"),
+        pytest.param(145, "specific_heat", 2, id="a higher state with 3% of the weight", marks=pytest.mark.slow),
+        pytest.param(139, "green_function_9", 1e-3, id="a distance that no worm reached", marks=pytest.mark.slow),
+        pytest.param(209, "density_correlation_2", 3e-4, id="a cluster in a rare place", marks=pytest.mark.slow),
+        pytest.param(102, "renyi_entropy_3", 0.2, id="a slow mode behind faster ones", marks=pytest.mark.slow),
+    ],
+)
+def test_errors_allow_for_what_a_short_run_misses(index, name, largest_error):
+    seed = 20270301
+    keys = draw_keys(seed, "worldlines", index)
+    result = lines(steps=steps_for("worldlines", keys), seed=seed, **keys)
+    assert_agrees(result.estimates[name], diagonalized(keys)[name], largest_error)
 
 
 def test_a_number_that_no_sweep_has_changed_is_not_taken_for_conserved():

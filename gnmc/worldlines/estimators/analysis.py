@@ -23,7 +23,15 @@ from gnmc.stats.transient import drift_in_sigmas
 from gnmc.worldlines.estimators.bins import Bins, pooled
 from gnmc.worldlines.estimators.mixing import Mixing, autocorrelation_sweeps, judge_mixing
 from gnmc.worldlines.estimators.observables import Observed, Reader
-from gnmc.worldlines.settings import ABANDONED_SHARE, ENERGY, SEARCHED_SITES, WorldLinePoint, WorldLineTrace, bin_length
+from gnmc.worldlines.settings import (
+    ABANDONED_SHARE,
+    ENERGY,
+    SEARCHED_SITES,
+    WorldLinePoint,
+    WorldLineTrace,
+    bin_length,
+    unseen_level,
+)
 
 DIAGNOSTICS = (
     "projection_time",
@@ -63,8 +71,9 @@ def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
     series = bins.read("totals")[..., ENERGY]
     error = error_with_tail(pooled(series).deviations, mixing.autocorrelation_time)
     energy = pooled(series).estimate(error * student_factor(max(round(mixing.independent), 2), REACH))
-    if point.model.mobile_fillings:  # one kink more or less
-        energy = energy.widened(1 / (bins.beta * bins.sweeps))
+    if point.model.mobile_fillings:  # one kink more or less, or a level that is seldom excited
+        kinks = unseen_level(point.model, bins.sweeps) if point.model.temperature else 1
+        energy = energy.widened(kinks / (bins.beta * bins.sweeps))
     if mixing.relaxation_time:
         decays = bins.beta / mixing.relaxation_time
         energy = energy.allowing(

@@ -9,7 +9,7 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 from gnmc.physics.moments import symmetric_columns
 from gnmc.stats.gamma import mean_error
-from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, FEWEST_SAMPLES, REACH, ROUNDING
+from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, FEWEST_SAMPLES, LIKELY, REACH, ROUNDING
 from gnmc.stats.transient import transient_length
 from gnmc.worldlines.estimators.bins import Bins, chain_errors, disagreements, pooled, within_chains
 from gnmc.worldlines.settings import (
@@ -21,8 +21,9 @@ from gnmc.worldlines.settings import (
     STRIPS,
     WorldLinePoint,
     binding_force,
+    negligible_excess,
 )
-from gnmc.worldlines.tuning import lag_correlations
+from gnmc.worldlines.tuning import lag_correlations, varying_probes
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Mixing:
         return of_the_time * self.rare_sweeps / bins.sweeps
 
     @property
+    def has_clusters(self) -> bool:
+        """That are bound tightly enough to be slow."""
+        return self.rare_sweeps > FEWEST_SAMPLES
+
+    @property
     def is_frozen(self) -> bool:
         """Chains that hardly change may share a bias from their warm-up, which their number does not lessen."""
         return self.disagree or self.independent < max(FEWEST_READINGS, FEWEST_SAMPLES * self.chains)
@@ -64,8 +70,7 @@ def _watched(point: WorldLinePoint, bins: Bins) -> tuple[list[int], Floats]:
 
 def _drop_higher_chains(point: WorldLinePoint, bins: Bins, energies: Floats) -> None:
     excess = energies.mean(axis=0) - energies.mean(axis=0).min()
-    entropy = point.model.sites * math.log(2)  # the most that clusters can have
-    bins.kept = bins.kept[excess <= ALARM * 2**0.5 * chain_errors(energies) + point.model.temperature * entropy]
+    bins.kept = bins.kept[excess <= ALARM * 2**0.5 * chain_errors(energies) + negligible_excess(point)]
 
 
 def _relaxation_time(bins: Bins) -> float:
@@ -74,6 +79,17 @@ def _relaxation_time(bins: Bins) -> float:
     rates = np.geomspace(1 / STRIPS, 16, 200)  # per strip
     left = np.exp(-LAGS[1] * rates) * (np.cosh(rates) - 1) / (rates - 1 + np.exp(-rates))
     return float(bins.beta / STRIPS / np.interp(-correlation, -left, rates))
+
+
+def correlation_over_a_quarter(bins: Bins) -> float:
+    """Of the time, as far as it stands out of the noise. It shows a slow mode that faster ones hide at shorter lags."""
+
+    def correlations(moments: Floats) -> Floats:
+        return (moments[..., -1, :] - moments[..., 0, :] ** 2) / (moments[..., 2, :] - moments[..., 0, :] ** 2)
+
+    probes = bins.read("probes")
+    found = pooled(probes[..., varying_probes(probes.mean(axis=0))]).apply(correlations)
+    return float(np.max(found.mean - LIKELY * found.errors(), initial=0))
 
 
 def autocorrelation_sweeps(bins: Bins) -> float:

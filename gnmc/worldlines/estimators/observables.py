@@ -18,11 +18,20 @@ from gnmc.solver.estimates import above_rounding, biases_of_values, random_dista
 from gnmc.solver.gap import EffectiveMass, analyse_gap, mean_slopes
 from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
-from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, FEWEST_SAMPLES, NOTEWORTHY, REACH
+from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, NOTEWORTHY, REACH
 from gnmc.worldlines.estimators.bins import Bins, pooled
 from gnmc.worldlines.estimators.entropy import entropies
-from gnmc.worldlines.estimators.mixing import Mixing
-from gnmc.worldlines.settings import MARGINS, MARKS, PATH_MARGINS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
+from gnmc.worldlines.estimators.mixing import Mixing, correlation_over_a_quarter
+from gnmc.worldlines.settings import (
+    MARGINS,
+    MARKS,
+    PATH_MARGINS,
+    SEPARATIONS,
+    STRIPS,
+    WINDOWS,
+    WorldLinePoint,
+    unseen_level,
+)
 
 
 @dataclass
@@ -86,7 +95,9 @@ class Reader:
                 self.found.unprojected += names
         if mixing.is_frozen and len(self.bins.kept) > 1:
             with np.errstate(invalid="ignore", divide="ignore"):
-                biases = np.hypot(biases, np.nan_to_num(values(series[:, :, index].mean(axis=0))).std(axis=0, ddof=1))
+                by_chain = np.nan_to_num(values(series[:, :, index].mean(axis=0)))
+            # About the result, and not their own mean: a variance over all chains lies beyond that of each.
+            biases = np.hypot(biases, np.sqrt(np.sum((by_chain - curves.mean[index]) ** 2, 0) / (len(by_chain) - 1)))
         errors = curves[index].errors() * student_factor(max(round(mixing.independent), 2), REACH)
         readings = curves[index].estimates(errors)
         for column in np.flatnonzero(is_known):
@@ -104,9 +115,13 @@ class Reader:
     def _static(self, name: Observable) -> None:
         point, mean = self.point, self.moments[:, :, -1].mean(axis=(0, 1))
         distances = random_distances(point, name, mean)
-        # A cluster of all flavours that comes or goes, and a level at the temperature that is excited.
-        thermal = {"filling": 1, "compressibility": self.model.flavors**2 * self.bins.beta, "specific_heat": 1}
-        unseen = np.array([thermal[name] / self.model.sites] if name in thermal else list(distances.values()))
+        unseen = np.array(list(distances.values()))
+        if self.mixing.has_clusters and not self.model.is_grand_canonical:
+            unseen = np.maximum(unseen, list(random_distances(point, name, mean, are_clustered=True).values()))
+        # A cluster of all flavours that comes or goes, and an excited level: a low one that lasts, or a high one.
+        heat = max(unseen_level(self.model, self.bins.sweeps) ** 2 / (self.share * self.bins.sweeps), 1)
+        thermal = {"filling": 1, "compressibility": self.model.flavors**2 * self.bins.beta, "specific_heat": heat}
+        unseen = np.array([thermal[name] / self.model.sites]) if name in thermal else unseen
         amplitudes = self.mixing.amplitudes[: len(mean)]
         lasting = np.array(list(biases_of_values(point, name, mean, amplitudes).values()))
         self._read(
@@ -133,9 +148,13 @@ class Reader:
         # No covariance is measured here, so a lasting mode may take all that the ends of time have changed.
         lasting = np.abs(series[:, :, -1] - series[:, :, 0]).mean(axis=(0, 1)) @ slopes
         # A worm can finish the hop of a cluster whose other flavours are on the way. That adds their amplitude.
-        has_clusters = self.model.flavors > 2 and self.mixing.rare_sweeps > FEWEST_SAMPLES
+        has_clusters = self.model.flavors > 2 and self.mixing.has_clusters
         share = self.share + has_clusters * (self.share / self.mixing.rare_sweeps) ** 0.5
         unseen = share / self.model.sites * slopes.max(axis=0)
+        # A worm that gets to a distance stays for many crossings. The worms that few others followed show how many.
+        columns = [pooled(series[:, :, -1, column]).deviations for column in range(count)]
+        events = [event_size(one) for one in columns if has_rare_events(one)]
+        unseen = np.maximum(unseen, max(events, default=0) * slopes.max(axis=0))
         self._read(names, self.margins, series, values, unseen, lasting)
 
     def _stiffness(self) -> None:
@@ -186,7 +205,8 @@ class Reader:
             len(names), self.share + model.flavors / (series[:, :, 0].sum(axis=(0, 1)).mean() * self.bins.length)
         )
         self._read(names, np.zeros(1), series[:, :, None], partial(entropies, model.flavors), unseen, 0.0)
-        bias = np.exp(-self.bins.beta / 4 / self.mixing.relaxation_time) if self.is_projected else np.log(2)
+        left = max(np.exp(-self.bins.beta / 4 / self.mixing.relaxation_time), correlation_over_a_quarter(self.bins))
+        bias = left if self.is_projected else np.log(2)
         self.found.unprojected += [*names, "central_charge"] if self.mixing.lasts else []
         self.found.estimates |= {name: self.found.estimates[name].allowing(bias) for name in names}
 
