@@ -23,7 +23,10 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
         keys |= {"name": "hubbard", "u": u, "v": v, "bond_hopping": [1.0, float(random.choice([1, 0.7]))]}
     else:
         keys |= {"coupling": round(random.uniform(0.6, 1.8), 2), "mass": float(random.choice([0, 0.05]))}
-    return keys | ({"particles": int(sites * random.uniform(0.2, 0.45))} if random.random() < 0.4 else {})
+    if random.random() >= 0.4:
+        return keys
+    sites = sites // 4 * 2 if sites > 120 else sites  # a metal's projection time grows with its length
+    return keys | {"sites": sites, "particles": int(sites * random.uniform(0.2, 0.45))}
 
 
 def main() -> None:

@@ -87,6 +87,7 @@ def test_the_green_function_has_the_hop_from_a_bound_pair_to_a_lone_hole():
         pytest.param(145, "specific_heat", 2, id="a higher state with 3% of the weight", marks=pytest.mark.slow),
         pytest.param(139, "green_function_9", 1e-3, id="a distance that no worm reached", marks=pytest.mark.slow),
         pytest.param(209, "density_correlation_2", 3e-4, id="a cluster in a rare place", marks=pytest.mark.slow),
+        pytest.param(293, "flavor_density_3_3", 5e-3, id="a rare state that lasts", marks=pytest.mark.slow),
         pytest.param(102, "renyi_entropy_3", 0.2, id="a slow mode behind faster ones", marks=pytest.mark.slow),
     ],
 )

@@ -80,10 +80,11 @@ class Reader:
         values: Callable[[Floats], Floats],
         unseen: Floats,
         lasting: Floats | float,
+        distances: Floats | None = None,
     ) -> int:
         """`series` is [bin, chain, time, column], and `values` takes its columns to the named ones. `unseen` is what
         one rare event would add to each of those, and `lasting` the bias from a mode that outlasts the time.
-        Returns the time at which it has read them."""
+        `distances` are those of a rare state, if they are known. Returns the time at which it has read them."""
         curves, mixing = pooled(series).apply(values), self.mixing
         is_known, index, biases = np.isfinite(curves.mean).all(axis=0), 0, np.zeros(len(names))
         if len(times) > 1 and is_known.any():
@@ -100,13 +101,18 @@ class Reader:
             biases = np.hypot(biases, np.sqrt(np.sum((by_chain - curves.mean[index]) ** 2, 0) / (len(by_chain) - 1)))
         errors = curves[index].errors() * student_factor(max(round(mixing.independent), 2), REACH)
         readings = curves[index].estimates(errors)
+        # A rare state may last as long as the common ones, whose noise shows the share of one of them.
+        distances = np.zeros(len(names)) if distances is None else distances
+        varies = is_known & (distances > 0)
+        longest = distances * np.max(errors[varies] / distances[varies], initial=0) ** 2
         for column in np.flatnonzero(is_known):
             name, deviations = names[column], curves[index, column].deviations
             estimate = readings[column]
             if unseen[column]:
                 # Of events that come at random, a run may see none where it should see several.
                 is_rare = has_rare_events(deviations) or errors[column] < unseen[column]
-                rare = np.hypot(unseen[column] * (REACH if is_rare else 1), REACH * event_size(deviations))
+                rare = max(REACH * unseen[column], longest[column]) if is_rare else unseen[column]
+                rare = np.hypot(rare, REACH * event_size(deviations))
                 self.found.rare += [name] if rare > NOTEWORTHY * estimate.error else []
                 estimate = estimate.allowing(rare).allowing(biases[column])
             self.found.estimates[name] = above_rounding(estimate) if estimate.error else estimate
@@ -131,6 +137,7 @@ class Reader:
             partial(stacked_values, point, name),
             self.share * unseen,
             lasting,
+            None if name in thermal else unseen,
         )
         divisor, column = DIVISORS.get(name, ("", 0))
         spread = np.hypot(amplitudes[column] * self.mixing.lasts, self.moments[:, :, -1, column].mean(axis=0).std())
