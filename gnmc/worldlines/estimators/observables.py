@@ -158,10 +158,12 @@ class Reader:
         has_clusters = self.model.flavors > 2 and self.mixing.has_clusters
         share = self.share + has_clusters * (self.share / self.mixing.rare_sweeps) ** 0.5
         unseen = share / self.model.sites * slopes.max(axis=0)
-        # A worm that gets to a distance stays for many crossings. The worms that few others followed show how many.
+        # A worm that gets to a distance stays for many crossings. The rare ones that got no further show how many.
         columns = [pooled(series[:, :, -1, column]).deviations for column in range(count)]
-        events = [event_size(one) for one in columns if has_rare_events(one)]
-        unseen = np.maximum(unseen, max(events, default=0) * slopes.max(axis=0))
+        events = np.array([event_size(one) if has_rare_events(one) else 0 for one in columns])
+        distances = np.arange(count) % self.model.farthest
+        events = np.max(events * (distances <= distances[:, None]), axis=1)
+        unseen = np.maximum(unseen, np.max(events[:, None] * slopes, axis=0))
         self._read(names, self.margins, series, values, unseen, lasting)
 
     def _stiffness(self) -> None:
