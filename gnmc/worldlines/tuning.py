@@ -40,9 +40,14 @@ _AGREEMENT = 0.5  # the variance between the chains' means, over that from sweep
 _FIRST_VERDICT, _SETTLED, _LAST_VERDICT = 16, 64, 512
 
 
+def is_varying(variances: Floats, squares: Floats) -> Array:
+    """Symmetry may hold a probe fixed."""
+    return variances > 1e-9 * (1e-3 + squares)
+
+
 def varying_probes(probes: Floats) -> Array:
-    """From means by [chain, moment, probe]. Symmetry may hold the others fixed."""
-    return np.mean(probes[:, 2] - probes[:, 0] ** 2, axis=0) > 1e-9 * (1e-3 + np.mean(probes[:, 2], axis=0))
+    """From means by [chain, moment, probe]."""
+    return is_varying(np.mean(probes[:, 2] - probes[:, 0] ** 2, axis=0), np.mean(probes[:, 2], axis=0))
 
 
 def lag_correlations(probes: Floats) -> Floats:

@@ -23,7 +23,7 @@ from gnmc.worldlines.settings import (
     binding_force,
     negligible_excess,
 )
-from gnmc.worldlines.tuning import lag_correlations, varying_probes
+from gnmc.worldlines.tuning import is_varying, lag_correlations, varying_probes
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def autocorrelation_sweeps(bins: Bins) -> float:
     means = np.dstack([probes[:, :, 0], totals[..., ACTION]])
     squares = np.dstack([probes[:, :, 1], totals[..., SQUARED_ACTION]]).mean(axis=(0, 1))
     variances = squares - pooled(means).mean ** 2
-    varies = variances > 1e-9 * (1e-3 + squares)
+    varies = is_varying(variances, squares)
     return float(np.max(bins.sweeps * pooled(means).errors()[varies] ** 2 / (2 * variances[varies]), initial=0.5))
 
 
