@@ -110,7 +110,7 @@ class Reader:
             estimate = readings[column]
             if unseen[column]:
                 # Of events that come at random, a run may see none where it should see several.
-                is_rare = has_rare_events(deviations) or errors[column] < unseen[column]
+                is_rare = has_rare_events(deviations) or errors[column] < max(unseen[column], longest[column])
                 rare = max(REACH * unseen[column], longest[column]) if is_rare else unseen[column]
                 rare = np.hypot(rare, REACH * event_size(deviations))
                 self.found.rare += [name] if rare > NOTEWORTHY * estimate.error else []
