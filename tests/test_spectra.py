@@ -179,6 +179,15 @@ def test_replicas_that_cannot_tunnel_still_find_the_entropy_of_two_vacua():
     assert_agrees(walk(steps=400, **keys).array("renyi_entropy")[1], exact.array("renyi_entropy")[1], 0.12)
 
 
+@pytest.mark.slow
+def test_the_entropy_of_a_heavy_cluster_counts_all_its_places():
+    keys = {"sites": 4, "flavors": 5, "coupling": 2.92, "particles": 1, "observables": ["renyi_entropy"]}
+    (exact,) = gnmc.diagonalize(spec(**keys))
+    found, expected = walk(steps=1000, **keys).array("renyi_entropy"), exact.array("renyi_entropy")
+    assert_agrees(found[0], expected[0], 0.04)
+    assert_agrees(found[1], expected[1], 0.8)  # it has the bound of ln 2 for a hop that no sweep makes
+
+
 def test_a_scan_of_sizes_has_a_limit_and_a_plot():
     write_spec(
         model='name = "hubbard"\nL = [6, 10, 14, 22]\nNf = 1\nv = 1',

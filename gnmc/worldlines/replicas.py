@@ -48,12 +48,12 @@ def _first_lines(model: Model, lines: Lines) -> Lines:
     return Lines(np.hstack(states), kinks[np.argsort(kinks >> TIME_SHIFT, kind="stable")], lines.random)
 
 
-def _with_second_moved(model: Model, lines: Lines, random: np.random.Generator) -> Lines:
+def _with_one_moved(model: Model, lines: Lines, replica: int, random: np.random.Generator) -> Lines:
     """By a random symmetry."""
     move, orbits = symmetries(model)[random.integers(len(symmetries(model)))], flavor_orbits(model)
     flavors = np.argsort(orbits + random.random(model.flavors))[np.argsort(np.argsort(orbits, kind="stable"))]
     sites, start, kinks = move.sites(model.sites), lines.start.copy(), lines.kinks
-    for first in (2 * model.sites, 3 * model.sites):
+    for first in (2 * replica * model.sites, (2 * replica + 1) * model.sites):
         start[flavors[:, None], first + sites] = lines.start[:, first : first + model.sites] ^ move.swaps_holes
     chain, bond = np.divmod((kinks & BOND_BITS) >> 1, model.bonds)
     moved = (
@@ -62,7 +62,7 @@ def _with_second_moved(model: Model, lines: Lines, random: np.random.Generator) 
         ^ move.swaps_holes
     )
     moved = moved & ~FLAVOR_BITS | flavors[(kinks & FLAVOR_BITS) >> FLAVOR_SHIFT] << FLAVOR_SHIFT
-    return Lines(start, np.where(chain >= 2, moved, kinks), lines.random)
+    return Lines(start, np.where(chain // 2 == replica, moved, kinks), lines.random)
 
 
 class ReplicaWorkshop(Workshop):
@@ -113,10 +113,10 @@ class Replicas:
         logs = -np.cumsum([0, *log_ratios(self.counts + 1)])
         weights = np.exp(logs - logs.max())
         weights[0] *= max(_EMPTY_SHARE * len(weights), 1)
-        if not self.block[0]:
-            self.lines = _with_second_moved(
-                workshop.point.model, self.lines, np.random.default_rng(self.lines.random[-1:].view(np.uint64))
-            )
+        if not self.block[0]:  # both must move, since a block tells where a heavy cluster sits
+            random = np.random.default_rng(self.lines.random[-1:].view(np.uint64))
+            for replica in range(2):
+                self.lines = _with_one_moved(workshop.point.model, self.lines, replica, random)
         states, made = np.empty((2, *self.lines.start.shape), np.uint8), list[Gluing]()
 
         def update(lines: Lines) -> int:

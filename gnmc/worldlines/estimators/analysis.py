@@ -154,7 +154,7 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
         yield False, Diagnostic("slow_mode", message, warm)
     if observed.rare:
         message = "Much of the error is that of states too rare to visit. More walk.steps narrow it."
-        yield False, Diagnostic("rare_states", message, tuple(observed.rare))
+        yield False, Diagnostic("rare_states", message, tuple(dict.fromkeys(observed.rare)))
     yield from ((True, one) for one in observed.warnings)
     yield from ((False, one) for one in observed.notes)
 

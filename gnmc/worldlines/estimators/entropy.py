@@ -1,8 +1,11 @@
 """Rényi's entropy, from the counts of `updates/gluing.py`."""
 
+import math
+
 import numpy as np
 
 from gnmc.base.arrays import Floats
+from gnmc.physics.model import Model
 
 
 def log_ratios(counts: Floats) -> Floats:
@@ -15,3 +18,14 @@ def log_ratios(counts: Floats) -> Floats:
 def entropies(flavors: int, counts: Floats) -> Floats:
     """By the number of whole sites, from 1 on."""
     return 0.0 - np.cumsum(log_ratios(counts), axis=-1)[..., flavors - 1 :: flavors]
+
+
+def hidden_coherence(model: Model, blocks: int) -> Floats:
+    """By the size of the block: the logarithm of the ways to place bound clusters in it. If no sweep makes them hop,
+    the replicas take their superposition for a mixture, whose entropy is higher by at most that. Loops move pairs, and
+    in a crystal the sites outside decide those inside."""
+    terms = model.hamiltonian
+    if model.flavors < 3 or model.has_staggered_vacua or terms.pair.diagonal().min() + terms.flavor_pair.min() >= 0:
+        return np.zeros(blocks)
+    clusters = max(min(count, model.sites - count) for count in model.particles)
+    return np.array([math.log(math.comb(size, min(clusters, size // 2))) for size in range(1, blocks + 1)])

@@ -20,7 +20,7 @@ from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
 from gnmc.stats.thresholds import ALARM, DELOCALISED, FEWEST_READINGS, NOTEWORTHY, REACH
 from gnmc.worldlines.estimators.bins import Bins, pooled
-from gnmc.worldlines.estimators.entropy import entropies
+from gnmc.worldlines.estimators.entropy import entropies, hidden_coherence
 from gnmc.worldlines.estimators.mixing import Mixing, correlation_over_a_quarter
 from gnmc.worldlines.settings import (
     MARGINS,
@@ -217,7 +217,10 @@ class Reader:
         left = max(np.exp(-self.bins.beta / 4 / self.mixing.relaxation_time), correlation_over_a_quarter(self.bins))
         bias = left if self.is_projected else np.log(2)
         self.found.unprojected += [*names, "central_charge"] if self.mixing.lasts else []
-        self.found.estimates |= {name: self.found.estimates[name].allowing(bias) for name in names}
+        unseen = hidden_coherence(model, len(names)) * self.mixing.has_clusters
+        self.found.rare += [name for name, one in zip(names, unseen, strict=True) if one]
+        for name, one in zip(names, unseen, strict=True):
+            self.found.estimates[name] = self.found.estimates[name].allowing(max(bias, one))
 
     def _gap(self) -> None:
         times = np.array([lag for lag in SEPARATIONS if 4 * lag * self.bins.sample <= 1.001 * self.bins.beta])
