@@ -35,7 +35,9 @@ def main() -> None:
     parser.add_argument("--models", type=int, default=20)
     options, rows = parser.parse_args(), list[dict[str, Any]]()
     (folder := RUNS / "validate" / f"both-{options.seed}").mkdir(parents=True, exist_ok=True)
-    for index in range(options.models):
+    for index in range(2 * options.models):
+        if sum(bool(row["compared"]) for row in rows) == options.models:  # one that warns of everything does not count
+            break
         keys, spec = draw_model(options.seed, index), folder / f"{index}.toml"
         model = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
         measure = 'observables = ["condensate_squared", "kinetic_energy", "double_occupancy"]'
@@ -51,7 +53,8 @@ def main() -> None:
         rows[-1] |= {"largest pull": round(record["largest_pull"] or 0, 1), "warnings": len(record["warnings"])}
         print(*rows[-1].values(), flush=True)
     report(folder.with_name(f"{folder.name}.md"), f"Seed {options.seed}: walkers against world lines", rows)
-    sys.exit(any(row["largest pull"] > _WRONG for row in rows))
+    pulls = [row["largest pull"] for row in rows if row["compared"]]
+    sys.exit(len(pulls) < options.models or max(pulls) > _WRONG)
 
 
 if __name__ == "__main__":
