@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
+from benchmarks.speed import ROUNDS, SIZES, fixed_alpha
 from benchmarks.tools import FOLDER, Timed, gnmc_command, with_package
 from studies.common import report
 
@@ -66,6 +67,18 @@ def costs() -> Rows:
         yield row
 
 
+def hop_rates() -> Rows:
+    """With a fixed α guide, and with the default one."""
+    cases = {str(size[:3])[1:-1]: fixed_alpha(*size[:4], 2 * size[4]) for size in SIZES}
+    held = {"adapt": "never", "walkers": 500, "beta": 0.5, "warmup": 0, "steps": 1000}
+    cases |= {"66, 4, 1.2, default": held | {"L": 66, "Nf": 4, "g": 1.2}}
+    cases |= {"Hubbard, 130, default": held | {"name": "hubbard", "L": 130, "u": 4}}
+    for label, keys in cases.items():
+        rounds = [[done.point["hops"] / done.point["cpu_seconds"] for done in run_both(**keys)] for _ in range(ROUNDS)]
+        old, new = map(median, zip(*rounds, strict=True))
+        yield {"L, Nf, g": label, "release": f"{old / 1e6:.2f}", "now": f"{new / 1e6:.2f}", "gain": f"{new / old:.2f}"}
+
+
 def waits() -> Rows:
     """Of the whole process, so that choosing the settings counts too. A loose target ends a run at its first result."""
     for keys in ({"L": 66, "Nf": 6, "g": 1.5, "target_error": 1}, {"L": 66, "Nf": 32, "g": 1.2, "target_error": 3e-4}):
@@ -79,5 +92,6 @@ def waits() -> Rows:
 
 if __name__ == "__main__":
     run_both(steps=10)  # compile first
+    report(FOLDER / "release-hops.md", "Million hops per CPU second", list(hop_rates()))
     report(FOLDER / "release.md", "Error² × CPU seconds, with default settings", list(costs()))
     report(FOLDER / "waits.md", "CPU seconds until a result", list(waits()))
