@@ -13,7 +13,7 @@ from gnmc.walkers.hops import hop
 from gnmc.walkers.hops.bonds import update_bonds
 from gnmc.walkers.hops.centres import move_centre, move_total_centre
 from gnmc.walkers.hops.factors import Factors
-from gnmc.walkers.hops.flavors import update_mutual
+from gnmc.walkers.hops.flavors import update_mutual, update_own_energy
 from gnmc.walkers.hops.lattice import FACTOR_ROW, MOVE_COLUMNS, SHARED, Lattice
 from gnmc.walkers.hops.layout import WIDTH
 from gnmc.walkers.hops.rebuild import local_energy, sum_rates
@@ -60,10 +60,14 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
             hop.toggle_moves(lattice, walker, move, flavor)
             if len(factors.bond_hops):
                 update_bonds(lattice, pointer(factors.bond_hops), walker, move)
-            if len(factors.mutual_ratios):
-                update_mutual(lattice, factors.mutual_ratios, walker, move, flavor)
         else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
             slots[_MOVE + slot] = -1
+
+    # Unequal flavours have loops of their own: even unused, their code would slow the others by taking registers.
+    for slot in range(flying if len(factors.mutual_ratios) else 0):
+        walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
+        if move >= 0:
+            update_mutual(lattice, factors.mutual_ratios, walker, move, flavor)
 
     hops, part_size = pointer(factors.hop), factors.hop[0].size
     for slot in range(flying):
@@ -82,6 +86,11 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
             if len(factors.total_centre_ratios):
                 move_total_centre(lattice, walker, move)
             hop.move_particle(lattice, walker, move, flavor)  # scalar work, which overlaps with the vector stores
+
+    for slot in range(flying if len(lattice.flavor_field) else 0):
+        walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
+        if move >= 0:
+            update_own_energy(lattice, walker, move, flavor)
 
     for slot in range(flying):
         sum_rates(_walker_in(slot, lattice, rows, slots), factors)

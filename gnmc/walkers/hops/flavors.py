@@ -7,6 +7,7 @@ from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import Pointer, as_bytes, pointer, shifted
 from gnmc.compiler.vectors import at_least
 from gnmc.walkers.hops.lattice import MOVE_COLUMNS, SOURCE, TARGET, Lattice
+from gnmc.walkers.hops.layout import POTENTIAL
 
 
 @inline
@@ -23,6 +24,13 @@ def own_energy(lattice: Lattice, walker: Pointer, flavor: int, site: int, share:
             * occupied[other * lattice.sites + site]
         )
     return energy
+
+
+@inline
+def update_own_energy(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+    details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
+    gained = own_energy(lattice, walker, flavor, details[TARGET], 1.0)
+    walker[POTENTIAL] += gained - own_energy(lattice, walker, flavor, details[SOURCE], 1.0)
 
 
 @inline

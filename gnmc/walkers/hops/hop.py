@@ -3,7 +3,6 @@
 from gnmc.compiler.jit import inline
 from gnmc.compiler.pointers import LANES, Pointer, as_bytes, as_integers, pointer, shifted
 from gnmc.compiler.vectors import Vector, at_least, count_up_to, lane_sum, load, multiply_add, splat, store
-from gnmc.walkers.hops.flavors import own_energy
 from gnmc.walkers.hops.lattice import AFTER, BEFORE, GROUPS, MOVE_COLUMNS, SOURCE, TARGET, TO_EVEN, Lattice
 from gnmc.walkers.hops.layout import DENSITY, LANE_SUMS, NEAR_SITES, ON_EVEN_SITES, POTENTIAL, RUNNING_RATES, WIDTH
 from gnmc.walkers.hops.rebuild import group_moves, scale
@@ -104,10 +103,6 @@ def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> 
     details, density = shifted(pointer(lattice.moves), MOVE_COLUMNS * move), shifted(walker, DENSITY)
     walker[POTENTIAL] += _potential_change(lattice, density, move)
     source, target = details[SOURCE], details[TARGET]
-    if len(lattice.flavor_field):
-        walker[POTENTIAL] += own_energy(lattice, walker, flavor, target, 1.0) - own_energy(
-            lattice, walker, flavor, source, 1.0
-        )
     as_integers(walker)[ON_EVEN_SITES] += details[TO_EVEN]
     density[source] -= 1.0
     density[target] += 1.0
