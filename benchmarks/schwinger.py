@@ -47,7 +47,7 @@ def race(python: str, flavors: int) -> dict[str, object]:
         "E0": energy,
         "seconds": f"{quick['cpu_seconds']:.1f}",
         "DMRG's E0": f"{rows[-1][2]:.4f}",
-        "its seconds": f"{arrived[0]:.0f}" if arrived else f"> {_CAP:.0f}",
+        "its seconds": f"{arrived[0]:.0f}" if arrived else f"> {rows[-1][0]:.0f}",
         "field": field,
         "seconds for it": f"{long['cpu_seconds'] * (field.error / TARGET) ** 2:.0f}",
         "DMRG's field": f"{rows[-1][3]:.4f}",

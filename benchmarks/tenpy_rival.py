@@ -46,7 +46,7 @@ def main() -> None:
     model, state = problem(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), sys.argv[4] != "open")
     options = {
         "mixer": True,
-        "mixer_params": {"amplitude": 1e-2, "decay": 2, "disable_after": 14},
+        "mixer_params": {"amplitude": 1e-2, "decay": 2, "disable_after": None},
         "trunc_params": {"svd_min": 1e-8},
     }
     engine, began = TwoSiteDMRGEngine(state, model, options | {"max_trunc_err": None}), time.process_time()

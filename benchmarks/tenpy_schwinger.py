@@ -33,9 +33,8 @@ def problem(sites: int, flavors: int, coupling: float, theta: float, mass: float
     graph = MPOGraph(lattice.mps_sites(), "finite", unit_cell_width=sites)
     for mode, (site, flavor) in enumerate(np.ndindex(sites, flavors)):
         charge, links = "NM"[site % 2], coupling**2 * (sites - 1 - site)
-        graph.add(
-            mode, "IdL", "IdR", charge, links * (background + (-1) ** site / 2)
-        )  # the square of a charge is its size
+        # The square of a charge is its size.
+        graph.add(mode, "IdL", "IdR", charge, links * (background + (-1) ** site / 2))
         graph.add(mode, "IdL", "IdR", "N", mass * (-1) ** site)
         graph.add(mode, "IdL", "IdR", "Id", coupling**2 * background**2 / 2 * (site > 0 and flavor == 0))
         if mode:
@@ -58,18 +57,24 @@ def problem(sites: int, flavors: int, coupling: float, theta: float, mass: float
 def main() -> None:
     (sites, flavors), (coupling, theta, mass) = map(int, sys.argv[1:3]), map(float, sys.argv[3:6])
     model, state = problem(sites, flavors, coupling, theta, mass)
+    group = min(flavors, 2)  # flavours in one tensor: pairs are faster than single ones
+    state.group_sites(group)
+    model.group_sites(group, state.sites)
     options = {
-        "mixer": True,
-        "mixer_params": {"amplitude": 1e-3, "decay": 4, "disable_after": 6},
+        "mixer": True,  # for good: without it, a growing bond misses charge sectors, and the energy stays too high
+        "mixer_params": {"amplitude": 1e-3, "decay": 1.5, "disable_after": None},
         "trunc_params": {"svd_min": 1e-8},
+        "max_trunc_err": None,
+        "max_N_sites_per_ring": sites * flavors,
     }
-    engine, seconds = TwoSiteDMRGEngine(state, model, options | {"max_trunc_err": None}), 0.0
+    engine, seconds = TwoSiteDMRGEngine(state, model, options), 0.0
     engine.pre_run_initialize()
     for sweep in itertools.count():
         engine.trunc_params["chi_max"], began = round(16 * flavors * _GROWTH ** (sweep // 2)), time.process_time()
         energy, _ = engine.run_iteration()
         seconds += time.process_time() - began
-        charge = state.expectation_value("N", range(sites // 2 * flavors)).sum() - sites // 4 * flavors
+        particles = sum(state.expectation_value(f"N{part}", range(state.L // 2)).sum() for part in range(group))
+        charge = particles - sites // 4 * flavors
         print(seconds, max(state.chi), energy, theta / (2 * np.pi) + charge, flush=True)
 
 
