@@ -16,6 +16,7 @@ COLUMN_KEYS = {
     "bond_hopping": ("bond", _HOPPING),
     "flavor_hopping": ("flavour", _HOPPING),
 }
+_SPOILT_VALUE = re.compile(r"n/?a|none|null|missing|\?+|[^\s=:]* ?\d+[.,．]\d+ ?\S*", re.IGNORECASE)
 
 
 def read_column(path: Path, key: str) -> list[float]:
@@ -26,7 +27,9 @@ def read_column(path: Path, key: str) -> list[float]:
         if max(np.shape(array)) < np.size(array):
             raise InputError(f"{path} holds an array of the shape {np.shape(array)}. Give one value for each {place}.")
         return np.ravel(array).tolist()
-    header, rows, filled = _table_in(path, _split(path, read_lines(path, key), cure), cure)
+    header, rows, filled = _table_in(path, _split(path, lines := read_lines(path, key), cure), cure)
+    if key == "bond_hopping":
+        _refuse_spoilt_first_value(path, lines, rows[0])
     table = values_of(path, [(number, [cells[index] for index in filled]) for number, cells in rows], cure)
     titles = [header[index] if header else "" for index in filled]
     named = [index for index, title in enumerate(titles) if re.fullmatch(f"{key}|{names}", title, re.IGNORECASE)]
@@ -45,6 +48,13 @@ def read_column(path: Path, key: str) -> list[float]:
             f"Or name the column '{key}'."
         )
     return [value for _, value in sorted(zip(places[-1], columns[-1], strict=True))] if places else columns[-1]
+
+
+def _refuse_spoilt_first_value(path: Path, lines: list[Line], first: Row) -> None:
+    """It would pass for a title, and a list that repeats has no length by which to miss it."""
+    number, above = first[0] - 1, dict(lines).get(first[0] - 1, "").strip('" ')[:40]
+    if len(first[1]) == 1 and _SPOILT_VALUE.fullmatch(above):
+        raise InputError(f"{path}, line {number}: '{above}' is not a finite number. Mend it, or put # before a title.")
 
 
 def _without_second_ends(columns: list[list[float]], key: str) -> list[list[float]]:

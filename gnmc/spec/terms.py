@@ -1,5 +1,6 @@
 """The terms that any model may add: from lists or files, and checked against the size of the lattice."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from gnmc.spec.columns import COLUMN_KEYS, read_column
 from gnmc.spec.keys import Entries
 from gnmc.spec.matrices import MatrixFile, read_matrix
 from gnmc.spec.text import FloatText
+
+log = logging.getLogger("gnmc")
 
 _LARGEST_ENERGY, _LARGEST_FACTOR = 1e4, 1e3
 _ROUNDING = 1e-9
@@ -38,7 +41,7 @@ def checked_terms(keys: dict[str, Any], entries: Entries) -> dict[str, Any]:
     sites, flavors, terms = keys["sites"], keys["flavors"], dict[str, Any]()
     checks = {
         "potential": lambda values: _potential(values, sites),
-        "bond_hopping": lambda values: _bond_factors(values, sites - (keys["boundary"] == "open")),
+        "bond_hopping": lambda values: _bond_factors(values, sites, sites - (keys["boundary"] == "open")),
         "flavor_hopping": lambda values: _flavor_factors(values, flavors),
         "flavor_potential": lambda rows: _table(
             rows, (flavors, sites), "a row for each flavour and a column for each site"
@@ -79,9 +82,12 @@ def _factors(values: list[float], place: str, zero_cure: str) -> Floats:
     return np.array(values)
 
 
-def _bond_factors(values: list[float], bonds: int) -> Floats:
+def _bond_factors(values: list[float], sites: int, bonds: int) -> Floats:
     if len(values) > bonds:
         raise ValueError(f"has {len(values)} values, but the lattice has only {bonds} bonds. Shorten it.")
+    if len(values) < bonds < 2 * len(values) and sites % len(values):
+        cure = "If that was not meant, look for a missing value or an empty cell."
+        log.warning("model.bond_hopping has %d values for %d bonds, and so repeats. %s", len(values), bonds, cure)
     return _factors(values, "bond", 'A zero cuts the chain: solve each piece apart, with boundary = "open".')
 
 

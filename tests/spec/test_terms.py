@@ -58,6 +58,27 @@ def test_hoppings_are_read(text):
     assert point(bond_hopping="bonds.txt").model.bond_hopping == (1, 0.4)
 
 
+@pytest.mark.parametrize("first", ["n/a", "NA", "about 0.7", "0.7x", "０．７"])
+def test_a_spoilt_first_hopping_is_not_taken_for_a_title(first):
+    Path("bonds.txt").write_text(f"{first}\n1.3", encoding="utf-8")
+    with pytest.raises(gnmc.InputError, match="not a finite number"):
+        spec(bond_hopping="bonds.txt")
+
+
+@pytest.mark.parametrize("title", ["t", "Chain 2", "delta = 0.3", "made on 2026-12-25"])
+def test_titles_may_stand_above_hoppings(title):
+    Path("bonds.txt").write_text(f"{title}\n0.7\n1.3")
+    assert point(bond_hopping="bonds.txt").model.bond_hopping == (0.7, 1.3)
+
+
+@pytest.mark.parametrize(
+    ("count", "boundary", "is_short"), [(5, "auto", True), (4, "open", True), (5, "open", False), (3, "open", False)]
+)
+def test_hoppings_that_fall_just_short_of_the_bonds_are_warned_of(count, boundary, is_short, caplog):
+    spec(sites=6, boundary=boundary, bond_hopping=np.linspace(1, 2, count))
+    assert ("missing value" in caplog.text) == is_short
+
+
 def test_two_lines_that_may_have_decimal_commas_are_refused():
     Path("bonds.txt").write_text("0,7\n1,3")
     with pytest.raises(gnmc.InputError, match="decimal comma"):
