@@ -74,7 +74,7 @@ def hop_rates() -> Rows:
     cases |= {"66, 4, 1.2, default": held | {"L": 66, "Nf": 4, "g": 1.2}}
     cases |= {"Hubbard, 130, default": held | {"name": "hubbard", "L": 130, "u": 4}}
     for label, keys in cases.items():
-        rounds = [[done.point["hops"] / done.point["cpu_seconds"] for done in run_both(**keys)] for _ in range(ROUNDS)]
+        rounds = [[done.hop_rate for done in run_both(**keys)] for _ in range(ROUNDS)]
         old, new = map(median, zip(*rounds, strict=True))
         yield {"L, Nf, g": label, "release": f"{old / 1e6:.2f}", "now": f"{new / 1e6:.2f}", "gain": f"{new / old:.2f}"}
 

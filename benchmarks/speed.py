@@ -35,8 +35,7 @@ def fixed_alpha(sites: int, flavors: int, coupling: float, alpha: float, steps: 
 
 
 def hop_rate(keys: dict[str, Any], target: str = "native") -> float:
-    point = gnmc_command("run", "--cores=1", variables={} if target == "native" else AVX2, **keys).point
-    return point["hops"] / point["cpu_seconds"]
+    return gnmc_command("run", "--cores=1", variables={} if target == "native" else AVX2, **keys).hop_rate
 
 
 def hop_rates() -> Rows:
@@ -84,10 +83,8 @@ def general_hops() -> Rows:
         "two masses": {"flavor_hopping": [1, 0.4]},
     }
     for label, keys in terms.items():
-        point = gnmc_command(
-            "run", "--cores=1", adapt="never", walkers=500, beta=0.5, steps=1000, name="hubbard", L=130, u=4, **keys
-        ).point
-        each = point["cpu_seconds"] / point["hops"]
+        held = {"adapt": "never", "walkers": 500, "beta": 0.5, "steps": 1000}
+        each = 1 / hop_rate(held | {"name": "hubbard", "L": 130, "u": 4} | keys)
         plain = plain or each
         yield {"Hubbard chain of 130 sites": label, "ns for a hop": f"{1e9 * each:.0f}", "ratio": f"{each / plain:.2f}"}
 

@@ -28,6 +28,11 @@ class Timed:
     def point(self) -> dict[str, Any]:
         return json.loads(self.output)[0]
 
+    @property
+    def hop_rate(self) -> float:
+        """In a CPU second of the walk."""
+        return self.point["hops"] / self.point["cpu_seconds"]
+
 
 def timed(command: list[str], **variables: str) -> Timed:
     began = time.perf_counter()
