@@ -1,6 +1,7 @@
 """Default runs against those of the last release, on one core each. Takes the folder that holds its package."""
 
 import sys
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean, median
@@ -29,14 +30,21 @@ HUBBARD_SITES, HUBBARD_SEEDS = (66, 130), 2  # half filled, at u = 4
 WAIT_SEEDS = 4
 
 
-def run_both(**keys: Any) -> tuple[Timed, Timed]:
+def run_both(cache: str = "", /, **keys: Any) -> tuple[Timed, Timed]:
     """The release and this code, side by side, so that whatever slows the machine slows both."""
-    release = with_package(sys.argv[1])
+    shared = {"GNMC_CACHE_DIR": cache} if cache else {}
     with ThreadPoolExecutor(2) as pool:
         old, new = pool.map(
-            lambda variables: gnmc_command("run", "--cores=1", variables=variables, **keys), (release, {})
+            lambda variables: gnmc_command("run", "--cores=1", variables=variables | shared, **keys),
+            (with_package(sys.argv[1]), {}),
         )
     return old, new
+
+
+def first_run() -> Rows:
+    with tempfile.TemporaryDirectory() as empty:
+        old, new = run_both(empty, steps=100)
+    yield {"release": f"{old.seconds:.0f}", "now": f"{new.seconds:.0f}", "gain": f"{old.seconds / new.seconds:.2f}"}
 
 
 def cost(done: Timed, quantity: str) -> float:
@@ -91,6 +99,7 @@ def waits() -> Rows:
 
 
 if __name__ == "__main__":
+    report(FOLDER / "release-first.md", "Seconds of a first run, which compiles", list(first_run()))
     run_both(steps=10)  # compile first
     report(FOLDER / "release-hops.md", "Million hops per CPU second", list(hop_rates()))
     report(FOLDER / "release.md", "Error² × CPU seconds, with default settings", list(costs()))

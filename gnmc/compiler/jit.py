@@ -1,21 +1,25 @@
 """Decorators for kernels."""
 
 import functools
+import gc
 import logging
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.compiler import Compiler
 
 from gnmc.compiler import cache, unsupported_numba
+from gnmc.compiler.linking import LinkOnly
 
 log = logging.getLogger("gnmc")
 
 _compiling = threading.Lock()
+_ALLOCATIONS = 20_000  # between collections of garbage while numba compiles, which otherwise take 6% of its time
 
 
-def _jit(**wishes: bool) -> Callable[[Callable[..., Any]], Any]:
+def _jit(pipeline: type = Compiler, **wishes: bool) -> Callable[[Callable[..., Any]], Any]:
     """Kernels never allocate, so they go without reference counting. No fastmath: sums keep their written order.
 
     The wishes are private options. A numba that lacks one makes slower code.
@@ -26,12 +30,15 @@ def _jit(**wishes: bool) -> Callable[[Callable[..., Any]], Any]:
         Known = None
     wishes = {"_nrt": False, "no_cfunc_wrapper": True} | wishes
     return numba.njit(
-        nogil=True, error_model="numpy", **{key: wish for key, wish in wishes.items() if hasattr(Known, key)}
+        nogil=True,
+        error_model="numpy",
+        pipeline_class=pipeline,
+        **{key: wish for key, wish in wishes.items() if hasattr(Known, key)},
     )
 
 
-inline = _jit(forceinline=True, no_cpython_wrapper=True)
-routine = _jit(no_cpython_wrapper=True)
+inline = _jit(LinkOnly, forceinline=True, no_cpython_wrapper=True)
+routine = _jit(LinkOnly, no_cpython_wrapper=True)
 
 
 class Kernel:
@@ -53,10 +60,14 @@ class Kernel:
         if cache.load(self._dispatcher, name):
             return
         _announce()
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_ALLOCATIONS)
         try:
             self._dispatcher.compile(signature)
         except Exception as error:
             raise unsupported_numba(error) from error
+        finally:
+            gc.set_threshold(*thresholds)
         cache.save(self._dispatcher, name)
 
 
