@@ -34,6 +34,7 @@ ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K =
 
 _SHORTEST_BIN, _BINS_PER_OCTAVE = 4, 32
 _SMALL_VOLUME = 100
+_LIGHT_MASS = 0.4  # a heavier fermion decays within a few slices, so its mass is a difference of energies
 _USUAL_SWEEPS = 16_000  # of all chains in a default run
 _SNAPSHOTS_PER_SITE = 0.25  # of each chain in a step, and at least 2
 _MOST_PARTNERS, _MOST_GLUED_SITES = 16, 512
@@ -73,12 +74,14 @@ def glued_sweeps(model: Model) -> int:
     return min(math.ceil((model.sites // 2) ** 2 / 64 / model.flavors), 16)
 
 
-def has_light_fermion(model: Model) -> bool:
-    """It is the lowest state with one particle more, and light enough for its decay to beat a difference of energies.
-    With two flavours it would fall apart into kinks."""
+def expected_fermion_mass(model: Model) -> float:
+    """Infinite unless the fermion is the lowest state with one particle more, on a long ring. With two flavours it
+    would fall apart into kinks. It weighs 4 exp(−π/g²) at large Nf, and at one loop g² counts as g² (Nf − 1)/Nf."""
     limit = model.large_nf()
     is_large = model.flavors > 2 and model.sites * model.flavors > _SMALL_VOLUME and model.sites > 32
-    return bool(limit and is_large and not model.mass and limit.fermion_mass < 0.4)
+    if not limit or not is_large or model.mass:
+        return math.inf
+    return 4 * (limit.fermion_mass / 4) ** (model.flavors / (model.flavors - 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +117,7 @@ class WorldLinePoint(Point):
         gains = {
             "green_function": model.sites >= 30,
             "flavor_correlation": model.sites >= 100 and is_repulsive and model.largest_force <= 8 * model.mean_hopping,
-            "fermion_mass": model.sites >= 130 and has_light_fermion(model),
+            "fermion_mass": model.sites >= 130 and expected_fermion_mass(model) < _LIGHT_MASS / 2,
         }
         return [name for name in measure.observables if gains.get(name)]
 
@@ -146,7 +149,7 @@ class WorldLinePoint(Point):
 
     @property
     def counts_lifetimes(self) -> bool:
-        return "fermion_mass" in self.measure.observables and has_light_fermion(self.model)
+        return "fermion_mass" in self.measure.observables and expected_fermion_mass(self.model) < _LIGHT_MASS
 
     @property
     def differences(self) -> list[str]:

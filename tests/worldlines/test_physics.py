@@ -184,8 +184,10 @@ def test_bond_energies_of_a_long_dimerised_chain():
 
 
 @pytest.mark.slow
-def test_the_mass_from_the_lifetimes_of_worms_agrees_with_a_difference_of_energies():
-    keys = {"sites": 66, "flavors": 4, "coupling": 1.15, "observables": ["fermion_mass"]}
+@pytest.mark.parametrize(("sites", "flavors", "coupling"), [(66, 4, 1.15), (34, 4, 1.3), (62, 3, 1.3)])
+def test_the_mass_from_the_lifetimes_of_worms_agrees_with_a_difference_of_energies(sites, flavors, coupling):
+    keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "observables": ["fermion_mass"]}
     result = lines(**keys)
     assert result.point.counts_lifetimes
-    assert_agrees(result.observables["fermion_mass"], walk("walked", **keys).observables["fermion_mass"], 2e-3)
+    mass = walk("walked", **keys).observables["fermion_mass"]
+    assert_agrees(result.observables["fermion_mass"], mass, 0.012 * mass.value)
