@@ -138,7 +138,8 @@ def _remarks(point: WorldLinePoint, replica: Replica) -> Iterator[tuple[bool, Di
             for key in value_names(point.model, name)
             if key in observed.estimates
         ]
-        message = "Worms were often too long to finish, which biases what they measure. Raise walk.warmup."
+        cure = "Use walkers, or start again with a longer walk.warmup, which tunes the worms anew."
+        message = f"Worms were often too long to finish, which biases what they measure. {cure}"
         yield from [(True, Diagnostic("long_worms", message, tuple(names)))] if names else []
 
     warm_energies = of_energy * _is_too_warm(point, bins, mixing)
