@@ -32,16 +32,19 @@ def is_long_form() -> bool:
 
 
 def sound_results(study: str, part: str, **keys: Any) -> list[Result]:
-    """Makes or resumes the runs of a study's spec, with these keys changed. Points that warn are named and left out."""
+    """Makes or resumes the runs of a study's spec, with these keys changed. Points that warn are named and left out,
+    unless they have only missed a target."""
     try:
         results = gnmc.run(gnmc.load_spec(CONFIGS / "studies" / f"{study}.toml", keys), RUNS / study / part)
     except gnmc.GnmcError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)
+    sound = []
     for result in results:
-        remarks = [f"is left out: {warning}" for warning in result.warnings] or ["is done"]
-        print(result.point, f"({result.cpu_seconds:.0f} CPU seconds)", *remarks, file=sys.stderr, flush=True)
-    return [result for result in results if not result.warnings]
+        doubts = [f"is left out: {one.message}" for one in result.warning_details if one.code != "target_missed"]
+        print(result.point, f"({result.cpu_seconds:.0f} CPU seconds)", *doubts or ["is done"], file=sys.stderr)
+        sound += [] if doubts else [result]
+    return sound
 
 
 def gross_neveu(result: Any) -> GrossNeveu:
