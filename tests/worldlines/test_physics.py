@@ -69,6 +69,9 @@ def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
     result = lines(steps=320, **keys)
     assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
     assert result.observables["condensate"].error < 0.005
+    # On four sites n(0) = ¼ + 2 G(1) + G(2).
+    transform = 2 * result.observables["green_function_1"] + result.observables["green_function_2"]
+    assert result.observables["momentum_distribution_0"].bound >= 0.999 * transform.bound > 0
 
 
 @pytest.mark.slow
@@ -96,6 +99,13 @@ def test_errors_allow_for_what_a_short_run_misses(index, name, largest_error):
     keys = draw_keys(seed, "worldlines", index)
     result = lines(steps=steps_for("worldlines", keys), seed=seed, **keys)
     assert_agrees(result.estimates[name], diagonalized(keys)[name], largest_error)
+
+
+@pytest.mark.slow
+def test_the_momentum_distribution_allows_for_a_distance_behind_a_barrier():
+    keys = draw_keys(20270501, "worldlines", 68)
+    found = lines(steps=320, seed=20270501, **keys).observables["momentum_distribution_2"]
+    assert_agrees(found, diagonalized(keys)["momentum_distribution_2"], 0.003)
 
 
 def test_a_number_that_no_sweep_has_changed_is_not_taken_for_conserved():

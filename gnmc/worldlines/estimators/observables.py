@@ -165,6 +165,13 @@ class Reader:
         events = np.max(events * (distances <= distances[:, None]), axis=1)
         unseen = np.maximum(unseen, np.max(events[:, None] * slopes, axis=0))
         self._read(names, self.margins, series, values, unseen, lasting)
+        # A transform's own noise hides that one distance is seldom reached, so it has at least the bounds of them all.
+        bounds = np.array([self.found.estimates[name].bound for name in names[: self.model.farthest]])
+        by_distance = (distances == np.arange(self.model.farthest)[:, None]) @ slopes
+        for name, least in zip(names, np.linalg.norm(bounds[:, None] * by_distance, axis=0), strict=True):
+            found = self.found.estimates[name]
+            self.found.estimates[name] = found.allowing(max(least**2 - found.bound**2, 0) ** 0.5)
+            self.found.rare += [name] if least > found.error else []
 
     def _stiffness(self) -> None:
         """Until they have wound far enough, the particles may be localised, and a stiffness is only an upper bound."""
