@@ -27,7 +27,7 @@ def _loop_flavors(model: Model, terms: Hamiltonian) -> list[tuple[int, int, int]
     """With more than two flavours, worms suffice where forces are weaker than the hopping."""
     on_site, hopping, found = terms.pair.diagonal().mean(), terms.hopping.mean(), []
     for a, b in itertools.combinations(range(model.flavors), 2):
-        if b - a <= _MOST_PAIRS and not np.delete(terms.flavor_pair[a] - terms.flavor_pair[b], [a, b]).any():
+        if b - a <= _MOST_PAIRS:
             force = on_site + terms.flavor_pair[a, b]
             if abs(force) >= hopping or (model.flavors == 2 and force):
                 found.append((a, b, 0))

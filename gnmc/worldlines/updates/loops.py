@@ -48,6 +48,12 @@ def _spin(lines: Lines, a: int, b: int, is_pair: int, site: int) -> int:
     return (2 * is_pair - 1) * lines.start[b, site] + lines.start[a, site] - is_pair
 
 
+@inline
+def _third_slope(lattice: Lattice, schedule: Schedule, a: int, b: int, third: int) -> float:
+    """What a particle of a third flavour adds to a spin's action in a tick, if its forces on the two differ."""
+    return (lattice.flavor_pair[a, third] - lattice.flavor_pair[b, third]) / 2 * schedule.beta / TICKS
+
+
 @routine
 def _trace(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch, a: int, b: int, is_pair: int) -> int:
     """Finds each kink's loop, and the part of the action that is odd in each loop's spin. Returns their number."""
@@ -57,6 +63,9 @@ def _trace(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch,
     others, is_odd = lattice.hole_field if is_pair else lattice.field, not lattice.has_equal_hopping
     for site in range(lattice.sites):
         slopes[site] = (lattice.field[a, site] - others[b, site]) / 2 * schedule.beta / TICKS
+        for third in range(lattice.flavors * lattice.has_flavor_pair):
+            slope = _third_slope(lattice, schedule, a, b, third) * (third != a) * (third != b)
+            slopes[site], is_odd = slopes[site] + slope * lines.start[third, site], is_odd or slope != 0
         spins[site], loops_on[site] = _spin(lines, a, b, is_pair, site), site
         actions[site], is_odd = spins[site] * slopes[site] * TICKS, is_odd or slopes[site] != 0
 
@@ -64,10 +73,16 @@ def _trace(lattice: Lattice, schedule: Schedule, lines: Lines, scratch: Scratch,
     while min(kinks[read], proposals[proposed]) < LAST_KINK:
         event = min(kinks[read], proposals[proposed])
         is_kink, edge, flavor = 1 * (kinks[read] < proposals[proposed]), edge_of(event), flavor_of(event)
+        left, right = ends[2 * edge], ends[2 * edge + 1]
         if is_kink & (flavor != a) & (flavor != b):
+            if lattice.has_flavor_pair:
+                slope = (2 * (event & 1) - 1) * _third_slope(lattice, schedule, a, b, flavor)
+                gain = slope * (TICKS - (event >> TIME_SHIFT))
+                actions[loops_on[left]] -= spins[left] * gain
+                actions[loops_on[right]] += spins[right] * gain
+                slopes[left], slopes[right] = slopes[left] - slope, slopes[right] + slope
             read += 1
             continue
-        left, right = ends[2 * edge], ends[2 * edge + 1]
         on_left, on_right, product = loops_on[left], loops_on[right], spins[left] * spins[right]
         # A force between sites binds the loops that satisfy it, as in Swendsen and Wang's clusters.
         seed, bits = next_bits(seed)
