@@ -223,6 +223,14 @@ def classical_bound(model: Model) -> float:
     return float(model.hamiltonian.diagonal(1.0 * (ranks < np.array(model.particles)[:, None])).min())
 
 
+@functools.lru_cache(maxsize=8)
+def image_overlap(model: Model) -> float:
+    """At least the overlap of the lowest state with its images under the symmetries, or 0 if it has no others."""
+    occupations = _search(model, 1, np.random.default_rng(0))[0].occupations
+    forbidden = occupations - symmetrised(model, occupations)
+    return float(np.exp(-np.sum(forbidden**2)) * (np.abs(forbidden.sum(axis=0)).max() > _DISTINCT))
+
+
 def draw_states(occupations: Floats, count: int, random: np.random.Generator) -> Array:
     """Occupation numbers [state, flavour, site] with these means. Systematic sampling keeps their sums."""
     edges = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gnmc
+from gnmc.worldlines.lattice import lattice_of
 from studies.exact_chains import free_fermions, hubbard_double_occupancy, hubbard_energy, t_v_energy
 from studies.pulls import compare, diagonalized
 from studies.random_models import draw_keys
@@ -101,11 +102,31 @@ def test_errors_allow_for_what_a_short_run_misses(index, name, largest_error):
     assert_agrees(result.estimates[name], diagonalized(keys)[name], largest_error)
 
 
-@pytest.mark.slow
-def test_the_momentum_distribution_allows_for_a_distance_behind_a_barrier():
-    keys = draw_keys(20270501, "worldlines", 68)
-    found = lines(steps=320, seed=20270501, **keys).observables["momentum_distribution_2"]
-    assert_agrees(found, diagonalized(keys)["momentum_distribution_2"], 0.003)
+@pytest.mark.parametrize(
+    ("index", "largest_error"),
+    [
+        pytest.param(815, 0.05, id="a winding that never came"),
+        pytest.param(788, 0.2, id="a crystal of period three that seldom tunnels", marks=pytest.mark.slow),
+        pytest.param(904, 0.1, id="a cluster that seldom hops along a crystal", marks=pytest.mark.slow),
+        pytest.param(68, 0.2, id="a distance behind a barrier", marks=pytest.mark.slow),
+        pytest.param(925, 2, id="flavours that differ, and compete for the sites", marks=pytest.mark.slow),
+    ],
+)
+def test_no_value_is_wrong_where_a_short_run_misses_a_slow_event(index, largest_error):
+    seed = 20270501
+    keys = draw_keys(seed, "worldlines", index)
+    result = lines(steps=steps_for("worldlines", keys), seed=seed, **keys)
+    assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+    assert result.observables["kinetic_energy"].error < largest_error
+
+
+def test_loops_exchange_flavours_that_a_third_tells_apart():
+    keys = HUBBARD | {"sites": 4, "flavors": 3, "u": 3, "flavor_u": [[0, 4, -1], [4, 0, 1], [-1, 1, 0]]}
+    keys |= {"temperature": 0.5, "mu": 4, "observables": ["flavor_density", "flavor_correlation"]}
+    result = lines(steps=2000, **keys)
+    assert len(lattice_of(result.model).loop_flavors) == 3
+    assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+    assert result.array("flavor_density").error.max() < 0.02
 
 
 def test_a_number_that_no_sweep_has_changed_is_not_taken_for_conserved():

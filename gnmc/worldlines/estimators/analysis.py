@@ -81,7 +81,7 @@ def _energy(point: WorldLinePoint, bins: Bins, mixing: Mixing) -> Estimate:
         )
     if point.model.sites > SEARCHED_SITES and _is_too_warm(point, bins, mixing):
         energy = energy.allowing(_most_excess(point, bins) / REACH)
-    energy = energy.allowing(mixing.unseen_tunnelling(point.model, bins) * (not point.model.temperature))
+    energy = energy.allowing(mixing.unseen_tunnelling(point.model, bins))
     if mu := point.model.chemical_potential:  # a cluster of all flavours that is too rare to have come or gone
         energy = energy.allowing(REACH * mixing.rare_share(point.model, bins) * point.model.flavors * abs(mu))
     is_spread = mixing.is_frozen and len(bins.kept) > 1

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Floats
+from gnmc.physics.mean_field import image_overlap
 from gnmc.physics.model import Model
 from gnmc.physics.moments import symmetric_columns
 from gnmc.stats.gamma import mean_error
@@ -17,6 +18,7 @@ from gnmc.worldlines.settings import (
     LAGS,
     MARGINS,
     PROBES,
+    SEARCHED_SITES,
     SQUARED_ACTION,
     STRIPS,
     WorldLinePoint,
@@ -40,10 +42,20 @@ class Mixing:
     amplitudes: Floats  # by column: the size that such a mode may have
 
     def unseen_tunnelling(self, model: Model, bins: Bins, is_suspected: bool = False) -> float:
-        """The amplitude with which a state that stays put may yet tunnel. Tunnellings are made in pairs, which come at
-        the rate amplitude² / force, and none need have come."""
-        stays_put = is_suspected or self.lasts or self.is_frozen
-        return stays_put * math.sqrt(REACH * binding_force(model) / (bins.beta * bins.sweeps))
+        """The amplitude with which a ground state that stays put may yet tunnel. Tunnellings are made in pairs, which
+        come at the rate amplitude² / force, and none need have come."""
+        if model.temperature:
+            return 0.0
+        amplitude = math.sqrt(REACH * binding_force(model) / (bins.beta * bins.sweeps))
+        if is_suspected or self.lasts or self.is_frozen:
+            return amplitude
+        # The probes can't tell a state from its images under a symmetry, so they don't show that it stays put.
+        is_hidden = self.has_heavy_clusters(model) and model.sites <= SEARCHED_SITES
+        return min(amplitude, self.hop_rate * image_overlap(model)) if is_hidden else 0.0
+
+    def tunnelling_share(self, model: Model, bins: Bins) -> float:
+        """Of the time, the part that heavy clusters would spend on their way, if they tunnelled with that amplitude."""
+        return model.time_unit * self.unseen_tunnelling(model, bins) * self.has_heavy_clusters(model)
 
     def rare_share(self, model: Model, bins: Bins) -> float:
         """Of all that the run has seen, the part that one rare state would take."""
@@ -54,6 +66,10 @@ class Mixing:
     def has_clusters(self) -> bool:
         """That are bound tightly enough to be slow."""
         return self.rare_sweeps > FEWEST_SAMPLES
+
+    def has_heavy_clusters(self, model: Model) -> bool:
+        """No loop moves more than two flavours at once."""
+        return model.flavors > 2 and self.has_clusters
 
     @property
     def is_frozen(self) -> bool:

@@ -1,5 +1,6 @@
 """The observables of one replica. In the ground state each is read as far from the ends of time as it needs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -51,6 +52,7 @@ class Reader:
         self.moments = bins.read("moments")[:, :, : len(MARGINS), : point.columns.moments]
         self.margins = np.array(MARGINS[: self.moments.shape[2]]) * bins.beta / STRIPS
         self.share, self.tunnelling = mixing.rare_share(self.model, bins), mixing.unseen_tunnelling(self.model, bins)
+        self.tunnelling_share = mixing.tunnelling_share(self.model, bins)
 
     @property
     def is_projected(self) -> bool:
@@ -112,7 +114,7 @@ class Reader:
                 # Of events that come at random, a run may see none where it should see several.
                 is_rare = has_rare_events(deviations) or errors[column] < max(unseen[column], longest[column])
                 rare = max(REACH * unseen[column], longest[column]) if is_rare else unseen[column]
-                rare = np.hypot(rare, REACH * event_size(deviations))
+                rare = math.hypot(rare, REACH * event_size(deviations), self.tunnelling_share * distances[column])
                 self.found.rare += [name] if rare > NOTEWORTHY * estimate.error else []
                 estimate = estimate.allowing(rare).allowing(biases[column])
             self.found.estimates[name] = above_rounding(estimate) if estimate.error else estimate
@@ -128,6 +130,10 @@ class Reader:
         heat = max(unseen_level(self.model, self.bins.sweeps) ** 2 / (self.share * self.bins.sweeps), 1)
         thermal = {"filling": 1, "compressibility": self.model.flavors**2 * self.bins.beta, "specific_heat": heat}
         unseen = np.array([thermal[name] / self.model.sites]) if name in thermal else unseen
+        if name == "stiffness":  # the least event is a whole turn, and the squared winding is at most the hops' number
+            turn = self.model.sites * (self.model.flavors if self.mixing.has_clusters else 1)
+            most = self.mixing.hop_rate / (REACH * self.share)
+            unseen = np.maximum(unseen, min(turn**2 / self.bins.beta, most) / (2 * self.model.sites))
         amplitudes = self.mixing.amplitudes[: len(mean)]
         lasting = np.array(list(biases_of_values(point, name, mean, amplitudes).values()))
         self._read(
@@ -155,8 +161,8 @@ class Reader:
         # No covariance is measured here, so a lasting mode may take all that the ends of time have changed.
         lasting = np.abs(series[:, :, -1] - series[:, :, 0]).mean(axis=(0, 1)) @ slopes
         # A worm can finish the hop of a cluster whose other flavours are on the way. That adds their amplitude.
-        has_clusters = self.model.flavors > 2 and self.mixing.has_clusters
-        share = self.share + has_clusters * (self.share / self.mixing.rare_sweeps) ** 0.5
+        amplitude = (self.share / self.mixing.rare_sweeps) ** 0.5 * self.mixing.has_heavy_clusters(self.model)
+        share = self.share + max(amplitude, self.tunnelling_share)
         unseen = share / self.model.sites * slopes.max(axis=0)
         # A worm that gets to a distance stays for many crossings. The rare ones that got no further show how many.
         columns = [pooled(series[:, :, -1, column]).deviations for column in range(count)]
@@ -190,12 +196,15 @@ class Reader:
         point, model, series = self.point, self.model, self.bins.read("correlators")
         whole, asked = partial(connected, model, point.channels, name), np.searchsorted(point.lags, point.measure.times)
         variances = np.repeat(whole(series[:, :, -1].mean(axis=(0, 1)))[:, 0], len(asked))
+        # A wave that tells a state from its image decays by each tunnelling between the two times.
+        spans = np.tile(1 + np.array(point.measure.times) / model.time_unit, wave_count(model))
+        unseen = self.share * (variances + model.flavors**2) + self.tunnelling_share * spans * variances / REACH
         index = self._read(
             names_of(name, (wave_count(model), len(asked))),
             np.array(PATH_MARGINS[: series.shape[2]]) * self.bins.beta / STRIPS,
             series,
             lambda rows: whole(rows)[..., asked].reshape(*rows.shape[:-1], -1),
-            self.share * (variances + model.flavors**2) * bool(model.mobile_fillings),
+            unseen * bool(model.mobile_fillings),
             np.hypot(variances, model.sites * model.flavors**2 * self.mixing.amplitudes[SIGMA] ** 2),
         )
         if not model.temperature:
@@ -203,9 +212,9 @@ class Reader:
             found = analyse_dispersion(
                 model, name, np.array(point.fitted_times), curves, self.mixing.hop_rate, self.is_projected
             )
-            unseen = self.mixing.unseen_tunnelling(model, self.bins, is_suspected=True)  # a wave may tell vacua apart
+            hidden = self.mixing.unseen_tunnelling(model, self.bins, is_suspected=True)  # a wave may tell vacua apart
             for key, one in found.estimates.items():
-                self.found.estimates[key] = one.allowing(REACH * (unseen if one < REACH * unseen else self.tunnelling))
+                self.found.estimates[key] = one.allowing(REACH * (hidden if one < REACH * hidden else self.tunnelling))
             self.found.dispersion_curves |= found.curves
             self.found.notes += found.notes
 
