@@ -51,6 +51,9 @@ def limit_at_zero(x: Iterable[float], estimates: Iterable[Estimate], powers: Ite
     complaint = "powers must hold a set of positive powers for each form, as in [(1,), (1, 2)]."
     if not isinstance(powers, Iterable) or not (sets := [_positive(one, complaint) for one in powers]):
         raise InputError(complaint)
-    if not (found := limit_in_size(1 / places, data, [Form(tuple(np.unique(one).tolist())) for one in sets])):
+    forms = [Form(tuple(np.unique(one).tolist())) for one in sets]
+    # A curve through the last few points only follows their noise. So each fit must be testable, if all forms can be.
+    spare = int(all(len(set(places)) > 1 + len(form.powers) for form in forms))
+    if not (found := limit_in_size(1 / places, data, forms, spare)):
         raise InputError(f"{len(set(places))} values of x are too few for these powers. Add some, or drop a power.")
     return Limit(*found)

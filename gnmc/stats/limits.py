@@ -48,8 +48,8 @@ class SizeFit:
         return self.form.design(sizes, self.length) @ self.fit.coefficients
 
 
-def _fits(sizes: Floats, data: Sequence[Estimate], form: Form) -> Iterator[SizeFit]:
-    distinct, count = np.unique(sizes), 1 + len(form.powers) + 2 * form.is_exponential
+def _fits(sizes: Floats, data: Sequence[Estimate], form: Form, spare: int) -> Iterator[SizeFit]:
+    distinct, count = np.unique(sizes), 1 + len(form.powers) + 2 * form.is_exponential + spare
     for smallest in distinct[: max(len(distinct) - max(count, 2) + 1, 0)]:
         used = sizes >= smallest
         lengths = np.geomspace(smallest / 8, distinct[-1] / DECAYS, 12) if form.is_exponential else [smallest]
@@ -61,9 +61,12 @@ def _fits(sizes: Floats, data: Sequence[Estimate], form: Form) -> Iterator[SizeF
             yield SizeFit(form, length, used, fit, penalty)
 
 
-def limit_in_size(sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form]) -> tuple[Estimate, SizeFit] | None:
-    """With the fit of the largest weight. None if the sizes are too few for any form."""
-    if not (fits := [fit for form in forms for fit in _fits(sizes, data, form)]):
+def limit_in_size(
+    sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form], spare: int = 0
+) -> tuple[Estimate, SizeFit] | None:
+    """From fits with `spare` more sizes than parameters, and with the one of the largest weight. None if the sizes are
+    too few for any form."""
+    if not (fits := [fit for form in forms for fit in _fits(sizes, data, form, spare)]):
         return None
     criteria = np.array([one.fit.chi_squared + one.penalty for one in fits])
     weights = np.exp((criteria.min() - criteria) / 2)

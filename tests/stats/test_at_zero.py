@@ -41,3 +41,11 @@ def test_the_error_covers_whichever_form_is_true(truth):
 def test_bad_input_names_its_cure(x, estimates, powers, words):
     with pytest.raises(gnmc.InputError, match=words):
         gnmc.limit_at_zero(x, estimates, powers)
+
+
+def test_a_line_through_two_noisy_points_does_not_lead_the_average():
+    data = [gnmc.Estimate(1 + 0.01 * pull, 0.01) for pull in (-1.5, 1.5, -1.5, 1.5, -1.5, 1.5)]
+    limit = gnmc.limit_at_zero([0.1, 0.12, 0.2, 0.3, 0.45, 0.6], data)
+    assert limit.degrees_of_freedom > 0
+    assert limit.estimate.value == pytest.approx(1, abs=0.03)
+    assert limit.estimate.error < 0.04
