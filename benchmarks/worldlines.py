@@ -97,11 +97,17 @@ def scaling() -> Rows:
 
 
 def two_cores() -> Rows:
-    one, two = (run(cores, L=130, Nf=2, g=1.2, observables=["condensate_squared"]) for cores in (1, 2))
+    """Two commands side by side share nothing but the machine, so they show the most that it can give."""
+    keys: dict[str, Any] = {"L": 130, "Nf": 2, "g": 1.2, "observables": ["condensate_squared"]}
+    one, two = (run(cores, **keys).seconds for cores in (1, 2))
+    with ThreadPoolExecutor(2) as pool:
+        apart = max(pool.map(lambda _: run(**keys).seconds, range(2)))
     yield {
-        "one core": f"{one.seconds:.1f} s",
-        "two": f"{two.seconds:.1f} s",
-        "ratio": f"{one.seconds / two.seconds:.2f}",
+        "one core": f"{one:.1f} s",
+        "two": f"{two:.1f} s",
+        "ratio": f"{one / two:.2f}",
+        "two commands": f"{apart:.1f} s",
+        "their ratio": f"{2 * one / apart:.2f}",
     }
 
 
