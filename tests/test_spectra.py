@@ -179,6 +179,13 @@ def test_replicas_that_cannot_tunnel_still_find_the_entropy_of_two_vacua():
     assert_agrees(walk(steps=400, **keys).array("renyi_entropy")[1], exact.array("renyi_entropy")[1], 0.12)
 
 
+def test_a_lone_particle_on_a_ring_has_an_entropy_though_none_of_its_probes_varies():
+    keys = {"name": "hubbard", "sites": 8, "flavors": 1, "particles": 1, "observables": ["renyi_entropy"]}
+    entropies = walk(steps=400, **keys).array("renyi_entropy")
+    for size in (2, 4):
+        assert_agrees(entropies[size - 1], -np.log((size / 8) ** 2 + (1 - size / 8) ** 2), 0.05)
+
+
 @pytest.mark.slow
 def test_the_entropy_of_a_heavy_cluster_counts_all_its_places():
     keys = {"sites": 4, "flavors": 5, "coupling": 2.92, "particles": 1, "observables": ["renyi_entropy"]}

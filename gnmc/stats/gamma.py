@@ -49,8 +49,11 @@ def mean_errors(replicas: Sequence[Floats]) -> Floats:
     """Of an array of means. The entries lie along the first axis."""
     count, flat = sum(map(len, replicas)), [series.reshape(len(series), -1) for series in replicas]
     width = max((1 << 18) // count, 1)  # columns at a time, to bound the memory
-    parts = ([series[:, first : first + width] for series in flat] for first in range(0, flat[0].shape[1], width))
-    return np.concatenate([_windowed(_autocovariance(part), count)[0] for part in parts]).reshape(replicas[0].shape[1:])
+    errors = np.empty(flat[0].shape[1])
+    for first in range(0, len(errors), width):
+        part = slice(first, first + width)
+        errors[part] = _windowed(_autocovariance([series[:, part] for series in flat]), count)[0]
+    return errors.reshape(replicas[0].shape[1:])
 
 
 def error_with_tail(replicas: Sequence[Floats], slowest: float = 0.0) -> float:
