@@ -1,35 +1,59 @@
-"""The masses of the fermion and the kink toward the continuum, as docs/continuum.md tells it."""
+"""The Gross-Neveu model's masses toward the continuum, as docs/continuum.md tells it."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
-from gnmc import Estimate
-from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
-from gnmc.solver.result import Result
-from gnmc.stats.fits import weighted_mean
-from studies.common import RUNS, gross_neveu, is_long_form, report, sound_results
+from gnmc import Estimate, limit_at_zero
+from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
+from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "continuum"
-# By Nf: couplings, each with a ring on which M L is 8 or more.
-COARSE = {4: {1.5: 18, 1.3: 30, 1.2: 46, 1.1: 82}, 8: {1.5: 18, 1.2: 30, 1.1: 46}}
-FINE = {4: {1.03: 122, 0.98: 202}, 8: {1.0: 82}}
-SIZE_CHECKS = {4: {1.2: 92, 0.98: 178}, 8: {1.1: 92}}  # on other rings
-_LONGEST_WITH_KINK = 122
+RATIOS = {"kink_mass": r"$M_\mathrm{kink}/M$", "flavor_gap": r"$M_\mathrm{flavour}/M$"}
+Rings = dict[int, dict[float, int]]  # by Nf and g: sites, at least 8 over the lightest mass
 
 
-def measure(lattices: dict[int, dict[float, int]], precision: float, longest_with_kink: int) -> list[Result]:
-    """The precision is relative, for M = 8 / L."""
+@dataclass(frozen=True)
+class Plan:
+    walkers: Rings
+    walkers_error: float  # twice that on large lattices
+    worldlines: Rings
+    worldlines_error: float  # relative, of M = 8 / L; twice that on long rings
+
+
+QUICK = Plan({4: {1.5: 18, 1.4: 22, 1.3: 30, 1.2: 46}}, 2e-3, {4: {1.2: 46, 1.1: 82}}, 0.02)
+LONG = Plan(
+    {
+        2: {2.0: 22, 1.7: 42, 1.5: 82, 1.4: 130},
+        4: {1.5: 18, 1.4: 22, 1.3: 30, 1.2: 46, 1.15: 62, 1.1: 82},
+        6: {1.4: 18, 1.3: 22, 1.2: 34, 1.1: 54},
+    },
+    8e-4,
+    {4: {1.2: 46, 1.1: 82, 1.05: 110, 0.98: 202, 0.91: 402}, 6: {1.1: 54, 1.0: 106, 0.92: 206}},
+    0.01,
+)
+_LARGE = 300  # for walkers L Nf, and for world lines L
+
+
+def measure(plan: Plan) -> list[Any]:
+    def run(method: str, flavors: int, coupling: float, sites: int, targets: dict[str, float]) -> list[Any]:
+        keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "observables": list(targets)}
+        return sound_results("continuum", method, method=method, target_error=targets, **keys)
+
     results = []
-    for flavors, rings in lattices.items():
+    for flavors, rings in plan.walkers.items():
+        names = ["fermion_mass", *RATIOS] if flavors > 2 else ["kink_mass"]
         for coupling, sites in rings.items():
-            targets = {"fermion_mass": 8 / sites * precision}
-            if sites <= longest_with_kink:
-                targets["kink_mass"] = 8 / sites * precision * continuum_ratio(flavors)
-            keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "target_error": targets}
-            results += sound_results("continuum", "masses", observables=list(targets), **keys)
+            error = plan.walkers_error * (1 + (sites * flavors > _LARGE))
+            results += run("walkers", flavors, coupling, sites, dict.fromkeys(names, error))
+    for flavors, rings in plan.worldlines.items():
+        for coupling, sites in rings.items():
+            error = 8 / sites * plan.worldlines_error * (1 + (sites > _LARGE))
+            results += run("worldlines", flavors, coupling, sites, {"fermion_mass": error})
     return results
 
 
@@ -38,88 +62,93 @@ def two_loop(flavors: int, coupling: float) -> float:
     return coupling ** (1 / (flavors - 1)) * math.exp(-math.pi * flavors / ((flavors - 1) * coupling**2))
 
 
-def continuum_ratio(flavors: int) -> float:
-    """Of the kink's mass to the fermion's (Fendley and Saleur, arXiv:hep-th/0105148)."""
-    return 1 / (2 * math.sin(math.pi / (2 * flavors - 2)))
+def exact_ratio(name: str, flavors: int) -> float:
+    """To the fermion's mass, from the S-matrix (Karowski and Thun, Nucl. Phys. B190, 61)."""
+    angle = math.pi / (2 * flavors - 2)
+    return 1 / (2 * math.sin(angle)) if name == "kink_mass" else 2 * math.cos(angle)
 
 
-def mass(result: Result) -> Estimate:
-    return result.observables["fermion_mass"]
+def mass(result: Any) -> Estimate:
+    """With two flavours the fermion is two free kinks."""
+    return result.observables["fermion_mass"] if result.model.flavors > 2 else 2 * result.observables["kink_mass"]
 
 
-def scaled_mass(result: Result) -> Estimate:
-    return mass(result).scaled(1 / two_loop(result.model.flavors, gross_neveu(result).coupling))
+def scaled_mass(result: Any) -> Estimate:
+    return mass(result) / two_loop(result.model.flavors, result.model.coupling)
 
 
-def kink_ratio(result: Result) -> Estimate:
-    """Both masses subtract the same E₀(L), the kink's half of it, so their errors are correlated."""
-    fermion, kink, shared = mass(result), result.observables["kink_mass"], result.energy
-    assert shared
-    ratio = kink.value / fermion.value
-    variance = kink.error**2 + (ratio * fermion.error) ** 2 - ratio * shared.error**2
-    return Estimate(ratio, math.sqrt(variance) / fermion.value)
+def ratio(result: Any, name: str) -> Estimate:
+    return result.observables[name] / mass(result)
 
 
-def by_flavors(results: Sequence[Result]) -> dict[int, list[Result]]:
+def by_flavors(results: Sequence[Any]) -> dict[int, list[Any]]:
     counts = sorted({result.model.flavors for result in results})
     return {count: [result for result in results if result.model.flavors == count] for count in counts}
 
 
-def running_figure(results: Sequence[Result]) -> Figure:
-    figure, (top, bottom) = new_figure(2, columns=1, width=COLUMN)
-    bottom.sharex(top)
+def draw_running(top: Axes, bottom: Axes, results: Sequence[Any]) -> None:
+    """Each line goes through the weakest coupling's mass."""
     for flavors, series in by_flavors(results).items():
-        inverses = [gross_neveu(result).coupling ** -2 for result in series]
-        color = draw_estimates(top, inverses, list(map(mass, series)), label=f"$N_f$ = {flavors}")
-        draw_estimates(bottom, inverses, list(map(scaled_mass, series)), color=color)
-        constant = weighted_mean(list(map(scaled_mass, series[-2:]))).intercept.value
-        grid = np.linspace(min(inverses), max(inverses), 50)
-        top.plot(grid, [constant * two_loop(flavors, inverse**-0.5) for inverse in grid], color=color, linewidth=0.8)
-        bottom.axhline(constant, color=color, linewidth=0.8)
-    top.plot([], [], color="0.3", linewidth=0.8, label="two loops")
-    top.set(ylabel="fermion mass $M$", yscale="log")
-    top.set_yticks([0.05, 0.1, 0.2, 0.5], ["0.05", "0.1", "0.2", "0.5"])
-    top.tick_params(which="minor", labelleft=False)
+        color = COLORS[flavors // 2 - 1]
+        for method, marker in (("walkers", "o"), ("worldlines", "s")):
+            own = [result for result in series if result.method == method]
+            inverses = [result.model.coupling**-2 for result in own]
+            draw_estimates(top, inverses, list(map(mass, own)), color=color, marker=marker)
+            draw_estimates(bottom, inverses, list(map(scaled_mass, own)), color=color, marker=marker)
+        series = sorted(series, key=lambda result: result.model.coupling)
+        grid = np.linspace(series[0].model.coupling, series[-1].model.coupling, 50)
+        line = [scaled_mass(series[0]).value * two_loop(flavors, coupling) for coupling in grid]
+        top.plot(grid**-2, line, color=color, linewidth=0.8, label=f"$N_f$ = {flavors}")
+    for label, marker in (("walkers", "o"), ("world lines", "s")):
+        bottom.plot([], [], marker, color="0.3", markerfacecolor="none", markersize=5, label=label)
+    top.set(xlabel="$1/g^2$", ylabel="fermion mass $M$", yscale="log")
     bottom.set(xlabel="$1/g^2$", ylabel=r"$M/\Lambda$")
     add_legend(top)
-    return figure
+    add_legend(bottom)
 
 
-def kink_figure(results: Sequence[Result]) -> Figure:
-    figure, (axes,) = new_figure(1, width=COLUMN)
-    for flavors, series in by_flavors([result for result in results if "kink_mass" in result.observables]).items():
-        ratios = [kink_ratio(result).scaled(1 / continuum_ratio(flavors)) for result in series]
-        draw_estimates(axes, [mass(result).value for result in series], ratios, label=f"$N_f$ = {flavors}")
-    axes.axhline(1, color="0.3", linestyle="--", linewidth=0.8, label="continuum")
-    axes.set(xlabel="fermion mass $M$", ylabel=r"$M_\mathrm{kink}/M$, over its continuum value", xlim=(0, None))
+def draw_ratios(axes: Axes, name: str, results: Sequence[Any]) -> dict[int, Estimate]:
+    """Over their exact values. Returns the limits at M = 0, by Nf."""
+    limits = {}
+    for flavors, series in by_flavors(results).items():
+        masses, ratios = [mass(result).value for result in series], [ratio(result, name) for result in series]
+        limit, exact, color = limit_at_zero(masses, ratios), exact_ratio(name, flavors), COLORS[flavors // 2 - 1]
+        grid, limits[flavors] = np.linspace(0, max(masses), 50), limit.estimate
+        draw_estimates(axes, masses, [one / exact for one in ratios], color=color, marker="o")
+        draw_estimates(axes, [0.002 * flavors - 0.01], [limit.estimate / exact], color=color, marker="D")
+        axes.plot(grid, limit.curve(grid) / exact, color=color, linewidth=0.8, label=f"$N_f$ = {flavors}")
+    axes.axhline(1, color="0.3", linestyle="--", linewidth=0.8)
+    axes.set(xlabel="fermion mass $M$", ylabel=f"{RATIOS[name]} over its exact value")
     axes.yaxis.label.set_fontsize("small")
     add_legend(axes)
-    return figure
+    return limits
 
 
-def row(result: Result) -> dict[str, object]:
-    model, has_kink = gross_neveu(result), "kink_mass" in result.observables
-    return {
-        "Nf": model.flavors,
-        "g": model.coupling,
-        "L": model.sites,
-        "M": mass(result),
-        "M L": f"{mass(result).value * model.sites:.1f}",
-        "M/Λ": scaled_mass(result),
-        "kink": result.observables["kink_mass"] if has_kink else "",
-        "kink/M": kink_ratio(result) if has_kink else "",
-    }
+def row(result: Any) -> dict[str, object]:
+    model, has_ratios = result.model, "flavor_gap" in result.observables
+    cells = {"Nf": model.flavors, "g": model.coupling, "L": model.sites, "method": result.method, "M": mass(result)}
+    cells |= {"M L": f"{mass(result).value * model.sites:.1f}", "M/Λ": scaled_mass(result)}
+    cells |= {f"{name}/M": ratio(result, name) if has_ratios else "" for name in RATIOS}
+    return cells | {"CPU seconds": f"{result.cpu_seconds:.0f}"}
 
 
-def main() -> None:
-    is_long = is_long_form()
-    results = measure(COARSE, 0.02 if is_long else 0.03, _LONGEST_WITH_KINK)
-    results += measure(FINE, 0.03, _LONGEST_WITH_KINK) if is_long else []
-    checks = measure(SIZE_CHECKS, 0.03, 0) if is_long else []
-    save(running_figure(results), FOLDER / "running.png")
-    save(kink_figure(results), FOLDER / "kink.png")
-    report(FOLDER / "continuum.md", f"The figures are in {FOLDER}.", list(map(row, results + checks)))
+def main(plan: Plan) -> tuple[list[Any], dict[str, dict[int, Estimate]]]:
+    """Returns the results, and the ratios' limits by name and Nf."""
+    results = sorted(measure(plan), key=lambda result: (result.model.flavors, -result.model.coupling))
+    figure, (top, bottom, *panels) = new_figure(4, width=COLUMN)
+    draw_running(top, bottom, results)
+    walked = [result for result in results if "flavor_gap" in result.observables]
+    limits = {name: draw_ratios(axes, name, walked) for name, axes in zip(RATIOS, panels, strict=True)}
+    save(figure, FOLDER / "continuum.png")
+    report(FOLDER / "masses.md", f"The figure is in {FOLDER}.", list(map(row, results)))
+    rows: list[dict[str, object]] = [
+        {"Nf": flavors, "over M": name, "M → 0": limit, "exact": f"{exact_ratio(name, flavors):.4f}"}
+        for name, by_count in limits.items()
+        for flavors, limit in by_count.items()
+    ]
+    report(FOLDER / "ratios.md", "The ratios in the continuum", rows)
+    return results, limits
 
 
 if __name__ == "__main__":
-    main()
+    main(LONG if is_long_form() else QUICK)
