@@ -67,8 +67,9 @@ def test_every_observable(keys):
 def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
     keys = HUBBARD | {"sites": 4, "flavors": 3, "particles": 1, "hopping": 1.15, "u": -3.84, "v": 4.45, "mass": -0.24}
     keys["observables"] = ["condensate", "density", "green_function", "stiffness"]
-    result = lines(steps=320, **keys)
-    assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+    for steps in (320, 2000):  # the bound on unseen tunnelling falls only as their root
+        result = lines(steps=steps, **keys)
+        assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
     assert result.observables["condensate"].error < 0.005
     # On four sites n(0) = ¼ + 2 G(1) + G(2).
     transform = 2 * result.observables["green_function_1"] + result.observables["green_function_2"]

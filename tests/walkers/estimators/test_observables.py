@@ -129,8 +129,9 @@ def test_files_grow_with_the_number_of_values():
 
 
 def test_the_integrals_of_lieb_and_wu():
-    found, slope = lieb_wu(4), (lieb_wu(4.001)["energy"] - lieb_wu(3.999)["energy"]) / 0.002
-    assert found == pytest.approx({"energy": -0.573729, "double occupancy": slope, "charge gap": 1.28673}, abs=1e-5)
+    slope = (lieb_wu(4.001)["energy_per_site"] - lieb_wu(3.999)["energy_per_site"]) / 0.002
+    known = {"energy_per_site": -0.573729, "double_occupancy": slope, "charge_gap": 1.28673}
+    assert lieb_wu(4) == pytest.approx(known, abs=1e-5)
 
 
 def test_a_partner_on_another_ring_is_warned_of():
