@@ -6,7 +6,7 @@ SEED ?= 1
 FORM ?= quick
 RELEASE = 3d81529
 
-.PHONY: run test lint validate sweep long-sweep table1 figures continuum crystal schwinger sun bench bench-large slurm-test package-test lowest-test
+.PHONY: run test lint validate sweep long-sweep table1 figures continuum phases crystal schwinger sun bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
 	$(BIN)/gnmc run configs/example.toml
@@ -36,7 +36,7 @@ long-sweep: $(VENV)/.installed
 table1 figures: $(VENV)/.installed
 	$(BIN)/python -m studies.$@
 
-continuum crystal schwinger sun: $(VENV)/.installed
+continuum phases crystal schwinger sun: $(VENV)/.installed
 	$(BIN)/python -m studies.$@ --form $(FORM)
 
 bench: $(VENV)/.installed-dev $(VENV)-$(RELEASE)/gnmc
