@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from gnmc import Estimate, limit_at_zero
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
+from gnmc.solver.result import Result
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "continuum"
@@ -20,9 +20,9 @@ Rings = dict[int, dict[float, int]]  # by Nf and g: sites, at least 8 over the l
 @dataclass(frozen=True)
 class Plan:
     walkers: Rings
-    walkers_error: float  # twice that on large lattices
+    walkers_error: float  # twice that beyond _LARGE_VOLUME
     worldlines: Rings
-    worldlines_error: float  # relative, of M = 8 / L; twice that on long rings
+    worldlines_error: float  # relative, of M = 8 / L; twice that beyond _LONG_RING
 
 
 QUICK = Plan({4: {1.5: 18, 1.4: 22, 1.3: 30, 1.2: 46}}, 2e-3, {4: {1.2: 46, 1.1: 82}}, 0.02)
@@ -33,14 +33,15 @@ LONG = Plan(
         6: {1.4: 18, 1.3: 22, 1.2: 34, 1.1: 54},
     },
     8e-4,
-    {4: {1.2: 46, 1.1: 82, 1.05: 110, 0.98: 202, 0.91: 402}, 6: {1.1: 54, 1.0: 106, 0.92: 206}},
+    {4: {1.2: 46, 1.1: 82, 1.05: 110, 0.98: 202, 0.91: 402, 0.845: 906}, 6: {1.1: 54, 1.0: 106, 0.92: 206}},
     0.01,
 )
-_LARGE = 300  # for walkers L Nf, and for world lines L
+_LARGE_VOLUME = 300  # L Nf
+_LONG_RING = 300  # L
 
 
-def measure(plan: Plan) -> list[Any]:
-    def run(method: str, flavors: int, coupling: float, sites: int, targets: dict[str, float]) -> list[Any]:
+def measure(plan: Plan) -> list[Result]:
+    def run(method: str, flavors: int, coupling: float, sites: int, targets: dict[str, float]) -> list[Result]:
         keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "observables": list(targets)}
         return sound_results("continuum", method, method=method, target_error=targets, **keys)
 
@@ -48,11 +49,11 @@ def measure(plan: Plan) -> list[Any]:
     for flavors, rings in plan.walkers.items():
         names = ["fermion_mass", *RATIOS] if flavors > 2 else ["kink_mass"]
         for coupling, sites in rings.items():
-            error = plan.walkers_error * (1 + (sites * flavors > _LARGE))
+            error = plan.walkers_error * (1 + (sites * flavors > _LARGE_VOLUME))
             results += run("walkers", flavors, coupling, sites, dict.fromkeys(names, error))
     for flavors, rings in plan.worldlines.items():
         for coupling, sites in rings.items():
-            error = 8 / sites * plan.worldlines_error * (1 + (sites > _LARGE))
+            error = 8 / sites * plan.worldlines_error * (1 + (sites > _LONG_RING))
             results += run("worldlines", flavors, coupling, sites, {"fermion_mass": error})
     return results
 
@@ -68,26 +69,26 @@ def exact_ratio(name: str, flavors: int) -> float:
     return 1 / (2 * math.sin(angle)) if name == "kink_mass" else 2 * math.cos(angle)
 
 
-def mass(result: Any) -> Estimate:
+def mass(result: Result) -> Estimate:
     """With two flavours the fermion is two free kinks."""
     return result.observables["fermion_mass"] if result.model.flavors > 2 else 2 * result.observables["kink_mass"]
 
 
-def scaled_mass(result: Any) -> Estimate:
+def scaled_mass(result: Result) -> Estimate:
     return mass(result) / two_loop(result.model.flavors, result.model.coupling)
 
 
-def ratio(result: Any, name: str) -> Estimate:
+def ratio(result: Result, name: str) -> Estimate:
     return result.observables[name] / mass(result)
 
 
-def by_flavors(results: Sequence[Any]) -> dict[int, list[Any]]:
+def by_flavors(results: Sequence[Result]) -> dict[int, list[Result]]:
     counts = sorted({result.model.flavors for result in results})
     return {count: [result for result in results if result.model.flavors == count] for count in counts}
 
 
-def draw_running(top: Axes, bottom: Axes, results: Sequence[Any]) -> None:
-    """Each line goes through the weakest coupling's mass."""
+def draw_running(top: Axes, bottom: Axes, results: Sequence[Result]) -> None:
+    """The results go from strong coupling to weak, and each line goes through its last mass."""
     for flavors, series in by_flavors(results).items():
         color = COLORS[flavors // 2 - 1]
         for method, marker in (("walkers", "o"), ("worldlines", "s")):
@@ -95,9 +96,8 @@ def draw_running(top: Axes, bottom: Axes, results: Sequence[Any]) -> None:
             inverses = [result.model.coupling**-2 for result in own]
             draw_estimates(top, inverses, list(map(mass, own)), color=color, marker=marker)
             draw_estimates(bottom, inverses, list(map(scaled_mass, own)), color=color, marker=marker)
-        series = sorted(series, key=lambda result: result.model.coupling)
         grid = np.linspace(series[0].model.coupling, series[-1].model.coupling, 50)
-        line = [scaled_mass(series[0]).value * two_loop(flavors, coupling) for coupling in grid]
+        line = [scaled_mass(series[-1]).value * two_loop(flavors, coupling) for coupling in grid]
         top.plot(grid**-2, line, color=color, linewidth=0.8, label=f"$N_f$ = {flavors}")
     for label, marker in (("walkers", "o"), ("world lines", "s")):
         bottom.plot([], [], marker, color="0.3", markerfacecolor="none", markersize=5, label=label)
@@ -107,7 +107,7 @@ def draw_running(top: Axes, bottom: Axes, results: Sequence[Any]) -> None:
     add_legend(bottom)
 
 
-def draw_ratios(axes: Axes, name: str, results: Sequence[Any]) -> dict[int, Estimate]:
+def draw_ratios(axes: Axes, name: str, results: Sequence[Result]) -> dict[int, Estimate]:
     """Over their exact values. Returns the limits at M = 0, by Nf."""
     limits = {}
     for flavors, series in by_flavors(results).items():
@@ -124,7 +124,7 @@ def draw_ratios(axes: Axes, name: str, results: Sequence[Any]) -> dict[int, Esti
     return limits
 
 
-def row(result: Any) -> dict[str, object]:
+def row(result: Result) -> dict[str, object]:
     model, has_ratios = result.model, "flavor_gap" in result.observables
     cells = {"Nf": model.flavors, "g": model.coupling, "L": model.sites, "method": result.method, "M": mass(result)}
     cells |= {"M L": f"{mass(result).value * model.sites:.1f}", "M/Λ": scaled_mass(result)}
@@ -132,7 +132,7 @@ def row(result: Any) -> dict[str, object]:
     return cells | {"CPU seconds": f"{result.cpu_seconds:.0f}"}
 
 
-def main(plan: Plan) -> tuple[list[Any], dict[str, dict[int, Estimate]]]:
+def main(plan: Plan) -> tuple[list[Result], dict[str, dict[int, Estimate]]]:
     """Returns the results, and the ratios' limits by name and Nf."""
     results = sorted(measure(plan), key=lambda result: (result.model.flavors, -result.model.coupling))
     figure, (top, bottom, *panels) = new_figure(4, width=COLUMN)
