@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from gnmc import Estimate, limit_at_zero
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
+from gnmc.solver.result import Result
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "schwinger"
@@ -29,15 +30,15 @@ class Plan:
 
 
 QUICK = Plan((1.2, 0.9, 0.6), 16, 3000, 1.0, 0.01, (0, 0.5))
-LONG = Plan((0.8, 0.6, 0.45, 0.3, 0.2), 32, 60_000, 0.4, 0.002, (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9))
+LONG = Plan((0.8, 0.6, 0.45, 0.3, 0.2), 32, 300_000, 0.4, 0.002, (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9))
 
 
-def at_rest(result: Any, level: Estimate) -> Estimate:
+def at_rest(result: Result, level: Estimate) -> Estimate:
     """A mass over g, from the lowest standing wave."""
     return np.sqrt(level**2 - (np.pi / result.model.sites) ** 2) / result.model.coupling
 
 
-def one_flavor(result: Any) -> dict[str, Estimate]:
+def one_flavor(result: Result) -> dict[str, Estimate]:
     """The condensate is that of the middle half of the chain."""
     model = result.model
     profile = (result.array("density").estimates - 0.5) * model.stagger
@@ -71,7 +72,7 @@ def main(plan: Plan) -> dict[str, Estimate]:
         return {"coupling": coupling, "sites": 2 * round(plan.length / coupling / 2)}
 
     figure, (*panels, pion_axes) = new_figure(3, width=COLUMN, columns=3)
-    ones: list[Any] = [
+    ones = [
         result for g in plan.couplings for result in sound_results("schwinger", "one", steps=plan.steps, **chain(g))
     ]
     values, couplings = list(map(one_flavor, ones)), [result.model.coupling for result in ones]
@@ -85,7 +86,7 @@ def main(plan: Plan) -> dict[str, Estimate]:
     rows += [{"g": 0, "L": "", **limits}, {"g": "exact", "L": ""} | {name: f"{one:.6f}" for name, one in EXACT.items()}]
     report(FOLDER / "one-flavor.md", "One massless flavour, in units of g", rows)
 
-    twos: list[Any] = sound_results(
+    twos = sound_results(
         "schwinger",
         "two",
         flavors=2,
