@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import gnmc
-from gnmc.report.drawing import draw_estimates, draw_panel, new_figure, save
+from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, draw_panel, new_figure, save
 from gnmc.solver.result import Result
 from gnmc.walkers.panels import point_panels
 from studies import table1
@@ -41,29 +41,30 @@ def draw_errors(
                 errors.append(gnmc.Estimate(100 * (energy.value - exact) / abs(exact), 100 * energy.error / abs(exact)))
         draw_estimates(axes, places, errors, label=name, linestyle="-", marker="osD^v"[index])
     axes.axhline(0, color="0.3", linewidth=0.8)
-    axes.set(title="corrected" if corrected else "uncorrected, as in the paper", ylabel="error of $E_0$, in %")
-    axes.set(xlabel=r"$\beta$" if key == "beta" else "$K$", xscale="linear" if key == "beta" else "log")
+    axes.set_title("corrected" if corrected else "uncorrected, as in the paper", fontsize="small")
+    axes.set(xlabel=r"$\beta$" if key == "beta" else "$K$", ylabel="error of $E_0$, in %")
+    axes.set_xscale("linear" if key == "beta" else "log")
 
 
 def error_figure(
     title: str, results: Sequence[Result], reference: dict[float, float], key: str, label: Callable[[Result], str]
 ) -> Figure:
-    figure, (left, right) = new_figure(2, title)
+    figure, (left, right) = new_figure(2, title, width=COLUMN)
     right.sharey(left)
     draw_errors(left, results, reference, key, label)
     draw_errors(right, results, reference, key, label, corrected=True)
-    right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    add_legend(right)
     return figure
 
 
 def alpha_traces(exact: dict[float, float]) -> Figure:
     (result,) = run("traces")
-    figure, (left, right) = new_figure(2, r"$L=10$, $N_f=2$, $g=3$, $K=10$, $\beta=0.5$")
+    figure, (left, right) = new_figure(2, r"$L=10$, $N_f=2$, $g=3$, $K=10$, $\beta=0.5$", width=COLUMN)
     energy, parameters, _ = point_panels(result)["traces"]
     draw_panel(left, parameters)
     draw_panel(right, energy)
     right.axhline(exact[gross_neveu(result).coupling], color="k", linestyle="--", linewidth=1, label="exact")
-    right.legend(fontsize="small")
+    add_legend(right)
     return figure
 
 
@@ -73,7 +74,7 @@ def six_traces() -> Figure:
     axes.plot(recording.read("parameters", 0, recording.steps), linewidth=1, label=recording.task.point.parameter_names)
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     axes.set(xlabel="step", ylabel="guide parameters", xlim=(0, None))
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    add_legend(axes, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
