@@ -8,7 +8,7 @@ import pytest
 
 from gnmc import Estimate
 from gnmc.physics.gross_neveu import GrossNeveu
-from studies import continuum, large_nf, phases, schwinger, sun
+from studies import continuum, crystal, large_nf, phases, schwinger, sun
 from tests.support import assert_agrees
 
 
@@ -57,6 +57,13 @@ def test_the_three_phases_show():
         assert_agrees(found.least_order[1.0, 0.7], 0, 0.02)
         assert found.lengths[0.2] > found.lengths[0.3]
     assert is_drawn("phases")
+
+
+@pytest.mark.slow
+def test_the_crystal_decays_as_luttinger_has_it():
+    decay = crystal.main(crystal.QUICK)[2]
+    assert_agrees(decay.exponent - decay.luttinger, 0, 0.08)
+    assert is_drawn("crystal")
 
 
 @pytest.mark.slow
