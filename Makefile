@@ -6,6 +6,10 @@ SEED ?= 1
 FORM ?= quick
 RELEASE = 3d81529
 
+# Few of the libraries' modules are ever imported, so Python compiles each at its first use, and keeps it.
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint validate sweep long-sweep table1 figures continuum phases crystal schwinger sun bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
@@ -64,12 +68,13 @@ lowest-test:
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+$(VENV)/.installed-dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) ".[dev]"
+	touch $(VENV)/.installed $@
 
 # Rivals pin their own libraries, so each lives apart.
 $(VENV)-%/.installed:
