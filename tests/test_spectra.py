@@ -173,6 +173,7 @@ def test_free_fermions_have_a_central_charge_of_one(boundary):
     assert central_charge(model, entropies)["central_charge"].value == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_replicas_that_cannot_tunnel_still_find_the_entropy_of_two_vacua():
     keys = {"sites": 4, "flavors": 4, "coupling": 3, "observables": ["renyi_entropy"]}
     (exact,) = gnmc.diagonalize(spec(**keys))

@@ -96,6 +96,7 @@ def test_a_run_survives_a_killed_rank_and_resumes_on_other_counts(first, second)
     assert_goes_on_like_an_unbroken_run()
 
 
+@pytest.mark.slow
 def test_a_rank_that_finishes_joins_the_other():
     write_spec(guide='kind = "alpha"', walk="walkers = [10, 6000]\nsteps = 1200\nwarmup = 20")
     errors = cli(*RUN, "--mpi", "--cores", 1, **sharing(2)).stderr

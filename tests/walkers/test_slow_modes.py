@@ -43,10 +43,10 @@ def test_the_free_state_has_one_stiffness_in_all_long_waves():
     )  # the short range adds a part that goes as k
 
 
-@pytest.mark.parametrize("seeds", [(1,), TEN_SEEDS])
-@pytest.mark.parametrize("u", [16, pytest.param(8, marks=pytest.mark.slow)])
-def test_a_long_mott_insulator_is_right_and_silent(u, seeds):
-    for seed in seeds:
+@pytest.mark.slow
+@pytest.mark.parametrize("u", [16, 8])
+def test_a_long_mott_insulator_is_right_and_silent(u):
+    for seed in range(1, 11):
         result = walk(f"run{seed}", sites=98, u=u, seed=seed, **HUBBARD)
         assert_agrees(result.energy, hubbard_energy(98, 49, 49, u), 1.5e-3)
         assert result.warnings == []

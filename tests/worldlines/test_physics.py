@@ -64,6 +64,7 @@ def test_every_observable(keys):
     assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.02
 
 
+@pytest.mark.slow
 def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
     keys = HUBBARD | {"sites": 4, "flavors": 3, "particles": 1, "hopping": 1.15, "u": -3.84, "v": 4.45, "mass": -0.24}
     keys["observables"] = ["condensate", "density", "green_function", "stiffness"]
@@ -173,6 +174,7 @@ def test_two_flavours_agree_with_the_walkers_at_any_projection_time(time, steps,
     assert result.warnings == []
 
 
+@pytest.mark.slow
 def test_the_spins_of_a_mott_insulator_move_and_set_the_time():
     result = lines(sites=30, u=8, steps=300, observables=["double_occupancy", "flavor_correlation"], **HUBBARD)
     assert_agrees(result.energy, hubbard_energy(30, 15, 15, 8), 0.03)
