@@ -95,6 +95,13 @@ def random_distances(point: Point, name: Observable, mean: Floats, are_clustered
     return dict(zip(_named(point, name, mean), (sizes * (sizes > 1e-6)).tolist(), strict=True))
 
 
+def longest_visits(errors: Floats, distances: Floats) -> Floats:
+    """How far one visit to a rare state may move each of an observable's values. It may last as long as those to the
+    common states, whose noise shows the share of the run that one takes: one over the effective number of samples."""
+    varies = np.isfinite(errors) & (distances > 0)
+    return distances * np.max(errors[varies] / distances[varies], initial=0) ** 2
+
+
 def biases_of_values(point: Point, name: Observable, mean: Floats, biases: Floats) -> dict[str, float]:
     """From those of the moments. They may be too large for a slope to describe a ratio, so each is followed out for
     several errors."""

@@ -236,6 +236,24 @@ def test_a_distance_that_no_walker_has_seen_is_not_exact():
 
 
 @pytest.mark.slow
+def test_a_hole_that_seldom_passes_the_others_is_missed_within_the_error():
+    """The first flavour's hole is on site 4 with a chance of 10⁻⁴, in visits so long that a run may have none."""
+    distances = np.abs(np.subtract.outer(range(6), range(6)))
+    keys = HUBBARD | {"sites": 6, "flavors": 4, "particles": 5, "boundary": "open", "u": 9.64, "v": -0.7, "mass": 1.5}
+    keys |= {"pair": np.round(2.899 / (1 + 2 * distances), 3).tolist(), "steps": 3000}
+    keys["observables"] = ["flavor_density", "green_function", "chiral_gap"]
+    keys["flavor_potential"] = [
+        [-0.024, 1.756, -0.149, -1.556, 1.3, 1.209],
+        [-1.942, -1.09, -1.03, 1.15, 0.454, 0.319],
+        [0, 0, 0, 0, 0, 0],
+        [-1.226, -1.445, -1.55, -1.861, -0.087, 1.441],
+    ]
+    exact = gnmc.diagonalize(spec(**keys))[0].estimates["flavor_density_0_4"]
+    for seed in range(1, 17):
+        assert_agrees(walk(f"run{seed}", seed=seed, **keys).estimates["flavor_density_0_4"], exact, 1e-3)
+
+
+@pytest.mark.slow
 def test_a_dilute_ring_of_many_flavours_has_one_energy():
     results = [gnmc.run(spec(seed=seed, **DILUTE_RING), f"run{seed}")[0] for seed in range(1, 11)]
     (large,) = gnmc.run(spec(walkers=4 * results[0].walk.walkers, **DILUTE_RING), "large")

@@ -11,7 +11,14 @@ from gnmc.physics.mean_field import competing_states
 from gnmc.physics.model import Model
 from gnmc.physics.moments import moments_of
 from gnmc.physics.observables import Observable, columns_for
-from gnmc.solver.estimates import changes_to, plain_estimates, random_distances, slopes_of, stacked_values
+from gnmc.solver.estimates import (
+    changes_to,
+    longest_visits,
+    plain_estimates,
+    random_distances,
+    slopes_of,
+    stacked_values,
+)
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
 from gnmc.stats.thresholds import AUTOCORRELATION_TIMES, DECAYS, REACH
@@ -52,12 +59,14 @@ def unseen_events(
     lineage = min(energy.relaxation_steps / energy.steps, 1) / ancestors * (point.model.sites > SMALL_SITES)
     stacked = moments.apply(lambda values: stacked_values(point, name, values))
     visits = _metastable_visits(point, name, moments.mean, energy)
-    shifts = {}
-    for index, (key, distance) in enumerate(random_distances(point, name, moments.mean).items()):
+    distances, shifts = random_distances(point, name, moments.mean), {}
+    longest = longest_visits(stacked.errors(), np.array(list(distances.values())))
+    for index, (key, distance) in enumerate(distances.items()):
         if distance > 0:
             unseen, series = max(share * max(distance, visits[index]), lineage * distance), stacked[index].deviations
             # Of events that come at random, a run may see none where it should see several.
-            shifts[key] = math.hypot(unseen * (REACH if has_rare_events(series) else 1), REACH * event_size(series))
+            unseen = max(unseen * (REACH if has_rare_events(series) else 1), float(longest[index]))
+            shifts[key] = math.hypot(unseen, REACH * event_size(series))
     return shifts
 
 

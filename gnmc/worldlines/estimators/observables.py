@@ -15,7 +15,7 @@ from gnmc.physics.moments import SIGMA
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, green_function, value_names
 from gnmc.physics.series import names_of
 from gnmc.solver.dispersion import analyse_dispersion
-from gnmc.solver.estimates import above_rounding, biases_of_values, random_distances, stacked_values
+from gnmc.solver.estimates import above_rounding, biases_of_values, longest_visits, random_distances, stacked_values
 from gnmc.solver.gap import EffectiveMass, analyse_gap, mean_slopes
 from gnmc.stats.decay import find_limit
 from gnmc.stats.gamma import event_size, has_rare_events, student_factor
@@ -103,10 +103,8 @@ class Reader:
             biases = np.hypot(biases, np.sqrt(np.sum((by_chain - curves.mean[index]) ** 2, 0) / (len(by_chain) - 1)))
         errors = curves[index].errors() * student_factor(max(round(mixing.independent), 2), REACH)
         readings = curves[index].estimates(errors)
-        # A rare state may last as long as the common ones, whose noise shows the share of one of them.
         distances = np.zeros(len(names)) if distances is None else distances
-        varies = is_known & (distances > 0)
-        longest = distances * np.max(errors[varies] / distances[varies], initial=0) ** 2
+        longest = longest_visits(errors, distances * is_known)
         for column in np.flatnonzero(is_known):
             name, deviations = names[column], curves[index, column].deviations
             estimate = readings[column]
