@@ -99,6 +99,13 @@ def test_the_velocity_of_free_fermions(method):
     assert ("gap_bound", ("density_dispersion",)) in [(note.code, note.quantities) for note in result.notes]
 
 
+def test_a_mass_lets_the_longest_wave_of_a_metal_reach_the_level_at_twice_the_fermi_momentum():
+    keys = FREE | {"sites": 14, "particles": 6, "v": 2, "mass": 0.02, "observables": ["density_correlator"]}
+    exact = gnmc.diagonalize(spec(**keys))[0].array("density_dispersion")
+    assert exact.value[0] == pytest.approx(exact.value[5])
+    assert_agrees(walk(steps=6000, **keys).array("density_dispersion")[0], exact[0], 1.5)
+
+
 @pytest.mark.parametrize("method", METHODS, ids=case_id)
 def test_snapshots_come_from_the_true_distribution_with_its_symmetries(method):
     keys = {"sites": 8, "coupling": 2.5, "observables": ["condensate_squared", "snapshots"]}

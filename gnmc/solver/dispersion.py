@@ -30,7 +30,10 @@ class Dispersion:
 
 def _reaches_the_lowest(model: Model, name: str, wave: int) -> bool:
     """The longest wave of a uniform chain has one phonon or meson, and nothing with its quantum numbers is lighter.
-    With several flavours the density's is not such a wave: it may decay into theirs."""
+    With several flavours the density's is not such a wave: it may decay into theirs. On a ring a mass folds
+    k onto k + π, where a metal's level near 2 k_F may lie lower. Only half filling has a symmetry that parts them."""
+    if model.mass and model.is_ring and not model.is_half_filled:
+        return False
     is_uniform = (
         not set(model.terms) - {"flavor_u"} and model.hamiltonian.has_equal_flavors and len(set(model.particles)) == 1
     )
