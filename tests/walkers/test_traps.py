@@ -235,6 +235,17 @@ def test_a_distance_that_no_walker_has_seen_is_not_exact():
         assert_agrees(found[name], exact[name], 2e-6)
 
 
+def test_a_bond_that_no_walker_has_crossed_is_allowed_a_hop_and_its_return():
+    keys = {"sites": 8, "flavors": 1, "particles": 1, "potential": list(range(0, 32, 4)), "steps": 3000}
+    keys = HUBBARD | keys | {"observables": ["bond_energy"]}
+    result, (exact,) = walk(**keys), gnmc.diagonalize(spec(**keys))
+    found, settings = result.array("bond_energy"), result.point.walk
+    assert found[6].value == 0
+    assert 2 < found[6].error * settings.walkers * settings.steps * settings.beta < 4
+    for bond in range(7):
+        assert_agrees(found[bond], exact.array("bond_energy")[bond], 2e-3)
+
+
 @pytest.mark.slow
 def test_a_hole_that_seldom_passes_the_others_is_missed_within_the_error():
     """The first flavour's hole is on site 4 with a chance of 10⁻⁴, in visits so long that a run may have none."""

@@ -60,12 +60,14 @@ def unseen_events(
     stacked = moments.apply(lambda values: stacked_values(point, name, values))
     visits = _metastable_visits(point, name, moments.mean, energy)
     distances, shifts = random_distances(point, name, moments.mean), {}
-    longest = longest_visits(stacked.errors(), np.array(list(distances.values())))
+    errors = stacked.errors()
+    longest = longest_visits(errors, np.array(list(distances.values())))
     for index, (key, distance) in enumerate(distances.items()):
         if distance > 0:
             unseen, series = max(share * max(distance, visits[index]), lineage * distance), stacked[index].deviations
             # Of events that come at random, a run may see none where it should see several.
-            unseen = max(unseen * (REACH if has_rare_events(series) else 1), float(longest[index]))
+            is_rare = has_rare_events(series) or errors[index] < share * distance
+            unseen = max(unseen * (REACH if is_rare else 1), float(longest[index]))
             shifts[key] = math.hypot(unseen, REACH * event_size(series))
     return shifts
 
