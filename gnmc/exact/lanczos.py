@@ -13,6 +13,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from gnmc.base.arrays import Floats
+from gnmc.base.eigen import eigenpairs
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
 from gnmc.exact.matrix import SectorMatrix
@@ -97,7 +98,7 @@ def levels_of(
     levels all appear."""
     dimension, ceiling, margin = matrix.dimension, matrix.ceiling, matrix.model.hamiltonian.hopping.max()
     if 0 < dimension <= _DENSE_DIMENSION:
-        values, vectors = np.linalg.eigh([matrix.apply(row) for row in np.eye(dimension)])
+        values, vectors = eigenpairs([matrix.apply(row) for row in np.eye(dimension)])
         yield from (_measured(matrix, vector.copy()) for vector in vectors.T[values < ceiling - margin])
         return
 
@@ -132,7 +133,7 @@ def ground_state(matrix: SectorMatrix) -> Level:
     basis = matrix.basis
     start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
     if matrix.dimension <= _DENSE_DIMENSION:  # a dense solver could mix it with a partner of all but the same energy
-        energies, vectors = np.linalg.eigh([matrix.apply(row) for row in np.eye(matrix.dimension)])
+        energies, vectors = eigenpairs([matrix.apply(row) for row in np.eye(matrix.dimension)])
         lowest = vectors[:, energies <= energies[0] + _ACCEPTED_RESIDUAL * (matrix.ceiling - energies[0])]
         return _measured(matrix, lowest @ (lowest.T @ (1 / basis.norms)))
     # The floor lets Lanczos see a state that wins by its kinetic energy alone.
@@ -148,7 +149,10 @@ def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Float
         is_whole = below <= _ACCEPTED_RESIDUAL * abs(matrix.ceiling - diagonal) or count >= MAX_ITERATIONS // 4
         if count < check and not is_whole:
             continue
-        energies, vectors = eigh_tridiagonal(diagonals, belows[:-1])
+        try:
+            energies, vectors = eigh_tridiagonal(diagonals, belows[:-1])
+        except np.linalg.LinAlgError:  # levels cluster, since a long recurrence repeats those that have converged
+            energies, vectors = eigh_tridiagonal(diagonals, belows[:-1], lapack_driver="stev")
         first, check = int(np.argmax(np.abs(vectors[0]) > LEAST_OVERLAP)), count + max(count // 4, _CHECK_EVERY)
         energies, weights = energies[first:], vectors[0, first:] ** 2
         late = np.log(np.exp(-time * (energies - energies[0])) @ weights) - time * energies[0]

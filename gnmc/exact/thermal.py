@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from gnmc.base.arrays import Array, Floats
+from gnmc.base.eigen import eigenpairs_by_qr
 from gnmc.base.estimate import Estimate
 from gnmc.exact.sectors import number_sectors
 from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, connected, flavor_means
@@ -120,7 +121,10 @@ def _solve_sector(
     occupation = np.stack([states[pick] for states, pick in zip(choices, picks, strict=True)], axis=1)
     rightward = sum(_rightward(model, flavor) for flavor in range(model.flavors))
     matrix = sparse.diags(terms.diagonal(occupation)) - rightward - rightward.T  # type: ignore[union-attr]
-    levels, vectors = eigh(matrix.toarray(), overwrite_a=True, check_finite=False, driver="evd")
+    try:  # in place, to save memory
+        levels, vectors = eigh(matrix.toarray(), overwrite_a=True, check_finite=False, driver="evd")
+    except np.linalg.LinAlgError:
+        levels, vectors = eigenpairs_by_qr(matrix.toarray())
     chances = np.exp((levels[0] - levels) / model.temperature)
     chances /= chances.sum()
     moments = np.einsum("sl,sl,l->s", vectors, vectors, chances) @ moments_of(whole, columns, occupation)

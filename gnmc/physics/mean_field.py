@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
+from gnmc.base.eigen import eigenpairs
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetrised
 
@@ -72,7 +73,7 @@ def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
     )
     for group, first in zip(*np.unique(groups, return_index=True), strict=True):
         own = fields[:, first]
-        levels, orbitals = np.linalg.eigh(hopping_matrix(model, first) + own[:, None] * np.eye(model.sites))
+        levels, orbitals = eigenpairs(hopping_matrix(model, first) + own[:, None] * np.eye(model.sites))
         for count in np.unique(counts[groups == group]):
             filled, members = np.square(orbitals[..., :count]).sum(axis=-1), (groups == group) & (counts == count)
             occupations[:, members] = filled[:, None]
@@ -129,7 +130,7 @@ def _droplets(model: Model) -> list[Floats]:
     field = sign * terms.mean_fields(np.full(terms.field.shape, (1 - sign) / 2)).mean(axis=0)
     binding = max(-terms.pair.min() - terms.flavor_pair.min(), model.mean_hopping) / model.mean_hopping
     heaviness = binding if model.sites > _LONGEST_EXPLORED else 1  # of a pair, against the field that it feels
-    orbitals = np.linalg.eigh(hopping_matrix(model, 0) / heaviness + np.diag(field))[1]
+    orbitals = eigenpairs(hopping_matrix(model, 0) / heaviness + np.diag(field))[1]
     centres = dict.fromkeys(
         [*np.abs(orbitals[:, :_WELLS]).argmax(axis=0), *np.argsort(field, kind="stable")[: _WELLS // 2]]
     )

@@ -7,6 +7,7 @@ fit is never used, and the steps that a fit measures do not depend on its sample
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.base.eigen import eigenpairs
 from gnmc.compiler.jit import Kernel
 from gnmc.compiler.pointers import LANES, aligned_zeros, as_bytes, pointer, shifted
 from gnmc.physics.model import Model
@@ -151,7 +152,7 @@ class TrialTuner:
         curvature = probes @ slopes.T / count
         self._curvature += fraction * ((curvature + curvature.T) / 2 - self._curvature)
         scales = np.abs(np.diag(self._curvature)) ** 0.5 + 1e-6 / self._model.time_unit
-        levels, modes = np.linalg.eigh(self._curvature / np.outer(scales, scales))
+        levels, modes = eigenpairs(self._curvature / np.outer(scales, scales))
         damped = np.abs(levels) + _RIDGE * fraction * len(levels) / count
         return -fraction * modes @ (modes.T @ (probes @ energies[0] / count / scales) / damped) / scales
 
