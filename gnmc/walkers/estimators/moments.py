@@ -29,9 +29,11 @@ from gnmc.walkers.settings import WalkerPoint
 
 
 @functools.lru_cache(maxsize=1)
-def _metastable_moments(model: Model, observables: tuple[Observable, ...], count: int) -> Floats:
+def _metastable_states(model: Model, observables: tuple[Observable, ...], count: int) -> tuple[Floats, Floats]:
+    """Their energies over the first and lowest one's, and their moments."""
     states = competing_states(model, count, np.random.default_rng(0))
-    return moments_of(model, columns_for(model, observables), np.array([state.occupations for state in states]))
+    moments = moments_of(model, columns_for(model, observables), np.array([state.occupations for state in states]))
+    return np.array([state.energy - states[0].energy for state in states]), moments
 
 
 def _metastable_visits(point: WalkerPoint, name: Observable, mean: Floats, energy: EnergyAnalysis) -> Floats:
@@ -39,11 +41,22 @@ def _metastable_visits(point: WalkerPoint, name: Observable, mean: Floats, energ
     competition = max(energy.competitions, key=lambda one: one.lasted)
     if not competition.has_rivals:
         return np.zeros_like(stacked_values(point, name, mean))
-    moments = _metastable_moments(point.model, point.measure.observables, competition.begun - 1)
+    _, moments = _metastable_states(point.model, point.measure.observables, competition.begun - 1)
     # The subpopulations tell only a typical stay. One beyond the projection times is left to the binning levels.
     assert point.forward_plan
     longest = min(DECAYS * competition.lasted, point.forward_plan.side_walk_steps) * point.step_time
     return changes_to(point, name, mean, moments).max(axis=0) * longest
+
+
+def _tied_states(point: WalkerPoint, name: Observable, mean: Floats, energy: EnergyAnalysis) -> Floats:
+    """For each value: how far it differs among the states whose energies the run is too short to tell apart. A young
+    guide may sweep one of them away, and walkers that never pass between them don't find it again."""
+    competition = max(energy.competitions, key=lambda one: one.left)
+    if not (competition.has_rivals and competition.left > 1):
+        return np.zeros_like(stacked_values(point, name, mean))
+    excesses, moments = _metastable_states(point.model, point.measure.observables, competition.begun - 1)
+    tied = moments[excesses * energy.steps * point.walk.beta < DECAYS * len(energy.competitions)]
+    return np.ptp(tied @ slopes_of(point, name, mean)[: moments.shape[1]], axis=0)
 
 
 def unseen_events(
@@ -58,7 +71,7 @@ def unseen_events(
     share = 1 / (point.walk.walkers * energy.steps * point.step_time)
     lineage = min(energy.relaxation_steps / energy.steps, 1) / ancestors * (point.model.sites > SMALL_SITES)
     stacked = moments.apply(lambda values: stacked_values(point, name, values))
-    visits = _metastable_visits(point, name, moments.mean, energy)
+    visits, ties = (bound(point, name, moments.mean, energy) for bound in (_metastable_visits, _tied_states))
     distances, shifts = random_distances(point, name, moments.mean), {}
     errors = stacked.errors()
     longest = longest_visits(errors, np.array(list(distances.values())))
@@ -67,7 +80,7 @@ def unseen_events(
             unseen, series = max(share * max(distance, visits[index]), lineage * distance), stacked[index].deviations
             # Of events that come at random, a run may see none where it should see several.
             is_rare = has_rare_events(series) or errors[index] < share * distance
-            unseen = max(unseen * (REACH if is_rare else 1), float(longest[index]))
+            unseen = max(unseen * (REACH if is_rare else 1), float(longest[index]), float(ties[index]) / REACH)
             shifts[key] = math.hypot(unseen, REACH * event_size(series))
     return shifts
 
