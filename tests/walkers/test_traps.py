@@ -67,11 +67,12 @@ OBSERVABLES = ["condensate", "condensate_squared", "binder", "density_correlatio
 SEEDS = [(1,), pytest.param(range(1, 21), marks=pytest.mark.slow)]
 
 
-def patient_walk(seed, **keys):
-    """These walks are shorter than the default. One that warns is made again, longer, as its warning advises."""
-    result = walk(f"run{seed}", seed=seed, **keys)
-    longer = {"steps": 4 * result.walk.steps, "warmup": 4 * result.walk.warmup}
-    return walk(f"longer{seed}", seed=seed, **keys | longer) if result.warnings else result
+def patient_walks(seeds, **keys):
+    """They are shorter than the default. One of many that warns is made again, longer, as its warning advises."""
+    for seed in seeds:
+        result = walk(f"run{seed}", seed=seed, **keys)
+        longer = {"steps": 4 * result.walk.steps, "warmup": 4 * result.walk.warmup}
+        yield walk(f"longer{seed}", seed=seed, **keys | longer) if result.warnings and len(seeds) > 1 else result
 
 
 def assert_right_and_silent(result, exact):
@@ -108,8 +109,7 @@ def test_slow_vacua_are_right_and_silent(keys, seeds):
 def test_other_traps(name, seeds):
     keys = {"steps": 3000, "observables": OBSERVABLES} | OTHER_TRAPS[name]
     exact = gnmc.diagonalize(spec(**keys))[0]
-    for seed in seeds:
-        result = patient_walk(seed, **keys)
+    for result in patient_walks(seeds, **keys):
         assert_right_and_silent(result, exact)
         assert result.energy.error < 1e-4 * abs(result.energy.value) + 1e-3
 
@@ -177,8 +177,8 @@ def test_a_review_keeps_a_subpopulation_that_is_slow_to_relax(seeds):
     keys = HUBBARD | {"sites": 11, "hopping": 1.62, "u": -6.29, "v": 1.22, "mass": 0.0078, "particles": 1}
     keys |= {"boundary": "auto", "steps": 3000, "observables": ["density"]}
     exact = gnmc.diagonalize(spec(**keys))[0]
-    for seed in seeds:
-        assert_right_and_silent(patient_walk(seed, **keys), exact)
+    for result in patient_walks(seeds, **keys):
+        assert_right_and_silent(result, exact)
 
 
 @pytest.mark.parametrize(("fallen", "ground"), [(0, 1), (1, 0)])
