@@ -14,7 +14,6 @@ import gnmc
 from gnmc.base.resources import usable_cores
 from studies.common import RUNS, report
 
-SEEDS = range(1, 201)
 ENERGY = "energy_per_flavor"
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 CHAIN = ["kinetic_energy", "double_occupancy", "flavor_correlation", "green_function"]
@@ -27,6 +26,7 @@ class Case:
     quantities: tuple[str, ...] = (ENERGY,)
     guides: tuple[str, ...] = ("jastrow", "alpha")
     bethe_energy: float | None = None  # per flavour, where the lattice is too large to diagonalize
+    seeds: int = 200
 
     def spec(self, **more: Any) -> Any:
         return gnmc.load_spec({"model": {"L": 10, "Nf": 2}}, self.keys | more)
@@ -41,7 +41,12 @@ class Case:
 
 
 CASES = [
-    Case({"g": 2, "steps": 3000, "observables": STATIC}, ("condensate_squared", "binder", "density_correlation_1")),
+    # The errors of σ² are 10 to 15% too small: too near the limits for 200 seeds to tell on which side they lie.
+    Case(
+        {"g": 2, "steps": 3000, "observables": STATIC},
+        ("condensate_squared", "binder", "density_correlation_1"),
+        seeds=600,
+    ),
     Case({"g": 1.5, "mass": 0.2, "steps": 3000, "observables": STATIC}, ("condensate",)),
     Case({"g": 1, "steps": 8000, "observables": ["chiral_gap"]}, ("chiral_gap",)),
     Case({"g": 1.5, "steps": 500, "observables": ["fermion_mass"]}, ("fermion_mass",)),
@@ -95,6 +100,7 @@ def summary(runs: list[dict[str, Any]], quantity: str, exact: float) -> dict[str
     warned = np.mean([bool(run["warnings"]) for run in runs])
     passed = 0.58 <= within_one <= 0.78 and within_two >= 0.9 and abs(pulls.mean()) <= 0.25 and warned <= 0.05
     return {
+        "seeds": len(runs),
         "error": f"{np.median([run[f'{quantity}_error'] for run in runs]):.1e}",
         "in 1σ": f"{within_one:.1%}",
         "in 2σ": f"{within_two:.1%}",
@@ -110,13 +116,13 @@ def main() -> None:
         for case in CASES:
             exact = case.exact()
             for kind in case.guides:
-                runs = list(pool.map(partial(one_run, case, kind), SEEDS))
+                runs = list(pool.map(partial(one_run, case, kind), range(1, case.seeds + 1)))
                 for quantity in case.quantities:
                     rows.append(
                         {"case": case, "guide": kind, "quantity": quantity} | summary(runs, quantity, exact[quantity])
                     )
                     print(*rows[-1].values(), sep="  ", flush=True)
-    report(RUNS / "validate" / "coverage.md", f"{len(SEEDS)} seeds each. L = 10 and Nf = 2 unless given.", rows)
+    report(RUNS / "validate" / "coverage.md", "L = 10 and Nf = 2 unless given.", rows)
     sys.exit(any(row["passes"] != "yes" for row in rows))
 
 
