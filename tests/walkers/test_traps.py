@@ -118,7 +118,7 @@ def test_other_traps(name, seeds):
 @pytest.mark.parametrize(("u", "steps"), [(9.67, 3000), (11.5, 1000)])
 def test_a_guide_that_is_exact_but_for_one_rare_and_brief_state(u, steps, seeds):
     """Four holes on one site. The first case visits it only between the ends of steps, and the second often never.
-    Some six blocks make up the first's error, so one seed of many may warn. It is right, and more steps silence it."""
+    Some six blocks make up the first's error, so some seeds warn. They are right, and more steps silence them."""
     keys = {"name": "hubbard", "sites": 4, "flavors": 4, "u": u, "particles": 3}
     exact = gnmc.diagonalize(spec(**keys))[0]
     for seed in range(1, seeds + 1):
