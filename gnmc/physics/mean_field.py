@@ -102,7 +102,7 @@ def relax(model: Model, starts: Floats) -> list[MeanField]:
 
 
 def _stacked(model: Model, order: Array) -> Floats:
-    """The classical state in which every flavour fills the sites in this order."""
+    """The classical state in which every flavour fills the sites in this order, or each in that of its own row."""
     return 1.0 * (np.argsort(order) < np.array(model.particles)[:, None])
 
 
@@ -135,6 +135,13 @@ def _droplets(model: Model) -> list[Floats]:
         [*np.abs(orbitals[:, :_WELLS]).argmax(axis=0), *np.argsort(field, kind="stable")[: _WELLS // 2]]
     )
     return [_stacked(model, np.argsort(np.abs(site - centre), kind="stable")[::sign]) for centre in centres]
+
+
+def _scattered(model: Model, count: int, random: np.random.Generator) -> list[Floats]:
+    """Random states with an order for each flavour. Those that differ may lie apart, where no joint move puts them."""
+    if model.hamiltonian.has_equal_flavors:
+        return []
+    return list(_stacked(model, random.random((count, model.flavors, model.sites)).argsort()))
 
 
 def _mutated(density: Floats, random: np.random.Generator) -> Floats:
@@ -203,12 +210,14 @@ def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanF
         return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in crystals], count)
     trials = int(min(24, 2e4 / model.sites**1.8))
     starts = crystals + [_stacked(model, random.permutation(model.sites)) for _ in range(trials)]
+    starts += _scattered(model, trials, random)
     best = _lowest_distinct(model, relax(model, np.array(starts)), count)
     quiet = 0
     for _ in range(_GENERATIONS if trials else 0):
         parents, has_clusters = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
         starts = [_mutated(best[parent].occupations.T, random).T for parent in parents]  # mostly the lowest
         starts += _cheapest_swaps(model, best[quiet].occupations, trials * has_clusters)
+        starts += _scattered(model, trials, random)
         before, best = best, _lowest_distinct(model, best + relax(model, np.array(starts)), count)
         quiet = 0 if _has_news(model, before, best) else quiet + 1
         if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):

@@ -1,9 +1,11 @@
 """Mean-field theory."""
 
 import numpy as np
+import pytest
 
-from gnmc.physics.mean_field import competing_states, draw_states
+from gnmc.physics.mean_field import competing_states, draw_states, relax
 from studies import long_sweep
+from tests import plain
 from tests.support import point
 
 
@@ -37,3 +39,12 @@ def test_a_heavy_pair_starts_in_a_wide_well_though_narrow_ones_are_deeper():
     model = point(name="hubbard", sites=60, particles=[2, 1], u=-19, potential=potential).model
     states = competing_states(model, 11, np.random.default_rng(1))
     assert any(52 <= state.occupations[1].argmax() < 57 for state in states)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_flavors_that_differ_may_start_apart(seed):
+    """The lowest state of all has one flavour on the sites that the other three avoid. No joint move leads there."""
+    forces = [[0, 1.2, 6, -3.5], [1.2, 0, 5.3, -0.7], [6, 5.3, 0, 3.2], [-3.5, -0.7, 3.2, 0]]
+    model = point(name="hubbard", sites=4, flavors=4, hopping=0.75, u=13, flavor_u=forces).model
+    lowest = min(state.energy for state in relax(model, np.array(plain.states(model), float)))
+    assert competing_states(model, 11, np.random.default_rng(seed))[0].energy == pytest.approx(lowest, abs=1e-3)
