@@ -2,15 +2,20 @@
 
 numba's own cache goes by modification times, misses edits to callees, ignores a folder that it can't write to, and
 trusts what it reads. Here a kernel is one file, named after all that went into it, and sealed with a checksum.
+
+Loading a kernel executes its file. So it is loaded only if the file and its folder belong to the user or to root, and
+nobody else can write to either.
 """
 
 import contextlib
 import functools
 import hashlib
 import inspect
+import itertools
 import os
 import pickle
 import secrets
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -21,20 +26,72 @@ import llvmlite.binding
 import numba
 
 _SEAL_BYTES = 32
+_VARIABLES = "GNMC_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"
+_WRITABLE_BY_OTHERS = stat.S_IWGRP | stat.S_IWOTH
+
+
+def _is_trusted(status: os.stat_result) -> bool:
+    """Return whether only this user or root can have written the file, folder or link with this status."""
+    others_can_write = bool(status.st_mode & _WRITABLE_BY_OTHERS) and not stat.S_ISLNK(status.st_mode)
+    return status.st_uid in (os.getuid(), 0) and not others_can_write
+
+
+def _belongs_to_another_user(path: Path) -> bool:
+    try:
+        return path.lstat().st_uid not in (os.getuid(), 0)
+    except OSError:
+        return False
 
 
 def _roots() -> Iterator[Path]:
-    for variable in ("GNMC_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if os.environ.get(variable):
-            yield Path(os.environ[variable], "gnmc")
-            break
-    else:
-        yield Path(os.path.expanduser("~/.cache/gnmc"))
+    """Yield the cache's folder, and then a temporary one for the case that the first can't be written."""
+    named = (Path(os.environ[variable], "gnmc") for variable in _VARIABLES if os.environ.get(variable))
+    yield next(itertools.filterfalse(_belongs_to_another_user, named), Path(os.path.expanduser("~/.cache/gnmc")))
     with contextlib.suppress(OSError):
-        fallback = Path(tempfile.gettempdir(), f"gnmc-{os.getuid()}")
-        fallback.mkdir(mode=0o700, exist_ok=True)
-        if fallback.lstat().st_uid == os.getuid():  # cached code is executed, so it must be our own
-            yield fallback
+        yield Path(tempfile.gettempdir(), f"gnmc-{os.getuid()}")
+
+
+@contextlib.contextmanager
+def _opened_folder(root: Path, for_writing: bool = False) -> Iterator[int]:
+    """Open a folder of the cache, or raise PermissionError if another user could have put files into it.
+
+    Files are then opened through the descriptor, so that nobody can swap the folder after it has been checked.
+    """
+    if for_writing:
+        root.mkdir(mode=0o755, parents=True, exist_ok=True)
+    entry = root.lstat()
+    descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY | (0 if stat.S_ISLNK(entry.st_mode) else os.O_NOFOLLOW))
+    try:
+        folder = os.fstat(descriptor)
+        if for_writing and folder.st_uid == entry.st_uid == os.getuid() and not _is_trusted(folder):
+            os.fchmod(descriptor, stat.S_IMODE(folder.st_mode) & ~_WRITABLE_BY_OTHERS)  # as left by a umask of 002
+        if not (_is_trusted(root.lstat()) and _is_trusted(os.fstat(descriptor))):
+            raise PermissionError(f"Another user can write to {root}.")
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _read_trusted(root: Path, name: str) -> bytes:
+    with (
+        _opened_folder(root) as folder,
+        open(os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder), "rb") as file,
+    ):
+        if not _is_trusted(os.fstat(file.fileno())):
+            raise PermissionError(f"Another user can write to {root / name}.")
+        return file.read()
+
+
+def _write_atomically(root: Path, name: str, data: bytes) -> None:
+    draft = f".{secrets.token_hex(8)}"
+    with _opened_folder(root, for_writing=True) as folder:
+        try:
+            with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644, dir_fd=folder), "wb") as file:
+                file.write(data)
+            os.replace(draft, name, src_dir_fd=folder, dst_dir_fd=folder)
+        finally:
+            with contextlib.suppress(OSError):
+                os.unlink(draft, dir_fd=folder)
 
 
 @functools.cache
@@ -70,8 +127,8 @@ def name_of(function: Any, signature: tuple[Any, ...]) -> str:
 
 def load(dispatcher: Any, name: str) -> bool:
     for root in _roots():
-        with contextlib.suppress(Exception):  # absent, or numba's private interface has changed
-            data = (root / name).read_bytes()
+        with contextlib.suppress(Exception):  # absent or untrusted, or numba's private interface has changed
+            data = _read_trusted(root, name)
             if hashlib.sha256(data[_SEAL_BYTES:]).digest() == data[:_SEAL_BYTES]:
                 from numba.core.compiler import CompileResult
 
@@ -83,14 +140,8 @@ def load(dispatcher: Any, name: str) -> bool:
 
 def save(dispatcher: Any, name: str) -> None:
     for root in _roots():
-        draft = root / f".{secrets.token_hex(8)}"
-        try:
+        with contextlib.suppress(Exception):  # a failure only costs the next run some time
             (result,) = dispatcher.overloads.values()
             data = pickle.dumps(result._reduce())
-            root.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(hashlib.sha256(data).digest() + data)
-            draft.replace(root / name)
+            _write_atomically(root, name, hashlib.sha256(data).digest() + data)
             return
-        except Exception:  # it only costs the next run some time
-            with contextlib.suppress(OSError):
-                draft.unlink()

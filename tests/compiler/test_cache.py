@@ -1,5 +1,6 @@
 """The cache of compiled kernels, on hostile installs. One small kernel stands for all, since it compiles quickly."""
 
+import hashlib
 import os
 import shutil
 import sys
@@ -54,6 +55,38 @@ def test_content_counts_and_the_time_of_a_file_does_not(env):
     Path("callee.py").write_text(CALLEE.replace("= 1", "= 2"))
     os.utime("callee.py", (1, 1))
     assert compiles(begin(env), 44)
+
+
+def plant_a_trap(path):
+    """A well-sealed entry that leaves a mark when it is unpickled."""
+    data = b"cos\nmkdir\n(S'sprung'\ntR."
+    path.write_bytes(hashlib.sha256(data).digest() + data)
+
+
+@pytest.mark.parametrize("loose", ["file", "folder", "foreign file", "foreign folder", "link"])
+def test_what_another_user_could_have_written_is_not_loaded(loose, env, tmp_path):
+    if loose.startswith("foreign") and os.getuid():
+        pytest.skip("only root can give a file away")
+    env |= {"HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": ""}
+    assert compiles(begin(env))
+    (path,) = tmp_path.rglob("*.kernel")
+    plant_a_trap(path)
+    target = path.parent if loose.endswith("folder") else path
+    if loose.startswith("foreign"):
+        os.chown(target, 12345, 12345)
+    elif loose == "link":
+        path.symlink_to(path.rename(tmp_path / "elsewhere"))
+    else:
+        target.chmod(target.stat().st_mode | 0o020)
+    assert compiles(begin(env))
+    assert not Path("sprung").exists()
+    assert not compiles(begin(env))
+
+
+def test_the_cache_works_under_a_loose_umask(env):
+    assert compiles(start("script.py", command=[sys.executable], env=env, umask=0))
+    assert not compiles(begin(env))
+    assert not any(path.stat().st_mode & 0o022 for path in [Path("cache/gnmc"), *Path("cache/gnmc").iterdir()])
 
 
 def test_a_warm_cache_that_cannot_be_written_is_used(env):
