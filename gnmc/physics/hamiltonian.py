@@ -47,7 +47,16 @@ class Hamiltonian:
             return energy + density @ self.field[0]
         return energy + np.sum(occupation * (self.field + self.flavor_pair @ occupation / 2), axis=(-2, -1))
 
-    def mean_fields(self, occupation: Floats) -> Floats:
-        """The slopes of the diagonal, by [..., flavour, site]."""
-        fields = self.field + occupation.sum(axis=-2, keepdims=True) @ self.pair
-        return fields + self.flavor_pair @ occupation if self.flavor_pair.any() else fields
+    def mean_energy(self, occupations: Floats) -> Floats:
+        """Return Hartree's potential energy, for mean occupations by [..., flavour, site].
+
+        A fermion does not interact with itself: n² is n for an occupation number, though not for its mean.
+        """
+        self_energy = np.sum(self.pair.diagonal() * occupations * (occupations - 1), axis=(-2, -1)) / 2
+        return self.diagonal(occupations) - self_energy
+
+    def mean_fields(self, occupations: Floats) -> Floats:
+        """Return the derivatives of `mean_energy`: what a fermion costs on each site, by [..., flavour, site]."""
+        fields = self.field + occupations.sum(axis=-2, keepdims=True) @ self.pair
+        fields = fields - self.pair.diagonal() * (occupations - 0.5)
+        return fields + self.flavor_pair @ occupations if self.flavor_pair.any() else fields

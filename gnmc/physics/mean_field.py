@@ -2,15 +2,20 @@
 
 The theory is exact for classical states and as Nf → ∞, which is where walkers are slowest to pass from one state to
 another. Elsewhere its errors do no harm: it only chooses where walkers start.
+
+Each fermion moves in the field of all the others, and not in its own. With its own field included, repulsion on a site
+would make the energy convex, and hide every state in which flavours lie apart.
 """
 
 import functools
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.eigen import eigenpairs
+from gnmc.physics.classical import crystals, stacked
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetrised
 
@@ -22,8 +27,9 @@ _LONGEST_EXPLORED = 24  # sites; beyond this, soft states come in endless varian
 _GENERATIONS = 12
 _QUIET_GENERATIONS = 4  # in a row end the search. Each tries the swaps of one more state.
 _WELLS = 8
+_MOST_PATTERNS = 8  # among equal flavours, since each needs orbitals of its own
 _ITERATIONS = 40
-_LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than the warm-up
+LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than the warm-up
 
 
 @dataclass(frozen=True)
@@ -63,21 +69,23 @@ def free_state(model: Model) -> tuple[Floats, Floats]:
     return np.log(np.abs(chord) + np.eye(model.sites)), single
 
 
+def alike_flavors(model: Model, fields: Floats) -> list[list[int]]:
+    """Group the flavours that fill the same orbitals in these fields, which are by [..., flavour, site]."""
+    groups = defaultdict(list)
+    for flavor, kind in enumerate(model.hamiltonian.flavor_kinds):
+        groups[kind, model.particles[flavor], fields[..., flavor, :].tobytes()].append(flavor)
+    return list(groups.values())
+
+
 def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
-    """The occupations, and the kinetic energy, with the lowest orbitals filled. Fields are [state, flavour, site]."""
-    counts, terms = np.array(model.particles), model.hamiltonian
+    """Return the occupations and the kinetic energy, with the lowest orbitals filled, for [state, flavour, site]."""
     occupations, kinetic = np.empty(fields.shape), np.zeros(len(fields))
-    # Flavours of one kind share their orbitals, unless they feel each other apart from the rest.
-    groups = (
-        np.arange(model.flavors) if terms.flavor_pair.any() else 2 * terms.flavor_kinds + counts % 2 * model.is_ring
-    )
-    for group, first in zip(*np.unique(groups, return_index=True), strict=True):
-        own = fields[:, first]
-        levels, orbitals = eigenpairs(hopping_matrix(model, first) + own[:, None] * np.eye(model.sites))
-        for count in np.unique(counts[groups == group]):
-            filled, members = np.square(orbitals[..., :count]).sum(axis=-1), (groups == group) & (counts == count)
-            occupations[:, members] = filled[:, None]
-            kinetic += members.sum() * (levels[:, :count].sum(axis=1) - (filled * own).sum(axis=1))
+    for members in alike_flavors(model, fields):
+        own, count = fields[:, members[0]], model.particles[members[0]]
+        levels, orbitals = eigenpairs(hopping_matrix(model, members[0]) + own[:, None] * np.eye(model.sites))
+        filled = np.square(orbitals[..., :count]).sum(axis=-1)
+        occupations[:, members] = filled[:, None]
+        kinetic += len(members) * (levels[:, :count].sum(axis=1) - (filled * own).sum(axis=1))
     return occupations, kinetic
 
 
@@ -91,29 +99,14 @@ def relax(model: Model, starts: Floats) -> list[MeanField]:
         change, kinetic_change = change - occupations[moving], kinetic_change - kinetic[moving]
         # Along the way to the new filling the energy is a parabola. Going only to its minimum prevents oscillations.
         slope = kinetic_change + (fields * change).sum(axis=(1, 2))
-        curvature = ((terms.mean_fields(change) - terms.field) * change).sum(axis=(1, 2))
+        curvature = ((terms.mean_fields(occupations[moving] + change) - fields) * change).sum(axis=(1, 2))
         fraction = np.clip(-slope / np.maximum(curvature, 1e-300), 0, 1)
         occupations[moving] += fraction[:, None, None] * change
         kinetic[moving] += fraction * kinetic_change
         moving = moving[fraction * np.abs(change).sum(axis=1).max(axis=1) > 1e-3]
         if not len(moving):
             break
-    return list(map(MeanField, kinetic + terms.diagonal(occupations), occupations))
-
-
-def _stacked(model: Model, order: Array) -> Floats:
-    """The classical state in which every flavour fills the sites in this order, or each in that of its own row."""
-    return 1.0 * (np.argsort(order) < np.array(model.particles)[:, None])
-
-
-def _crystals(model: Model) -> list[Floats]:
-    """Particles, and holes, spread evenly over all sites or over one sublattice, or packed together."""
-    site, count = np.arange(model.sites), max(1, round(sum(model.particles) / model.flavors))
-    ranks = [site, *((site + offset) * count % model.sites for offset in (0, 1, model.sites // (2 * count)))]
-    for parity in (0, 1):
-        spread = site // 2 * (count % (model.sites // 2)) % (model.sites // 2)
-        ranks.append((site + parity) % 2 * model.sites + spread)
-    return [_stacked(model, np.argsort(rank, kind="stable")) for rank in ranks]
+    return list(map(MeanField, kinetic + terms.mean_energy(occupations), occupations))
 
 
 def _droplets(model: Model) -> list[Floats]:
@@ -134,14 +127,27 @@ def _droplets(model: Model) -> list[Floats]:
     centres = dict.fromkeys(
         [*np.abs(orbitals[:, :_WELLS]).argmax(axis=0), *np.argsort(field, kind="stable")[: _WELLS // 2]]
     )
-    return [_stacked(model, np.argsort(np.abs(site - centre), kind="stable")[::sign]) for centre in centres]
+    return [stacked(model, np.argsort(np.abs(site - centre), kind="stable")[::sign]) for centre in centres]
+
+
+def _may_lie_apart(model: Model) -> bool:
+    """Return whether the competing states may have different flavours on different sites.
+
+    Equal flavours that repel on a site avoid each other too. That can pin their charge to one of several places only
+    if there are forces between sites.
+    """
+    terms = model.hamiltonian
+    repels_on_site = model.flavors > 1 and terms.pair.diagonal().max() + terms.flavor_pair.max() > 0
+    return not terms.has_equal_flavors or bool(repels_on_site and np.triu(terms.pair, 1).any())
 
 
 def _scattered(model: Model, count: int, random: np.random.Generator) -> list[Floats]:
-    """Random states with an order for each flavour. Those that differ may lie apart, where no joint move puts them."""
-    if model.hamiltonian.has_equal_flavors:
+    """Draw random states with a pattern for each flavour, which no joint move of all flavours would reach."""
+    if not _may_lie_apart(model):
         return []
-    return list(_stacked(model, random.random((count, model.flavors, model.sites)).argsort()))
+    patterns = min(model.flavors, _MOST_PATTERNS) if model.hamiltonian.has_equal_flavors else model.flavors
+    orders = random.random((count, patterns, model.sites)).argsort()
+    return list(stacked(model, orders[:, np.arange(model.flavors) % patterns]))
 
 
 def _mutated(density: Floats, random: np.random.Generator) -> Floats:
@@ -196,7 +202,7 @@ def competing_states(model: Model, count: int, random: np.random.Generator) -> l
     """Up to `count` distinct local minima of the energy, the lowest first. Mean-field theory pins a heavy droplet to
     one site, and so misjudges wide wells. On a long chain half of the places are kept for the best of those."""
     found = _search(model, count, random)
-    if not (_LONGEST_EXPLORED < model.sites <= _LONGEST_RELAXED and (droplets := _droplets(model)[: count // 2])):
+    if not (_LONGEST_EXPLORED < model.sites <= LONGEST_RELAXED and (droplets := _droplets(model)[: count // 2])):
         return found
     kept = _lowest_distinct(model, [found[0], *relax(model, np.array(droplets))], count)
     while len(kept) < count and (found := found[1:]):
@@ -205,11 +211,11 @@ def competing_states(model: Model, count: int, random: np.random.Generator) -> l
 
 
 def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
-    crystals = _crystals(model) + _droplets(model)
-    if model.sites > _LONGEST_RELAXED:
-        return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in crystals], count)
+    regular = crystals(model) + _droplets(model)
+    if model.sites > LONGEST_RELAXED:
+        return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in regular], count)
     trials = int(min(24, 2e4 / model.sites**1.8))
-    starts = crystals + [_stacked(model, random.permutation(model.sites)) for _ in range(trials)]
+    starts = regular + [stacked(model, random.permutation(model.sites)) for _ in range(trials)]
     starts += _scattered(model, trials, random)
     best = _lowest_distinct(model, relax(model, np.array(starts)), count)
     quiet = 0
@@ -223,14 +229,6 @@ def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanF
         if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):
             break
     return best
-
-
-@functools.lru_cache(maxsize=8)
-def classical_bound(model: Model) -> float:
-    """The ground state's energy lies below that of any state of occupations. This is the best that the search finds."""
-    means = np.array([state.occupations for state in _search(model, _WELLS, np.random.default_rng(0))])
-    ranks = np.argsort(np.argsort(-means, kind="stable"))
-    return float(model.hamiltonian.diagonal(1.0 * (ranks < np.array(model.particles)[:, None])).min())
 
 
 @functools.lru_cache(maxsize=8)

@@ -27,7 +27,7 @@ def weights(model: Model, state: Array, flavor: int, bond: int, ceiling: float) 
     """By a vertex's four legs. The other flavours stand still, and a site's field is shared among its bonds."""
     terms, others, (left, right) = model.hamiltonian, state.copy(), ends(model, bond)
     others[flavor] = 0
-    fields = terms.mean_fields(others)[flavor] + terms.pair.diagonal() / 2 - (model.chemical_potential or 0)
+    fields = terms.mean_fields(others)[flavor] - (model.chemical_potential or 0)
     fields[slice(None) if model.is_ring else slice(1, -1)] /= 2
     table = np.zeros((2, 2, 2, 2))
     table[0, 1, 1, 0] = table[1, 0, 0, 1] = terms.hopping[flavor, bond]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
+from gnmc.physics.classical import quench
 from gnmc.physics.mean_field import competing_states, draw_states
 from gnmc.physics.model import Model
 from gnmc.worldlines.settings import SEARCHED_SITES
@@ -49,7 +50,7 @@ def _fermi_levels(model: Model, occupations: Floats) -> Floats:
     from scipy.linalg import eigvalsh_tridiagonal
 
     terms, levels = model.hamiltonian, np.zeros(model.flavors)
-    fields = terms.mean_fields(occupations) - (occupations - 0.5) * terms.pair.diagonal()
+    fields = terms.mean_fields(occupations)
     for flavor, count in enumerate(model.particles):
         if count in model.mobile_fillings and not model.is_grand_canonical:
             hopping = terms.hopping[flavor, : model.sites - 1]
@@ -57,26 +58,13 @@ def _fermi_levels(model: Model, occupations: Floats) -> Floats:
     return levels
 
 
-def _quench(model: Model, state: Array) -> None:
-    """Moves each particle that can gain more than the width of its band. A worm that lifted it would never return."""
-    terms = model.hamiltonian
-    fields, own, widths = terms.mean_fields(state), terms.pair.diagonal() / 2, 4 * terms.hopping.max(axis=1)
-    for _ in range(state.size):
-        freed, paid = np.where(state, fields - own, -np.inf), np.where(state, np.inf, fields + own)
-        sources, goals = freed.argmax(axis=1), paid.argmin(axis=1)
-        gains = freed.max(axis=1) - paid.min(axis=1) + terms.pair[sources, goals] - widths
-        if gains[flavor := gains.argmax()] <= 0:
-            return
-        for site, change in ((sources[flavor], -1), (goals[flavor], 1)):
-            state[flavor, site] ^= 1
-            fields += change * terms.pair[site]
-            fields[:, site] += change * terms.flavor_pair[flavor]
-
-
 def starting_states(model: Model, chains: int, random: np.random.Generator) -> tuple[Array, Floats]:
     """Occupations [chain, flavour, site], and a chemical potential for each flavour."""
     means = _occupations(model, chains, random)
     states = np.concatenate([draw_states(means[chain % len(means)], 1, random) for chain in range(chains)])
-    for state in states if model.sites > SEARCHED_SITES else ():
-        _quench(model, state)
+    if model.sites > SEARCHED_SITES:
+        # A worm would never return if it lifted a particle that can gain more than the width of its band.
+        band_widths = 4 * model.hamiltonian.hopping.max(axis=1)
+        for state in states:
+            quench(model, state, band_widths)
     return states, _fermi_levels(model, means[0])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gnmc.base.diagnostic import Diagnostic
-from gnmc.physics.mean_field import classical_bound
+from gnmc.physics.variational import quenched_bound, searched_bound
 from gnmc.spec.settings import able_methods
 from gnmc.stats.fits import weighted_mean
 from gnmc.stats.thresholds import (
@@ -14,6 +14,7 @@ from gnmc.stats.thresholds import (
     FEWEST_READINGS,
     LEAST_WEIGHT_SHARE,
     NOTEWORTHY,
+    ROUNDING,
 )
 from gnmc.walkers.estimators.energy import EnergyAnalysis
 from gnmc.walkers.estimators.parameters import is_converged
@@ -54,9 +55,12 @@ def _drifts(energy: EnergyAnalysis) -> bool:
 
 
 def _is_not_lowest(point: WalkerPoint, energy: EnergyAnalysis) -> bool:
-    total = energy.corrected.scaled(point.model.flavors)
-    states_compete = any(one.has_rivals for one in energy.competitions)
-    return states_compete and total.sigmas_from(classical_bound(point.model)) > ALARM
+    """Return whether the energy lies clearly above a variational bound."""
+    bound = quenched_bound(point.model)
+    if any(one.has_rivals for one in energy.competitions):
+        bound = min(bound, searched_bound(point.model))
+    rounding = ROUNDING * point.model.sites * point.model.flavors * max(abs(bound), 1)
+    return energy.corrected.scaled(point.model.flavors).sigmas_from(bound + rounding) > ALARM
 
 
 def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: EnergyAnalysis) -> list[Diagnostic]:
@@ -67,7 +71,7 @@ def walk_warnings(point: WalkerPoint, traces: Sequence[WalkerTrace], energy: Ene
         warnings.append(Diagnostic("few_hops", message))
     if _is_not_lowest(point, energy):
         cure = 'Use method = "worldlines"' if "worldlines" in able_methods([model], ()) else "Raise walk.walkers"
-        message = f"The walkers have lost the ground state: a classical state lies lower. {cure}."
+        message = f"The walkers have lost the ground state: a simple trial state has a lower energy. {cure}."
         warnings.append(Diagnostic("not_lowest", message))
     if energy.is_exact:
         return warnings
