@@ -65,7 +65,7 @@ def _fits(model: Model, name: Observable) -> bool:
 
     if objection(model, name) or (name in _OF_THE_WHOLE_SPACE and largest_block(model) > _LARGEST_WHOLE_SPACE):
         return False
-    partners = (partner_model(model, partner) for partner in partners_for([name]))
+    partners = (partner_model(model, partner) for partner in partners_for(model, [name]))
     return all(size(one) <= _LARGEST_SPACE for one in (model, *partners))
 
 

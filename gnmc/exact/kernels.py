@@ -21,13 +21,21 @@ class Hops(NamedTuple):
 
 @inline
 def _flavor_norm(tables: Tables, state: State) -> float:
-    """The root of the number of permutations of flavours that fix the state, or 0 if one changes its sign."""
+    """Return the root of the number of permutations of flavours that fix the state, or 0 if one changes its sign.
+
+    Only ratios of norms matter, and factorials of hundreds of flavours would overflow. So from a group's third flavour
+    on there is a further factor, the same in all states, which centres the norms on 1.
+    """
     norm, repeats = 1.0, 1
     for flavor in range(1, len(state.ranks)):
-        is_repeat = flavor > tables.group_start[flavor] and state.ranks[flavor] == state.ranks[flavor - 1]
+        place = flavor + 1 - tables.group_start[flavor]
+        is_repeat = place > 1 and state.ranks[flavor] == state.ranks[flavor - 1]
         repeats = repeats + 1 if is_repeat else 1
-        if is_repeat and tables.configurations[flavor] > 1:
-            norm *= math.sqrt(repeats) * (tables.group_sign[flavor] > 0)
+        if tables.configurations[flavor] > 1:
+            if is_repeat:
+                norm *= math.sqrt(repeats) if tables.group_sign[flavor] > 0 else 0.0
+            if place > 2:
+                norm *= math.sqrt(math.sqrt(min(tables.configurations[flavor], place)) / place)
     return norm
 
 

@@ -26,6 +26,7 @@ _TOLERANCE = 1e-13  # of the spectrum's width
 _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
 LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
+SETTLED = 1e-10  # the relative change of a correlator at which its recurrence ends
 _BLAS_LENGTH = 1 << 30
 _UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
@@ -91,6 +92,40 @@ def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: flo
     return result
 
 
+def _without(matrix: SectorMatrix, levels: list[Level]) -> Operator:
+    """Return the Hamiltonian with these levels moved to the top of the spectrum. The list may still grow."""
+
+    def deflated(vector: Floats) -> Floats:
+        result = matrix.apply(vector)
+        for level in levels:
+            result += (matrix.ceiling - level.energy.value) * (level.vector @ vector) * level.vector
+        return result
+
+    return deflated
+
+
+def gap_above(matrix: SectorMatrix, levels: list[Level]) -> float:
+    """Return the distance from the lowest levels to the rest of their sector. It may be too small, by up to half.
+
+    The search begins with a random vector, so it also finds a level that the search for the lowest could not resolve.
+    """
+    energy, start = levels[0].energy, np.random.default_rng(len(levels)).standard_normal(matrix.dimension)
+    diagonals, belows = [], []
+    for count, (_, diagonal, below) in enumerate(_recurrence(_without(matrix, levels), start), 1):
+        diagonals.append(diagonal)
+        belows.append(below)
+        is_whole = below <= _TOLERANCE * (matrix.ceiling - energy.value) or count >= MAX_ITERATIONS
+        if count % _CHECK_EVERY and not is_whole:
+            continue
+        (value,), weights = eigh_tridiagonal(diagonals, belows[:-1], select="i", select_range=(0, 0))
+        gap, residual = value - energy.value, below * abs(weights[-1, 0])
+        if is_whole or residual <= _TOLERANCE * (matrix.ceiling - energy.value):
+            break
+        if gap > 0 and _weight_below(value - gap / 2, diagonals, belows) * len(start) < _UNLUCKY_WEIGHT:
+            return gap / 2
+    return max(gap - residual, 0.0)
+
+
 def levels_of(
     matrix: SectorMatrix, start: Floats | None = None, limit: Callable[[], float] = lambda: np.inf
 ) -> Iterator[Level]:
@@ -104,12 +139,7 @@ def levels_of(
 
     found: list[Level] = []
 
-    def deflated(vector: Floats) -> Floats:
-        result = matrix.apply(vector)
-        for level in found:
-            result += (ceiling - level.energy.value) * (level.vector @ vector) * level.vector
-        return result
-
+    deflated = _without(matrix, found)
     for index in itertools.count() if dimension else ():
         guess = np.random.default_rng(index).standard_normal(dimension) if start is None else start
         for _ in range(_ATTEMPTS):
@@ -131,13 +161,14 @@ def levels_of(
 def ground_state(matrix: SectorMatrix) -> Level:
     """Of a model without a sign problem. It starts from a state that has all the symmetries."""
     basis = matrix.basis
+    uniform = np.maximum(basis.norms.min() / basis.norms, 1e-6)  # the sum of all configurations, with a floor
     start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
     if matrix.dimension <= _DENSE_DIMENSION:  # a dense solver could mix it with a partner of all but the same energy
         energies, vectors = eigenpairs([matrix.apply(row) for row in np.eye(matrix.dimension)])
         lowest = vectors[:, energies <= energies[0] + _ACCEPTED_RESIDUAL * (matrix.ceiling - energies[0])]
-        return _measured(matrix, lowest @ (lowest.T @ (1 / basis.norms)))
+        return _measured(matrix, lowest @ (lowest.T @ uniform))
     # The floor lets Lanczos see a state that wins by its kinetic energy alone.
-    return next(levels_of(matrix, (start + 1e-6) * basis.norms.min() / basis.norms))
+    return next(levels_of(matrix, (start + 1e-6) * uniform))
 
 
 def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
@@ -158,7 +189,7 @@ def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Float
         late = np.log(np.exp(-time * (energies - energies[0])) @ weights) - time * energies[0]
         is_converged = (
             below * abs(vectors[-1, first]) <= LEAST_OVERLAP * (matrix.ceiling - energies[0])
-            and abs(late - before) < 1e-10
+            and abs(late - before) < SETTLED
         )
         if is_whole or is_converged:
             break

@@ -10,8 +10,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
+from gnmc.exact.accuracy import admixture, with_errors
 from gnmc.exact.basis import Basis
-from gnmc.exact.lanczos import LEAST_OVERLAP, MAX_ITERATIONS, Level, levels_of
+from gnmc.exact.lanczos import LEAST_OVERLAP, MAX_ITERATIONS, Level, gap_above, levels_of
 from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.sectors import Sector
 from gnmc.physics.model import Model
@@ -20,6 +21,7 @@ from gnmc.physics.observables import STATIC, Observable, Values, columns_for, gr
 from gnmc.physics.symmetries import symmetries
 
 _NOTHING = 1e-9  # as a norm, or in units of the hopping as the distance between two levels
+_SOLVED = 1e-10  # the relative residual of a linear system
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
         if not model.is_sign_free and _lowest_reached(excited, current).energy < top_of_level(model, energy):
             return np.array([np.nan])
         operator = LinearOperator((len(current),) * 2, above_ground, dtype=float)
-        solution, failure = cg(operator, current, rtol=1e-10, maxiter=MAX_ITERATIONS)
+        solution, failure = cg(operator, current, rtol=_SOLVED, maxiter=MAX_ITERATIONS)
         if failure:
             raise GnmcError(f"The stiffness did not converge at {model}. Use a smaller lattice or coupling.")
         row -= [2 * (other @ solution) for other in currents]
@@ -127,13 +129,17 @@ def _chiral_gap(basis: Basis, ground: Level, mean_sigma: float, pool: Executor) 
 
 def measure(
     level: list[Multiplet], basis_of: Callable[[Sector], Basis], observables: tuple[Observable, ...], pool: Executor
-) -> dict[str, Estimate]:
-    """All but the differences of energies. What has no value in this level is left out."""
+) -> tuple[dict[str, Estimate], float]:
+    """Return all observables but the differences of energies, and the gap that limits their accuracy.
+
+    An observable that has no value in this level is left out.
+    """
     model, energy = basis_of(level[0].sector).model, level[0].states[0].energy
     columns, shares = columns_for(model, observables), [part.copies for part in level for _ in part.states]
-    moments, greens, stiffnesses = [], [], []
+    moments, greens, stiffnesses, gap = [], [], [], np.inf
     for part in level:
         matrix = SectorMatrix(basis_of(part.sector), part.momentum)
+        gap = min(gap, gap_above(matrix, part.states))
         moments += [_mean_moments(matrix, state, columns) for state in part.states]
         if "green_function" in observables:
             greens += [_green_function(matrix, state) for state in part.states]
@@ -148,9 +154,11 @@ def measure(
             values |= values_of(model, columns, name, means)
     if greens:
         values |= green_function(model, np.average(greens, axis=0, weights=shares))
-    found = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
+    found = with_errors(values, max(admixture(state.energy, gap) for part in level for state in part.states))
+    if stiffness := found.get("stiffness"):
+        found["stiffness"] = stiffness.widened(_SOLVED * max(abs(stiffness.value), model.mean_hopping))
     if "chiral_gap" in observables:
         gaps = [_chiral_gap(basis_of(part.sector), one, means[SIGMA], pool) for part in level for one in part.states]
         if any(gaps):
             found["chiral_gap"] = min(filter(None, gaps))
-    return with_energy(found, energy)
+    return with_energy(found, energy), gap

@@ -12,7 +12,7 @@ from gnmc.physics.model import Model
 
 MAX_LEVELS = 1000
 KEPT_BYTES = 200_000_000  # of Krylov vectors
-_VECTORS, _MATRICES = 8, 4
+_VECTORS, _MATRICES = 8, 5
 _LARGEST_SPECTRUM = 16_000  # states, which take some ten minutes
 _LARGEST_BASIS = 2**32 - 2  # column numbers have 32 bits
 
@@ -79,7 +79,7 @@ def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -
         return
     if needs_whole_space(observables):
         _require_room_for_whole_space(model)
-    for partner in partners_for(observables):
+    for partner in partners_for(model, observables):
         require_room(partner_model(model, partner), 1)
     by_parity = needs_parities(model, observables)
     if levels > 1 and has_room(model, observables):

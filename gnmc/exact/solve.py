@@ -72,8 +72,10 @@ def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Esti
 def _differences(
     model: Model, energy: Estimate, observables: tuple[Observable, ...], cores: int
 ) -> dict[str, Estimate]:
-    energies = {name: solve(partner_model(model, name), cores=cores).levels[0] for name in partners_for(observables)}
-    return {name: difference(name, energies | {ITSELF: energy}) for name in observables if name in DIFFERENCES}
+    energies = {
+        name: solve(partner_model(model, name), cores=cores).levels[0] for name in partners_for(model, observables)
+    }
+    return {name: difference(model, name, energies | {ITSELF: energy}) for name in observables if name in DIFFERENCES}
 
 
 def _notes(degeneracy: int, observables: tuple[Observable, ...], values: dict[str, Estimate]) -> list[Diagnostic]:
@@ -90,7 +92,9 @@ def _notes(degeneracy: int, observables: tuple[Observable, ...], values: dict[st
     return notes
 
 
-def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int, pool: Executor) -> ExactResult:
+def _solve_alone(
+    model: Model, observables: tuple[Observable, ...], levels: int, times: tuple[float, ...], pool: Executor
+) -> ExactResult:
     """Without the partners."""
     by_parity, bases = needs_parities(model, observables), dict[Sector, Basis]()
 
@@ -109,10 +113,13 @@ def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int,
             [ground.energy, *(energies[1:] if levels > 1 else ())],
             [Multiplet(sector, None, 1, [ground])],
         )
-    values = measure(lowest, basis_of, observables, pool) if needs_moments(observables) else {}
+    values, gap = measure(lowest, basis_of, observables, pool) if needs_moments(observables) else ({}, 0.0)
     if len(energies) > 1:
         values["gap"] = gap_between(energies[1], energies[0])
     degeneracy = sum(part.size for part in lowest)
+    if needs_whole_space(observables):
+        bases.clear()
+        values |= measure_in_whole_space(model, degeneracy, gap, observables, times, pool)
     return ExactResult(
         model=model,
         energy_per_flavor=energies[0].scaled(1 / model.flavors),
@@ -122,6 +129,7 @@ def _solve_alone(model: Model, observables: tuple[Observable, ...], levels: int,
         estimates=values,
         degeneracy=degeneracy,
         notes=_notes(degeneracy, observables, values),
+        times=times,
     )
 
 
@@ -146,14 +154,5 @@ def solve(
     if model.temperature:
         return _solve_thermal(model, observables, levels, times)
     with worker_threads(cores) as pool:
-        result = _solve_alone(model, observables, levels, pool)
-        arrays = (
-            measure_in_whole_space(model, result.degeneracy, observables, times, pool)
-            if needs_whole_space(observables)
-            else {}
-        )
-    return replace(
-        result,
-        times=times,
-        estimates=result.estimates | arrays | _differences(model, result.levels[0], observables, cores),
-    )
+        result = _solve_alone(model, observables, levels, times, pool)
+    return replace(result, estimates=result.estimates | _differences(model, result.levels[0], observables, cores))

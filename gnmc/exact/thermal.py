@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.base.eigen import eigenpairs_by_qr
+from gnmc.base.eigen import eigenpairs
 from gnmc.base.estimate import Estimate
+from gnmc.exact.accuracy import admixture, with_errors
 from gnmc.exact.sectors import number_sectors
 from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, connected, flavor_means
 from gnmc.physics.model import Model
@@ -121,10 +121,7 @@ def _solve_sector(
     occupation = np.stack([states[pick] for states, pick in zip(choices, picks, strict=True)], axis=1)
     rightward = sum(_rightward(model, flavor) for flavor in range(model.flavors))
     matrix = sparse.diags(terms.diagonal(occupation)) - rightward - rightward.T  # type: ignore[union-attr]
-    try:  # in place, to save memory
-        levels, vectors = eigh(matrix.toarray(), overwrite_a=True, check_finite=False, driver="evd")
-    except np.linalg.LinAlgError:
-        levels, vectors = eigenpairs_by_qr(matrix.toarray())
+    levels, vectors = eigenpairs(matrix.toarray())  # unlike SciPy's, NumPy's solver lets other threads handle a stop
     chances = np.exp((levels[0] - levels) / model.temperature)
     chances /= chances.sum()
     moments = np.einsum("sl,sl,l->s", vectors, vectors, chances) @ moments_of(whole, columns, occupation)
@@ -165,5 +162,7 @@ def thermal_averages(
         elif name == "green_function":
             values |= green_function(model, shares @ np.array(greens))
     energy = Estimate(chances @ levels, _ROUNDING * max(np.abs(levels).max(), 1))
-    found = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
+    # Rounding shifts the levels, and so their weights, unless a gap leaves only the lowest one with any weight.
+    gap = np.ptp(np.sort(actions)[:2]) if len(actions) > 1 else np.inf
+    found = with_errors(values, admixture(energy, max(model.temperature, gap)))
     return energy, np.sort(np.repeat(levels, copies)), with_energy(found, energy)

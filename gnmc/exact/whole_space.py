@@ -9,8 +9,9 @@ import numpy as np
 
 from gnmc.base.arrays import Floats, Ints
 from gnmc.base.estimate import Estimate
+from gnmc.exact.accuracy import admixture, with_errors
 from gnmc.exact.basis import Basis
-from gnmc.exact.lanczos import ground_state, levels_of, spectrum_of
+from gnmc.exact.lanczos import SETTLED, ground_state, levels_of, spectrum_of
 from gnmc.exact.matrix import SectorMatrix
 from gnmc.exact.sectors import plain_sector
 from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, wave_count
@@ -76,7 +77,7 @@ def _entropies(basis: Basis, state: Floats, observables: tuple[str, ...]) -> dic
 
 
 def measure_in_whole_space(
-    model: Model, degeneracy: int, observables: tuple[str, ...], times: Sequence[float], pool: Executor
+    model: Model, degeneracy: int, gap: float, observables: tuple[str, ...], times: Sequence[float], pool: Executor
 ) -> dict[str, Estimate]:
     """A degenerate level has no one entropy, and a wave that is constant reaches no level."""
     matrix, values = SectorMatrix(Basis(model, plain_sector(model), pool)), dict[str, Floats]()
@@ -90,6 +91,6 @@ def measure_in_whole_space(
         values |= _correlator(matrix, states, energy.value, name, times)
     if degeneracy == 1 and set(ENTROPIES) & set(observables):
         values |= _entropies(matrix.basis, states[0], observables)
-    estimates = {name: Estimate(float(value), energy.error) for name, value in values.items() if np.isfinite(value)}
+    estimates = with_errors(values, max(admixture(energy, gap), SETTLED))
     renyi = [one for name, one in estimates.items() if name.startswith("renyi")]
     return estimates | (central_charge(model, renyi) if renyi else {})

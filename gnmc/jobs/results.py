@@ -9,7 +9,7 @@ from gnmc.base.diagnostic import ENERGIES, Diagnostic, merged
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.exact.size import has_room
-from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, difference, partner_model, partners_for
+from gnmc.physics.differences import ITSELF, PARTNERS, coefficients, difference, partner_model, partners_for
 from gnmc.physics.model import Model
 from gnmc.physics.series import error_of, is_array_only, values_named
 from gnmc.solver.interface import solver_of
@@ -41,12 +41,14 @@ def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None)
     if recordings and all(recording.finished for recording in recordings):
         return found
     cure = "The walk is not finished: let it go on, or resume it with the same command."
+    if not recordings:
+        cure = "This walk has not begun: gnmc run makes it, from the same spec and in the same folder."
     warnings = [replace(one, message=re.sub(r"Raise walk\.steps\b.*", cure, one.message)) for one in found.warnings]
     return replace(found, warnings=warnings)
 
 
-def _of_partner(diagnostics: list[Diagnostic], partner: str, differences: Sequence[str]) -> list[Diagnostic]:
-    touched = tuple(name for name in differences if partner in DIFFERENCES[name])
+def _of_partner(diagnostics: list[Diagnostic], partner: str, point: Point) -> list[Diagnostic]:
+    touched = tuple(name for name in point.differences if partner in coefficients(point.model, name))
     return [
         Diagnostic(diagnostic.code, f"With {PARTNERS[partner]}: {diagnostic.message}", touched)
         for diagnostic in diagnostics
@@ -92,7 +94,7 @@ def _missed_targets(
     is_missed = target and ITSELF in capped and energy.error > target
     missed = [Diagnostic("target_missed", cause.format(target), ENERGIES)] if is_missed else []
     for name, target in point.walk.targets.items():
-        is_capped = capped & set(DIFFERENCES[name] if name in point.differences else [ITSELF])
+        is_capped = capped & set(coefficients(point.model, name) if name in point.differences else [ITSELF])
         error = error_of(name, observables)
         if error > target * (1 if is_capped else 2):  # replicas stop on their own errors, which scatter
             stuck = f"The error would not shrink to the target of {{:g}}. Raise {point.width_key}, or the target."
@@ -116,15 +118,15 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
     found = _analysis(point, own, window)
     warnings, notes, energies = list(found.warnings), list(found.notes), {ITSELF: found.energy}
     differences = point.differences
-    for partner in partners_for(differences):
+    for partner in partners_for(point.model, differences):
         files = [recording for recording in recordings if recording.task.partner == partner]
         theirs = _analysis(Task(point, 0, partner).walked, files, window)
-        warnings += _of_partner(theirs.warnings + _ring_warnings(point.model, partner), partner, differences)
-        notes += _of_partner(theirs.notes, partner, differences)
+        warnings += _of_partner(theirs.warnings + _ring_warnings(point.model, partner), partner, point)
+        notes += _of_partner(theirs.notes, partner, point)
         energies[partner] = theirs.energy
     totals = {partner: energy.scaled(point.model.flavors) for partner, energy in energies.items() if energy}
-    known = [name for name in differences if DIFFERENCES[name].keys() <= totals.keys()]
-    observables = found.observables | {name: difference(name, totals) for name in known}
+    known = [name for name in differences if coefficients(point.model, name).keys() <= totals.keys()]
+    observables = found.observables | {name: difference(point.model, name, totals) for name in known}
 
     expected = max(point.walk.replicas * len(energies), len(recordings))
     complete = sum(recording.finished for recording in recordings) == expected

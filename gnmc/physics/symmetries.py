@@ -49,15 +49,22 @@ def _moves_that_keep(pair: Floats, is_ring: bool, rounding: float) -> list[tuple
     return [(shift, reflects) for shift in range(count) for reflects in offsets if shift % period == offsets[reflects]]
 
 
+def _field_of_holes(terms: Hamiltonian) -> Floats:
+    """Return the field in the Hamiltonian that results from replacing every n by 1 − n."""
+    return -terms.field - len(terms.field) * terms.pair.sum(axis=1) - terms.flavor_pair.sum(axis=1, keepdims=True)
+
+
+def _rounding(terms: Hamiltonian) -> float:
+    """Return by how much equal energies may differ. It is no more than rounding, since the least mass matters where
+    two vacua compete."""
+    forces = len(terms.field) * np.abs(terms.pair).sum(axis=1).max() + np.abs(terms.flavor_pair).sum()
+    return 1e-15 * (forces + np.abs(terms.field).max())
+
+
 def symmetries_of(terms: Hamiltonian, is_half_filled: bool) -> tuple[Operation, ...]:
     """The identity comes first. They leave the sign of a ring's closing bond out of account."""
-    (flavors, sites), pair, hopping = terms.field.shape, terms.pair, np.unique(terms.hopping, axis=0)
-    of_holes = -terms.field - flavors * pair.sum(axis=1) - terms.flavor_pair.sum(axis=1, keepdims=True)
-    field, of_holes = np.hsplit(np.unique(np.hstack([terms.field, of_holes]), axis=0), 2)
-    # Only rounding is forgiven: the least mass matters where two vacua compete.
-    rounding = 1e-15 * (
-        flavors * np.abs(pair).sum(axis=1).max() + np.abs(field).max() + np.abs(terms.flavor_pair).sum()
-    )
+    sites, pair, hopping, rounding = len(terms.pair), terms.pair, np.unique(terms.hopping, axis=0), _rounding(terms)
+    field, of_holes = np.hsplit(np.unique(np.hstack([terms.field, _field_of_holes(terms)]), axis=0), 2)
 
     def keeps_the_rest(one: Operation) -> bool:
         image = one.sites(sites)
@@ -75,6 +82,13 @@ def symmetries_of(terms: Hamiltonian, is_half_filled: bool) -> tuple[Operation, 
 @functools.lru_cache(maxsize=16)
 def symmetries(model: Model) -> tuple[Operation, ...]:
     return symmetries_of(model.hamiltonian, model.is_half_filled)
+
+
+def has_symmetric_holes(model: Model) -> bool:
+    """Return whether a symmetry swaps particles with holes, and leaves no chemical potential on the first flavour."""
+    terms = model.hamiltonian
+    offset = np.mean(terms.field[0] - _field_of_holes(terms)[0])
+    return bool(abs(offset) <= _rounding(terms)) and any(one.swaps_holes for one in symmetries(model))
 
 
 @functools.lru_cache(maxsize=16)

@@ -25,6 +25,7 @@ log = logging.getLogger("gnmc")
 
 _SHARED_SCANS = "mass", "continuum_mass", "particles", "filling", "temperature", "chemical_potential"
 _MOST_TIMES = 256
+_ROUNDED_TEMPERATURE = 5e-4  # relative: the last time may be the inverse of a temperature that has only four digits
 _INSTEAD_OF_REPEATS = {
     "hopping": "For a hopping that differs from bond to bond, use bond_hopping.",
     "mass": "For an energy that differs from site to site, use potential.",
@@ -58,6 +59,12 @@ def _method_for(
     return METHODS[name]
 
 
+def _require_few_tasks(tasks: int, entries: Entries) -> None:
+    if tasks > MAX_TASKS:
+        complaint = f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas."
+        raise entries.refuse("replicas", complaint)
+
+
 def scanned_points(tables: Tables, entries: Entries, method: str | None = None) -> Iterator[Point]:
     """A `method` takes the place of the spec's, whatever it thinks of the models and the keys."""
     keys, walk = dict(tables.model), tables.walk
@@ -65,18 +72,19 @@ def scanned_points(tables: Tables, entries: Entries, method: str | None = None) 
     scans = {key: _distinct(key, keys[key], entries) for key in scanned if key in keys}
     walks = {key: _distinct(key, getattr(walk, key), entries) for kind in METHODS.values() for key in kind.symbols}
     measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
-    points = math.prod(map(len, (scans | walks).values()))
-    if (tasks := points * walk.replicas * (1 + len(partners_for(measure.observables)))) > MAX_TASKS:
-        complaint = f"{tasks:,} tasks are more than the limit of {MAX_TASKS:,}. Shorten the lists, or lower replicas."
-        raise entries.refuse("replicas", complaint)
+    walks_of_a_model = walk.replicas * math.prod(map(len, walks.values()))
+    _require_few_tasks(walks_of_a_model * math.prod(map(len, scans.values())), entries)
 
     terms: dict[tuple[int, int], dict[str, Any]] = {}
     models = list(dict.fromkeys(_model(keys | choice, entries, terms) for choice in _combinations(scans)))
     kind = METHODS[method] if method else _method_for(models, measure.observables, walk.method, entries)
+    tasks = 0
     for model in models:
         for name in measure.observables:
             if fault := objection(model, name):
                 raise entries.refuse(*fault)
+        tasks += walks_of_a_model * (1 + len(partners_for(model, measure.observables)))
+        _require_few_tasks(tasks, entries)
         own = _measure_for(model, measure, tables, entries)
         target_error, targets = _targets(walk.target_error, model, own, entries)
         steps = walk.steps or (None if walk.target_error else kind.default_steps(model, own))
@@ -98,10 +106,13 @@ def _measure_for(model: Model, measure: Measure, tables: Tables, entries: Entrie
     times = tuple(sorted(set(given.times))) if given.times else usual_times(model) if has_correlators else ()
     if len(times) > _MOST_TIMES:
         raise entries.refuse("times", f"measure.times has {len(times)} values. Give at most {_MOST_TIMES}.")
-    if model.temperature * max(times, default=0) > 1 + 1e-12:
+    overshoot = model.temperature * max(times, default=0) - 1
+    if overshoot > _ROUNDED_TEMPERATURE:
         raise entries.refuse(
             "times", f"measure.times can't go beyond 1/temperature, which is {1 / model.temperature:g}. Shorten it."
         )
+    if overshoot > 1e-12:
+        times = tuple(dict.fromkeys(min(time, 1 / model.temperature) for time in times))
     return Measure(measure.observables, times, given.snapshots_per_step)
 
 

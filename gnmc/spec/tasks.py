@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from gnmc.physics.differences import DIFFERENCES, ITSELF, PARTNERS, partners_for, share_of_error, sign_free_partner
+from gnmc.physics.differences import ITSELF, PARTNERS, coefficients, partners_for, share_of_error, sign_free_partner
 from gnmc.spec.schema import DEFAULT_METHOD
 from gnmc.spec.settings import Measure, Point
 
@@ -45,9 +45,9 @@ class Task(Generic[_Point]):
         if self.partner:
             point = replace(point, model=sign_free_partner(point.model, self.partner), measure=Measure(()))
         shares = [
-            target * share_of_error(name, self.partner) / point.model.flavors
+            target * share_of_error(self.point.model, name, self.partner) / point.model.flavors
             for name, target in walk.targets.items()
-            if name in differences and self.partner in DIFFERENCES[name]
+            if name in differences and self.partner in coefficients(self.point.model, name)
         ]
         direct = {name: target for name, target in walk.targets.items() if name not in differences and not self.partner}
         walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
@@ -80,7 +80,11 @@ class Task(Generic[_Point]):
 
     @property
     def file_name(self) -> str:
-        """Holds each key that a spec can scan, with all its digits."""
+        return "_".join(filter(None, [self.point_name, self.partner, f"r{self.replica}"])) + ".h5"
+
+    @cached_property
+    def point_name(self) -> str:
+        """The start of the file's name. It holds each key that a spec can scan, with all its digits."""
         model = self.point.model
         parts = [f"L{model.sites}", f"Nf{model.flavors}"]
         parts += [f"{symbol}{getattr(model, key)}" for key, symbol in model.symbols.items()]
@@ -88,8 +92,8 @@ class Task(Generic[_Point]):
         parts += [f"T{model.temperature}"] if model.temperature else []
         parts += [f"mu{model.chemical_potential}"] if model.is_grand_canonical else []
         parts += [f"{symbol}{value}" for symbol, value in self.point.own_values.items()]
-        parts += ["" if self.point.method == DEFAULT_METHOD else self.point.method, self.partner, f"r{self.replica}"]
-        return "_".join(filter(None, parts)) + ".h5"
+        parts += ["" if self.point.method == DEFAULT_METHOD else self.point.method]
+        return "_".join(filter(None, parts))
 
     def with_walk(self, **changes: Any) -> "Task[_Point]":
         return replace(self, point=replace(self.point, walk=replace(self.point.walk, **changes)))
@@ -109,7 +113,7 @@ def list_tasks(points: Iterable[Point]) -> list[Task]:
     tasks = [
         Task(point, replica, partner)
         for point in points
-        for partner in (ITSELF, *partners_for(point.differences))
+        for partner in (ITSELF, *partners_for(point.model, point.differences))
         for replica in range(point.walk.replicas)
     ]
     if len({task.file_name for task in tasks}) < len(tasks):

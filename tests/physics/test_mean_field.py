@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from gnmc.physics.mean_field import competing_states, draw_states, relax
+import gnmc
+from gnmc.physics.mean_field import competing_states, draw_states, hopping_matrix, relax
+from gnmc.physics.variational import quenched_bound, searched_bound
 from studies import long_sweep
 from tests import plain
-from tests.support import point
+from tests.support import point, spec
 
 
 def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():
@@ -48,3 +50,25 @@ def test_flavors_that_differ_may_start_apart(seed):
     model = point(name="hubbard", sites=4, flavors=4, hopping=0.75, u=13, flavor_u=forces).model
     lowest = min(state.energy for state in relax(model, np.array(plain.states(model), float)))
     assert competing_states(model, 11, np.random.default_rng(seed))[0].energy == pytest.approx(lowest, abs=1e-3)
+
+
+@pytest.mark.parametrize("keys", [{"flavor_hopping": [1, 0.1]}, {}], ids=["differing", "equal"])
+def test_a_fermion_does_not_repel_itself(keys):
+    """With one fermion in all, mean-field theory is exact."""
+    model = point(name="hubbard", sites=5, particles=[1, 0], u=20, potential=[0, -3, 0, 0, 1], **keys).model
+    (state,) = competing_states(model, 1, np.random.default_rng(1))
+    assert state.energy == pytest.approx(np.linalg.eigvalsh(hopping_matrix(model, 0) + np.diag(model.potential))[0])
+
+
+def test_equal_flavors_may_form_a_crystal_of_single_fermions():
+    model = point(name="hubbard", sites=8, particles=2, u=40, v=12, mass=0.01).model
+    states = competing_states(model, 11, np.random.default_rng(1))
+    assert {round(state.occupations.sum(axis=0) @ model.stagger) for state in states} == {-4, 4}
+
+
+@pytest.mark.parametrize("keys", [{"u": 0}, {"u": 5, "v": 2}, {"u": -4, "flavor_hopping": [1, 0.2]}, {"v": -3}])
+def test_variational_bounds_lie_above_the_ground_state_and_are_exact_for_free_fermions(keys):
+    keys = {"name": "hubbard", "sites": 6, "particles": [3, 2], "potential": [0.3, -1, 0, 0.5, 2, 0]} | keys
+    (exact,) = gnmc.diagonalize(spec(**keys))
+    for bound in (quenched_bound(exact.model), searched_bound(exact.model)):
+        assert -1e-12 < bound - exact.energy.value < (1e-12 if keys.get("u") == 0 else 4)
