@@ -10,7 +10,7 @@ from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
 from gnmc.base.resources import usable_cores
-from gnmc.base.threads import one_blas_thread
+from gnmc.base.threads import interruptibly, one_blas_thread
 from gnmc.exact.size import MAX_LEVELS, has_room, require_room
 from gnmc.jobs.compare import EXACT, Comparison, shares_of_work, side_by_side
 from gnmc.jobs.plan import Selection
@@ -90,7 +90,7 @@ def run(
     """
     with StopRequest(max_time) as stop, MpiRanks() if mpi else Ranks() as ranks:
         outcome = run_spec(
-            _as_spec(spec),
+            interruptibly(lambda: _as_spec(spec), stop.is_overdue),
             _folder(output),
             stop,
             ranks,
@@ -118,12 +118,16 @@ def compare_specs(
     specs: Mapping[str, Spec], output: PathLike | None, cores: int | None, stop: StopRequest, monitor: Monitor | None
 ) -> list[Comparison]:
     first, results = next(iter(specs.values())), dict[str, list[Any]]()
+
+    def diagonalize_small_models() -> "list[ExactResult]":
+        small = tuple(point for point in first.points if has_room(point.model, point.measure.observables))
+        return diagonalize(replace(first, points=small), cores=cores)
+
     with stop:
         for method, spec in shares_of_work(specs).items():
             outcome = run_spec(spec, _folder(output), stop, Ranks(), cores=cores, monitor=monitor, is_compared=True)
             results[method] = outcome.complete_results()
-    small = tuple(point for point in first.points if has_room(point.model, point.measure.observables))
-    results = {EXACT: diagonalize(replace(first, points=small), cores=cores)} | results
+        results = {EXACT: interruptibly(diagonalize_small_models, stop.is_overdue)} | results
     comparisons = side_by_side(list(dict.fromkeys(point.model for point in first.points)), results)
     if not any(one.estimates for one in comparisons):
         cure = "Use fewer sites, or see what gnmc run says of it"

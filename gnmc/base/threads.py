@@ -1,26 +1,94 @@
-"""Keeps BLAS to one thread. More would compete with our own, and would make its rounding depend on their number."""
+"""Threads for our own work. BLAS is kept to one: more would compete with ours, and their number changes rounding."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from queue import SimpleQueue
+from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from gnmc.base.errors import Stopped
+
+Value = TypeVar("Value")
+
+_POLL_SECONDS = 0.03
+_limited: list[ThreadpoolController] = []  # the libraries of each `one_blas_thread` that is in force
+
 
 @contextmanager
-def one_blas_thread() -> Iterator[ThreadpoolController]:
-    """For the libraries that are loaded by now. The caller's own limits come back afterwards."""
+def one_blas_thread() -> Iterator[None]:
+    """Limit the libraries that are loaded by now. The caller's own limits come back afterwards."""
     libraries = ThreadpoolController()
     with libraries.limit(limits=1):
-        yield libraries
+        _limited.append(libraries)
+        try:
+            yield
+        finally:
+            _limited.remove(libraries)
+
+
+def _inherit_blas_limit() -> None:
+    """Set the limit again in a new thread, since under OpenMP every thread has its own."""
+    for libraries in _limited[-1:]:
+        libraries.limit(limits=1)
 
 
 @contextmanager
 def worker_threads(count: int) -> Iterator[ThreadPoolExecutor]:
-    """Each sets the limit again, since under OpenMP every thread has its own."""
-    with one_blas_thread() as libraries:
-        pool = ThreadPoolExecutor(count, initializer=lambda: libraries.limit(limits=1))
+    with one_blas_thread():
+        pool = ThreadPoolExecutor(count, initializer=_inherit_blas_limit)
         try:
             yield pool
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+class Interruptible:
+    """Runs calls in a thread that we can walk away from, since LLVM, LAPACK and long kernels can't be interrupted.
+
+    An abandoned call goes on until it returns or the process ends, so it must not write anything that matters.
+    """
+
+    def __init__(self, should_give_up: Callable[[], bool]) -> None:
+        self.cpu_seconds = 0.0  # of the calls that have returned
+        self._should_give_up, self._is_abandoned = should_give_up, False
+        self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._calls.put(None)
+        self._thread.join(_POLL_SECONDS if self._is_abandoned else None)
+
+    def __call__(self, function: Callable[[], Value]) -> Value:
+        """Return the function's result, or raise `Stopped` once it is time to give up."""
+        outcome: Future[Value] = Future()
+        self._calls.put((function, outcome))
+        self._is_abandoned = True  # also if KeyboardInterrupt ends the wait
+        while wait([outcome], _POLL_SECONDS).not_done:
+            if self._should_give_up():
+                raise Stopped
+        self._is_abandoned = False
+        return outcome.result()
+
+    def _serve(self) -> None:
+        _inherit_blas_limit()
+        for function, outcome in iter(self._calls.get, None):
+            try:
+                value = function()
+                self.cpu_seconds = time.thread_time()
+                outcome.set_result(value)
+            except BaseException as error:
+                outcome.set_exception(error)
+
+
+def interruptibly(function: Callable[[], Value], should_give_up: Callable[[], bool]) -> Value:
+    """Make a single call, as `Interruptible` does."""
+    with Interruptible(should_give_up) as call:
+        return call(function)

@@ -1,5 +1,6 @@
 """What a user should hear before a run begins. None of it stops the run."""
 
+import heapq
 import itertools
 import logging
 import math
@@ -44,29 +45,33 @@ def advise_on_method(spec: Spec) -> None:
 
 
 def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
-    new = {id(task.point): task.point for task in tasks if not task.partner and task.file_name not in folder.names}
-    for point in itertools.islice({str(point): point for point in new.values()}.values(), _MOST_POINTS):
-        if near := min(_near_matches(point, spec, tasks, folder), default=None):
+    new = {task.point_name: task.point for task in tasks if not task.partner and task.file_name not in folder.names}
+    unasked = folder.names.keys() - {task.file_name for task in tasks}
+    for point in itertools.islice(new.values(), _MOST_POINTS):
+        if near := min(_near_matches(point, spec, unasked, folder), default=None):
             is_other_model, name = near
             changes = (f"{key} = {old}, not {now}" for key, (old, now) in folder.differences(name, point).items())
             message = f"A new run begins for {point}, beside {folder.path / name}, which has {' and '.join(changes)}."
             log.log(logging.INFO if is_other_model else logging.WARNING, "%s%s", message, _cause(point, folder, name))
     # The largest alone, since a file shrinks when it is finished.
-    needed, free = max(map(disk_bytes, new.values()), default=0), shutil.disk_usage(folder.path).free
+    largest = heapq.nlargest(
+        _MOST_POINTS, new.values(), key=lambda point: solver_of(point).cost(point).checkpoint_bytes
+    )
+    needed, free = max(map(disk_bytes, largest), default=0), shutil.disk_usage(folder.path).free
     if needed > free:
         log.warning(
             "The run may need %s of disk, and %s has %s.", format_bytes(needed), folder.path, format_bytes(free)
         )
 
 
-def _near_matches(point: Point, spec: Spec, tasks: Sequence[Task], folder: Folder) -> Iterator[tuple[bool, str]]:
+def _near_matches(point: Point, spec: Spec, unasked: set[str], folder: Folder) -> Iterator[tuple[bool, str]]:
     """Runs that the spec no longer asks for, and that differ in one key of the model, or only in the method's own."""
 
     def is_asked_for(name: str, other: Point) -> bool:
         return {other.symbols.get(key) for key in other.left_out}.issuperset(folder.differences(name, other))
 
-    others = [other for other in spec.points if other.model != point.model or not other.left_out]
-    for name in folder.names.keys() - {task.file_name for task in tasks}:
+    others = [other for other in spec.points if other.model != point.model or not other.left_out] if unasked else []
+    for name in unasked:
         changed = folder.differences(name, point).keys()
         is_other_model = not changed <= {*point.symbols.values()}
         if changed and (len(changed) == 1 or not is_other_model) and not any(is_asked_for(name, one) for one in others):

@@ -75,6 +75,8 @@ def _require_able_method(spec: Spec) -> None:
     for key, cause in filter(None, (point.objection(point.model, point.measure.observables) for point in spec.points)):
         cure = f'Set method = "{able[0]}"' if (able := spec.able_methods) else "Use gnmc exact, on a small lattice"
         raise spec.entries.refuse(key, f"{cause}. {cure}.")
+    for fault in filter(None, (point.unfit_setting() for point in spec.points)):
+        raise spec.entries.refuse(*fault)
 
 
 def _require_sign_free(spec: Spec) -> None:

@@ -5,7 +5,6 @@ Kernels release the GIL, so the workers are threads, and no process can be left 
 
 import itertools
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gnmc.base.errors import GnmcError, Stopped
-from gnmc.base.threads import worker_threads
+from gnmc.base.threads import interruptibly, worker_threads
 from gnmc.jobs.ranks import Ranks
 from gnmc.jobs.scheduler import Capacity, Scheduler
 from gnmc.jobs.status import Monitor, TaskStatus
@@ -32,22 +31,12 @@ _REPORTED = ("state", "steps", "first_step", "expected_steps", "is_foreseen", "s
 
 
 def compile_unless_stopped(points: Iterable[Point], stop: Callable[[], bool]) -> bool:
-    """LLVM can't be interrupted, so it works in a thread that we can walk away from."""
-    outcome: Future[None] = Future()
-
-    def work() -> None:
-        try:
-            for solver in set(map(solver_of, points)):
-                solver.compile()
-            outcome.set_result(None)
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    while wait([outcome], _POLL_SECONDS).not_done:
-        if stop():
-            return False
-    outcome.result()
+    """Compile the kernels of these points' solvers, and return whether that came to its end."""
+    try:
+        for solver in set(map(solver_of, points)):
+            interruptibly(solver.compile, stop)
+    except Stopped:
+        return False
     return True
 
 
@@ -84,6 +73,8 @@ class WorkerPool:
         next_report = 0.0
         try:
             while not self._is_over:
+                if self._stop.is_overdue():
+                    self._stop.now(urgent=True)
                 is_due = time.monotonic() >= next_report
                 next_report = time.monotonic() + _REPORT_SECONDS if is_due else next_report
                 self._report(is_due or self._ranks.size == 1)

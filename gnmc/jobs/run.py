@@ -1,14 +1,16 @@
 """A whole run: plan it, work through its tasks, and collect what is stored."""
 
 import logging
+import os
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from gnmc.base.errors import GnmcError, Stopped
 from gnmc.base.resources import PROCESS_BYTES, usable_cores, usable_memory
 from gnmc.base.text import grouped
-from gnmc.base.threads import one_blas_thread
+from gnmc.base.threads import Interruptible, interruptibly, one_blas_thread
 from gnmc.jobs.advice import advise, advise_on_method
 from gnmc.jobs.plan import Selection, checked_tasks, plan_run
 from gnmc.jobs.pool import WorkerPool, compile_unless_stopped
@@ -20,6 +22,7 @@ from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest, p
 from gnmc.jobs.stored import Folder
 from gnmc.solver.result import Result
 from gnmc.spec.load import Spec
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.folder import list_waiting
 from gnmc.storage.reader import open_run_file
@@ -27,6 +30,7 @@ from gnmc.storage.reader import open_run_file
 log = logging.getLogger("gnmc")
 
 _REPORT_SECONDS = 1.5  # of analysis after a stop, when the batch system is about to kill us
+_LISTED_UNBEGUN = 10  # points
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,15 @@ def run_spec(
             list_waiting(output, tasks)
         return tasks, pending
 
-    tasks, statuses = ranks.on_first(plan)
+    tasks, statuses = ranks.on_first(lambda: interruptibly(plan, stop.is_overdue))
     points = (status.task.point for status in statuses)
     if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(points, stop)))):
         WorkerPool(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)
     problem = ranks.on_first(lambda: _problem(statuses))
     if task is None and ranks.rank == 0:
         list_waiting(output, tasks)
-    return Outcome(ranks.agree(lambda: _results(tasks, output, stop, problem) if ranks.rank == 0 else []), problem)
+    outcome = ranks.agree(lambda: _outcome(tasks, output, stop, problem) if ranks.rank == 0 else Outcome([], None))
+    return Outcome(outcome.results, ranks.on_first(lambda: outcome.problem))
 
 
 def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
@@ -84,17 +89,34 @@ def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
     return Stopped() if any(status.state != "finished" for status in statuses) else None
 
 
-def _results(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None) -> list[Result]:
-    """In the order of the spec, with the points that have not begun."""
-    results, began = [], time.monotonic()
-    for group in grouped(tasks, lambda task: repr(task.settings)).values():
-        if problem and stop() and time.monotonic() > began + _REPORT_SECONDS:
-            log.info("There is no time to analyse the other points. gnmc show prints them all.")
-            break
-        try:
-            paths = (folder / task.file_name for task in group)
-            results.append(analyse([open_run_file(path) for path in paths if path.is_file()], planned=group[0].point))
-        except GnmcError:
-            if not problem:  # otherwise the task's own failure names this file
-                raise
-    return results
+def _outcome(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None) -> Outcome:
+    """Analyse the points in the order of the spec. Of those that have not begun, only the first few are listed."""
+    results: list[Result] = []
+    names, began, unbegun = set(os.listdir(folder)), time.monotonic(), 0
+
+    def is_too_late() -> bool:
+        return time.monotonic() > began + _REPORT_SECONDS and (stop() if problem else stop.is_overdue())
+
+    with Interruptible(is_too_late) as work:
+        for group in grouped(tasks, lambda task: task.point_name).values():
+            paths = [folder / task.file_name for task in group if task.file_name in names]
+            unbegun += not paths
+            if not paths and unbegun > _LISTED_UNBEGUN:
+                continue
+            try:
+                if is_too_late():
+                    raise Stopped
+                results.append(work(partial(_analyse_files, paths, group[0].point)))
+            except Stopped as stopped:
+                log.info("There is no time to analyse the other points. gnmc show prints them all.")
+                return Outcome(results, problem or stopped)
+            except GnmcError:
+                if not problem:  # otherwise the task's own failure names this file
+                    raise
+    if unbegun > _LISTED_UNBEGUN:
+        log.info("%d more points have not begun.", unbegun - _LISTED_UNBEGUN)
+    return Outcome(results, problem)
+
+
+def _analyse_files(paths: list[Path], planned: Point) -> Result:
+    return analyse([open_run_file(path) for path in paths if path.is_file()], planned=planned)

@@ -17,6 +17,7 @@ Duration: TypeAlias = str | float | timedelta
 
 DEFAULT_CHECKPOINT_INTERVAL = "30s"
 
+_GRACE_SECONDS = 3.0  # longer than a usual block of steps
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 
@@ -55,6 +56,10 @@ class StopRequest:
 
     def __call__(self) -> bool:
         return time.monotonic() >= self._deadline
+
+    def is_overdue(self) -> bool:
+        """Return whether the work in progress should be given up, since it has had its time to reach a good end."""
+        return bool(self.urgent[0]) or time.monotonic() >= self._deadline + _GRACE_SECONDS
 
     def now(self, urgent: bool = False) -> None:
         self.urgent[0] |= urgent

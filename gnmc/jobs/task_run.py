@@ -12,6 +12,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
+from gnmc.base.threads import Interruptible
 from gnmc.jobs.checkpointer import Checkpointer, Departure
 from gnmc.jobs.status import TaskStatus
 from gnmc.solver.interface import Sampler, solver_of
@@ -35,23 +36,30 @@ class Surroundings:
 
 def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
     """Returns when the task is finished, and raises `Stopped` if it was saved before that."""
-    with Checkpointer(status.task, surroundings.folder) as checkpointer:
+
+    def should_give_up() -> bool:
+        """The members of a team can't leave each other waiting, and rely on the kernels to notice the interrupt."""
+        return bool(surroundings.interrupt[0]) and surroundings.team.size == 1
+
+    with Checkpointer(status.task, surroundings.folder) as checkpointer, Interruptible(should_give_up) as work:
         if departure := surroundings.team.on_first(lambda: checkpointer.depart(surroundings.should_stop)):
-            _TaskRun(status, surroundings, checkpointer, departure).walk()
+            _TaskRun(status, surroundings, checkpointer, departure, work).walk()
 
 
 class _TaskRun:
-    def __init__(self, status: TaskStatus, surroundings: Surroundings, file: Checkpointer, start: Departure) -> None:
+    def __init__(
+        self, status: TaskStatus, surroundings: Surroundings, file: Checkpointer, start: Departure, work: Interruptible
+    ) -> None:
         self.status, self.surroundings, self.file, self.team = status, surroundings, file, surroundings.team
-        self.task, self.progress, self.cpu_mark = start.task, start.progress, time.thread_time()
+        self.task, self.progress, self.work, self.cpu_mark = start.task, start.progress, work, time.thread_time()
         self.solver, self.began, self.said = solver_of(self.task.point), time.monotonic(), set[str]()
         self.pace_mark: tuple[float, int] | None = None
         self.target, self.block_steps = (
             self.solver.target(self.task.walked),
             self.solver.cost(self.task.walked).block_steps,
         )
-        self.sampler = self._new_sampler()
-        rows = {} if start.state else self.sampler.begin()
+        self.sampler = work(self._new_sampler)
+        rows = {} if start.state else work(self.sampler.begin)
         self._take_snapshot()
         self.bounds = np.cumsum([0, *self.team.gather(len(self.records))])
         if start.state:
@@ -83,12 +91,13 @@ class _TaskRun:
                 raise Stopped
             if verdict == "measure":
                 self._end_warmup()
-            steps = range(self.progress.steps, int(min(self.progress.steps + self.block_steps, self.last_step)))
+            block_end = (self.progress.steps // self.block_steps + 1) * self.block_steps
+            steps = range(self.progress.steps, int(min(block_end, self.last_step)))
             verdict = self._confer(steps, self._make_block(steps))
 
     def _make_block(self, steps: range) -> dict[str, Floats]:
         try:
-            block = self.sampler.advance(len(steps), self.surroundings.threads())
+            block = self.work(lambda: self.sampler.advance(len(steps), self.surroundings.threads()))
         except Stopped:  # there is no time to finish the block, and the snapshot is from its start
             self._save()
             raise
@@ -104,8 +113,11 @@ class _TaskRun:
 
         def decide() -> Verdict:
             self.file.append(steps, rows)
-            if self.progress.steps >= self.last_step or self._has_reached_target():
-                return "finish"
+            try:
+                if self.progress.steps >= self.last_step or self._has_reached_target():
+                    return "finish"
+            except Stopped:  # a resumed run begins with this check
+                return "stop"
             if should_stop:
                 return "stop"
             if self._has_settled():
@@ -120,7 +132,8 @@ class _TaskRun:
 
     def _has_reached_target(self) -> bool:
         walk, steps = self.task.walked.walk, self.progress.steps
-        if not (outlook := self.target.check(self.file.writer.view(steps, self.progress.hops))):
+        trace = self.file.writer.view(steps, self.progress.hops)
+        if not (outlook := walk.has_target and self.work(lambda: self.target.check(trace))):
             return False
         needed = (steps - walk.warmup) * max(outlook.excess**2, CHECK_RATIO)
         self.status.expected_steps = walk.warmup + min(needed, walk.steps or math.inf)
@@ -133,7 +146,7 @@ class _TaskRun:
         return outlook.is_reached
 
     def _count(self, steps: int, hops: int = 0, helper_seconds: float = 0.0) -> None:
-        last_mark, self.cpu_mark = self.cpu_mark, time.thread_time()
+        last_mark, self.cpu_mark = self.cpu_mark, time.thread_time() + self.work.cpu_seconds
         hops, seconds = np.sum(self.team.gather((hops, helper_seconds + self.cpu_mark - last_mark)), axis=0).tolist()
         done = self.progress
         self.progress = replace(done, steps=steps, hops=done.hops + int(hops), cpu_seconds=done.cpu_seconds + seconds)

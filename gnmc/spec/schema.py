@@ -19,6 +19,12 @@ Adapt = Literal["warmup", "always", "never"]
 Energy = Annotated[Real, Field(ge=-1e4, le=1e4)]
 
 
+def _zero_or_ordinary(temperature: float) -> float:
+    if 0 < temperature < 1e-30:
+        raise ValueError("give 0 for the ground state, or at least 1e-30")
+    return temperature
+
+
 class ModelTable(BaseModel):
     """The keys that all models share."""
 
@@ -36,7 +42,7 @@ class ModelTable(BaseModel):
     flavor_potential: Any = None
     flavor_u: Any = None
     pair: Any = None
-    temperature: Scan[Annotated[Real, Field(ge=0, le=1e6)]] = [0.0]
+    temperature: Scan[Annotated[Real, Field(ge=0, le=1e6), AfterValidator(_zero_or_ordinary)]] = [0.0]
     chemical_potential: Scan[Energy] | None = None
 
 

@@ -51,6 +51,10 @@ class Point:
         """If the method can't take the model, or give an observable: the key to blame, and why."""
         return None
 
+    def unfit_setting(self) -> tuple[str, str] | None:
+        """Return the key to blame and the complaint, if the method can't run with these settings."""
+        return None
+
     @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
         """The observables that it gives ten times cheaper than the default method."""

@@ -55,7 +55,7 @@ def _beta(model: Model, time: float, measure: Measure) -> float:
     time = min(time, 0.5) if "chiral_gap" in measure.observables or measure.times else time
     beta = float(f"{time * model.time_unit:.3g}")
     step = common_step(measure.times) or beta
-    return max(step / math.ceil(step / beta - 0.02), 1e-4)
+    return max(step / max(math.ceil(step / beta - 0.02), 1), 1e-4)
 
 
 def _steps(model: Model, beta: float, time: float) -> int:

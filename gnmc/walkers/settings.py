@@ -68,10 +68,23 @@ class WalkerPoint(Point):
         _check_start(model, guide, entries)
         left_out = tuple(key for key in given if given[key] is None and is_measured(model, guide.kind, guide.adapt))
         walkers, beta = given["walkers"] or usual_walkers(model), given["beta"] or usual_beta(model, measure)
-        measure = replace(measure, times=_fitting_times(measure.times, beta, bool(tables.measure.times), entries))
+        if not tables.measure.times:  # walkers are seen only at the ends of steps
+            measure = replace(measure, times=tuple({round(round(time / beta) * beta, 12): 0 for time in measure.times}))
         warmup = usual_warmup(model, walkers, beta) if given["warmup"] is None else given["warmup"]
         walk = replace(WalkerWalk(**vars(shared.walk), walkers=walkers, beta=beta), warmup=warmup)
-        return cls(model=model, guide=guide, walk=walk, measure=measure, left_out=left_out)
+        point = cls(model=model, guide=guide, walk=walk, measure=measure, left_out=left_out)
+        if given["beta"] and (fault := point.unfit_setting()):
+            raise entries.refuse(*fault)
+        return point
+
+    def unfit_setting(self) -> tuple[str, str] | None:
+        steps = [time / self.walk.beta for time in self.measure.times]
+        if max(steps, default=0) <= _LONGEST_LAG and all(abs(count - round(count)) <= 1e-5 for count in steps):
+            return None
+        return "times", (
+            f"walkers need measure.times in whole steps of walk.beta = {self.walk.beta:.6g}, and in at most "
+            f'{_LONGEST_LAG} of them. Give evenly spaced times and leave walk.beta out, or set method = "worldlines".'
+        )
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
@@ -188,20 +201,6 @@ class WalkerPoint(Point):
 
 
 WalkerTrace: TypeAlias = Trace[WalkerPoint]
-
-
-def _fitting_times(times: tuple[float, ...], beta: float, are_given: bool, entries: Entries) -> tuple[float, ...]:
-    """Walkers are seen only at the ends of steps."""
-    steps = [time / beta for time in times]
-    if not are_given:
-        return tuple(dict.fromkeys(round(round(count) * beta, 12) for count in steps))
-    if max(steps) > _LONGEST_LAG or any(abs(count - round(count)) > 1e-5 for count in steps):
-        raise entries.refuse(
-            "times",
-            f"walkers need measure.times in whole steps of walk.beta = {beta:.6g}, and in at most {_LONGEST_LAG} of "
-            "them. Give evenly spaced times, and leave walk.beta out.",
-        )
-    return times
 
 
 def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
