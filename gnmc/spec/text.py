@@ -1,26 +1,21 @@
 """Reads a spec file as editors and people leave it, and parses its TOML."""
 
-import codecs
 import re
 import unicodedata
 from pathlib import Path
 from typing import Any
 
 import tomli
+import webencodings
 
 from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt
 
 MAX_SPEC_BYTES = 1_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\x1a")
 _HINTS = (
+    ("\ufffd", "Save the file as UTF-8."),
     (r"=.*\d,\d", "Write decimals with a point (0.5), no thousands separators, and lists in brackets ([0.5, 1.0])."),
     (r"[=\[,\s+-]\.\d", "Put a digit before the point, as in 0.5."),
     (r"\d\.(?!\d)", "Put a digit after the point, as in 2.0."),
@@ -39,23 +34,11 @@ def read_text(path: Path, what: str = "spec", form: str = "a TOML file", limit: 
         raise InputError(f"{path}: can't read the {what} ({error.strerror}). {cure}") from None
     if len(data) > limit:
         raise InputError(f"{path}: a {what} has at most {limit:,} bytes. {cure}")
-    text = _decode(data)
+    # A byte-order mark chooses UTF-16. Bytes of a legacy code page become U+FFFD, which no key or number contains.
+    text, _ = webencodings.decode(data, "utf-8")
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. {cure}")
+        raise InputError(f"{path}: this is not a text file in UTF-8. {cure[:-1]}, or save it as UTF-8.")
     return tidy(text)
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if data[:2].count(0) == 1:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Keys and values are ASCII, so the choice of code page can only garble comments.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 
 def tidy(text: str) -> str:

@@ -33,8 +33,8 @@ steps = 100000
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 big-endian without a mark": CLEAN.encode("utf-16-be"),
-    "code page": CLEAN.replace(" = 10\n", "\xa0= 10 # “ten”\n").encode("cp1252"),
+    "utf-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "code page": CLEAN.replace(" = 10\n", " = 10 # “ten”\n").encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "cr": CLEAN.replace("\n", "\r").encode(),
     "odd spaces": CLEAN.replace(" = ", "\xa0=\u202f\u200b").encode(),
@@ -121,6 +121,15 @@ def test_bad_specs_are_refused_before_anything_starts(old, new, expected, tmp_pa
         assert words in done.stderr
     assert done.stdout == ""
     assert [path.name for path in tmp_path.iterdir()] == ["my [spec].toml"]
+
+
+@pytest.mark.parametrize(
+    "data", [CLEAN.encode("utf-16-le"), CLEAN.encode("utf-32"), CLEAN.replace('"alpha"', "“alpha”").encode("cp1252")]
+)
+def test_bytes_that_cannot_be_decoded_are_refused_with_the_cure(data):
+    Path("spec.toml").write_bytes(data)
+    with pytest.raises(gnmc.InputError, match="as UTF-8"):
+        gnmc.load_spec("spec.toml")
 
 
 def test_overrides():
