@@ -40,6 +40,7 @@ class Entries:
     def __init__(self, source: str, text: str) -> None:
         self.source = source
         self.tables: dict[str, dict[str, Any]] = {table: {} for table in KEYS}
+        self.doubts: dict[str, str] = {}  # for a key, why its file may lack values
         self._text = text
         self._written: dict[str, str] = {}
         self._overridden: set[str] = set()

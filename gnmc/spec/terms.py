@@ -1,5 +1,6 @@
 """The terms that any model may add: from lists or files, and checked against the size of the lattice."""
 
+import csv
 import logging
 import os
 from pathlib import Path
@@ -12,10 +13,12 @@ from gnmc.base.errors import InputError
 from gnmc.base.options import typed_path
 from gnmc.base.table import Table
 from gnmc.physics.model import TERMS
-from gnmc.spec.columns import COLUMN_KEYS, read_column
+from gnmc.spec.cells import Grid, grid_of
+from gnmc.spec.columns import COLUMN_NAMES, doubt_about, list_in
 from gnmc.spec.keys import Entries
-from gnmc.spec.matrices import MatrixFile, read_matrix
-from gnmc.spec.text import FloatText
+from gnmc.spec.matrices import table_in
+from gnmc.spec.npy import LARGEST_FILE, read_npy
+from gnmc.spec.text import FloatText, read_text
 
 log = logging.getLogger("gnmc")
 
@@ -31,23 +34,38 @@ def read_files(entries: Entries, folder: Path) -> None:
             beside_the_spec = typed_path(name) if entries.is_overridden(key) else folder / typed_path(name)
             path = beside_the_spec if os.path.exists(beside_the_spec) else typed_path(name)
             try:
-                keys[key] = read_column(path, key) if key in COLUMN_KEYS else read_matrix(path, key)
+                keys[key] = _contents(path, key, entries)
             except InputError as error:
                 raise entries.refuse(key, str(error)) from None
+
+
+def _contents(path: Path, key: str, entries: Entries) -> list[Any] | Grid:
+    """Return a file's numbers, or the cells of a table, whose labels are told from its numbers by its shape."""
+    is_list = key in COLUMN_NAMES
+    if (array := read_npy(path, key, is_list)) is not None:
+        return array
+    try:
+        grid = grid_of(read_text(path, key, "a text, CSV or .npy file", LARGEST_FILE), path, is_list)
+    except csv.Error as error:
+        raise InputError(f"{path}: can't read it ({error}). Separate the numbers by commas or spaces.") from None
+    if key == "bond_hopping" and (doubt := doubt_about(grid)):
+        entries.doubts[key] = f"{path}: {doubt}"
+    return list_in(grid, key) if is_list else grid
 
 
 def checked_terms(keys: dict[str, Any], entries: Entries) -> dict[str, Any]:
     """As a model holds them. One that changes nothing is left empty."""
     sites, flavors, terms = keys["sites"], keys["flavors"], dict[str, Any]()
+    bonds = sites - (keys["boundary"] == "open")
     checks = {
         "potential": lambda values: _potential(values, sites),
-        "bond_hopping": lambda values: _bond_factors(values, sites, sites - (keys["boundary"] == "open")),
+        "bond_hopping": lambda values: _bond_factors(values, sites, bonds, entries.doubts.get("bond_hopping")),
         "flavor_hopping": lambda values: _flavor_factors(values, flavors),
         "flavor_potential": lambda rows: _table(
-            rows, (flavors, sites), "a row for each flavour and a column for each site"
+            rows, "flavor_potential", (flavors, sites), "a row for each flavour and a column for each site"
         ),
-        "flavor_u": lambda rows: _with_zero_diagonal(_symmetric(rows, flavors, "flavour")),
-        "pair": lambda rows: _symmetric(rows, sites, "site"),
+        "flavor_u": lambda rows: _with_zero_diagonal(_symmetric(rows, "flavor_u", flavors, "flavour")),
+        "pair": lambda rows: _symmetric(rows, "pair", sites, "site"),
     }
     for key in (key for key in TERMS if keys[key] not in ([], None)):
         try:
@@ -82,9 +100,11 @@ def _factors(values: list[float], place: str, zero_cure: str) -> Floats:
     return np.array(values)
 
 
-def _bond_factors(values: list[float], sites: int, bonds: int) -> Floats:
+def _bond_factors(values: list[float], sites: int, bonds: int, doubt: str | None) -> Floats:
     if len(values) > bonds:
         raise ValueError(f"has {len(values)} values, but the lattice has only {bonds} bonds. Shorten it.")
+    if len(values) < bonds and doubt:
+        raise ValueError(f"has values for {len(values)} of the {bonds} bonds, and is no clear pattern. {doubt}.")
     if len(values) < bonds < 2 * len(values) and sites % len(values):
         cure = "If that was not meant, look for a missing value or an empty cell."
         log.warning("model.bond_hopping has %d values for %d bonds, and so repeats. %s", len(values), bonds, cure)
@@ -101,9 +121,9 @@ def _flavor_factors(values: list[float], flavors: int) -> Floats:
     )
 
 
-def _table(given: Any, shape: tuple[int, int], layout: str) -> Floats:
+def _table(given: Any, key: str, shape: tuple[int, int], layout: str) -> Floats:
     needs = f"needs {shape[0]} x {shape[1]} numbers, with {layout}"
-    rows = given.rows(shape) if isinstance(given, MatrixFile) else given
+    rows = table_in(given, key, shape) if isinstance(given, Grid) else given
     try:
         table = np.atleast_2d(np.array(rows, float))
     except (ValueError, TypeError, OverflowError):
@@ -117,8 +137,8 @@ def _table(given: Any, shape: tuple[int, int], layout: str) -> Floats:
     return table
 
 
-def _symmetric(given: Any, size: int, place: str) -> Floats:
-    table = _table(given, (size, size), f"a row and a column for each {place}")
+def _symmetric(given: Any, key: str, size: int, place: str) -> Floats:
+    table = _table(given, key, (size, size), f"a row and a column for each {place}")
     for row, column in np.argwhere(np.abs(table - table.T) > _ROUNDING * np.abs(table).max())[:1]:
         raise ValueError(
             f"is not symmetric: it is {table[row, column]:.12g} at [{row}][{column}], and {table[column, row]:.12g} at "
