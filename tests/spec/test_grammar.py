@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gnmc
 from tests.support import point
@@ -131,3 +133,17 @@ def test_a_table_out_of_order_is_refused(text):
 def test_rows_of_sites_are_not_taken_for_flavours_to_fit_the_lattice():
     with pytest.raises(gnmc.InputError, match="'site' labels 2 rows, not 4"):
         read("flavor_potential", "site,a,b,c,d\n0,1,2,3,4\n1,5,6,7,8", sites=4)
+
+
+PIECES = ["0", "1", "2", "0.5", "1,5", ",", ";", " ", "\t", "\n", "\n", '"', "[", "]", "#", "-", "site", "t", "up"]
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["bond_hopping", "potential", "flavor_potential", "pair"]), st.lists(st.sampled_from(PIECES)))
+def test_any_text_gives_finite_numbers_or_an_error_that_names_the_key(key, pieces):
+    try:
+        values = read(key, "".join(pieces), sites=2)
+    except gnmc.InputError as error:
+        assert key in str(error)
+    else:
+        assert np.isfinite(values or []).all()
