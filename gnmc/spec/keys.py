@@ -12,15 +12,26 @@ from gnmc.spec.text import parse_toml, tidy
 
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
 
-
+_TEMPERATURE = "For an inverse temperature β, give temperature = 1/β under [model]."
+# Each pattern matches the names that other codes and papers use, in lower case. The first that matches gives the hint.
 _OTHER_NAMES = {
-    "inverse_temperature": "Give model.temperature, or leave it out for the ground state.",
-    "hubbard_u": "Did you mean 'u'?",
-    "n_f": "Did you mean 'flavors'?",
-    "n": "Did you mean 'particles', or 'sites'?",
-    "m": "Did you mean 'mass'?",
-    "density": "Did you mean 'filling'?",
-    "bc": "Did you mean 'boundary'?",
+    r"inv\w*temp\w*|inv\w*_t|(model_|thermal_)beta|beta_?(t|temp\w*)": _TEMPERATURE,
+    r"k_?b?_?t|temp": "Did you mean 'temperature'?",
+    r"(t|hopping)_?(2|p|prime|nnn)|(nnn|next|second)\w*hopping": "Only neighbours hop, as in bond_hopping.",
+    r"hubbard_u": "Did you mean 'u'?",
+    r"n_f": "Did you mean 'flavors'?",
+    r"n": "Did you mean 'particles', which counts those of each flavour, or 'sites'?",
+    r"m": "Did you mean 'mass'?",
+    r"density": "Give 'filling', which is the density divided by the number of flavours: half filling is 0.5.",
+    r"bc": "Did you mean 'boundary'?",
+}
+# These keys mean something else in other codes. A message that points to one of them says what it means here.
+_MEANINGS = {
+    "beta": f"{_TEMPERATURE} The key beta of [walk] is only the time between the walkers' reconfigurations.",
+    "walkers": "The key walkers, or K, of [walk] is the size of the population, and no coupling.",
+    "chains": "The key chains of [walk] counts Markov chains. The lattice is always a single chain, and no ladder.",
+    "particles": "It counts the particles of each flavour, and not their total.",
+    "filling": "It is each flavour's share of the sites, so half filling is 0.5.",
 }
 
 
@@ -29,6 +40,15 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     word, choices = excerpt(word).lower(), list(choices)
     close = difflib.get_close_matches(word, [choice for choice in choices if len(choice) > 2], n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def _key_hint(name: str) -> str:
+    """Return advice on an unknown key, with the meaning of any suggested key that could be misunderstood."""
+    for pattern, hint in _OTHER_NAMES.items():
+        if re.fullmatch(pattern, excerpt(name)):
+            return hint
+    hint = suggestion(name, _HOME)
+    return " ".join([hint, *(meaning for key, meaning in _MEANINGS.items() if f"'{key}'" in hint)])
 
 
 def _long_name(written: str) -> str:
@@ -63,13 +83,10 @@ class Entries:
     def add_document(self, document: dict[str, Any]) -> None:
         for written, contents in document.items():
             name = _long_name(written)
-            if name in _HOME:
-                raise self.refuse(
-                    written, f"'{written}' belongs in the table [{_HOME[name]}]. Move it under that line."
-                )
+            if name not in KEYS and isinstance(contents, dict) and name not in _HOME:
+                raise self.refuse(written, f"unknown table '{excerpt(written)}'. {suggestion(name, KEYS)}")
             if name not in KEYS:
-                kind, choices = ("table", KEYS) if isinstance(contents, dict) else ("key", _HOME)
-                raise self.refuse(written, f"unknown {kind} '{excerpt(written)}'. {suggestion(name, choices)}")
+                raise self.refuse(written, str(_misplacement("", written)))
             if not isinstance(contents, dict):
                 raise self.refuse(written, f"'{written}' is a table. Write [{name}] on a line, with its keys below.")
             for key, value in contents.items():
@@ -112,14 +129,21 @@ class Entries:
 
 
 def _misplacement(table: str, written: str) -> str | None:
+    """Return why a key can't stand in the table, or None if it can. The table "" stands for none."""
     key = _long_name(written)
+    if str(written).strip() == "T":
+        return "'T' could be the temperature or the hopping t. Write temperature or hopping, under [model]."
     if key == "alpha":
-        return "alpha is a parameter of the guide. In [guide], write start = { alpha = 0.1 }."
+        guide = "alpha is a parameter of the guide, and changes no physics. In [guide], write start = { alpha = 0.1 }."
+        return guide if table == "guide" else f"{guide} For an interaction that decays as a power, use tail or pair."
     if key not in _HOME:
-        return f"unknown key '{excerpt(written)}'. {_OTHER_NAMES.get(key) or suggestion(key, _HOME)}"
-    if _HOME[key] != table:
-        return f"'{written}' belongs in the table [{_HOME[key]}], not in [{table}]. Move it there."
-    return None
+        return f"unknown key '{excerpt(written)}'. {_key_hint(key)}"
+    if _HOME[key] == table:
+        return None
+    if _HOME[key] == "walk" and key in _MEANINGS:
+        return f"'{written}' is no key of {f'[{table}]' if table else 'the model'}. {_MEANINGS[key]}"
+    cure = f", not in [{table}]. Move it there." if table else ". Move it under that line."
+    return f"'{written}' belongs in the table [{_HOME[key]}]{cure}"
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
