@@ -18,6 +18,7 @@ Value = TypeVar("Value")
 
 _SPIN_SECONDS = 0.02
 _EXIT_SECONDS = 1.0
+_abandoned_sends: list[Any] = []  # their requests own the messages' memory, which MPI may still read
 
 
 class Ranks(Team):
@@ -70,7 +71,7 @@ class MpiTeam(Team):
         self._communicator, self.rank, self.size = communicator, communicator.rank, communicator.size
 
     def gather(self, value: Value) -> list[Value]:
-        _wait(self._communicator.Ibarrier())
+        _wait(self._communicator.Ibarrier())  # so the blocking call begins only when all members have come to it
         return self._communicator.allgather(value)
 
     def pool(self, bounds: Ints, *tables: Array) -> None:
@@ -112,6 +113,12 @@ def _launched_tasks() -> tuple[int, str]:
 
 
 class MpiRanks(MpiTeam, Ranks):
+    """The ranks of an MPI job.
+
+    No send waits for its receiver. MPI need not buffer a message, so two ranks that sent to each other with blocking
+    calls could both wait for ever.
+    """
+
     def __init__(self) -> None:
         try:
             from mpi4py import MPI
@@ -124,6 +131,7 @@ class MpiRanks(MpiTeam, Ranks):
         if MPI.COMM_WORLD.size == 1 < launched:
             raise InputError(f"{launched} processes were started, but MPI tells each that it is alone. {cure}")
         Ranks.__init__(self)
+        self._sends: list[Any] = []  # the requests of messages that are still on their way
         MpiTeam.__init__(self, MPI.COMM_WORLD.Dup())  # apart from any messages of the caller's
         self.can_share = MPI.Query_thread() == MPI.THREAD_MULTIPLE
         places = self.gather((MPI.Get_processor_name(), affinity()))
@@ -131,7 +139,15 @@ class MpiRanks(MpiTeam, Ranks):
         self.neighbours, self.sharers = len(on_this_node), sum(bool(cores & affinity()) for cores in on_this_node)
 
     def __exit__(self, *exception: object) -> None:
+        if exception[0] is None:
+            _wait(*self._sends)
+        else:  # the receivers may have stopped listening
+            _abandoned_sends.extend(self._unfinished_sends())
         self._communicator.Free()
+
+    def _unfinished_sends(self) -> list[Any]:
+        """Return the requests that are not done. Testing them also lets MPI move their messages along."""
+        return [request for request in self._sends if not request.Test()]
 
     def let_first_end_last(self) -> None:
         from mpi4py import MPI
@@ -143,9 +159,10 @@ class MpiRanks(MpiTeam, Ranks):
         if rank == self.rank:
             super().send(rank, message)
         else:
-            self._communicator.send(message, rank, tag=0)
+            self._sends.append(self._communicator.isend(message, rank, tag=0))
 
     def received(self) -> Iterator[Any]:
+        self._sends = self._unfinished_sends()
         yield from super().received()
         while message := self._communicator.improbe(tag=0):
             yield message.recv()

@@ -209,6 +209,30 @@ def test_runs_give_back_their_communicators():
     assert cli("-c", f"{script}\nprint('done')", command=[sys.executable]).stdout == "done\n"
 
 
+CROSSING_MESSAGES = """
+import faulthandler
+from gnmc.jobs.ranks import MpiRanks
+with MpiRanks() as ranks:
+    faulthandler.dump_traceback_later(60, exit=True)
+    for number in range(3):
+        ranks.send(1 - ranks.rank, bytes([number]) * 1_000_000)
+    received = []
+    while len(received) < 3:
+        received += [message[0] for message in ranks.received()]
+    assert received == [0, 1, 2]
+    ranks.gather(None)
+    if ranks.rank == 0:
+        ranks.send(1, bytes(1_000_000))
+    while ranks.rank == 1 and not list(ranks.received()):
+        pass
+"""
+
+
+def test_messages_that_are_too_large_to_buffer_may_cross():
+    """They keep their order, and one that is sent just before its sender leaves still arrives."""
+    cli("-c", CROSSING_MESSAGES, command=[*mpiexec(2), sys.executable])
+
+
 def test_a_kill_soon_after_sigterm_finds_the_work_saved():
     """Open MPI 5 leaves a quarter of a second, and a shared disk may take longer to sync."""
     write_spec(walk="steps = 1e9")
