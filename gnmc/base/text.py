@@ -8,7 +8,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _LONGEST_LABEL, _LONGEST_EXCERPT, _LONGEST_LINE = 24, 60, 2000  # characters
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def number_label(number: float) -> str:
@@ -49,12 +49,20 @@ def _shortened(text: str, longest: int) -> str:
     return text if len(text) <= longest else f"{text[: longest // 2]}...{text[-longest // 2 :]}"
 
 
+def _escaped(text: str) -> str:
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def printable(text: str) -> str:
-    """With no line that would flood a terminal, and no character that would steer it."""
-    lines = "\n".join(_shortened(line, _LONGEST_LINE) for line in text.split("\n"))
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], lines)
+    """Return the text with no line that would flood a terminal, and no character that would steer it."""
+    return _escaped("\n".join(_shortened(line, _LONGEST_LINE) for line in text.split("\n")))
+
+
+def one_line(text: object) -> str:
+    """Return all of a path or a label, with escapes in place of line ends and of characters that steer a terminal."""
+    return _escaped(str(text)).replace("\n", "\\n")
 
 
 def excerpt(text: object) -> str:
-    """Enough of what the user wrote to find it again, on one line."""
-    return printable(_shortened(str(text), _LONGEST_EXCERPT)).replace("\n", "\\n")
+    """Return enough of what the user wrote to find it again, on one line."""
+    return one_line(_shortened(str(text), _LONGEST_EXCERPT))

@@ -10,6 +10,8 @@ from typer import Argument, Option
 import gnmc
 from gnmc.base.errors import InputError
 from gnmc.base.options import typed_path
+from gnmc.base.text import one_line
+from gnmc.cli.usage import CommandGroup
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, StopRequest
 
 
@@ -18,6 +20,7 @@ def _examples(*commands: str) -> str:
 
 
 app = typer.Typer(
+    cls=CommandGroup,
     help="Fermions on a chain, by the continuous-time walkers of arXiv:hep-lat/0105024, or by world lines.\n\n"
     "A spec is a TOML file, as short as this:\n\n\b\n  [model]\n  sites = 10\n  flavors = 2\n  coupling = 2.0",
     epilog=_examples("run spec.toml", "plot runs/spec")
@@ -169,12 +172,13 @@ def extrapolate(
 @app.command(epilog=_examples("export runs/spec -o spectra"))
 def export(
     paths: Paths,
-    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Each point gets a folder in it.")] = Path(
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Each result gets a folder in it.")] = Path(
         "correlators"
     ),
 ) -> None:
     """Write correlators and their covariances as text, for programs of analytic continuation."""
-    print(*dict.fromkeys(path.parent for path in gnmc.export(*paths, output=output)), sep="\n")
+    for folder in dict.fromkeys(path.parent for path in gnmc.export(*paths, output=output)):
+        print(one_line(folder))
 
 
 @app.command(epilog=_examples("show runs/spec", "show runs/spec --csv > results.csv"))
@@ -220,7 +224,7 @@ def plot(
     first = typed_path(paths[0])
     output = typed_path(output or (first / "plot.png" if first.is_dir() else first.with_suffix(".png")))
     save(plot_results(gnmc.load_results(*paths, window=window), kind, order, form), output)
-    print(output)
+    print(one_line(output))
 
 
 @app.command(epilog=_examples("check spec.toml --set L=34"))

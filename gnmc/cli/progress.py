@@ -8,6 +8,7 @@ from datetime import timedelta
 
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
+from gnmc.base.text import one_line
 from gnmc.cli.terminal import console, say
 from gnmc.jobs.status import Monitor, TaskStatus, seconds_left
 
@@ -49,7 +50,7 @@ class _Bars:
         for index in running:
             status = statuses[index]
             if index not in self._bars:
-                self._bars[index] = self._progress.add_task(str(status.task), completed=status.steps)
+                self._bars[index] = self._progress.add_task(one_line(status.task), completed=status.steps)
             self._progress.update(
                 self._bars[index], completed=status.steps, total=max(status.expected_steps, status.steps + 1)
             )

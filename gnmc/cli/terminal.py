@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, NoReturn, TextIO
 
 from rich import box, table
@@ -13,7 +14,7 @@ from rich.console import Console
 from rich.text import Text
 
 from gnmc.base.errors import GnmcError, Stopped
-from gnmc.base.text import printable
+from gnmc.base.text import one_line, printable
 
 if TYPE_CHECKING:
     from gnmc.report.tables import Table
@@ -57,10 +58,16 @@ def _stacked(data: "Table") -> Text:
     return Text("".join("\n" + "\n".join(lines) + "\n" for lines in cells))
 
 
+def _as_plain_text(data: "Table") -> "Table":
+    """Escape every text of a table, since labels may come from a run file that someone else has made."""
+    rows = [list(map(one_line, row)) for row in data.rows]
+    return replace(data, title=one_line(data.title), columns=list(map(one_line, data.columns)), rows=rows)
+
+
 def print_tables(tables: Iterable["Table"]) -> None:
     output = console(sys.stdout)
     with output.capture() as captured:
-        for data in tables:
+        for data in map(_as_plain_text, tables):
             width = sum(max(map(len, column)) + 2 for column in zip(data.columns, *data.rows, strict=True))
             output.print(Text(data.title, "bold"))
             output.print(_grid(data) if width <= output.width else _stacked(data))
