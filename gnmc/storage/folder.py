@@ -1,23 +1,19 @@
-"""Finds run files, and sorts them into points."""
+"""Finds run files, and keeps the small files beside them: the drawn seed, and the list of waiting tasks."""
 
 import contextlib
-import logging
 import os
 import secrets
 import time
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from gnmc.base.errors import InputError
+from gnmc.base.log import log
 from gnmc.spec.tasks import FILE_NAME, Task
 from gnmc.storage.disk import patiently
+from gnmc.storage.grouping import group_by_point as group_by_point  # gnmc.api takes it from here
 from gnmc.storage.opening import RESTORE, ForeignFileError
 from gnmc.storage.reader import RunFile, open_run_file
-
-log = logging.getLogger("gnmc")
 
 SEED_FILE, WAITING_FILE = "seed.txt", "waiting.txt"
 
@@ -85,24 +81,6 @@ def find_run_files(paths: Iterable[Path]) -> list[RunFile]:
     return [file for path in paths for file in _files_in(path)]
 
 
-def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
-    """Whatever the order of the files, the order of the result is the same. Of copies, the fullest counts."""
-
-    def fullness(file: RunFile) -> tuple[object, ...]:
-        point = file.task.point
-        return file.steps, file.finished, len(point.measure.observables), repr(point), file.cpu_seconds
-
-    streams = {file.task.stream: file for file in sorted(files, key=fullness)}
-    groups: dict[tuple[Any, ...], list[RunFile]] = defaultdict(list)
-    for file in sorted(streams.values(), key=lambda file: (file.task.point.walk.seed, file.task.replica)):
-        point = file.task.point
-        settings = repr(point.own_tables()), tuple(point.own_values.values())
-        warmup = -1 if point.fixed_warmup is None else point.fixed_warmup
-        layout = replace(point, revision=1).layout()  # the part that all revisions share
-        groups[point.model, point.method, *settings, warmup, layout].append(file)
-    return [groups[key] for key in sorted(groups)]
-
-
 def shared_seed(folder: Path) -> int:
     """The folder's seed, drawn by whichever job comes first."""
     path = folder / SEED_FILE
@@ -115,7 +93,7 @@ def shared_seed(folder: Path) -> int:
                 return int(text) % 2**64
             time.sleep(0.1)
         descriptor = os.open(path, os.O_WRONLY | os.O_TRUNC)  # its maker died before any task began
-    seed = secrets.randbits(52)  # exact in any JSON reader
+    seed = secrets.randbelow(10**15)  # spreadsheets keep 15 digits, and so does any JSON reader
     with open(descriptor, "w") as file:
         file.write(f"{seed}\n")
     return seed

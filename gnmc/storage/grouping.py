@@ -1,0 +1,121 @@
+"""Sorts run files into the groups that each give one result.
+
+A task's random stream depends on its seed and on the settings of its walk, but not on what it measures. So two files of
+one stream are either copies, or different records of correlated walks. A copy counts once. Other files of one stream go
+into different groups, where they are neither lost nor taken for independent replicas.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import get_args
+
+from gnmc.base.log import log
+from gnmc.base.text import grouped
+from gnmc.physics.observables import Observable
+from gnmc.spec.settings import Measure, Point
+from gnmc.storage.reader import RunFile
+
+
+def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
+    """Return the files that can be merged into each result: its replicas, and the partners that its gaps need.
+
+    Parameters
+    ----------
+    files
+        Run files in any order, with any number of copies. Their order does not affect that of the result.
+
+    Returns
+    -------
+    list of list of RunFile
+        No group has two files of one random stream. All files of a group ask for the same observables and times,
+        namely for all that any of them was asked for.
+    """
+    compatible: dict[tuple[object, ...], list[RunFile]] = defaultdict(list)
+    for file in sorted(files, key=_fullness, reverse=True):
+        compatible[_merging_key(file.task.point)].append(file)
+    groups = [group for key in sorted(compatible) for group in _without_repeated_streams(compatible[key])]
+    _report_shared_streams(groups)
+    return groups
+
+
+def _fullness(file: RunFile) -> tuple[object, ...]:
+    point = file.task.point
+    return file.steps, file.finished, len(point.measure.observables), repr(point), file.cpu_seconds
+
+
+def _merging_key(point: Point) -> tuple[object, ...]:
+    """Return what files must agree in to be merged: the model, the settings of the walk and the recorded series."""
+    settings = repr(point.own_tables()), tuple(point.own_values.values())
+    warmup = -1 if point.fixed_warmup is None else point.fixed_warmup
+    layout = replace(point, revision=1).layout()  # the part that all revisions share
+    return point.model, point.method, *settings, warmup, layout
+
+
+def _without_repeated_streams(files: Sequence[RunFile]) -> Iterator[list[RunFile]]:
+    """Yield one group, or several if one stream has led to different walks, as it may in two releases.
+
+    The files must agree in their `_merging_key`, and the fullest must come first.
+    """
+    measure = _joint_measure([file.task.point.measure for file in files])
+    streams = [_without_copies(same) for same in grouped(files, lambda file: file.task.stream).values()]
+    streams.sort(key=lambda walks: (walks[0].task.point.walk.seed, walks[0].task.replica, walks[0].task.partner))
+    for index in range(max(map(len, streams))):
+        group = []
+        for walks in streams:
+            if index < len(walks):
+                group.append(walks[index])
+            elif walks[0].task.partner:  # every group needs the partners of its gaps
+                group.append(walks[0])
+        if all(file.task.partner for file in group):  # and a partner needs the model's own energy
+            group += [walks[0] for walks in streams if not walks[0].task.partner]
+        yield [_asking_for(measure, file) for file in group]
+
+
+def _without_copies(files: Sequence[RunFile]) -> list[RunFile]:
+    """Leave out each file of one stream whose walk is the beginning of an earlier file's walk."""
+    kept: list[RunFile] = []
+    for file in files:
+        if not any(_is_beginning_of(file, longer) for longer in kept):
+            kept.append(file)
+    return kept
+
+
+def _is_beginning_of(shorter: RunFile, longer: RunFile) -> bool:
+    """Compare the last energy of the shorter walk, since walks that have once parted never meet again."""
+    if shorter.steps == 0:
+        return True
+    rows = shorter.steps - 1, shorter.steps
+    return shorter.read("energy", *rows).tobytes() == longer.read("energy", *rows).tobytes()
+
+
+def _joint_measure(measures: Sequence[Measure]) -> Measure:
+    """Return all that any of these asks for. Files with the same series can each give all of it."""
+    asked = {name for measure in measures for name in measure.observables}
+    rates = [measure.snapshots_per_step for measure in measures if measure.snapshots_per_step]
+    return Measure(
+        observables=tuple(name for name in get_args(Observable) if name in asked),
+        times=tuple(sorted({time for measure in measures for time in measure.times})),
+        snapshots_per_step=max(rates, default=None),
+    )
+
+
+def _asking_for(measure: Measure, file: RunFile) -> RunFile:
+    if file.task.point.measure == measure:
+        return file
+    return replace(file, task=replace(file.task, point=replace(file.task.point, measure=measure)))
+
+
+def _report_shared_streams(groups: Iterable[Sequence[RunFile]]) -> None:
+    """Name one pair of files for each result that shares random numbers with an earlier one."""
+    earlier: dict[str, RunFile] = {}
+    for group in groups:
+        own = {file.task.stream: file for file in group if not file.task.partner}
+        if shared := [stream for stream in own if stream in earlier]:
+            log.info(
+                "%s and %s are different records of the same random numbers. They give separate results, which are "
+                "not independent. For independent ones, use another walk.seed.",
+                earlier[shared[0]].path,
+                own[shared[0]].path,
+            )
+        earlier |= own
