@@ -5,6 +5,7 @@ import fcntl
 import io
 import itertools
 import os
+import resource
 import signal
 import sys
 import time
@@ -44,6 +45,23 @@ def signal_at(number, steps):
             time.sleep(0.1)  # for the main thread to handle it
 
     writer.RunWriter.checkpoint = then_signal
+
+
+def killed_while_packing():
+    """Dies when the packed file is complete, but still a hidden draft."""
+    publish = writer.RunWriter._publish
+
+    def die_if_packed(self):
+        if "checkpoints/walkers" not in self._offsets:
+            os.kill(os.getpid(), signal.SIGKILL)
+        publish(self)
+
+    writer.RunWriter._publish = die_if_packed
+
+
+def little_room(size):
+    """No file can grow beyond that many bytes, as on a disk that fills up."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(size), int(size)))
 
 
 def no_flock():

@@ -1,6 +1,5 @@
 """A task's file, as the first rank of its team keeps it: the lock, where to go on from, rows and checkpoints."""
 
-import logging
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
+from gnmc.base.log import log
 from gnmc.jobs.stored import continuable, continuation, is_done
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import Progress, progress_of
@@ -17,9 +17,8 @@ from gnmc.storage.opening import read_from
 from gnmc.storage.packing import from_archive, to_archive
 from gnmc.storage.reader import last_good_slot, open_run_file
 from gnmc.storage.slots import records_in, state_in
+from gnmc.storage.versions import continued_versions, current_versions, version_changes
 from gnmc.storage.writer import RunWriter, writing
-
-log = logging.getLogger("gnmc")
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Checkpointer(ExitStack):
         super().__init__()
         self._task, self._path = task, folder / task.file_name
         self._slot: int | None = None
+        self._versions = current_versions()
 
     def depart(self, should_stop: Callable[[], bool]) -> Departure | None:
         """Takes the lock. Returns None if another job has finished the task meanwhile."""
@@ -59,7 +59,19 @@ class Checkpointer(ExitStack):
         if stored and (stored.damage or slot is None):
             damage = ", and ".join(map(str, stored.damage)) or "none of its states is whole"
             log.warning("%s: %s. Going back to step %d.", self._path, damage, departure.progress.steps)
+        if stored and departure.progress.steps:
+            self._continue_versions(stored.attributes.get("versions"), departure.progress.steps)
         return departure
+
+    def _continue_versions(self, stored: object, step: int) -> None:
+        self._versions = continued_versions(stored, step)
+        if changes := version_changes(stored):
+            log.warning(
+                "%s was written with %s. The run goes on from step %d, but may not equal an unbroken one bit for bit.",
+                self._path,
+                ", ".join(changes),
+                step,
+            )
 
     def records(self, first: int, last: int) -> Array:
         slot = self._slot
@@ -68,7 +80,7 @@ class Checkpointer(ExitStack):
 
     def open(self, rows: dict[str, Floats], state: dict[str, Array], record_shape: tuple[int, int]) -> None:
         shapes = {"state": (len(to_archive(state)),), "walkers": record_shape}
-        self.writer = RunWriter(self._path, self._task, shapes, self._lock)
+        self.writer = RunWriter(self._path, self._task, shapes, self._lock, self._versions)
         self.callback(self.writer.close)
         with writing(self._path):
             if self._slot is None:

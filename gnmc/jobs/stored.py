@@ -7,6 +7,7 @@ from pathlib import Path
 from gnmc.base.errors import InputError
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import FILE_NAME, Task, scanned_values
+from gnmc.storage.lock import has_draft
 from gnmc.storage.reader import RunFile, open_run_file
 
 
@@ -93,4 +94,8 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
 
 
 def is_done(task: Task, stored: RunFile | None) -> bool:
-    return bool(stored and stored.finished and not stored.damage and stored.task == continuation(task, stored))
+    """Tell whether a run has nothing to do for this task: no steps to make, and nothing to mend, pack or clear away."""
+    if stored is None or not stored.finished:
+        return False
+    needs_care = stored.damage or stored.awaits_packing or has_draft(stored.path)
+    return not needs_care and stored.task == continuation(task, stored)

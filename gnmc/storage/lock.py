@@ -23,10 +23,19 @@ _RECORD_BYTES = 400
 _RELEASED = "released"
 
 
+def _lock_folder(run_file: Path) -> Path:
+    return run_file.with_name(f".{run_file.name}.turns")
+
+
+def has_draft(run_file: Path) -> bool:
+    """Tell whether a writer has left a hidden draft of this file. The next holder of the lock deletes it."""
+    return any(_lock_folder(run_file).glob("*.draft"))
+
+
 class TaskLock:
     def __init__(self, run_file: Path, should_stop: Callable[[], bool] = lambda: False) -> None:
         self._run_file, self._should_stop = run_file, should_stop
-        self._folder = run_file.with_name(f".{run_file.name}.turns")
+        self._folder = _lock_folder(run_file)
         self._released = threading.Event()
         self._pulse = threading.Thread(target=self._keep_beating, daemon=True)
 

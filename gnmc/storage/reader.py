@@ -1,7 +1,6 @@
 """Reads run files of any format, and checks all that they hold."""
 
 import json
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ import h5py
 
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import InputError
+from gnmc.base.log import log
 from gnmc.spec.schema import DEFAULT_METHOD
 from gnmc.spec.settings import METHODS
 from gnmc.spec.tasks import Task
@@ -18,8 +18,6 @@ from gnmc.storage.damage import Damage, find_damage
 from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, progress_of, settings_crc
 from gnmc.storage.opening import RESTORE, ForeignFileError, read_from
 from gnmc.storage.slots import checkpoints_in, has_whole_state
-
-log = logging.getLogger("gnmc")
 
 
 @dataclass
@@ -34,6 +32,7 @@ class RunFile:
     cpu_seconds: float
     finished: bool
     damage: list[Damage] = field(default_factory=list)
+    awaits_packing: bool = False  # its writer was killed, or ran out of room, between the last step and the packing
 
     def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats:
         return read_from(self.path, lambda file: file["trace"][name][start:stop:stride])
@@ -65,7 +64,9 @@ def _describe(path: Path, file: h5py.File) -> RunFile:
     # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
     if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:
         log.warning("%s: the last state is damaged. A run would go on from an earlier one.", path)
-    return RunFile(path, task, attributes, **vars(progress_of(record)), damage=find_damage(file, task.walked, record))
+    progress, damage = progress_of(record), find_damage(file, task.walked, record)
+    awaits_packing = bool(progress.finished and version > 2 and "walkers" in file["checkpoints"])
+    return RunFile(path, task, attributes, **vars(progress), damage=damage, awaits_packing=awaits_packing)
 
 
 def open_run_file(path: Path, allow_damage: bool = False) -> RunFile:

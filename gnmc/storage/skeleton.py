@@ -4,15 +4,11 @@ import io
 import json
 import math
 import os
-import platform
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import h5py
 import numpy as np
 
-import gnmc
 from gnmc.spec.tasks import Task
 from gnmc.storage.disk import write_at
 from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, PIECE_BYTES, SLOTS, progress_type
@@ -36,18 +32,24 @@ class _Notebook(io.RawIOBase):
         self.size = max(self.size, self._position)
         return len(self.pieces[-1][1])
 
+    def readinto(self, buffer: Any) -> int:
+        """Return what was written here, and zeros elsewhere. HDF5 reads back attributes that outgrow its cache."""
+        start, stop = self._position, self._position + len(buffer)
+        contents = bytearray(len(buffer))
+        for offset, data in self.pieces:
+            first, last = max(start, offset), min(stop, offset + len(data))
+            if first < last:
+                contents[first - start : last - start] = data[first - offset : last - offset]
+        memoryview(buffer)[:] = contents
+        self._position = stop
+        return len(contents)
+
     def truncate(self, size: int | None = None) -> int:
         self.size = self._position if size is None else size
         return self.size
 
 
-@cache
-def _versions() -> str:
-    libraries = {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "pydantic")}
-    return json.dumps({"gnmc": gnmc.__version__, "python": platform.python_version(), **libraries})
-
-
-def attributes_of(task: Task) -> dict[str, Any]:
+def attributes_of(task: Task, versions: str) -> dict[str, Any]:
     return {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
@@ -60,7 +62,7 @@ def attributes_of(task: Task) -> dict[str, Any]:
         "added_fermion": int(task.added_fermion),
         "partner": task.partner,
         **task.walked.attributes(),
-        "versions": _versions(),
+        "versions": versions,
     }
 
 

@@ -51,10 +51,12 @@ class RunWriter:
     """A file is laid out anew when it is opened, when it is full and when the run ends. The new one is a draft until
     it has a checkpoint, and is then renamed into place."""
 
-    def __init__(self, path: Path, task: Task, states: dict[str, tuple[int, ...]], lock: TaskLock) -> None:
-        """`states` has the shapes, in bytes, of the shared state and of the records."""
+    def __init__(
+        self, path: Path, task: Task, states: dict[str, tuple[int, ...]], lock: TaskLock, versions: str
+    ) -> None:
+        """`states` has the shapes, in bytes, of the shared state and of the records. `versions` is that attribute."""
         self._path, self._task, self._states, self._lock = path, task, states, lock
-        self._attributes, self._descriptor, self._is_draft = attributes_of(task), -1, False
+        self._attributes, self._descriptor, self._is_draft = attributes_of(task, versions), -1, False
 
     def begin(self, rows: Mapping[str, Floats]) -> None:
         """Starts a new file, which takes the place of any old one at the first checkpoint."""
@@ -69,7 +71,7 @@ class RunWriter:
     def end_warmup(self, steps: int) -> None:
         """Just after a checkpoint. The rows so far are the same whenever the warm-up ends."""
         self._task = self._task.with_walk(warmup=steps)
-        self._attributes = attributes_of(self._task)
+        self._attributes = attributes_of(self._task, self._attributes["versions"])
         self._resize(self._roomy(steps), steps)
 
     def widen_records(self, width: int, steps: int) -> None:

@@ -1,6 +1,8 @@
 """Run files: their formats, and damage to them."""
 
 import json
+import re
+import secrets
 import shutil
 import signal
 import sys
@@ -12,8 +14,11 @@ import pytest
 
 import gnmc
 from gnmc.storage import slots
+from gnmc.storage.folder import shared_seed
+from gnmc.storage.opening import read_from
 from gnmc.storage.packing import pack_rows, unpack_rows
 from gnmc.storage.reader import open_run_file
+from gnmc.storage.skeleton import write_skeleton
 from tests.support import (
     DATA,
     OBSERVABLES,
@@ -28,6 +33,7 @@ from tests.support import (
     running,
     saved_steps,
     traces,
+    walk,
     write_spec,
 )
 
@@ -258,3 +264,80 @@ def test_records_are_packed_in_batches(monkeypatch):
     monkeypatch.setattr(slots, "_BATCH_BYTES", 200_000)
     gnmc.run(write_spec(measure=OBSERVABLES), "run")
     assert_ends_like_an_unbroken_run("--set", "steps=500")
+
+
+def drafts():
+    return list(Path("run").glob(".*/*.draft"))
+
+
+@pytest.mark.parametrize("keys", ["steps = 333", "target_error = 1e-3", 'steps = 50\nmethod = "worldlines"'])
+def test_the_next_run_packs_a_file_that_a_kill_left_unpacked(keys):
+    write_spec(walk=f"{keys}\nwarmup = 40")
+    cli(*RUN, sabotage="killed_while_packing", code=-signal.SIGKILL)
+    assert drafts()
+    drafts()[0].unlink()  # as after a full disk, so that the file alone shows what is left to do
+    assert_ends_like_an_unbroken_run()
+    with h5py.File(only_file()) as file:
+        assert "walkers" not in file["checkpoints"]
+
+
+def test_the_next_run_clears_the_draft_of_an_extension_that_was_given_up():
+    gnmc.run(write_spec(), "run")
+    contents = only_file().read_bytes()
+    cli(*RUN, "--set", "steps=500", sabotage="tear_write=2", code=-signal.SIGKILL)
+    assert drafts()
+    gnmc.run("spec.toml", "run")
+    assert not drafts()
+    assert only_file().read_bytes() == contents
+
+
+def test_attributes_may_outgrow_the_cache_of_hdf5():
+    """The spec of 2048 sites with a table of pairs has 100 MB, and HDF5 reads it back before the file is complete."""
+    attributes = {"format": "gnmc run", "spec": "0.0123456789, " * 3_000_000, "left_out": "", "versions": "{}"}
+    with open("file.h5", "wb") as stream:
+        write_skeleton(stream.fileno(), attributes, {"energy": (10,)}, {})
+    assert read_from(Path("file.h5"), lambda file: dict(file.attrs) == attributes)
+
+
+@pytest.mark.slow
+def test_a_table_of_pairs_on_the_largest_lattice_is_stored_and_resumed():
+    distances = np.abs(np.arange(2048)[:, None] - np.arange(2048))
+    keys = {"name": "hubbard", "sites": 2048, "flavors": 1, "pair": 0.1 * (distances > 0) / (distances + 1) ** 3}
+    keys |= {"boundary": "open", "kind": "alpha", "walkers": 4, "beta": 0.01, "warmup": 1}
+    assert [walk(steps=steps, **keys).measured_steps for steps in (3, 5)] == [3, 5]
+
+
+def stored_versions():
+    return json.loads(open_run_file(only_file()).attributes["versions"])
+
+
+def store_versions(text):
+    with h5py.File(only_file(), "r+") as file:
+        file.attrs["versions"] = text
+
+
+def test_a_run_keeps_the_history_of_its_versions(caplog):
+    keys = {"sites": 6, "walkers": 20, "warmup": 8000}  # more than a block, which a resumed run would repeat
+    walk(steps=100, **keys)
+    now, history = stored_versions(), []
+    for steps, old in ((200, "0.1"), (300, "0.2")):
+        store_versions(json.dumps(stored_versions() | {"numpy": old}))
+        walk(steps=steps, **keys)
+        notice = re.search(rf"numpy {old} \(now {now['numpy']}\)\. The run goes on from step (\d+)", caplog.text)
+        history.append(now | {"numpy": old, "until_step": int(notice[1])})
+    caplog.clear()
+    walk(steps=400, **keys)
+    assert "was written with" not in caplog.text
+    assert stored_versions() == now | {"earlier": history}
+
+
+def test_damaged_versions_do_not_stop_a_run():
+    walk(sites=6, steps=100)
+    store_versions("[1, ")
+    assert walk(sites=6, steps=200).complete
+
+
+def test_drawn_seeds_fit_a_spreadsheet(monkeypatch):
+    monkeypatch.setattr(secrets, "randbits", lambda bits: 2**bits - 1)
+    monkeypatch.setattr(secrets, "randbelow", lambda limit: limit - 1)
+    assert len(str(shared_seed(Path()))) == 15

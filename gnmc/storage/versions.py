@@ -1,0 +1,58 @@
+"""Keeps the history of the software that has written a run file, in its attribute `versions`."""
+
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import gnmc
+
+_EARLIER, _UNTIL = "earlier", "until_step"
+
+
+@cache
+def _installed() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "pydantic")}
+    return {"gnmc": gnmc.__version__, "python": platform.python_version(), **libraries}
+
+
+def _parsed(stored: object) -> tuple[dict[str, Any], list[Any]]:
+    """Return the last versions and the earlier ones. No checksum covers the attribute, so it may hold anything."""
+    try:
+        last = json.loads(str(stored))
+    except ValueError:
+        return {}, []
+    if not isinstance(last, dict):
+        return {}, []
+    earlier = last.pop(_EARLIER, [])
+    return last, earlier if isinstance(earlier, list) else []
+
+
+def current_versions() -> str:
+    """Return the attribute for a run that begins now."""
+    return json.dumps(_installed())
+
+
+def version_changes(stored: object) -> list[str]:
+    """Return a text such as "numpy 1.26.0 (now 2.4.6)" for each version that differs from a file's attribute."""
+    last, _ = _parsed(stored)
+    return [
+        f"{name} {last.get(name, 'unknown')} (now {now})" for name, now in _installed().items() if last.get(name) != now
+    ]
+
+
+def continued_versions(stored: object, step: int) -> str:
+    """Return the attribute for a run that is resumed now.
+
+    Parameters
+    ----------
+    stored
+        The attribute of the file that is resumed.
+    step
+        The number of steps that are taken over from that file.
+    """
+    last, earlier = _parsed(stored)
+    if version_changes(stored):
+        earlier.append(last | {_UNTIL: step})
+    return json.dumps(_installed() | {_EARLIER: earlier}) if earlier else current_versions()
