@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gnmc.base.table import Table
-from gnmc.base.text import checksum_label
+from gnmc.base.text import checksum_label, one_line
 from gnmc.physics.arrays import EstimateArray
 from gnmc.physics.model import TERMS, Model
 from gnmc.physics.series import is_array_only, names_of
@@ -19,6 +19,7 @@ from gnmc.solver.interface import SOLVERS
 from gnmc.solver.result import Result
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
+_SPREADSHEET_DIGITS = 15
 _OF_A_RUN = (
     "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
     "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds method arrays"
@@ -80,6 +81,9 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif name in ("warning_details", "notes"):  # a cell has room for the names alone
         quantities = dict.fromkeys(quantity for diagnostic in value for quantity in diagnostic["quantities"])
         yield "warned" if name == "warning_details" else "widened", " ".join(quantities)
+    elif name == "seed" and value and value >= 10**_SPREADSHEET_DIGITS:
+        # A spreadsheet rounds the number. With underscores it is text there, and still a whole number in a spec.
+        yield from (("seed", value), ("seed_text", f"{value:_}"))
     elif name == "levels":
         for index, level in enumerate(value):
             yield from _cells(f"level_{index}", level)
@@ -100,8 +104,11 @@ def json_text(records: list[dict[str, Any]]) -> str:
 
 def csv_text(rows: list[dict[str, Any]]) -> str:
     def harmless(cell: Any) -> Any:
-        """Spreadsheets would run text with one of these starts as a formula."""
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell
+        """Keep a text from steering a terminal, and from being run as a formula by a spreadsheet."""
+        if not isinstance(cell, str):
+            return cell
+        text = one_line(cell)
+        return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@")) else text
 
     columns = list(dict.fromkeys(name for row in rows for name in row))
     buffer = io.StringIO()

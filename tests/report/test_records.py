@@ -6,7 +6,7 @@ import pandas
 
 import gnmc
 from gnmc.report.records import csv_text
-from tests.support import cli, cli_json, write_spec
+from tests.support import cli, cli_json, walk, write_spec
 
 ALL_OBSERVABLES = (
     'observables = ["condensate", "condensate_squared", "binder", "density_correlation", "chiral_gap", "fermion_mass"]'
@@ -42,3 +42,11 @@ def test_run_show_and_the_api_give_the_same_fields():
 
 def test_no_text_becomes_a_formula():
     assert csv_text([{"a": "=1+1", "b": -1.5, "c": "@x", "d": "-x"}]) == "a,b,c,d\n'=1+1,-1.5,'@x,'-x\n"
+
+
+def test_a_long_seed_survives_a_spreadsheet():
+    seed = 2**64 - 1
+    short, long = gnmc.to_rows([walk(f"run{one}", sites=6, steps=20, warmup=5, seed=one) for one in (10**15 - 1, seed)])
+    assert "seed_text" not in short
+    assert (long["seed"], long["seed_text"]) == (seed, "18_446_744_073_709_551_615")
+    assert gnmc.load_spec(write_spec(), [f"seed={long['seed_text']}"]).points[0].walk.seed == seed
