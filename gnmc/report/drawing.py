@@ -1,5 +1,6 @@
 """What all pictures share. Figures are made without pyplot, so no display is needed."""
 
+import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gnmc.base.arrays import Floats
-from gnmc.base.errors import GnmcError, InputError
+from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
+from gnmc.base.text import one_line
+from gnmc.report.files import write_files
 from gnmc.solver.panel import Panel
 from gnmc.solver.result import Result
 
@@ -21,12 +24,17 @@ _MARKERS = "osD^vPX<>"
 _STYLE: dict[str, Any] = {"markersize": 5, "markerfacecolor": "none", "linestyle": "none", "linewidth": 1, "capsize": 2}
 
 
+def _literal(text: str) -> str:
+    """Return a label that matplotlib draws as it is. Between two dollar signs it would see a formula."""
+    return one_line(text).replace("$", r"\$")
+
+
 def new_figure(panels: int, title: str = "", columns: int = 0, width: float = WIDE) -> tuple[Figure, list[Axes]]:
     columns = columns or min(panels, 2 if panels <= 4 else 3)
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(width * columns, 0.76 * width * rows + 0.3 * bool(title)), layout="constrained")
     if title:
-        figure.suptitle(title, fontsize="medium", wrap=True)
+        figure.suptitle(_literal(title), fontsize="medium", wrap=True)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
         panel.set_prop_cycle(color=COLORS)
@@ -53,7 +61,7 @@ def own_labels(results: Sequence[Result]) -> list[str]:
     parts = [[*str(result.point).split(), *result.point.kinds().values()] for result in results]
     if len({result.model for result in results}) == len(results):
         parts = [str(result.model).split() for result in results]
-    return [", ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
+    return [_literal(", ".join(part for part in own if not all(part in other for other in parts))) for own in parts]
 
 
 def draw_panel(axes: Axes, panel: Panel) -> None:
@@ -76,15 +84,22 @@ def draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.set_xlim(-0.2, None)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
-    axes.set_title(panel.title, fontsize="small")
+    axes.set_title(_literal(panel.title), fontsize="small")
     add_legend(axes)
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that the path's ending names.
+
+    Raises
+    ------
+    InputError
+        If the ending names no format.
+    GnmcError
+        If the file can't be written. An earlier file of that name then stays as it was.
+    """
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Can't tell the format of {path}. End its name in .png, .pdf or .svg.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=min(200, 1800 / figure.get_figwidth()))
-    except OSError as error:
-        raise GnmcError(f"Can't write {path} ({error.strerror}). Choose another file with -o.") from None
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix.lower()[1:], dpi=min(200, 1800 / figure.get_figwidth()))
+    write_files({path: picture.getvalue()})
