@@ -26,7 +26,8 @@ from gnmc.solver.result import Result
 from gnmc.solver.sizes import size_limits
 from gnmc.spec.load import Spec, load_spec, read_entries, specs_by_method
 from gnmc.stats.at_zero import limit_at_zero
-from gnmc.storage.folder import find_run_files, group_by_point
+from gnmc.storage.folder import find_run_files
+from gnmc.storage.grouping import group_by_point
 from gnmc.walkers.extrapolation import extrapolate_results
 from gnmc.walkers.solver import Walkers
 from gnmc.worldlines.solver import WorldLines

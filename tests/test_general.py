@@ -49,7 +49,7 @@ def takes(method, row):
 )
 def test_monte_carlo(method, index):
     model = spec_of(row := ROWS[index]).points[0].model
-    steps = 3000 if method == "walkers" or model.temperature else 400
+    steps = 3000 if method == "walkers" or model.temperature else 500
     spec = spec_of(row, method, lambda name: not METHODS[method].objection(model, (name,)), steps=steps)
     (result,) = gnmc.run(spec, "run", cores=1)
     assert result.warnings == []

@@ -90,6 +90,7 @@ def run(
     """Run a spec by Monte Carlo, or resume or extend its run."""
     with StopRequest(max_time, owns_process=True) as stop:
         from gnmc.api import load_spec  # on every rank, since it also registers the solvers
+        from gnmc.base.threads import interruptibly
         from gnmc.cli.output import print_results
         from gnmc.cli.progress import progress_monitor
         from gnmc.cli.terminal import leave, say_error
@@ -100,7 +101,7 @@ def run(
         try:
             with ranks, progress_monitor(as_lines=ranks.size > 1) as monitor:
                 outcome = run_spec(
-                    ranks.on_first(lambda: load_spec(spec, assignments or ())),
+                    ranks.on_first(lambda: interruptibly(lambda: load_spec(spec, assignments or ()), stop.is_overdue)),
                     output and typed_path(output),
                     stop,
                     ranks,

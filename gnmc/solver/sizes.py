@@ -13,6 +13,7 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.text import excerpt, grouped, stem
 from gnmc.physics.model import Model
 from gnmc.physics.series import SERIES
+from gnmc.solver.independent import independent
 from gnmc.solver.panel import Curve, Panel
 from gnmc.solver.result import Result
 from gnmc.stats.limits import Form, SizeFit, limit_in_size
@@ -93,6 +94,7 @@ def _intensive(result: Result) -> dict[str, Estimate]:
 
 
 def _data(results: Sequence[Result], name: str) -> tuple[list[int], list[Estimate]]:
+    results = independent([result for result in results if name in _intensive(result)])
     having = [(result.model.sites, one) for result in results if (one := _intensive(result).get(name))]
     return [sites for sites, _ in having], [one for _, one in having]
 

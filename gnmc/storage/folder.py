@@ -11,7 +11,6 @@ from gnmc.base.errors import InputError
 from gnmc.base.log import log
 from gnmc.spec.tasks import FILE_NAME, Task
 from gnmc.storage.disk import patiently
-from gnmc.storage.grouping import group_by_point as group_by_point  # gnmc.api takes it from here
 from gnmc.storage.opening import RESTORE, ForeignFileError
 from gnmc.storage.reader import RunFile, open_run_file
 

@@ -13,6 +13,7 @@ from gnmc.base.estimate import Estimate, Totals
 from gnmc.base.options import whole_number
 from gnmc.base.text import number_label
 from gnmc.physics.model import Model
+from gnmc.solver.independent import independent
 from gnmc.solver.result import Result
 from gnmc.solver.sizes import SizeLimit, family_of
 from gnmc.stats.fits import Fit, linear_fit, polynomial_fit, weighted_mean
@@ -121,7 +122,7 @@ def extrapolate_results(results: Sequence[Result], order: int, limits: Sequence[
     """Each carries its limit in the size. Where there is no other limit to take, those stand alone."""
     order = whole_number(order, "The order", least=0)
     by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
-    walked = [result for result in results if isinstance(result.point, WalkerPoint)]
+    walked = independent([result for result in results if isinstance(result.point, WalkerPoint)])
     if results and not (walked or limits):
         raise InputError(
             "World lines have no time step and no population to extrapolate in. Scan model.sites, or use gnmc show."

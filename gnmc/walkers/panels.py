@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from gnmc.base.text import grouped, number_label
+from gnmc.solver.independent import independent
 from gnmc.solver.panel import ENERGY_LABEL, Curve, Panel, binned_series, trace_panel
 from gnmc.solver.result import Result
 from gnmc.stats.fits import polynomial_fit, weighted_mean
@@ -53,7 +54,7 @@ def limit_panels(results: Sequence[Result], key: str, order: int) -> list[Panel]
     """Uncorrected energies toward β = 0 or 1/K = 0, with a panel for each model and guide."""
     other, symbol, x_label = ("walkers", "$K$", r"$\beta$") if key == "beta" else ("beta", r"$\beta$", "$1/K$")
     panels = []
-    for group in grouped(results, lambda result: repr((result.model, result.guide))).values():
+    for group in grouped(independent(results), lambda result: repr((result.model, result.guide))).values():
         series = grouped(group, lambda result: f"{symbol} = {number_label(getattr(result.walk, other))}")
         curves = [curve for label in series for curve in _toward_the_limit(series[label], key, order, label)]
         corrected = weighted_mean([result.analysis.corrected for result in group]).intercept

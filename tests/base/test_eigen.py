@@ -4,7 +4,7 @@ import scipy.linalg
 
 import gnmc
 from gnmc.base.eigen import eigenpairs
-from gnmc.exact import lanczos, thermal
+from gnmc.exact import lanczos
 from gnmc.physics.mean_field import hopping_matrix
 from tests.support import point, spec
 
@@ -26,7 +26,7 @@ def test_exact_results_are_the_same_by_the_qr_algorithm(monkeypatch, keys):
         raise np.linalg.LinAlgError
 
     (expected,) = gnmc.diagonalize(spec(sites=6, **keys), cores=1)
-    for module, name in ((np.linalg, "eigh"), (thermal, "eigh"), (lanczos, "eigh_tridiagonal")):
+    for module, name in ((np.linalg, "eigh"), (lanczos, "eigh_tridiagonal")):
         monkeypatch.setattr(module, name, fail)
     (found,) = gnmc.diagonalize(spec(sites=6, **keys), cores=1)
     assert found.energy.value == pytest.approx(expected.energy.value, abs=1e-10)

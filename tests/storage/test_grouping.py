@@ -8,7 +8,7 @@ import pytest
 
 import gnmc
 from gnmc.walkers.population.population import Population
-from tests.support import walk
+from tests.support import spec, walk
 
 SMALL = {"sites": 6, "warmup": 40, "steps": 300, "beta": 0.5, "walkers": 50}
 WORLD_LINES = {"sites": 6, "warmup": 40, "steps": 40, "method": "worldlines"}
@@ -75,3 +75,14 @@ def test_walks_of_one_seed_that_have_parted_are_no_copies(monkeypatch):
     second = walk("b", **SMALL)
     shutil.copytree("b", "copy")
     assert sorted(result.energy for result in shown("a", "b", "copy")) == sorted([first.energy, second.energy])
+
+
+@pytest.mark.parametrize("scan", [{"beta": [0.25, 0.5]}, {"sites": [6, 10, 14]}], ids=["beta", "sites"])
+def test_limits_count_a_random_stream_once(scan):
+    gnmc.run(spec(**SMALL | scan), "a", cores=1)
+    gnmc.run(spec(**SMALL | scan | {"steps": 200, "observables": ["density_correlation"]}), "b", cores=1)
+    (alone,), (both,) = gnmc.extrapolate("a", order=1), gnmc.extrapolate("a", "b", order=1)
+    if "beta" in scan:
+        assert (both.energy, both.polynomial) == (alone.energy, alone.polynomial)
+    else:
+        assert both.infinite_size["energy_per_site"] == alone.infinite_size["energy_per_site"]

@@ -26,7 +26,7 @@ class MadeUp:
 
     def __post_init__(self):
         self.steps, self.attributes = len(self.energies), {"parameter_names": "alpha"}
-        made = point(kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps)
+        made = point(coupling=0.5, kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps)
         self.task = Task(made, self.replica)
 
     def read(self, name, start, stop, stride=1):

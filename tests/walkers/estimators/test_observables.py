@@ -91,7 +91,7 @@ def test_a_missed_target_names_its_observable():
 
 
 def test_a_run_that_more_steps_cannot_bring_to_its_target_ends(caplog):
-    keys = {"sites": 8, "coupling": 3.0, "mass": 1e-5, "walkers": 64}  # it has two vacua
+    keys = {"sites": 8, "coupling": 4.0, "mass": 1e-5, "walkers": 64}  # no walker passes between its two vacua
     result = walk(observables=["condensate"], target_error={"condensate": 1e-3}, **keys)
     assert result.complete
     assert result.measured_steps < 10_000

@@ -37,6 +37,7 @@ def test_sums_over_flavours_do_not_drift_under_a_confining_guide():
 
 def test_a_steep_guide_makes_no_phantom_hops():
     walkers = population(flavors=3, kind="alpha", adapt="never", start={"alpha": 2.62}, walkers=10)
+    walkers.occupation[:] = np.arange(10) % 2
     assert walkers.advance(100).hops == 0
 
 

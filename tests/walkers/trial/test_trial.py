@@ -54,6 +54,9 @@ def test_the_kernel_matches_the_definition(keys):
 
 def test_the_sketch_is_the_guide_where_it_reaches_round_the_ring():
     walkers = wandered(sites=9, flavors=2, particles=[5, 4], mass=0.2, kind="jastrow")
+    is_centre_term = [name.startswith("total_centre") for name in walkers.point.parameter_names]
+    walkers.factors.parameters[is_centre_term] = 0  # the sketch has only terms in pairs and sites
+    walkers.advance(1)
     model, state = walkers.point.model, walkers.occupation[4]
     rates = plain.rates(model, "jastrow", walkers.factors.parameters, state).reshape(2, -1, 2).sum(axis=-1)
     ratios = plain_trial.sketched_rates(model, sketched(walkers), 1.0 * state)[rates > 0] / rates[rates > 0]
