@@ -1,0 +1,133 @@
+"""Bayesian fits of one parameter beside a series of corrections that may have more terms than there are data.
+
+The model is y = θ g + Σ_k a_k f_k + noise. The parameter θ has a flat prior. Each a_k has a Gaussian prior whose width
+is an amplitude s, so the functions f_k carry their own natural sizes. This is constrained curve fitting (Lepage et al.,
+arXiv:hep-lat/0110175). The fit is averaged over s and over candidate sets of functions, each weighted by its evidence
+(Schindler and Phillips, arXiv:0808.3643). All integrals over θ and the a_k are Gaussian, and are done exactly.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate, propagated
+
+_PROBABILITY = 0.9  # of the interval that defines the error
+_LEAST_WEIGHT = 1e-7  # of a fit, relative to the best one, for it to count in the error
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """What the data say about θ, and about the corrections."""
+
+    value: float  # the mean of θ
+    error: float
+    p_value: float  # of χ², averaged over the fits. It is small if the data need coefficients of unnatural size.
+    slopes: Floats  # the derivative of the value by each datum, at fixed weights
+    weights: Floats  # the probability of each candidate
+    coefficients: Floats  # [candidate, term]: the mean of a_k, times the candidate's probability
+
+    def estimate(self, data: Sequence[Estimate]) -> Estimate:
+        """Return θ with the noise of the fitted data carried along. The rest of its error counts as a bound."""
+        noisy = propagated(self.value, zip(self.slopes, data, strict=True))
+        return noisy.allowing(math.sqrt(max(self.error**2 - noisy.error**2, 0)))
+
+
+def constrained_fit(
+    values: Floats, errors: Floats, signal: Floats, corrections: Floats, amplitudes: Floats, odds: Floats | float = 1.0
+) -> Posterior:
+    """Fit θ, and average over the candidates and the amplitudes.
+
+    Parameters
+    ----------
+    values, errors
+        The data y and their independent, positive errors. There must be two or more.
+    signal
+        The function g that θ multiplies, at each datum.
+    corrections
+        The functions f_k, indexed by [candidate, datum, term].
+    amplitudes
+        The values that s may take, which are equally likely beforehand.
+    odds
+        The prior probability of each candidate, up to a common factor.
+
+    Returns
+    -------
+    Posterior
+    """
+    from scipy.special import chdtrc  # slow to import, and most runs do without
+
+    # In units of the errors, one direction of the data measures θ. The others measure only the corrections.
+    norm = float(np.linalg.norm(signal / errors))
+    along = signal / errors / norm
+    across = np.linalg.svd(along[None])[2][1:]
+    plain_slopes = along / errors / norm
+    plain_value = float(plain_slopes @ values)
+    residuals = across @ ((values - plain_value * signal) / errors)
+    shifts = plain_slopes @ corrections  # what each a_k adds to the plain value
+
+    # The singular vectors are the combinations of the a_k that the data measure independently.
+    left, singular, right = np.linalg.svd((across / errors) @ corrections, full_matrices=False)
+    measured = residuals @ left
+    unexplained = np.sum((residuals - np.einsum("cdm,cm->cd", left, measured)) ** 2, axis=1)
+    if left.shape[1] == left.shape[2]:  # the vectors are complete, so all that is left is rounding
+        unexplained[:] = 0
+    measured_shifts = np.einsum("cmk,ck->cm", right, shifts)
+    unmeasured = np.sum((shifts - np.einsum("cmk,cm->ck", right, measured_shifts)) ** 2, axis=1)
+
+    # From here on, arrays are indexed by [amplitude, candidate, combination].
+    priors = amplitudes[:, None, None] ** 2
+    spreads = 1 + priors * singular**2
+    chi_squared = np.sum(measured**2 / spreads, axis=2) + unexplained  # of the data and the priors together
+    log_evidence = -(chi_squared + np.sum(np.log(spreads), axis=2)) / 2
+    weights = odds * np.exp(log_evidence - log_evidence.max())
+    weights /= weights.sum()
+    gains = priors * singular / spreads
+    means = plain_value - np.sum(gains * measured * measured_shifts, axis=2)
+    variances = norm**-2 + priors[..., 0] * (unmeasured + np.sum(measured_shifts**2 / spreads, axis=2))
+
+    mean_gains = np.einsum("ac,acm->cm", weights, gains)
+    value = float(np.sum(weights * means))
+    counts = weights > _LEAST_WEIGHT * weights.max()
+    return Posterior(
+        value=value,
+        error=_error_of_mixture(weights[counts], means[counts] - value, np.sqrt(variances[counts])),
+        p_value=float(weights[counts] @ chdtrc(len(values) - 1, chi_squared[counts])),
+        slopes=plain_slopes - np.einsum("cdm,cm->d", left, mean_gains * measured_shifts) @ across / errors,
+        weights=weights.sum(axis=0),
+        coefficients=np.einsum("cmk,cm->ck", right, mean_gains * measured),
+    )
+
+
+def _error_of_mixture(weights: Floats, offsets: Floats, widths: Floats) -> float:
+    """Return the width of the Gaussian that has the same 90% interval around zero as a mixture of Gaussians.
+
+    The mixture has heavy tails. Its standard deviation would be that of a few unlikely fits, and its 68% interval would
+    ignore them altogether.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import ndtr, ndtri
+
+    def excess(log_error: float) -> float:
+        reach = ndtri((1 + _PROBABILITY) / 2) * math.exp(log_error)
+        inside = ndtr((reach - offsets) / widths) - ndtr((-reach - offsets) / widths)
+        return float(weights @ inside / weights.sum()) - _PROBABILITY
+
+    bracket = math.log(widths.min() / 2), math.log(2 * np.max(widths + np.abs(offsets)))
+    return math.exp(brentq(excess, *bracket, xtol=1e-6))
+
+
+def evenly_spread(count: int, dimensions: int) -> Floats:
+    """Return `count` fixed points that fill the unit cube evenly, as [dimension, point], for averaging over priors.
+
+    They are the multiples of the square roots of the first primes, modulo 1. There can be six dimensions at most.
+    """
+    return np.outer(np.sqrt([2, 3, 5, 7, 11, 13][:dimensions]), np.arange(count) + 0.5) % 1
+
+
+def log_uniform(shares: Floats, low: float, high: float) -> Floats:
+    """Map numbers that are uniform between 0 and 1 to numbers whose logarithm is uniform between the bounds."""
+    return low * (high / low) ** shares
