@@ -1,6 +1,5 @@
 """The limit L → ∞ of a scan of sizes, whichever methods made it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -10,16 +9,16 @@ import numpy as np
 from gnmc.base.diagnostic import Diagnostic, merged
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
-from gnmc.base.text import excerpt, grouped, stem
+from gnmc.base.text import grouped, stem
 from gnmc.physics.model import Model
 from gnmc.physics.series import SERIES
 from gnmc.solver.independent import independent
 from gnmc.solver.panel import Curve, Panel
 from gnmc.solver.result import Result
-from gnmc.stats.limits import Form, SizeFit, limit_in_size
-from gnmc.stats.thresholds import FALSE_ALARM_RATE
+from gnmc.stats.forms import Extra, Form, parse_form
+from gnmc.stats.limits import SizeFit, limit_in_size
 
-_CONSTANT, _EXPONENTIAL = Form(), Form(is_exponential=True)
+_EXPONENTIAL = Form((), Extra.EXPONENTIAL)
 _FARTHEST = 4  # a correlation counts up to the smallest size over this
 _PER_SITE = {"kinetic_energy": "kinetic_energy_per_site"}
 
@@ -35,7 +34,7 @@ class SizeLimit:
     infinite_size: dict[str, Estimate]
     warning_details: list[Diagnostic]
     results: list[Result] = field(repr=False)
-    fits: dict[str, SizeFit] = field(repr=False)  # the best
+    fits: dict[str, SizeFit] = field(repr=False)  # of the quantities that symmetry does not fix
 
     sizes = property(lambda self: sorted({result.model.sites for result in self.results}))
     forms = property(lambda self: {name: str(fit.form) for name, fit in self.fits.items()})
@@ -48,7 +47,7 @@ class SizeLimit:
             (sizes, data), limit = _data(self.results, name), self.infinite_size[name]
             curves = [
                 Curve(1 / np.array(sizes), data),
-                Curve(grid, self.fits[name].curve(1 / grid), self.forms[name], True),
+                Curve(grid, self.fits[name].curve(1 / grid), f"mean fit, led by {self.forms[name]}", True),
             ]
             panels.append(
                 Panel("$1/L$", name.replace("_", " "), curves, (limit, rf"$L\to\infty$: {limit}"), title=self.title)
@@ -60,26 +59,29 @@ def family_of(model: Model) -> str:
     return " ".join(f"{symbol}={text}" for symbol, text in model.intensive_labels().items() if text)
 
 
-def parse_form(text: str) -> Form:
-    """As `str` gives one."""
-    plain = str(text).replace(" ", "").replace("**", "^").lower()
-    if plain in ("exp", "exponential", "constant"):
-        return _CONSTANT if plain == "constant" else _EXPONENTIAL
-    terms = [re.fullmatch(r"1/l(?:\^(\d{1,2}(?:\.\d+)?))?", term) for term in plain.split("+")]
-    if not all(terms) or 0 in (powers := {float(term[1] or 1) for term in terms if term}):
-        raise InputError(f"--form can't be '{excerpt(text)}'. Give exp, constant, or powers as in 1/L^2 or 1/L+1/L^2.")
-    return Form(tuple(sorted(powers)))
+def usual_forms(model: Model, name: str) -> list[Form]:
+    """Return the forms in which the quantity of this name may approach its limit."""
+    is_of_order_parameter = name in ("condensate", "condensate_squared", "binder")
+    if model.temperature:
+        # Correlations decay exponentially. Open ends, fixed particle numbers and the noise of σ each add 1/L.
+        has_powers = is_of_order_parameter or not (model.is_ring and model.is_grand_canonical)
+        return [Form((1,), Extra.EXPONENTIAL)] if has_powers and name != "stiffness" else [_EXPONENTIAL]
 
+    # The leading correction of these quantities has an exponent that depends on the couplings.
+    unknown_exponent = [Form((), Extra.IRRELEVANT), _EXPONENTIAL]
+    if name == "stiffness":
+        return [*unknown_exponent, Form((), Extra.MARGINAL), Form((2,))]
+    if is_of_order_parameter:
+        marginal = Form(() if name == "binder" else (1,), Extra.MARGINAL)
+        return [*unknown_exponent, marginal, Form((1,), Extra.EXPONENTIAL), Form((1,), Extra.CROSSOVER)]
 
-def _usual_forms(model: Model, name: str) -> list[Form]:
-    """Open ends add a term in 1/L to everything. Without them the energy starts at Casimir's 1/L², a gap or a square of
-    an order parameter may still have 1/L, and a gap or a temperature may make all corrections exponential."""
-    if not model.is_ring:
-        return [Form((1,)), Form((1, 2)), Form((1, 2, 3))] + (
-            [] if "energy" in name else [Form((2,)), Form((2, 3)), _CONSTANT]
-        )
-    even = [Form((2,)), Form((2, 4)), _EXPONENTIAL, _CONSTANT]
-    return even if "energy" in name or name == "double_occupancy" else [Form((1,)), Form((1, 2)), *even]
+    # Gapless modes shift a level by 1/L and a local quantity by 1/L². Open ends add 1/L to everything.
+    is_gap = name.endswith(("_gap", "_mass"))
+    power = 2 if model.is_ring and not is_gap else 1
+    forms = [Form((power,), extra) for extra in (Extra.NOTHING, Extra.IRRELEVANT, Extra.MARGINAL, Extra.EXPONENTIAL)]
+    if model.is_ring:
+        forms.append(_EXPONENTIAL)
+    return [*forms, Form((power,), Extra.MASSIVE if is_gap else Extra.CROSSOVER)]
 
 
 def _intensive(result: Result) -> dict[str, Estimate]:
@@ -101,22 +103,26 @@ def _data(results: Sequence[Result], name: str) -> tuple[list[int], list[Estimat
 
 def _limit(results: list[Result], form: Form | None) -> SizeLimit:
     limit, smallest = SizeLimit(results[-1].model, {}, [], results, {}), results[0].model.sites
+    warnings = []
     for name in _intensive(results[0]):
         if stem(name) in SERIES and _FARTHEST * int(name.rpartition("_")[2]) > smallest:
             continue
         sizes, data = _data(results, name)
+        forms = [form] if form else usual_forms(limit.model, name)
+        fewest = max(one.fewest_sizes for one in forms)
         if not any(one.error for one in data) and len(set(data)) == 1:  # symmetry fixes it
             limit.infinite_size[name] = data[0]
-        elif found := limit_in_size(
-            np.array(sizes, float),
-            [one.widened(1e-13) for one in data],
-            [form] if form else _usual_forms(limit.model, name),
-        ):
-            limit.infinite_size[name], limit.fits[name] = found
-    unfit = tuple(name for name, best in limit.fits.items() if best.fit.p_value < FALSE_ALARM_RATE)
-    warnings = [Diagnostic("fit", "No form fits the sizes. Add larger ones, or try another --form.", unfit)] * bool(
-        unfit
-    )
+        elif len(set(sizes)) < fewest:
+            message = f"No limit is given, since its form needs {fewest} sizes. Add some to model.sites."
+            warnings.append(Diagnostic("few_sizes", message, (name,)))
+        elif (fit := limit_in_size(np.array(sizes, float), data, forms)).fits_data:
+            limit.infinite_size[name], limit.fits[name] = fit.estimate, fit
+        else:
+            message = (
+                "No limit is given, since no form fits the sizes. Use larger ones that differ by whole periods of the "
+                "ground state, or try another --form."
+            )
+            warnings.append(Diagnostic("fit", message, (name,)))
     for sites, one in ((result.model.sites, one) for result in results for one in result.warning_details):
         if touched := tuple(
             key for name in one.quantities if (key := _PER_SITE.get(name, name)) in limit.infinite_size
@@ -131,7 +137,7 @@ def size_limits(results: Sequence[Result], form: str | None = None) -> list[Size
     chosen, measured = parse_form(form) if form else None, [result for result in results if result.energy]
     families = grouped(sorted(measured, key=lambda result: result.model.sites), lambda result: family_of(result.model))
     limits = [_limit(group, chosen) for group in families.values() if group[0].model.sites < group[-1].model.sites]
-    if limits and not any(limit.fits for limit in limits):
+    if chosen and limits and all(len(limit.sizes) < chosen.fewest_sizes for limit in limits):
         raise InputError(
             f"The form {chosen} needs more sizes than these. Add some to model.sites, or leave out --form."
         )

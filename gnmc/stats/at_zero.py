@@ -9,25 +9,27 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
-from gnmc.stats.limits import Form, SizeFit, limit_in_size
+from gnmc.stats.fits import linear_fit
+from gnmc.stats.forms import Form
+from gnmc.stats.limits import SizeFit, limit_in_size
 
 USUAL_POWERS = ((1,), (2,), (1, 2))
 
 
 @dataclass(frozen=True)
 class Limit:
-    """All but the estimate describe the fit of the largest weight."""
+    """A limit at x = 0. The χ² is that of a plain fit of the most probable powers, without any higher ones."""
 
     estimate: Estimate
-    _best: SizeFit = field(repr=False)
-
-    powers = property(lambda self: self._best.form.powers)
-    chi_squared = property(lambda self: self._best.fit.chi_squared)
-    degrees_of_freedom = property(lambda self: self._best.fit.degrees_of_freedom)
+    powers: tuple[float, ...]
+    chi_squared: float
+    degrees_of_freedom: int
+    _fit: SizeFit = field(repr=False)
 
     def curve(self, x: Any) -> Floats:
+        """Return the mean of all fitted curves at these values of x."""
         with np.errstate(divide="ignore"):
-            return self._best.curve(1 / np.atleast_1d(np.asarray(x, float)))
+            return self._fit.curve(1 / np.atleast_1d(np.asarray(x, float)))
 
 
 def _positive(values: Any, complaint: str) -> Floats:
@@ -41,8 +43,26 @@ def _positive(values: Any, complaint: str) -> Floats:
 
 
 def limit_at_zero(x: Iterable[float], estimates: Iterable[Estimate], powers: Iterable[Any] = USUAL_POWERS) -> Limit:
-    """Fits a constant and each set of powers of x, with and without the largest x, and averages the constants with
-    Akaike's weights. The fits take the estimates as independent, as those of different runs are."""
+    """Extrapolate estimates to x = 0, with an error that allows for higher powers of x than the named ones.
+
+    Parameters
+    ----------
+    x
+        The positive value of the parameter for each estimate.
+    estimates
+        The fit takes them as independent, as those of different runs are.
+    powers
+        For each form, the leading powers of x. The forms are averaged by their evidence.
+
+    Returns
+    -------
+    Limit
+
+    Raises
+    ------
+    InputError
+        If the arguments are not of these kinds, if the values of x are too few, or if no form fits the estimates.
+    """
     places, data = _positive(x, "x must be a list of numbers above 0."), list(estimates)
     if len(data) != len(places):
         raise InputError(f"There are {len(places)} values of x and {len(data)} estimates. Give one for each.")
@@ -52,8 +72,10 @@ def limit_at_zero(x: Iterable[float], estimates: Iterable[Estimate], powers: Ite
     if not isinstance(powers, Iterable) or not (sets := [_positive(one, complaint) for one in powers]):
         raise InputError(complaint)
     forms = [Form(tuple(np.unique(one).tolist())) for one in sets]
-    # A curve through the last few points only follows their noise. So each fit must be testable, if all forms can be.
-    spare = int(all(len(set(places)) > 1 + len(form.powers) for form in forms))
-    if not (found := limit_in_size(1 / places, data, forms, spare)):
+    if not (forms := [form for form in forms if len(set(places)) >= form.fewest_sizes]):
         raise InputError(f"{len(set(places))} values of x are too few for these powers. Add some, or drop a power.")
-    return Limit(*found)
+    fit = limit_in_size(1 / places, data, forms)
+    if not fit.fits_data:
+        raise InputError("No series in these powers fits the estimates. Leave out the largest x, or give other powers.")
+    plain = linear_fit((places / places.max())[:, None] ** np.array([0, *fit.form.powers]), data)
+    return Limit(fit.estimate, fit.form.powers, plain.chi_squared, plain.degrees_of_freedom, fit)

@@ -16,10 +16,11 @@ class Fit:
     chi_squared: float
     degrees_of_freedom: int
     intercept_slopes: Floats  # by datum
+    bound: float = 0.0  # on the bias of the intercept from terms that the fit lacks
 
     @property
     def intercept(self) -> Estimate:
-        return Estimate(self.coefficients[0], np.sqrt(self.covariance[0, 0]))
+        return Estimate(self.coefficients[0], np.sqrt(self.covariance[0, 0])).allowing(self.bound)
 
     @property
     def p_value(self) -> float:

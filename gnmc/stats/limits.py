@@ -1,80 +1,98 @@
-"""The limit of estimates as a size L goes to infinity, averaged over forms and over the smallest size that is used.
-
-The weights are Akaike's, as in `decay`. The scatter between the fits counts as a bound.
-"""
+"""The limit of estimates as a size L goes to infinity, averaged over forms by their evidence."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
-from gnmc.base.estimate import Estimate, propagated
-from gnmc.stats.fits import Fit, linear_fit
-from gnmc.stats.thresholds import DECAYS
+from gnmc.base.arrays import Floats
+from gnmc.base.constrained_fit import constrained_fit
+from gnmc.base.estimate import Estimate
+from gnmc.stats.fits import polynomial_fit
+from gnmc.stats.forms import CANDIDATES, Extra, Form
+from gnmc.stats.thresholds import FALSE_ALARM_RATE, ROUNDING
 
-
-@dataclass(frozen=True)
-class Form:
-    """A constant, and terms in these powers of 1/L, or one in exp(−L/ξ)."""
-
-    powers: tuple[float, ...] = ()
-    is_exponential: bool = False
-
-    def design(self, sizes: Floats, length: float) -> Floats:
-        terms = (
-            [np.exp(-sizes / length)] if self.is_exponential else [(length / sizes) ** power for power in self.powers]
-        )
-        return np.column_stack([np.ones(len(sizes)), *terms])
-
-    def __str__(self) -> str:
-        return (
-            "exp"
-            if self.is_exponential
-            else "+".join(f"1/L^{one:g}" if one != 1 else "1/L" for one in self.powers) or "constant"
-        )
+_AMPLITUDES_PER_DECADE = 6
 
 
 @dataclass(frozen=True)
 class SizeFit:
-    form: Form
-    length: float  # ξ, or the unit of the powers
-    used: Array  # of each datum
-    fit: Fit
-    penalty: float
+    """A limit, with the averaged curve that leads to it."""
+
+    estimate: Estimate
+    form: Form  # the most probable one
+    fits_data: bool  # whether corrections of natural size explain the data
+    _sizes: Floats = field(repr=False)
+    _forms: Sequence[Form] = field(repr=False)
+    _coefficients: Floats = field(repr=False)
 
     def curve(self, sizes: Floats) -> Floats:
-        return self.form.design(sizes, self.length) @ self.fit.coefficients
+        """Return the mean of all fitted curves at these sizes, which may be infinite."""
+        values, is_finite = np.full(len(sizes), self.estimate.value), np.isfinite(sizes)
+        corrections = _corrections(self._forms, sizes[is_finite], self._sizes)
+        values[is_finite] += np.einsum("cdk,ck->d", corrections, self._coefficients)
+        return values
 
 
-def _fits(sizes: Floats, data: Sequence[Estimate], form: Form, spare: int) -> Iterator[SizeFit]:
-    distinct, count = np.unique(sizes), 1 + len(form.powers) + 2 * form.is_exponential + spare
-    for smallest in distinct[: max(len(distinct) - max(count, 2) + 1, 0)]:
-        used = sizes >= smallest
-        lengths = np.geomspace(smallest / 8, distinct[-1] / DECAYS, 12) if form.is_exponential else [smallest]
-        for length in lengths:
-            fit = linear_fit(
-                form.design(sizes[used], length), [one for one, is_used in zip(data, used, strict=True) if is_used]
-            )
-            penalty = 2 * (len(fit.coefficients) + np.sum(~used) + math.log(len(lengths)))
-            yield SizeFit(form, length, used, fit, penalty)
+def _corrections(forms: Sequence[Form], sizes: Floats, fitted: Floats) -> Floats:
+    """Return the candidates of all forms in one array, padded with zeros to one number of terms."""
+    parts = [form.corrections(sizes, fitted) for form in forms]
+    width = max(part.shape[2] for part in parts)
+    return np.concatenate([np.pad(part, ((0, 0), (0, 0), (0, width - part.shape[2]))) for part in parts])
 
 
-def limit_in_size(
-    sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form], spare: int = 0
-) -> tuple[Estimate, SizeFit] | None:
-    """From fits with `spare` more sizes than parameters, and with the one of the largest weight. None if the sizes are
-    too few for any form."""
-    if not (fits := [fit for form in forms for fit in _fits(sizes, data, form, spare)]):
-        return None
-    criteria = np.array([one.fit.chi_squared + one.penalty for one in fits])
-    weights = np.exp((criteria.min() - criteria) / 2)
-    weights /= weights.sum()
-    values, errors = np.array([(one.fit.intercept.value, one.fit.intercept.error) for one in fits]).T
-    slopes = np.zeros(len(data))
-    for weight, one in zip(weights, fits, strict=True):
-        slopes[one.used] += weight * one.fit.intercept_slopes
-    mean = propagated(weights @ values, zip(slopes, data, strict=True))
-    variance = weights @ (errors**2 + (values - mean.value) ** 2)
-    return mean.allowing(math.sqrt(max(variance - mean.error**2, 0))), fits[int(weights.argmax())]
+def _amplitudes(sizes: Floats, values: Floats, errors: Floats) -> Floats:
+    """Return the sizes that the corrections may have at the smallest L, evenly spaced in their logarithm.
+
+    They start at the noise, since data can never show that corrections are smaller than that. They end at the size of
+    the quantity itself, plus the correction in 1/L that the spread of the data suggests.
+    """
+    most = np.max(np.abs(values) + 3 * errors) + np.ptp(values) / (1 - sizes.min() / sizes.max())
+    least = errors.min()
+    return np.geomspace(least, most, 2 + round(_AMPLITUDES_PER_DECADE * math.log10(most / least)))
+
+
+def _odds(forms: Sequence[Form]) -> Floats:
+    """Return the prior probability of each candidate. A gap is as likely as none, however many forms each case has."""
+    has_gap = np.array([form == Form((), Extra.EXPONENTIAL) for form in forms])
+    return np.repeat(1 / np.where(has_gap, has_gap.sum(), (~has_gap).sum()), CANDIDATES)
+
+
+def limit_in_size(sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form]) -> SizeFit:
+    """Extrapolate estimates to an infinite size.
+
+    Parameters
+    ----------
+    sizes
+        The size of each estimate. There must be two different ones at least, and a size may occur more than once.
+    data
+        The estimates, which the fit takes as independent.
+    forms
+        The forms that the corrections may have.
+
+    Returns
+    -------
+    SizeFit
+        The part of its error that is not the data's noise counts as a bound.
+    """
+    values = np.array([one.value for one in data])
+    errors = np.hypot([one.error for one in data], ROUNDING * (np.abs(values).max() or 1))
+    corrections = _corrections(forms, sizes, sizes)
+    posterior = constrained_fit(
+        values, errors, np.ones(len(data)), corrections, _amplitudes(sizes, values, errors), _odds(forms)
+    )
+    best = forms[int(posterior.weights.reshape(-1, CANDIDATES).sum(axis=1).argmax())]
+    fits_data = posterior.p_value >= FALSE_ALARM_RATE
+    return SizeFit(posterior.estimate(data), best, fits_data, sizes, forms, posterior.coefficients)
+
+
+def truncation_bound(x: Sequence[float], data: Sequence[Estimate], order: int) -> float:
+    """Return what the powers above `order` add, in quadrature, to the error of a polynomial's value at x = 0.
+
+    It is zero where the polynomial is so long that its noise already exceeds the error of the whole series.
+    """
+    if order == 0:  # the caller states that nothing depends on x
+        return 0.0
+    series = limit_in_size(1 / np.array(x, float), data, [Form(tuple(range(1, order + 1)))])
+    return math.sqrt(max(series.estimate.error**2 - polynomial_fit(x, data, order).intercept.error ** 2, 0))

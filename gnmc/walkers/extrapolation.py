@@ -17,6 +17,7 @@ from gnmc.solver.independent import independent
 from gnmc.solver.result import Result
 from gnmc.solver.sizes import SizeLimit, family_of
 from gnmc.stats.fits import Fit, linear_fit, polynomial_fit, weighted_mean
+from gnmc.stats.limits import truncation_bound
 from gnmc.stats.thresholds import FALSE_ALARM_RATE
 from gnmc.walkers.settings import Guide, WalkerPoint
 
@@ -75,7 +76,21 @@ def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
     design = [
         [1, *((result.walk.beta == beta) / result.walk.walkers**power for beta, power in terms)] for result in results
     ]
-    return linear_fit(np.array(design), _uncorrected(results))
+    fit, bound = linear_fit(np.array(design), _uncorrected(results)), 0.0
+    for beta in {result.walk.beta for result in results}:  # the higher powers of 1/K bias all β alike
+        own = [result for result in results if result.walk.beta == beta]
+        share = fit.intercept_slopes[[result.walk.beta == beta for result in results]].sum()
+        inverses = [1 / result.walk.walkers for result in own]
+        bound += abs(share) * truncation_bound(inverses, _uncorrected(own), min(len(counts[beta]) - 1, 2))
+    return replace(fit, bound=bound)
+
+
+def _fit_in_beta(results: Sequence[Result], order: int) -> Fit | None:
+    """Return the paper's polynomial, with a bound for its higher powers, or None if the values of β are too few."""
+    betas, energies = [result.walk.beta for result in results], _uncorrected(results)
+    if len(set(betas)) <= order:
+        return None
+    return replace(polynomial_fit(betas, energies, order), bound=truncation_bound(betas, energies, order))
 
 
 def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None) -> Extrapolation:
@@ -91,7 +106,7 @@ def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None)
         message = "The corrected energies disagree between values of beta. Raise walk.walkers and walk.warmup."
         warnings.append(Diagnostic("betas", message, _CORRECTED))
 
-    beta_fit = polynomial_fit(betas, _uncorrected(results), order) if len(set(betas)) > order else None
+    beta_fit = _fit_in_beta(results, order)
     if beta_fit and beta_fit.p_value < FALSE_ALARM_RATE:
         message = "The polynomial does not fit the energies. Raise --order, or leave out the largest beta."
         warnings.append(Diagnostic("fit", message, ("polynomial",)))

@@ -17,3 +17,8 @@ def test_values_of_beta_that_disagree_warn():
     (one,) = gnmc.extrapolate("run", order=0, window=0)
     assert any("disagree between values of beta" in warning for warning in one.warnings)
     assert any("does not fit" in warning for warning in one.warnings)
+
+
+def test_a_line_through_two_small_populations_allows_for_its_bend():
+    gnmc.run(spec(kind="alpha", walkers=[4, 8], beta=1, steps=100_000), "run", cores=1)
+    assert_agrees(gnmc.extrapolate("run")[0].infinite_walkers, EXACT_AT_G2, 0.05)

@@ -1,0 +1,155 @@
+"""The ways in which a quantity may approach its limit as a size L grows.
+
+A form names only the leading corrections. It stands for a whole series, in which each further term is expected to be
+smaller than the last by some unknown ratio. The ratio, and any unknown exponent or length, is drawn from a broad prior.
+Each draw is one candidate for `constrained_fit`.
+"""
+
+import re
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.constrained_fit import evenly_spread, log_uniform
+from gnmc.base.errors import InputError
+from gnmc.base.text import excerpt
+
+CANDIDATES = 192  # of each form
+
+# The ranges of the priors. Sizes of terms refer to the smallest size, and lengths are in units of it.
+_RATIO = (0.1, 1.0)  # of successive powers of 1/L
+_COUPLING = (0.05, 1.0)  # the ratio of successive powers of an irrelevant or marginal coupling
+_EXPONENT = (0.3, 3.0)  # w, in an irrelevant coupling 1/L^w
+_RUNNING = (0.1, 0.6)  # 1/ln(L/L₀), in a marginal coupling
+_LENGTH = (0.1, 5.0)  # ξ, in exp(−L/ξ)
+_EXPONENTIAL_SIZE = (0.01, 30.0)  # beside the leading power
+_PREFACTOR = (-1.0, 2.0)  # α, in exp(−L/ξ)/L^α
+_GAP_LENGTH = (0.3, 30.0)  # ξ, in the forms `crossover` and `massive`
+
+
+class Extra(Enum):
+    """What a form has besides known powers of 1/L. The values are the names that `--form` takes."""
+
+    NOTHING = ""
+    IRRELEVANT = "1/L^w"  # the series also runs in powers of 1/L^w, for an unknown w
+    MARGINAL = "log"  # the series also runs in powers of 1/ln(L/L₀)
+    EXPONENTIAL = "exp"  # terms in exp(−L/ξ) are added
+    CROSSOVER = "crossover"  # a small gap 1/ξ adds ln(ξ/L)/ξ², which turns exponential beyond L = ξ
+    MASSIVE = "massive"  # 1/L gives way to 1/L² beyond L = ξ, as in the energy √(1/ξ² + 1/L²) of a massive particle
+
+
+@dataclass(frozen=True)
+class Form:
+    """A limit with corrections in these powers of 1/L, in higher ones, and in whatever `extra` names."""
+
+    powers: tuple[float, ...] = ()
+    extra: Extra = Extra.NOTHING
+
+    @property
+    def fewest_sizes(self) -> int:
+        """A fit needs a size for the limit, and one for each named power or two for an unknown one."""
+        if self.powers:
+            return 1 + len(self.powers)
+        return 2 if self.extra in (Extra.NOTHING, Extra.EXPONENTIAL) else 3
+
+    def __str__(self) -> str:
+        terms = ["1/L" if power == 1 else f"1/L^{power:g}" for power in self.powers]
+        return "+".join(filter(None, [*terms, self.extra.value])) or "constant"
+
+    def corrections(self, sizes: Floats, fitted: Floats) -> Floats:
+        """Return the terms of each candidate at `sizes`, as [candidate, size, term], for a fit to the sizes `fitted`.
+
+        They are scaled so that their squares add up to 1 at the smallest fitted size.
+        """
+        if not self.powers and self.extra is Extra.NOTHING:
+            return _deviations(sizes, fitted)
+        terms = self._terms(np.append(1.0, fitted.min() / sizes)[None, :, None])
+        return terms[:, 1:] / np.linalg.norm(terms[:, :1], axis=2, keepdims=True)
+
+    def _terms(self, x: Floats) -> Floats:
+        """Return the terms with their relative sizes, where x is the smallest size over L."""
+        for_ratio, for_size, for_shape, for_prefactor = evenly_spread(CANDIDATES, 4)[..., None, None]
+        ratio = log_uniform(for_ratio, *_RATIO)
+        step = 2 if all(power % 2 == 0 for power in self.powers) else 1  # even powers go on as even powers
+        named = np.broadcast_to(x ** np.array(self.powers), (CANDIDATES, x.shape[1], len(self.powers)))
+        leading, last = x ** min(self.powers, default=0), x ** max(self.powers, default=0)
+        higher = last * (ratio * x) ** (step * np.arange(1, 9))
+
+        if self.extra is Extra.EXPONENTIAL:
+            length = log_uniform(for_shape, *_LENGTH)
+            prefactor = np.interp(for_prefactor, (0, 1), _PREFACTOR)
+            decay = x**prefactor * np.exp((1 - 1 / x) / length)
+            extra = _double_series(decay, ratio * x, np.exp(-1 / length) * decay)
+            if not self.powers:
+                return extra
+            return np.concatenate([named, higher, log_uniform(for_size, *_EXPONENTIAL_SIZE) * extra], axis=2)
+        if self.extra is Extra.CROSSOVER:
+            mass = 1 / log_uniform(for_shape, *_GAP_LENGTH)
+            return np.concatenate([named, higher, _opening_gap(x, mass, ratio)], axis=2)
+        if self.extra is Extra.MASSIVE:
+            mass = 1 / log_uniform(for_shape, *_GAP_LENGTH)
+            energy = np.hypot(x, mass)
+            kinetic = (energy - mass) / (np.hypot(1, mass) - mass)
+            share = log_uniform(for_size, *_COUPLING)
+            extra = _double_series(kinetic, share * x / energy, ratio * x)
+            return np.concatenate([share * named, share * higher, extra], axis=2)
+        if self.extra is Extra.IRRELEVANT:
+            coupling = x ** log_uniform(for_shape, *_EXPONENT)
+        elif self.extra is Extra.MARGINAL:
+            coupling = 1 / (1 - log_uniform(for_shape, *_RUNNING) * np.log(x))
+        else:
+            return np.concatenate([named, higher], axis=2)
+        coupling = coupling * log_uniform(for_size, *_COUPLING)
+        extra = _double_series(leading * coupling, coupling, (ratio * x) ** step)
+        return np.concatenate([named, higher, extra], axis=2)
+
+
+def _double_series(leading: Floats, first: Floats, second: Floats) -> Floats:
+    """Return the leading term times the lowest products of powers of two small parameters."""
+    orders = [(one, other) for other, count in enumerate((6, 4, 3)) for one in range(count)]
+    of_first, of_second = np.array(orders).T
+    return leading * first**of_first * second**of_second
+
+
+def _opening_gap(x: Floats, mass: Floats, ratio: Floats) -> Floats:
+    """Return what a mass m adds to a local quantity. For free fermions, that is a sum of Bessel functions of mL."""
+    from scipy.special import k0, k1  # slow to import, and a single run does without
+
+    reach = mass / x
+    shapes = np.concatenate([k0(reach), k0(2 * reach), reach * k1(reach), reach * k1(2 * reach)], axis=2)
+    return np.concatenate([mass**2 * shapes, mass**2 * shapes * (ratio * x) ** 2], axis=2)
+
+
+def _deviations(sizes: Floats, fitted: Floats) -> Floats:
+    """Return the terms of the form `constant`, in which any number of the smallest sizes may lie off the limit.
+
+    The two largest sizes never do.
+    """
+    distinct = np.unique(fitted)
+    first_on_limit = np.arange(CANDIDATES) % max(len(distinct) - 1, 1)
+    is_off = np.arange(len(distinct)) < first_on_limit[:, None, None]
+    return (is_off & (sizes[:, None] == distinct)).astype(float)
+
+
+def parse_form(text: str) -> Form:
+    """Return the form that `str` writes as this text.
+
+    Raises
+    ------
+    InputError
+        If the text names no form.
+    """
+    plain = str(text).replace(" ", "").replace("**", "^").lower().replace("exponential", "exp")
+    if plain == "constant":
+        return Form()
+    words, extras = plain.split("+"), {extra.value.lower(): extra for extra in Extra if extra.value}
+    extra = extras[words.pop()] if words[-1] in extras else Extra.NOTHING
+    terms = [re.fullmatch(r"1/l(?:\^(\d{1,2}(?:\.\d+)?))?", word) for word in words]
+    powers = {float(term[1] or 1) for term in terms if term}
+    if not all(terms) or 0 in powers or (extra in (Extra.CROSSOVER, Extra.MASSIVE) and not powers):
+        raise InputError(
+            f"--form can't be '{excerpt(text)}'. Give exp, log, constant, or powers as in 1/L^2, 1/L+1/L^2 or 1/L+log."
+        )
+    return Form(tuple(sorted(powers)), extra)
