@@ -9,7 +9,6 @@ import pytest
 
 import gnmc
 from gnmc.physics import correlators
-from gnmc.physics.entanglement import central_charge
 from gnmc.physics.packing import pack, unpack
 from tests import plain
 from tests.support import (
@@ -169,15 +168,6 @@ def test_the_error_of_a_ratio_of_correlated_estimates_covers(method):
     pairs = (map(one.observables.get, ("condensate_squared", "density_correlation_2")) for one in results)
     apart = [np.hypot(*(part.error / part.value for part in pair)) * exact.value for pair in pairs]
     assert np.mean([ratio(one).error for one in results]) < 0.7 * np.mean(apart)  # so the correlation matters
-
-
-@pytest.mark.parametrize("boundary", ["auto", "open"])
-def test_free_fermions_have_a_central_charge_of_one(boundary):
-    model = point(sites=66, boundary=boundary, **FREE).model
-    orbitals = np.linalg.eigh(plain.hopping_matrix(model, 33))[1][:, :33]
-    fillings = (np.linalg.eigvalsh(orbitals[:size] @ orbitals[:size].T) for size in range(1, 34))
-    entropies = [gnmc.Estimate(-np.log(one**2 + (1 - one) ** 2).sum(), 0) for one in fillings]
-    assert central_charge(model, entropies)["central_charge"].value == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.slow

@@ -1,59 +1,77 @@
 """The central charge, from the growth of Rényi's second entropy with the size of a block."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gnmc.base.arrays import Floats
-from gnmc.base.estimate import Estimate, propagated
+from gnmc.base.constrained_fit import constrained_fit
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.estimate import Estimate
+from gnmc.physics.entropy_terms import Blocks
 from gnmc.physics.model import Model
 
 ENTROPIES = "entanglement_entropy", "renyi_entropy"
-_EXPONENTS = np.linspace(0.1, 1.5, 29).tolist()  # the Luttinger parameter, or half of it on an open chain
+
+_AMPLITUDES = np.geomspace(0.1, 1, 6)  # of the corrections of one flavour. Free fermions have about a half.
+_LEAST_P_VALUE = 1e-3
 
 
-def _design(model: Model, exponent: float) -> Floats:
-    """[size, term]: the growth for c = 1, and the oscillation at 2k_F, which fades as a power of the chord
-    (Calabrese, Campostrini, Essler and Nienhuis, arXiv:0911.4660). An open end lies a site beyond the last one."""
-    size, is_open = np.arange(1, model.sites // 2 + 1), not model.is_ring
-    place, length = size + is_open / 2, model.sites + is_open
-    chord = length / np.pi * np.sin(np.pi * place / length)
-    terms = [np.log(chord) / (8 if is_open else 4)]
-    for count in sorted(model.mobile_fillings):
-        phases = 2 * np.pi * (count + is_open / 2) / length * place
-        terms.append((np.sin(phases) if is_open else np.cos(phases)) * chord**-exponent)
-    return np.column_stack(terms)
+def short_chain_notes(model: Model) -> list[Diagnostic]:
+    """Return a note if the chain is too short to tell the entropy's growth from its corrections, and else none.
 
-
-def _fit(model: Model, entropies: Sequence[Estimate], first: int) -> Estimate:
-    """Of the steps from size to size after that one, whose noises are about independent. Each power of the oscillation
-    counts with its likelihood, and their scatter is a bound."""
-    steps = [larger - smaller for smaller, larger in itertools.pairwise(entropies[first:])]
-    values, noise = np.array([one.value for one in steps]), max(np.mean([one.error**2 for one in steps]), 1e-24)
-    has_room = len(steps) > len(model.mobile_fillings) + 2
-    designs = [
-        np.diff(_design(model, one)[first:], axis=0) for one in (_EXPONENTS if has_room else [(1 + model.is_ring) / 2])
-    ]
-    misfits = np.array([np.sum((one @ np.linalg.pinv(one) @ values - values) ** 2) for one in designs])
-    weights, slopes = (
-        np.exp((misfits.min() - misfits) / (2 * noise)),
-        np.array([np.linalg.pinv(one)[0] for one in designs]),
+    The corrections fade over the distance between fermions, so those count as well as the sites. Below these limits,
+    even exact entropies leave an error of about one half or more.
+    """
+    sites, fermions = (8, 3) if model.is_ring else (16, 4)
+    fewest = min((min(count, model.sites - count) for count in model.mobile_fillings), default=0)
+    if model.sites >= sites and fewest >= fermions:
+        return []
+    message = (
+        f"The {'ring' if model.is_ring else 'chain'} is too short to give a central charge. Use {sites} sites or more, "
+        f"with at least {fermions} particles and {fermions} holes in each flavour that can hop."
     )
-    weights /= weights.sum()
-    mean = propagated(weights @ slopes @ values, zip(weights @ slopes, steps, strict=True))
-    return mean.allowing(np.sqrt(weights @ (slopes @ values - mean.value) ** 2))
+    return [Diagnostic("no_central_charge", message, ("central_charge",))]
+
+
+def missing_charge_notes(model: Model, estimates: Mapping[str, Estimate]) -> list[Diagnostic]:
+    """Return a note that says why, if these estimates have Rényi entropies but no central charge."""
+    if "central_charge" in estimates or "renyi_entropy_1" not in estimates:
+        return []
+    message = (
+        "The entropies do not grow as a uniform chain's do, so they give no central charge. Leave out any trap or "
+        "disorder, or raise model.sites."
+    )
+    return short_chain_notes(model) or [Diagnostic("no_central_charge", message, ("central_charge",))]
 
 
 def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Estimate]:
-    """Two fits leave out fewer and more of the small blocks. They are averaged with Akaike's weights, and what noise
-    does not explain of their distance is a bound. A short lattice has no fit."""
-    count = len(entropies)
-    firsts = [first for first in sorted({count // 16, count // 8}) if count - first > 1 + len(model.mobile_fillings)]
-    if len(fits := [_fit(model, entropies, first) for first in firsts]) < 2:
-        return {"central_charge": fits[0]} if fits else {}
-    distance = fits[1] - fits[0]
-    noise = max(distance.error**2 - distance.bound**2, 1e-24)
-    share = float(1 / (1 + np.exp(firsts[1] - firsts[0] - distance.value**2 / (2 * noise))))
-    scatter = share**2 * max(distance.value**2 - noise, 0)
-    return {"central_charge": (fits[0] + share * distance).allowing(np.sqrt(scatter))}
+    """Fit the central charge beside a long series of corrections, whose coefficients have priors of natural size.
+
+    The fit takes the steps from one block to the next, since their noises are about independent.
+
+    Parameters
+    ----------
+    model
+        The model whose ground state has these entropies.
+    entropies
+        Rényi's second entropy of the blocks of 1 to L/2 sites.
+
+    Returns
+    -------
+    dict
+        The estimate under the name `central_charge`. What the blocks leave open about the corrections is its bound.
+        The dict is empty if the chain is too short, or if the series does not fit the entropies.
+    """
+    if short_chain_notes(model):
+        return {}
+    blocks = Blocks(model)
+    steps = [larger - smaller for smaller, larger in itertools.pairwise(entropies)]
+    posterior = constrained_fit(
+        values=np.array([step.value for step in steps]),
+        errors=np.hypot([step.error for step in steps], blocks.neglected()[:-1]),
+        signal=np.diff(blocks.growth()),
+        corrections=np.diff(blocks.corrections(), axis=1),
+        amplitudes=_AMPLITUDES * model.flavors,
+    )
+    return {"central_charge": posterior.estimate(steps)} if posterior.p_value >= _LEAST_P_VALUE else {}

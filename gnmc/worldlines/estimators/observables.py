@@ -11,6 +11,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.estimate import Estimate
 from gnmc.physics.correlators import CORRELATORS, connected, wave_count
+from gnmc.physics.entanglement import short_chain_notes
 from gnmc.physics.moments import SIGMA
 from gnmc.physics.observables import DIVISORS, STATIC, Observable, green_function, value_names
 from gnmc.physics.series import names_of
@@ -220,6 +221,7 @@ class Reader:
         """Each chain has a quarter of the time to relax. Two states that it can't pass between may be mixed or not."""
         model, series = self.model, self.bins.read("gluings")
         names = value_names(model, "renyi_entropy")[:-1]
+        self.found.notes += short_chain_notes(model)
         if series.sum(axis=(0, 1))[1, :-1].min() * self.bins.length < FEWEST_READINGS:
             message = "Some blocks were hardly ever reached. Raise walk.steps."
             self.found.warnings.append(Diagnostic("observables_too_short", message, (*names, "central_charge")))
