@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         to_rows,
     )
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 __all__ = [
     "Estimate",
     "GnmcError",

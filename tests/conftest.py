@@ -25,6 +25,8 @@ def walks(test):
         "test_cache",
         "test_docs",
         "test_exact",
+        "test_grammar",
+        "test_hints",
         "test_layout",
         "test_spec",
         "test_symmetries",

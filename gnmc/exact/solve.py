@@ -21,7 +21,7 @@ from gnmc.exact.thermal import thermal_averages
 from gnmc.exact.whole_space import measure_in_whole_space
 from gnmc.physics.arrays import Quantities
 from gnmc.physics.differences import DIFFERENCES, ITSELF, difference, partner_model, partners_for
-from gnmc.physics.entanglement import ENTROPIES
+from gnmc.physics.entanglement import ENTROPIES, missing_charge_notes
 from gnmc.physics.model import Model
 from gnmc.physics.observables import Observable, needs_moments
 
@@ -128,7 +128,7 @@ def _solve_alone(
         levels=energies,
         estimates=values,
         degeneracy=degeneracy,
-        notes=_notes(degeneracy, observables, values),
+        notes=_notes(degeneracy, observables, values) + missing_charge_notes(model, values),
         times=times,
     )
 

@@ -104,7 +104,7 @@ def _data(results: Sequence[Result], name: str) -> tuple[list[int], list[Estimat
 def _limit(results: list[Result], form: Form | None) -> SizeLimit:
     limit, smallest = SizeLimit(results[-1].model, {}, [], results, {}), results[0].model.sites
     warnings = []
-    for name in _intensive(results[0]):
+    for name in dict.fromkeys(name for one in results if one.model.sites == smallest for name in _intensive(one)):
         if stem(name) in SERIES and _FARTHEST * int(name.rpartition("_")[2]) > smallest:
             continue
         sizes, data = _data(results, name)

@@ -24,7 +24,13 @@ def limit_of(keys, values, error, form=None):
         model = point(name="hubbard", sites=sites, **keys).model
         results.append(
             SimpleNamespace(
-                model=model, energy=energy, energy_per_site=energy, observables=estimates, warning_details=[]
+                measured_steps=0,
+                recordings=[],
+                model=model,
+                energy=energy,
+                energy_per_site=energy,
+                observables=estimates,
+                warning_details=[],
             )
         )
     (limit,) = size_limits(results, form)

@@ -10,7 +10,7 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.base.estimate import Estimate
-from gnmc.physics.entanglement import central_charge
+from gnmc.physics.entanglement import central_charge, missing_charge_notes
 from gnmc.physics.observables import value_names
 from gnmc.physics.series import values_named
 from gnmc.solver.estimates import above_rounding
@@ -197,6 +197,7 @@ def analyse_chains(point: WorldLinePoint, traces: Sequence[WorldLineTrace], wind
     if "renyi_entropy_1" in estimates:
         estimates |= central_charge(point.model, list(values_named("renyi_entropy", estimates).values()))
     remarks = [remark for replica in replicas for remark in _remarks(point, replica)]
+    remarks += [(False, note) for note in missing_charge_notes(point.model, estimates)]
     if len(replicas) > 1 and weighted_mean([one.energy for one in replicas]).p_value < FALSE_ALARM_RATE:
         everything = (*ENERGIES, *point.differences, *list(estimates)[1:])
         remarks.append(
