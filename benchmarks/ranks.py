@@ -17,8 +17,8 @@ import gnmc
 from benchmarks.tools import FOLDER, timed
 from gnmc.base.arrays import Array, Ints
 from gnmc.jobs.ranks import MpiTeam
-from gnmc.solver.team import Team
-from gnmc.walkers.population.population import Population
+from gnmc.solvers.team import Team
+from gnmc.solvers.walkers.population.population import Population
 from studies.common import GNMC, report
 
 Value = TypeVar("Value")

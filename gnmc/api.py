@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import SizeLimit, size_limits
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
 from gnmc.base.resources import usable_cores
 from gnmc.base.threads import interruptibly, one_blas_thread
-from gnmc.exact.size import MAX_LEVELS, has_room, require_room
 from gnmc.jobs.compare import EXACT, Comparison, shares_of_work, side_by_side
 from gnmc.jobs.plan import Selection
 from gnmc.jobs.ranks import MpiRanks, Ranks
@@ -21,19 +22,18 @@ from gnmc.jobs.status import Monitor
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest
 from gnmc.report.export import export_correlators
 from gnmc.report.records import to_records, to_rows
-from gnmc.solver.interface import register
-from gnmc.solver.result import Result
-from gnmc.solver.sizes import size_limits
+from gnmc.solvers.exact.size import MAX_LEVELS, has_room, require_room
+from gnmc.solvers.installed import register_installed
+from gnmc.solvers.walkers.extrapolation import Extrapolation, extrapolate_results
+from gnmc.spec.keys import Entries
 from gnmc.spec.load import Spec, load_spec, read_entries, specs_by_method
+from gnmc.spec.settings import METHODS
 from gnmc.stats.at_zero import limit_at_zero
 from gnmc.storage.folder import find_run_files
 from gnmc.storage.grouping import group_by_point
-from gnmc.walkers.extrapolation import extrapolate_results
-from gnmc.walkers.solver import Walkers
-from gnmc.worldlines.solver import WorldLines
 
 if TYPE_CHECKING:
-    from gnmc.exact.solve import ExactResult
+    from gnmc.solvers.exact.solve import ExactResult
 
 __all__ = [
     "Estimate",
@@ -49,8 +49,7 @@ __all__ = [
     "to_rows",
 ]
 
-register(Walkers())
-register(WorldLines())
+register_installed()
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 SpecLike: TypeAlias = Spec | PathLike | Mapping[str, Any]
@@ -110,9 +109,14 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
     cores, levels = usable_cores(cores), whole_number(levels, "--levels", 1, MAX_LEVELS)
     for model, observables, _ in requests:
         require_room(model, levels, observables)
-    from gnmc.exact.solve import solve  # imports numba and scipy
+    from gnmc.solvers.exact.solve import solve  # imports numba and scipy
 
     return [solve(model, observables, levels, cores, times) for model, observables, times in requests]
+
+
+def compared_specs(name: str, entries: Entries) -> dict[str, Spec]:
+    """Return a spec for each method that `compare` runs. It diagonalizes as `diagonalize` does, without a file."""
+    return specs_by_method(name, entries, [method for method in METHODS if method != EXACT])
 
 
 def compare_specs(
@@ -142,7 +146,7 @@ def compare(
     spec: SpecLike, output: PathLike | None = None, *, cores: int | None = None, max_time: Duration | None = None
 ) -> list[Comparison]:
     """Runs each solver that can take a spec, like `gnmc compare`. They share the folder, and resume as `run` does."""
-    specs = specs_by_method(*((spec.name, spec.entries) if isinstance(spec, Spec) else read_entries(spec)))
+    specs = compared_specs(*((spec.name, spec.entries) if isinstance(spec, Spec) else read_entries(spec)))
     return compare_specs(specs, output, cores, StopRequest(max_time), None)
 
 
@@ -154,7 +158,9 @@ def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
 
 
 @one_blas_thread()
-def extrapolate(*paths: Paths, order: int = 4, window: float | None = None, form: str | None = None) -> list[Any]:
+def extrapolate(
+    *paths: Paths, order: int = 4, window: float | None = None, form: str | None = None
+) -> list[Extrapolation] | list[SizeLimit]:
     """Takes β → 0, K → ∞ and L → ∞ for run folders or files, like `gnmc extrapolate`."""
     results = load_results(*paths, window=window)
     return extrapolate_results(results, order, size_limits(results, form))

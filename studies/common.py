@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import gnmc
+from gnmc.analysis.result import Result
 from gnmc.physics.gross_neveu import GrossNeveu
-from gnmc.solver.result import Result
 
 GNMC = [sys.executable, "-m", "gnmc"]
 METHODS = "walkers", "worldlines"

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gnmc import Estimate, limit_at_zero
+from gnmc.analysis.result import Result
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
-from gnmc.solver.result import Result
-from studies.common import RUNS, is_long_form, report, sound_results
+from studies.common import RUNS, gross_neveu, is_long_form, report, sound_results
 
 FOLDER = RUNS / "continuum"
 RATIOS = {"kink_mass": r"$M_\mathrm{kink}/M$", "flavor_gap": r"$M_\mathrm{flavour}/M$"}
@@ -75,7 +75,7 @@ def mass(result: Result) -> Estimate:
 
 
 def scaled_mass(result: Result) -> Estimate:
-    return mass(result) / two_loop(result.model.flavors, result.model.coupling)
+    return mass(result) / two_loop(result.model.flavors, gross_neveu(result).coupling)
 
 
 def ratio(result: Result, name: str) -> Estimate:
@@ -93,10 +93,10 @@ def draw_running(top: Axes, bottom: Axes, results: Sequence[Result]) -> None:
         color = COLORS[flavors // 2 - 1]
         for method, marker in (("walkers", "o"), ("worldlines", "s")):
             own = [result for result in series if result.method == method]
-            inverses = [result.model.coupling**-2 for result in own]
+            inverses = [gross_neveu(result).coupling ** -2 for result in own]
             draw_estimates(top, inverses, list(map(mass, own)), color=color, marker=marker)
             draw_estimates(bottom, inverses, list(map(scaled_mass, own)), color=color, marker=marker)
-        grid = np.linspace(series[0].model.coupling, series[-1].model.coupling, 50)
+        grid = np.linspace(gross_neveu(series[0]).coupling, gross_neveu(series[-1]).coupling, 50)
         line = [scaled_mass(series[-1]).value * two_loop(flavors, coupling) for coupling in grid]
         top.plot(grid**-2, line, color=color, linewidth=0.8, label=f"$N_f$ = {flavors}")
     for label, marker in (("walkers", "o"), ("world lines", "s")):
@@ -125,7 +125,7 @@ def draw_ratios(axes: Axes, name: str, results: Sequence[Result]) -> dict[int, E
 
 
 def row(result: Result) -> dict[str, object]:
-    model, has_ratios = result.model, "flavor_gap" in result.observables
+    model, has_ratios = gross_neveu(result), "flavor_gap" in result.observables
     cells = {"Nf": model.flavors, "g": model.coupling, "L": model.sites, "method": result.method, "M": mass(result)}
     cells |= {"M L": f"{mass(result).value * model.sites:.1f}", "M/Λ": scaled_mass(result)}
     cells |= {f"{name}/M": ratio(result, name) if has_ratios else "" for name in RATIOS}
@@ -134,7 +134,7 @@ def row(result: Result) -> dict[str, object]:
 
 def main(plan: Plan) -> tuple[list[Result], dict[str, dict[int, Estimate]]]:
     """Returns the results, and the ratios' limits by name and Nf."""
-    results = sorted(measure(plan), key=lambda result: (result.model.flavors, -result.model.coupling))
+    results = sorted(measure(plan), key=lambda result: (result.model.flavors, -gross_neveu(result).coupling))
     figure, (top, bottom, *panels) = new_figure(4, width=COLUMN)
     draw_running(top, bottom, results)
     walked = [result for result in results if "flavor_gap" in result.observables]

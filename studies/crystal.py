@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gnmc import Estimate
+from gnmc.analysis.result import Result
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
-from gnmc.solver.result import Result
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "crystal"
@@ -73,7 +73,7 @@ def draw_profile(axes: Axes, chain: Result) -> None:
     model = chain.model
     signed = (chain.array("density").estimates / model.flavors - 0.5) * model.stagger
     bonds, order = np.arange(model.sites - 1) + 0.5, (signed[:-1] + signed[1:]) / 2
-    draw_estimates(axes, bonds, order, linestyle="-", markersize=3, label=f"$N_f$ = {model.flavors}")
+    draw_estimates(axes, bonds, list(order), linestyle="-", markersize=3, label=f"$N_f$ = {model.flavors}")
     axes.set(xlabel="site $n$", ylabel="staggered density")
 
 

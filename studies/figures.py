@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import gnmc
+from gnmc.analysis.result import Result
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, draw_panel, new_figure, save
-from gnmc.solver.result import Result
-from gnmc.walkers.panels import point_panels
+from gnmc.solvers.walkers.estimators.analysis import walk_of
+from gnmc.solvers.walkers.extrapolation import Extrapolation
+from gnmc.solvers.walkers.panels import point_panels
 from studies import table1
 from studies.common import CONFIGS, RUNS, cli, gross_neveu
 
@@ -34,8 +36,8 @@ def draw_errors(
     for index, name in enumerate(dict.fromkeys(map(label, results))):
         places, errors = [], []
         for result in results:
-            if label(result) == name and result.analysis:
-                energy = result.analysis.corrected if corrected else result.analysis.uncorrected
+            energy = result.energy_per_flavor if corrected else result.uncorrected_energy_per_flavor
+            if label(result) == name and energy:
                 exact, place = reference[gross_neveu(result).coupling], getattr(result.walk, key)
                 places.append(place + 0.006 * index if key == "beta" else place * 1.03**index)  # apart, to be legible
                 errors.append(gnmc.Estimate(100 * (energy.value - exact) / abs(exact), 100 * energy.error / abs(exact)))
@@ -87,11 +89,16 @@ def main() -> None:
 
     exact, by_walkers, six_flavors = table1.run_and_solve(), run("walkers"), run("six_flavors")
     both_guides = run("six", "--set", "guide.kind=alpha", folder="one") + run("six")
-    best = {gross_neveu(one).coupling: one.energy_per_flavor.value for one in gnmc.extrapolate(FOLDER / "six_flavors")}
+    limits = (one for one in gnmc.extrapolate(FOLDER / "six_flavors") if isinstance(one, Extrapolation))
+    best = {gross_neveu(one).coupling: one.energy_per_flavor.value for one in limits}
     figures = {
         "1-traces": alpha_traces(exact),
         "2-walkers": error_figure(
-            "$L=10$, $N_f=2$, $g=2$", by_walkers, exact, "walkers", lambda result: rf"$\beta$ = {result.walk.beta:g}"
+            "$L=10$, $N_f=2$, $g=2$",
+            by_walkers,
+            exact,
+            "walkers",
+            lambda result: rf"$\beta$ = {walk_of(result).beta:g}",
         ),
         "3-beta": error_figure(
             "$L=10$, $N_f=2$, $K=500$", gnmc.load_results(table1.FOLDER), exact, "beta", by_coupling

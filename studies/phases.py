@@ -10,9 +10,9 @@ from matplotlib.colors import SymLogNorm
 from scipy import optimize
 
 from gnmc import Estimate
+from gnmc.analysis.result import Result
 from gnmc.base.arrays import Array, Floats
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
-from gnmc.solver.result import Result
 from studies import large_nf
 from studies.common import RUNS, is_long_form, report, sound_results
 
@@ -99,7 +99,8 @@ def measure(plan: Plan, flavors: int) -> Findings:
     rings = sound_results(
         "phases", "rings", sites=plan.long_sites, temperature=scaled(plan.long_temperatures), filling=FILLING, **keys
     )
-    places = [(round(one.model.chemical_potential / unit, 3), round(one.model.temperature / unit, 3)) for one in grid]
+    models = [one.model for one in grid]
+    places = [(round((one.chemical_potential or 0) / unit, 3), round(one.temperature / unit, 3)) for one in models]
     least = {place: min(order(one)) / square for place, one in zip(places, grid, strict=True)}
     orders = {round(one.model.temperature / unit, 3): order(one) / square for one in rings}
     return Findings(mass, least, orders, {key: decay_length(one, unit) for key, one in orders.items()})

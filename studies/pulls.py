@@ -15,11 +15,11 @@ from gnmc.base.arrays import Array
 from gnmc.base.resources import usable_cores
 from gnmc.base.text import stem
 from gnmc.base.threads import worker_threads
-from gnmc.exact.basis import Basis
-from gnmc.exact.lanczos import ground_state
-from gnmc.exact.matrix import SectorMatrix
-from gnmc.exact.sectors import plain_sector
-from gnmc.physics.series import names_of
+from gnmc.observables.series import names_of
+from gnmc.solvers.exact.basis import Basis
+from gnmc.solvers.exact.lanczos import ground_state
+from gnmc.solvers.exact.matrix import SectorMatrix
+from gnmc.solvers.exact.sectors import plain_sector
 
 _ROUNDING = 1e-8  # diagonalization is no better than this
 

@@ -2,17 +2,17 @@
 
 import math
 from collections import Counter
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 import gnmc
-from gnmc.exact.size import largest_block
+from gnmc.observables.lookup import OBSERVABLES, objection, partners_for
 from gnmc.physics.correlators import CORRELATORS
-from gnmc.physics.differences import partner_model, partners_for
 from gnmc.physics.model import Model
-from gnmc.physics.observables import Observable, objection
+from gnmc.physics.partners import partner_model
 from gnmc.physics.symmetries import flavor_orbits, symmetries
+from gnmc.solvers.exact.size import largest_block
 from gnmc.spec.settings import METHODS
 
 _LARGEST_SPACE = 60_000  # states, after symmetries
@@ -54,7 +54,7 @@ def _draw_terms(random: np.random.Generator, keys: dict[str, Any], names: list[s
     return {name: np.round(terms[name], 3).tolist() for name in names}
 
 
-def _fits(model: Model, name: Observable) -> bool:
+def _fits(model: Model, name: str) -> bool:
     """The observable has a meaning, and every space that it needs is small enough."""
 
     def size(one: Model) -> float:
@@ -126,7 +126,7 @@ def draw_keys(seed: int, method: str, index: int) -> dict[str, Any]:
         ):
             break
         keys["flavors"] -= keys["flavors"] > 1 and random.random() < 0.1
-    chosen = (name for name in get_args(Observable) if random.random() < _CHANCES.get(name, 1) and _fits(model, name))
+    chosen = (name for name in OBSERVABLES if random.random() < _CHANCES.get(name, 1) and _fits(model, name))
     able = [
         name for name in chosen if not (METHODS[method].objection(model, (name,)) or (is_warm and name == "snapshots"))
     ]

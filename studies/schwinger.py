@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gnmc import Estimate, limit_at_zero
+from gnmc.analysis.result import Result
+from gnmc.physics.schwinger import Schwinger
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, new_figure, save
-from gnmc.solver.result import Result
 from studies.common import RUNS, is_long_form, report, sound_results
 
 FOLDER = RUNS / "schwinger"
@@ -33,14 +34,19 @@ QUICK = Plan((1.2, 0.9, 0.6), 16, 3000, 1.0, 0.01, (0, 0.5))
 LONG = Plan((0.8, 0.6, 0.45, 0.3, 0.2), 32, 300_000, 0.4, 0.002, (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9))
 
 
+def schwinger_model(result: Result) -> Schwinger:
+    assert isinstance(result.model, Schwinger)
+    return result.model
+
+
 def at_rest(result: Result, level: Estimate) -> Estimate:
     """A mass over g, from the lowest standing wave."""
-    return np.sqrt(level**2 - (np.pi / result.model.sites) ** 2) / result.model.coupling
+    return np.sqrt(level**2 - (np.pi / result.model.sites) ** 2) / schwinger_model(result).coupling
 
 
 def one_flavor(result: Result) -> dict[str, Estimate]:
     """The condensate is that of the middle half of the chain."""
-    model = result.model
+    model = schwinger_model(result)
     profile = (result.array("density").estimates - 0.5) * model.stagger
     first = model.sites // 8 * 2
     return {
@@ -75,13 +81,14 @@ def main(plan: Plan) -> dict[str, Estimate]:
     ones = [
         result for g in plan.couplings for result in sound_results("schwinger", "one", steps=plan.steps, **chain(g))
     ]
-    values, couplings = list(map(one_flavor, ones)), [result.model.coupling for result in ones]
+    values, couplings = list(map(one_flavor, ones)), [schwinger_model(result).coupling for result in ones]
     limits = {
         name: draw_limit(axes, name, couplings, [one[name] for one in values])
         for name, axes in zip(EXACT, panels, strict=True)
     }
     rows: list[dict[str, object]] = [
-        {"g": result.model.coupling, "L": result.model.sites, **one} for result, one in zip(ones, values, strict=True)
+        {"g": schwinger_model(result).coupling, "L": result.model.sites, **one}
+        for result, one in zip(ones, values, strict=True)
     ]
     rows += [{"g": 0, "L": "", **limits}, {"g": "exact", "L": ""} | {name: f"{one:.6f}" for name, one in EXACT.items()}]
     report(FOLDER / "one-flavor.md", "One massless flavour, in units of g", rows)
@@ -96,7 +103,7 @@ def main(plan: Plan) -> dict[str, Estimate]:
         target_error={"flavor_gap": plan.pion_error * plan.pion_coupling},
         **chain(plan.pion_coupling),
     )
-    angles, grid = [result.model.theta / np.pi for result in twos], np.linspace(0, 1, 200)
+    angles, grid = [schwinger_model(result).theta / np.pi for result in twos], np.linspace(0, 1, 200)
     pions = [at_rest(result, result.observables["flavor_gap"]) for result in twos]
     draw_estimates(pion_axes, angles, pions)
     pion_axes.plot(grid, pion_in_theory(grid), color="0.3", linestyle="--", linewidth=0.8, label="light quarks")

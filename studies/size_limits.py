@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc import Estimate
-from gnmc.solver.sizes import usual_forms
+from gnmc.analysis.sizes import usual_forms
 from gnmc.stats.limits import limit_in_size
 from studies.common import RUNS, report
 from studies.size_series import Chain, fresh_chains, tuning_chains

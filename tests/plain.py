@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
-from gnmc.walkers.features import feature_counts, odd_flavors, own_kinds
-from gnmc.walkers.guides import guide_terms
+from gnmc.solvers.walkers.features import feature_counts, odd_flavors, own_kinds
+from gnmc.solvers.walkers.guides import guide_terms
 
 
 def hopping_matrix(model, particles):
@@ -141,7 +141,7 @@ def bond_counts(model, density):
 
 @functools.cache
 def _terms(model):
-    return list(guide_terms("jastrow", model, revision=3).terms.values())
+    return list(guide_terms("jastrow", model).terms.values())
 
 
 def log_guide(model, kind, parameters, occupation):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gnmc.physics.symmetries import flavor_orbits
-from gnmc.walkers.features import odd_flavors
+from gnmc.solvers.walkers.features import odd_flavors
 from tests import plain
 
 

@@ -16,8 +16,8 @@ import numpy as np
 from gnmc.base import resources
 from gnmc.cli import main, progress
 from gnmc.jobs import scheduler, stop
+from gnmc.solvers.walkers import costs
 from gnmc.storage import lock, writer
-from gnmc.walkers import costs
 
 
 def tear_write(number):

@@ -18,9 +18,9 @@ from scipy.signal import lfilter
 import gnmc
 from gnmc.base.text import stem
 from gnmc.cli import commands, main, output  # noqa: F401 (so that forks have them)
+from gnmc.solvers.walkers.population.population import Population
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import open_run_file
-from gnmc.walkers.population.population import Population
 from tests import sabotage as sabotages
 
 DATA = Path(__file__).parent / "data"

@@ -52,7 +52,6 @@ def test_the_energy_is_an_estimate_of_the_total():
     total = result.energy_per_flavor.scaled(2)
     assert result.energy == total == copy.deepcopy(result.energy) == pickle.loads(pickle.dumps(result.energy))
     assert result.energy_per_site == total.scaled(1 / 10)
-    assert result.energy.variance == result.analysis.variance
 
 
 NOTEBOOK = """

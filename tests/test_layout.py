@@ -10,12 +10,19 @@ import pytest
 import gnmc
 
 ROOT = Path(gnmc.__file__).parent
-BELOW = {"base": set(), "stats": {"base"}, "compiler": {"base"}, "physics": {"base"}, "spec": {"physics"}}
-BELOW |= {"storage": {"spec"}, "solver": {"spec", "stats"}, "exact": {"physics", "compiler"}}
-BELOW |= {"walkers": {"solver", "compiler"}, "jobs": {"solver", "storage", "exact"}, "report": {"solver", "exact"}}
-BELOW |= {
-    "worldlines": BELOW["walkers"],
-    "api": {"jobs", "report", "walkers", "worldlines"},
+BELOW = {
+    "base": set(),
+    "stats": {"base"},
+    "compiler": {"base"},
+    "physics": {"base"},
+    "observables": {"physics"},
+    "spec": {"observables"},
+    "storage": {"spec"},
+    "analysis": {"spec", "stats"},
+    "solvers": {"analysis", "compiler"},
+    "jobs": {"solvers", "storage"},
+    "report": {"solvers"},
+    "api": {"jobs", "report"},
     "cli": {"api"},
     "__main__": {"cli"},
 }
@@ -43,6 +50,15 @@ def test_imports_point_down(imports):
     assert len(imports) > 100
     for name, others in imports.items():
         assert {other.split(".")[1] for other in others} <= reach(name.split(".")[1]), name
+
+
+def test_solvers_know_nothing_of_each_other_and_jobs_know_no_solver(imports):
+    folders = {f"gnmc.solvers.{path.parent.name}" for path in (ROOT / "solvers").glob("*/solver.py")}
+    assert len(folders) >= 3
+    for name, others in imports.items():
+        used = {folder for folder in folders for other in others if other.startswith(folder)}
+        if name.startswith(("gnmc.jobs", *folders)):
+            assert all(name.startswith(folder) for folder in used), name
 
 
 def test_no_modules_import_each_other_in_a_circle(imports):

@@ -6,19 +6,66 @@ from dataclasses import dataclass, replace
 from gnmc.base.text import stem
 
 ENERGIES = ("energy_per_flavor", "uncorrected_energy_per_flavor", "energy", "energy_per_site")
+STEPS = "walk.steps"
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """What a user can do about a diagnostic. Code decides by the fields, and `text` says the same to people."""
+
+    text: str = ""
+    increase: tuple[str, ...] = ()  # keys of the spec whose values should be raised
+    at_least: float | None = None  # the value that the first of them needs
+    method: str | None = None  # another method that is free of the problem
+
+    @property
+    def needs_steps(self) -> bool:
+        """Whether the diagnostic may go away if the run goes on."""
+        return STEPS in self.increase
+
+    def or_by(self, method: str) -> "Remedy":
+        return replace(self, text=f'{self.text} method = "{method}" solves this.'.lstrip(), method=method)
+
+
+NO_REMEDY = Remedy()
+
+
+def raising(*keys: str, at_least: float | None = None, otherwise: str = "") -> Remedy:
+    """Return the remedy of raising these keys. `otherwise` is an alternative, in words that follow an "or"."""
+    listed = " and ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
+    goal = "" if at_least is None else f" to {at_least:.12g} or more"
+    return Remedy(f"Raise {listed}{goal}{f', or {otherwise}' if otherwise else ''}.", keys, at_least)
+
+
+def narrowing(*keys: str) -> Remedy:
+    """Return the remedy of a note, whose result is sound but has a wider error than it need have."""
+    return Remedy(f"More {' and '.join(keys)} may narrow it.", keys)
 
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """As a *warning*, these quantities may be wrong by more than their errors. As a *note*, their errors were widened
-    to cover what the run could not settle."""
+    """A warning or a note about some quantities of a result.
+
+    As a warning, it says that they may be wrong by more than their errors. As a note, it explains why their errors
+    were widened, or why they have no value.
+    """
 
     code: str
-    message: str  # the cause and the cure
+    cause: str
     quantities: tuple[str, ...] = ()  # by their names in the results
+    remedy: Remedy = NO_REMEDY
+
+    @property
+    def message(self) -> str:
+        return f"{self.cause} {self.remedy.text}".rstrip()
 
     def about(self, quantities: Iterable[str]) -> "Diagnostic":
+        """Return it with these quantities added."""
         return replace(self, quantities=tuple(dict.fromkeys((*self.quantities, *quantities))))
+
+    def passed_on(self, origin: str, quantities: Iterable[str]) -> "Diagnostic":
+        """Return it for a result that is derived from another, which `origin` names, as in "At L = 10"."""
+        return replace(self, cause=f"{origin}: {self.cause}", quantities=tuple(quantities))
 
     def __str__(self) -> str:
         names = ("the energy" if name in ENERGIES else stem(name) for name in self.quantities)
@@ -26,8 +73,9 @@ class Diagnostic:
 
 
 def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """One for each message, with all its quantities."""
-    by_message: dict[str, Diagnostic] = {}
+    """Join the diagnostics that differ only in their quantities."""
+    joined: dict[Diagnostic, Diagnostic] = {}
     for diagnostic in diagnostics:
-        by_message[diagnostic.message] = by_message.get(diagnostic.message, diagnostic).about(diagnostic.quantities)
-    return list(by_message.values())
+        bare = replace(diagnostic, quantities=())
+        joined[bare] = joined.get(bare, bare).about(diagnostic.quantities)
+    return list(joined.values())

@@ -43,10 +43,6 @@ class Estimate:
         object.__setattr__(self, "value", float(self.value))
         object.__setattr__(self, "error", float(self.error))
 
-    # The names that uncertainties and pyerrors use.
-    nominal_value = n = property(lambda self: self.value)
-    std_dev = s = dvalue = property(lambda self: self.error)
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Estimate) and (self.value, self.error) == (other.value, other.error)
 

@@ -87,7 +87,7 @@ def run(
     mpi: Annotated[bool, Option("--mpi", help="Work with the other ranks of mpiexec or srun.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Run a spec by Monte Carlo, or resume or extend its run."""
+    """Run a spec, or resume or extend its run."""
     with StopRequest(max_time, owns_process=True) as stop:
         from gnmc.api import load_spec  # on every rank, since it also registers the solvers
         from gnmc.base.threads import interruptibly
@@ -149,12 +149,12 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Run each solver that can take a spec, and print their results side by side."""
-    from gnmc.api import compare_specs
+    from gnmc.api import compare_specs, compared_specs
     from gnmc.cli.output import print_results
     from gnmc.cli.progress import progress_monitor
-    from gnmc.spec.load import read_entries, specs_by_method
+    from gnmc.spec.load import read_entries
 
-    specs = specs_by_method(*read_entries(spec, assignments or ()))
+    specs = compared_specs(*read_entries(spec, assignments or ()))
     with progress_monitor(as_lines=False) as monitor:
         comparisons = compare_specs(specs, output, cores, StopRequest(max_time, owns_process=True), monitor)
     print_results(comparisons, as_json)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import SizeLimit
 from gnmc.base.resources import PROCESS_BYTES, format_bytes
 from gnmc.base.text import duration_label
 from gnmc.cli.terminal import print_tables, say
@@ -10,11 +12,9 @@ from gnmc.jobs.advice import disk_bytes
 from gnmc.jobs.compare import Comparison
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
 from gnmc.report.tables import comparison_table, exact_tables, extrapolation_table, make_table, run_tables, size_table
-from gnmc.solver.interface import solver_of
-from gnmc.solver.result import Result
-from gnmc.solver.sizes import SizeLimit
+from gnmc.solvers.contract import solver_of
+from gnmc.solvers.walkers.extrapolation import Extrapolation
 from gnmc.spec.tasks import Task
-from gnmc.walkers.extrapolation import Extrapolation
 
 
 def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -> None:

@@ -3,19 +3,17 @@
 import heapq
 import itertools
 import logging
-import math
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from gnmc.base.errors import InputError
+from gnmc.base.layout import bytes_after
 from gnmc.base.resources import format_bytes
 from gnmc.jobs.stored import Folder
-from gnmc.solver.interface import solver_of
+from gnmc.solvers.contract import solver_of
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import SLOTS
-from gnmc.storage.writer import shapes_after
 
 log = logging.getLogger("gnmc")
 
@@ -25,34 +23,28 @@ _MOST_POINTS = 20  # that are explained
 def disk_bytes(point: Point) -> int:
     """The most that a task's file takes, when it is laid out anew beside its old self. With a target error and no
     `steps`, that is for the default length."""
-    shapes = shapes_after(
-        point, point.walk.warmup + (point.walk.steps or point.default_steps(point.model, point.measure))
-    )
-    return 2 * (
-        8 * sum(map(math.prod, shapes.values())) + SLOTS * solver_of(point).cost(point).checkpoint_bytes + 30_000
-    )
+    steps = point.walk.warmup + (point.walk.steps or point.default_steps(point.model, point.measure))
+    return 2 * (bytes_after(point.series(), steps) + SLOTS * solver_of(point).cost(point).checkpoint_bytes + 30_000)
 
 
 def advise_on_method(spec: Spec) -> None:
     for method, kind in METHODS.items():
-        others = (
-            point
-            for point in spec.points
-            if point.method != method and not kind.objection(point.model, point.measure.observables)
+        gains = (
+            (point, kind.advantages(point.model, point.measure)) for point in spec.points if point.method != method
         )
-        if names := dict.fromkeys(name for point in others for name in kind.advantages(point.model, point.measure)):
+        able = (gain for point, gain in gains if gain and not kind.objection(point.model, point.measure.observables))
+        if names := dict.fromkeys(name for gain in able for name in gain):
             log.info('method = "%s" would give %s at least ten times cheaper.', method, " and ".join(names))
 
 
 def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
-    new = {task.point_name: task.point for task in tasks if not task.partner and task.file_name not in folder.names}
-    unasked = folder.names.keys() - {task.file_name for task in tasks}
-    for point in itertools.islice(new.values(), _MOST_POINTS):
-        if near := min(_near_matches(point, spec, unasked, folder), default=None):
-            is_other_model, name = near
-            changes = (f"{key} = {old}, not {now}" for key, (old, now) in folder.differences(name, point).items())
-            message = f"A new run begins for {point}, beside {folder.path / name}, which has {' and '.join(changes)}."
-            log.log(logging.INFO if is_other_model else logging.WARNING, "%s%s", message, _cause(point, folder, name))
+    fresh = (task for task in tasks if not (task.partner or task.part or task.file_name in folder.names))
+    new, asked = {task.point_name: task.point for task in fresh}, {task.file_name for task in tasks}
+    for point in itertools.islice(new.values(), _MOST_POINTS if folder.names else 0):
+        others = [*folder.tasks_near(point.model), *itertools.chain(*folder.strangers.values())]
+        near = [one for one in others if one.file_name not in asked and _is_near_match(one.point, point, spec)]
+        if near:
+            _explain(point, min(near, key=lambda one: (one.point.model != point.model, one.file_name)), folder)
     # The largest alone, since a file shrinks when it is finished.
     largest = heapq.nlargest(
         _MOST_POINTS, new.values(), key=lambda point: solver_of(point).cost(point).checkpoint_bytes
@@ -64,26 +56,29 @@ def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
         )
 
 
-def _near_matches(point: Point, spec: Spec, unasked: set[str], folder: Folder) -> Iterator[tuple[bool, str]]:
-    """Runs that the spec no longer asks for, and that differ in one key of the model, or only in the method's own."""
-
-    def is_asked_for(name: str, other: Point) -> bool:
-        return {other.symbols.get(key) for key in other.left_out}.issuperset(folder.differences(name, other))
-
-    others = [other for other in spec.points if other.model != point.model or not other.left_out] if unasked else []
-    for name in unasked:
-        changed = folder.differences(name, point).keys()
-        is_other_model = not changed <= {*point.symbols.values()}
-        if changed and (len(changed) == 1 or not is_other_model) and not any(is_asked_for(name, one) for one in others):
-            yield is_other_model, name
+def _differences(stored: Point, point: Point) -> dict[str, tuple[str, str]]:
+    """Return the labels in which two points differ, by symbol."""
+    old, new = ({"method": one.method} | one.model.labels() | one.labels() for one in (stored, point))
+    pairs = {symbol: (old.get(symbol) or "none", new.get(symbol) or "none") for symbol in old | new}
+    return {symbol: pair for symbol, pair in pairs.items() if pair[0] != pair[1]}
 
 
-def _cause(point: Point, folder: Folder, name: str) -> str:
-    try:
-        stored = folder.open(name).task.point
-    except InputError:
-        return ""
-    if stored.model != point.model or stored.measure == point.measure:
-        return ""
-    restore = f"restore measure.observables = {list(stored.measure.observables)}"
-    return f" The defaults depend on the observables. To go on with that run, {restore}."
+def _is_near_match(stored: Point, point: Point, spec: Spec) -> bool:
+    """Return whether a run that the spec no longer asks for differs in one key of the model, or in the method's own."""
+    changed = _differences(stored, point).keys()
+    if not changed or (len(changed) > 1 and not changed <= {*point.symbols.values()}):
+        return False
+    others = (
+        one for one in spec.points if one.model == stored.model and (one.model != point.model or not one.left_out)
+    )
+    return not any(_differences(stored, one).keys() <= {one.symbols.get(key) for key in one.left_out} for one in others)
+
+
+def _explain(point: Point, stored: Task, folder: Folder) -> None:
+    changes = " and ".join(f"{key} = {old}, not {now}" for key, (old, now) in _differences(stored.point, point).items())
+    message = f"A new run begins for {point}, beside {folder.path / stored.file_name}, which has {changes}."
+    is_same_model = stored.point.model == point.model
+    if is_same_model and stored.point.measure != point.measure:
+        restore = f"restore measure.observables = {list(stored.point.measure.observables)}"
+        message += f" The defaults depend on the observables. To go on with that run, {restore}."
+    log.log(logging.WARNING if is_same_model else logging.INFO, "%s", message)

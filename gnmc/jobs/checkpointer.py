@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from gnmc.analysis.solution import Solution
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.log import log
-from gnmc.jobs.stored import continuable, continuation, is_done
+from gnmc.jobs.continuation import can_grow, continuation, is_done, needs_next_part, require_same_settings, whole_steps
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import Progress, progress_of
+from gnmc.storage.header import attributes_of, spec_attributes
 from gnmc.storage.lock import TaskLock
 from gnmc.storage.opening import read_from
 from gnmc.storage.packing import from_archive, to_archive
-from gnmc.storage.reader import last_good_slot, open_run_file
+from gnmc.storage.reader import RunFile, last_good_slot, open_run_file
 from gnmc.storage.slots import records_in, state_in
 from gnmc.storage.versions import continued_versions, current_versions, version_changes
 from gnmc.storage.writer import RunWriter, writing
@@ -36,19 +38,27 @@ class Checkpointer(ExitStack):
         self._task, self._path = task, folder / task.file_name
         self._slot: int | None = None
         self._versions = current_versions()
+        self._is_replacing = False  # a stored solution, which must stand until the new one is there
 
     def depart(self, should_stop: Callable[[], bool]) -> Departure | None:
-        """Takes the lock. Returns None if another job has finished the task meanwhile."""
+        """Take the lock, and return where to go on from, or None if there are no steps to make in this file."""
         with writing(self._path):
             self._lock = self.enter_context(TaskLock(self._path, should_stop))
-        stored = continuable(self._task, open_run_file(self._path, allow_damage=True)) if self._path.exists() else None
+        stored = None
+        if self._path.exists():
+            stored = require_same_settings(self._task, open_run_file(self._path, allow_damage=True))
         if is_done(self._task, stored):
             return None
+        if stored and self._task.point.is_monte_carlo and not can_grow(stored):
+            self._close(stored)
+            return None
         self._task = task = continuation(self._task, stored)
+        if stored and not task.point.is_monte_carlo and (stored.finished or not can_grow(stored)):
+            self._is_replacing = True
+            return Departure(task, Progress(), None)
         self._slot = slot = last_good_slot(stored) if stored else None
         if slot is None:
-            self._task = replace(task, point=replace(task.point, revision=type(task.point).revision))
-            departure = Departure(self._task, Progress(), None)
+            departure = Departure(task, Progress(), None)
         else:
             record, state = read_from(
                 self._path, lambda file: (file["checkpoints/progress"][slot], from_archive(state_in(file, slot)))
@@ -62,6 +72,25 @@ class Checkpointer(ExitStack):
         if stored and departure.progress.steps:
             self._continue_versions(stored.attributes.get("versions"), departure.progress.steps)
         return departure
+
+    def _close(self, stored: RunFile) -> None:
+        """Rewrite a file that can't grow as a finished one, with all its whole steps and without a state."""
+        kept, has_next_part = stored.until(whole_steps(stored)), needs_next_part(self._task, stored)
+        if stored.damage:
+            log.warning("%s: %s. Keeping %d steps.", self._path, ", and ".join(map(str, stored.damage)), kept.steps)
+        if has_next_part and not stored.has_next_part:
+            log.info("%s was begun by another algorithm. Its steps count, and a new file gets the rest.", self._path)
+        changed = spec_attributes(continuation(self._task, stored)) | {
+            "algorithm": 0,
+            "has_next_part": int(has_next_part),
+        }
+        shapes: dict[str, tuple[int, ...]] = {"state": (1,), "walkers": (1, 1)}
+        writer = RunWriter(self._path, {**stored.attributes, **changed}, shapes, self._lock)
+        self.callback(writer.close)
+        with writing(self._path):
+            writer.take_over(kept.steps, None)
+            progress = Progress(kept.steps, kept.hops, stored.cpu_seconds, finished=True)
+            writer.checkpoint(progress, bytes(1), [np.zeros((1, 1), np.uint8)], is_urgent=False)
 
     def _continue_versions(self, stored: object, step: int) -> None:
         self._versions = continued_versions(stored, step)
@@ -80,7 +109,7 @@ class Checkpointer(ExitStack):
 
     def open(self, rows: dict[str, Floats], state: dict[str, Array], record_shape: tuple[int, int]) -> None:
         shapes = {"state": (len(to_archive(state)),), "walkers": record_shape}
-        self.writer = RunWriter(self._path, self._task, shapes, self._lock, self._versions)
+        self.writer = RunWriter(self._path, attributes_of(self._task, self._versions), shapes, self._lock)
         self.callback(self.writer.close)
         with writing(self._path):
             if self._slot is None:
@@ -93,12 +122,21 @@ class Checkpointer(ExitStack):
             self.writer.append(steps, rows)
 
     def end_warmup(self, steps: int) -> None:
+        self._task = self._task.with_walk(warmup=steps)
         with writing(self._path):
-            self.writer.end_warmup(steps)
+            self.writer.redescribe(attributes_of(self._task, self._versions), steps)
 
     def save(
-        self, progress: Progress, state: dict[str, Array], records: Iterable[Array], width: int, is_urgent: bool
+        self,
+        progress: Progress,
+        state: dict[str, Array],
+        records: Iterable[Array],
+        width: int,
+        is_urgent: bool,
+        solution: Solution | None,
     ) -> None:
+        if self._is_replacing and not solution:
+            return
         with writing(self._path):
-            self.writer.widen_records(width, progress.steps)
+            self.writer.amend(width, progress.steps, {"solution": solution.to_json()} if solution else {})
             self.writer.checkpoint(progress, to_archive(state), records, is_urgent)

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.diagnostic import STEPS, Diagnostic, Remedy
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
+from gnmc.observables.lookup import value_names
 from gnmc.physics.model import Model
-from gnmc.physics.observables import value_names
-from gnmc.solver.interface import solver_of
+from gnmc.solvers.contract import solver_of
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import Point
 from gnmc.stats.thresholds import ALARM
@@ -36,7 +36,7 @@ class Comparison:
     def _own_warnings(self) -> Iterator[Diagnostic]:
         for solver, result in self.results.items():
             for one in getattr(result, "warning_details", ()):
-                yield Diagnostic(one.code, f"By {solver}: {one.message}", one.quantities)
+                yield one.passed_on(f"By {solver}", one.quantities)
 
     @property
     def pulls(self) -> dict[str, float]:
@@ -60,8 +60,19 @@ class Comparison:
     @property
     def warning_details(self) -> list[Diagnostic]:
         apart = tuple(name for name, pull in self.pulls.items() if abs(pull) > ALARM)
-        message = f"The solvers differ by up to {self.largest_pull or 0:.1f} errors. Trust none, and raise walk.steps."
-        return [*self._own_warnings(), *([Diagnostic("solvers_disagree", message, apart)] if apart else [])]
+        message = f"The solvers differ by up to {self.largest_pull or 0:.1f} errors."
+        return [
+            *self._own_warnings(),
+            *(
+                [
+                    Diagnostic(
+                        "solvers_disagree", message, apart, remedy=Remedy("Trust none, and raise walk.steps.", (STEPS,))
+                    )
+                ]
+                if apart
+                else []
+            ),
+        ]
 
     @property
     def warnings(self) -> list[str]:

@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 from gnmc.base.errors import GnmcError, InputError, Stopped
 from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
-from gnmc.exact.size import has_room
+from gnmc.jobs.continuation import continuation, is_done
 from gnmc.jobs.pool import compile_unless_stopped
 from gnmc.jobs.status import TaskStatus
-from gnmc.jobs.stored import Folder, continuation, is_done
-from gnmc.solver.interface import solver_of
+from gnmc.jobs.stored import Folder
+from gnmc.solvers.contract import solver_of
 from gnmc.spec.load import Spec
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.tasks import Task, list_tasks
 from gnmc.spec.values import plain
 from gnmc.storage.folder import shared_seed
@@ -63,7 +63,7 @@ def checked_tasks(
         if should_stop() or not compile_unless_stopped([smallest], should_stop):
             raise Stopped
 
-    points, folder = {id(task.point): task.point for task in tasks}, folder or Folder(spec.default_folder)
+    points, folder = {id(task.point): task.point for task in tasks}, folder or Folder(spec.default_folder, spec.models)
     for key, point in points.items():
         if point.left_out:
             points[key] = solver_of(point).choose(point, folder.begun_for(point), before_measuring)
@@ -73,18 +73,19 @@ def checked_tasks(
 
 def _require_able_method(spec: Spec) -> None:
     for key, cause in filter(None, (point.objection(point.model, point.measure.observables) for point in spec.points)):
-        cure = f'Set method = "{able[0]}"' if (able := spec.able_methods) else "Use gnmc exact, on a small lattice"
+        cure = f'Set method = "{able[0]}"' if (able := spec.able_methods) else "No other method takes this spec either"
         raise spec.entries.refuse(key, f"{cause}. {cure}.")
     for fault in filter(None, (point.unfit_setting() for point in spec.points)):
         raise spec.entries.refuse(*fault)
 
 
 def _require_sign_free(spec: Spec) -> None:
-    for point in (point for point in spec.points if not point.model.is_sign_free):
+    for point in (point for point in spec.points if point.is_monte_carlo and not point.model.is_sign_free):
         model = point.model
         parities = {count % 2 for count in model.mobile_fillings}
         cure = '"auto"' if len(parities) > 1 else f'"{"periodic" if 1 in parities else "antiperiodic"}" or "auto"'
-        cure += ", or solve it with gnmc exact" if has_room(model, point.measure.observables) else ""
+        others = " or ".join(f'"{name}"' for name in spec.able_methods if not METHODS[name].is_monte_carlo)
+        cure += f", or set method = {others}" if others else ""
         raise spec.entries.refuse(
             "boundary",
             f'boundary = "{model.boundary}" has a sign problem at {model}, so Monte Carlo can\'t solve it. '
@@ -107,7 +108,7 @@ def plan_run(tasks: list[Task], stored: Folder) -> tuple[list[Task], list[TaskSt
     """The tasks, each with its seed, and those of them that have work left. Makes the folder."""
     if (folder := stored.path).exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
-    tasks = list(map(stored.under_its_stored_name, tasks))
+    tasks = list(map(stored.placed, tasks))
     files = list(map(stored.file_of, tasks))
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -121,5 +122,10 @@ def plan_run(tasks: list[Task], stored: Folder) -> tuple[list[Task], list[TaskSt
         raise GnmcError(
             f"Can't write to {folder} ({error.strerror}). Make room, or choose another folder with -o."
         ) from None
-    pending = ((task, file) for task, file in zip(tasks, files, strict=True) if not is_done(task, file))
-    return tasks, [TaskStatus(continuation(task, file), steps=file.steps if file else 0) for task, file in pending]
+    parts = [part for task in tasks for part in stored.with_later_parts(task)]
+    pending = [
+        TaskStatus(continuation(task, file), steps=file.steps if file else 0)
+        for task, file in parts
+        if not is_done(task, file)
+    ]
+    return [task for task, _ in parts], pending

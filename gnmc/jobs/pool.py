@@ -20,7 +20,7 @@ from gnmc.jobs.scheduler import Capacity, Scheduler
 from gnmc.jobs.status import Monitor, TaskStatus
 from gnmc.jobs.stop import StopRequest
 from gnmc.jobs.task_run import Surroundings, run_task
-from gnmc.solver.interface import solver_of
+from gnmc.solvers.contract import solver_of
 from gnmc.spec.settings import Point
 
 log = logging.getLogger("gnmc")

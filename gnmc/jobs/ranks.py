@@ -12,7 +12,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Ints
 from gnmc.base.errors import InputError
 from gnmc.base.resources import affinity
-from gnmc.solver.team import Team
+from gnmc.solvers.team import Team
 
 Value = TypeVar("Value")
 

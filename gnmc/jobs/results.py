@@ -1,24 +1,26 @@
 """Merges the files of one point into its result: its replicas, and the partners that its gaps need."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from gnmc.base.diagnostic import ENERGIES, Diagnostic, merged
+from gnmc.analysis.result import Analysis, Result
+from gnmc.analysis.trace import from_run, measured_steps, run_name
+from gnmc.base.diagnostic import ENERGIES, STEPS, Diagnostic, Remedy, merged, raising
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
-from gnmc.exact.size import has_room
-from gnmc.physics.differences import ITSELF, PARTNERS, coefficients, difference, partner_model, partners_for
-from gnmc.physics.model import Model
-from gnmc.physics.series import error_of, is_array_only, values_named
-from gnmc.solver.interface import solver_of
-from gnmc.solver.result import Analysis, Result, from_run, measured_steps, run_name
-from gnmc.spec.settings import Point
+from gnmc.observables.lookup import coefficients, difference, partners_for
+from gnmc.observables.series import error_of, is_array_only, values_named
+from gnmc.physics.partners import ITSELF, PARTNERS, partner_model
+from gnmc.solvers.contract import solver_of
+from gnmc.spec.settings import METHODS, Point, able_methods
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 
 _BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring", "too_warm"}
+_NOT_FINISHED = Remedy("The walk is not finished: let it go on, or resume it with the same command.")
+_NOT_BEGUN = Remedy("This walk has not begun: gnmc run makes it, from the same spec and in the same folder.")
 
 
 def _with_sources(found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
@@ -36,42 +38,45 @@ def _by_public_names(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
 
 
 def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None) -> Analysis:
-    """More steps are no cure for a walk that has yet to make those that it was given."""
+    """Analyse the files of one model. More steps are no remedy while a walk has yet to make those that it was given."""
     found = _with_sources(solver_of(point).analyse(point, recordings, window), recordings)
     if recordings and all(recording.finished for recording in recordings):
         return found
-    cure = "The walk is not finished: let it go on, or resume it with the same command."
-    if not recordings:
-        cure = "This walk has not begun: gnmc run makes it, from the same spec and in the same folder."
-    warnings = [replace(one, message=re.sub(r"Raise walk\.steps\b.*", cure, one.message)) for one in found.warnings]
-    return replace(found, warnings=warnings)
+    waiting = _NOT_FINISHED if recordings else _NOT_BEGUN
+    return replace(
+        found, warnings=[replace(one, remedy=waiting) if one.remedy.needs_steps else one for one in found.warnings]
+    )
+
+
+def _as_recorded(point: Point, recordings: Sequence[RunFile]) -> Point:
+    """Return the point with the plan of its longest recording."""
+    longest = max(recordings, key=measured_steps, default=None)
+    return replace(point, stored_plan=longest.task.stored_plan) if longest else point
 
 
 def _of_partner(diagnostics: list[Diagnostic], partner: str, point: Point) -> list[Diagnostic]:
     touched = tuple(name for name in point.differences if partner in coefficients(point.model, name))
-    return [
-        Diagnostic(diagnostic.code, f"With {PARTNERS[partner]}: {diagnostic.message}", touched)
-        for diagnostic in diagnostics
-    ]
+    return [one.passed_on(f"With {PARTNERS[partner]}", touched) for one in diagnostics]
 
 
-def _ring_warnings(model: Model, partner: str) -> list[Diagnostic]:
-    if partner_model(model, partner).is_sign_free:
+def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
+    if not point.is_monte_carlo or partner_model(point.model, partner).is_sign_free:
         return []
-    message = (
-        f"The {model.boundary} ring has a sign problem, so this energy is that of another ring, where there is none. "
-        'Use boundary = "auto" to ask for just that.'
+    cause = (
+        f"The {point.model.boundary} ring has a sign problem, so this energy is that of another ring, which has none."
     )
-    return [Diagnostic("other_ring", message)]
+    return [Diagnostic("other_ring", cause, remedy=Remedy('Use boundary = "auto" to ask for just that.'))]
 
 
-def _pointing_to_exact(point: Point, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    codes = {diagnostic.code for diagnostic in diagnostics} & _BEYOND_MONTE_CARLO
-    if not (codes and has_room(point.model, point.measure.observables)):
+def _with_other_method(point: Point, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    """Name a deterministic method that takes the point, in each diagnostic that Monte Carlo can hardly lift."""
+    if not any(one.code in _BEYOND_MONTE_CARLO for one in diagnostics):
+        return diagnostics
+    able = (name for name in able_methods([point.model], point.measure.observables) if not METHODS[name].is_monte_carlo)
+    if (method := next(able, None)) is None:
         return diagnostics
     return [
-        replace(one, message=f"{one.message} gnmc exact solves this.") if one.code in codes else one
-        for one in diagnostics
+        replace(one, remedy=one.remedy.or_by(method)) if one.code in _BEYOND_MONTE_CARLO else one for one in diagnostics
     ]
 
 
@@ -87,20 +92,36 @@ def _progress(recording: RunFile, energy: Estimate | None, observables: dict[str
 def _missed_targets(
     point: Point, recordings: Sequence[RunFile], energy: Estimate, observables: dict[str, Estimate]
 ) -> list[Diagnostic]:
-    """Of a complete run."""
-    capped = {one.task.partner for one in recordings if measured_steps(one) == one.task.walked.walk.steps}
-    cause = "walk.steps ended the run before its error reached the target of {:g}. Raise walk.steps."
-    target = point.walk.target_error
-    is_missed = target and ITSELF in capped and energy.error > target
-    missed = [Diagnostic("target_missed", cause.format(target), ENERGIES)] if is_missed else []
+    """Return a warning for each target that a complete run has not reached."""
+    last_parts = (one for one in recordings if not one.has_next_part and point.is_monte_carlo)
+    capped = {one.task.partner for one in last_parts if measured_steps(one) == one.task.walked.walk.steps}
+
+    def warning(target: float, names: Sequence[str], is_capped: bool) -> Diagnostic:
+        if is_capped:
+            cause, remedy = (
+                f"walk.steps ended the run before its error reached the target of {target:g}.",
+                raising(STEPS),
+            )
+        else:
+            cause = f"The error would not shrink to the target of {target:g}."
+            remedy = raising(point.width_key, otherwise="the target")
+        return Diagnostic("target_missed", cause, tuple(names), remedy)
+
+    missed, target = [], point.walk.target_error
+    if target and ITSELF in capped and energy.error > target:
+        missed.append(warning(target, ENERGIES, True))
     for name, target in point.walk.targets.items():
-        is_capped = capped & set(coefficients(point.model, name) if name in point.differences else [ITSELF])
-        error = error_of(name, observables)
-        if error > target * (1 if is_capped else 2):  # replicas stop on their own errors, which scatter
-            stuck = f"The error would not shrink to the target of {{:g}}. Raise {point.width_key}, or the target."
-            names = tuple(values_named(name, observables)) or (name,)
-            missed.append(Diagnostic("target_missed", (cause if is_capped else stuck).format(target), names))
+        is_capped = bool(capped & set(coefficients(point.model, name) if name in point.differences else [ITSELF]))
+        if error_of(name, observables) > target * (1 if is_capped else 2):  # replicas stop on their own errors
+            missed.append(warning(target, list(values_named(name, observables)) or [name], is_capped))
     return missed
+
+
+def _expected_files(replicas: int, partners: Iterable[str], recordings: Sequence[RunFile]) -> int:
+    """Return how many files the point has when it is complete."""
+    begun = Counter(one.task.partner for one in recordings if one.task.part == 0)
+    first_parts = sum(max(replicas, begun[partner]) for partner in partners)
+    return max(first_parts + sum(one.has_next_part for one in recordings), len(recordings))
 
 
 def analyse(recordings: Sequence[RunFile], window: float | None = None, planned: Point | None = None) -> Result:
@@ -113,22 +134,23 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
         default=planned,
     )
     assert point
-    point = replace(point, walk=replace(point.walk, replicas=max(point.walk.replicas, len(own))))
+    replicas, begun = point.walk.replicas, sum(recording.task.part == 0 for recording in own)
+    point = _as_recorded(replace(point, walk=replace(point.walk, replicas=max(replicas, begun))), own)
 
     found = _analysis(point, own, window)
     warnings, notes, energies = list(found.warnings), list(found.notes), {ITSELF: found.energy}
     differences = point.differences
     for partner in partners_for(point.model, differences):
         files = [recording for recording in recordings if recording.task.partner == partner]
-        theirs = _analysis(Task(point, 0, partner).walked, files, window)
-        warnings += _of_partner(theirs.warnings + _ring_warnings(point.model, partner), partner, point)
+        theirs = _analysis(_as_recorded(Task(point, 0, partner).walked, files), files, window)
+        warnings += _of_partner(theirs.warnings + _ring_warnings(point, partner), partner, point)
         notes += _of_partner(theirs.notes, partner, point)
         energies[partner] = theirs.energy
     totals = {partner: energy.scaled(point.model.flavors) for partner, energy in energies.items() if energy}
     known = [name for name in differences if coefficients(point.model, name).keys() <= totals.keys()]
     observables = found.observables | {name: difference(point.model, name, totals) for name in known}
 
-    expected = max(point.walk.replicas * len(energies), len(recordings))
+    expected = _expected_files(replicas, energies, recordings)
     complete = sum(recording.finished for recording in recordings) == expected
     if complete and found.energy:
         warnings += _missed_targets(point, recordings, found.energy, observables)
@@ -140,8 +162,8 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
         hops=sum(recording.hops for recording in recordings),
         cpu_seconds=math.fsum(recording.cpu_seconds for recording in recordings),
         complete=complete,
-        warning_details=_pointing_to_exact(point, _by_public_names(warnings)),
-        notes=_pointing_to_exact(point, _by_public_names(notes)),
+        warning_details=_with_other_method(point, _by_public_names(warnings)),
+        notes=_with_other_method(point, _by_public_names(notes)),
         measured_steps=sum(map(measured_steps, own)),
         progress=done / expected,
         own=found,

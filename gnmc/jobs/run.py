@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from gnmc.analysis.result import Result
 from gnmc.base.errors import GnmcError, Stopped
 from gnmc.base.resources import PROCESS_BYTES, usable_cores, usable_memory
 from gnmc.base.text import grouped
@@ -20,7 +21,6 @@ from gnmc.jobs.scheduler import Capacity
 from gnmc.jobs.status import Monitor, TaskStatus
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest, parse_duration
 from gnmc.jobs.stored import Folder
-from gnmc.solver.result import Result
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
@@ -63,7 +63,7 @@ def run_spec(
     memory, sharing = PROCESS_BYTES + min(ranks.gather(capacity.memory)), ranks.size if ranks.can_share else 1
 
     def plan() -> tuple[list[Task], list[TaskStatus]]:
-        stored = Folder(output)
+        stored = Folder(output, spec.models)
         tasks, pending = plan_run(checked_tasks(spec, memory, sharing, stored, task, stop), stored)
         advise(spec, tasks, stored)
         if not is_compared:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from gnmc.jobs.status import TaskStatus
-from gnmc.solver.interface import solver_of
+from gnmc.solvers.contract import solver_of
 
 _WORTH_REGROUPING = 1.0  # seconds that more ranks must save, by the rough costs, since the task has to stop for them
 

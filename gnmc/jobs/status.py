@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal
 
-from gnmc.solver.interface import solver_of
+from gnmc.solvers.contract import solver_of
 from gnmc.spec.tasks import Task
 
 _GUESSED_STEPS = 20_000  # to a target error, until its first check gives an estimate

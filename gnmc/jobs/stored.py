@@ -1,101 +1,89 @@
-"""What a folder already holds of a task, and whether that can be continued."""
+"""Finds the files of a spec's tasks in a folder. A file's attributes say whose it is, and its name is only a hint."""
 
+import bisect
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from gnmc.base.errors import InputError
+from gnmc.jobs.continuation import needs_next_part, require_same_settings, whole_steps
+from gnmc.physics.model import Model
 from gnmc.spec.settings import Point
-from gnmc.spec.tasks import FILE_NAME, Task, scanned_values
-from gnmc.storage.lock import has_draft
-from gnmc.storage.reader import RunFile, open_run_file
+from gnmc.spec.tasks import Task, model_name
+from gnmc.storage.reader import RunFile, open_run_file, task_of
 
 
 class Folder:
-    """As it was when a run was planned. It lists itself once, and reads a file at most once."""
+    """A folder as it was when a run was planned. It lists itself once, and opens only the files that may matter."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.open = path, cache(lambda name: open_run_file(path / name, allow_damage=True))
-        self.names = {
-            one.name: scanned_values(one.name) for one in sorted(path.glob("*.h5")) if FILE_NAME.fullmatch(one.name)
-        }
+    def __init__(self, path: Path, models: Iterable[Model] = ()) -> None:
+        """`models` are those of the whole spec, whose files need not be opened to know that they are no others'."""
+        self.path, self._models = path, models
+        self.names = dict.fromkeys(sorted(one.name for one in path.glob("[!.]*.h5")))
+        self._sorted = list(self.names)
+        self.open = cache(lambda name: open_run_file(path / name, allow_damage=True))
+        self._task_of = cache(self._read_task)
 
-    def differences(self, name: str, point: Point) -> dict[str, tuple[str, str]]:
-        """By symbol, between a file's name and the point's. Fillings stand in names only where they are scanned."""
-        old, new = self.names[name], scanned_values(Task(point, 0).file_name)
-        pairs = {symbol: (old.get(symbol, "none"), new.get(symbol, "none")) for symbol in old | new if symbol != "N"}
-        return {symbol: pair for symbol, pair in pairs.items() if pair[0] != pair[1]}
+    def _read_task(self, name: str) -> Task | None:
+        try:
+            return task_of(self.path / name)
+        except InputError:  # it is reported if a task needs its name
+            return None
+
+    def _named_after(self, model: Model) -> Iterator[str]:
+        for start in (f"{model_name(model, names_filling)}_" for names_filling in (False, True)):
+            yield from self._sorted[
+                bisect.bisect(self._sorted, start) : bisect.bisect(self._sorted, f"{start}\U0010ffff")
+            ]
+
+    @cached_property
+    def strangers(self) -> dict[Model, list[Task]]:
+        """By model, the tasks of the files that are named after none of the spec's models."""
+        expected = {name for model in self._models for name in self._named_after(model)} if self.names else set()
+        found: dict[Model, list[Task]] = {}
+        for task in filter(None, (self._task_of(name) for name in self.names if name not in expected)):
+            found.setdefault(task.point.model, []).append(task)
+        return found
+
+    def tasks_near(self, model: Model) -> list[Task]:
+        """Return the stored tasks of this model, and of any others whose names begin in the same way."""
+        return [*filter(None, map(self._task_of, self._named_after(model))), *self.strangers.get(model, [])]
 
     def begun_for(self, point: Point) -> Point | None:
-        """A run of this point that has chosen what it leaves out. One with the very values of the point comes first,
-        since a gnmc that could not choose has begun those."""
-        keys, model = {symbol: key for key, symbol in point.symbols.items()}, Task(point, 0).file_name.split("_")[:3]
-        near = [name for name in self.names if name.split("_")[:3] == model]
-        for name in sorted(near, key=lambda name: bool(self.differences(name, point))):
-            different = {keys.get(symbol) for symbol in self.differences(name, point)}
-            if different <= set(point.left_out):
-                stored = self.open(name).task.point
-                if stored.model == point.model and different <= set(stored.left_out):
-                    return stored
-        return None
+        """Return a stored point that has chosen the keys which this one leaves out.
 
-    def under_its_stored_name(self, task: Task) -> Task:
-        """A filling is in a file's name only if it was scanned, but a point may join a scan or leave it."""
-        renamed = replace(task, names_filling=not task.names_filling)
-        if renamed.file_name not in self.names or (task.names_filling and task.file_name in self.names):
+        One with the very values of this point comes first, since it may have been given them.
+        """
+        fitting = []
+        for stored in (task.point for task in self.tasks_near(point.model)):
+            if (stored.model, stored.method) == (point.model, point.method):
+                different = {key for key in point.symbols if getattr(stored.walk, key) != getattr(point.walk, key)}
+                if different <= set(point.left_out) & set(stored.left_out):
+                    fitting.append((bool(different), stored))
+        return min(fitting, key=lambda pair: pair[0])[1] if fitting else None
+
+    def placed(self, task: Task) -> Task:
+        """Return the task with the name of its stored file, if that is not the usual name."""
+        if task.file_name in self.names or not self.names:
             return task
-        return (
-            renamed if self.open(renamed.file_name).task.point.model.particles == task.point.model.particles else task
-        )
+        for stored in self.tasks_near(task.point.model):
+            is_same_walk = (stored.replica, stored.partner, stored.part) == (task.replica, task.partner, task.part)
+            if (
+                is_same_walk
+                and task.point.walk.seed in (None, stored.point.walk.seed)
+                and stored.settings == task.settings
+            ):
+                return replace(task, stored_name=stored.stored_name)
+        return task
 
     def file_of(self, task: Task) -> RunFile | None:
-        return continuable(task, self.open(task.file_name)) if task.file_name in self.names else None
+        return require_same_settings(task, self.open(task.file_name)) if task.file_name in self.names else None
 
-
-def _shown(task: Task, key: str) -> str:
-    value = task.settings.get(key, "none")
-    return "(left out)" if value is None else f"{value!s:.200}"
-
-
-def continuable(task: Task, file: RunFile) -> RunFile:
-    """Refuses a file with other settings."""
-    stored, seed = file.task, task.point.walk.seed
-    differences = [
-        f"{key} = {_shown(stored, key)}, not {_shown(task, key)}"
-        for key in stored.settings | task.settings
-        if stored.settings.get(key) != task.settings.get(key)
-    ]
-    if seed not in (None, stored.point.walk.seed):
-        differences.append(f"walk.seed = {stored.point.walk.seed}, not {seed}")
-    if stored.walked.layout() != continuation(task, file).walked.layout():
-        measure = stored.point.as_tables()["measure"]
-        differences += [
-            f"measure.{key} = {list(value) if isinstance(value, tuple) else value}" for key, value in measure.items()
-        ]
-    if (stored.replica, stored.partner) != (task.replica, task.partner):
-        differences.append("it is a renamed copy of another task")
-    if differences:
-        raise InputError(
-            f"{file.path} holds a run with different settings: {'; '.join(differences)}. "
-            "Choose another folder with -o, or restore those settings."
-        )
-    return file
-
-
-def continuation(task: Task, stored: RunFile | None) -> Task:
-    """Stored steps are never given up, so a spec that asks for fewer asks for those. The method stays, too."""
-    if stored is None:
-        return task
-    old = stored.task.point
-    task = replace(task, point=replace(task.point, revision=old.revision, left_out=old.left_out))
-    task = task.with_walk(warmup=old.walk.warmup)
-    walk = task.point.walk
-    return task.with_walk(steps=max(walk.steps, stored.steps - walk.warmup)) if walk.steps else task
-
-
-def is_done(task: Task, stored: RunFile | None) -> bool:
-    """Tell whether a run has nothing to do for this task: no steps to make, and nothing to mend, pack or clear away."""
-    if stored is None or not stored.finished:
-        return False
-    needs_care = stored.damage or stored.awaits_packing or has_draft(stored.path)
-    return not needs_care and stored.task == continuation(task, stored)
+    def with_later_parts(self, task: Task) -> Iterator[tuple[Task, RunFile | None]]:
+        """Yield the task, and any that must carry it on, each with its file."""
+        while (file := self.file_of(task)) and needs_next_part(task, file):
+            yield task, file
+            earlier_steps = task.earlier_steps + max(whole_steps(file) - file.task.point.walk.warmup, 0)
+            task = self.placed(replace(task, part=task.part + 1, earlier_steps=earlier_steps, stored_name=""))
+        yield task, file

@@ -10,14 +10,15 @@ from typing import Literal
 
 import numpy as np
 
+from gnmc.analysis.solution import Solution
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
 from gnmc.base.threads import Interruptible
 from gnmc.jobs.checkpointer import Checkpointer, Departure
 from gnmc.jobs.status import TaskStatus
-from gnmc.solver.interface import Sampler, solver_of
-from gnmc.solver.target import CHECK_RATIO
-from gnmc.solver.team import Team
+from gnmc.solvers.contract import Calculation, solver_of
+from gnmc.solvers.target import CHECK_RATIO
+from gnmc.solvers.team import Team
 
 log = logging.getLogger("gnmc")
 
@@ -53,17 +54,18 @@ class _TaskRun:
         self.status, self.surroundings, self.file, self.team = status, surroundings, file, surroundings.team
         self.task, self.progress, self.work, self.cpu_mark = start.task, start.progress, work, time.thread_time()
         self.solver, self.began, self.said = solver_of(self.task.point), time.monotonic(), set[str]()
+        self.solution: Solution | None = None
         self.pace_mark: tuple[float, int] | None = None
         self.target, self.block_steps = (
             self.solver.target(self.task.walked),
             self.solver.cost(self.task.walked).block_steps,
         )
-        self.sampler = work(self._new_sampler)
-        rows = {} if start.state else work(self.sampler.begin)
+        self.calculation = work(self._new_calculation)
+        rows = {} if start.state else work(self.calculation.begin)
         self._take_snapshot()
         self.bounds = np.cumsum([0, *self.team.gather(len(self.records))])
         if start.state:
-            self.sampler.restore(start.state, self._fetch_records())
+            self.calculation.restore(start.state, self._fetch_records())
             self._take_snapshot()
         self.team.on_first(lambda: file.open(rows, self.state, (int(self.bounds[-1]), self.records.shape[1])))
         self._save()
@@ -76,8 +78,10 @@ class _TaskRun:
         walk = self.task.walked.walk
         return walk.warmup + walk.steps if walk.steps else math.inf
 
-    def _new_sampler(self) -> Sampler:
-        return self.solver.sampler(self.task.walked, self.task.seed_sequence, self.team, self.surroundings.interrupt)
+    def _new_calculation(self) -> Calculation:
+        return self.solver.calculation(
+            self.task.walked, self.task.seed_sequence, self.team, self.surroundings.interrupt
+        )
 
     def walk(self) -> None:
         verdict = self._confer(range(0), {})
@@ -97,10 +101,11 @@ class _TaskRun:
 
     def _make_block(self, steps: range) -> dict[str, Floats]:
         try:
-            block = self.work(lambda: self.sampler.advance(len(steps), self.surroundings.threads()))
+            block = self.work(lambda: self.calculation.advance(len(steps), self.surroundings.threads()))
         except Stopped:  # there is no time to finish the block, and the snapshot is from its start
             self._save()
             raise
+        self.solution = block.solution
         self._count(steps.stop, block.hops, block.helper_seconds)
         # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
         if steps.stop % self.block_steps == 0:
@@ -114,7 +119,7 @@ class _TaskRun:
         def decide() -> Verdict:
             self.file.append(steps, rows)
             try:
-                if self.progress.steps >= self.last_step or self._has_reached_target():
+                if self.solution or self.progress.steps >= self.last_step or self._has_reached_target():
                     return "finish"
             except Stopped:  # a resumed run begins with this check
                 return "stop"
@@ -132,8 +137,8 @@ class _TaskRun:
 
     def _has_reached_target(self) -> bool:
         walk, steps = self.task.walked.walk, self.progress.steps
-        trace = self.file.writer.view(steps, self.progress.hops)
-        if not (outlook := walk.has_target and self.work(lambda: self.target.check(trace))):
+        target, trace = self.target, self.file.writer.view(steps, self.progress.hops)
+        if not (target and walk.has_target and (outlook := self.work(lambda: target.check(trace)))):
             return False
         needed = (steps - walk.warmup) * max(outlook.excess**2, CHECK_RATIO)
         self.status.expected_steps = walk.warmup + min(needed, walk.steps or math.inf)
@@ -163,7 +168,7 @@ class _TaskRun:
             status.is_foreseen |= not self.task.walked.walk.has_target
 
     def _take_snapshot(self) -> None:
-        state, self.records = self.sampler.save()
+        state, self.records = self.calculation.save()
         self.state = {"step": np.array(self.progress.steps), **state, "hops": np.array(self.progress.hops)}
 
     def _fetch_records(self) -> Array:
@@ -191,7 +196,7 @@ class _TaskRun:
             records = self._all_records()
             try:
                 is_urgent = bool(self.surroundings.interrupt[0])
-                self.file.save(self.progress, self.state, records, self.records.shape[1], is_urgent)
+                self.file.save(self.progress, self.state, records, self.records.shape[1], is_urgent, self.solution)
             finally:
                 for _ in records:  # the others are waiting to send theirs
                     pass
@@ -208,6 +213,6 @@ class _TaskRun:
         self.team.on_first(lambda: self.file.end_warmup(steps))
         self.status.expected_steps -= self.task.walked.walk.warmup - steps
         self.task = self.task.with_walk(warmup=steps)
-        del self.sampler  # there may be no room for two
-        self.sampler = self._new_sampler()
-        self.sampler.restore(self.state, self.records)
+        del self.calculation  # there may be no room for two
+        self.calculation = self._new_calculation()
+        self.calculation.restore(self.state, self.records)

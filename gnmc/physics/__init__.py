@@ -1,1 +1,1 @@
-"""The Hamiltonian, the models that build one, and the observables, in plain numpy. No numba, no files."""
+"""The Hamiltonian, the models that build one, and what solvers average, in plain numpy. No numba, no files."""

@@ -6,12 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gnmc.base.constrained_fit import constrained_fit
-from gnmc.base.diagnostic import Diagnostic
+from gnmc.base.diagnostic import Diagnostic, Remedy, raising
 from gnmc.base.estimate import Estimate
 from gnmc.physics.entropy_terms import Blocks
 from gnmc.physics.model import Model
-
-ENTROPIES = "entanglement_entropy", "renyi_entropy"
 
 _AMPLITUDES = np.geomspace(0.1, 1, 6)  # of the corrections of one flavour. Free fermions have about a half.
 _LEAST_P_VALUE = 1e-3
@@ -27,22 +25,25 @@ def short_chain_notes(model: Model) -> list[Diagnostic]:
     fewest = min((min(count, model.sites - count) for count in model.mobile_fillings), default=0)
     if model.sites >= sites and fewest >= fermions:
         return []
-    message = (
-        f"The {'ring' if model.is_ring else 'chain'} is too short to give a central charge. Use {sites} sites or more, "
-        f"with at least {fermions} particles and {fermions} holes in each flavour that can hop."
-    )
-    return [Diagnostic("no_central_charge", message, ("central_charge",))]
+    cause = f"The {'ring' if model.is_ring else 'chain'} is too short to give a central charge."
+    cure = f"Use {sites} sites or more, with at least {fermions} particles and {fermions} holes in each flavour"
+    cure += " that can hop."
+    return [Diagnostic("no_central_charge", cause, ("central_charge",), Remedy(cure, ("model.sites",), sites))]
 
 
 def missing_charge_notes(model: Model, estimates: Mapping[str, Estimate]) -> list[Diagnostic]:
     """Return a note that says why, if these estimates have Rényi entropies but no central charge."""
     if "central_charge" in estimates or "renyi_entropy_1" not in estimates:
         return []
-    message = (
-        "The entropies do not grow as a uniform chain's do, so they give no central charge. Leave out any trap or "
-        "disorder, or raise model.sites."
-    )
-    return short_chain_notes(model) or [Diagnostic("no_central_charge", message, ("central_charge",))]
+    message = "The entropies do not grow as a uniform chain's do, so they give no central charge."
+    return short_chain_notes(model) or [
+        Diagnostic(
+            "no_central_charge",
+            message,
+            ("central_charge",),
+            remedy=raising("model.sites", otherwise="leave out any trap or disorder"),
+        )
+    ]
 
 
 def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Estimate]:

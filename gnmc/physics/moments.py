@@ -56,6 +56,12 @@ def density_orbits(model: Model) -> tuple[Ints, Floats]:
     return np.searchsorted(np.unique(firsts[signs != 0]), firsts) * (signs != 0), signs
 
 
+def orbit_count(model: Model) -> int:
+    """Return the number of independent densities that symmetry leaves."""
+    orbits, signs = density_orbits(model)
+    return int(orbits.max() + signs.any())
+
+
 def orbit_weights(model: Model) -> Floats:
     """Of each site in its orbit's moment."""
     orbits, signs = density_orbits(model)
@@ -119,6 +125,12 @@ def fixed_condensate(model: Model) -> float | None:
     if np.ptp(stagger) > 1e-12 or (model.is_grand_canonical and model.sites % 2):
         return None
     return stagger[0] * sum(model.particles) / (model.sites * model.flavors)
+
+
+def condensate(model: Model, moments: Floats) -> Floats:
+    """Return ⟨σ⟩ from rows of moments. A run may never leave one vacuum, so any symmetry is imposed."""
+    fixed = fixed_condensate(model)
+    return moments[..., SIGMA] + 0.0 if fixed is None else np.full_like(moments[..., SIGMA], fixed + 0.0)
 
 
 def symmetric_columns(model: Model, columns: Columns) -> list[int]:

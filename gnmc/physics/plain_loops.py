@@ -3,8 +3,9 @@
     python -m gnmc.physics.plain_loops
 
 exp(−βK) is expanded in the terms of −K = −H + μN, each at a time of its own. A path is the occupations at time 0, and
-a list of *kinks*: (time, bond, flavour). `gnmc/worldlines/` does the same, some hundred times faster. It also fixes the
-numbers of particles, and leaves time open for the ground state. Here forces act on a site or across a bond.
+a list of *kinks*: (time, bond, flavour). `gnmc/solvers/worldlines/` does the same, some hundred times faster.
+It also fixes the numbers of particles, and leaves time open for the ground state. Here forces act on a site or across
+a bond.
 """
 
 from collections.abc import Iterator

@@ -2,8 +2,8 @@
 
     python -m gnmc.physics.plain_walk
 
-`gnmc/walkers/` does the same some hundred times faster, and the tests hold it against this file. A state s is an array
-of occupation numbers [flavour, site], and every function takes a whole stack of them.
+`gnmc/solvers/walkers/` does the same some hundred times faster, and the tests hold it against this file.
+A state s is an array of occupation numbers [flavour, site], and every function takes a whole stack of them.
 """
 
 from collections.abc import Iterator

@@ -9,13 +9,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gnmc.analysis.panel import Panel
+from gnmc.analysis.result import Result
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import one_line
 from gnmc.report.files import write_files
-from gnmc.solver.panel import Panel
-from gnmc.solver.result import Result
 
 COLUMN, WIDE = 3.4, 4.6  # inches for a panel: a journal's column, and one with room for diagnostics
 # Okabe and Ito's palette for colour-blind readers, without its yellow. Each colour has a marker of its own, for print.

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import covariance_of
 from gnmc.physics.correlators import CORRELATORS
 from gnmc.report.export_folders import SOURCE_FILE, choose_folders, source_text
 from gnmc.report.files import write_files
 from gnmc.report.maxent import maxent_files
-from gnmc.solver.result import Result
 
 
 def _files_of(result: Result) -> dict[str, str]:

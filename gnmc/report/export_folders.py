@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from gnmc.analysis.result import Result
 from gnmc.base.log import log
 from gnmc.base.text import checksum_label
-from gnmc.solver.result import Result
 from gnmc.spec.tasks import Task
 
 SOURCE_FILE = "source.txt"
@@ -22,7 +22,6 @@ def source_text(result: Result) -> str:
     tasks = [trace.task for trace in result.recordings]
     settings["seeds"] = sorted({task.point.walk.seed or 0 for task in tasks})
     settings["first_replica"] = min(task.replica for task in tasks)
-    settings["first_revision"] = min(task.point.revision for task in tasks)
     return "".join(f"{key} = {value!a}\n" for key, value in settings.items())
 
 

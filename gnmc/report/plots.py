@@ -6,14 +6,15 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gnmc.analysis.panel import Panel
+from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import size_limits
 from gnmc.base.errors import InputError
+from gnmc.observables.lookup import OBSERVABLES
 from gnmc.report.drawing import COLUMN, WIDE, draw_panel, new_figure
 from gnmc.report.scan_plots import MODEL_KEYS, plot_against_model, setting
-from gnmc.report.series_plots import SERIES_KINDS, series_panels
-from gnmc.solver.interface import SOLVERS, solver_of
-from gnmc.solver.panel import Panel
-from gnmc.solver.result import Result
-from gnmc.solver.sizes import size_limits
+from gnmc.report.series_plots import series_panels
+from gnmc.solvers.contract import SOLVERS, solver_of
 
 _MAX_POINTS, _MAX_PANELS = 12, 24
 _LIMIT = "infinite-size"
@@ -52,6 +53,8 @@ def _plot_points(results: Sequence[Result], kind: str) -> Figure:
             if name.endswith("_1") and kind in ("auto", "effective-mass"):
                 panels.append(replace(curve.panel(name, result.estimates[name]), title=title))
     if not panels and not series:
+        if kind == "auto" and (solved := [result for result in results if result.energy]):
+            return plot_against_model(solved, "sites")
         cure = "Let it go on, or ask for the observable in [measure]."
         raise InputError(f"The run has no data for the plot '{kind}'. {cure}")
     return _figure(panels, series, str(results[0].point if panels else results[0].model) if len(results) == 1 else "")
@@ -66,7 +69,8 @@ def _limit_panels(results: Sequence[Result], form: str | None, fewest_sizes: int
 def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4, form: str | None = None) -> Figure:
     owners = {key: solver for solver in SOLVERS.values() for key in reversed(solver.point.symbols)}
     pictures = dict.fromkeys(name for solver in SOLVERS.values() for name in solver.pictures)
-    if kind not in (kinds := ("auto", *pictures, *SERIES_KINDS, _LIMIT, *owners, *MODEL_KEYS)):
+    pictures |= dict.fromkeys(one.picture for one in OBSERVABLES.values() if one.picture)
+    if kind not in (kinds := ("auto", *pictures, _LIMIT, *owners, *MODEL_KEYS)):
         raise InputError(f"--kind can't be '{kind}'. Choose from: {', '.join(kinds)}.")
     measured = [result for result in results if result.energy_per_flavor]
     if kind == "auto":

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from gnmc.analysis.result import Result
+from gnmc.base.diagnostic import Diagnostic
 from gnmc.base.table import Table
 from gnmc.base.text import checksum_label, one_line
-from gnmc.physics.arrays import EstimateArray
+from gnmc.observables.arrays import EstimateArray
+from gnmc.observables.series import is_array_only, names_of
 from gnmc.physics.model import TERMS, Model
-from gnmc.physics.series import is_array_only, names_of
-from gnmc.solver.interface import SOLVERS
-from gnmc.solver.result import Result
+from gnmc.solvers.contract import SOLVERS
 
 _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 _SPREADSHEET_DIGITS = 15
@@ -33,7 +34,8 @@ def _fields(source: Any, names: str) -> dict[str, Any]:
 def _record(result: Any) -> dict[str, Any]:
     if not isinstance(result, Result):
         return _fields(result, result.FIELDS)
-    record = {"model": None, "guide": None} | result.point.as_tables() | _fields(result, _OF_A_RUN)
+    record: dict[str, Any] = {"model": None, "guide": None}
+    record |= result.point.as_tables() | _fields(result, _OF_A_RUN)
     for solver in SOLVERS.values():  # what belongs to another method is null
         record["walk"] = record["walk"] | {key: record["walk"].get(key) for key in solver.point.symbols}
         record["diagnostics"] = record["diagnostics"] | {
@@ -48,6 +50,9 @@ def _plain(value: Any) -> Any:
         value = {"axes": axes, "value": value.value.tolist(), "error": value.error.tolist()}
     if isinstance(value, Table):
         return value.array.tolist()
+    if isinstance(value, Diagnostic):
+        remedy = {key: entry for key, entry in asdict(value.remedy).items() if key != "text"}
+        value = {"code": value.code, "message": value.message, "quantities": value.quantities, "remedy": remedy}
     if isinstance(value, Model):
         value = value.as_keys()
     if isinstance(value, Result) or hasattr(value, "FIELDS"):

@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gnmc.analysis.panel import ENERGY_LABEL
+from gnmc.analysis.result import Result
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped
@@ -16,8 +18,6 @@ from gnmc.physics.models import MODELS
 from gnmc.physics.moments import fixed_condensate
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure
 from gnmc.report.series_plots import series_panels
-from gnmc.solver.panel import ENERGY_LABEL
-from gnmc.solver.result import Result
 
 # In the order in which an automatic plot prefers them.
 _COUPLINGS = {key: symbol for model in MODELS.values() for key, symbol in model.symbols.items()}

@@ -8,24 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
-from gnmc.physics.series import SERIES, abscissae, values_named
+from gnmc.observables.lookup import OBSERVABLES
+from gnmc.observables.series import SERIES, abscissae, values_named
 from gnmc.physics.symmetries import flavor_orbits
 from gnmc.report.drawing import add_legend, draw_estimates, own_labels
-from gnmc.solver.result import Result
-
-SERIES_KINDS = {
-    "density": "density",
-    "correlation": "density_correlation",
-    "flavor-correlation": "flavor_correlation",
-    "green-function": "green_function",
-    "flavor-density": "flavor_density",
-    "bond-energy": "bond_energy",
-    "electric-field": "electric_field",
-    "density-correlator": "density_correlator",
-    "flavor-correlator": "flavor_correlator",
-    "entropy": "renyi_entropy",
-}
 
 _AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$", "bond": "bond $n$", "link": "link $n$"}
 _AXES |= {"time": r"$\tau$", "wave": "wave $j$", "size": r"size of the block $\ell$"}
@@ -35,15 +23,14 @@ _CROWDED = 40  # values, beyond which full markers would hide each other
 
 
 def _drawn_values(result: Result, name: str, row: int | slice = slice(None)) -> list[Estimate]:
-    """δ counts from half filling. At any other, the square of its mean would dwarf the correlation."""
-    offset = (result.model.mean_density / result.model.flavors - 0.5) ** 2 if name == "density_correlation" else 0.0
+    offset = SERIES[name].plot_offset(result.model)
     return [Estimate(one.value - offset, one.error) for one in result.array(name)[row]]
 
 
 def draw_series(axes: Axes, result: Result, name: str, row: int | slice = slice(None), **style: Any) -> None:
     series, values = SERIES[name], _drawn_values(result, name, row)
     places, is_momentum = abscissae(result.model, name), series.axis == "momentum"
-    if is_momentum and series.observable != "green_function":  # at k = 0 a structure factor only counts the particles
+    if is_momentum and not series.is_of_a_fermion:  # at k = 0 a structure factor only counts the particles
         places, values = places[1:], values[1:]
     style = {"linestyle": "-"} | ({"markersize": 3, "capsize": 0} if len(values) > _CROWDED else {}) | style
     draw_estimates(axes, (places / np.pi if is_momentum else places).tolist(), values, **style)
@@ -116,7 +103,7 @@ def series_panels(results: Sequence[Result], kind: str) -> Iterator[Callable[[Ax
     """Those of one kind, or with `auto` of all, that the results have data for."""
     for name, series in SERIES.items():
         having = [result for result in results if values_named(name, result.estimates)]
-        if having and (kind == "auto" or SERIES_KINDS.get(kind) == series.observable):
+        if having and kind in ("auto", OBSERVABLES[series.observable].picture):
             yield partial(_overlay, _SPECIAL.get((series.outer, series.axis), draw_series), name, having)
             if series.axis == "distance" and len(abscissae(having[-1].model, name)) >= _FEWEST_FOR_DECAY:
                 yield partial(_overlay, _draw_decay, name, having)

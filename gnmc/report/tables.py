@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import SizeLimit
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped, stem
 from gnmc.physics.model import Model
-from gnmc.solver.result import Result
-from gnmc.solver.sizes import SizeLimit
 
 if TYPE_CHECKING:
-    from gnmc.exact.solve import ExactResult
+    from gnmc.solvers.exact.solve import ExactResult
 
 Row = dict[str, Any]
 
@@ -99,13 +99,14 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
     yield make_table("Energy", _named_by_ensemble(energies, [one.model for one in results]), settings)
     yield make_table("Walk", [_effort(result) for result in results], settings)
     for title in dict.fromkeys(title for result in results for title in result.own.tables if title != "Walk"):
-        yield make_table(title, [result.own.tables.get(title, {}) for result in results], settings)
+        yield make_table(title, [dict(result.own.tables.get(title, {})) for result in results], settings)
     for result in results:
         yield from _observable_table(result.model, result.estimates, str(result.point))
 
 
 def _effort(result: Result) -> Row:
-    return {"steps": result.measured_steps, **result.own.tables.get("Walk", {}), "CPU/s": f"{result.cpu_seconds:.1f}"}
+    steps = result.measured_steps if result.point.is_monte_carlo else None
+    return {"steps": steps, **result.own.tables.get("Walk", {}), "CPU/s": f"{result.cpu_seconds:.1f}"}
 
 
 def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:

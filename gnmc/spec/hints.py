@@ -1,10 +1,8 @@
 """The names that other codes and papers have for our observables."""
 
-from typing import get_args
-
 from gnmc.base.text import stem
-from gnmc.physics.observables import Observable
-from gnmc.physics.series import SERIES
+from gnmc.observables.lookup import OBSERVABLES
+from gnmc.observables.series import SERIES
 from gnmc.spec.keys import suggestion
 
 _SYNONYMS = {
@@ -51,8 +49,8 @@ def observable_hint(written: str) -> str:
         return 'It comes from gnmc exact --levels 2. Or ask for "charge_gap", "flavor_gap" or "chiral_gap".'
     if name in ("energy", "energy_per_site", "energy_per_flavor"):
         return "The energy is always measured. Leave it out."
-    if name in get_args(Observable):
+    if name in OBSERVABLES:
         return f'gnmc calls it "{name}".'
     if name in SERIES:
         return f'Ask for "{SERIES[name].observable}", which brings {name} with it.'
-    return suggestion(name, get_args(Observable))
+    return suggestion(name, OBSERVABLES)

@@ -2,15 +2,18 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt
-from gnmc.spec.schema import KEYS, SHORT_NAMES
+from gnmc.spec.schema import SHARED_KEYS, SHORT_NAMES
 from gnmc.spec.text import parse_toml, tidy
 
+# Methods add their own to these three.
+KEYS = dict(SHARED_KEYS)
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
+_SHORT_NAMES = dict(SHORT_NAMES)
 
 _TEMPERATURE = "For an inverse temperature β, give temperature = 1/β under [model]."
 # Each pattern matches the names that other codes and papers use, in lower case. The first that matches gives the hint.
@@ -35,6 +38,14 @@ _MEANINGS = {
 }
 
 
+def add_keys(by_table: Mapping[str, Iterable[str]], short_names: Mapping[str, str]) -> None:
+    """Make a method's own keys known."""
+    for table, keys in by_table.items():
+        KEYS[table] = tuple(dict.fromkeys((*KEYS.get(table, ()), *keys)))
+        _HOME.update(dict.fromkeys(keys, table))
+    _SHORT_NAMES.update(short_names)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Symbols of a letter or two are no misspellings of each other."""
     word, choices = excerpt(word).lower(), list(choices)
@@ -53,7 +64,7 @@ def _key_hint(name: str) -> str:
 
 def _long_name(written: str) -> str:
     name = str(written).strip().lower()
-    return SHORT_NAMES.get(name, name)
+    return _SHORT_NAMES.get(name, name)
 
 
 class Entries:

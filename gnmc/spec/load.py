@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gnmc.base.errors import InputError
 from gnmc.base.options import PathLike, typed_path
 from gnmc.base.text import excerpt
+from gnmc.physics.model import Model
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.spec.hints import observable_hint
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
@@ -21,6 +22,8 @@ from gnmc.spec.text import parse_toml, read_text
 from gnmc.spec.values import plain
 
 Overrides = Mapping[str, Any] | Iterable[str]
+
+_Keys = TypeVar("_Keys", bound=BaseModel)
 
 _BOUNDS = {"greater_than_equal": "at least", "less_than_equal": "at most", "less_than": "less than"}
 
@@ -37,9 +40,13 @@ class Spec:
         return Path("runs", self.name)
 
     @property
+    def models(self) -> list[Model]:
+        return [point.model for point in self.points]
+
+    @property
     def able_methods(self) -> list[str]:
         observables = tuple(dict.fromkeys(name for point in self.points for name in point.measure.observables))
-        return able_methods({point.model for point in self.points}, observables)
+        return list(able_methods({point.model for point in self.points}, observables))
 
 
 def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> Spec:
@@ -69,16 +76,25 @@ def read_entries(source: PathLike | Mapping[str, Any], overrides: Overrides = ()
 
 
 def _spec_of(name: str, entries: Entries, method: str | None = None) -> Spec:
+    schema: type[Tables] = Tables[_model_table(entries)]  # type: ignore[misc, assignment]
+    tables, own = _validated(schema, entries.tables, entries), dict[str, Any]()
+    for kind in METHODS.values():
+        for table, keys in kind.keys.items():
+            own |= dict(_validated(keys, entries.tables[table], entries, table))
+    return Spec(name, tuple(scanned_points(tables, own, entries, method)), entries, tables.walk.method)
+
+
+def _validated(schema: type[_Keys], given: Mapping[str, Any], entries: Entries, *table: str) -> _Keys:
     try:
-        tables = Tables[_model_table(entries)].model_validate(entries.tables)  # type: ignore[misc]
+        return schema.model_validate(given)
     except ValidationError as errors:
-        raise InputError("\n".join(str(_explain(entries, error)) for error in errors.errors()[:5])) from None
-    return Spec(name, tuple(scanned_points(tables, entries, method)), entries, tables.walk.method)
+        placed = ({**error, "loc": (*table, *error["loc"])} for error in errors.errors()[:5])
+        raise InputError("\n".join(str(_explain(entries, error)) for error in placed)) from None
 
 
-def specs_by_method(name: str, entries: Entries) -> dict[str, Spec]:
-    """Each method reads its own keys, and gets all the models, even those that it can't solve."""
-    return {method: _spec_of(name, entries, method) for method in METHODS}
+def specs_by_method(name: str, entries: Entries, methods: Iterable[str]) -> dict[str, Spec]:
+    """Return a spec for each method. Each reads its own keys, and gets all models, even those that it can't solve."""
+    return {method: _spec_of(name, entries, method) for method in methods}
 
 
 def _assignments(overrides: Overrides | None) -> Iterable[tuple[str, Any]]:
@@ -111,7 +127,9 @@ def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
         return entries.refuse(
             key, f"there is no observable '{excerpt(error['input'])}'. {observable_hint(error['input'])}"
         )
-    if error["type"] in _BOUNDS:
+    if key == "observables":
+        cure = "give the name of an observable"
+    elif error["type"] in _BOUNDS:
         cure = f"give {_BOUNDS[error['type']]} {next(iter(error['ctx'].values())):g}"
     elif error["type"] == "value_error":
         cure = str(error["ctx"]["error"])

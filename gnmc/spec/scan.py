@@ -4,16 +4,15 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any
 
 from gnmc.base.text import excerpt, stem
+from gnmc.observables.lookup import OBSERVABLES, in_order, objection, partners_for, value_names
+from gnmc.observables.series import SERIES
 from gnmc.physics.correlators import CORRELATORS, channels_in, usual_times
-from gnmc.physics.differences import partners_for
 from gnmc.physics.model import TERMS, Model
 from gnmc.physics.models import MODELS, model_from_keys
-from gnmc.physics.observables import Observable, objection, value_names
 from gnmc.physics.schwinger import lattice_mass
-from gnmc.physics.series import SERIES
 from gnmc.spec.filling import particles_of
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
@@ -42,21 +41,28 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
     return distinct
 
 
-def _method_for(
-    models: list[Model], observables: tuple[Observable, ...], named: str | None, entries: Entries
-) -> type[Point]:
-    """The one that is named, or else the first that takes all the models. If none does, the spec is for `gnmc exact`,
-    and only a run refuses it."""
+def _method_for(models: list[Model], observables: tuple[str, ...], named: str | None, entries: Entries) -> type[Point]:
+    """Return the method that is named, or else the first that takes all the models.
+
+    If none does, it is the default: the spec may be meant for `gnmc exact`, so only a run refuses it.
+    """
     if named and named not in METHODS:
         raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {suggestion(named, METHODS)}")
-    able = able_methods(models, observables)
-    name = named or next(iter(able), DEFAULT_METHOD)
-    given = {key for table in entries.tables.values() for key in table}
-    for other, key in ((other, key) for other, kind in METHODS.items() for key in kind.own_keys):
-        if other != name and key in given:
-            cure = f', or set method = "{other}"' if other in able else ""
+    given = [key for table in entries.tables.values() for key in table]
+    owners = {key: [name for name, kind in METHODS.items() if _has_key(kind, key)] for key in given}
+    owners = {key: names for key, names in owners.items() if names}
+    # Keys of a Monte Carlo method rule out the others, which would otherwise take over where it objects.
+    able = (name for name in able_methods(models, observables) if METHODS[name].is_monte_carlo or not owners)
+    name = named or next(able, DEFAULT_METHOD)
+    for key, (other, *_) in owners.items():
+        if name not in owners[key]:
+            cure = f', or set method = "{other}"' if other in able_methods(models, observables) else ""
             raise entries.refuse(key, f"'{key}' is a key of the method {other}, not of {name}. Remove it{cure}.")
     return METHODS[name]
+
+
+def _has_key(kind: type[Point], key: str) -> bool:
+    return any(key in keys.model_fields for keys in kind.keys.values())
 
 
 def _require_few_tasks(tasks: int, entries: Entries) -> None:
@@ -65,13 +71,15 @@ def _require_few_tasks(tasks: int, entries: Entries) -> None:
         raise entries.refuse("replicas", complaint)
 
 
-def scanned_points(tables: Tables, entries: Entries, method: str | None = None) -> Iterator[Point]:
-    """A `method` takes the place of the spec's, whatever it thinks of the models and the keys."""
+def scanned_points(
+    tables: Tables, own_keys: dict[str, Any], entries: Entries, method: str | None = None
+) -> Iterator[Point]:
+    """Yield the points. A `method` takes the place of the spec's, whatever it thinks of the models and the keys."""
     keys, walk = dict(tables.model), tables.walk
     scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, *_SHARED_SCANS
     scans = {key: _distinct(key, keys[key], entries) for key in scanned if key in keys}
-    walks = {key: _distinct(key, getattr(walk, key), entries) for kind in METHODS.values() for key in kind.symbols}
-    measure = Measure(tuple(name for name in get_args(Observable) if name in tables.measure.observables))
+    walks = {key: _distinct(key, own_keys[key], entries) for kind in METHODS.values() for key in kind.symbols}
+    measure = Measure(in_order(tables.measure.observables))
     walks_of_a_model = walk.replicas * math.prod(map(len, walks.values()))
     _require_few_tasks(walks_of_a_model * math.prod(map(len, scans.values())), entries)
 
@@ -89,6 +97,8 @@ def scanned_points(tables: Tables, entries: Entries, method: str | None = None) 
         target_error, targets = _targets(walk.target_error, model, own, entries)
         steps = walk.steps or (None if walk.target_error else kind.default_steps(model, own))
         shared = Walk(walk.warmup or 0, steps, target_error, walk.replicas, walk.seed, targets)
+        if not kind.is_monte_carlo:
+            shared = Walk(0, kind.default_steps(model, own), target_error, 1, 0, targets)
         for choice in _combinations({key: walks[key] for key in kind.symbols}):
             yield kind.from_spec(Point(model=model, walk=shared, measure=own), choice, tables, entries)
 
@@ -99,7 +109,7 @@ def _measure_for(model: Model, measure: Measure, tables: Tables, entries: Entrie
         raise entries.refuse(
             "times", f"measure.times is for {' and '.join(CORRELATORS)}. Ask for one, or leave it out."
         )
-    if given.snapshots_per_step and "snapshots" not in measure.observables:
+    if given.snapshots_per_step and not measure.needs_snapshots:
         raise entries.refuse(
             "snapshots_per_step", 'measure.snapshots_per_step needs "snapshots" among the observables. Add it.'
         )
@@ -151,7 +161,7 @@ def _targets(
     values = [key for name in measure.observables for key in value_names(model, name, measure.times)] if targets else []
     for name in targets.keys() - {*values, *map(stem, values)}:
         choices = dict.fromkeys([*list(per_flavor)[1:], *map(stem, values)])
-        is_unasked = stem(name) not in choices and stem(name) in (*get_args(Observable), *SERIES)
+        is_unasked = stem(name) not in choices and stem(name) in (*OBSERVABLES, *SERIES)
         needed = SERIES[stem(name)].observable if stem(name) in SERIES else name
         cure = f'Add "{needed}" to measure.observables.' if is_unasked else suggestion(name, choices)
         raise entries.refuse(

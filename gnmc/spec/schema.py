@@ -1,21 +1,19 @@
-"""The tables of a spec, with the values that each key takes."""
+"""The keys of a spec that all methods share, with the values that each takes. A method declares its own keys."""
 
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from gnmc.observables.lookup import OBSERVABLES
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Boundary
 from gnmc.physics.models import DEFAULT_MODEL
-from gnmc.physics.observables import Observable
 from gnmc.physics.schwinger import Schwinger
 from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Share, Targets, Whole
 
 DEFAULT_METHOD = "walkers"
 
-GuideKind = Literal["jastrow", "alpha", "six"]
-Adapt = Literal["warmup", "always", "never"]
 Energy = Annotated[Real, Field(ge=-1e4, le=1e4)]
 
 
@@ -76,18 +74,8 @@ MODEL_TABLES: dict[str, type[ModelTable]] = {
 }
 
 
-class GuideTable(BaseModel):
-    kind: Keyword[GuideKind] = "jastrow"
-    adapt: Keyword[Adapt] = "warmup"
-    start: dict[str, Annotated[Real, Field(ge=-1000, le=1000)]] = {}
-
-
 class WalkTable(BaseModel):
     method: Keyword[str] | None = None
-    walkers: Scan[Annotated[Whole, Field(ge=1, le=10**8)]] | None = None
-    beta: Scan[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
-    chains: Scan[Annotated[Whole, Field(ge=2, le=4096)]] | None = None
-    projection_time: Scan[Annotated[Real, Field(ge=1e-3, le=1e7)]] | None = None
     warmup: Annotated[Whole, Field(ge=0, le=10**12)] | None = None
     steps: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
     target_error: Targets[Annotated[Real, Field(ge=1e-12)]] = {}
@@ -95,8 +83,14 @@ class WalkTable(BaseModel):
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] | None = None
 
 
+def _known_observable(name: str) -> str:
+    if name not in OBSERVABLES:
+        raise ValueError("give the name of an observable")
+    return name
+
+
 class MeasureTable(BaseModel):
-    observables: Listed[Keyword[Observable]] = []
+    observables: Listed[Annotated[Keyword[str], AfterValidator(_known_observable)]] = []
     times: Scan[Annotated[Real, Field(ge=0, le=1e6)]] | None = None
     snapshots_per_step: Annotated[Real, Field(gt=0, le=1e6)] | None = None
 
@@ -106,14 +100,12 @@ _Model = TypeVar("_Model", bound=ModelTable)
 
 class Tables(BaseModel, Generic[_Model]):
     model: _Model
-    guide: GuideTable
     walk: WalkTable
     measure: MeasureTable
 
 
-KEYS: dict[str, tuple[str, ...]] = {
+SHARED_KEYS: dict[str, tuple[str, ...]] = {
     "model": tuple(dict.fromkeys(key for table in MODEL_TABLES.values() for key in table.model_fields)),
-    "guide": tuple(GuideTable.model_fields),
     "walk": tuple(WalkTable.model_fields),
     "measure": tuple(MeasureTable.model_fields),
 }
@@ -122,10 +114,7 @@ SHORT_NAMES = {
     "nf": "flavors",
     "g": "coupling",
     "t": "hopping",
-    "k": "walkers",
     "mu": "chemical_potential",
     "μ": "chemical_potential",
     "θ": "theta",
-    "β": "beta",
-    "α": "alpha",
 }

@@ -1,20 +1,25 @@
-"""A point of a scan, with every default filled in. Each Monte Carlo method derives its own kind."""
+"""A point of a scan, with every default filled in. Each method derives its own kind of point."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Self
 
+from pydantic import BaseModel
+
+from gnmc.base.layout import Layout
 from gnmc.base.text import number_label
-from gnmc.physics.differences import DIFFERENCES
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import OBSERVABLES, in_order, needing, needs_of
 from gnmc.physics.model import Model
 from gnmc.physics.models import model_from_keys
-from gnmc.physics.observables import Observable
-from gnmc.spec.keys import Entries
+from gnmc.spec.keys import Entries, add_keys
 from gnmc.spec.schema import Tables
 
 
 @dataclass(frozen=True)
 class Walk:
+    """The keys of [walk] that all methods share."""
+
     warmup: int
     steps: int | None  # None: until the target error is reached
     target_error: float | None = None  # of E₀/Nf
@@ -29,26 +34,52 @@ class Walk:
 
 @dataclass(frozen=True)
 class Measure:
-    observables: tuple[Observable, ...] = ()
+    observables: tuple[str, ...] = ()
     times: tuple[float, ...] = ()  # of any correlators
     snapshots_per_step: float | None = None  # None leaves it to the method
+
+    @property
+    def needs(self) -> set[Need]:
+        return needs_of(self.observables)
+
+    @property
+    def needs_snapshots(self) -> bool:
+        """Whether a Monte Carlo run must store occupations, for the user or for a diagonal observable."""
+        return bool(self.needs & {Need.SNAPSHOTS, Need.OCCUPATIONS})
+
+    def __or__(self, other: "Measure") -> "Measure":
+        """Return all that either asks for."""
+        return Measure(
+            in_order(self.observables + other.observables),
+            tuple(sorted({*self.times, *other.times})),
+            max(self.snapshots_per_step or 0, other.snapshots_per_step or 0) or None,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
+    """One model with one choice of a method's settings. The class says what that method takes and supplies."""
+
     method: ClassVar[str]
-    symbols: ClassVar[dict[str, str]] = {}  # of the method's own keys in [walk], which a spec can scan
-    own_keys: ClassVar[tuple[str, ...]] = ()  # that no other method takes
+    supplies: ClassVar[frozenset[Need]] = frozenset({Need.PARTNERS})
+    keys: ClassVar[dict[str, type[BaseModel]]] = {}  # its own keys of a spec, by table
+    symbols: ClassVar[dict[str, str]] = {}  # of its own keys in [walk], which a spec can scan
+    short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
+    is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
+    algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's
 
     model: Model
     walk: Walk
     measure: Measure = Measure()
-    revision: int = 1  # of the method; a run keeps the one that it was begun with
     left_out: tuple[str, ...] = ()  # keys of [walk] that a run chooses from what it measures
+    stored_plan: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)  # see `plan_record`
 
     @classmethod
-    def objection(cls, model: Model, observables: tuple[Observable, ...] = ()) -> tuple[str, str] | None:
-        """If the method can't take the model, or give an observable: the key to blame, and why."""
+    def objection(cls, model: Model, observables: tuple[str, ...] = ()) -> tuple[str, str] | None:
+        """Return the key to blame and the cause, if the method can't take the model or give an observable."""
+        for name in observables:
+            if OBSERVABLES[name].need not in cls.supplies:
+                return "observables", f"The method {cls.method} can't give {name}"
         return None
 
     def unfit_setting(self) -> tuple[str, str] | None:
@@ -57,39 +88,44 @@ class Point:
 
     @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
-        """The observables that it gives ten times cheaper than the default method."""
+        """Return the observables that it gives ten times cheaper than the default method does."""
         return []
 
     @classmethod
     def default_steps(cls, model: Model, measure: Measure) -> int:
+        if not cls.is_monte_carlo:
+            return 1
         return 20_000 if model.sites * model.flavors <= 100 else 5_000
 
     @classmethod
     def from_spec(cls, shared: "Point", scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
-        """From what all methods share, and a value or None for each of `symbols`."""
+        """Make a point from what all methods share, and from a value or None for each of `symbols`."""
         return cls(**vars(shared))
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
-        """The reverse of `as_tables`."""
-        measure: Any = {
-            key: tuple(value) if isinstance(value, list) else value for key, value in tables["measure"].items()
-        }
-        fields = {"measure": Measure(**measure)} | fields
-        return cls(
-            model=model_from_keys(tables["model"]), walk=fields.pop("walk", None) or Walk(**tables["walk"]), **fields
+        """Reverse `as_tables`."""
+        given = tables["measure"]
+        measure = Measure(
+            in_order(given["observables"]), tuple(given.get("times", ())), given.get("snapshots_per_step")
         )
+        walk = fields.pop("walk", None) or Walk(**tables["walk"])
+        return cls(model=model_from_keys(tables["model"]), walk=walk, measure=measure, **fields)
 
     def as_tables(self) -> dict[str, dict[str, Any]]:
-        """The resolved spec."""
+        """Return the resolved spec."""
         walk = {key: getattr(self.walk, key) for key in self.symbols} | asdict(self.walk)
         measure = {key: value for key, value in asdict(self.measure).items() if value or key == "observables"}
         return {"model": self.model.as_keys(), **self.own_tables(), "walk": walk, "measure": measure}
 
+    def own_tables(self) -> dict[str, dict[str, Any]]:
+        """Return the tables of the resolved spec that belong to this method alone."""
+        return {}
+
     @property
     def differences(self) -> list[str]:
         """The observables that come from the energies of partners."""
-        return [name for name in self.measure.observables if name in DIFFERENCES]
+        return needing(self.measure.observables, Need.PARTNERS)
 
     @property
     def width_key(self) -> str:
@@ -98,46 +134,50 @@ class Point:
 
     @property
     def own_values(self) -> dict[str, Any]:
-        """By symbol, without those that the run finds for itself."""
+        """The values of its own keys by symbol, without those that the run finds for itself."""
         return {symbol: getattr(self.walk, key) for key, symbol in self.symbols.items() if getattr(self.walk, key)}
 
-    def own_tables(self) -> dict[str, dict[str, Any]]:
+    def series(self) -> dict[str, Layout]:
+        """Return the layout of each series that a run writes. `energy` has a row for each step."""
+        return {"energy": Layout()}
+
+    def plan_record(self) -> dict[str, Any]:
+        """Return all constants that the meaning of the series rests on, in a form that JSON can hold.
+
+        A run file stores them, and its point has them as `stored_plan`. An analysis must read them from there, so
+        that a constant can change without touching any stored run.
+        """
         return {}
 
-    def row_shapes(self) -> dict[str, tuple[int, ...]]:
-        """The series that a run writes, each with the shape of one row. `energy` has a row for each step."""
-        return {"energy": ()}
-
-    def rows_after(self, steps: int) -> dict[str, int]:
-        return dict.fromkeys(self.row_shapes(), steps)
-
-    def layout(self) -> str:
-        """Runs can continue each other only if they agree in this."""
-        return repr(self.row_shapes())
-
-    def attributes(self) -> dict[str, str]:
-        """Stored with the series, to explain them."""
-        return {}
+    def measurements(self) -> str:
+        """Return a text on which two specs agree if a run of one records all that the other needs."""
+        return repr({name: layout.row_shape for name, layout in self.series().items()})
 
     @property
     def fixed_warmup(self) -> int | None:
-        """None if the warm-up ends by itself. `walk.warmup` is then a bound, until it has ended."""
+        """The warm-up, or None if it ends by itself. `walk.warmup` is then a bound, until it has ended."""
         return None if "warmup" in self.left_out else self.walk.warmup
 
     def labels(self) -> dict[str, str]:
         return {symbol: number_label(value) for symbol, value in self.own_values.items()}
 
     def kinds(self) -> dict[str, str]:
-        """Words that tell it from other ways to solve its model."""
+        """Return the words that tell it from other ways to solve its model."""
         return {"method": self.method}
 
     def __str__(self) -> str:
         return " ".join([str(self.model), *map("=".join, self.labels().items())])
 
 
-METHODS: dict[str, type[Point]] = {}  # `gnmc.solver.interface.register` fills it
+METHODS: dict[str, type[Point]] = {}  # `gnmc.solvers.contract.register` fills it
 
 
-def able_methods(models: Collection[Model], observables: tuple[Observable, ...]) -> list[str]:
-    """Those that can give these for all the models. A spec that names no method gets the first."""
-    return [name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models)]
+def add_method(kind: type[Point]) -> None:
+    """Let a spec name this method, and use its keys."""
+    METHODS[kind.method] = kind
+    add_keys({table: keys.model_fields for table, keys in kind.keys.items()}, kind.short_names)
+
+
+def able_methods(models: Collection[Model], observables: tuple[str, ...]) -> Iterator[str]:
+    """Yield the methods that can give these observables for all the models, the default first."""
+    return (name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models))

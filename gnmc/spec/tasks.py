@@ -4,27 +4,23 @@ import hashlib
 import itertools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from gnmc.physics.differences import ITSELF, PARTNERS, coefficients, partners_for, share_of_error, sign_free_partner
+from gnmc.observables.lookup import coefficients, partners_for, share_of_error
+from gnmc.physics.model import Model
+from gnmc.physics.partners import ITSELF, PARTNERS, partner_model, sign_free_partner
 from gnmc.spec.schema import DEFAULT_METHOD
 from gnmc.spec.settings import Measure, Point
 
 _LONGEST_FILLING = 60  # characters in a file's name
-FILE_NAME = re.compile(rf"(L\d+_Nf\d+_.*?)(?:_(?:{'|'.join(PARTNERS)}))?_r\d+\.h5")  # what `Task.file_name` makes
+FILE_NAME = re.compile(r"L\d+_Nf\d+_.*_r\d+(_part\d+)?\.h5")  # what `Task.file_name` makes
 
 _Point = TypeVar("_Point", bound=Point, covariant=True)
-
-
-def scanned_values(file_name: str) -> dict[str, str]:
-    """By symbol, as a file's name has them."""
-    match = FILE_NAME.fullmatch(file_name)
-    return dict(re.findall(r"(?:^|_)(Nf(?=\d+_)|N|[A-Za-z]+)([^_]*)", match[1])) if match else {}
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,11 @@ class Task(Generic[_Point]):
     point: _Point
     replica: int
     partner: str = ITSELF  # or one of the other models that a difference of energies needs
+    part: int = 0  # above 0 if it carries on a stored run that today's algorithm can't continue in its own file
+    earlier_steps: int = 0  # measured by the earlier parts; they count toward `walk.steps`
     names_filling: bool = field(default=False, compare=False)  # as it must where a spec scans fillings
+    stored_name: str = field(default="", compare=False)  # of its file, which a user may have renamed
+    stored_plan: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @property
     def added_fermion(self) -> bool:
@@ -40,10 +40,12 @@ class Task(Generic[_Point]):
 
     @cached_property
     def walked(self) -> _Point:
-        """What is simulated, with this walk's own part of the target errors."""
-        point, walk, differences = self.point, self.point.walk, self.point.differences
+        """The point that is simulated, with this walk's own part of the steps and of the target errors."""
+        point = self.point if self.partner else replace(self.point, stored_plan=self.stored_plan)
+        walk, differences = point.walk, point.differences
         if self.partner:
-            point = replace(point, model=sign_free_partner(point.model, self.partner), measure=Measure(()))
+            model = (sign_free_partner if point.is_monte_carlo else partner_model)(point.model, self.partner)
+            point = replace(point, model=model, measure=Measure(()), stored_plan=self.stored_plan)
         shares = [
             target * share_of_error(self.point.model, name, self.partner) / point.model.flavors
             for name, target in walk.targets.items()
@@ -51,12 +53,8 @@ class Task(Generic[_Point]):
         ]
         direct = {name: target for name, target in walk.targets.items() if name not in differences and not self.partner}
         walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
-        return replace(
-            point,
-            walk=walk
-            if walk.steps or walk.has_target
-            else replace(walk, steps=point.default_steps(point.model, point.measure)),
-        )
+        steps = walk.steps or (None if walk.has_target else point.default_steps(point.model, point.measure))
+        return replace(point, walk=replace(walk, steps=steps and max(steps - self.earlier_steps, 1)))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -70,8 +68,8 @@ class Task(Generic[_Point]):
     @cached_property
     def stream(self) -> str:
         """Names the random stream. It does not depend on the task's place in a scan."""
-        partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)  # as format 1 has them
-        identity = [self.settings, self.point.walk.seed, self.replica, partner]
+        partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)  # a seed must keep its meaning
+        identity = [self.settings, self.point.walk.seed, self.replica, partner, *([self.part] if self.part else [])]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
     @property
@@ -80,26 +78,32 @@ class Task(Generic[_Point]):
 
     @property
     def file_name(self) -> str:
-        return "_".join(filter(None, [self.point_name, self.partner, f"r{self.replica}"])) + ".h5"
+        parts = [self.point_name, self.partner, f"r{self.replica}", f"part{self.part}" if self.part else ""]
+        return self.stored_name or "_".join(filter(None, parts)) + ".h5"
 
     @cached_property
     def point_name(self) -> str:
         """The start of the file's name. It holds each key that a spec can scan, with all its digits."""
-        model = self.point.model
-        parts = [f"L{model.sites}", f"Nf{model.flavors}"]
-        parts += [f"{symbol}{getattr(model, key)}" for key, symbol in model.symbols.items()]
-        parts += [f"m{model.mass}" * bool(model.mass), f"N{_filling_name(model.particles)}" * self.names_filling]
-        parts += [f"T{model.temperature}"] if model.temperature else []
-        parts += [f"mu{model.chemical_potential}"] if model.is_grand_canonical else []
+        parts = [model_name(self.point.model, self.names_filling)]
         parts += [f"{symbol}{value}" for symbol, value in self.point.own_values.items()]
-        parts += ["" if self.point.method == DEFAULT_METHOD else self.point.method]
-        return "_".join(filter(None, parts))
+        return "_".join(parts if self.point.method == DEFAULT_METHOD else [*parts, self.point.method])
 
     def with_walk(self, **changes: Any) -> "Task[_Point]":
         return replace(self, point=replace(self.point, walk=replace(self.point.walk, **changes)))
 
     def __str__(self) -> str:
         return f"{self.point}{f' with {PARTNERS[self.partner]},' if self.partner else ''} replica {self.replica}"
+
+
+def model_name(model: Model, names_filling: bool) -> str:
+    """Return the part of a file's name that comes from the model."""
+    parts = [f"L{model.sites}", f"Nf{model.flavors}"]
+    parts += [f"{symbol}{getattr(model, key)}" for key, symbol in model.symbols.items()]
+    parts += [f"m{model.mass}"] if model.mass else []
+    parts += [f"N{_filling_name(model.particles)}"] if names_filling else []
+    parts += [f"T{model.temperature}"] if model.temperature else []
+    parts += [f"mu{model.chemical_potential}"] if model.is_grand_canonical else []
+    return "_".join(parts)
 
 
 def _filling_name(particles: tuple[int, ...]) -> str:

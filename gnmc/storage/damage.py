@@ -3,14 +3,15 @@
 import bisect
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import h5py
 import numpy as np
 
-from gnmc.spec.settings import Point
-from gnmc.storage.format import PIECE_BYTES, tail_crcs
+from gnmc.base.layout import Layout
+from gnmc.storage.format import PIECE_BYTES
+from gnmc.storage.migration import tail_crcs
 
 _READ_BYTES = 1 << 22
 
@@ -51,10 +52,10 @@ class Checksums:
         return completed
 
 
-def _failing_rows(file: h5py.File, name: str, count: int, record: np.void) -> range:
+def _failing_rows(file: h5py.File, name: str, count: int, tail: int) -> range:
     dataset, checksums = file["trace"][name], Checksums()
     found = [value for data in parts_of(dataset, range(count)) for value in checksums.add(data)]
-    stored = [*file["checksums"][name][: len(found)], tail_crcs(file, record)[name]]
+    stored = [*file["checksums"][name][: len(found)], tail]
     (pieces,) = np.nonzero(np.not_equal([*found, checksums.tail], stored))
     if not len(pieces):
         return range(0)
@@ -63,7 +64,7 @@ def _failing_rows(file: h5py.File, name: str, count: int, record: np.void) -> ra
 
 
 def _impossible_rows(file: h5py.File, name: str, count: int) -> range:
-    """Format 1 has no checksums. But no walk writes a number that is not finite, nor a few zeros among its energies."""
+    """Find damage without checksums: no walk writes a number that is not finite, nor a few zeros among its energies."""
     dataset = file["trace"][name]
     width, passed = math.prod(dataset.shape[1:]), 0
     zeros: list[int] = []
@@ -78,21 +79,20 @@ def _impossible_rows(file: h5py.File, name: str, count: int) -> range:
     return range(min(broken), max(broken) + 1) if broken else range(0)
 
 
-def find_damage(file: h5py.File, point: Point, record: np.void) -> list[Damage]:
-    """In the traces up to a checkpoint, the earliest first."""
-    steps = int(record["steps"])
-
-    def step_of(name: str, row: int) -> int:
-        return bisect.bisect(range(1, steps + 1), row, key=lambda step: point.rows_after(step)[name])
-
-    found = []
-    for name, count in point.rows_after(steps).items():
+def find_damage(file: h5py.File, series: Mapping[str, Layout], record: np.void) -> list[Damage]:
+    """Return the damage in the traces up to a checkpoint, the earliest first."""
+    steps, tails, found = int(record["steps"]), tail_crcs(file, record), []
+    for name, layout in series.items():
+        count = layout.cadence.rows_after(steps)
         if len(file["trace"][name]) < count:
             rows = range(len(file["trace"][name]), count)
+        elif tails is None:
+            rows = _impossible_rows(file, name, count)
         else:
-            rows = (
-                _failing_rows(file, name, count, record) if "checksums" in file else _impossible_rows(file, name, count)
-            )
+            rows = _failing_rows(file, name, count, tails[name])
         if rows:
-            found.append(Damage(name, rows, range(step_of(name, rows.start), step_of(name, rows.stop - 1) + 1)))
+            first, last = (
+                bisect.bisect(range(1, steps + 1), row, key=layout.cadence.rows_after) for row in (rows[0], rows[-1])
+            )
+            found.append(Damage(name, rows, range(first, last + 1)))
     return sorted(found, key=lambda damage: damage.steps.start)

@@ -6,22 +6,17 @@ offsets, so HDF5's own metadata never changes, and neither a kill nor a reader c
 
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import h5py
 import numpy as np
 
 FORMAT_NAME = "gnmc run"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 PIECE_BYTES = 1 << 14  # of a trace, under one checksum
 SLOTS = 4
-
-# Format 2 has fixed lists of these.
-_SERIES = "energy", "variance", "log_weight", "parameters", "observables", "slow", "families", "trial", "detours"
-_SETTINGS = "spec", "revision", "left_out", "replica", "added_fermion", "partner", "parameter_names", "forward_plan"
 
 
 def progress_type(series: int) -> np.dtype[Any]:
@@ -29,12 +24,6 @@ def progress_type(series: int) -> np.dtype[Any]:
     return np.dtype(
         [*counts, ("state_crc", "<u4"), ("settings_crc", "<u4"), ("tail_crcs", "<u4", (series,)), ("crc", "<u4")]
     )
-
-
-def tail_crcs(file: h5py.File, record: np.void) -> dict[str, int]:
-    """Of the last piece of each series."""
-    names = _SERIES if file.attrs["format_version"] == 2 else sorted(file["trace"])
-    return dict(zip(names, record["tail_crcs"], strict=True))
 
 
 @dataclass(frozen=True)
@@ -53,6 +42,7 @@ def is_intact(record: np.void) -> bool:
     return bool(record["serial"] > 0 and record["crc"] == zlib.crc32(record.tobytes()[:-4]))
 
 
-def settings_crc(attributes: Mapping[str, Any]) -> int:
-    names = _SETTINGS if attributes["format_version"] == 2 else sorted(set(attributes) - {"versions"})
+def attributes_crc(attributes: Mapping[str, Any], names: Iterable[str] | None = None) -> int:
+    """Return the checksum of the named attributes. By default those are all but `versions`."""
+    names = sorted(set(attributes) - {"versions"}) if names is None else names
     return zlib.crc32(json.dumps([str(attributes[name]) for name in names]).encode())

@@ -5,15 +5,15 @@ one stream are either copies, or different records of correlated walks. A copy c
 into different groups, where they are neither lost nor taken for independent replicas.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import get_args
 
 from gnmc.base.log import log
 from gnmc.base.text import grouped
-from gnmc.physics.observables import Observable
 from gnmc.spec.settings import Measure, Point
+from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 
 
@@ -48,8 +48,7 @@ def _merging_key(point: Point) -> tuple[object, ...]:
     """Return what files must agree in to be merged: the model, the settings of the walk and the recorded series."""
     settings = repr(point.own_tables()), tuple(point.own_values.values())
     warmup = -1 if point.fixed_warmup is None else point.fixed_warmup
-    layout = replace(point, revision=1).layout()  # the part that all revisions share
-    return point.model, point.method, *settings, warmup, layout
+    return point.model, point.method, *settings, warmup, point.measurements()
 
 
 def _without_repeated_streams(files: Sequence[RunFile]) -> Iterator[list[RunFile]]:
@@ -57,9 +56,9 @@ def _without_repeated_streams(files: Sequence[RunFile]) -> Iterator[list[RunFile
 
     The files must agree in their `_merging_key`, and the fullest must come first.
     """
-    measure = _joint_measure([file.task.point.measure for file in files])
+    measure = functools.reduce(Measure.__or__, (file.task.point.measure for file in files))
     streams = [_without_copies(same) for same in grouped(files, lambda file: file.task.stream).values()]
-    streams.sort(key=lambda walks: (walks[0].task.point.walk.seed, walks[0].task.replica, walks[0].task.partner))
+    streams.sort(key=lambda walks: _place(walks[0].task))
     for index in range(max(map(len, streams))):
         group = []
         for walks in streams:
@@ -70,6 +69,10 @@ def _without_repeated_streams(files: Sequence[RunFile]) -> Iterator[list[RunFile
         if all(file.task.partner for file in group):  # and a partner needs the model's own energy
             group += [walks[0] for walks in streams if not walks[0].task.partner]
         yield [_asking_for(measure, file) for file in group]
+
+
+def _place(task: Task) -> tuple[int, int, int, str]:
+    return task.point.walk.seed or 0, task.replica, task.part, task.partner
 
 
 def _without_copies(files: Sequence[RunFile]) -> list[RunFile]:
@@ -87,17 +90,6 @@ def _is_beginning_of(shorter: RunFile, longer: RunFile) -> bool:
         return True
     rows = shorter.steps - 1, shorter.steps
     return shorter.read("energy", *rows).tobytes() == longer.read("energy", *rows).tobytes()
-
-
-def _joint_measure(measures: Sequence[Measure]) -> Measure:
-    """Return all that any of these asks for. Files with the same series can each give all of it."""
-    asked = {name for measure in measures for name in measure.observables}
-    rates = [measure.snapshots_per_step for measure in measures if measure.snapshots_per_step]
-    return Measure(
-        observables=tuple(name for name in get_args(Observable) if name in asked),
-        times=tuple(sorted({time for measure in measures for time in measure.times})),
-        snapshots_per_step=max(rates, default=None),
-    )
 
 
 def _asking_for(measure: Measure, file: RunFile) -> RunFile:

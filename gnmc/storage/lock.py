@@ -68,14 +68,18 @@ class TaskLock:
         """A name for a new file that no other turn uses, so that two writers can never share one."""
         return self._folder / f"{self._turn}.draft"
 
+    @property
+    def spare(self) -> Path:
+        """A name for a draft that is being copied into another."""
+        return self._folder / f"{self._turn}.spare.draft"
+
     def verify(self) -> None:
         """Raises if another writer has taken over, as it may after this one was suspended."""
         if self._last_turn() > self._turn:
             raise self._refusal()
 
     def _file(self, turn: int) -> Path:
-        """Turn 0 is the lock of a gnmc that writes format 1."""
-        return self._folder / str(turn) if turn else self._run_file.with_name(f".{self._run_file.name}.lock")
+        return self._folder / str(turn)
 
     def _last_turn(self) -> int:
         return max(map(int, filter(str.isdecimal, patiently(lambda: os.listdir(self._folder)))), default=0)
@@ -86,11 +90,11 @@ class TaskLock:
             fields = patiently(lambda: self._file(turn).read_text(errors="replace")).split()
         except FileNotFoundError:
             return [_RELEASED]
-        return fields if fields or turn else [_RELEASED]
+        return fields
 
     def _is_alive(self, turn: int) -> bool:
         record = self._record(turn)
-        is_local = len(record) == 4 and record[0] == socket.gethostname() and (record[2] == _namespace() or not turn)
+        is_local = len(record) == 4 and record[0] == socket.gethostname() and record[2] == _namespace()
         if record == [_RELEASED] or (is_local and record[1].isdecimal() and not _is_running(int(record[1]))):
             return False
         # A holder writes its first record at once, so an empty file needs less patience.

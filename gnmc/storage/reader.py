@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,15 @@ import h5py
 
 from gnmc.base.arrays import Floats
 from gnmc.base.errors import InputError
+from gnmc.base.layout import Layout
 from gnmc.base.log import log
-from gnmc.spec.schema import DEFAULT_METHOD
+from gnmc.observables.lookup import OBSERVABLES
 from gnmc.spec.settings import METHODS
 from gnmc.spec.tasks import Task
 from gnmc.storage.damage import Damage, find_damage
-from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, progress_of, settings_crc
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, progress_of
+from gnmc.storage.header import series_in, task_in
+from gnmc.storage.migration import has_whole_settings, migrated
 from gnmc.storage.opening import RESTORE, ForeignFileError, read_from
 from gnmc.storage.slots import checkpoints_in, has_whole_state
 
@@ -26,7 +29,8 @@ class RunFile:
 
     path: Path
     task: Task
-    attributes: Mapping[str, Any]
+    attributes: Mapping[str, Any]  # in today's format, whichever the file has
+    series: Mapping[str, Layout]
     steps: int
     hops: int
     cpu_seconds: float
@@ -37,8 +41,19 @@ class RunFile:
     def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats:
         return read_from(self.path, lambda file: file["trace"][name][start:stop:stride])
 
+    def until(self, steps: int) -> "RunFile":
+        """Return the file as it was after so many steps. The hops are scaled, so that their rate stays right."""
+        hops = self.hops * steps // max(self.steps, 1)
+        return replace(self, steps=steps, hops=hops, finished=self.finished and steps == self.steps)
 
-def _describe(path: Path, file: h5py.File) -> RunFile:
+    @property
+    def has_next_part(self) -> bool:
+        """Whether another file carries on its task."""
+        return bool(self.attributes["has_next_part"])
+
+
+def _header(path: Path, file: h5py.File) -> dict[str, Any]:
+    """Return the checked attributes, in today's format."""
     attributes = dict(file.attrs)
     if str(attributes.get("format")) != FORMAT_NAME:
         raise ForeignFileError(
@@ -49,24 +64,35 @@ def _describe(path: Path, file: h5py.File) -> RunFile:
         raise InputError(
             f"{path} has the newer format {version}, and this gnmc reads up to {FORMAT_VERSION}. Upgrade gnmc."
         )
-    checkpoints = checkpoints_in(file)
-    if not checkpoints:
+    if not (checkpoints := checkpoints_in(file)):
         raise InputError(f"{path} is damaged: no checkpoint matches its checksum. {RESTORE}")
-    slot, record = checkpoints[0]
-    if version > 1 and record["settings_crc"] != settings_crc(attributes):
+    if not has_whole_settings(attributes, checkpoints[0][1]):
         raise InputError(f"{path} is damaged: its settings do not match their checksum. {RESTORE}")
-    revision, left_out = int(attributes.get("revision", 1)), tuple(attributes.get("left_out", "").split())
-    if (method := attributes.get("method", DEFAULT_METHOD)) not in METHODS:
-        raise InputError(f"{path} was made by the method '{method}', which this gnmc lacks. Upgrade gnmc.")
-    point = METHODS[method].from_tables(json.loads(attributes["spec"]), revision=revision, left_out=left_out)
-    partner = attributes.get("partner", "plus1" if attributes["added_fermion"] else "")
-    task = Task(point, int(attributes["replica"]), str(partner))
+    attributes = migrated(file, attributes)
+    if attributes["method"] not in METHODS:
+        raise InputError(
+            f"{path} was made by the method '{attributes['method']}', which this gnmc lacks. Upgrade gnmc."
+        )
+    if unknown := set(json.loads(attributes["spec"])["measure"]["observables"]) - OBSERVABLES.keys():
+        raise InputError(f"{path} has the observable '{min(unknown)}', which this gnmc lacks. Upgrade gnmc.")
+    return attributes
+
+
+def _describe(path: Path, file: h5py.File) -> RunFile:
+    attributes = _header(path, file)
+    (slot, record), series = checkpoints_in(file)[0], series_in(attributes)
     # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
     if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:
         log.warning("%s: the last state is damaged. A run would go on from an earlier one.", path)
-    progress, damage = progress_of(record), find_damage(file, task.walked, record)
-    awaits_packing = bool(progress.finished and version > 2 and "walkers" in file["checkpoints"])
-    return RunFile(path, task, attributes, **vars(progress), damage=damage, awaits_packing=awaits_packing)
+    progress, damage = progress_of(record), find_damage(file, series, record)
+    awaits_packing = bool(progress.finished and attributes["algorithm"] and "walkers" in file["checkpoints"])
+    task = task_in(attributes, path.name)
+    return RunFile(path, task, attributes, series, **vars(progress), damage=damage, awaits_packing=awaits_packing)
+
+
+def task_of(path: Path) -> Task:
+    """Return whose file this is, without reading its series."""
+    return read_from(path, lambda file: task_in(_header(path, file), path.name))
 
 
 def open_run_file(path: Path, allow_damage: bool = False) -> RunFile:
@@ -85,9 +111,7 @@ def last_good_slot(stored: RunFile) -> int | None:
 
     def search(file: h5py.File) -> int | None:
         for slot, record in checkpoints_in(file):
-            if has_whole_state(file, slot, record) and not (
-                stored.damage and find_damage(file, stored.task.walked, record)
-            ):
+            if has_whole_state(file, slot, record) and not (stored.damage and find_damage(file, stored.series, record)):
                 return slot
         return None
 

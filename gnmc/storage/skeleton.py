@@ -1,17 +1,14 @@
 """Lays out an empty run file."""
 
 import io
-import json
 import math
 import os
 from typing import Any
 
 import h5py
-import numpy as np
 
-from gnmc.spec.tasks import Task
 from gnmc.storage.disk import write_at
-from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, PIECE_BYTES, SLOTS, progress_type
+from gnmc.storage.format import PIECE_BYTES, SLOTS, progress_type
 
 
 class _Notebook(io.RawIOBase):
@@ -47,23 +44,6 @@ class _Notebook(io.RawIOBase):
     def truncate(self, size: int | None = None) -> int:
         self.size = self._position if size is None else size
         return self.size
-
-
-def attributes_of(task: Task, versions: str) -> dict[str, Any]:
-    return {
-        "format": FORMAT_NAME,
-        "format_version": FORMAT_VERSION,
-        "method": task.point.method,
-        "spec": json.dumps(task.point.as_tables()),
-        "revision": task.point.revision,
-        "left_out": " ".join(task.point.left_out),
-        "seed": np.uint64(task.point.walk.seed or 0),
-        "replica": task.replica,
-        "added_fermion": int(task.added_fermion),
-        "partner": task.partner,
-        **task.walked.attributes(),
-        "versions": versions,
-    }
 
 
 def write_skeleton(

@@ -45,13 +45,10 @@ def records_in(file: h5py.File, slot: int, first: int, last: int) -> Iterator[Ar
             start, stop = (0, 0) if name == "state" else map(int, name.split("-"))
             if start < last and first < stop:
                 yield unpack_rows(batch)[max(first - start, 0) : last - start]
-    elif (walkers := file["checkpoints"].get("walkers")) is not None:
+    else:
+        walkers = file["checkpoints/walkers"]
         size = max(_BATCH_BYTES // walkers.shape[2], 1)
         yield from (walkers[slot, start : min(start + size, last)] for start in range(first, last, size))
-    else:  # format 1 keeps them in the state
-        state = from_archive(state_in(file, slot))
-        bits, memory = state["occupation"][first:last], state["memory"][first:last]
-        yield np.hstack([bits.reshape(last - first, -1), memory.view(np.uint8)])
 
 
 def packed_slot(file: h5py.File, slot: int, count: int) -> bytes:

@@ -7,21 +7,23 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import GnmcError
-from gnmc.spec.settings import Point
-from gnmc.spec.tasks import Task
+from gnmc.base.layout import bytes_after
 from gnmc.storage.damage import Checksums, parts_of
 from gnmc.storage.disk import make_durable, make_names_durable, write_at
-from gnmc.storage.format import PIECE_BYTES, SLOTS, Progress, progress_of, progress_type, settings_crc, tail_crcs
+from gnmc.storage.format import PIECE_BYTES, SLOTS, Progress, attributes_crc, progress_of, progress_type
+from gnmc.storage.header import series_in, task_in
 from gnmc.storage.lock import TaskLock
+from gnmc.storage.migration import tail_crcs
 from gnmc.storage.opening import read_from
 from gnmc.storage.reader import RunFile
-from gnmc.storage.skeleton import attributes_of, write_skeleton
+from gnmc.storage.skeleton import write_skeleton
 from gnmc.storage.slots import checkpoints_in, has_whole_state, packed_slot, records_in, state_in
 
 RECENT_SLOTS, MILESTONE_SLOTS = (0, 1), (2, 3)
@@ -42,49 +44,53 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
-def shapes_after(point: Point, steps: int) -> dict[str, tuple[int, ...]]:
-    rows = point.rows_after(steps)
-    return {name: (rows[name], *shape) for name, shape in point.row_shapes().items()}
-
-
 class RunWriter:
     """A file is laid out anew when it is opened, when it is full and when the run ends. The new one is a draft until
     it has a checkpoint, and is then renamed into place."""
 
     def __init__(
-        self, path: Path, task: Task, states: dict[str, tuple[int, ...]], lock: TaskLock, versions: str
+        self, path: Path, attributes: dict[str, Any], states: dict[str, tuple[int, ...]], lock: TaskLock
     ) -> None:
-        """`states` has the shapes, in bytes, of the shared state and of the records. `versions` is that attribute."""
-        self._path, self._task, self._states, self._lock = path, task, states, lock
-        self._attributes, self._descriptor, self._is_draft = attributes_of(task, versions), -1, False
+        """`states` has the shapes, in bytes, of the shared state and of the records."""
+        self._path, self._states, self._lock = path, states, lock
+        self._descriptor, self._is_draft = -1, False
+        self._describe(attributes)
+
+    def _describe(self, attributes: dict[str, Any]) -> None:
+        self._attributes, self._series = attributes, series_in(attributes)
+        self._task = task_in(attributes, self._path.name)
 
     def begin(self, rows: Mapping[str, Floats]) -> None:
         """Starts a new file, which takes the place of any old one at the first checkpoint."""
         self._lay_out(self._roomy(0))
         self.append(range(0), rows)
 
-    def take_over(self, steps: int, slot: int) -> None:
-        """The same, but with the old file's first `steps` steps, and its checkpoints from `slot` back."""
+    def take_over(self, steps: int, slot: int | None) -> None:
+        """Start a new file with the old file's first `steps` steps, and with its checkpoints from any `slot` back."""
         self._lay_out(self._roomy(steps))
         self._copy(steps, slot)
 
-    def end_warmup(self, steps: int) -> None:
-        """Just after a checkpoint. The rows so far are the same whenever the warm-up ends."""
-        self._task = self._task.with_walk(warmup=steps)
-        self._attributes = attributes_of(self._task, self._attributes["versions"])
+    def redescribe(self, attributes: dict[str, Any], steps: int) -> None:
+        """Change the attributes just after a checkpoint. The rows so far must be the same under the new ones."""
+        self._describe(attributes)
         self._resize(self._roomy(steps), steps)
 
-    def widen_records(self, width: int, steps: int) -> None:
-        """Just before a checkpoint, which will be the only one of the new file. Until then the old file stands."""
-        if width != self._states["walkers"][1]:
-            written = self._tails()
+    def amend(self, width: int, steps: int, added: Mapping[str, Any]) -> None:
+        """Make room for records of this width, and add attributes, just before a checkpoint.
+
+        If anything changes, that checkpoint will be the only one of a new file. Until then the old file stands.
+        """
+        if added or width != self._states["walkers"][1]:
+            written, self._attributes = self._tails(), self._attributes | dict(added)
             self._states = self._states | {"walkers": (self._states["walkers"][0], width)}
+            source = self._lock.draft.replace(self._lock.spare) if self._is_draft else self._path
             self._lay_out(self._capacity)
-            self._copy(steps, None, written)
+            self._copy(steps, None, written, source=source)
+            self._lock.spare.unlink(missing_ok=True)
 
     def view(self, steps: int, hops: int = 0) -> RunFile:
         """The rows written so far, saved or not."""
-        return RunFile(self._path, self._task, self._attributes, steps, hops, 0.0, False)
+        return RunFile(self._path, self._task, self._attributes, self._series, steps, hops, 0.0, False)
 
     def append(self, steps: range, rows: Mapping[str, Floats]) -> None:
         if steps.stop > self._capacity:
@@ -118,11 +124,9 @@ class RunWriter:
         return {name: checksums.tail for name, checksums in self._checksums.items()}
 
     def _roomy(self, steps: int) -> int:
-        walk, first = self._task.walked.walk, _FIRST_CAPACITY
-        first = min(
-            first,
-            first * _FIRST_CAPACITY_BYTES // (8 * sum(map(math.prod, shapes_after(self._task.walked, first).values()))),
-        )
+        walk = self._task.walked.walk
+        first = _FIRST_CAPACITY * _FIRST_CAPACITY_BYTES // bytes_after(self._series, _FIRST_CAPACITY)
+        first = min(first, _FIRST_CAPACITY)
         wanted = max(first, _GROWTH * steps)
         return max(min(wanted, walk.warmup + walk.steps), steps) if walk.steps else wanted
 
@@ -144,7 +148,7 @@ class RunWriter:
         return checksum
 
     def _write_record(self, slot: int, progress: Progress, serial: int, state_crc: int, tails: dict[str, int]) -> None:
-        checksums = state_crc, settings_crc(self._attributes), [tails[name] for name in sorted(self._checksums)], 0
+        checksums = state_crc, attributes_crc(self._attributes), [tails[name] for name in sorted(self._checksums)], 0
         record = np.array((*astuple(progress), serial, *checksums), self._slots.dtype)
         record["crc"] = zlib.crc32(record.tobytes()[:-4])
         write_at(self._descriptor, record.tobytes(), self._offsets["checkpoints/progress"] + slot * record.itemsize)
@@ -159,7 +163,7 @@ class RunWriter:
     def _lay_out(self, capacity: int, packed: dict[int, bytes] | None = None) -> None:
         self.close()
         self._descriptor, self._is_draft = os.open(self._lock.draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
-        shapes, self._capacity = shapes_after(self._task.walked, capacity), capacity
+        shapes, self._capacity = {name: one.shape_after(capacity) for name, one in self._series.items()}, capacity
         self._slots = np.zeros(SLOTS, progress_type(len(shapes)))
         states = {name: (SLOTS, *shape) for name, shape in self._states.items()}
         states = {f"packed_{slot}": (len(data),) for slot, data in packed.items()} if packed else states
@@ -204,16 +208,17 @@ class RunWriter:
         newest: int | None,
         tails: dict[str, int] | None = None,
         packed: dict[int, bytes] | None = None,
+        source: Path | None = None,
     ) -> None:
         """New checksums must not bless rows that have gone bad, so they are held against the old ones."""
 
         def copy(file: h5py.File) -> bool:
-            for name, (count, *_) in shapes_after(self._task.walked, steps).items():
+            for name, layout in self._series.items():
                 self._checksums[name] = Checksums()
-                for data in parts_of(file["trace"][name], range(count)):
+                for data in parts_of(file["trace"][name], range(layout.cadence.rows_after(steps))):
                     with writing(self._path):  # a write that fails is no fault of the file that is read
                         self._extend(name, data)
-            if "checksums" not in file:  # format 1, whose states have another layout too
+            if "checksums" not in file:
                 return True
             last = 0 if newest is None else file["checkpoints/progress"][newest]["serial"]
             for slot, record in checkpoints_in(file):
@@ -222,7 +227,7 @@ class RunWriter:
                         self._copy_slot(file, slot, record, packed)
             return all(self._stored_checksums(name) == self._old_checksums(file, name) for name in self._checksums)
 
-        if not read_from(self._path, copy) or tails not in (None, self._tails()):
+        if not read_from(source or self._path, copy) or tails not in (None, self._tails()):
             raise self._spoilt()
 
     def _stored_checksums(self, name: str) -> bytes:
@@ -241,4 +246,4 @@ class RunWriter:
             checksum = self._write_state(slot, state_in(file, slot), records)
         else:
             return
-        self._write_record(slot, progress_of(record), record["serial"], checksum, tail_crcs(file, record))
+        self._write_record(slot, progress_of(record), record["serial"], checksum, tail_crcs(file, record) or {})

@@ -4,8 +4,8 @@ import scipy.linalg
 
 import gnmc
 from gnmc.base.eigen import eigenpairs
-from gnmc.exact import lanczos
 from gnmc.physics.mean_field import hopping_matrix
+from gnmc.solvers.exact import lanczos
 from tests.support import point, spec
 
 

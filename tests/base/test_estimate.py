@@ -45,8 +45,8 @@ def test_estimates_convert_as_those_of_pyerrors():
     peer.gamma_method()
     ours = Estimate(peer.value, peer.dvalue)
     assert [format(ours, form) for form in ("1", "3", "+2")] == [format(peer, form) for form in ("1", "3", "+2")]
-    assert (float(ours), ours < 0, ours.dvalue) == (float(peer), peer < 0, peer.dvalue)
-    assert np.array([ours], float)[0] == ours.nominal_value
+    assert (float(ours), ours < 0, ours.error) == (float(peer), peer < 0, peer.dvalue)
+    assert np.array([ours], float)[0] == ours.value
     assert f"{ours:>14}|{ours}" == "    -5.9929(5)|-5.9929(5)"
 
 

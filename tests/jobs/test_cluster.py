@@ -176,7 +176,11 @@ def test_the_time_left_goes_by_what_has_been_measured():
 
 @pytest.mark.parametrize(
     ("change", "expected"),
-    [("observables=[binder]", "beta = 0.5, not 1.0. The defaults"), ("K=100", "K = 500, not 100"), ("g=1", "g = 2.0")],
+    [
+        ("observables=[binder]", "beta = 0.5, not 1. The defaults"),
+        ("K=100", "K = 500, not 100"),
+        ("g=1", "g = 2, not 1"),
+    ],
 )
 def test_a_run_that_begins_beside_a_near_match_says_why(change, expected):
     write_spec(walk="steps = 20\nwarmup = 5", measure='observables = ["binder", "chiral_gap"]')
@@ -186,9 +190,9 @@ def test_a_run_that_begins_beside_a_near_match_says_why(change, expected):
 
 def test_each_solver_is_suggested_only_where_it_would_work():
     signed = write_spec(model="sites = 8\nflavors = 2\ncoupling = 1\nboundary = 'periodic'")
-    assert "gnmc exact" in cli("run", signed, code=2).stderr
-    assert "gnmc exact" not in cli("run", signed, "--set", "L=64", code=2).stderr
+    assert 'method = "exact"' in cli("run", signed, code=2).stderr
+    assert "exact" not in cli("run", signed, "--set", "L=64", code=2).stderr
     assert 'gnmc run with boundary = "auto"' in cli("exact", signed, "--set", "L=64", code=2).stderr
     for sites in (6, 46):
         keys = {"sites": sites, "flavors": 1, "boundary": "periodic", "steps": 4, "warmup": 0}
-        assert ("gnmc exact" in "".join(walk(observables=["charge_gap"], **keys).warnings)) == (sites == 6)
+        assert ('method = "exact"' in "".join(walk(observables=["charge_gap"], **keys).warnings)) == (sites == 6)

@@ -15,8 +15,8 @@ from gnmc.base.resources import PROCESS_BYTES
 from gnmc.jobs.plan import checked_tasks
 from gnmc.jobs.scheduler import Capacity, Scheduler
 from gnmc.jobs.status import TaskStatus
+from gnmc.solvers.walkers.costs import block_steps, memory_bytes
 from gnmc.spec.tasks import list_tasks
-from gnmc.walkers.costs import block_steps, memory_bytes
 from tests.support import (
     GNMC,
     OBSERVABLES,

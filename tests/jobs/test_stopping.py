@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import gnmc
-from gnmc.exact import solve
 from gnmc.jobs import run, stop
-from gnmc.walkers.population.population import Population
-from gnmc.walkers.target import WalkerTarget
+from gnmc.solvers.exact import solve
+from gnmc.solvers.walkers.population.population import Population
+from gnmc.solvers.walkers.target import WalkerTarget
 from tests.support import RUN, assert_same_traces, cli, spec, write_spec
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from gnmc.base.table import Table
-from gnmc.exact.solve import solve as solve_model
 from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.symmetries import Operation, symmetries, symmetries_of
+from gnmc.solvers.exact.solve import solve as solve_model
 from tests import plain
 from tests.support import point
 

@@ -152,51 +152,11 @@ def test_zeros_in_format_1_are_found():
 def test_plain_h5py_reads_a_file():
     (result,) = gnmc.run(write_spec(walk="steps = 300\nwarmup = 100"), "run")
     with h5py.File(only_file()) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (4, 1)
         assert json.loads(file.attrs["spec"])["model"]["particles"] == [3, 3]
         assert json.loads(file.attrs["versions"]).keys() >= {"gnmc", "numpy", "numba", "h5py"}
         assert file["trace/energy"].shape == file["trace/variance"].shape == file["trace/log_weight"].shape == (400,)
         assert file["trace/energy"][100:].mean() == pytest.approx(result.uncorrected_energy_per_flavor.value)
-
-
-def saved_rows():
-    file = open_run_file(only_file())
-    return file.task.point.rows_after(file.steps)
-
-
-@pytest.mark.parametrize("sample", sorted(path.name for path in DATA.glob("format-*")))
-def test_a_stored_run_opens_resumes_and_extends_as_it_was_begun(sample):
-    shutil.copytree(DATA / sample, "run")
-    before, steps, rows = traces("run"), saved_steps("run"), saved_rows()
-    (stored,) = cli_json("show", "run")
-    (exact,) = gnmc.diagonalize("run/spec.toml")
-    assert stored["complete"] is False
-    assert stored["measured_steps"] == steps - 100 > 0
-    assert_agrees(gnmc.Estimate(**stored["energy_per_flavor"]), exact.energy_per_flavor, 3e-3)
-
-    assert cli_json("run", "run/spec.toml", "-o", "run")[0]["complete"]
-    (record,) = cli_json("run", "run/spec.toml", "-o", "run", "--set", "steps=8000")
-    assert record["complete"]
-    assert record["parameters"] == stored["parameters"]
-    assert_agrees(gnmc.Estimate(**record["energy_per_flavor"]), exact.energy_per_flavor, 3e-4)
-    name = "condensate_squared"
-    assert_agrees(gnmc.Estimate(**record["observables"][name]), exact.observables[name], 3e-4)
-    assert_kept(before, rows)
-
-
-def assert_kept(before, rows):
-    for key, series in traces("run").items():
-        np.testing.assert_array_equal(series[: rows[key[1]]], before[key][: rows[key[1]]])
-
-
-def test_stored_world_lines_open_and_resume():
-    shutil.copytree(DATA / "worldlines-3", "run")
-    before, rows = traces("run"), saved_rows()
-    assert cli_json("show", "run")[0]["complete"] is False
-    (result,), (exact,) = gnmc.run("run/spec.toml", "run"), gnmc.diagonalize("run/spec.toml")
-    for name, error in {"condensate_squared": 2e-3, "green_function_1": 2e-3, "renyi_entropy_3": 0.1}.items():
-        assert_agrees(result.estimates[name], exact.estimates[name], error)
-    assert_kept(before, rows)
 
 
 def test_show_finds_all_below_a_folder_or_says_what_it_skips():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gnmc
-from gnmc.walkers.population.population import Population
+from gnmc.solvers.walkers.population.population import Population
 from tests.support import spec, walk
 
 SMALL = {"sites": 6, "warmup": 40, "steps": 300, "beta": 0.5, "walkers": 50}

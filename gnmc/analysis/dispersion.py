@@ -1,0 +1,92 @@
+"""The lowest level that each wave reaches, from the decay of its correlator.
+
+An effective mass is never below that level, but any level that the wave barely reaches can hide under the noise. So the
+result is an upper bound, unless the physics leaves no lower level.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gnmc.analysis.gap import EffectiveMass, mean_slopes, resolved_times
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import STEPS, Diagnostic, raising
+from gnmc.base.estimate import Estimate
+from gnmc.physics.correlators import CORRELATORS, first_moments
+from gnmc.physics.model import Model
+from gnmc.physics.schwinger import Schwinger
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.thresholds import DECAYS, LASTING, LIKELY, REACH, ROUNDING
+
+_BOUND = "Lower levels may hide under some waves' correlators, so these give upper bounds, with errors down to zero."
+
+
+@dataclass
+class Dispersion:
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    curves: dict[str, EffectiveMass] = field(default_factory=dict)
+    notes: list[Diagnostic] = field(default_factory=list)
+
+
+def _reaches_the_lowest(model: Model, name: str, wave: int) -> bool:
+    """The longest wave of a uniform chain has one phonon or meson, and nothing with its quantum numbers is lighter.
+    With several flavours the density's is not such a wave: it may decay into theirs. On a ring a mass folds
+    k onto k + π, where a metal's level near 2 k_F may lie lower. Only half filling has a symmetry that parts them."""
+    if model.mass and model.is_ring and not model.is_half_filled:
+        return False
+    is_uniform = (
+        not set(model.terms) - {"flavor_u"} and model.hamiltonian.has_equal_flavors and len(set(model.particles)) == 1
+    )
+    return wave == 1 and is_uniform and (name == "flavor_correlator" or model.flavors == 1)
+
+
+def _plateau(model: Model, times: Floats, masses: Fluctuating) -> Estimate | None:
+    """None unless one level has most of the weight, and the times reach far enough to tell."""
+    if len(masses.mean) <= DECAYS:
+        return None
+    reading, limit = mean_slopes(np.convolve(times, [0.5, 0.5], "valid"), masses, model.time_unit)
+    level, first = reading.estimate().allowing(limit.bias[0]), masses[0].estimate()
+    lost = np.diff(times)[: limit.index + 1] @ (masses.mean[: limit.index + 1] - level.value)  # −ln of its weight
+    if not (limit.is_reached and lost < LASTING and level.value * times[-1] > LASTING):
+        return None
+    if model.flavors == 1 and (isinstance(model, Schwinger) or not model.mass):
+        return level
+    # It may be a band, whose variance makes the effective mass fall. The edge lies up to two widths below its mean.
+    variance = 2 * max(first.value - level.value + LIKELY * first.error, 0) / times[-1]
+    return level.allowing(2 / REACH * variance**0.5)
+
+
+def analyse_dispersion(
+    model: Model, name: str, times: Floats, correlators: Fluctuating, hop_rate: float, is_projected: bool
+) -> Dispersion:
+    """Of connected correlators by [wave, time], from the time 0 on."""
+    found, slopes, bounds, lost = Dispersion(), first_moments(model, name, hop_rate), [], []
+    for index, slope in enumerate(slopes):
+        key, correlator = f"{CORRELATORS[name]}_{index + 1}", correlators[index]
+        if not (resolved := resolved_times(correlator)):
+            lost.append(key)
+            continue
+        level, is_bound = Estimate(slope / correlator.mean[0], 0), True
+        if resolved > 1:
+            masses = correlator[:resolved].apply(
+                lambda values: -np.diff(np.log(values)) / np.diff(times[: values.shape[-1]])
+            )
+            found.curves[key] = EffectiveMass(times[:resolved].tolist(), masses.estimates(), 0)
+            level = found.curves[key].lowest
+            if (
+                is_projected
+                and _reaches_the_lowest(model, name, index + 1)
+                and (plateau := _plateau(model, times[:resolved], masses))
+            ):
+                level, is_bound = plateau, False
+            if not is_projected:  # a run that lingers in a higher state adds a constant, so only the fall is sure
+                fall = (correlator[0] - correlator[resolved - 1]).estimate()
+                level = level.allowing(slope / max(fall.value, fall.error, ROUNDING) / REACH)
+        found.estimates[key] = level.allowing(level.value) if is_bound else level
+        bounds += [key] * is_bound
+    if bounds:
+        found.notes.append(Diagnostic("gap_bound", _BOUND, tuple(bounds)))
+    if lost:
+        cause = "Some waves' correlators are lost in noise, and give no level."
+        found.notes.append(Diagnostic("gap_lost", cause, tuple(lost), raising(STEPS)))
+    return found

@@ -1,0 +1,42 @@
+"""What one task has recorded, as an analysis sees it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeVar
+
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.base.layout import Layout
+from gnmc.spec.settings import Point
+from gnmc.spec.tasks import Task
+
+_Point = TypeVar("_Point", bound=Point, covariant=True)
+
+
+class Trace(Protocol[_Point]):
+    """What one task has recorded."""
+
+    attributes: Mapping[str, Any]
+    series: Mapping[str, Layout]
+    steps: int  # warm-up included
+    hops: int
+
+    @property
+    def task(self) -> Task[_Point]: ...
+
+    def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats: ...
+
+    def until(self, steps: int) -> "Trace[_Point]":
+        """Return the trace as it was after so many steps."""
+
+
+def measured_steps(trace: Trace) -> int:
+    """Return the steps after the warm-up. Each replica may have a warm-up of its own."""
+    return max(trace.steps - trace.task.point.walk.warmup, 0)
+
+
+def run_name(traces: Sequence[Trace]) -> str:
+    return " ".join(trace.task.stream[:16] for trace in traces)
+
+
+def from_run(estimate: Estimate, run: str) -> Estimate:
+    return estimate.sharing({(run, source): part for source, part in estimate.shared.items()})

@@ -1,0 +1,97 @@
+"""How a task goes on from its stored file.
+
+Usually the same file grows. If today's algorithm can't go on from its checkpoints, the file is *closed* with the steps
+that it has, and the task's next *part* makes the rest in a new file. The parts are analysed like replicas.
+"""
+
+import json
+from dataclasses import replace
+
+from gnmc.base.errors import InputError
+from gnmc.spec.settings import Point
+from gnmc.spec.tasks import Task
+from gnmc.storage.lock import has_draft
+from gnmc.storage.reader import RunFile
+
+
+def _shown(task: Task, key: str) -> str:
+    value = task.settings.get(key, "none")
+    return "(left out)" if value is None else f"{value!s:.200}"
+
+
+def _as_of_today(task: Task) -> Point:
+    return replace(task, stored_plan=None).walked
+
+
+def require_same_settings(task: Task, file: RunFile) -> RunFile:
+    """Return the file, or refuse it if it has other settings than the task."""
+    stored, seed = file.task, task.point.walk.seed
+    differences = [
+        f"{key} = {_shown(stored, key)}, not {_shown(task, key)}"
+        for key in stored.settings | task.settings
+        if stored.settings.get(key) != task.settings.get(key)
+    ]
+    if seed not in (None, stored.point.walk.seed):
+        differences.append(f"walk.seed = {stored.point.walk.seed}, not {seed}")
+    if _as_of_today(stored).measurements() != continuation(task, file).walked.measurements():
+        measure = stored.point.as_tables()["measure"]
+        differences += [
+            f"measure.{key} = {list(value) if isinstance(value, tuple) else value}" for key, value in measure.items()
+        ]
+    if (stored.replica, stored.partner, stored.part) != (task.replica, task.partner, task.part):
+        differences.append("it is a renamed copy of another task")
+    if differences:
+        raise InputError(
+            f"{file.path} holds a run with different settings: {'; '.join(differences)}. "
+            "Choose another folder with -o, or restore those settings."
+        )
+    return file
+
+
+def can_grow(file: RunFile) -> bool:
+    """Return whether today's code would have written this file with the same algorithm, plan and series."""
+    point = _as_of_today(file.task)
+    if file.attributes["algorithm"] != point.algorithm:
+        return False
+    return file.task.stored_plan == json.loads(json.dumps(point.plan_record())) and file.series == point.series()
+
+
+def whole_steps(file: RunFile) -> int:
+    """Return the steps before any damage, the warm-up included."""
+    return file.damage[0].steps.start if file.damage else file.steps
+
+
+def needs_next_part(task: Task, file: RunFile) -> bool:
+    """Return whether the task asks for more than its file has, and the file can't grow."""
+    if file.has_next_part:
+        return True
+    if not task.point.is_monte_carlo:
+        return False
+    old, new = file.task.walked.walk, task.walked.walk
+    measured = whole_steps(file) - old.warmup
+    if new.steps and measured >= new.steps:
+        return False
+    has_same_target = new.has_target and (old.target_error, old.targets) == (new.target_error, new.targets)
+    has_met_target = has_same_target and file.finished and not file.damage and measured != old.steps
+    return not (has_met_target or can_grow(file))
+
+
+def continuation(task: Task, stored: RunFile | None) -> Task:
+    """Return the task as it goes on from its file. Nothing is given up, so a spec that asks for less gets all."""
+    if stored is None:
+        return task
+    old = stored.task.point
+    if not old.is_monte_carlo:
+        return replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
+    task = replace(task, point=replace(task.point, left_out=old.left_out)).with_walk(warmup=old.walk.warmup)
+    walk, measured = task.point.walk, task.earlier_steps + stored.steps - old.walk.warmup
+    return task.with_walk(steps=max(walk.steps, measured)) if walk.steps else task
+
+
+def is_done(task: Task, stored: RunFile | None) -> bool:
+    """Return whether the task has no steps left to make, and nothing to mend, pack or clear away."""
+    if stored is None or not stored.finished:
+        return False
+    if stored.damage or stored.awaits_packing or has_draft(stored.path):
+        return False
+    return stored.task == continuation(task, stored) and stored.has_next_part == needs_next_part(task, stored)

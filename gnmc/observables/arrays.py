@@ -1,0 +1,80 @@
+"""A result's estimates, sorted into single observables and arrays."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate, Totals, covariance_of
+from gnmc.base.text import stem
+from gnmc.observables.series import SERIES, axes_of, is_array_only, names_of
+
+
+@dataclass(frozen=True, eq=False)
+class EstimateArray:
+    """Indexing gives an estimate, or a NumPy array of them. A value that the run could not give is NaN."""
+
+    axes: dict[str, Array]
+    estimates: Array
+
+    @property
+    def value(self) -> Floats:
+        return np.vectorize(lambda one: one.value, [float])(self.estimates)
+
+    @property
+    def error(self) -> Floats:
+        return np.vectorize(lambda one: one.error, [float])(self.estimates)
+
+    @property
+    def covariance(self) -> Floats:
+        """A square matrix, in the order of `value.ravel()`."""
+        return covariance_of(list(self.estimates.flat))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.estimates.shape
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.estimates[index]
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.estimates)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.estimates.astype(dtype or object)
+
+
+class Quantities(Totals):
+    """For a class with `estimates`, which has every value by name, and with the `times` of any correlators."""
+
+    @cached_property
+    def observables(self: Any) -> dict[str, Estimate]:
+        return {name: one for name, one in self.estimates.items() if not is_array_only(name)}
+
+    @property
+    def arrays(self: Any) -> dict[str, EstimateArray]:
+        return {name: self.array(name) for name in dict.fromkeys(map(stem, self.estimates)) if name in SERIES}
+
+    def array(self: Any, name: str) -> EstimateArray:
+        if name not in SERIES or name not in map(stem, self.estimates):
+            cure = (
+                f'Add "{SERIES[name].observable}" to measure.observables, or let the run go on'
+                if name in SERIES
+                else ""
+            )
+            raise InputError(
+                f"The result has no array '{name}'. {cure or 'It has: ' + (', '.join(self.arrays) or 'none')}."
+            )
+        axes, missing = axes_of(self.model, name, self.times), Estimate(math.nan, math.nan)
+        shape = tuple(map(len, axes.values()))
+        return EstimateArray(
+            axes, np.reshape([self.estimates.get(key, missing) for key in names_of(name, shape)], shape)
+        )

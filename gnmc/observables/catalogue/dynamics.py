@@ -1,0 +1,34 @@
+"""Correlators of waves in imaginary time, which `physics/correlators.py` defines, and their dispersions."""
+
+from collections.abc import Iterator
+
+from gnmc.observables.kinds import Need, Observable, Requirement
+from gnmc.observables.series import Series
+from gnmc.physics.model import Model
+
+
+def _with_two_flavors(model: Model) -> Iterator[Requirement]:
+    yield Requirement("flavors", model.flavors > 1, "needs two flavours. Raise model.flavors")
+
+
+OBSERVABLES = (
+    Observable(
+        name="density_correlator",
+        need=Need.WAVES_IN_TIME,
+        series={
+            "density_correlator": Series("time", r"C_j(\tau)", first=1, outer="wave"),
+            "density_dispersion": Series("wave", r"\omega_j", first=1, is_of_ground_state=True),
+        },
+        picture="density-correlator",
+    ),
+    Observable(
+        name="flavor_correlator",
+        need=Need.WAVES_IN_TIME,
+        series={
+            "flavor_correlator": Series("time", r"C^f_j(\tau)", first=1, outer="wave"),
+            "flavor_dispersion": Series("wave", r"\omega^f_j", first=1, is_of_ground_state=True),
+        },
+        picture="flavor-correlator",
+        requirements=_with_two_flavors,
+    ),
+)

@@ -1,0 +1,47 @@
+"""The Green function ⟨c†_n c_{n+R}⟩ at equal times, and the momentum distribution."""
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.observables.kinds import Need, Observable, Values
+from gnmc.observables.series import Series, abscissae, as_series, waves_of
+from gnmc.physics.model import Model
+
+
+def green_columns(model: Model) -> int:
+    """Return how many means a solver must supply for the Green function.
+
+    The first are those of c†_n c_{n+R}, for each R from 1 on. If the flavours lie on both kinds of ring, the same means
+    follow with a minus sign for the flavours on the periodic one. If the filling is free, it comes last.
+    """
+    return model.farthest * (2 if model.has_both_rings else 1) + model.is_grand_canonical
+
+
+def green_function(model: Model, columns: Floats) -> Values:
+    """Return the Green function, and the momentum distribution unless a run lacks the signed mean that it needs."""
+    means, signed = columns[..., : model.farthest], columns[..., model.farthest : 2 * model.farthest]
+    values = as_series("green_function", means)
+    if columns.shape[-1] < green_columns(model):
+        return values
+    if model.has_both_rings:
+        # A wave that does not fit a flavour's ring changes sign for a pair that straddles its seam. Averaged over the
+        # places of the seam, that is a share R/L of the pairs.
+        on_the_other_ring = (means - signed if model.is_antiperiodic else means + signed) / 2
+        means = means - 2 * abscissae(model, "green_function") / model.sites * on_the_other_ring
+    at_zero = np.full((*means.shape[:-1], 1), model.mean_density / model.flavors)
+    at_zero = columns[..., -1:] if model.is_grand_canonical else at_zero
+    sums = np.concatenate([at_zero, means], axis=-1) * model.pair_counts
+    return values | as_series("momentum_distribution", sums @ waves_of(model, "momentum_distribution"))
+
+
+OBSERVABLES = (
+    Observable(
+        name="green_function",
+        need=Need.ONE_BODY,
+        series={
+            "green_function": Series("distance", r"\langle c^\dagger_n\,c_{n+R}\rangle", first=1, is_flat=True),
+            "momentum_distribution": Series("momentum", "n(k)", is_flat=True, is_of_a_fermion=True),
+        },
+        picture="green-function",
+    ),
+)

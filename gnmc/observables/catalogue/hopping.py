@@ -1,0 +1,36 @@
+"""The kinetic energy and the stiffness."""
+
+from collections.abc import Iterator
+
+from gnmc.base.estimate import Estimate
+from gnmc.observables.kinds import FromMoments, Need, Requirement
+from gnmc.physics.model import Model
+
+
+def with_energy(estimates: dict[str, Estimate], energy: Estimate) -> dict[str, Estimate]:
+    """Add the total energy to the kinetic energy, for which the moments give only minus the potential energy."""
+    if part := estimates.get("kinetic_energy"):
+        return estimates | {"kinetic_energy": energy + part}
+    return estimates
+
+
+def on_a_ring(model: Model) -> Iterator[Requirement]:
+    yield Requirement("boundary", model.is_ring, 'needs a ring. Use boundary = "auto"')
+
+
+OBSERVABLES = (
+    FromMoments(
+        name="kinetic_energy",
+        counts=lambda _: {"potentials": 1},
+        columns=lambda columns: columns.span("potentials"),
+        formula=lambda _, potential: {"kinetic_energy": -potential[..., 0]},
+    ),
+    FromMoments(
+        name="stiffness",
+        need=Need.TWIST,
+        requirements=on_a_ring,
+        counts=lambda _: {"places": 1, "windings": 1},
+        columns=lambda columns: columns.span("windings"),
+        formula=lambda _, stiffness: {"stiffness": stiffness[..., 0]},
+    ),
+)

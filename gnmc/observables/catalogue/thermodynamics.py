@@ -1,0 +1,46 @@
+"""The filling and the responses that exist at a temperature."""
+
+from collections.abc import Callable, Iterator
+
+from gnmc.base.arrays import Floats
+from gnmc.observables.kinds import FromMoments, Requirement, Values
+from gnmc.physics.model import Model
+
+
+def _response(name: str, power: int) -> Callable[[Model, Floats], Values]:
+    """Return the formula for a variance per site, divided by this power of the temperature."""
+    return lambda model, moments: {
+        name: (moments[..., 1] - moments[..., 0] ** 2) / (model.temperature**power * model.sites)
+    }
+
+
+def _at_a_temperature(model: Model) -> Iterator[Requirement]:
+    yield Requirement("observables", model.temperature > 0, "needs a temperature. Give model.temperature")
+
+
+def _with_free_numbers(model: Model) -> Iterator[Requirement]:
+    complaint = "needs a free number of particles. Give model.chemical_potential"
+    yield Requirement("observables", model.is_grand_canonical, complaint)
+
+
+OBSERVABLES = (
+    FromMoments(
+        name="specific_heat",
+        requirements=_at_a_temperature,
+        counts=lambda _: {"heats": 2},
+        columns=lambda columns: columns.span("heats"),
+        formula=_response("specific_heat", 2),
+    ),
+    FromMoments(
+        name="filling",
+        requirements=_with_free_numbers,
+        columns=lambda columns: columns.span("numbers"),
+        formula=lambda model, numbers: {"filling": numbers[..., 0] / (model.sites * model.flavors)},
+    ),
+    FromMoments(
+        name="compressibility",
+        requirements=_with_free_numbers,
+        columns=lambda columns: columns.span("numbers"),
+        formula=_response("compressibility", 1),
+    ),
+)

@@ -1,0 +1,116 @@
+"""The kinds of observable, and what each needs from a solver."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.observables.series import SERIES, Series, as_series, axes_of, names_of
+from gnmc.physics.model import Model
+from gnmc.physics.moments import Columns
+
+Values: TypeAlias = dict[str, Floats]  # by the names that they have in a result
+
+
+class Need(Enum):
+    """What a solver must supply for an observable."""
+
+    MOMENTS = "the means of the functions of the occupations that `physics/moments.py` defines"
+    TWIST = "the response of the energy to a twist of the boundary"
+    OCCUPATIONS = "the mean of any function of the occupations"
+    SNAPSHOTS = "occupations drawn at random, for the user to keep"
+    ONE_BODY = "the one-body density matrix, averaged over the pairs of sites at each distance"
+    SIGMA_IN_TIME = "the decay of the condensate's correlator in imaginary time"
+    WAVES_IN_TIME = "the correlators of density waves in imaginary time"
+    PURITY = "Tr ρ² for the reduced density matrix ρ of a block"
+    SCHMIDT_SPECTRUM = "all eigenvalues of the reduced density matrix of a block"
+    PARTNERS = "the ground-state energies of related models"
+
+
+class Requirement(NamedTuple):
+    """A condition without which an observable has no meaning."""
+
+    key: str  # of the spec, which a message blames
+    holds: bool
+    complaint: str  # continues the observable's name, and ends with a cure
+
+
+Requirements: TypeAlias = Callable[[Model], Iterator[Requirement]]
+
+
+def no_requirements(model: Model) -> Iterator[Requirement]:
+    yield from ()
+
+
+def in_the_ground_state(model: Model) -> Iterator[Requirement]:
+    yield Requirement("temperature", not model.temperature, "belongs to the ground state. Leave model.temperature out")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observable:
+    """A quantity that `measure.observables` can name. The subclasses add the formula that their need calls for."""
+
+    name: str
+    need: Need
+    series: Mapping[str, Series] = field(default_factory=dict)  # the lists of values that it brings, by name
+    scalars: tuple[str, ...] = ()  # further single values that it brings
+    picture: str = ""  # the `--kind` of plot that shows its series
+    requirements: Requirements = no_requirements
+
+    def moment_counts(self, model: Model) -> dict[str, int]:
+        """Return how many moments of each kind it needs, by the names of the fields of `Columns`."""
+        return {}
+
+    def value_names(self, model: Model, times: Sequence[float] = ()) -> list[str]:
+        """Return the names that its values have in a result."""
+        names = [] if self.series else [self.name]
+        for name, series in self.series.items():
+            if not (series.is_of_ground_state and model.temperature):
+                names += names_of(name, tuple(map(len, axes_of(model, name, times).values())))
+        return [*names, *self.scalars]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FromMoments(Observable):
+    """A function of mean moments. The kernels of the Monte Carlo solvers measure those on every sample."""
+
+    need: Need = Need.MOMENTS
+    counts: Callable[[Model], dict[str, int]] = lambda model: {}
+    columns: Callable[[Columns], Sequence[int]]  # the moments that the formula takes, along its last axis
+    formula: Callable[[Model, Floats], Values]
+    divisor: tuple[str, int] | None = None  # the name and the column of a moment that the formula divides by
+
+    def moment_counts(self, model: Model) -> dict[str, int]:
+        return self.counts(model)
+
+    def values(self, model: Model, columns: Columns, moments: Floats) -> Values:
+        """Return its values, from whole rows of mean moments."""
+        return self.formula(model, moments[..., list(self.columns(columns))])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagonal(Observable):
+    """The mean of any function of the occupations. Monte Carlo solvers average it over their snapshots.
+
+    The function takes the model and occupations by [state, flavour, site]. It returns a number for each state or, if
+    the observable has a series of its own name, an array along that series' axes.
+    """
+
+    need: Need = Need.OCCUPATIONS
+    function: Callable[[Model, Array], Array]
+
+    def named(self, means: Array) -> dict[str, Array]:
+        """Give each entry of the function's mean its name."""
+        means = np.asarray(means)
+        return as_series(self.name, means) if self.name in SERIES else {self.name: means}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference(Observable):
+    """A linear combination of the total ground-state energies of a model and of its partners."""
+
+    need: Need = Need.PARTNERS
+    coefficients: Callable[[Model], dict[str, float]]  # by partner

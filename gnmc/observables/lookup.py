@@ -1,0 +1,124 @@
+"""Finds observables by their names, and answers what several of them need together."""
+
+import importlib
+import math
+import pkgutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate, propagated
+from gnmc.observables import catalogue
+from gnmc.observables.kinds import Difference, FromMoments, Need, Observable, Values
+from gnmc.observables.series import SERIES
+from gnmc.physics.model import Model
+from gnmc.physics.moments import SIGMA, SIGMA_2, Columns, fixed_condensate
+from gnmc.physics.partners import PARTNERS
+
+Kind = TypeVar("Kind", bound=Observable)
+
+OBSERVABLES: dict[str, Observable] = {}
+# Results list these first, in this order, since scripts may count on the order of the CSV's columns.
+_FIRST = (
+    "condensate condensate_squared binder density_correlation chiral_gap fermion_mass density kinetic_energy "
+    "double_occupancy flavor_correlation green_function stiffness charge_gap flavor_gap kink_mass specific_heat "
+    "filling compressibility flavor_density bond_energy electric_field density_correlator flavor_correlator "
+    "entanglement_entropy renyi_entropy snapshots "
+)
+
+
+def load_catalogue() -> None:
+    """Fill `OBSERVABLES` and `SERIES` from all modules of the catalogue."""
+    names = (f"{catalogue.__name__}.{module.name}" for module in pkgutil.iter_modules(catalogue.__path__))
+    found = {one.name: one for name in names for one in importlib.import_module(name).OBSERVABLES}
+    OBSERVABLES.clear()
+    OBSERVABLES.update({name: found[name] for name in _FIRST.split()} | found)
+    SERIES.clear()
+    for observable in OBSERVABLES.values():
+        SERIES.update({name: replace(one, observable=observable.name) for name, one in observable.series.items()})
+
+
+load_catalogue()
+
+
+def in_order(names: Iterable[str]) -> tuple[str, ...]:
+    """Return these names of observables in the order of a result, each once."""
+    asked = set(names)
+    return tuple(name for name in OBSERVABLES if name in asked)
+
+
+def needs_of(names: Iterable[str]) -> set[Need]:
+    return {OBSERVABLES[name].need for name in names}
+
+
+def needing(names: Iterable[str], *needs: Need) -> list[str]:
+    """Return those of the names whose observables have one of these needs."""
+    return [name for name in names if OBSERVABLES[name].need in needs]
+
+
+def of_kind(names: Iterable[str], kind: type[Kind]) -> list[Kind]:
+    return [one for name in names if isinstance(one := OBSERVABLES[name], kind)]
+
+
+def needs_the_state(names: Iterable[str]) -> bool:
+    """Return whether any of these needs more than energies."""
+    return bool(needs_of(names) - {Need.PARTNERS})
+
+
+def objection(model: Model, name: str) -> tuple[str, str] | None:
+    """Return the key to blame and the complaint, if the observable has no meaning in this model."""
+    for key, holds, complaint in OBSERVABLES[name].requirements(model):
+        if not holds:
+            return key, f"{name} {complaint}, or take it out of measure.observables."
+    return None
+
+
+def value_names(model: Model, name: str, times: Sequence[float] = ()) -> list[str]:
+    return OBSERVABLES[name].value_names(model, times)
+
+
+def columns_for(model: Model, names: Iterable[str]) -> Columns:
+    """Return the layout of the row of moments that serves all these observables."""
+    counts = {"numbers": 2} if model.is_grand_canonical else {}
+    for name in names:
+        for kind, count in OBSERVABLES[name].moment_counts(model).items():
+            counts[kind] = max(counts.get(kind, 0), count)
+    return Columns(**counts)
+
+
+def values_of(model: Model, columns: Columns, names: Iterable[str], moments: Floats) -> Values:
+    """Return the values of those observables that follow from rows of mean moments."""
+    parts = (one.values(model, columns, moments) for one in of_kind(names, FromMoments))
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def columns_of(model: Model, columns: Columns, name: str) -> list[int]:
+    """Return the moments whose convergence tells that of an observable. One that is no moment goes by σ and σ²."""
+    observable = OBSERVABLES[name]
+    wanted = observable.columns(columns) if isinstance(observable, FromMoments) else [SIGMA_2, SIGMA]
+    return [column for column in wanted if column != SIGMA or fixed_condensate(model) is None]
+
+
+def coefficients(model: Model, name: str) -> dict[str, float]:
+    """Return the coefficient of each partner's total energy in an observable, or none if it is no difference."""
+    observable = OBSERVABLES[name]
+    return observable.coefficients(model) if isinstance(observable, Difference) else {}
+
+
+def partners_for(model: Model, names: Iterable[str]) -> list[str]:
+    """Return the partners that these observables need. Each comes once, however many need it."""
+    needed = {partner for name in names for partner in coefficients(model, name)}
+    return [partner for partner in PARTNERS if partner in needed]
+
+
+def difference(model: Model, name: str, energies: Mapping[str, Estimate]) -> Estimate:
+    """Return a difference, from the total energies by partner."""
+    terms = [(factor, energies[partner]) for partner, factor in coefficients(model, name).items()]
+    return propagated(math.fsum(factor * energy.value for factor, energy in terms), terms)
+
+
+def share_of_error(model: Model, name: str, partner: str) -> float:
+    """Return the error that a partner's energy may have, if all add equally to an error of 1 in the difference."""
+    terms = coefficients(model, name)
+    return 1 / (abs(terms[partner]) * math.sqrt(len(terms)))

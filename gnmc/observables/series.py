@@ -1,0 +1,84 @@
+"""Observables with a value for each site, distance, momentum and so on. Their names are NAME_0, NAME_1 and so on."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.base.estimate import Estimate
+from gnmc.base.text import stem
+from gnmc.physics.model import Model
+
+
+@dataclass(frozen=True)
+class Series:
+    """A list of values along one or two axes."""
+
+    axis: str  # site, bond, link, distance, momentum, wave, time or size
+    symbol: str  # in LaTeX
+    first: int = 0  # the index of the first value
+    outer: str = ""  # a further axis, flavor or wave, which comes first
+    is_flat: bool = False  # its values also stand among a result's `observables`
+    is_of_a_fermion: bool = False  # so its momenta depend on the boundary
+    is_of_ground_state: bool = False  # it is left out at a temperature
+    plot_offset: Callable[[Model], float] = lambda model: 0.0  # plots subtract it
+    observable: str = ""  # that a spec asks for
+
+
+SERIES: dict[str, Series] = {}  # `lookup` fills it from the catalogue
+
+
+def is_array_only(name: str) -> bool:
+    """Return whether the value of this name stands only in a result's `arrays`."""
+    return stem(name) in SERIES and not SERIES[stem(name)].is_flat
+
+
+def names_of(name: str, shape: tuple[int, ...]) -> list[str]:
+    """Return the names of a series' values, in order. Only the first axis may count from 1."""
+    first = SERIES[name].first
+    return ["_".join(map(str, (name, first + index, *others))) for index, *others in np.ndindex(shape)]
+
+
+def as_series(name: str, values: Floats) -> dict[str, Floats]:
+    """Names the values along the last axes."""
+    shape = values.shape[-2 if SERIES[name].outer else -1 :]
+    flat = values.reshape(*values.shape[: values.ndim - len(shape)], -1)
+    return {key: flat[..., index] for index, key in enumerate(names_of(name, shape))}
+
+
+def values_named(name: str, estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """Return the value of that name, or all values of that series."""
+    return {key: value for key, value in estimates.items() if name in (key, stem(key))}
+
+
+def error_of(name: str, estimates: Mapping[str, Estimate]) -> float:
+    """Return the largest error in a series, or infinity if there is no value."""
+    return max((value.error for value in values_named(name, estimates).values()), default=np.inf)
+
+
+def abscissae(model: Model, name: str) -> Array:
+    """Return the places along a series' last axis. A fermion on an antiperiodic ring has half-integer momenta."""
+    series = SERIES[name]
+    if series.axis == "momentum":
+        twist = 0.5 if model.is_antiperiodic and series.is_of_a_fermion else 0.0
+        return 2 * np.pi / model.sites * np.arange(twist, model.sites / 2 + 0.25)
+    stops = {"site": model.sites, "distance": model.farthest + 1, "bond": model.bonds, "link": model.bonds}
+    stops |= {"wave": model.farthest + 1, "size": model.sites // 2 + 1}
+    return np.arange(series.first, stops[series.axis])
+
+
+def axes_of(model: Model, name: str, times: Sequence[float] = ()) -> dict[str, Array]:
+    series = SERIES[name]
+    if series.axis == "time":
+        return {"wave": np.arange(1, model.farthest + 1), "time": np.array(times, float)}
+    return ({series.outer: np.arange(model.flavors)} if series.outer else {}) | {series.axis: abscissae(model, name)}
+
+
+@functools.lru_cache(maxsize=4)
+def waves_of(model: Model, name: str) -> Floats:
+    """Return the matrix [distance, momentum] that takes sums over pairs of sites to their Fourier transform."""
+    distance = np.arange(model.farthest + 1)[:, None]
+    has_mirror_image = (distance > 0) & ~(model.is_ring & (2 * distance == model.sites))
+    return (1 + has_mirror_image) * np.cos(abscissae(model, name) * distance) / model.sites

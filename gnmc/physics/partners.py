@@ -1,0 +1,47 @@
+"""The *partners* of a model: the related models whose ground-state energies its gaps and masses need."""
+
+import functools
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from gnmc.physics.model import Model
+from gnmc.physics.symmetries import has_symmetric_holes
+
+ITSELF = ""
+# Run files carry these names.
+PARTNERS = {
+    "plus1": "the added fermion",
+    "minus1": "a fermion less",
+    "flip": "a fermion of changed flavour",
+    "kink": "the kink",
+    "longer": "two more sites",
+}
+
+_Model = TypeVar("_Model", bound=Model)
+
+
+@functools.lru_cache(maxsize=64)
+def holes_mirror_particles(model: Model) -> bool:
+    """Return whether adding a fermion changes the energy by as much as removing one does.
+
+    The Schwinger model's field depends on the total charge, which no symmetry of the neutral chain knows of.
+    """
+    keeps_its_field = np.array_equal(model.hamiltonian.field, partner_model(model, "plus1").hamiltonian.field)
+    return keeps_its_field and has_symmetric_holes(model)
+
+
+def partner_model(model: _Model, partner: str) -> _Model:
+    """Return the partner with the same boundary, even if it has a sign problem there."""
+    sites, particles = model.sites + {"kink": 1, "longer": 2}.get(partner, 0), list(model.particles)
+    added = {"plus1": [1], "minus1": [-1], "flip": [1, -1]}
+    added |= {"kink": [1] * (model.flavors // 2), "longer": [1] * model.flavors}
+    for flavor, count in enumerate(added.get(partner, ())):
+        particles[flavor] += count
+    return replace(model, sites=sites, particles=tuple(particles))
+
+
+def sign_free_partner(model: _Model, partner: str) -> _Model:
+    """Return the partner on its own sign-free ring, or on the open chain."""
+    return replace(partner_model(model, partner), boundary="auto" if model.is_ring else "open")

@@ -1,1 +1,0 @@
-"""What a Monte Carlo solver is, to all that runs one or reports on it. `interface` is the contract."""

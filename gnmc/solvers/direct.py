@@ -1,0 +1,57 @@
+"""The case of a solver that computes its estimates itself, with no random numbers."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from gnmc.analysis.result import Analysis
+from gnmc.analysis.solution import Solution
+from gnmc.analysis.trace import Trace
+from gnmc.base.arrays import Array, Ints
+from gnmc.base.diagnostic import ENERGIES, STEPS, Diagnostic, raising
+from gnmc.solvers.contract import Block, Calculation, Solver
+from gnmc.solvers.team import Team
+from gnmc.spec.settings import Point
+
+_Point = TypeVar("_Point", bound=Point)
+
+
+class DeterministicSolver(Solver[_Point]):
+    """Its calculation ends with a `Solution`, which the run file stores."""
+
+    def analyse(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None = None) -> Analysis:
+        for trace in traces:
+            if record := trace.attributes.get("solution"):
+                return Solution.from_json(record).as_analysis()
+        warning = Diagnostic(
+            "no_measurements", "There is no solution yet.", (*ENERGIES, *point.differences), raising(STEPS)
+        )
+        return Analysis(None, warnings=[warning])
+
+
+class DirectSolver(DeterministicSolver[_Point]):
+    """It finds the solution in a single step, so a stop loses the point that it is working on, and no other."""
+
+    @abstractmethod
+    def solve(self, point: _Point, threads: int) -> Solution:
+        """Solve one model. Differences of energies are left out, since each partner is a task of its own."""
+
+    def calculation(self, point: _Point, seed: np.random.SeedSequence, team: Team, interrupt: Ints) -> Calculation:
+        return _SingleStep(lambda threads: self.solve(point, threads))
+
+
+class _SingleStep(Calculation):
+    def __init__(self, solve: Callable[[int], Solution]) -> None:
+        self._solve = solve
+
+    def advance(self, steps: int, threads: int) -> Block:
+        solution = self._solve(threads)
+        return Block({"energy": np.array([solution.energy_per_flavor.value])}, solution=solution)
+
+    def save(self) -> tuple[dict[str, Array], Array]:
+        return {}, np.zeros((1, 1), np.uint8)
+
+    def restore(self, state: dict[str, Array], records: Array) -> None:
+        """Do nothing, since there is no state."""

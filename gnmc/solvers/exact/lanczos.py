@@ -1,0 +1,205 @@
+"""The lowest levels of a sector, one after another, each checked by its residual.
+
+The Lanczos recurrence needs three vectors, however long it runs. Where there is no room to keep all that it makes, it
+runs a second time to add up the eigenvector.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
+
+from gnmc.base.arrays import Floats
+from gnmc.base.eigen import eigenpairs
+from gnmc.base.errors import GnmcError
+from gnmc.base.estimate import Estimate
+from gnmc.solvers.exact.matrix import SectorMatrix
+from gnmc.solvers.exact.size import KEPT_BYTES
+
+MAX_ITERATIONS = 20_000
+_ATTEMPTS = 6  # each from the last one's vector, in case rounding has spoilt it
+_DENSE_DIMENSION = 200
+_TOLERANCE = 1e-13  # of the spectrum's width
+_ACCEPTED_RESIDUAL = 1e-11
+_CHECK_EVERY = 4
+LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
+SETTLED = 1e-10  # the relative change of a correlator at which its recurrence ends
+_BLAS_LENGTH = 1 << 30
+_UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
+
+Operator = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Level:
+    energy: Estimate  # total; some eigenvalue lies within its error
+    vector: Floats
+
+
+def _add_multiple(total: Floats, factor: float, vector: Floats) -> None:
+    """In place, and in pieces, since BLAS counts in 32 bits."""
+    for first in range(0, len(total), _BLAS_LENGTH):
+        daxpy(vector[first:][:_BLAS_LENGTH], total[first:][:_BLAS_LENGTH], a=factor)
+
+
+def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, float, float]]:
+    """Each Krylov vector, with its entries on and below the diagonal."""
+    last, vector, below = None, start / np.linalg.norm(start), 0.0
+    while True:
+        image = operator(vector)
+        if last is not None:
+            _add_multiple(image, -below, last)
+        diagonal = float(image @ vector)
+        _add_multiple(image, -diagonal, vector)
+        below = float(np.linalg.norm(image))
+        yield vector, diagonal, below
+        image *= 1 / below
+        last, vector = vector, image
+
+
+def _weight_below(limit: float, diagonals: list[float], belows: list[float]) -> float:
+    """The most that the start can have in levels below a limit that no Ritz value reaches. This is the inequality of
+    Chebyshev, Markov and Stieltjes, on the polynomials that the recurrence makes."""
+    last, polynomial, above, squares = 0.0, 1.0, 0.0, 1.0
+    for diagonal, below in zip(diagonals, belows, strict=True):
+        last, polynomial, above = polynomial, ((limit - diagonal) * polynomial - above * last) / below, below
+        squares += polynomial * polynomial
+    return 1 / squares
+
+
+def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: float) -> Floats | None:
+    """None once it is clear that the level lies above `limit`."""
+    diagonals, belows = [], []
+    kept: list[Floats] = []
+    for count, (vector, diagonal, below) in enumerate(_recurrence(operator, start), 1):
+        diagonals.append(diagonal)
+        belows.append(below)
+        kept = [*kept, vector] if count * vector.nbytes <= KEPT_BYTES else []
+        if count % _CHECK_EVERY and below > _TOLERANCE * abs(ceiling - diagonal) and count < MAX_ITERATIONS:
+            continue
+        (value,), weights = eigh_tridiagonal(diagonals, belows[:-1], select="i", select_range=(0, 0))
+        residual = below * abs(weights[-1, 0])
+        if residual <= _TOLERANCE * abs(ceiling - value) or count >= MAX_ITERATIONS:
+            break
+        if value > limit and _weight_below(limit, diagonals, belows) * len(start) < _UNLUCKY_WEIGHT:
+            return None
+    result = np.zeros_like(start)
+    for weight, vector in zip(weights[:, 0], kept or (step[0] for step in _recurrence(operator, start)), strict=False):
+        _add_multiple(result, weight, vector)
+    return result
+
+
+def _without(matrix: SectorMatrix, levels: list[Level]) -> Operator:
+    """Return the Hamiltonian with these levels moved to the top of the spectrum. The list may still grow."""
+
+    def deflated(vector: Floats) -> Floats:
+        result = matrix.apply(vector)
+        for level in levels:
+            result += (matrix.ceiling - level.energy.value) * (level.vector @ vector) * level.vector
+        return result
+
+    return deflated
+
+
+def gap_above(matrix: SectorMatrix, levels: list[Level]) -> float:
+    """Return the distance from the lowest levels to the rest of their sector. It may be too small, by up to half.
+
+    The search begins with a random vector, so it also finds a level that the search for the lowest could not resolve.
+    """
+    energy, start = levels[0].energy, np.random.default_rng(len(levels)).standard_normal(matrix.dimension)
+    diagonals, belows = [], []
+    for count, (_, diagonal, below) in enumerate(_recurrence(_without(matrix, levels), start), 1):
+        diagonals.append(diagonal)
+        belows.append(below)
+        is_whole = below <= _TOLERANCE * (matrix.ceiling - energy.value) or count >= MAX_ITERATIONS
+        if count % _CHECK_EVERY and not is_whole:
+            continue
+        (value,), weights = eigh_tridiagonal(diagonals, belows[:-1], select="i", select_range=(0, 0))
+        gap, residual = value - energy.value, below * abs(weights[-1, 0])
+        if is_whole or residual <= _TOLERANCE * (matrix.ceiling - energy.value):
+            break
+        if gap > 0 and _weight_below(value - gap / 2, diagonals, belows) * len(start) < _UNLUCKY_WEIGHT:
+            return gap / 2
+    return max(gap - residual, 0.0)
+
+
+def levels_of(
+    matrix: SectorMatrix, start: Floats | None = None, limit: Callable[[], float] = lambda: np.inf
+) -> Iterator[Level]:
+    """In rising order, and at least up to `limit()`. Each is moved out of the way of the next search, so degenerate
+    levels all appear."""
+    dimension, ceiling, margin = matrix.dimension, matrix.ceiling, matrix.model.hamiltonian.hopping.max()
+    if 0 < dimension <= _DENSE_DIMENSION:
+        values, vectors = eigenpairs([matrix.apply(row) for row in np.eye(dimension)])
+        yield from (_measured(matrix, vector.copy()) for vector in vectors.T[values < ceiling - margin])
+        return
+
+    found: list[Level] = []
+
+    deflated = _without(matrix, found)
+    for index in itertools.count() if dimension else ():
+        guess = np.random.default_rng(index).standard_normal(dimension) if start is None else start
+        for _ in range(_ATTEMPTS):
+            lowest = _lowest_vector(deflated, guess, ceiling, min(limit(), ceiling - margin))
+            if lowest is None or lowest @ deflated(lowest) > (ceiling - margin) * (lowest @ lowest):
+                return
+            level = _measured(matrix, guess := lowest)
+            if level.energy.error <= _ACCEPTED_RESIDUAL * (ceiling - level.energy.value):
+                break
+        else:
+            raise GnmcError(
+                f"Lanczos did not converge beyond a residual of {level.energy.error:.1e} at {matrix.model}: some "
+                "levels lie too close together. Ask for fewer --levels, or use a smaller lattice or coupling."
+            )
+        found.append(level)
+        yield level
+
+
+def ground_state(matrix: SectorMatrix) -> Level:
+    """Of a model without a sign problem. It starts from a state that has all the symmetries."""
+    basis = matrix.basis
+    uniform = np.maximum(basis.norms.min() / basis.norms, 1e-6)  # the sum of all configurations, with a floor
+    start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
+    if matrix.dimension <= _DENSE_DIMENSION:  # a dense solver could mix it with a partner of all but the same energy
+        energies, vectors = eigenpairs([matrix.apply(row) for row in np.eye(matrix.dimension)])
+        lowest = vectors[:, energies <= energies[0] + _ACCEPTED_RESIDUAL * (matrix.ceiling - energies[0])]
+        return _measured(matrix, lowest @ (lowest.T @ uniform))
+    # The floor lets Lanczos see a state that wins by its kinetic energy alone.
+    return next(levels_of(matrix, (start + 1e-6) * uniform))
+
+
+def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
+    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
+    diagonals, belows, before, check = [], [], np.inf, _CHECK_EVERY
+    for count, (_, diagonal, below) in enumerate(_recurrence(matrix.apply, start), 1):
+        diagonals.append(diagonal)
+        belows.append(below)
+        is_whole = below <= _ACCEPTED_RESIDUAL * abs(matrix.ceiling - diagonal) or count >= MAX_ITERATIONS // 4
+        if count < check and not is_whole:
+            continue
+        try:
+            energies, vectors = eigh_tridiagonal(diagonals, belows[:-1])
+        except np.linalg.LinAlgError:  # levels cluster, since a long recurrence repeats those that have converged
+            energies, vectors = eigh_tridiagonal(diagonals, belows[:-1], lapack_driver="stev")
+        first, check = int(np.argmax(np.abs(vectors[0]) > LEAST_OVERLAP)), count + max(count // 4, _CHECK_EVERY)
+        energies, weights = energies[first:], vectors[0, first:] ** 2
+        late = np.log(np.exp(-time * (energies - energies[0])) @ weights) - time * energies[0]
+        is_converged = (
+            below * abs(vectors[-1, first]) <= LEAST_OVERLAP * (matrix.ceiling - energies[0])
+            and abs(late - before) < SETTLED
+        )
+        if is_whole or is_converged:
+            break
+        before = late
+    return energies, weights * (start @ start)
+
+
+def _measured(matrix: SectorMatrix, vector: Floats) -> Level:
+    vector /= np.linalg.norm(vector)
+    image = matrix.apply(vector)
+    energy = float(np.sum(vector * image))  # pairwise, unlike a dot product
+    image -= energy * vector
+    return Level(Estimate(energy, float(np.linalg.norm(image))), vector)

@@ -1,0 +1,88 @@
+"""The Hamiltonian within one sector.
+
+At a momentum k, the waves k and −k make a real pair, so each state of the basis has two components. Translations
+rotate them, and reflections flip the second.
+"""
+
+import numpy as np
+
+from gnmc.base.arrays import Floats, Ints
+from gnmc.solvers.exact.basis import Basis
+from gnmc.solvers.exact.kernels import sum_neighbours
+
+
+def _representation(basis: Basis, momentum: float | None) -> Floats:
+    """A matrix for each operation. Without a momentum, the signs of the hops include the characters."""
+    operations = basis.sector.operations
+    if momentum is None:
+        return np.ones((len(operations), 1, 1))
+    angles = momentum * np.array([operation.turn(basis.model.sites) for operation in operations])
+    flips = np.array([(-1) ** operation.reflects for operation in operations])
+    return np.array([[np.cos(angles), -np.sin(angles) * flips], [np.sin(angles), np.cos(angles) * flips]]).transpose(
+        2, 0, 1
+    )
+
+
+class SectorMatrix:
+    def __init__(self, basis: Basis, momentum: float | None = None) -> None:
+        self.basis, self.model, self.ceiling = basis, basis.model, basis.ceiling
+        matrices = _representation(basis, momentum)
+        self.components = matrices.shape[1]
+        self.dimension = self.components * basis.size
+        self._matrices = np.ascontiguousarray(np.stack([matrices, -matrices], axis=1).swapaxes(2, 3))
+        self._scaled = np.zeros((basis.size + 1, self.components))
+        # A symmetry that fixes a state allows it only some of its components.
+        self._fixed: Ints = np.zeros(0, np.int64)
+        self._projectors = np.zeros((0, self.components, self.components))
+        if momentum is not None:
+            self._fixed, signs = basis.fixing_signs()
+            self._projectors = np.tensordot(signs / np.abs(signs).sum(axis=1, keepdims=True), matrices, 1)
+
+    def apply(self, vector: Floats) -> Floats:
+        """Components that are not allowed have the energy `ceiling`."""
+        basis, fixed = self.basis, self._fixed
+        values, result = vector.reshape(-1, self.components), np.empty((basis.size, self.components))
+        basis.in_pieces(lambda rows: np.multiply(values[rows], basis.norms[rows, None], out=self._scaled[rows]))
+        self._scaled[fixed] = self._allowed(self._scaled[fixed])
+
+        def fill(rows: slice) -> None:
+            part = result[rows]
+            sum_neighbours(basis.hops(rows), basis.amplitudes, self._matrices, self._scaled, part)
+            part *= -self.model.mean_hopping / basis.norms[rows, None]
+            part += basis.potential[rows, None] * values[rows]
+
+        basis.in_pieces(fill)
+        result[fixed] = self._allowed(result[fixed] - self.ceiling * values[fixed]) + self.ceiling * values[fixed]
+        return result.reshape(-1)
+
+    def hopped(self, vector: Floats, backward: int = 1, onto: Basis | None = None) -> Floats:
+        """Applies Σ t c†_{n+1} c_n + backward × h.c. If that leads to another sector, `onto` is its basis."""
+        basis, onto = self.basis, onto or self.basis
+        result = np.zeros((onto.size, self.components))
+        self._scaled[:-1] = vector.reshape(-1, self.components) * basis.norms[:, None]
+
+        def fill(rows: slice) -> None:
+            hops = basis.hops_from(onto.labels[rows], 1, backward)
+            sum_neighbours(hops, basis.amplitudes, self._matrices, self._scaled, result[rows])
+
+        onto.in_pieces(fill)
+        return (result * (self.model.mean_hopping / onto.norms[:, None])).reshape(-1)
+
+    def mean_hops(self, vector: Floats, distance: int) -> Floats:
+        """⟨c†_{n+distance} c_n + h.c.⟩ by [flavour, n]. Only sums over what symmetry relates are right, since a state
+        stands for its images too."""
+        basis, values = self.basis, vector.reshape(-1, self.components)
+        self._scaled[:-1] = values * basis.norms[:, None]
+
+        def sums(rows: slice) -> Floats:
+            starts, columns, codes, places = basis.hops_from(basis.labels[rows], distance)
+            left = np.repeat(values[rows] / basis.norms[rows, None], np.diff(starts), axis=0)
+            matrices = self._matrices.reshape(-1, self.components, self.components)[codes]
+            return np.bincount(
+                places, np.einsum("ei,eij,ej->e", left, matrices, self._scaled[columns]), len(basis.amplitudes)
+            )
+
+        return np.sum(basis.in_pieces(sums), axis=0).reshape(self.model.flavors, -1)[np.argsort(basis.sector.flavors)]
+
+    def _allowed(self, values: Floats) -> Floats:
+        return np.einsum("sij,sj->si", self._projectors, values)

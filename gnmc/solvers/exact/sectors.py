@@ -1,0 +1,159 @@
+"""The sectors to search."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import needs_of
+from gnmc.physics.model import Model
+from gnmc.physics.symmetries import Operation, flavor_orbits, symmetries
+
+_LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
+
+
+@dataclass(frozen=True, order=True)
+class FlavorGroup:
+    """Flavours that the sector's states are symmetric or antisymmetric in."""
+
+    particles: int
+    members: tuple[int, ...]
+    sign: int
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+
+@dataclass(frozen=True)
+class Sector:
+    operations: tuple[Operation, ...]
+    characters: tuple[int, ...]
+    groups: tuple[FlavorGroup, ...]
+    copies: int = 1  # how many sectors have this spectrum
+    momenta: tuple[tuple[float, int], ...] = ()  # if it is split further: each momentum, with its own copies
+
+    @property
+    def flavors(self) -> list[int]:
+        """The model's, in the order of the kernels."""
+        return [flavor for group in self.groups for flavor in group.members]
+
+    def after_sigma(self, model: Model) -> "Sector":
+        """Where σ takes a state of this sector."""
+        pairs = zip(self.characters, self.operations, strict=True)
+        return replace(self, characters=tuple(character * _sign_of_sigma(model, one) for character, one in pairs))
+
+    def after_current(self) -> "Sector":
+        """Where the current takes a state of this sector. Reflecting reverses it, and so does swapping holes."""
+        pairs = zip(self.characters, self.operations, strict=True)
+        return replace(self, characters=tuple(sign * (-1) ** (one.reflects + one.swaps_holes) for sign, one in pairs))
+
+    def has_signs(self, model: Model) -> bool:
+        signs = *self.characters, *(group.sign for group in self.groups)
+        return bool(self.momenta) or min(signs) < 0 or not model.is_sign_free
+
+    def labels(self, sites: int) -> int:
+        """The number of states that differ by more than a permutation within the groups."""
+        return math.prod(
+            math.comb(math.comb(sites, group.particles) + group.size - 1, group.size) for group in self.groups
+        )
+
+
+def _sign_of_sigma(model: Model, operation: Operation) -> int:
+    """0 if the operation turns σ into something else, as a shift does on an odd ring."""
+    return int(operation.stagger_after(model) @ model.stagger / model.sites)
+
+
+def needs_parities(model: Model, observables: tuple[str, ...]) -> bool:
+    """Some operator is applied to the ground state, and would otherwise take it to more than one sector."""
+    needs = needs_of(observables)
+    return Need.SIGMA_IN_TIME in needs or (Need.TWIST in needs and not model.is_sign_free)
+
+
+def symmetric_sector(model: Model, by_parity: bool = False) -> Sector:
+    """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry. `by_parity`
+    keeps to those under which σ times that state lies in one sector too."""
+    operations = tuple(one for one in symmetries(model) if not by_parity or _sign_of_sigma(model, one))
+    return Sector(operations, (1,) * len(operations), _equal_flavors(model))
+
+
+def plain_sector(model: Model) -> Sector:
+    """The whole space."""
+    groups = tuple(FlavorGroup(count, (flavor,), 1) for flavor, count in enumerate(model.particles))
+    return Sector(symmetries(model)[:1], (1,), groups)
+
+
+def _equal_flavors(model: Model) -> tuple[FlavorGroup, ...]:
+    orbits = flavor_orbits(model)
+    sets = (tuple(np.flatnonzero(orbits == orbit).tolist()) for orbit in np.unique(orbits))
+    return tuple(FlavorGroup(model.particles[members[0]], members, 1) for members in sets)
+
+
+def _flavor_choices(model: Model) -> list[tuple[tuple[FlavorGroup, ...], int]]:
+    """Pairs of equal flavours are even or odd under their swap. Each choice comes with its number of copies."""
+    choices = []
+    for equals in _equal_flavors(model):
+        pairs, lone = divmod(equals.size, 2)
+        single = [replace(equals, members=equals.members[:1])] * lone
+        twos = [replace(equals, members=equals.members[first : first + 2]) for first in range(lone, equals.size, 2)]
+        odd = [replace(two, sign=-1) for two in twos]
+        odd_counts = range(pairs + 1 if 0 < equals.particles < model.sites else 1)
+        choices.append([(single + twos[: pairs - n] + odd[pairs - n :], math.comb(pairs, n)) for n in odd_counts])
+    return [
+        (tuple(group for groups, _ in choice for group in groups), math.prod(copies for _, copies in choice))
+        for choice in itertools.product(*choices)
+    ]
+
+
+def _by_momentum(model: Model) -> list[Sector]:
+    """Empty unless the model has shifts and reflections. Going once round the ring may change a state's sign."""
+    operations = tuple(one for one in symmetries(model) if not one.swaps_holes)
+    shifts = sum(not one.reflects for one in operations)
+    if shifts < 3 or shifts == len(operations):
+        return []
+    is_odd = sum(count for count in model.particles if model.closing_sign(count) < 0) % 2
+    # The search drops a sector sooner once it knows a low level. So start from the momenta of free fermions.
+    free = {0}
+    for count in (count for count in model.particles if model.closing_sign(count) < 0):
+        free = {(half + step) % (2 * shifts) for half in free for step in (count, -count)}
+    halves = sorted(range(is_odd, shifts + 1, 2), key=lambda half: min(abs(half - guess) for guess in free))
+    # Swapping particles and holes adds π to the momentum for each flavour with a sign, which may pair the sectors.
+    signed = sum(model.closing_sign(count) < 0 for count in model.particles)
+    is_paired = signed % 2 and shifts == model.sites and any(one.swaps_holes for one in symmetries(model))
+    copies: Counter[int] = Counter()
+    for half in halves:
+        copies[min(half, shifts - half) if is_paired else half] += 1 if half in (0, shifts) else 2
+    momenta = tuple((math.pi * half / model.sites, count) for half, count in copies.items())
+    return [Sector(operations, (1,) * len(operations), *choice, momenta) for choice in _flavor_choices(model)]
+
+
+def all_sectors(model: Model, by_parity: bool = False) -> list[Sector]:
+    """Together they hold every state. Unless they go by momentum, their symmetries commute and square to one."""
+    if not by_parity and (sectors := _by_momentum(model)) and sectors[0].labels(model.sites) > _LEAST_FOR_MOMENTA:
+        return sectors
+    # These keep the closing bond in place, whatever its sign.
+    operations = tuple(one for one in symmetries(model) if one.turn(model.sites) == 0)
+    characters = dict.fromkeys(
+        tuple(mirror**operation.reflects * holes**operation.swaps_holes for operation in operations)
+        for mirror, holes in itertools.product((1, -1), repeat=2)
+    )
+    return [Sector(operations, character, *choice) for choice in _flavor_choices(model) for character in characters]
+
+
+def number_sectors(model: Model, by_symmetry: bool = True) -> dict[tuple[int, ...], int]:
+    """Return the particle numbers that a thermal average runs over, each with the number of sectors that it stands for.
+
+    `by_symmetry` lets one sector stand for all that differ from it by a permutation of equal flavours.
+    """
+    if not model.is_grand_canonical:
+        return {model.particles: 1}
+    counts = range(model.sites + 1)
+    if not (by_symmetry and model.hamiltonian.has_equal_flavors):
+        return dict.fromkeys(itertools.product(counts, repeat=model.flavors), 1)
+    return {
+        one: math.factorial(model.flavors) // math.prod(map(math.factorial, Counter(one).values()))
+        for one in itertools.combinations_with_replacement(counts, model.flavors)
+    }

@@ -1,0 +1,49 @@
+"""Diagonalization behind the contract of a solver. numba is imported only once a model is solved."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gnmc.analysis.solution import Solution
+from gnmc.base.errors import InputError
+from gnmc.base.resources import PROCESS_BYTES
+from gnmc.observables.kinds import Need
+from gnmc.physics.model import Model
+from gnmc.solvers.contract import Cost
+from gnmc.solvers.direct import DirectSolver
+from gnmc.solvers.exact.size import estimated_bytes, estimated_seconds, require_room
+from gnmc.spec.settings import Point
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactPoint(Point):
+    method: ClassVar[str] = "exact"
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SNAPSHOTS}
+    is_monte_carlo: ClassVar[bool] = False
+
+    @classmethod
+    def objection(cls, model: Model, observables: tuple[str, ...] = ()) -> tuple[str, str] | None:
+        try:
+            require_room(model, 1, observables)
+        except InputError as error:
+            return "sites", str(error).removesuffix(".")
+        return super().objection(model, observables)
+
+    @property
+    def own_observables(self) -> tuple[str, ...]:
+        """The observables that need no partner."""
+        return tuple(name for name in self.measure.observables if name not in self.differences)
+
+
+class Exact(DirectSolver[ExactPoint]):
+    point, diagnostics = ExactPoint, ("dimension", "reduced_dimension", "degeneracy")
+
+    def cost(self, point: ExactPoint, ranks: int = 1) -> Cost:
+        model, observables = point.model, point.own_observables
+        return Cost(estimated_seconds(model, observables), 1, estimated_bytes(model, observables) - PROCESS_BYTES)
+
+    def solve(self, point: ExactPoint, threads: int) -> Solution:
+        from gnmc.solvers.exact.solve import solve
+
+        found = solve(point.model, point.own_observables, 1, threads, point.measure.times)
+        diagnostics = {name: getattr(found, name) for name in self.diagnostics}
+        return Solution(found.energy_per_flavor, found.estimates, notes=found.notes, diagnostics=diagnostics)

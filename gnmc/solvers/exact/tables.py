@@ -1,0 +1,81 @@
+"""How states are numbered, and how symmetries map them, as small tables for the kernels.
+
+A state is a configuration for each flavour, sorted within each group. Its *label* is the rank of that list. Of all the
+states that the symmetries make of it, the one with the largest *key* stands for the rest, or of several the one with
+the largest label. A key is a random linear function of the total density, so a hop updates all images' keys at once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Ints
+from gnmc.physics.model import Model
+from gnmc.solvers.exact.sectors import Sector
+
+OPERATION_BITS = 14  # a key's lowest bits number its operation
+
+
+class Tables(NamedTuple):
+    bonds: int
+    binomials: Ints  # [site, particles]
+    # By flavour.
+    particles: Ints
+    configurations: Ints
+    group_start: Ints
+    group_sign: Ints
+    closing_sign: Ints
+    radix: Ints
+    ways: Ints  # [.., configuration]: its part of the label, over the radix; the first of a group needs no table
+    # By operation.
+    sources: Ints  # [.., site]: the site that goes there
+    wraps: Array  # [.., site]: whether that one crosses the closing bond
+    swaps_holes: Array
+    characters: Ints
+    empty_keys: Ints
+    key_weights: Ints  # [site, ..]
+
+
+def _binomials(sites: int, most: int) -> Ints:
+    table = np.zeros((sites, most + 2), np.int64)
+    table[:, 0] = 1
+    for site in range(1, sites):
+        table[site, 1:] = np.minimum(table[site - 1, 1:] + table[site - 1, :-1], 1 << 61)  # no rank gets that far
+    return table
+
+
+def make_tables(model: Model, sector: Sector) -> Tables:
+    sites, radix = model.sites, 1
+    rows: list[tuple[int, ...]] = []
+    widest = max((math.comb(sites, group.particles) for group in sector.groups if group.size > 1), default=1)
+    ways = np.zeros((model.flavors, widest), np.int64)
+    for group in sector.groups:
+        count, start = math.comb(sites, group.particles), len(rows)
+        rows += [(group.particles, count, start, group.sign, model.closing_sign(group.particles), radix)] * group.size
+        for flavor in range(start + 1, start + group.size):  # the combinatorial number system, for lists with repeats
+            ways[flavor, :count] = np.cumsum(ways[flavor - 1, :count] if flavor > start + 1 else np.arange(count))
+        radix *= math.comb(count + group.size - 1, group.size)
+    particles, configurations, group_start, group_sign, closing_sign, radices = np.array(rows).T.copy()
+
+    targets = np.array([operation.sites(sites) for operation in sector.operations])
+    swaps = np.array([operation.swaps_holes for operation in sector.operations], np.uint8)
+    turns = np.array([operation.turn(sites) for operation in sector.operations])
+    weights = np.random.default_rng(0).integers(1 << 26, size=sites) << OPERATION_BITS
+    return Tables(
+        model.bonds,
+        _binomials(sites, max(model.particles)),
+        particles,
+        configurations,
+        group_start,
+        group_sign,
+        closing_sign,
+        radices,
+        ways,
+        np.argsort(targets, axis=1).astype(np.int16),
+        (np.arange(sites) < turns[:, None]).astype(np.uint8),
+        swaps,
+        np.array(sector.characters),
+        np.arange(len(swaps)) + swaps.astype(np.int64) * model.flavors * weights.sum(),
+        np.ascontiguousarray(weights[targets].T * np.where(swaps, -1, 1)),
+    )

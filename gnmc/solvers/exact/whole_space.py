@@ -1,0 +1,108 @@
+"""Correlators, entropies and diagonal observables. They keep no symmetry, so they are found in the whole space."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.base.estimate import Estimate
+from gnmc.observables.kinds import Diagonal, Need
+from gnmc.observables.lookup import OBSERVABLES, needing, of_kind
+from gnmc.observables.series import as_series
+from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, wave_count
+from gnmc.physics.entanglement import central_charge
+from gnmc.physics.model import Model
+from gnmc.solvers.exact.accuracy import admixture, with_errors
+from gnmc.solvers.exact.basis import Basis
+from gnmc.solvers.exact.lanczos import SETTLED, ground_state, levels_of, spectrum_of
+from gnmc.solvers.exact.matrix import SectorMatrix
+from gnmc.solvers.exact.sectors import plain_sector
+
+_NOTHING = 1e-18  # as a variance
+
+
+def _operators(basis: Basis, name: str, wave: int) -> Floats:
+    """[component, state]"""
+    return np.concatenate(basis.over_occupations(lambda _, one: amplitudes(basis.model, name, one)[..., wave])).T
+
+
+def _correlator(
+    matrix: SectorMatrix, states: list[Floats], energy: float, name: str, times: Sequence[float]
+) -> dict[str, Floats]:
+    """Averaged over the states of the lowest level."""
+    model, basis = matrix.model, matrix.basis
+    values, levels = np.zeros((wave_count(model), len(times))), np.full(wave_count(model), np.nan)
+    for wave in range(wave_count(model)):
+        for operator in _operators(basis, name, wave):
+            mean = np.mean([state**2 @ operator for state in states])
+            for start in ((operator - mean) * state for state in states):
+                if start @ start > _NOTHING:
+                    energies, weights = spectrum_of(matrix, start, max(times))
+                    values[wave] += np.exp(-np.outer(times, np.maximum(energies - energy, 0))) @ weights / len(states)
+                    levels[wave] = np.fmin(levels[wave], max(energies[0] - energy, 0))
+    return as_series(name, values) | as_series(CORRELATORS[name], levels)
+
+
+def _numbered(rows: Ints) -> Ints:
+    return np.unique(np.packbits(rows.reshape(len(rows), -1), axis=1), axis=0, return_inverse=True)[1].ravel()
+
+
+def _schmidt_weights(basis: Basis, state: Floats, size: int) -> Floats:
+    """Of the block from site 0. The fermions' signs depend only on the numbers of particles in it, which the reduced
+    density matrix conserves."""
+    occupation = np.concatenate(basis.over_occupations(lambda _, one: one))
+    sectors = np.ravel_multi_index(occupation[..., :size].sum(axis=2).T, np.add(basis.model.particles, 1))
+    order, weights = np.argsort(sectors, kind="stable"), []
+    for members in np.split(order, np.flatnonzero(np.diff(sectors[order])) + 1):
+        inside, outside = _numbered(occupation[members, :, :size]), _numbered(occupation[members, :, size:])
+        block = np.zeros((inside.max() + 1, outside.max() + 1))
+        block[inside, outside] = state[members]
+        weights.append(np.linalg.svd(block, compute_uv=False) ** 2)
+    return np.concatenate(weights)
+
+
+def _entropies(basis: Basis, state: Floats, observables: tuple[str, ...]) -> dict[str, Floats]:
+    spectra = [_schmidt_weights(basis, state, size) for size in range(1, basis.model.sites // 2 + 1)]
+    by_need: dict[Need, list[Any]] = {
+        Need.SCHMIDT_SPECTRUM: [-one[one > 0] @ np.log(one[one > 0]) for one in spectra],
+        Need.PURITY: [-math.log(one @ one) for one in spectra],
+    }
+    return {
+        key: value
+        for name in needing(observables, *by_need)
+        for key, value in as_series(name, np.abs(by_need[OBSERVABLES[name].need])).items()
+    }
+
+
+def diagonal_mean(basis: Basis, model: Model, observable: Diagonal, chances: Floats) -> Floats:
+    """Return the mean of a diagonal observable of the model, if the states of a plain basis have these chances."""
+
+    def weighted(rows: slice, occupations: Array) -> Floats:
+        return np.tensordot(chances[rows], observable.function(model, occupations.astype(np.int64)), 1)
+
+    return np.sum(basis.over_occupations(weighted), axis=0)
+
+
+def measure_in_whole_space(
+    model: Model, degeneracy: int, gap: float, observables: tuple[str, ...], times: Sequence[float], pool: Executor
+) -> dict[str, Estimate]:
+    """A degenerate level has no one entropy, and a wave that is constant reaches no level."""
+    matrix, values = SectorMatrix(Basis(model, plain_sector(model), pool)), dict[str, Floats]()
+    found = (
+        [ground_state(matrix)]
+        if model.is_sign_free
+        else [one for _, one in zip(range(degeneracy), levels_of(matrix), strict=False)]
+    )
+    states, energy = [level.vector for level in found], found[0].energy
+    for name in channels_in(observables):
+        values |= _correlator(matrix, states, energy.value, name, times)
+    for observable in of_kind(observables, Diagonal):
+        values |= observable.named(diagonal_mean(matrix.basis, model, observable, np.mean(np.square(states), axis=0)))
+    if degeneracy == 1 and needing(observables, Need.PURITY, Need.SCHMIDT_SPECTRUM):
+        values |= _entropies(matrix.basis, states[0], observables)
+    estimates = with_errors(values, max(admixture(energy, gap), SETTLED))
+    renyi = [one for name, one in estimates.items() if name.startswith("renyi")]
+    return estimates | (central_charge(model, renyi) if renyi else {})

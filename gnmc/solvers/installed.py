@@ -1,0 +1,11 @@
+"""Registers the solvers. A spec that names no method gets the first that can take it."""
+
+from gnmc.solvers.contract import register
+from gnmc.solvers.exact.solver import Exact
+from gnmc.solvers.walkers.solver import Walkers
+from gnmc.solvers.worldlines.solver import WorldLines
+
+
+def register_installed() -> None:
+    for solver in (Walkers(), WorldLines(), Exact()):
+        register(solver)

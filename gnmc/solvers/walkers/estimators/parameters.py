@@ -1,0 +1,73 @@
+"""The guide's parameters: where they ended, how far chance has left them from the fixed point, and if they settled."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import Estimate
+from gnmc.solvers.walkers.estimators.settling import WORTHWHILE_FALL, variance_falls
+from gnmc.solvers.walkers.settings import WalkerTrace
+from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.stats.thresholds import ALARM, DECAYS, UNSETTLED
+
+
+def parameter_names(trace: WalkerTrace) -> list[str]:
+    return list(trace.series["parameters"].names)
+
+
+def _errors_at_reviews(trace: WalkerTrace, updates: int) -> Floats:
+    """As for the paper's rule, but the guesses are few, and nearly independent."""
+    reviews, gain = trace.task.walked.reviews_in(updates), trace.task.walked.plan.gain
+    values = np.array([trace.read("parameters", step, step + 1)[0] for step in [0, *reviews][len(reviews) // 2 :]])
+    if len(values) < 3:
+        return np.abs(values[-1] - values[0])
+    fractions = gain / (np.arange(len(reviews) // 2, len(reviews)) + gain)
+    guesses = values[:-1] + np.diff(values, axis=0) / fractions[:, None]
+    return guesses.std(axis=0, ddof=1) * math.sqrt(gain**2 / (2 * gain - 1) / len(reviews))
+
+
+def _errors(trace: WalkerTrace, updates: int) -> Floats:
+    """Each update is a fraction of a noisy Newton step. Undoing the fraction gives a stationary series of guesses at
+    the fixed point, whose mean has an ordinary error."""
+    point = trace.task.walked
+    if point.plan.is_tuned_at_reviews:
+        return _errors_at_reviews(trace, updates)
+    gain, delay, width = point.plan.gain, point.plan.delay, len(parameter_names(trace))
+
+    def guesses(first: int, last: int) -> Floats:
+        values = trace.read("parameters", first, last + 1)
+        full_steps = np.diff(values, axis=0) * (np.arange(first, last)[:, None] + delay) / gain
+        return np.column_stack([values[:-1] + full_steps, np.ones(last - first)])
+
+    start = updates // 2
+    sums = block_sums(guesses, start, updates, block_length([updates - start]), width)
+    guess = Fluctuating.ratio([sums[:, :-1]], [sums[:, -1:]])
+    # The last value weights the guesses like n^(gain − 1), which is a little noisier than their plain mean.
+    scale = math.sqrt((updates - start) / updates * gain**2 / (2 * gain - 1))
+    return scale * np.array([guess[index].estimate().error for index in range(width)])
+
+
+def final_parameters(traces: Sequence[WalkerTrace]) -> dict[str, Estimate]:
+    """Return the mean over the replicas. Any whose guides lack some of the terms are left out."""
+    names = max(map(parameter_names, traces), key=len)
+    values, errors, weights = [], [], []
+    for trace in (trace for trace in traces if parameter_names(trace) == names):
+        updates = trace.task.walked.updates_in(trace.steps)
+        values.append(trace.read("parameters", updates, updates + 1)[0])
+        errors.append(_errors(trace, updates) if updates else 0 * values[-1])
+        weights.append(updates + 1)
+    shares = np.array(weights) / sum(weights)
+    means, spreads = values[0] + shares @ (values - values[0]), np.sqrt(shares**2 @ np.square(errors))
+    return {name: Estimate(*pair) for name, *pair in zip(names, means, spreads, strict=True)}
+
+
+def is_converged(trace: WalkerTrace) -> bool:
+    """False if the updates were too few to forget the start, or if Var ω was still falling near their end."""
+    point = trace.task.walked
+    updates = point.updates_in(trace.steps)
+    if updates < DECAYS * point.plan.delay:
+        return point.guide.adapt == "never"
+    # A tuned guide is held afterwards, and follows each subpopulation that leaves, so a modest fall only costs noise.
+    return not variance_falls(trace, updates, UNSETTLED if point.plan.is_tuned_at_reviews else WORTHWHILE_FALL, ALARM)

@@ -1,0 +1,174 @@
+"""The paper's two limits of the uncorrected energy, β → 0 and K → ∞, beside the corrected one."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gnmc.analysis.independent import independent
+from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import SizeLimit, family_of
+from gnmc.base.diagnostic import ENERGIES, Diagnostic, Remedy, raising
+from gnmc.base.errors import InputError
+from gnmc.base.estimate import Estimate, Totals
+from gnmc.base.options import whole_number
+from gnmc.base.text import number_label
+from gnmc.physics.model import Model
+from gnmc.solvers.walkers.estimators.analysis import energy_of, walk_of
+from gnmc.solvers.walkers.settings import Guide, WalkerPoint
+from gnmc.stats.fits import Fit, linear_fit, polynomial_fit, weighted_mean
+from gnmc.stats.limits import truncation_bound
+from gnmc.stats.thresholds import FALSE_ALARM_RATE
+
+_CORRECTED = ("energy_per_flavor", "energy", "energy_per_site")
+_ALL = (*_CORRECTED, "polynomial", "infinite_walkers")
+
+
+@dataclass(frozen=True)
+class Extrapolation(Totals):
+    """For one model, guide and K."""
+
+    FIELDS: ClassVar[str] = SizeLimit.FIELDS
+
+    model: Model
+    guide: Guide
+    walkers: int
+    order: int
+    energy_per_flavor: Estimate  # the corrected energies, combined over β
+    warning_details: list[Diagnostic]
+    beta_fit: Fit | None = field(repr=False)
+    walkers_fit: Fit | None = field(repr=False)  # over all K of this model and guide
+    results: list[Result] = field(repr=False)
+    size_limit: SizeLimit | None = field(default=None, repr=False)  # if its model belongs to a scan of sizes
+
+    warnings = property(lambda self: list(map(str, self.warning_details)))
+    polynomial = property(lambda self: self.beta_fit and self.beta_fit.intercept)
+    chi_squared = property(lambda self: self.beta_fit and self.beta_fit.chi_squared)
+    degrees_of_freedom = property(lambda self: self.beta_fit and self.beta_fit.degrees_of_freedom)
+    infinite_walkers = property(lambda self: self.walkers_fit and self.walkers_fit.intercept)
+
+    infinite_size = property(lambda self: self.size_limit and self.size_limit.infinite_size)
+    sizes = property(lambda self: self.size_limit and self.size_limit.sizes)
+    forms = property(lambda self: self.size_limit and self.size_limit.forms)
+
+    def row(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Its settings and its results, for a table."""
+        quality = self.polynomial and f"{self.chi_squared:.1f}/{self.degrees_of_freedom}"
+        limits = {"beta -> 0": self.polynomial, "chi2/dof": quality, "K -> inf": self.infinite_walkers}
+        energies = {"corrected E0/Nf": self.energy_per_flavor, "E0": self.energy, "E0/L": self.energy_per_site}
+        return {"K": self.walkers, "guide": self.guide.kind, "order": self.order}, limits | energies
+
+
+def _uncorrected(results: Sequence[Result]) -> list[Estimate]:
+    return [energy_of(result).uncorrected for result in results if result.energy]
+
+
+def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
+    """One limit for all β, with a term in 1/K for each β that has two values of K, and in 1/K² if it has three."""
+    counts: dict[float, set[int]] = defaultdict(set)
+    for result in results:
+        counts[walk_of(result).beta].add(walk_of(result).walkers)
+    results = [result for result in results if len(counts[walk_of(result).beta]) > 1]
+    if not results:
+        return None
+    terms = [(beta, power) for beta in sorted(counts) for power in range(1, min(len(counts[beta]), 3))]
+    design = [
+        [1, *((walk_of(result).beta == beta) / walk_of(result).walkers ** power for beta, power in terms)]
+        for result in results
+    ]
+    fit, bound = linear_fit(np.array(design), _uncorrected(results)), 0.0
+    for beta in {walk_of(result).beta for result in results}:  # the higher powers of 1/K bias all β alike
+        own = [result for result in results if walk_of(result).beta == beta]
+        share = fit.intercept_slopes[[walk_of(result).beta == beta for result in results]].sum()
+        inverses = [1 / walk_of(result).walkers for result in own]
+        bound += abs(share) * truncation_bound(inverses, _uncorrected(own), min(len(counts[beta]) - 1, 2))
+    return replace(fit, bound=bound)
+
+
+def _fit_in_beta(results: Sequence[Result], order: int) -> Fit | None:
+    """Return the paper's polynomial, with a bound for its higher powers, or None if the values of β are too few."""
+    betas, energies = [walk_of(result).beta for result in results], _uncorrected(results)
+    if len(set(betas)) <= order:
+        return None
+    return replace(polynomial_fit(betas, energies, order), bound=truncation_bound(betas, energies, order))
+
+
+def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None) -> Extrapolation:
+    betas = [walk_of(result).beta for result in results]
+    warnings = [
+        one.passed_on(f"At beta = {number_label(walk_of(result).beta)}", _ALL)
+        for result in results
+        for one in result.warning_details
+        if ENERGIES[0] in one.quantities
+    ]
+    corrected = weighted_mean([energy_of(result).corrected for result in results if result.energy])
+    if corrected.p_value < FALSE_ALARM_RATE:
+        message = "The corrected energies disagree between values of beta."
+        warnings.append(Diagnostic("betas", message, _CORRECTED, remedy=raising("walk.walkers", "walk.warmup")))
+
+    beta_fit = _fit_in_beta(results, order)
+    if beta_fit and beta_fit.p_value < FALSE_ALARM_RATE:
+        message = "The polynomial does not fit the energies."
+        warnings.append(
+            Diagnostic("fit", message, ("polynomial",), remedy=Remedy("Raise --order, or leave out the largest beta."))
+        )
+    if beta_fit is None and (walkers_fit is None or len(set(betas)) > 1):
+        warnings.append(_too_few(order, len(set(betas))))
+    if walkers_fit and (
+        walkers_fit.p_value < FALSE_ALARM_RATE or abs(walkers_fit.intercept.sigmas_from(corrected.intercept)) > 4
+    ):
+        message = "The energies do not follow the fit in 1/K."
+        warnings.append(
+            Diagnostic(
+                "fit",
+                message,
+                ("infinite_walkers",),
+                remedy=Remedy("Leave out the smallest walk.walkers, or add larger ones."),
+            )
+        )
+    settings = results[0].model, results[0].guide, walk_of(results[0]).walkers, order
+    return Extrapolation(*settings, corrected.intercept, warnings, beta_fit, walkers_fit, results)
+
+
+def _too_few(order: int, count: int) -> Diagnostic:
+    cause = f"A polynomial of order {order} needs {order + 1} values of beta, not {count}."
+    remedy = Remedy(f"Add {order + 1 - count} more to walk.beta, or lower --order.")
+    return Diagnostic("few_betas", cause, ("polynomial",), remedy)
+
+
+def _with_size_limit(one: Extrapolation, limits: Sequence[SizeLimit]) -> Extrapolation:
+    limit = next((limit for limit in limits if limit.title == family_of(one.model)), None)
+    return replace(one, size_limit=limit, warning_details=one.warning_details + limit.warning_details) if limit else one
+
+
+def extrapolate_results(
+    results: Sequence[Result], order: int, limits: Sequence[SizeLimit] = ()
+) -> list[Extrapolation] | list[SizeLimit]:
+    """Each carries its limit in the size. Where there is no other limit to take, those stand alone."""
+    order = whole_number(order, "The order", least=0)
+    by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
+    walked = independent([result for result in results if isinstance(result.point, WalkerPoint)])
+    if results and not (walked or limits):
+        raise InputError(
+            "Only walkers have a beta and a population to extrapolate in. Scan model.sites, or use gnmc show."
+        )
+    for result in sorted(
+        walked, key=lambda result: (walk_of(result).walkers, walk_of(result).beta, result.walk.warmup)
+    ):
+        if result.energy_per_flavor:
+            by_model[result.model, repr(result.guide)][walk_of(result).walkers].append(result)
+    extrapolations = []
+    for _, by_walkers in sorted(by_model.items()):
+        walkers_fit = fit_in_walkers([result for group in by_walkers.values() for result in group])
+        extrapolations += [_extrapolate_one(group, order, walkers_fit) for group in by_walkers.values()]
+    if not any(one.beta_fit or one.walkers_fit for one in extrapolations):
+        if limits:
+            return list(limits)
+        most = max((len({walk_of(result).beta for result in one.results}) for one in extrapolations), default=0)
+        raise InputError(
+            f"{_too_few(order, most).message} For K -> infinity, give two or more values of walk.walkers, and for "
+            "L -> infinity of model.sites."
+        )
+    return [_with_size_limit(one, limits) for one in extrapolations]

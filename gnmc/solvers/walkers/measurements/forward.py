@@ -1,0 +1,219 @@
+"""Forward walking: each walker carries what its ancestors measured, and is asked for it some time later.
+
+Averaging over the descendants weights an ancestor by ψ₀/Φ, which turns the mixed distribution Φψ₀ into ψ₀².
+
+Slow modes need longer than a ring of bins can remember. So a walker also keeps a running total, and for each binning
+level k three marks of that total, 2^(k+1) bins apart. Level k is read after every odd multiple of 2^k bins.
+
+A mode that barely moves the moments may bias them all the same. So the levels also follow an ergodicity
+probe: a number that means nothing, but that almost any rearrangement changes, unless it is a symmetry.
+
+The stiffness is the rate at which the variance of the *winding*, the net number of hops to the right, grows, over 2L.
+So a stretch of time with the winding x is read as what it adds to the square: x (x + 2 × the winding since then).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gnmc.base.arrays import Floats, Ints
+from gnmc.compiler.jit import inline, routine
+from gnmc.compiler.pointers import aligned_zeros, padded, pointer, shifted
+from gnmc.physics.moments import density_orbits, orbit_weights, place_weights, probe_weights, sigma_origins
+from gnmc.physics.symmetries import bond_orbits, flavor_orbits
+from gnmc.solvers.walkers.costs import CHUNK
+from gnmc.solvers.walkers.forward_plan import ForwardPlan
+from gnmc.solvers.walkers.settings import WalkerPoint
+
+# After a row for each projection, a chunk's sums have a level's oldest and newest stretch, and their products.
+_OLD, _NEW, _OLD_NEW, _OLD_OLD = range(4)
+
+
+class Forward(NamedTuple):
+    sample_steps: int  # 0 if nothing is measured
+    bin_samples: int
+    projections: Ints
+    distances: int
+    flavor_distances: int
+    # The first column of each kind of moment, or 0 without it.
+    orbit: int
+    flavor: int
+    flavor_orbit: int
+    link: int
+    potential: int
+    place: int
+    winding: int
+    bond: int
+    correlator: int
+    orbits: Ints  # of each site
+    orbit_weights: Floats
+    flavor_columns: Ints  # where each flavour's orbits start
+    flavor_weights: Floats  # [flavour, its weight there or its mean density]
+    bond_counters: Ints  # of each bond, in a walker's memory
+    bond_weights: Floats  # of each counter
+    place_weights: Floats
+    mean_density: float
+    winding_scale: float
+    separations: Ints
+    columns: int  # those of the plan, and with levels the probe, which comes before the last
+    levels: int
+    origins: Floats  # of σ
+    probe_sites: Floats
+    probe_pairs: Floats
+    bins: int  # how many a walker remembers
+    sigmas: int  # how many past values of σ it remembers
+    # Per walker: a ring of bins' sums, each ending in the ancestor's index; a ring of σ; the total, and the marks.
+    # Then any ring of packed states. The last entries count the hops since the last sample: by orbit, and the winding.
+    path_steps: int  # between those states, or 0
+    path_start: int
+    path_length: int
+    memory: Floats
+    chunk_sums: Floats  # [chunk, row, column]
+    ancestors: Ints  # [walker, row]
+    descendants: Ints
+
+
+def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
+    walkers, plan = point.walk.walkers, point.forward_plan or ForwardPlan(0, 0, (), ())
+    bins, sigmas, rows = (
+        max(plan.projections, default=0) + 1,
+        max(plan.separations, default=0) + 1,
+        len(plan.projections),
+    )
+    columns, model = plan.columns + (plan.levels > 0), point.model
+    path, path_start = point.path_plan, (bins + 3 * plan.levels + (plan.levels > 0)) * columns + sigmas
+    size = padded(path_start + (path.words if path else 0) + plan.bond_orbits + bool(plan.windings or plan.bond_orbits))
+    kinds = "orbits", "flavor_distances", "flavor_orbits", "links", "potentials", "places", "windings", "bond_orbits"
+    sample_time, flavors, bonds = max(plan.sample_steps, 1) * point.walk.beta, flavor_orbits(model), bond_orbits(model)
+    starts: Any = [span.start if span else 0 for span in map(plan.span, kinds)]
+    return Forward(  # type: ignore[call-arg]
+        plan.sample_steps,
+        plan.bin_samples,
+        np.array(plan.projections, np.int64),
+        plan.distances,
+        plan.flavor_distances,
+        *starts,
+        plan.moments,
+        density_orbits(model)[0],
+        orbit_weights(model),
+        plan.span("flavor_orbits").start + flavors * (plan.flavor_orbits // (flavors.max() + 1)),
+        np.column_stack([1 / np.bincount(flavors)[flavors], np.array(model.particles) / model.sites]),
+        size - 2 - bonds[: len(bonds) if plan.bond_orbits else 0],
+        1 / (np.bincount(bonds)[: plan.bond_orbits] * sample_time),
+        place_weights(model),
+        model.mean_density,
+        1 / (2 * model.sites * sample_time),
+        np.array(plan.separations, np.int64),
+        columns,
+        plan.levels,
+        sigma_origins(model),
+        *probe_weights(model),
+        bins,
+        sigmas,
+        path.sample_steps if path else 0,
+        path_start,
+        path.length if path else 0,
+        aligned_zeros(own_walkers, size if rows else 0),
+        np.zeros((-(-walkers // CHUNK), rows + 4, columns)),
+        np.zeros((walkers, rows + 1), np.int32),
+        np.zeros(walkers, np.int64),
+    )
+
+
+@inline
+def _level_of(bin_index: int) -> tuple[int, int]:
+    """The level that is read at the end of a bin, and how often it has been read before."""
+    level = 0
+    while (bin_index + 1) >> level & 1 == 0:
+        level += 1
+    return level, (bin_index + 1) >> (level + 1)
+
+
+@inline
+def _added_squares(forward: Forward, first: int, last: int, bin_index: int, projection: int) -> float:
+    total = 0.0
+    for index in range(first, last):
+        winding = since = 0.0
+        for delay in range(projection + 1):
+            since += winding
+            winding = forward.memory[index, (bin_index - delay) % forward.bins * forward.columns + forward.winding]
+        total += winding * (winding + 2 * since)
+    return forward.winding_scale * total
+
+
+@routine
+def sum_chunk(forward: Forward, offset: int, first: int, last: int, bin_index: int) -> None:
+    """Adds up what one chunk's walkers remember at the end of a bin, and sets the mark that is due."""
+    sums, rows, ancestor = forward.chunk_sums[(offset + first) // CHUNK], len(forward.projections), forward.columns - 1
+    for place in range(sums.size):
+        pointer(sums)[place] = 0.0
+    for row, projection in enumerate(forward.projections):
+        slot, row_sums = (bin_index - projection) % forward.bins * forward.columns, pointer(sums[row])
+        for index in range(first, last):
+            remembered = shifted(pointer(forward.memory), index * forward.memory.shape[1] + slot)
+            forward.ancestors[offset + index, row] = remembered[ancestor]
+            for column in range(ancestor):
+                row_sums[column] += remembered[column]
+        if forward.winding:
+            row_sums[forward.winding] = _added_squares(forward, first, last, bin_index, projection)
+
+    level, reading = _level_of(bin_index)
+    for index in range(first, last if forward.levels else first):
+        memory = shifted(pointer(forward.memory), index * forward.memory.shape[1])
+        latest = shifted(memory, bin_index % forward.bins * forward.columns)
+        total = shifted(memory, forward.bins * forward.columns + forward.sigmas)
+        for column in range(ancestor):
+            total[column] += latest[column]
+        if level < forward.levels:
+            oldest = shifted(total, (1 + 3 * level + reading % 3) * forward.columns)
+            middle = shifted(total, (1 + 3 * level + (reading + 1) % 3) * forward.columns)
+            newest = shifted(total, (1 + 3 * level + (reading + 2) % 3) * forward.columns)
+            for column in range(ancestor):
+                old, new = middle[column] - oldest[column], total[column] - newest[column]
+                if forward.winding and column == forward.winding:
+                    old *= forward.winding_scale * (old + 2 * (total[column] - middle[column]))
+                    new *= forward.winding_scale * new
+                sums[rows + _OLD, column] += old
+                sums[rows + _NEW, column] += new
+                sums[rows + _OLD_NEW, column] += old * new
+                sums[rows + _OLD_OLD, column] += old * old
+                oldest[column] = total[column]
+            forward.ancestors[offset + index, rows], oldest[ancestor] = oldest[ancestor], offset + index
+
+
+@inline
+def _effective_ancestors(forward: Forward, row: int) -> float:
+    descendants, walkers, related_pairs = pointer(forward.descendants), len(forward.descendants), 0
+    for index in range(walkers):
+        descendants[index] = 0
+    for index in range(walkers):
+        descendants[forward.ancestors[index, row]] += 1
+    for index in range(walkers):
+        related_pairs += descendants[index] ** 2
+    return walkers**2 / related_pairs
+
+
+@routine
+def read_out(forward: Forward, bin_index: int, results: Floats, slow: Floats) -> None:
+    """From all chunks' sums, a row of `results` for each projection. `slow` gets the due level's mean, and over the
+    walkers the covariance of its oldest with its newest stretch, and the variance of the oldest. In those two
+    rows the last column is the probe."""
+    sums, walkers = forward.chunk_sums[0], len(forward.descendants)
+    rows, ancestor = len(forward.projections), results.shape[1] - 1
+    for chunk in range(1, len(forward.chunk_sums)):
+        for place in range(sums.size):
+            pointer(sums)[place] += pointer(forward.chunk_sums[chunk])[place]
+    for row in range(rows):
+        for column in range(ancestor):
+            results[row, column] = sums[row, column] / (walkers * forward.bin_samples)
+        results[row, ancestor] = _effective_ancestors(forward, row)
+
+    level, _ = _level_of(bin_index)
+    if level < forward.levels:
+        samples = forward.bin_samples << (level + 1)
+        for column in range(forward.columns - 1):
+            old, new = sums[rows + _OLD, column] / walkers, sums[rows + _NEW, column] / walkers
+            slow[0, column] = old / samples
+            slow[1, column] = (sums[rows + _OLD_NEW, column] / walkers - old * new) / samples**2
+            slow[2, column] = (sums[rows + _OLD_OLD, column] / walkers - old * old) / samples**2
+        slow[0, ancestor] = _effective_ancestors(forward, rows)

@@ -1,0 +1,154 @@
+"""A population of walkers, which Python advances a block of steps at a time."""
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.physics import single_mode
+from gnmc.physics.gross_neveu import GrossNeveu
+from gnmc.solvers.contract import Block, Calculation
+from gnmc.solvers.team import Team
+from gnmc.solvers.walkers.costs import bounds_in
+from gnmc.solvers.walkers.hops.factors import make_factors
+from gnmc.solvers.walkers.hops.lattice import make_lattice
+from gnmc.solvers.walkers.measurements.forward import make_forward
+from gnmc.solvers.walkers.measurements.paths import read_paths, rings_of
+from gnmc.solvers.walkers.population.review import PATHS, SIDE_WALK, WAVES, Reviewer
+from gnmc.solvers.walkers.population.side_walk import SideWalk
+from gnmc.solvers.walkers.population.steps import Rows
+from gnmc.solvers.walkers.population.swarm import Swarm
+from gnmc.solvers.walkers.settings import Guide, WalkerPoint, WalkerWalk
+from gnmc.solvers.walkers.trial.terms import make_trial
+
+
+class Population(Swarm, Calculation):
+    """Each block starts by rebuilding the walkers from their occupations. That bounds the drift of their ratios, and
+    makes the state small and complete. Runs agree bit for bit if their blocks start at the same steps.
+
+    `begin` or `restore` fills the walkers.
+    """
+
+    def __init__(
+        self, point: WalkerPoint, seed: np.random.SeedSequence, team: Team | None = None, interrupt: Ints | None = None
+    ) -> None:
+        model, guide, team = point.model, point.guide_terms, team or Team()
+        start, (first, last) = guide.start | point.guide.start, bounds_in(team, point.walk.walkers)[team.rank :][:2]
+        factors = make_factors(model, list(guide.terms.values()), [start.get(name, 0.0) for name in guide.terms])
+        interrupt = np.zeros(1, np.int64) if interrupt is None else interrupt
+        super().__init__(point, make_lattice(model), factors, make_forward(point, last - first), team, interrupt)
+        self.seed(np.random.PCG64(seed))
+        self.step, self.trial, plan = 0, make_trial(model), point.forward_plan
+        self.reviewer = Reviewer(point, seed, self.lattice, self.factors, self.trial, self.ensemble)
+        self._side_walk = SideWalk(self, plan) if plan and plan.green_distances else None
+
+    def begin(self) -> dict[str, Floats]:
+        self.reviewer.fill(self.occupation, self.first, self.team.on_first(self.reviewer.begin))
+        return {"parameters": self.factors.parameters}
+
+    def _shared_state(self) -> dict[str, Array]:
+        return {"parameters": self.factors.parameters, "curvature": self.optimizer.curvature} | self.reviewer.state
+
+    def save(self) -> tuple[dict[str, Array], Array]:
+        """The first rank's state counts. A walker's record has its occupations as bits, and its memory."""
+        streams = np.concatenate([*self.team.gather(self.random_states[:-1]), self.random_states[-1:]])
+        shared = {name: values.copy() for name, values in self._shared_state().items()}
+        bits = np.packbits(self.occupation, axis=-1).reshape(len(self.walkers), -1)
+        return {"random_states": streams, **shared}, np.hstack([bits, self.forward.memory.view(np.uint8)])
+
+    def restore(self, state: dict[str, Array], records: Array) -> None:
+        self.step = int(state["step"])
+        self.random_states[:] = state["random_states"][self._streams]
+        for name, values in self._shared_state().items():
+            values[...] = state[name]
+        bits, memory = np.split(records, [records.shape[1] - self.forward.memory[0].nbytes], axis=1)
+        bits = bits.reshape(*self.occupation.shape[:2], -1)
+        self.occupation[:] = np.unpackbits(bits, axis=-1, count=self.lattice.sites)
+        self.forward.memory.view(np.uint8)[:] = memory
+
+    def advance(self, steps: int, threads: int = 1) -> Block:
+        """Raises `Stopped` if it is interrupted. The walkers are then of no use until they are restored."""
+        point, start, stop = self.point, self.step, self.step + steps
+        rows, reviews = self.empty_rows(start, stop), [review for review in point.reviews_in(stop) if review > start]
+        subpopulations, hops, helper_seconds = np.zeros((len(reviews), point.plan.subpopulations, 2)), 0, 0.0
+        side_walks, waves = self._side_walks_due(stop), np.zeros((len(reviews), *single_mode.SHAPE))
+        readings, paths = self._readings_due(stop), defaultdict[str, list[Floats]](list)
+        while self.step < stop:
+            end = min(end for end in (*reviews, *side_walks, *readings, point.walk.warmup, stop) if end > self.step)
+            is_needed, has_trial = self._follow_first_rank()
+            part = self._part_of(rows, start, end)
+            part.parameters[:] = self.factors.parameters
+            pull = self.reviewer.subpopulations.pull(self.step) if self.team.rank == 0 else 0.0
+            new_hops, seconds = self.run(part, self.step, threads, self.trial if has_trial else None, pull)
+            hops, helper_seconds = hops + new_hops, helper_seconds + seconds
+            self.reviewer.worth.observe(part.log_weight, part.trial)
+            if end in reviews:
+                states = self._sample(self.reviewer.choose_sample(end)[0])
+                waves[reviews.index(end)] = single_mode.wave_moments(
+                    point.model, states, self.reviewer.random(WAVES, end)
+                )
+            if is_needed and end in reviews:
+                subpopulations[reviews.index(end)] = self.team.on_first(partial(self.reviewer.review, end, states))
+                self._follow_first_rank()
+                part.parameters[len(part.energy) - 1 :] = self.factors.parameters
+            if self._side_walk and end in side_walks:
+                helper_seconds += self._side_walk.make(side_walks[end], self.reviewer.random(SIDE_WALK, end), threads)
+            for name, row in self._read_paths(end).items() if end in readings else ():
+                paths[name].append(row)
+            self.step = end
+        others = {"families": subpopulations, "waves": waves, "detours": np.array(list(side_walks.values()))}
+        return Block(
+            rows._asdict() | others | {name: np.array(made) for name, made in paths.items()}, hops, helper_seconds
+        )
+
+    def _follow_first_rank(self) -> tuple[bool, bool]:
+        """Takes its guide and trial function. Returns whether a review is needed, and whether the trial is in use."""
+        has_trial = self.step >= self.point.walk.warmup and self.trial.table.any() and not self.reviewer.worth.is_lost
+        decisions = np.array([self.reviewer.is_needed(self.step), has_trial])
+        for array in (decisions, self.factors.parameters, self.trial.table):
+            self.team.broadcast(array)
+        return bool(decisions[0]), bool(decisions[1])
+
+    def _side_walks_due(self, stop: int) -> dict[int, Floats]:
+        """An empty record for each, by the step that it follows."""
+        point, plan = self.point, self.point.forward_plan
+        due = range(point.side_walks_in(self.step) + 1, point.side_walks_in(stop) + 1)
+        return {
+            point.walk.warmup + count * plan.side_walk_steps: np.zeros(plan.side_walk_shape) for count in due if plan
+        }
+
+    def _readings_due(self, stop: int) -> list[int]:
+        point, plan = self.point, self.point.path_plan
+        due = range(point.readings_in(self.step) + 1, point.readings_in(stop) + 1)
+        return [point.walk.warmup + plan.filling_steps + count * plan.reading_steps for count in due if plan]
+
+    def _read_paths(self, step: int) -> dict[str, Floats]:
+        point, plan = self.point, self.point.path_plan
+        assert plan
+        chosen = self.reviewer.random(PATHS, step).permutation(point.walk.walkers)[: max(plan.paths, plan.snapshots)]
+        own = np.sort(chosen[(chosen >= self.first) & (chosen < self.last)])
+        rings = np.concatenate(self.team.gather(rings_of(plan, self.forward, own - self.first)))[
+            chosen.argsort().argsort()
+        ]
+        return read_paths(point.model, plan, rings, (step - point.walk.warmup) // plan.sample_steps)
+
+    def _part_of(self, rows: Rows, start: int, end: int) -> Rows:
+        """Of rows that begin at step `start`, those from the present step to `end`."""
+        bins = slice(*(self.point.bins_in(step) - self.point.bins_in(start) for step in (self.step, end)))
+        steps = slice(self.step - start, end - start)
+        return Rows(*(values[steps] for values in rows[:5]), *(values[bins] for values in rows[5:]))
+
+    def _sample(self, chosen: Ints) -> Array:
+        own = chosen[(chosen >= self.first) & (chosen < self.last)]
+        return np.concatenate(self.team.gather(self.occupation[own - self.first]))
+
+
+def compile_kernels() -> None:
+    """One compilation serves every model and size."""
+    model = GrossNeveu(sites=4, flavors=1, coupling=0.0, boundary="auto", mass=0.0, particles=(2,))
+    point = WalkerPoint(model=model, guide=Guide("jastrow", "always", {}), walk=WalkerWalk(0, 1, walkers=512, beta=1.0))
+    population = Population(point, np.random.SeedSequence(0))
+    population.occupation[..., ::2] = 1
+    population.reviewer.subpopulations.begin(1)
+    population.advance(1)

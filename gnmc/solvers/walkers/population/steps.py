@@ -1,0 +1,211 @@
+"""The loop over steps: advance, reconfigure, adapt, measure. All threads and ranks of a population run it together.
+
+Walkers come in fixed chunks, each with its own random stream and partial sums. Threads and ranks share out whole
+chunks, and the first rank plans the whole reconfiguration, so their number changes no bit of the result.
+"""
+
+from typing import NamedTuple
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.compiler.barrier import call_back, claim, read_shared, wait_for_all
+from gnmc.compiler.jit import Kernel, inline
+from gnmc.compiler.pointers import LANES, Pointer, pointer, prefetch, shifted
+from gnmc.solvers.walkers.costs import CHUNK
+from gnmc.solvers.walkers.hops.advance import advance
+from gnmc.solvers.walkers.hops.factors import Factors, tabulate
+from gnmc.solvers.walkers.hops.far import catch_up
+from gnmc.solvers.walkers.hops.lattice import Lattice
+from gnmc.solvers.walkers.hops.layout import WIDTH
+from gnmc.solvers.walkers.hops.rebuild import rebuild
+from gnmc.solvers.walkers.measurements.forward import Forward, read_out, sum_chunk
+from gnmc.solvers.walkers.measurements.sampling import record_states, take_sample
+from gnmc.solvers.walkers.population.reconfigure import Ensemble, copy_rows, reconfigure, trial_means
+from gnmc.solvers.walkers.trial.evaluate import evaluate
+from gnmc.solvers.walkers.trial.terms import RANGE, Trial
+from gnmc.solvers.walkers.tuning.adapt import Optimizer, collect_moments, update_parameters
+
+WEIGHTS, WALKERS, MOMENTS, BIN = range(4)  # what ranks exchange
+ABANDONED = 1  # an entry of `counters`
+
+
+class Schedule(NamedTuple):
+    beta: float
+    legs: int  # of a step: the far rates catch up after each
+    batch: int
+    in_flight: int
+    adapt_until: int  # the guide is updated after each step before this one
+    measure_from: int
+    pull: float  # on the subpopulations
+    offset: int  # of this rank's walkers in the population
+    exchange: int  # the address of a function that talks to the other ranks, or 0
+    interrupt: Ints  # once its entry is set, the call is abandoned
+
+
+class Rows(NamedTuple):
+    """What a call writes: a row for each step, for each update of the guide, and for each bin."""
+
+    energy: Floats
+    variance: Floats
+    log_weight: Floats
+    trial: Floats
+    parameters: Floats
+    observables: Floats
+    slow: Floats
+
+
+@inline
+def _exchange(schedule: Schedule, what: int) -> int:
+    """Not 0 if the call is to be abandoned. For WEIGHTS, all ranks get the same answer."""
+    return call_back(schedule.exchange, what) if schedule.exchange else read_shared(pointer(schedule.interrupt))
+
+
+@inline
+def _evolve(
+    lattice: Lattice,
+    factors: Factors,
+    trial: Trial,
+    ensemble: Ensemble,
+    schedule: Schedule,
+    walkers: Floats,
+    counts: Floats,
+    bond_counters: Ints,
+    start: int,
+    stop: int,
+    random_state: Array,
+    scratch: Pointer,
+) -> int:
+    """Takes a chunk through one step, a cache's worth of walkers at a time. Returns the hops made."""
+    log_weights = shifted(pointer(ensemble.log_weights), schedule.offset)
+    energies = shifted(pointer(ensemble.energies), schedule.offset)
+    hops, time, random = 0, schedule.beta / schedule.legs, pointer(random_state)
+    outputs = log_weights, energies, counts, bond_counters
+    for first in range(start, stop, schedule.batch):
+        last = min(first + schedule.batch, stop)
+        for index in range(first, last):
+            log_weights[index] = 0.0
+        # Hops would fetch a long walker in random order, and wait for each line.
+        for place in range(first * lattice.size, last * lattice.size if lattice.groups else 0, LANES):
+            prefetch(pointer(walkers), place)
+        for _ in range(schedule.legs):
+            hops += advance(lattice, factors, walkers, first, last, time, schedule.in_flight, outputs, random, scratch)
+            if lattice.groups:
+                catch_up(lattice, factors, walkers, first, last, log_weights, energies, scratch)
+        for index in range(first, last if trial.table[RANGE] else first, LANES):
+            evaluate(lattice, factors, trial, pointer(trial.table), walkers, index, last, scratch)
+            for lane in range(min(LANES, last - index)):
+                ensemble.trials[0, schedule.offset + index + lane] = scratch[lane]
+                ensemble.trials[1, schedule.offset + index + lane] = scratch[LANES + lane]
+    return hops
+
+
+@Kernel
+def run_steps(
+    lattice: Lattice,
+    factors: Factors,
+    trial: Trial,
+    optimizer: Optimizer,
+    ensemble: Ensemble,
+    forward: Forward,
+    schedule: Schedule,
+    walkers: Floats,
+    random_states: Array,  # of this rank's chunks, and then the resampling's
+    first_step: int,
+    rows: Rows,
+    counters: Ints,  # zeros: a cache line for the barrier, and one for each chunk
+    threads: int,
+    thread: int,
+    scratch_space: Floats,
+) -> tuple[int, float]:
+    """Makes a step for each of `rows`. Returns this thread's hops, and the drift of one walker's total rate."""
+    chunks, offset = len(random_states) - 1, schedule.offset
+    first_chunk, last_chunk = chunks * thread // threads, chunks * (thread + 1) // threads
+    first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, len(walkers))
+    barrier, scratch = pointer(counters), pointer(scratch_space)
+    hops, bins = 0, 0
+    if thread == 0:
+        tabulate(lattice, factors)
+    wait_for_all(barrier, threads)
+
+    for row in range(len(rows.energy)):
+        step = first_step + row
+        is_counting = (forward.winding or forward.bond) and step >= schedule.measure_from
+        counts = forward.memory[: len(walkers) if is_counting else 0]
+        # A thread starts with its own chunks, which are in its cache, and then helps any thread that lags.
+        for turn in range(chunks):
+            chunk = (first_chunk + turn) % chunks
+            if not claim(shifted(barrier, LANES * (1 + chunk)), threads) or read_shared(pointer(schedule.interrupt)):
+                continue
+            start, stop, random = chunk * CHUNK, min((chunk + 1) * CHUNK, len(walkers)), random_states[chunk]
+            if row == 0 or step <= schedule.adapt_until:
+                rebuild(lattice, factors, walkers, start, stop, row == 0, scratch)
+            hops += _evolve(
+                lattice,
+                factors,
+                trial,
+                ensemble,
+                schedule,
+                walkers,
+                counts,
+                forward.bond_counters,
+                start,
+                stop,
+                random,
+                scratch,
+            )
+        wait_for_all(barrier, threads)
+
+        if thread == 0:
+            barrier[ABANDONED] = _exchange(schedule, WEIGHTS)
+            if not barrier[ABANDONED]:
+                energy, rows.variance[row], rows.log_weight[row] = reconfigure(
+                    ensemble, schedule.pull, pointer(random_states[chunks]), scratch
+                )
+                rows.energy[row] = energy / lattice.flavors
+                if trial.table[RANGE]:
+                    top, bottom = trial_means(ensemble, rows.log_weight[row])
+                    rows.trial[row, 0], rows.trial[row, 1] = top / bottom / lattice.flavors, bottom
+                _exchange(schedule, WALKERS)
+        wait_for_all(barrier, threads)
+        if barrier[ABANDONED]:
+            return hops, 0.0
+        first_copy, last_copy = ensemble.copies[0] * thread // threads, ensemble.copies[0] * (thread + 1) // threads
+        copy_rows(ensemble, walkers, offset, first_copy, last_copy)
+        if forward.sample_steps:
+            copy_rows(ensemble, forward.memory, offset, first_copy, last_copy)
+        wait_for_all(barrier, threads)
+
+        if step < schedule.adapt_until:
+            for start in range(first, last, CHUNK):
+                chunk, stop = (offset + start) // CHUNK, min(start + CHUNK, last)
+                collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, step * ensemble.size, scratch)
+            wait_for_all(barrier, threads)
+            if thread == 0:
+                _exchange(schedule, MOMENTS)
+                update_parameters(optimizer, factors.parameters, ensemble.size, step)
+                tabulate(lattice, factors)
+                for index, parameter in enumerate(factors.parameters):
+                    rows.parameters[row, index] = parameter
+            wait_for_all(barrier, threads)
+
+        measured = step + 1 - schedule.measure_from
+        if forward.path_steps and measured > 0 and measured % forward.path_steps == 0:
+            record_states(lattice, forward, walkers, first, last, measured // forward.path_steps - 1)
+            wait_for_all(barrier, threads)
+        if forward.sample_steps and measured > 0 and measured % forward.sample_steps == 0:
+            samples = measured // forward.sample_steps
+            take_sample(lattice, forward, walkers, offset, first, last, samples - 1, scratch)
+            bin_index, is_open = samples // forward.bin_samples - 1, samples % forward.bin_samples
+            for start in range(first, first if is_open else last, CHUNK):
+                sum_chunk(forward, offset, start, min(start + CHUNK, last), bin_index)
+            wait_for_all(barrier, threads)
+            if not is_open:
+                if thread == 0:  # the others move on: they touch none of this before the next reconfiguration
+                    _exchange(schedule, BIN)
+                    read_out(forward, bin_index, rows.observables[bins], rows.slow[bins])
+                bins += 1
+
+    if thread > 0 or first_step + len(rows.energy) <= schedule.adapt_until:
+        return hops, 0.0
+    width = walkers[0, WIDTH]
+    rebuild(lattice, factors, walkers, first, first + 1, first == 0, scratch)  # constants would compile it again
+    return hops, abs(walkers[0, WIDTH] - width) / (1 + width)

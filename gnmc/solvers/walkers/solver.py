@@ -1,0 +1,60 @@
+"""The walkers behind the contract of a solver. numba is imported only once a walk needs it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gnmc.base.arrays import Ints
+from gnmc.solvers.contract import Calculation, Cost
+from gnmc.solvers.monte_carlo import MonteCarloSolver
+from gnmc.solvers.team import Team
+from gnmc.solvers.walkers.costs import cost_of
+from gnmc.solvers.walkers.defaults import measured_beta, measured_walkers, usual_warmup, warmup_range
+from gnmc.solvers.walkers.estimators.analysis import DIAGNOSTICS, analyse_walks
+from gnmc.solvers.walkers.estimators.settling import has_settled
+from gnmc.solvers.walkers.panels import limit_panels, point_panels
+from gnmc.solvers.walkers.settings import WalkerPoint
+from gnmc.solvers.walkers.target import WalkerTarget
+from gnmc.spec.settings import Point
+
+
+class Walkers(MonteCarloSolver[WalkerPoint]):
+    point, pictures = WalkerPoint, ("traces", "window", "effective-mass")
+    diagnostics = DIAGNOSTICS
+    estimate, has_settled = staticmethod(analyse_walks), staticmethod(has_settled)
+    panels, scan_panels = staticmethod(point_panels), staticmethod(limit_panels)
+
+    def cost(self, point: WalkerPoint, ranks: int = 1) -> Cost:
+        return cost_of(point, ranks)
+
+    def target(self, point: WalkerPoint) -> WalkerTarget:
+        return WalkerTarget(point)
+
+    def compile(self) -> None:
+        from gnmc.solvers.walkers.population.population import compile_kernels
+
+        compile_kernels()
+
+    def calculation(self, point: WalkerPoint, seed: np.random.SeedSequence, team: Team, interrupt: Ints) -> Calculation:
+        from gnmc.solvers.walkers.population.population import Population
+
+        return Population(point, seed, team, interrupt)
+
+    def choose(
+        self, point: WalkerPoint, stored: WalkerPoint | None, before_measuring: Callable[[Point], None]
+    ) -> WalkerPoint:
+        model, measure, walk = point.model, point.measure, (stored or point).walk
+        walkers, beta, left_out = walk.walkers, walk.beta, (stored or point).left_out
+        if not stored and {"walkers", "beta"} & set(left_out):
+            fewest = measured_walkers(model, 0, measure) if "walkers" in left_out else walkers
+            before_measuring(replace(point, walk=replace(walk, walkers=fewest)))
+            from gnmc.solvers.walkers.pilot import expected_variance
+
+            walkers = measured_walkers(model, expected_variance(model), measure) if "walkers" in left_out else walkers
+            beta = measured_beta(model, expected_variance(model), measure) if "beta" in left_out else beta
+        walk = replace(point.walk, walkers=walkers, beta=beta)
+        if "warmup" in point.left_out:
+            most = warmup_range(model, walkers, beta)[-1]
+            walk = replace(walk, warmup=most if "warmup" in left_out else usual_warmup(model, walkers, beta))
+        return replace(point, walk=walk, left_out=tuple(key for key in point.left_out if key in left_out))

@@ -1,0 +1,171 @@
+"""Fits the trial function to samples of the walkers, by Newton steps on the variance of its estimate of the energy.
+
+A fit is only a candidate. It takes over at the next review, if it does well on walkers that it has not seen. So a poor
+fit is never used, and the steps that a fit measures do not depend on its sample.
+"""
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.base.eigen import eigenpairs
+from gnmc.compiler.jit import Kernel
+from gnmc.compiler.pointers import LANES, aligned_zeros, as_bytes, pointer, shifted
+from gnmc.physics.model import Model
+from gnmc.physics.symmetries import flavor_orbits, symmetrised
+from gnmc.solvers.walkers.hops.factors import Factors, tabulate
+from gnmc.solvers.walkers.hops.lattice import SHARED, Lattice
+from gnmc.solvers.walkers.hops.rebuild import rebuild
+from gnmc.solvers.walkers.trial.evaluate import evaluate
+from gnmc.solvers.walkers.trial.local import trial_scratch
+from gnmc.solvers.walkers.trial.terms import OFFSET, RANGE, Sketch, Trial, fixed_part, reach_of, trial_terms
+from gnmc.solvers.walkers.tuning.survey import survey
+
+_ENERGY_WEIGHT = 1.0  # in 1 / time_unit: modes slower than this add more to the error than to the variance
+_RIDGE = 0.05
+_GAIN = 2.0
+_STEP = 1e-6  # of a difference quotient
+_FRACTIONS = 1, 0.5, 0.2  # of a Newton step, to choose from
+_SPREADS, _LEAST_RANGE, _WIDEST_RANGE = 4.0, 1.0, 6.0  # of f
+_TOLERATED = 1.3  # a candidate has seen more walkers, so one sample must speak clearly against it
+
+
+@Kernel
+def _fill(
+    lattice: Lattice,
+    factors: Factors,
+    trial: Trial,
+    tables: Floats,
+    states: Array,
+    results: Floats,
+    walkers: Floats,
+    scratch: Floats,
+) -> None:
+    tabulate(lattice, factors)
+    first = len(walkers) - LANES  # a constant would compile the routines again
+    for start in range(0, len(states), LANES):
+        count = min(LANES, len(states) - start)
+        for lane in range(count):
+            occupied = as_bytes(shifted(pointer(walkers[lane]), lattice.occupation))
+            for place in range(states.shape[1]):
+                occupied[place] = states[start + lane, place]
+        rebuild(lattice, factors, walkers, first, count, first == 0, pointer(scratch))
+        for index, table in enumerate(tables):
+            evaluate(lattice, factors, trial, pointer(table), walkers, first, count, pointer(scratch))
+            for lane in range(count):
+                for kind in range(3):
+                    results[kind, index, start + lane] = scratch[LANES * kind + lane]
+
+
+def survey_trials(lattice: Lattice, factors: Factors, trial: Trial, tables: Floats, states: Array) -> Floats:
+    """[exp(f) ω_Ψ or exp(f) or f, table, state]"""
+    results, flat = np.empty((3, len(tables), len(states))), np.ascontiguousarray(states).reshape(len(states), -1)
+    walkers, scratch = aligned_zeros(LANES, lattice.size), aligned_zeros(trial_scratch(lattice))
+    _fill(lattice, factors, trial, np.ascontiguousarray(tables), flat, results, walkers, scratch)
+    return results
+
+
+def sketch_of(model: Model, lattice: Lattice, factors: Factors, states: Array) -> Sketch:
+    """From the tables in `factors`, about the states' mean occupations."""
+    kinds, middle, reach = flavor_orbits(model), (model.sites - 1) // 2, reach_of(model)
+    means = symmetrised(model, states.mean(axis=0))
+    usual = np.array([means[kinds == kind].mean(axis=0) for kind in range(kinds.max() + 1)])
+    places = lattice.site_rows[:, None] + 2 * np.arange(model.bonds)
+    tables = [np.log(part.ravel()[places]) for part in factors.insert]  # [site, bond]
+    right, left = np.log(factors.empty[: 2 * model.bonds]).reshape(-1, 2).T
+    fields = np.zeros_like(usual)
+    fields[:, : model.bonds] = means.sum(axis=0) @ tables[SHARED] + (right - left) / 2
+    for kind, part in dict(zip(kinds, lattice.parts, strict=True)).items():
+        flavor = int(np.argmax(kinds == kind))
+        right, left = np.log(factors.own_empty[lattice.kinds[flavor], : 2 * model.bonds]).reshape(-1, 2).T
+        fields[kind, : model.bonds] += usual[kind] @ tables[part] + (right - left) / 2
+
+    kernels = np.zeros((len(tables), reach + 1))
+    for kernel, table in zip(kernels, tables, strict=True):
+        effects = np.append(table[middle] - table[middle + 1], 0.0)
+        near = effects[middle - reach : middle + reach + 1]
+        far = model.is_ring * -near.sum() / max(model.sites - len(near), 1)  # on a ring the effects add up to zero
+        kernel[:] = (near[reach:] + near[reach::-1]) / 2 - far
+    return Sketch(kernels, usual, fields)
+
+
+class TrialTuner:
+    def __init__(self, model: Model, lattice: Lattice, factors: Factors, trial: Trial) -> None:
+        self._model, self._lattice, self._factors, self._trial = model, lattice, factors, trial
+        blank = np.zeros((flavor_orbits(model).max() + 1, model.sites))
+        count = len(trial_terms(model, trial, Sketch(np.zeros((2, reach_of(model) + 1)), blank, blank)))
+        # The parameters in use, and the candidate's.
+        self._parameters, self._candidate = np.zeros((2, count)), np.zeros_like(trial.table)
+        self._curvature, self._fits = np.zeros((count, count)), np.zeros((), np.int64)
+        self.state: dict[str, Array] = {"trial": trial.table, "trial_candidate": self._candidate}
+        self.state |= {
+            "trial_parameters": self._parameters,
+            "trial_curvature": self._curvature,
+            "trial_fits": self._fits,
+        }
+
+    def _survey(self, tables: Floats, states: Array) -> Floats:
+        return survey_trials(self._lattice, self._factors, self._trial, tables, states)
+
+    def hop_rate(self, states: Array) -> float:
+        return float(survey(self._lattice, self._factors, self._factors.parameters, states[: 8 * LANES]).rate.mean())
+
+    @np.errstate(all="ignore")  # a fit that overflows is refused
+    def judge(self, states: Array, subpopulation: Ints) -> None:
+        """Puts the candidate in use, or keeps the present one, or goes without."""
+        if not self._candidate.any():
+            return
+        tables = np.array([0 * self._candidate, self._trial.table, self._candidate])
+        losses = _losses(self._survey(tables, states), subpopulation)
+        best = 2 if losses[2] < min(losses[0], _TOLERATED * losses[1]) else int(losses[1] < losses[0])
+        self._trial.table[:], self._parameters[0] = tables[best], self._parameters[int(best == 2)] / (1 + (best == 0))
+        self._fits *= best > 0
+        self._candidate[:] = 0
+
+    @np.errstate(all="ignore")
+    def fit(self, states: Array, subpopulation: Ints) -> None:
+        self._survey(self._candidate[None], states[:1])  # sets the tables that the sketch is made from
+        sketch = sketch_of(self._model, self._lattice, self._factors, states)
+        terms = np.array(list(trial_terms(self._model, self._trial, sketch).values()))
+        table = fixed_part(self._model, self._trial, sketch) + self._parameters[0] @ terms
+        table[RANGE] = _WIDEST_RANGE
+        table[OFFSET] = -self._survey(table[None], states[: 4 * LANES])[2].mean()
+        tops, weights, values = self._survey(np.vstack([table, table + _STEP * terms]), states)
+        energies = tops / weights
+        slopes, features = (energies[1:] - energies[0]) / _STEP, (values[1:] - values[0]) / _STEP
+        if not np.isfinite([slopes, features]).all():
+            return
+
+        step = self._newton_step(
+            *(_centred(rows, weights[0], subpopulation) for rows in (energies[:1], slopes, features))
+        )
+        steps = np.outer(_FRACTIONS, step)
+        tables, values = table + steps @ terms, values[0] + steps @ features
+        tables[:, OFFSET] -= values.mean(axis=1) + values.var(axis=1) / 2
+        tables[:, RANGE] = np.minimum(_SPREADS * values.std(axis=1) + _LEAST_RANGE, _WIDEST_RANGE)
+        best = int(_losses(self._survey(tables, states), subpopulation).argmin())
+        self._candidate[:], self._parameters[1] = tables[best], self._parameters[0] + steps[best]
+
+    def _newton_step(self, energies: Floats, slopes: Floats, features: Floats) -> Floats:
+        fraction, count = _GAIN / (int(self._fits) + _GAIN), energies.size
+        self._fits += 1
+        probes = slopes + _ENERGY_WEIGHT / self._model.time_unit * features
+        curvature = probes @ slopes.T / count
+        self._curvature += fraction * ((curvature + curvature.T) / 2 - self._curvature)
+        scales = np.abs(np.diag(self._curvature)) ** 0.5 + 1e-6 / self._model.time_unit
+        levels, modes = eigenpairs(self._curvature / np.outer(scales, scales))
+        damped = np.abs(levels) + _RIDGE * fraction * len(levels) / count
+        return -fraction * modes @ (modes.T @ (probes @ energies[0] / count / scales) / damped) / scales
+
+
+def _centred(rows: Floats, weights: Floats, subpopulation: Ints) -> Floats:
+    """About each subpopulation's weighted mean, and times the root of the weights."""
+    members = 1.0 * (subpopulation[:, None] == np.unique(subpopulation))
+    means = (rows * weights) @ members / (weights @ members)
+    return (rows - means @ members.T) * np.sqrt(weights / weights.mean())
+
+
+def _losses(results: Floats, subpopulation: Ints) -> Floats:
+    """The variance of each table's estimate."""
+    (tops, weights, _), members = results, 1.0 * (subpopulation[:, None] == np.unique(subpopulation))
+    residuals = tops - weights * (((tops @ members) / (weights @ members)) @ members.T)
+    return np.nan_to_num(np.mean(residuals**2, axis=1) / weights.mean(axis=1) ** 2, nan=np.inf)

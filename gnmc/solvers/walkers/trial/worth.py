@@ -1,0 +1,46 @@
+"""Whether the trial function saves more than it costs. It may not where hops are few and the noise is in rare states.
+
+A sample of walkers would miss those states, so this goes by the measured steps themselves.
+"""
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.solvers.walkers.costs import trial_slowdown
+from gnmc.solvers.walkers.estimators.blend import least_variance
+from gnmc.solvers.walkers.settings import WalkerPoint
+
+_BIN_STEPS, _FEWEST_BINS = 4, 100
+
+
+class Worth:
+    def __init__(self, point: WalkerPoint) -> None:
+        self._point = point
+        self._origin, self._sums, self._is_lost = np.zeros(()), np.zeros((3, 3)), np.zeros((), bool)
+        self.state: dict[str, Array] = {
+            "trial_origin": self._origin,
+            "trial_sums": self._sums,  # over bins, of the products of 1 and the two estimates of the energy
+            "trial_dropped": self._is_lost,
+        }
+
+    @property
+    def is_lost(self) -> bool:
+        return bool(self._is_lost)
+
+    def observe(self, log_weights: Floats, trials: Floats) -> None:
+        """Takes the rows of some steps, which all had the trial function or all had none."""
+        bins = len(trials) // _BIN_STEPS
+        if not (bins and trials[0, 1]):
+            return
+        growth = log_weights / (-self._point.walk.beta * self._point.model.flavors)
+        if not self._sums.any():
+            self._origin[...] = growth.mean()
+        rows = np.column_stack([np.ones(len(growth)), growth - self._origin, trials[:, 0] - self._origin])
+        means = rows[: bins * _BIN_STEPS].reshape(bins, _BIN_STEPS, 3).mean(axis=1)
+        self._sums += np.einsum("bi,bj->ij", means, means)
+
+    def judge(self, rate: float) -> None:
+        """For walkers that hop at this rate. It is lost for good."""
+        if (bins := self._sums[0, 0]) >= _FEWEST_BINS:
+            (growth, both), (_, trial) = self._sums[1:, 1:] - np.outer(self._sums[0, 1:], self._sums[0, 1:]) / bins
+            self._is_lost |= growth <= least_variance(growth, trial, both) * trial_slowdown(self._point, rate)

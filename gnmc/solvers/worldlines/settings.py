@@ -1,0 +1,266 @@
+"""The settings of a run of world lines, and the series that they make it write."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel, Field, TypeAdapter
+
+from gnmc.analysis.trace import Trace
+from gnmc.base.layout import Cadence, Layout
+from gnmc.observables.catalogue.green_function import green_columns
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import columns_for, needs_of, needs_the_state
+from gnmc.physics.correlators import channels_in, row_length, usual_times
+from gnmc.physics.model import Model
+from gnmc.physics.moments import Columns
+from gnmc.physics.packing import packed_length
+from gnmc.physics.schwinger import Schwinger
+from gnmc.spec.keys import Entries
+from gnmc.spec.schema import Tables
+from gnmc.spec.settings import Measure, Point, Walk
+from gnmc.spec.values import Real, Scan, Whole
+
+STRIPS = 32  # of the time between the open ends
+MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
+PATH_MARGINS = MARGINS[1:4]  # the same for correlators
+LAGS = (0, 2, 8)  # in strips, of the probes' covariances
+PROBES = 7  # four long waves, σ, σ² and the potential energy
+WINDOWS = (1, 2, 4, 8)  # in strips, in which windings are counted
+SEPARATIONS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # in samples of σ
+MARKS = 10  # at which the worms' lifetimes are counted
+SEARCHED_SITES = 24  # up to here the chains' starts span the competing states, and an error can too
+REVIEW_STEPS, LONGEST_WARMUP = 4, 2048
+ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K = H − μN and K², and the worms' fate
+
+_BINS = Cadence(every=4, rows_per_octave=32)
+_SMALL_VOLUME = 100
+_LIGHT_MASS = 0.4  # a heavier fermion decays within a few slices, so its mass is a difference of energies
+_USUAL_SWEEPS = 16_000  # of all chains in a default run
+_SNAPSHOTS_PER_SITE = 0.25  # of each chain in a step, and at least 2
+_MOST_PARTNERS, _MOST_GLUED_SITES = 16, 512
+
+
+def bin_length(measured: int) -> int:
+    """Return the steps in the bin that follows so many. It doubles when they do, so that files stay small."""
+    return _BINS.interval_after(measured)
+
+
+def binding_force(model: Model) -> float:
+    """The most that a particle's hop can cost in the field of all flavours on one site."""
+    terms = model.hamiltonian
+    return model.flavors * float(np.abs(np.diff(terms.pair, axis=0)).max() + np.abs(terms.flavor_pair).max())
+
+
+def unseen_level(model: Model, sweeps: int) -> float:
+    """Over T: the excitation, on any one site, that so many sweeps meet about once."""
+    return math.log(model.sites * sweeps)
+
+
+def negligible_excess(point: "WorldLinePoint") -> float:
+    """A state that lies higher by this has no weight that a run could see, whatever entropy its clusters have."""
+    return point.model.temperature * (point.model.sites * math.log(2) + unseen_level(point.model, _USUAL_SWEEPS))
+
+
+def glued_sweeps(model: Model) -> int:
+    """In a step. A block diffuses through its sizes, so a longer chain needs more of them for the same error."""
+    return min(math.ceil((model.sites // 2) ** 2 / 64 / model.flavors), 16)
+
+
+def expected_fermion_mass(model: Model) -> float:
+    """Infinite unless the fermion is the lowest state with one particle more, on a long ring. With two flavours it
+    would fall apart into kinks. It weighs 4 exp(−π/g²) at large Nf, and at one loop g² counts as g² (Nf − 1)/Nf."""
+    limit = model.large_nf()
+    is_large = model.flavors > 2 and model.sites * model.flavors > _SMALL_VOLUME and model.sites > 32
+    if not limit or not is_large or model.mass:
+        return math.inf
+    return 4 * (limit.fermion_mass / 4) ** (model.flavors / (model.flavors - 1))
+
+
+class WorldLineKeys(BaseModel):
+    chains: Scan[Annotated[Whole, Field(ge=2, le=4096)]] | None = None
+    projection_time: Scan[Annotated[Real, Field(ge=1e-3, le=1e7)]] | None = None
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    """The constants that the meaning of the series rests on. Those at the top of this file explain the first six."""
+
+    strips: int
+    margins: tuple[int, ...]
+    path_margins: tuple[int, ...]
+    probe_lags: tuple[int, ...]
+    windows: tuple[int, ...]
+    separations: tuple[int, ...]
+    columns: Columns
+    lags: tuple[float, ...]  # the times at which correlators are measured
+    fitted_times: tuple[float, ...]  # those from which dispersions are read
+    counts_lifetimes: bool  # the worms give the fermion's mass
+
+
+@functools.cache
+def _plan_adapter() -> TypeAdapter[SweepPlan]:
+    return TypeAdapter(SweepPlan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorldLineWalk(Walk):
+    chains: int
+    projection_time: float | None  # None if the run finds it
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorldLinePoint(Point):
+    method: ClassVar[str] = "worldlines"
+    symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau"}
+    keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": WorldLineKeys}
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SCHMIDT_SPECTRUM}
+
+    walk: WorldLineWalk
+
+    @classmethod
+    def objection(cls, model: Model, observables: tuple[str, ...] = ()) -> tuple[str, str] | None:
+        """Refuse forces of long range. Each pair of sites with a force has vertices, which stop the worms."""
+        if isinstance(model, Schwinger):
+            return "name", "World lines need forces of short range, and the Schwinger model's grow with the distance"
+        if model.pair and (partners := np.count_nonzero(model.pair.array, axis=1).max() - 1) > _MOST_PARTNERS:
+            return "pair", f"World lines take forces from {_MOST_PARTNERS} other sites, and model.pair has {partners}"
+        if Need.PURITY in needs_of(observables) and model.sites > _MOST_GLUED_SITES:
+            return "sites", f"World lines give renyi_entropy on at most {_MOST_GLUED_SITES} sites"
+        return super().objection(model, observables)
+
+    @classmethod
+    def advantages(cls, model: Model, measure: Measure) -> list[str]:
+        is_repulsive = model.flavors > 1 and model.hamiltonian.pair[0, 0] >= 2 * model.mean_hopping
+        gains = {
+            "green_function": model.sites >= 30,
+            "flavor_correlation": model.sites >= 100 and is_repulsive and model.largest_force <= 8 * model.mean_hopping,
+            "fermion_mass": model.sites >= 130 and expected_fermion_mass(model) < _LIGHT_MASS / 2,
+        }
+        return [name for name in measure.observables if gains.get(name)]
+
+    @classmethod
+    def default_steps(cls, model: Model, measure: Measure) -> int:
+        if model.sites * model.flavors <= _SMALL_VOLUME:
+            return 2000
+        return 500 if Need.PURITY in measure.needs else 1000  # its steps have many sweeps
+
+    @classmethod
+    def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
+        model, warmup = shared.model, tables.walk.warmup
+        if model.temperature and scanned["projection_time"]:
+            complaint = "walk.projection_time is for the ground state. Leave it out, or model.temperature."
+            raise entries.refuse("projection_time", complaint)
+        chains = scanned["chains"] or (8 if model.sites * model.flavors <= _SMALL_VOLUME else 4)
+        walk = WorldLineWalk(**vars(shared.walk), chains=chains, projection_time=scanned["projection_time"])
+        walk = replace(walk, warmup=LONGEST_WARMUP if warmup is None else warmup)
+        longest, measure = (walk.projection_time or math.inf) / 4, shared.measure
+        if tables.measure.times and max(measure.times) > longest:
+            complaint = "measure.times must end by a quarter of walk.projection_time. Shorten them, or leave that out."
+            raise entries.refuse("times", complaint)
+        measure = replace(measure, times=tuple(time for time in measure.times if time <= longest))
+        return cls(model=model, walk=walk, measure=measure, left_out=("warmup",) if warmup is None else ())
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
+        return super().from_tables(tables, walk=WorldLineWalk(**tables["walk"]), **fields)
+
+    @cached_property
+    def plan(self) -> SweepPlan:
+        if self.stored_plan is not None:
+            return _plan_adapter().validate_python(self.stored_plan)
+        longest = 0 if self.model.temperature else (self.walk.projection_time or math.inf) / 4
+        fitted_times = tuple(time for time in usual_times(self.model) if time <= longest) if self.channels else ()
+        lags = tuple(sorted({*self.measure.times, *fitted_times})) if self.channels else ()
+        columns = columns_for(self.model, self.measure.observables)
+        constants = STRIPS, MARGINS, PATH_MARGINS, LAGS, WINDOWS, SEPARATIONS
+        return SweepPlan(*constants, columns, lags, fitted_times, self.counts_lifetimes)
+
+    def plan_record(self) -> dict[str, Any]:
+        return asdict(self.plan)
+
+    @property
+    def counts_lifetimes(self) -> bool:
+        if self.stored_plan is not None:
+            return self.plan.counts_lifetimes
+        return "fermion_mass" in self.measure.observables and expected_fermion_mass(self.model) < _LIGHT_MASS
+
+    @property
+    def differences(self) -> list[str]:
+        return [name for name in super().differences if not (name == "fermion_mass" and self.counts_lifetimes)]
+
+    @property
+    def needs_bulk(self) -> bool:
+        """More than the energy is measured, which alone does not feel the ends."""
+        return self.counts_lifetimes or needs_the_state(self.measure.observables)
+
+    @property
+    def channels(self) -> list[str]:
+        return channels_in(self.measure.observables)
+
+    @property
+    def lags(self) -> tuple[float, ...]:
+        return self.plan.lags if self.channels else ()
+
+    @property
+    def snapshots_per_chain(self) -> int:
+        usual = max(_SNAPSHOTS_PER_SITE * self.model.sites, 2) * self.walk.chains
+        is_asked = self.measure.needs_snapshots
+        return math.ceil((self.measure.snapshots_per_step or usual) / self.walk.chains) if is_asked else 0
+
+    @property
+    def columns(self) -> Columns:
+        return self.plan.columns
+
+    @property
+    def strips(self) -> int:
+        return 1 if self.model.temperature else STRIPS
+
+    def _bin_axes(self) -> dict[str, dict[str, int]]:
+        """Return the axes of all that each chain averages over a bin. docs/format.md describes them."""
+        needs, is_cold = self.measure.needs, not self.model.temperature
+        readings = len(MARGINS) if is_cold else 1
+        axes = {
+            "totals": {"column": 4},
+            "probes": {"moment": 2 + len(LAGS), "probe": PROBES},
+            "moments": {"reading": readings + is_cold, "column": self.columns.moments + PROBES},
+        }
+        if Need.ONE_BODY in needs:
+            axes["green"] = {"reading": readings, "column": green_columns(self.model)}
+        if Need.TWIST in needs and is_cold:
+            axes["windings"] = {"window": len(WINDOWS)}
+        if Need.SIGMA_IN_TIME in needs:
+            axes["sigmas"] = {"column": 1 + len(SEPARATIONS)}
+        if self.channels:
+            columns = row_length(self.model, len(self.channels), len(self.lags))
+            axes["correlators"] = {"reading": len(PATH_MARGINS) if is_cold else 1, "column": columns}
+        if Need.PURITY in needs:
+            axes["gluings"] = {"count": 3, "block": self.model.sites // 2 * self.model.flavors + 1}
+        if self.counts_lifetimes:
+            axes["lifetimes"] = {"mark": MARKS}
+        return axes
+
+    def bin_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: tuple(axes.values()) for name, axes in self._bin_axes().items()}
+
+    def series(self) -> dict[str, Layout]:
+        warmup, chains = self.walk.warmup, {"chain": self.walk.chains}
+        reviews, bins = Cadence(REVIEW_STEPS, stop=warmup, initial_rows=1), replace(_BINS, start=warmup)
+        series = {name: Layout(chains | axes, bins) for name, axes in self._bin_axes().items()}
+        series["totals"] = replace(series["totals"], names=("energy", "action", "squared_action", "abandoned_share"))
+        series["energy"] = Layout()
+        series["tuning"] = Layout({"column": 5}, reviews, ("time", "is_settled", "boost", "mark_time", "sample_time"))
+        if self.snapshots_per_chain:
+            axes = chains | {"state": self.snapshots_per_chain, "word": packed_length(self.model)}
+            series["snapshots"] = Layout(axes, Cadence(start=warmup))
+        return series
+
+    def measurements(self) -> str:
+        return repr((self.columns, self.needs_bulk, super().measurements(), self.channels, self.lags))
+
+
+WorldLineTrace: TypeAlias = Trace[WorldLinePoint]

@@ -1,0 +1,68 @@
+"""The attributes of a run file, which say whose it is and what its series mean."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gnmc.base.layout import Layout
+from gnmc.spec.settings import METHODS
+from gnmc.spec.tasks import Task
+from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION
+
+
+def spec_attributes(task: Task) -> dict[str, Any]:
+    """Return the attributes that identify a task."""
+    return {
+        "method": task.point.method,
+        "spec": json.dumps(task.point.as_tables()),
+        "left_out": " ".join(task.point.left_out),
+        "seed": np.uint64(task.point.walk.seed or 0),
+        "replica": task.replica,
+        "partner": task.partner,
+        "part": task.part,
+        "earlier_steps": task.earlier_steps,
+    }
+
+
+def series_attributes(series: Mapping[str, Layout], plan: Mapping[str, Any], algorithm: int) -> dict[str, Any]:
+    """Return the attributes that describe a run's series and checkpoints."""
+    attributes = {
+        "format": FORMAT_NAME,
+        "format_version": FORMAT_VERSION,
+        "series": json.dumps({name: asdict(series[name]) for name in sorted(series)}),
+        "plan": json.dumps(plan),
+        "algorithm": algorithm,
+        "has_next_part": 0,
+    }
+    if "parameters" in series:
+        attributes["parameter_names"] = " ".join(series["parameters"].names)
+    return attributes
+
+
+def attributes_of(task: Task, versions: str) -> dict[str, Any]:
+    """Return the attributes of a file that today's code writes for this task."""
+    point = task.walked
+    described = series_attributes(point.series(), point.plan_record(), point.algorithm)
+    return described | spec_attributes(task) | {"versions": versions}
+
+
+def series_in(attributes: Mapping[str, Any]) -> dict[str, Layout]:
+    return {name: Layout.from_json(entry) for name, entry in json.loads(attributes["series"]).items()}
+
+
+def task_in(attributes: Mapping[str, Any], name: str) -> Task:
+    """Return the task of the file that has these attributes and this name."""
+    left_out = tuple(attributes["left_out"].split())
+    point = METHODS[attributes["method"]].from_tables(json.loads(attributes["spec"]), left_out=left_out)
+    return Task(
+        point,
+        int(attributes["replica"]),
+        str(attributes["partner"]),
+        int(attributes["part"]),
+        int(attributes["earlier_steps"]),
+        stored_name=name,
+        stored_plan=json.loads(attributes["plan"]),
+    )

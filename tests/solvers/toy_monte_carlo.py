@@ -1,0 +1,43 @@
+"""The least that a Monte Carlo solver can be. Each step draws an energy from a Gaussian about the first field."""
+
+import numpy as np
+
+from gnmc.analysis.result import Analysis
+from gnmc.solvers.contract import Block, Calculation, Cost
+from gnmc.solvers.monte_carlo import MonteCarloSolver
+from gnmc.spec.settings import Point
+from gnmc.stats.transient import mean_of
+
+
+class ToyPoint(Point):
+    method = "toy"
+
+
+class Draws(Calculation):
+    def __init__(self, centre, seed):
+        self.centre, self.key = centre, seed.generate_state(2)
+
+    def advance(self, steps, threads):
+        random = np.random.default_rng(self.key)
+        self.key = random.integers(2**32, size=2, dtype=np.uint32)
+        return Block({"energy": random.normal(self.centre, 1, steps)})
+
+    def save(self):
+        return {}, self.key.view(np.uint8)[None].copy()
+
+    def restore(self, state, records):
+        self.key = records[0].view(np.uint32)
+
+
+class Toy(MonteCarloSolver):
+    point = ToyPoint
+
+    def cost(self, point, ranks=1):
+        return Cost(step_seconds=1e-7, block_steps=100)
+
+    def calculation(self, point, seed, team, interrupt):
+        return Draws(point.model.hamiltonian.field[0, 0], seed)
+
+    def estimate(self, point, traces, window):
+        draws = np.concatenate([[], *(trace.read("energy", point.walk.warmup, trace.steps) for trace in traces)])
+        return Analysis(mean_of(draws) if len(draws) else None)

@@ -1,0 +1,149 @@
+"""Errors, warnings and fits, on series whose truth is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyerrors
+import pytest
+
+from gnmc.jobs.results import analyse
+from gnmc.physics import plain_walk
+from gnmc.solvers.walkers.estimators.analysis import energy_of
+from gnmc.solvers.walkers.estimators.blend import Estimators
+from gnmc.spec.tasks import Task
+from gnmc.stats import blocks
+from gnmc.stats.gamma import mean_error
+from tests.support import ar1, assert_agrees, point, walk
+
+
+@dataclass
+class MadeUp:
+    """A recording with the given energies per flavour, at β = 1 and Nf = 2."""
+
+    energies: np.ndarray
+    replica: int = 0
+    relaxation_time: float = 0.0
+    hops, cpu_seconds, finished, has_next_part = 10**6, 1.0, True, False
+
+    def __post_init__(self):
+        self.steps, self.attributes = len(self.energies), {}
+        made = point(coupling=0.5, kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps)
+        self.task, self.series = Task(made, self.replica), made.series()
+
+    def read(self, name, start, stop, stride=1):
+        made = {"energy": self.energies, "log_weight": -2 * self.energies, "parameters": np.zeros((1, 1))}
+        rate = self.hops / (50 * self.steps)
+        made["waves"] = np.tile([[[0], [self.relaxation_time], [2 / rate]]], (stop if name == "waves" else 0, 1, 4))
+        return made.get(name, np.ones(self.steps))[start:stop:stride]
+
+
+@pytest.mark.parametrize("time", [1, 3, 10, 50, 200])
+def test_errors_of_ar1_series(time):
+    values = ar1(time, 4000 * time)
+    known = np.sqrt(2 * time / len(values))
+    peer = pyerrors.Obs([values], ["series"])
+    peer.gamma_method()
+    ours = mean_error([values - values.mean()])
+    assert ours.error == pytest.approx(peer.dvalue, rel=0.01)
+    assert ours.error == pytest.approx(known, rel=0.2)  # 4σ of the error's own error
+
+    energy = energy_of(analyse([MadeUp(-5 + 1e-5 * values)]))
+    assert energy.unseen == pytest.approx(0.5**2 / 4 / (50 * 2 * len(values)))  # one walker feels g²/4 for one step
+    assert np.sqrt(energy.uncorrected.error**2 - energy.unseen**2) == pytest.approx(1e-5 * known, rel=0.2)
+    assert energy.autocorrelation_time == pytest.approx(time, rel=0.4)
+    assert energy.effective_samples == pytest.approx(2000, rel=0.4)
+
+
+@pytest.mark.parametrize("window", [0, 1, 7, 40])
+def test_correcting_factors_match_their_plain_twin(window, monkeypatch):
+    monkeypatch.setattr(blocks, "_CHUNK_VALUES", 1)  # so that chunks, blocks and windows straddle each other
+    energies = -0.5 + 0.02 * ar1(3, 9001)
+    found = analyse([MadeUp(energies)], window).energy_per_flavor
+    assert found.value == pytest.approx(plain_walk.corrected_energy(np.exp(-2 * energies), 1, window) / 2, abs=1e-12)
+
+
+def test_correction_of_a_gaussian_series_is_known():
+    result = analyse([MadeUp(-5 + 0.01 * ar1(3, 2_000_000))])
+    assert_agrees(result.energy_per_flavor, -5 - 2 * 3 * 0.01**2, 3e-5)
+    assert result.warnings == []
+
+
+def test_a_slow_mode_lengthens_the_window_before_any_trace_shows_it():
+    energies = -5 + 1e-3 * ar1(1, 20_000)
+    assert analyse([MadeUp(energies)]).own.details.window < 20
+    result = analyse([MadeUp(energies, relaxation_time=40)])
+    assert result.diagnostics["relaxation_time"] == pytest.approx(40)
+    assert result.own.details.window >= 2 * 40
+    assert result.warnings == []
+
+
+def test_a_mode_that_outlasts_the_window_is_a_bound_and_one_that_outlasts_the_run_a_warning():
+    energies = -5 + 0.01 * ar1(50, 40_000)
+    result = analyse([MadeUp(energies, relaxation_time=50)])
+    assert_agrees(result.energy_per_flavor, -5 - 2 * 50 * 0.01**2, 0.01)
+    assert result.bounds["energy"] == pytest.approx(2 * result.own.details.tail, rel=0.01)
+    assert "slow_mode" in [note.code for note in result.notes]
+
+    (warning,) = analyse([MadeUp(-5 + 1e-4 * ar1(1, 2000), relaxation_time=1000)]).warning_details
+    assert (warning.code, warning.message.endswith("Raise walk.steps to 27000 or more.")) == ("too_short", True)
+    assert analyse([MadeUp(-5 + 1e-4 * ar1(1, 27_000), relaxation_time=1000)]).warnings == []
+
+
+def test_a_few_events_of_one_walker_widen_the_error_by_one_more():
+    result = analyse([MadeUp(-5 + 1e-5 * ar1(1, 20_000) + 0.01 * (np.arange(20_000) % 7000 == 6000))])
+    assert result.energy_per_flavor.error == pytest.approx((2 + 1) ** 0.5 * 0.01 / 20_000, rel=0.05)
+    assert (result.warnings, [note.code for note in result.notes]) == ([], ["rare_states"])
+
+
+@pytest.mark.parametrize(("event", "unseen", "share"), [(0, 0, 1), (0.01, 0, 0), (0, 1e-5, 0)])
+def test_a_quiet_trial_function_is_not_believed_where_it_may_have_missed_rare_events(event, unseen, share):
+    growth, trial = np.random.default_rng(1).normal(size=(2, 3000)) * [[1e-5], [1e-7]]
+    growth, ones = growth + event * (np.arange(3000) % 500 == 250), np.ones(3000)
+    sums = np.column_stack([growth, ones, ones, growth, ones, trial, ones])[..., None]
+    assert Estimators(0.0, -1.0).best_share([sums], unseen) == share
+
+
+def test_a_transient_is_dropped():
+    result = analyse([MadeUp(-5 + 1e-3 * ar1(2, 20_000) + 0.05 * np.exp(-np.arange(20_000) / 100))])
+    assert 400 < energy_of(result).starts[0] < 3000
+    assert_agrees(result.uncorrected_energy_per_flavor, -5, 2e-5)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("replicas", "expected"),
+    [
+        ([1e-3 * ar1(100, 2000)], "too short"),
+        ([1e-3 * ar1(1, 20_000) + np.linspace(0, 1e-3, 20_000)], "drifts"),
+        ([0.2 * ar1(10, 20_000)], "weights collapse"),
+        ([1e-5 * ar1(1, 20_000) + 0.1 * (np.arange(20_000) % 7000 == 6000)], "rare steps"),
+        ([1e-3 * ar1(1, 4000, seed) + 6e-4 * (seed == 0) for seed in range(30)], "replicas disagree"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_untrustworthy_series_warn(replicas, expected):
+    warnings = analyse([MadeUp(-5 + values, index) for index, values in enumerate(replicas)]).warnings
+    assert any(expected in warning and "walk." in warning for warning in warnings), warnings
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"steps": 20}, "too short"),
+        ({"steps": 100, "walkers": 1}, "too short"),
+        ({"steps": 1}, "no measurements"),
+        ({"steps": 1000, "warmup": 3}, "not converged"),
+        ({"steps": 1000, "kind": "alpha", "adapt": "never", "start": {"alpha": 2.62}}, "hops"),
+        ({"steps": 300, "target_error": 1e-7}, "target"),
+        ({"steps": 30, "observables": ["binder"]}, "too short for forward walking"),
+        ({"steps": 5000, "walkers": 6, "observables": ["binder"]}, "ancestors"),
+        (
+            {"steps": 2000, "sites": 34, "flavors": 4, "walkers": 10, "kind": "alpha", "adapt": "never"},
+            "weights collapse",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_untrustworthy_runs_warn(keys, expected):
+    warnings = walk(**keys).warnings
+    assert any(expected in warning for warning in warnings), warnings
