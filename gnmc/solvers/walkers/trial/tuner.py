@@ -1,7 +1,8 @@
-"""Fits the trial function to samples of the walkers, by Newton steps on the variance of its estimate of the energy.
+"""The optimiser of the trial function, which takes Newton steps on the variance of its estimate of the energy.
 
-A fit is only a candidate. It takes over at the next review, if it does well on walkers that it has not seen. So a poor
-fit is never used, and the steps that a fit measures do not depend on its sample.
+A fit to one review's sample of the walkers is only a candidate. It is put in use at the next review, if it does well on
+that review's sample. So a poor fit is never used, and a fit never measures the walkers that it was fitted to.
+`gnmc.solvers.walkers.tuning` compares this optimiser with those of the guides.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ from gnmc.solvers.walkers.hops.rebuild import rebuild
 from gnmc.solvers.walkers.trial.evaluate import evaluate
 from gnmc.solvers.walkers.trial.local import trial_scratch
 from gnmc.solvers.walkers.trial.terms import OFFSET, RANGE, Sketch, Trial, fixed_part, reach_of, trial_terms
+from gnmc.solvers.walkers.tuning.newton import MeanCurvature
 from gnmc.solvers.walkers.tuning.survey import survey
 
 _ENERGY_WEIGHT = 1.0  # in 1 / time_unit: modes slower than this add more to the error than to the variance
@@ -95,12 +97,12 @@ class TrialTuner:
         count = len(trial_terms(model, trial, Sketch(np.zeros((2, reach_of(model) + 1)), blank, blank)))
         # The parameters in use, and the candidate's.
         self._parameters, self._candidate = np.zeros((2, count)), np.zeros_like(trial.table)
-        self._curvature, self._fits = np.zeros((count, count)), np.zeros((), np.int64)
+        self._curvature = MeanCurvature(count, _GAIN)
         self.state: dict[str, Array] = {"trial": trial.table, "trial_candidate": self._candidate}
         self.state |= {
             "trial_parameters": self._parameters,
-            "trial_curvature": self._curvature,
-            "trial_fits": self._fits,
+            "trial_curvature": self._curvature.matrix,
+            "trial_fits": self._curvature.samples,
         }
 
     def _survey(self, tables: Floats, states: Array) -> Floats:
@@ -111,14 +113,15 @@ class TrialTuner:
 
     @np.errstate(all="ignore")  # a fit that overflows is refused
     def judge(self, states: Array, subpopulation: Ints) -> None:
-        """Puts the candidate in use, or keeps the present one, or goes without."""
+        """Choose the candidate, the present trial function or none, by their variances on a fresh sample."""
         if not self._candidate.any():
             return
         tables = np.array([0 * self._candidate, self._trial.table, self._candidate])
         losses = _losses(self._survey(tables, states), subpopulation)
         best = 2 if losses[2] < min(losses[0], _TOLERATED * losses[1]) else int(losses[1] < losses[0])
         self._trial.table[:], self._parameters[0] = tables[best], self._parameters[int(best == 2)] / (1 + (best == 0))
-        self._fits *= best > 0
+        if best == 0:
+            self._curvature.restart()
         self._candidate[:] = 0
 
     @np.errstate(all="ignore")
@@ -146,13 +149,17 @@ class TrialTuner:
         self._candidate[:], self._parameters[1] = tables[best], self._parameters[0] + steps[best]
 
     def _newton_step(self, energies: Floats, slopes: Floats, features: Floats) -> Floats:
-        fraction, count = _GAIN / (int(self._fits) + _GAIN), energies.size
-        self._fits += 1
+        """Return a fraction of the Newton step, from the centred values of ω_Ψ, ∂ω_Ψ and ∂f on a sample.
+
+        The curvature is scaled to a unit diagonal. Its eigenvalues are then replaced by their absolute values plus a
+        damping, so that a direction of negative curvature does not shorten the step in the other directions.
+        """
+        count = energies.size
         probes = slopes + _ENERGY_WEIGHT / self._model.time_unit * features
         curvature = probes @ slopes.T / count
-        self._curvature += fraction * ((curvature + curvature.T) / 2 - self._curvature)
-        scales = np.abs(np.diag(self._curvature)) ** 0.5 + 1e-6 / self._model.time_unit
-        levels, modes = eigenpairs(self._curvature / np.outer(scales, scales))
+        fraction = self._curvature.add((curvature + curvature.T) / 2)
+        scales = np.abs(np.diag(self._curvature.matrix)) ** 0.5 + 1e-6 / self._model.time_unit
+        levels, modes = eigenpairs(self._curvature.matrix / np.outer(scales, scales))
         damped = np.abs(levels) + _RIDGE * fraction * len(levels) / count
         return -fraction * modes @ (modes.T @ (probes @ energies[0] / count / scales) / damped) / scales
 

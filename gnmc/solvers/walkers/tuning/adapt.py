@@ -16,14 +16,13 @@ from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import LANES, Pointer, aligned_zeros, padded, pointer, shifted
 from gnmc.compiler.vectors import load, multiply_add, store
-from gnmc.physics.model import Model
-from gnmc.solvers.walkers.features import feature_counts
 from gnmc.solvers.walkers.guides import GAIN, gain_delay
 from gnmc.solvers.walkers.hops.factors import Factors
 from gnmc.solvers.walkers.hops.lattice import Lattice
 from gnmc.solvers.walkers.hops.rebuild import local_energy
 from gnmc.solvers.walkers.settings import WalkerPoint
 from gnmc.solvers.walkers.tuning.gradient import energy_gradient, term_values
+from gnmc.solvers.walkers.tuning.newton import step_metric
 
 _LARGEST_STEP = 0.25  # in the log of a typical hop's ratio
 _WALKERS_BEFORE_ENERGY = 10_000  # the energy's part of the probe sets in once the first, noisy steps are over
@@ -39,48 +38,6 @@ class Optimizer(NamedTuple):
     moments: Floats  # [chunk, i, j]: sums over walkers of (probe..., 1)_i × (∂ω..., ω, 1)_j
     cholesky: Floats
     step: Floats
-
-
-def step_metric(model: Model, factors: Factors) -> Floats:
-    """Taken over random occupations, so that it does not vanish when all walkers happen to be alike."""
-    counts = feature_counts(model)
-
-    def slopes(offset: int, kind: str) -> Floats:
-        return np.diff(factors.terms[:, offset : offset + counts[kind]])
-
-    parts = [
-        slopes(factors.same, "same")[:, 1:] * math.sqrt(0.5),
-        slopes(factors.odd, "odd")[:, 1:] * math.sqrt(0.5 / model.flavors),
-        slopes(factors.total, "total") * math.sqrt(model.flavors / 2),
-        slopes(factors.linear, "linear") / math.sqrt(model.sites),
-        slopes(factors.square, "square") * model.flavors / math.sqrt(model.sites),
-        slopes(factors.order, "order") / math.sqrt(counts["order"]),
-    ]
-    near_same, near_total, mutual = (
-        factors.terms[:, first:last]
-        for first, last in (
-            (factors.near_same, factors.near_total),
-            (factors.near_total, factors.own_linear),
-            (factors.mutual, factors.bond),
-        )
-    )
-    parts += [
-        near_same / math.sqrt(model.sites),
-        near_total * math.sqrt(model.flavors / model.sites),
-        mutual / math.sqrt(2 * model.flavors),
-    ]
-    if factors.has_own_linear:
-        parts.append(slopes(factors.own_linear, "own_linear") / math.sqrt(counts["own_linear"]))
-    if len(factors.centre_ratios):
-        parts.append(slopes(factors.centre, "centre") / math.sqrt(model.sites))
-    if len(factors.total_centre_ratios):
-        parts.append(slopes(factors.total_centre, "total_centre") / math.sqrt(model.sites))
-    if len(factors.bond_ratios):
-        side = model.flavors + 2
-        table = factors.terms[:, factors.bond :][:, : side**2].reshape(-1, side, side)[:, :-1, :-1]
-        parts.append(np.diff(table).reshape(len(table), -1) * 2 / side)
-    metric = sum(np.einsum("if,jf->ij", part, part, optimize=len(part) > 100) for part in parts)
-    return metric + 1e-6 * np.eye(len(factors.parameters))
 
 
 def make_optimizer(point: WalkerPoint, factors: Factors, chunks: int) -> Optimizer:

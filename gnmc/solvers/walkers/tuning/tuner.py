@@ -1,7 +1,8 @@
-"""Improves the Jastrow guide by damped Newton steps on its loss, in a way that can't run away.
+"""The optimiser of the Jastrow guide, which takes one damped Newton step on the guide's loss at each review.
 
-A step is shortened until the loss really falls, and the guide moves no faster than the walkers can follow. The best
-guide so far is kept. On each fresh sample it meets the current one, and takes over if that is clearly worse.
+A poor guide would keep the walkers out of the very states that show its faults, so there are three safeguards. A step
+is halved until the loss on the sample falls. The guide changes no faster than the walkers can relax to it. And the
+best parameters so far are kept, and are restored if the current ones are clearly worse on a fresh sample.
 """
 
 import numpy as np
@@ -11,9 +12,9 @@ from gnmc.physics.model import Model
 from gnmc.solvers.walkers.guides import REVIEW_GAIN, SMALL_SITES, repels_two_flavors
 from gnmc.solvers.walkers.hops.factors import Factors
 from gnmc.solvers.walkers.hops.lattice import Lattice
-from gnmc.solvers.walkers.tuning.adapt import step_metric
 from gnmc.solvers.walkers.tuning.long_waves import LongWaves
 from gnmc.solvers.walkers.tuning.loss import Loss, flatness, pair_smoothness, restraint, smoothness
+from gnmc.solvers.walkers.tuning.newton import MeanCurvature, step_metric
 
 _LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
 _LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
@@ -39,34 +40,30 @@ class Tuner:
         # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
         # The damping must ease off, or it would hold them back for ever. With a prior it can ease off further.
         self._softness = min(SMALL_SITES / model.sites, 1) ** 3 * min(_STIFF_FLAVORS / model.flavors, 1)
+        self._curvature = MeanCurvature(len(factors.parameters), REVIEW_GAIN)
         self.state: dict[str, Array] = {
             "best": factors.parameters.copy(),
-            "mean_curvature": np.zeros_like(self._metric),
-            "updates": np.zeros((), np.int64),
+            "mean_curvature": self._curvature.matrix,
+            "updates": self._curvature.samples,
             "reach": np.array(_LONGEST_STEP),
         }
 
-    @property
-    def _fraction(self) -> float:
-        """The next sample's share of all that the guide remembers."""
-        return REVIEW_GAIN / (int(self.state["updates"]) + REVIEW_GAIN)
-
     def _loss(self, states: Array, subpopulation: Ints, random: np.random.Generator) -> Loss:
-        tables = self._model, self._lattice, self._factors, self._restraint + self._fraction * self._prior
-        return Loss(*tables, states, subpopulation, random, self._most_hops)
+        penalty = self._restraint + self._curvature.next_weight * self._prior
+        return Loss(self._model, self._lattice, self._factors, penalty, states, subpopulation, random, self._most_hops)
 
     @np.errstate(all="ignore")  # a step may overflow, and is then refused
     def prime(self, states: Array, subpopulation: Ints, random: np.random.Generator) -> None:
-        """Full steps on the states that the walkers will start in."""
+        """Take a few full Newton steps on the states that the walkers will start in."""
         for _ in range(_PRIMING_STEPS):
             loss = self._loss(states, subpopulation, random)
             loss.balance_subpopulations(self._model)
             self._descend(loss, len(states), np.inf)
-            self.state["updates"][...] = 0
+            self._curvature.restart()
 
     @np.errstate(all="ignore")
     def improve(self, states: Array, subpopulation: Ints, time: float, random: np.random.Generator) -> None:
-        """Updates the parameters from a sample of the walkers, `time` after the last update."""
+        """Update the parameters from a sample of the walkers, which have walked for `time` since the last update."""
         loss = self._loss(states, subpopulation, random)
         loss.smooth(self._waves)
         self._descend(loss, len(states), _LEAD * time)
@@ -82,9 +79,7 @@ class Tuner:
         if gain >= 0:
             state["best"][:] = parameters
 
-        fraction = self._fraction
-        state["updates"] += 1
-        state["mean_curvature"] += fraction * (curvature - state["mean_curvature"])
+        fraction = self._curvature.add(curvature)
         step = -fraction * self._solve(gradient, walkers / fraction)
         step *= min(1.0, state["reach"] / max(np.sqrt(step @ self._metric @ step), 1e-300))
         for _ in range(_HALVINGS):
@@ -95,12 +90,15 @@ class Tuner:
             step /= 2
 
     def _solve(self, gradient: Floats, walkers_seen: float) -> Floats:
-        """Until many walkers have been seen, the curvature is singular or noisy."""
-        curvature = self.state["mean_curvature"]
+        """Return (C + λM)⁻¹ gradient, where C is the mean curvature and M is the metric of steps.
+
+        C is noisy until many walkers have been seen, so the damping λ starts in proportion to 1 / `walkers_seen`.
+        C can also have negative eigenvalues, so λ is then raised until C + λM/2 is positive definite.
+        """
+        curvature = self._curvature.matrix
         scale = np.median(np.abs(np.diag(curvature)) / np.diag(self._metric)) + 1e-6 / self._model.time_unit**2
-        damping = (
-            scale * _RIDGE * max(self._softness, _EASING ** int(self.state["updates"])) * len(gradient) / walkers_seen
-        )
+        easing = max(self._softness, _EASING ** int(self._curvature.samples))
+        damping = scale * _RIDGE * easing * len(gradient) / walkers_seen
         while True:
             try:
                 np.linalg.cholesky(curvature + damping / 2 * self._metric)  # half, to stay clear of a singular matrix
