@@ -177,7 +177,7 @@ def run_steps(
         if step < schedule.adapt_until:
             for start in range(first, last, CHUNK):
                 chunk, stop = (offset + start) // CHUNK, min(start + CHUNK, last)
-                collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, step * ensemble.size, scratch)
+                collect_moments(lattice, factors, optimizer, walkers, start, stop, chunk, scratch)
             wait_for_all(barrier, threads)
             if thread == 0:
                 _exchange(schedule, MOMENTS)

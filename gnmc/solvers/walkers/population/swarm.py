@@ -9,7 +9,7 @@ import numpy as np
 
 from gnmc.base.arrays import Ints
 from gnmc.base.errors import GnmcError, Stopped
-from gnmc.compiler.pointers import LANES, aligned_zeros, padded
+from gnmc.compiler.pointers import LANES, aligned_zeros
 from gnmc.compiler.vector_math import RANDOM_STATE_WORDS
 from gnmc.solvers.team import Team
 from gnmc.solvers.walkers.costs import CHUNK, bounds_in, chunks_of, useful_threads
@@ -24,8 +24,7 @@ from gnmc.solvers.walkers.population.steps import ABANDONED, Rows, Schedule, run
 from gnmc.solvers.walkers.settings import WalkerPoint
 from gnmc.solvers.walkers.trial.local import trial_scratch
 from gnmc.solvers.walkers.trial.terms import Trial, make_trial
-from gnmc.solvers.walkers.tuning.adapt import make_optimizer
-from gnmc.solvers.walkers.tuning.gradient import gradient_scratch
+from gnmc.solvers.walkers.tuning.adapt import make_optimizer, moments_scratch
 
 _FAST_CACHE_BYTES = 28_000
 _LARGEST_DRIFT = 1e-8
@@ -67,9 +66,7 @@ class Swarm:
         point, trial = self.point, self._no_trial if trial is None else trial
         threads = max(min(threads, useful_threads(point) // self.team.size, len(self.random_states) - 1), 1)
         counters = np.zeros((len(self.random_states), LANES), np.int64)
-        scratch_size = (
-            HOP_SCRATCH + gradient_scratch(self.lattice, self.factors) + 2 * padded(len(self.factors.parameters) + 2)
-        )
+        scratch_size = HOP_SCRATCH + moments_scratch(self.lattice, self.factors)
         scratch = aligned_zeros(threads, max(scratch_size, trial_scratch(self.lattice) * point.plan.has_trial))
         schedule = Schedule(
             point.walk.beta,
