@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and it knows every code that a result can carry."""
+"""The manual's links and paths lead somewhere, and it knows every code that a result can carry."""
 
 import re
 from pathlib import Path
@@ -24,6 +24,23 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_paths_that_a_page_names_exist(page):
+    named = re.findall(
+        r"\b(?<![/.])(?:gnmc|tests|studies|benchmarks|configs|slurm)/[\w/.-]*[\w/]", page.read_text("utf-8")
+    )
+    written_by_the_reader = {"gnmc/physics/dipolar.py"}
+    assert [path for path in set(named) - written_by_the_reader if not (ROOT / path).exists()] == []
+
+
+def test_the_classes_that_the_developers_pages_name_exist():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("gnmc/**/*.py"))
+    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("development.md", "format.md"))
+    named = set(re.findall(r"`([A-Z][a-z]\w+)[`.]", text))
+    assert len(named) > 10
+    assert named <= set(re.findall(r"(?m)^class (\w+)", source))
 
 
 def test_the_readme_lists_every_page_and_every_image_is_shown():
