@@ -82,7 +82,8 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
         return task
     old = stored.task.point
     if not old.is_monte_carlo:
-        return replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
+        task = replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
+        return replace(task, point=old) if task.partner and task.walked == stored.task.walked else task
     task = replace(task, point=replace(task.point, left_out=old.left_out)).with_walk(warmup=old.walk.warmup)
     walk, measured = task.point.walk, task.earlier_steps + stored.steps - old.walk.warmup
     return task.with_walk(steps=max(walk.steps, measured)) if walk.steps else task

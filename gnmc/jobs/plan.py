@@ -11,6 +11,7 @@ from gnmc.jobs.continuation import continuation, is_done
 from gnmc.jobs.pool import compile_unless_stopped
 from gnmc.jobs.status import TaskStatus
 from gnmc.jobs.stored import Folder
+from gnmc.observables.lookup import partners_for
 from gnmc.solvers.contract import solver_of
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import METHODS, Point
@@ -104,11 +105,21 @@ def _require_memory(spec: Spec, point: Point, memory: int, ranks: int) -> None:
         )
 
 
+def _kept_partners(task: Task, stored: Folder) -> list[Task]:
+    """Return the partners for the differences that a stored solution has, and that the spec no longer asks for."""
+    if task.partner or task.point.is_monte_carlo:
+        return []
+    kept, model = continuation(task, stored.file_of(task)).point, task.point.model
+    asked = partners_for(model, task.point.differences)
+    partners = (partner for partner in partners_for(model, kept.differences) if partner not in asked)
+    return [stored.placed(replace(task, point=kept, partner=partner, stored_name="")) for partner in partners]
+
+
 def plan_run(tasks: list[Task], stored: Folder) -> tuple[list[Task], list[TaskStatus]]:
     """The tasks, each with its seed, and those of them that have work left. Makes the folder."""
     if (folder := stored.path).exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
-    tasks = list(map(stored.placed, tasks))
+    tasks = [one for task in map(stored.placed, tasks) for one in (task, *_kept_partners(task, stored))]
     files = list(map(stored.file_of, tasks))
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -19,8 +19,8 @@ from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 
 _BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring", "too_warm"}
-_NOT_FINISHED = Remedy("The walk is not finished: let it go on, or resume it with the same command.")
-_NOT_BEGUN = Remedy("This walk has not begun: gnmc run makes it, from the same spec and in the same folder.")
+_NOT_FINISHED = Remedy("The task is not finished: let it go on, or resume it with the same command.")
+_NOT_BEGUN = Remedy("This task has not begun: gnmc run makes it, from the same spec and in the same folder.")
 
 
 def _with_sources(found: Analysis, recordings: Sequence[RunFile]) -> Analysis:

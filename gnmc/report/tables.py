@@ -97,7 +97,8 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
         for result in results
     ]
     yield make_table("Energy", _named_by_ensemble(energies, [one.model for one in results]), settings)
-    yield make_table("Walk", [_effort(result) for result in results], settings)
+    title = "Walk" if any(result.point.is_monte_carlo for result in results) else "Solver"
+    yield make_table(title, [_effort(result) for result in results], settings)
     for title in dict.fromkeys(title for result in results for title in result.own.tables if title != "Walk"):
         yield make_table(title, [dict(result.own.tables.get(title, {})) for result in results], settings)
     for result in results:

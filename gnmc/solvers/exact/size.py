@@ -65,48 +65,29 @@ def _whole_space_bytes(model: Model) -> int:
     return memory_bytes(model, plain_sector(model), 1) + largest_block(model) * per_state
 
 
-def _require_room_for_whole_space(model: Model) -> None:
+def _shortage_for_whole_space(model: Model) -> str | None:
     size = largest_block(model)
-    if size > _LARGEST_BASIS or _whole_space_bytes(model) > usable_memory():
-        raise InputError(
-            f"Correlators and entropies need the whole space, and {model} has about 1e{math.log10(size):.0f} states, "
-            f"too many for {format_bytes(usable_memory())} of memory. Use fewer sites or flavours, or gnmc run."
-        )
+    if size <= _LARGEST_BASIS and _whole_space_bytes(model) <= usable_memory():
+        return None
+    return (
+        f"Correlators and entropies need the whole space, and {model} has about 1e{math.log10(size):.0f} states, "
+        f"too many for {format_bytes(usable_memory())} of memory"
+    )
 
 
-def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
-    try:
-        require_room(model, 1, observables)
-    except InputError:
-        return False
-    return True
-
-
-def _require_room_for_spectrum(model: Model) -> None:
+def _shortage_for_spectrum(model: Model) -> str | None:
     size = largest_block(model)
     limit = min(_LARGEST_SPECTRUM, int((max(usable_memory() - PROCESS_BYTES, 0) / (8 * _MATRICES)) ** 0.5))
-    if size > limit:
-        raise InputError(
-            f"A temperature needs the whole spectrum, and {model} has about 1e{math.log10(size):.1f} states at one "
-            f"filling, where {limit:,} are the most that fit. Use fewer sites or flavours, or gnmc run."
-        )
+    if size <= limit:
+        return None
+    return (
+        f"A temperature needs the whole spectrum, and {model} has about 1e{math.log10(size):.1f} states at one "
+        f"filling, where {limit:,} are the most that fit"
+    )
 
 
-def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -> None:
-    if model.temperature:
-        _require_room_for_spectrum(model)
-        return
-    if needs_whole_space(observables):
-        _require_room_for_whole_space(model)
-    for partner in partners_for(model, observables):
-        require_room(partner_model(model, partner), 1)
-    by_parity = needs_parities(model, observables)
-    if levels > 1 and has_room(model, observables):
-        cure = "Ask for fewer --levels, or use fewer sites or flavours"
-    else:
-        cure = "Use fewer sites or flavours, or gnmc run" + ("" if model.is_sign_free else ' with boundary = "auto"')
-    uses_all = levels > 1 or not model.is_sign_free
-
+def _shortage_for_sectors(model: Model, levels: int, observables: tuple[str, ...]) -> str | None:
+    by_parity, uses_all = needs_parities(model, observables), levels > 1 or not model.is_sign_free
     # First a bound in logarithms, since even listing the sectors of a huge model would take long.
     digits = sum(math.log10(math.comb(model.sites, count)) for count in model.particles)
     orderings = 2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors)
@@ -114,15 +95,41 @@ def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -
     if digits < math.log10(4 * model.sites * orderings * _LARGEST_BASIS):
         sector = all_sectors(model, by_parity)[0] if uses_all else symmetric_sector(model, by_parity)
     if sector is None or sector.labels(model.sites) > _LARGEST_BASIS * len(sector.operations):
-        raise InputError(f"{model} has about 1e{digits:.0f} states, far too many for any memory. {cure}.")
-
+        return f"{model} has about 1e{digits:.0f} states, far too many for any memory"
     sectors_at_once = 1 + (Need.TWIST in needs_of(observables))
     needed, available = sectors_at_once * memory_bytes(model, sector, levels), usable_memory()
-    if needed > available:
-        raise InputError(
-            f"Diagonalizing {model} needs about {format_bytes(needed)} of memory, "
-            f"and there is only {format_bytes(available)}. {cure}."
-        )
+    if needed <= available:
+        return None
+    return (
+        f"Diagonalizing {model} needs about {format_bytes(needed)} of memory, "
+        f"and there is only {format_bytes(available)}"
+    )
+
+
+def shortage(model: Model, levels: int, observables: tuple[str, ...] = ()) -> str | None:
+    """Return why the model or one of its partners is too large to diagonalize here, or None if all of them fit."""
+    if model.temperature:
+        return _shortage_for_spectrum(model)
+    if needs_whole_space(observables) and (cause := _shortage_for_whole_space(model)):
+        return cause
+    for partner in partners_for(model, observables):
+        if cause := _shortage_for_sectors(partner_model(model, partner), 1, ()):
+            return cause
+    return _shortage_for_sectors(model, levels, observables)
+
+
+def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
+    return shortage(model, 1, observables) is None
+
+
+def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -> None:
+    """Refuse a model that is too large, with the cure for a user of `gnmc exact`."""
+    if not (cause := shortage(model, levels, observables)):
+        return
+    if levels > 1 and has_room(model, observables):
+        raise InputError(f"{cause}. Ask for fewer --levels, or use fewer sites or flavours.")
+    ring = "" if model.is_sign_free else ' with boundary = "auto"'
+    raise InputError(f"{cause}. Use fewer sites or flavours, or gnmc run{ring}.")
 
 
 def _searched_sectors(model: Model, observables: tuple[str, ...]) -> list[Sector]:

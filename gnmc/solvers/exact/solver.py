@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from gnmc.analysis.solution import Solution
-from gnmc.base.errors import InputError
 from gnmc.base.resources import PROCESS_BYTES
 from gnmc.observables.kinds import Need
 from gnmc.physics.model import Model
 from gnmc.solvers.contract import Cost
 from gnmc.solvers.direct import DirectSolver
-from gnmc.solvers.exact.size import estimated_bytes, estimated_seconds, require_room
+from gnmc.solvers.exact.size import estimated_bytes, estimated_seconds, shortage
 from gnmc.spec.settings import Point
 
 
@@ -22,10 +21,8 @@ class ExactPoint(Point):
 
     @classmethod
     def objection(cls, model: Model, observables: tuple[str, ...] = ()) -> tuple[str, str] | None:
-        try:
-            require_room(model, 1, observables)
-        except InputError as error:
-            return "sites", str(error).removesuffix(".")
+        if cause := shortage(model, 1, observables):
+            return "sites", cause
         return super().objection(model, observables)
 
     @property

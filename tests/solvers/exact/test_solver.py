@@ -63,6 +63,16 @@ def test_a_stored_point_gains_observables_and_loses_none():
     assert contents() == before
 
 
+def test_a_stored_difference_keeps_its_partners_and_they_are_solved_once():
+    with_gap = spec(sites=6, method="exact", observables=["charge_gap"])
+    gnmc.run(with_gap, "run", task="0-1")
+    (partner,) = (data for name, data in contents().items() if "plus1" in name)
+    (result,) = gnmc.run(spec(sites=6, method="exact", observables=["binder"]), "run")
+    assert (result.complete, result.warnings, result.observables.keys()) == (True, [], {"binder", "charge_gap"})
+    gnmc.run(with_gap, "run")
+    assert partner in contents().values()
+
+
 def test_ranks_share_a_scan():
     write_spec(**SCAN)
     cli(*RUN, "--mpi", command=[*mpiexec(2), *GNMC])
@@ -77,5 +87,5 @@ def test_sizes_extrapolate_to_the_bethe_ansatz():
 
 def test_a_model_that_is_too_large_is_refused():
     write_spec(model="sites = 40\nflavors = 2\ncoupling = 1", walk='method = "exact"')
-    assert "sites" in cli(*RUN, code=2).stderr
+    assert 'too many for any memory. Set method = "walkers"' in cli(*RUN, code=2).stderr
     assert not contents()
