@@ -4,6 +4,7 @@ import csv
 import json
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -58,6 +59,34 @@ def assert_agrees(estimate, expected, largest_error):
     assert abs(estimate.sigmas_from(expected)) <= 4, f"{estimate} against {expected}"
 
 
+def warning_of(result, code, quantity):
+    """Return the result's one warning that has this code and touches this quantity."""
+    found = [one for one in result.warning_details if one.code == code and quantity in one.quantities]
+    assert len(found) == 1, result.warning_details
+    return found[0]
+
+
+def assert_at_most_asks_for_steps(result, codes):
+    """Check that any warning has one of these codes, touches the energy, and has more steps as its remedy."""
+    for warning in result.warning_details:
+        assert warning.code in codes, (result.walk.seed, warning)
+        assert "energy" in warning.quantities, (result.walk.seed, warning)
+        assert warning.remedy.needs_steps, (result.walk.seed, warning)
+
+
+def assert_draws(axes, places, estimates):
+    """Check that a panel's first set of points shows these estimates at these places, with their error bars."""
+    markers, _, (bars,) = axes.containers[0].lines
+    values, errors = np.array([(one.value, one.error) for one in estimates]).T
+    np.testing.assert_allclose(np.array(markers.get_data(), float), [places, values])
+    np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 1].T, [values - errors, values + errors])
+
+
+def texts_in(svg):
+    """Return the labels of a picture. matplotlib draws each as paths, and repeats its text in a comment."""
+    return set(re.findall(r"<!-- (.*?) -->", Path(svg).read_text(encoding="utf-8")))
+
+
 def reference_rows(name):
     """Pairs of spec keys and the whole row."""
     with (DATA / name).open() as file:
@@ -68,6 +97,11 @@ def reference_rows(name):
 
 def chain_rows(method):
     return [row for row in json.loads((DATA / "chains.json").read_text()) if row["method"] == method]
+
+
+def hard_case(name):
+    """Return the spec keys that data/hard_cases.json has under this name."""
+    return json.loads((DATA / "hard_cases.json").read_text())[name]
 
 
 def observables_in(row):

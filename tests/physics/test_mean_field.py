@@ -6,9 +6,8 @@ import pytest
 import gnmc
 from gnmc.physics.mean_field import competing_states, draw_states, hopping_matrix, relax
 from gnmc.physics.variational import quenched_bound, searched_bound
-from studies import long_sweep
 from tests import plain
-from tests.support import point, spec
+from tests.support import hard_case, point, spec
 
 
 def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():
@@ -30,7 +29,7 @@ def test_drawn_states_have_the_given_means():
 
 def test_a_bound_pair_starts_in_the_best_well_of_a_long_random_potential():
     """Diagonalization puts it on the sites 133 and 134, though the site 18 is deeper."""
-    model = point(**long_sweep.draw_model(20261226, 149)).model
+    model = point(**hard_case("a bound pair in a long random potential")).model
     centres = [state.occupations[0].argmax() for state in competing_states(model, 11, np.random.default_rng(1))]
     assert {133, 134} & set(centres)
 
