@@ -10,12 +10,14 @@ import pytest
 import gnmc
 from gnmc.physics import correlators
 from gnmc.physics.packing import pack, unpack
+from gnmc.report.plots import plot_results
 from tests import plain
 from tests.support import (
     GNMC,
     RUN,
     WITH_PATHS,
     assert_agrees,
+    assert_draws,
     assert_ends_like_an_unbroken_run,
     assert_same_traces,
     case_id,
@@ -27,6 +29,7 @@ from tests.support import (
     sabotaged,
     spec,
     start,
+    texts_in,
     walk,
     write_spec,
 )
@@ -206,8 +209,14 @@ def test_a_scan_of_sizes_has_a_limit_and_a_plot():
     assert cli_json("extrapolate", "run", "--form", "1/L")[0]["forms"]["energy_per_site"] == "1/L"
     assert "--form can't be" in cli("extrapolate", "run", "--form", "L", code=2).stderr
     assert "L -> inf" in cli("extrapolate", "run").stdout
-    cli("plot", "run")
-    assert Path("run/plot.png").stat().st_size > 10_000
+    cli("plot", "run", "-o", "limit.svg")
+    assert texts_in("limit.svg") >= {"$1/L$", "energy per site"}
+    results = sorted(gnmc.load_results("run"), key=lambda result: result.model.sites)
+    (axes,) = (axes for axes in plot_results(results).axes if axes.get_ylabel() == "energy per site")
+    assert_draws(axes, [1 / 6, 1 / 10, 1 / 14, 1 / 22], [result.energy_per_site for result in results])
+    limit = gnmc.Estimate(**record["infinite_size"]["energy_per_site"])
+    (band,) = axes.patches
+    assert (band.get_y(), band.get_height()) == pytest.approx((limit.value - limit.error, 2 * limit.error))
 
 
 def test_correlators_are_exported_and_drawn():
@@ -218,9 +227,17 @@ def test_correlators_are_exported_and_drawn():
         [[0, 0.5, 1], *np.array([(one.value, one.error) for one in row]).T],
     )
     np.testing.assert_allclose(np.loadtxt(folder / "density_correlator_2.cov")[::4, 2], [one.error**2 for one in row])
-    for kind in ("density-correlator", "effective-mass", "flavor-density"):
-        cli("plot", "run", "--kind", kind, "-o", f"{kind}.png")
-        assert Path(f"{kind}.png").stat().st_size > 10_000
+
+    correlator, dispersion = plot_results([result], "density-correlator").axes
+    assert_draws(correlator, [0, 0.5, 1], result.array("density_correlator")[0])
+    levels = [level for points in dispersion.containers for level in points.lines[0].get_ydata()]
+    assert sorted(levels) == sorted(result.array("density_dispersion").value)
+    (masses,) = plot_results([result], "effective-mass").axes
+    curve = result.own.effective_masses["density_dispersion_1"]
+    assert_draws(masses, (np.array(curve.separations[:-1]) + curve.separations[1:]) / 2, curve.masses)
+    cli("plot", "run", "--kind", "flavor-density", "-o", "profile.svg")
+    assert texts_in("profile.svg") >= {"site $n$", "flavour 0"}
+    assert_draws(plot_results([result], "flavor-density").axes[0], range(6), result.array("flavor_density")[0])
 
 
 @pytest.mark.slow

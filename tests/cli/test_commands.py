@@ -19,6 +19,7 @@ from tests.support import (
     OBSERVABLES,
     RUN,
     assert_agrees,
+    assert_draws,
     assert_ends_like_an_unbroken_run,
     cli,
     cli_json,
@@ -77,7 +78,11 @@ def test_the_tutorial_works():
     script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[1:])
     done = finish(start("-ec", f'gnmc() {{ {shlex.join(GNMC)} "$@"; }}\n{script}', command=["bash"]))
     assert "Warning" not in done.stderr
-    assert Path("density.pdf").stat().st_size > 5000
+    assert Path("density.pdf").read_bytes().startswith(b"%PDF")
+    results = gnmc.load_results("runs/trap")
+    (profiles,) = plot_results(results, "density").axes
+    assert len(profiles.containers) == len(results) > 1
+    assert_draws(profiles, range(10), results[0].array("density"))
     for row, exact in zip(pandas.read_csv("trap.csv").itertuples(), gnmc.diagonalize("trap.toml"), strict=True):
         assert_agrees(gnmc.Estimate(row.density_4, row.density_4_error), exact.observables["density_4"], 2e-3)
 

@@ -8,7 +8,7 @@ import pytest
 import gnmc
 from gnmc.report.plots import plot_results
 from gnmc.report.tables import run_tables
-from tests.support import GNMC, cli, spec, walk, write_spec
+from tests.support import GNMC, cli, spec, texts_in, walk, write_spec
 
 
 def test_plot_formats():
@@ -18,6 +18,7 @@ def test_plot_formats():
     cli("plot", "run", "-o", "b.svg")
     for name, mark in (("run/plot.png", b"PNG"), ("a.pdf", b"PDF"), ("b.svg", b"<svg")):
         assert mark in Path(name).read_bytes()[:500]
+    assert f"result: {gnmc.load_results('run')[0].energy_per_flavor}" in texts_in("b.svg")
     assert ".svg" in cli("plot", "run", "-o", "c.doc", code=2).stderr
 
 

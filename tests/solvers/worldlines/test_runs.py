@@ -10,6 +10,7 @@ import pytest
 
 import gnmc
 from gnmc.jobs import compare
+from gnmc.report.plots import plot_results
 from gnmc.solvers.worldlines.starts import starting_states
 from tests.support import (
     GNMC,
@@ -26,6 +27,7 @@ from tests.support import (
     sabotaged,
     saved_steps,
     start,
+    texts_in,
     walk,
     without_cost,
     write_spec,
@@ -90,8 +92,13 @@ def test_the_fields_of_the_other_method_are_null_and_plots_are_drawn():
         None,
     )
     assert (record["diagnostics"]["variance"], record["uncorrected_energy_per_flavor"]) == (None, None)
-    cli("plot", "run")
-    assert Path("run/plot.png").stat().st_size > 20_000
+    cli("plot", "run", "-o", "all.svg")
+    (result,) = gnmc.load_results("run")
+    titles = {f"result: {result.energy_per_flavor}", "$E_0/N_f$ of each chain", "least time from an end", "bond $n$"}
+    assert texts_in("all.svg") >= titles
+    _, energies, _ = plot_results([result], "traces").axes
+    assert len(energies.lines) == 3  # one for each chain
+    assert np.mean([line.get_ydata() for line in energies.lines]) == pytest.approx(result.energy_per_flavor.value)
     (task,) = cli_json("check", "spec.toml")
     assert task["disk_bytes"] > next(Path("run").glob("*.h5")).stat().st_size
     assert task["cpu_seconds"] > 0
