@@ -41,6 +41,9 @@ def test_a_run_that_lacks_the_hole_says_so_and_gets_it():
     (stored,) = gnmc.load_results("run")
     assert not stored.complete
     assert "fermion_mass" not in stored.observables
-    assert "With a fermion less" in stored.warnings[0] and "gnmc run makes it" in stored.warnings[0]
+    (warning,) = stored.warning_details
+    assert (warning.code, warning.quantities) == ("no_measurements", ("fermion_mass",))
+    assert not warning.remedy.needs_steps
+    assert warning.cause.startswith("With a fermion less") and "gnmc run makes it" in warning.message
     (exact,) = gnmc.diagonalize(spec(**CHAIN, observables=["charge_gap"]))
     assert_agrees(walk(**keys).observables["fermion_mass"], exact.observables["charge_gap"].value / 2, 1e-3)

@@ -75,7 +75,10 @@ def test_the_t_v_chain_has_a_central_charge_of_one(v, particles, boundary, large
 def test_a_short_chain_has_no_value_and_says_why():
     exact = diagonalized(sites=12, particles=4, boundary="open")
     assert "central_charge" not in exact.observables
-    assert "too short" in missing_charge_notes(exact.model, exact.estimates)[0].message
+    (note,) = missing_charge_notes(exact.model, exact.estimates)
+    assert (note.code, note.quantities) == ("no_central_charge", ("central_charge",))
+    assert note.remedy.increase == ("model.sites",)
+    assert note.remedy.at_least > 12
     walked = walk(name="hubbard", flavors=1, sites=6, steps=200, observables=["renyi_entropy"])
     assert "central_charge" not in walked.observables
     assert "no_central_charge" in [note.code for note in walked.notes]

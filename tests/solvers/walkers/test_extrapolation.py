@@ -1,7 +1,7 @@
 """The paper's limits."""
 
 import gnmc
-from tests.support import EXACT_AT_G2, assert_agrees, spec
+from tests.support import EXACT_AT_G2, assert_agrees, spec, warning_of
 
 
 def test_infinite_walkers():
@@ -15,8 +15,8 @@ def test_infinite_walkers():
 def test_values_of_beta_that_disagree_warn():
     gnmc.run(spec(kind="alpha", walkers=10, beta=[0.1, 2], steps=300_000), "run")
     (one,) = gnmc.extrapolate("run", order=0, window=0)
-    assert any("disagree between values of beta" in warning for warning in one.warnings)
-    assert any("does not fit" in warning for warning in one.warnings)
+    assert warning_of(one, "betas", "energy_per_flavor").remedy.increase == ("walk.walkers", "walk.warmup")
+    assert warning_of(one, "fit", "polynomial").quantities == ("polynomial",)
 
 
 def test_a_line_through_two_small_populations_allows_for_its_bend():

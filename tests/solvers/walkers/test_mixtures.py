@@ -5,7 +5,7 @@ import numpy as np
 import gnmc
 from gnmc.physics.mean_field import MeanField
 from gnmc.solvers.walkers.population import subpopulations
-from tests.support import assert_agrees, spec, walk
+from tests.support import assert_agrees, spec, walk, warning_of
 
 MIXTURE = {
     "name": "hubbard",
@@ -33,4 +33,4 @@ def test_a_failed_search_for_starts_is_noticed(monkeypatch):
     result = walk(walkers=40, steps=300, warmup=100, **MIXTURE | steep)
     (exact,) = gnmc.diagonalize(spec(**MIXTURE | steep))
     assert result.energy.sigmas_from(exact.energy) > 10
-    assert "not_lowest" in [warning.code for warning in result.warning_details]
+    assert warning_of(result, "not_lowest", "energy").remedy.method == "worldlines"

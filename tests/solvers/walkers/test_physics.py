@@ -15,6 +15,7 @@ from tests.support import (
     spec,
     traces,
     walk,
+    warning_of,
 )
 
 ROWS = [
@@ -82,7 +83,7 @@ def test_correcting_factors_remove_the_bias_of_ten_walkers():
 
     (short,) = gnmc.load_results("run", window=1)
     assert short.energy_per_flavor.value - EXACT_AT_G2 > 0.002
-    assert "off the plateau" in short.warnings[0]
+    assert str(result.energy_per_flavor) in warning_of(short, "window", "energy").cause  # where the plateau lies
 
 
 @pytest.mark.slow
@@ -137,7 +138,7 @@ def test_a_band_of_levels_widens_the_chiral_gap():
 
 def test_a_tiny_gap_is_called_unresolved():
     result = walk(coupling=3, steps=10_000, observables=["chiral_gap"])
-    assert any("too small to resolve" in warning for warning in result.warnings)
+    assert warning_of(result, "gap_unresolved", "chiral_gap").quantities == ("chiral_gap",)
     assert_agrees(result.observables["chiral_gap"], 3.5e-5, 2e-3)
 
 

@@ -3,17 +3,26 @@
 import numpy as np
 import pytest
 
-import gnmc
 from gnmc.physics import single_mode
 from gnmc.physics.mean_field import free_state
+from gnmc.solvers.walkers.estimators.analysis import energy_of
+from gnmc.solvers.walkers.estimators.energy_diagnostics import outlasts_the_run
 from gnmc.solvers.walkers.tuning.long_waves import _stiffnesses
 from studies.exact_chains import hubbard_energy
-from studies.pulls import compare, diagonalized
-from tests.support import assert_agrees, case_id, point, walk
+from studies.pulls import diagonalized
+from tests.support import assert_agrees, assert_at_most_asks_for_steps, case_id, point, walk, warning_of
 
 HUBBARD = {"name": "hubbard", "flavors": 2}
 PAIR = HUBBARD | {"particles": 1, "observables": ["density"]}
 TEN_SEEDS = pytest.param(range(1, 11), marks=pytest.mark.slow, id="ten")
+
+
+def assert_warns_of_a_long_wave(result):
+    """Check that the run is too short for its slowest wave, and that the remedy asks for enough steps."""
+    remedy = warning_of(result, "too_short", "energy").remedy
+    assert outlasts_the_run(energy_of(result))
+    assert remedy.increase == ("walk.steps",)
+    assert remedy.at_least > max(result.measured_steps, result.diagnostics["relaxation_time"] / result.walk.beta)
 
 
 @pytest.mark.parametrize("particles", [13, 6])
@@ -61,14 +70,14 @@ def test_a_long_mott_insulator_is_right_and_silent(u):
 def test_spins_that_barely_move_are_warned_of(sites, particles, seeds):
     for seed in seeds:
         result = walk(f"run{seed}", sites=sites, particles=particles, u=1e4, steps=1000, seed=seed, **HUBBARD)
-        assert "long wave" in next(one.message for one in result.warning_details if one.code == "too_short")
+        assert_warns_of_a_long_wave(result)
 
 
 @pytest.mark.slow
 def test_the_steps_that_the_warning_asks_for_make_it_right():
     keys = HUBBARD | {"sites": 8, "particles": 2, "u": 1e4}
-    (warning,) = (one for one in walk(steps=1000, **keys).warning_details if one.code == "too_short")
-    result = walk(steps=int(warning.message.split()[-3]), **keys)
+    warning = warning_of(walk(steps=1000, **keys), "too_short", "energy")
+    result = walk(steps=warning.remedy.at_least, **keys)
     assert_agrees(result.energy, hubbard_energy(8, 2, 2, 1e4), 3e-4)
     assert result.warnings == []
 
@@ -79,13 +88,16 @@ def test_the_steps_that_the_warning_asks_for_make_it_right():
     [{"sites": 100, "u": -12, "potential": [0] * 40 + [-0.1] + [0] * 59}, {"sites": 60, "u": -20, "boundary": "open"}],
     ids=["in a well", "on an open chain"],
 )
-def test_a_heavy_pair_is_right_or_warns(keys, seeds):
+def test_a_heavy_pair_is_right_though_it_may_ask_for_more_steps(keys, seeds):
     exact = diagonalized(PAIR | keys)
     for seed in seeds:
-        (record,) = gnmc.to_records(walk(f"run{seed}", seed=seed, **PAIR | keys))
-        assert compare(keys, record, exact).beyond(4) == {}
-        if "potential" in keys and not record["warnings"]:
-            assert record["observables"]["density_40"]["error"] < 0.1
+        result = walk(f"run{seed}", seed=seed, **PAIR | keys)
+        assert_at_most_asks_for_steps(result, {"rare_steps", "too_short"})
+        assert_agrees(result.energy, exact["energy"], 1e-3)
+        # On the open chain the pair is too slow to spread, and the errors span that.
+        largest_error = 0.1 if "potential" in keys else 0.25
+        for site, density in enumerate(result.array("density")):
+            assert_agrees(density.widened(1e-8), exact[f"density_{site}"], largest_error)
 
 
 @pytest.mark.slow
@@ -105,7 +117,7 @@ def test_the_free_green_function_has_errors_of_the_right_size(keys):
 def test_a_wave_that_is_still_growing_is_warned_of():
     """Its spins start in order, and would take five times the run to leave it."""
     result = walk(sites=132, u=1230, **HUBBARD)
-    assert "long wave" in next(one.message for one in result.warning_details if one.code == "too_short")
+    assert_warns_of_a_long_wave(result)
 
 
 @pytest.mark.slow

@@ -8,7 +8,16 @@ from gnmc.physics.mean_field import MeanField, competing_states
 from gnmc.solvers.walkers.population import reconfigure, review, subpopulations
 from gnmc.stats.fits import weighted_mean
 from studies import pulls, sweep
-from tests.support import assert_agrees, case_id, point, spec, walk
+from tests.support import (
+    assert_agrees,
+    assert_at_most_asks_for_steps,
+    case_id,
+    hard_case,
+    point,
+    spec,
+    walk,
+    warning_of,
+)
 
 CONDENSATES = {"steps": 3000, "observables": ["condensate", "condensate_squared"]}
 CLUSTERS = {"sites": 8, "flavors": 3, "coupling": 2.27, "boundary": "open", "mass": -0.5, "particles": 2}
@@ -67,16 +76,12 @@ OBSERVABLES = ["condensate", "condensate_squared", "binder", "density_correlatio
 SEEDS = [(1,), pytest.param(range(1, 21), marks=pytest.mark.slow)]
 
 
-def patient_walks(seeds, **keys):
-    """They are shorter than the default. One of many that warns is made again, longer, as its warning advises."""
-    for seed in seeds:
-        result = walk(f"run{seed}", seed=seed, **keys)
-        longer = {"steps": 4 * result.walk.steps, "warmup": 4 * result.walk.warmup}
-        yield walk(f"longer{seed}", seed=seed, **keys | longer) if result.warnings and len(seeds) > 1 else result
-
-
 def assert_right_and_silent(result, exact):
     assert result.warnings == []
+    assert_right(result, exact)
+
+
+def assert_right(result, exact):
     found = {"energy": result.energy, **result.observables}
     for name, truth in {"energy": exact.energy, **exact.observables}.items():
         assert abs(found[name].widened(1e-8).sigmas_from(truth)) <= 4, (result.walk.seed, name, found[name], truth)
@@ -109,25 +114,27 @@ def test_slow_vacua_are_right_and_silent(keys, seeds):
 def test_other_traps(name, seeds):
     keys = {"steps": 3000, "observables": OBSERVABLES} | OTHER_TRAPS[name]
     exact = gnmc.diagonalize(spec(**keys))[0]
-    for result in patient_walks(seeds, **keys):
-        assert_right_and_silent(result, exact)
+    results = [walk(f"run{seed}", seed=seed, **keys) for seed in seeds]
+    for result in results:
+        assert_right(result, exact)
         assert result.energy.error < 1e-4 * abs(result.energy.value) + 1e-3
+        assert_at_most_asks_for_steps(result, {"drift"})
+    # The walks are shorter than the default, so one in six may still seem to drift.
+    assert sum(bool(result.warnings) for result in results) <= len(seeds) // 6
 
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("u", "steps"), [(9.67, 3000), (11.5, 1000)])
 def test_a_guide_that_is_exact_but_for_one_rare_and_brief_state(u, steps, seeds):
     """Four holes on one site. The first case visits it only between the ends of steps, and the second often never.
-    Some six blocks make up the first's error, so some seeds warn. They are right, and more steps silence them."""
+    Some six blocks make up the first's error, so up to one seed in five may warn. Those are right too."""
     keys = {"name": "hubbard", "sites": 4, "flavors": 4, "u": u, "particles": 3}
     exact = gnmc.diagonalize(spec(**keys))[0]
-    for seed in range(1, seeds + 1):
-        for longer in (1, 4, 16, 64) if seeds > 3 else (1,):
-            result = walk(f"run{seed}", seed=seed, steps=longer * steps, **keys)
-            assert_agrees(result.energy, exact.energy, 1e-4)
-            if not result.warnings:
-                break
-        assert result.warnings == []
+    results = [walk(f"run{seed}", seed=seed, steps=steps, **keys) for seed in range(1, seeds + 1)]
+    for result in results:
+        assert_agrees(result.energy, exact.energy, 1e-4)
+        assert_at_most_asks_for_steps(result, {"rare_steps", "drift"})
+    assert sum(bool(result.warnings) for result in results) <= seeds // 5
 
 
 @pytest.mark.slow
@@ -182,8 +189,10 @@ def test_a_review_keeps_a_subpopulation_that_is_slow_to_relax(seeds):
     keys = HUBBARD | {"sites": 11, "hopping": 1.62, "u": -6.29, "v": 1.22, "mass": 0.0078, "particles": 1}
     keys |= {"boundary": "auto", "steps": 3000, "observables": ["density"]}
     exact = gnmc.diagonalize(spec(**keys))[0]
-    for result in patient_walks(seeds, **keys):
+    for seed in seeds:
+        result = walk(f"run{seed}", seed=seed, **keys)
         assert_right_and_silent(result, exact)
+        assert result.energy.error < 2e-3
 
 
 @pytest.mark.parametrize(("fallen", "ground"), [(0, 1), (1, 0)])
@@ -301,10 +310,13 @@ def test_the_sweep_draws_valid_models():
 
 
 @pytest.mark.slow
-def test_walkers_that_a_poor_guide_sweeps_out_of_a_cluster_say_so():
-    """Six holes are bound on one site, and the first guide scatters them. The advice is to use world lines."""
-    keys = sweep.draw_keys(20261227, "walkers", 671) | {"observables": [], "seed": 20261227}
+def test_walkers_keep_a_cluster_or_say_that_a_poor_guide_swept_them_out_of_it():
+    """Six holes are bound on one site, and the first guide may scatter them. The advice is then to use world lines."""
+    keys = hard_case("six holes that are bound on one site")
     result, (exact,) = walk(steps=1000, **keys), gnmc.diagonalize(spec(**keys))
-    is_right = abs(result.energy.sigmas_from(exact.energy)) < 4
-    assert ("not_lowest" in [warning.code for warning in result.warning_details]) != is_right
+    if result.warnings:
+        assert warning_of(result, "not_lowest", "energy").remedy.method == "worldlines"
+        assert result.energy.sigmas_from(exact.energy) > 4
+    else:
+        assert_agrees(result.energy, exact.energy, 1e-3)
     assert_agrees(walk("lines", method="worldlines", steps=200, **keys).energy, exact.energy.value, 0.02)

@@ -6,7 +6,7 @@ import pytest
 import gnmc
 from gnmc import Estimate
 from gnmc.stats.fits import polynomial_fit
-from tests.support import assert_agrees, case_id, reference_rows, spec, walk
+from tests.support import assert_agrees, case_id, reference_rows, spec, walk, warning_of
 
 pytestmark = pytest.mark.slow
 
@@ -41,11 +41,22 @@ def converged(tmp_path_factory):
 
 
 @pytest.mark.parametrize("alpha", [0.019, 0.022, 0.025, 0.028, 0.031])
-def test_a_poor_guide_on_a_large_lattice_warns_or_agrees(alpha, converged):
+def test_a_poor_guide_on_a_large_lattice_agrees_or_warns_of_its_population_bias(alpha, converged):
     keys = {"sites": 66, "flavors": 6, "coupling": 1.5, "walkers": 500, "beta": 0.5, "steps": 4000}
     (result,) = on_all_cores(kind="alpha", adapt="never", start={"alpha": alpha}, **keys)
-    print(alpha, result.energy_per_flavor, converged, result.warnings)
-    assert result.warnings or abs(result.energy_per_flavor.sigmas_from(converged)) < 3
+    energy = result.energy_per_flavor
+    print(alpha, energy, converged, result.warnings)
+    if result.warnings:
+        warning = warning_of(result, "weights_collapse", "energy_per_flavor")
+        assert result.warning_details == [warning]
+        assert warning.remedy.increase == ("walk.walkers",)
+        # A population bias raises the energy.
+        assert energy.sigmas_from(converged) > -3
+        assert energy.value - converged.value < 0.05
+        assert energy.error < 0.02
+    else:
+        assert abs(energy.sigmas_from(converged)) < 3
+        assert energy.error < 0.005
 
 
 def test_many_flavours_extrapolate_to_the_large_nf_limit():

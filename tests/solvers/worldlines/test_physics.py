@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 import gnmc
+from gnmc.base.text import stem
 from gnmc.solvers.worldlines.lattice import lattice_of
 from studies.exact_chains import free_fermions, hubbard_double_occupancy, hubbard_energy, t_v_energy
 from studies.pulls import compare, diagonalized
-from studies.random_models import draw_keys
-from studies.sweep import steps_for
-from tests.support import assert_agrees, case_id, walk
+from tests.support import assert_agrees, case_id, hard_case, walk, warning_of
 
 STATIC = [
     "condensate_squared",
@@ -24,6 +23,12 @@ HUBBARD = {"name": "hubbard", "flavors": 2}
 
 def lines(folder="run", **keys):
     return walk(folder, **{"method": "worldlines"} | keys)
+
+
+def assert_right_and_silent(result, keys):
+    """Check all values against diagonalization. `compare` skips those that a warning names, so there must be none."""
+    trial = compare(keys, gnmc.to_records(result)[0], diagonalized(keys))
+    assert (trial.warnings, trial.beyond(4)) == ([], {})
 
 
 @pytest.mark.parametrize(
@@ -59,8 +64,7 @@ def lines(folder="run", **keys):
 )
 def test_every_observable(keys):
     result = lines(steps=500, **keys)
-    trial = compare(keys, gnmc.to_records(result)[0], diagonalized(keys))
-    assert (trial.warnings, trial.beyond(4)) == ([], {})
+    assert_right_and_silent(result, keys)
     assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.02
 
 
@@ -70,7 +74,7 @@ def test_a_heavy_cluster_that_rarely_tunnels_has_errors_that_cover_that():
     keys["observables"] = ["condensate", "density", "green_function", "stiffness"]
     for steps in (320, 2000):  # the bound on unseen tunnelling falls only as their root
         result = lines(steps=steps, **keys)
-        assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+        assert_right_and_silent(result, keys)
     assert result.observables["condensate"].error < 0.005
     # On four sites n(0) = ¼ + 2 G(1) + G(2).
     transform = 2 * result.observables["green_function_1"] + result.observables["green_function_2"]
@@ -87,39 +91,48 @@ def test_the_green_function_has_the_hop_from_a_bound_pair_to_a_lone_hole():
 
 
 @pytest.mark.parametrize(
-    ("index", "name", "largest_error"),
+    ("case", "name", "largest_error"),
     [
-        pytest.param(151, "specific_heat", 0.02, id="a level that no sweep excited"),
-        pytest.param(145, "specific_heat", 2, id="a higher state with 3% of the weight", marks=pytest.mark.slow),
-        pytest.param(139, "green_function_9", 1e-3, id="a distance that no worm reached", marks=pytest.mark.slow),
-        pytest.param(209, "density_correlation_2", 3e-4, id="a cluster in a rare place", marks=pytest.mark.slow),
-        pytest.param(293, "flavor_density_3_3", 5e-3, id="a rare state that lasts", marks=pytest.mark.slow),
-        pytest.param(102, "renyi_entropy_3", 0.2, id="a slow mode behind faster ones", marks=pytest.mark.slow),
+        ("a level that no sweep excited", "specific_heat", 0.02),
+        pytest.param("a higher state with 3% of the weight", "specific_heat", 2, marks=pytest.mark.slow),
+        pytest.param("a distance that no worm reached", "green_function_9", 1e-3, marks=pytest.mark.slow),
+        pytest.param("a cluster in a rare place", "density_correlation_2", 3e-4, marks=pytest.mark.slow),
+        pytest.param("a rare state that lasts", "flavor_density_3_3", 5e-3, marks=pytest.mark.slow),
+        pytest.param("a slow mode behind faster ones", "renyi_entropy_3", 0.2, marks=pytest.mark.slow),
     ],
 )
-def test_errors_allow_for_what_a_short_run_misses(index, name, largest_error):
-    seed = 20270301
-    keys = draw_keys(seed, "worldlines", index)
-    result = lines(steps=steps_for("worldlines", keys), seed=seed, **keys)
-    assert_agrees(result.estimates[name], diagonalized(keys)[name], largest_error)
+def test_errors_allow_for_what_a_short_run_misses(case, name, largest_error):
+    keys = hard_case(case)
+    assert_agrees(lines(**keys).estimates[name], diagonalized(keys)[name], largest_error)
 
 
 @pytest.mark.parametrize(
-    ("index", "largest_error"),
+    ("case", "largest_error"),
     [
-        pytest.param(815, 0.05, id="a winding that never came"),
-        pytest.param(788, 0.2, id="a crystal of period three that seldom tunnels", marks=pytest.mark.slow),
-        pytest.param(904, 0.1, id="a cluster that seldom hops along a crystal", marks=pytest.mark.slow),
-        pytest.param(68, 0.2, id="a distance behind a barrier", marks=pytest.mark.slow),
-        pytest.param(925, 2, id="flavours that differ, and compete for the sites", marks=pytest.mark.slow),
+        ("a winding that never came", 0.05),
+        pytest.param("a crystal of period three that seldom tunnels", 0.2, marks=pytest.mark.slow),
+        pytest.param("a cluster that seldom hops along a crystal", 0.1, marks=pytest.mark.slow),
+        pytest.param("flavours that differ, and compete for the sites", 2, marks=pytest.mark.slow),
     ],
 )
-def test_no_value_is_wrong_where_a_short_run_misses_a_slow_event(index, largest_error):
-    seed = 20270501
-    keys = draw_keys(seed, "worldlines", index)
-    result = lines(steps=steps_for("worldlines", keys), seed=seed, **keys)
-    assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+def test_no_value_is_wrong_where_a_short_run_misses_a_slow_event(case, largest_error):
+    keys = hard_case(case)
+    result = lines(**keys)
+    assert_right_and_silent(result, keys)
     assert result.observables["kinetic_energy"].error < largest_error
+
+
+@pytest.mark.slow
+def test_worms_that_a_barrier_holds_up_are_warned_of_and_leave_no_value_wrong():
+    keys = hard_case("a distance behind a barrier")
+    result = lines(**keys)
+    (warning,) = result.warning_details
+    assert warning.code == "long_worms"
+    assert set(map(stem, warning.quantities)) == {"green_function", "momentum_distribution"}
+    unwarned = gnmc.to_records(result)[0] | {"warning_details": []}  # so that no value is skipped
+    assert compare(keys, unwarned, diagonalized(keys)).beyond(4) == {}
+    assert result.array("green_function").error.max() < 0.04
+    assert result.observables["kinetic_energy"].error < 0.2
 
 
 def test_loops_exchange_flavours_that_a_third_tells_apart():
@@ -127,7 +140,7 @@ def test_loops_exchange_flavours_that_a_third_tells_apart():
     keys |= {"temperature": 0.5, "mu": 4, "observables": ["flavor_density", "flavor_correlation"]}
     result = lines(steps=2000, **keys)
     assert len(lattice_of(result.model).loop_flavors) == 3
-    assert compare(keys, gnmc.to_records(result)[0], diagonalized(keys)).beyond(4) == {}
+    assert_right_and_silent(result, keys)
     assert result.array("flavor_density").error.max() < 0.02
 
 
@@ -192,7 +205,8 @@ def test_a_long_crystal_keeps_no_wall_between_its_vacua():
 
 def test_a_time_that_is_too_short_is_warned_of():
     result = lines(sites=60, u=8, steps=200, projection_time=8, observables=["flavor_correlation"], **HUBBARD)
-    assert "too_warm" in [warning.code for warning in result.warning_details]
+    warning = warning_of(result, "too_warm", "flavor_correlation_1")
+    assert (warning.remedy.increase, warning.remedy.at_least) == (("walk.projection_time",), 32)
 
 
 def test_the_green_function_of_a_long_ring_has_the_fermions_signs():

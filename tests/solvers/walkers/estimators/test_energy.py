@@ -1,7 +1,5 @@
 """Errors, warnings and fits, on series whose truth is known."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyerrors
 import pytest
@@ -10,31 +8,10 @@ from gnmc.jobs.results import analyse
 from gnmc.physics import plain_walk
 from gnmc.solvers.walkers.estimators.analysis import energy_of
 from gnmc.solvers.walkers.estimators.blend import Estimators
-from gnmc.spec.tasks import Task
 from gnmc.stats import blocks
 from gnmc.stats.gamma import mean_error
-from tests.support import ar1, assert_agrees, point, walk
-
-
-@dataclass
-class MadeUp:
-    """A recording with the given energies per flavour, at β = 1 and Nf = 2."""
-
-    energies: np.ndarray
-    replica: int = 0
-    relaxation_time: float = 0.0
-    hops, cpu_seconds, finished, has_next_part = 10**6, 1.0, True, False
-
-    def __post_init__(self):
-        self.steps, self.attributes = len(self.energies), {}
-        made = point(coupling=0.5, kind="alpha", adapt="never", walkers=50, beta=1, warmup=0, steps=self.steps)
-        self.task, self.series = Task(made, self.replica), made.series()
-
-    def read(self, name, start, stop, stride=1):
-        made = {"energy": self.energies, "log_weight": -2 * self.energies, "parameters": np.zeros((1, 1))}
-        rate = self.hops / (50 * self.steps)
-        made["waves"] = np.tile([[[0], [self.relaxation_time], [2 / rate]]], (stop if name == "waves" else 0, 1, 4))
-        return made.get(name, np.ones(self.steps))[start:stop:stride]
+from tests.solvers.walkers.made_up import MadeUp
+from tests.support import ar1, assert_agrees, walk, warning_of
 
 
 @pytest.mark.parametrize("time", [1, 3, 10, 50, 200])
@@ -85,7 +62,7 @@ def test_a_mode_that_outlasts_the_window_is_a_bound_and_one_that_outlasts_the_ru
     assert "slow_mode" in [note.code for note in result.notes]
 
     (warning,) = analyse([MadeUp(-5 + 1e-4 * ar1(1, 2000), relaxation_time=1000)]).warning_details
-    assert (warning.code, warning.message.endswith("Raise walk.steps to 27000 or more.")) == ("too_short", True)
+    assert (warning.code, warning.remedy.increase, warning.remedy.at_least) == ("too_short", ("walk.steps",), 27_000)
     assert analyse([MadeUp(-5 + 1e-4 * ar1(1, 27_000), relaxation_time=1000)]).warnings == []
 
 
@@ -111,39 +88,45 @@ def test_a_transient_is_dropped():
 
 
 @pytest.mark.parametrize(
-    ("replicas", "expected"),
+    ("replicas", "code", "key"),
     [
-        ([1e-3 * ar1(100, 2000)], "too short"),
-        ([1e-3 * ar1(1, 20_000) + np.linspace(0, 1e-3, 20_000)], "drifts"),
-        ([0.2 * ar1(10, 20_000)], "weights collapse"),
-        ([1e-5 * ar1(1, 20_000) + 0.1 * (np.arange(20_000) % 7000 == 6000)], "rare steps"),
-        ([1e-3 * ar1(1, 4000, seed) + 6e-4 * (seed == 0) for seed in range(30)], "replicas disagree"),
+        ([1e-3 * ar1(100, 2000)], "too_short", "walk.steps"),
+        ([1e-3 * ar1(1, 20_000) + np.linspace(0, 1e-3, 20_000)], "drift", "walk.steps"),
+        ([0.2 * ar1(10, 20_000)], "weights_collapse", "walk.walkers"),
+        ([1e-5 * ar1(1, 20_000) + 0.1 * (np.arange(20_000) % 7000 == 6000)], "rare_steps", "walk.steps"),
+        ([1e-3 * ar1(1, 4000, seed) + 6e-4 * (seed == 0) for seed in range(30)], "replicas", "walk.warmup"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_untrustworthy_series_warn(replicas, expected):
-    warnings = analyse([MadeUp(-5 + values, index) for index, values in enumerate(replicas)]).warnings
-    assert any(expected in warning and "walk." in warning for warning in warnings), warnings
+def test_untrustworthy_series_warn(replicas, code, key):
+    result = analyse([MadeUp(-5 + values, index) for index, values in enumerate(replicas)])
+    assert warning_of(result, code, "energy").remedy.increase[0] == key
 
 
 @pytest.mark.parametrize(
-    ("keys", "expected"),
+    ("keys", "code", "quantity", "key"),
     [
-        ({"steps": 20}, "too short"),
-        ({"steps": 100, "walkers": 1}, "too short"),
-        ({"steps": 1}, "no measurements"),
-        ({"steps": 1000, "warmup": 3}, "not converged"),
-        ({"steps": 1000, "kind": "alpha", "adapt": "never", "start": {"alpha": 2.62}}, "hops"),
-        ({"steps": 300, "target_error": 1e-7}, "target"),
-        ({"steps": 30, "observables": ["binder"]}, "too short for forward walking"),
-        ({"steps": 5000, "walkers": 6, "observables": ["binder"]}, "ancestors"),
+        ({"steps": 20}, "too_short", "energy", "walk.steps"),
+        ({"steps": 100, "walkers": 1}, "too_short", "energy", "walk.steps"),
+        ({"steps": 1}, "no_measurements", "energy", "walk.steps"),
+        ({"steps": 1000, "warmup": 3}, "guide", "energy", "walk.warmup"),
+        (
+            {"steps": 1000, "kind": "alpha", "adapt": "never", "start": {"alpha": 2.62}},
+            "few_hops",
+            "energy",
+            "walk.steps",
+        ),
+        ({"steps": 300, "target_error": 1e-7}, "target_missed", "energy", "walk.steps"),
+        ({"steps": 30, "observables": ["binder"]}, "observables_too_short", "binder", "walk.steps"),
+        ({"steps": 5000, "walkers": 6, "observables": ["binder"]}, "few_ancestors", "binder", "walk.walkers"),
         (
             {"steps": 2000, "sites": 34, "flavors": 4, "walkers": 10, "kind": "alpha", "adapt": "never"},
-            "weights collapse",
+            "weights_collapse",
+            "energy",
+            "walk.walkers",
         ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_untrustworthy_runs_warn(keys, expected):
-    warnings = walk(**keys).warnings
-    assert any(expected in warning for warning in warnings), warnings
+def test_untrustworthy_runs_warn(keys, code, quantity, key):
+    assert warning_of(walk(**keys), code, quantity).remedy.increase[0] == key
