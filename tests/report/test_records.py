@@ -1,10 +1,12 @@
 """JSON and CSV."""
 
 import io
+from dataclasses import replace
 
 import pandas
 
 import gnmc
+from gnmc.base.diagnostic import Diagnostic, narrowing
 from gnmc.report.records import csv_text
 from tests.support import cli, cli_json, walk, write_spec
 
@@ -38,6 +40,23 @@ def test_run_show_and_the_api_give_the_same_fields():
     assert str(gnmc.Estimate(**record["energy_per_flavor"])) in table
     assert "large Nf" in table
     assert cli_json("show", "runs/first", "--window", "7")[0]["diagnostics"]["window"] == 7
+
+
+def test_diagnostics_carry_their_remedy_as_data():
+    write_spec(model="sites = 6\nflavors = 1\ncoupling = 1", walk="steps = 10")
+    (record,) = cli_json("run", "spec.toml", "-o", "run")
+    (warning,) = (one for one in record["warning_details"] if one["code"] == "too_short")
+    assert warning.keys() == {"code", "message", "quantities", "remedy"}
+    assert "energy" in warning["quantities"]
+    steps = warning["remedy"]["at_least"]
+    assert warning["remedy"] == {"increase": ["walk.steps"], "at_least": steps, "method": None}
+    assert steps > 10
+    assert warning["message"].endswith(f"Raise walk.steps to {steps} or more.")
+
+    (result,) = gnmc.load_results("run")
+    note = Diagnostic("slow_mode", "A mode is slow.", ("binder",), narrowing("walk.walkers").or_by("exact"))
+    (written,) = gnmc.to_records(replace(result, notes=[note]))[0]["notes"]
+    assert written["remedy"] == {"increase": ["walk.walkers"], "at_least": None, "method": "exact"}
 
 
 def test_no_text_becomes_a_formula():
