@@ -44,7 +44,7 @@ class Target:
         """Compare the errors with their targets. `checks` has the numbers, from 0, of the checks that are due."""
         found, measured = self._analyse(trace.task.walked, [trace]), measured_steps(trace)
         excess = _excess(trace, found)
-        if excess <= 1 and not any(warning.remedy.needs_steps for warning in found.warnings):
+        if excess <= 1 and not asks_for_steps(found):
             return Outlook(True, excess)
         if measured <= PATIENCE * self.first:
             return Outlook(False, excess)
@@ -52,6 +52,11 @@ class Target:
         quarter = trace.until(trace.steps - 3 * measured // 4)
         has_stalled = excess >= _STALLED * _excess(trace, self._analyse(trace.task.walked, [quarter]))
         return Outlook(excess < NEGLIGIBLE or has_stalled, excess)
+
+
+def asks_for_steps(found: Analysis) -> bool:
+    """Return whether a warning stands that more steps may lift."""
+    return any(warning.remedy.needs_steps for warning in found.warnings)
 
 
 def _excess(trace: Trace, found: Analysis) -> float:

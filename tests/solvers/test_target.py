@@ -20,9 +20,6 @@ from tests.support import ar1, point, walk, warning_of
 
 FIRST_CHECK = 200  # of a solver whose steps are slow
 NEEDS_STEPS = Diagnostic("drift", "It drifts.", ("energy",), Remedy("Be patient.", ("walk.warmup", "walk.steps")))
-IGNORED_BY_WALKERS = pytest.mark.xfail(
-    reason="WalkerTarget has its own conditions, and ignores this warning", raises=AssertionError, strict=True
-)
 
 
 @dataclass(frozen=True)
@@ -125,14 +122,12 @@ def test_walkers_go_on_past_their_target_with_a_warning_but_not_for_ever(code, s
     assert walkers_stop(trace) == stops
 
 
-@IGNORED_BY_WALKERS
 def test_walkers_that_have_hardly_hopped_go_on_past_their_target():
     trace = MadeUp(-5 + 1e-3 * ar1(1, 4000), target_error=0.1, hops=500)
     assert warning_of(analyse([trace]), "few_hops", "energy").remedy.needs_steps
     assert not walkers_stop(trace)
 
 
-@IGNORED_BY_WALKERS
 def test_walkers_go_on_past_the_target_of_the_energy_until_forward_walking_has_enough_steps():
     result = walk(beta=0.02, target_error=0.01, observables=["binder"])
     assert "observables_too_short" not in [warning.code for warning in result.warning_details]

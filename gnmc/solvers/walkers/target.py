@@ -9,12 +9,12 @@ from gnmc.analysis.trace import measured_steps
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic
 from gnmc.observables.series import error_of, values_named
-from gnmc.solvers.target import CHECK_RATIO, PATIENCE, Outlook, Target
+from gnmc.solvers.target import CHECK_RATIO, PATIENCE, Outlook, Target, asks_for_steps
 from gnmc.solvers.walkers.costs import block_steps, step_seconds
 from gnmc.solvers.walkers.estimators.analysis import analyse_walks
 from gnmc.solvers.walkers.estimators.blend import quietest_blend
 from gnmc.solvers.walkers.estimators.energy import EnergyAnalysis, analyse_energy
-from gnmc.solvers.walkers.estimators.energy_diagnostics import has_reliable_error, lacks_walkers, needs_more_steps
+from gnmc.solvers.walkers.estimators.energy_diagnostics import has_reliable_error, lacks_walkers
 from gnmc.solvers.walkers.estimators.forward import analyse_forward
 from gnmc.solvers.walkers.settings import WalkerPoint, WalkerTrace
 from gnmc.stats.transient import mean_of
@@ -76,8 +76,10 @@ class WalkerTarget(Target):
             advice.append(f"a population bias is likely. Start again with {4 * point.walk.walkers} walkers or more.")
         if not has_reliable_error(energy):
             return Outlook(excess < 0.1 and measured > PATIENCE * self.first, excess, advice)
-        is_sound = not needs_more_steps(energy) or (excess < 0.5 and measured > 5 * self.first)
-        return Outlook(excess <= 1 and is_sound, excess, advice)
+        may_end = excess <= 1 and (
+            measured > PATIENCE * self.first or not asks_for_steps(analyse_walks(point, [trace], None))
+        )
+        return Outlook(may_end, excess, advice)
 
     def _excess_of_observables(self, trace: WalkerTrace, energy: EnergyAnalysis, advice: list[str]) -> float:
         """The largest error over its target. A value that is missing or spans several states may stay so for ever."""

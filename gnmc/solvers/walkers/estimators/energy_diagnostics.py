@@ -45,11 +45,6 @@ def has_reliable_error(energy: EnergyAnalysis) -> bool:
     return energy.is_exact or (has_events and not _is_short(energy))
 
 
-def needs_more_steps(energy: EnergyAnalysis) -> bool:
-    """It would carry a warning that they may lift."""
-    return not energy.is_exact and (_drifts(energy) or not (energy.has_plateau or lacks_walkers(energy)))
-
-
 def _drifts(energy: EnergyAnalysis) -> bool:
     return energy.drift_sigmas > ALARM or energy.is_all_transient
 
