@@ -49,11 +49,6 @@ def timed(command: list[str], **variables: str) -> Timed:
     return Timed(output, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
-def with_package(folder: str) -> dict[str, str]:
-    """The variables under which a command runs the gnmc in that folder."""
-    return {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"}
-
-
 def gnmc_command(command: str, *options: object, variables: dict[str, str] | None = None, **keys: Any) -> Timed:
     """The real CLI on the example's model, with other keys, in a fresh folder."""
     with tempfile.TemporaryDirectory() as folder:

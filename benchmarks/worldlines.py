@@ -1,14 +1,10 @@
-"""World lines against plain C and against walkers, side by side on one core each. Then how they scale.
+"""World lines against plain C and against walkers, side by side on one core each. Then how they scale."""
 
-Takes the folder that holds the last release's package, whose walkers are the rival.
-"""
-
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from benchmarks.tools import FOLDER, Timed, gnmc_command, loops, with_package
+from benchmarks.tools import FOLDER, Timed, gnmc_command, loops
 from gnmc import Estimate
 from studies.common import report
 
@@ -32,7 +28,7 @@ def run(cores: int = 1, **keys: Any) -> Timed:
 
 
 def walk(steps: int = _WALKER_STEPS, **keys: Any) -> Timed:
-    return gnmc_command("run", "--cores=1", variables=with_package(sys.argv[1]), steps=steps, **keys)
+    return gnmc_command("run", "--cores=1", steps=steps, **keys)
 
 
 def _row(
