@@ -2,15 +2,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SEED ?= 1
 FORM ?= quick
-RELEASE = 3d81529
 
 # Few of the libraries' modules are ever imported, so Python compiles each at its first use, and keeps it.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint validate sweep long-sweep table1 figures continuum phases crystal schwinger sun bench bench-large slurm-test package-test lowest-test
+.PHONY: run test lint validate validate-long table1 figures continuum phases crystal schwinger sun bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
 	$(BIN)/gnmc run configs/example.toml
@@ -24,18 +22,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-validate: $(VENV)/.installed-dev sweep long-sweep
-	$(BIN)/python -m studies.both_methods --seed $(SEED)
-	$(BIN)/python -m studies.coverage
-	$(BIN)/python -m pytest -m slow -n auto -rP
+# Without SEED=n, these draw a new seed.
+validate: $(VENV)/.installed-dev
+	$(BIN)/python -m studies.validate $(if $(SEED),--seed $(SEED))
 
-sweep: $(VENV)/.installed
-	$(BIN)/python -m studies.sweep --seed $(SEED)
-	$(BIN)/python -m studies.sweep --seed $(SEED) --method worldlines
-
-long-sweep: $(VENV)/.installed
-	$(BIN)/python -m studies.long_sweep --seed $(SEED)
-	$(BIN)/python -m studies.long_sweep --seed $(SEED) --method worldlines
+validate-long: $(VENV)/.installed-dev
+	$(BIN)/python -m studies.validate --long $(if $(SEED),--seed $(SEED))
 
 table1 figures: $(VENV)/.installed
 	$(BIN)/python -m studies.$@
@@ -43,11 +35,11 @@ table1 figures: $(VENV)/.installed
 continuum phases crystal schwinger sun: $(VENV)/.installed
 	$(BIN)/python -m studies.$@ --form $(FORM)
 
-bench: $(VENV)/.installed-dev $(VENV)-$(RELEASE)/gnmc
+bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.release $(abspath $(VENV)-$(RELEASE))
+	$(BIN)/python -m benchmarks.costs
 	$(BIN)/python -m benchmarks.ranks
-	$(BIN)/python -m benchmarks.worldlines $(abspath $(VENV)-$(RELEASE))
+	$(BIN)/python -m benchmarks.worldlines
 	$(BIN)/python -m benchmarks.spectra
 
 bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-physics-tenpy/.installed
@@ -81,7 +73,3 @@ $(VENV)-%/.installed:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet $*
 	touch $@
-
-$(VENV)-$(RELEASE)/gnmc:
-	mkdir -p $(@D)
-	git archive $(RELEASE) gnmc | tar -x -C $(@D)

@@ -1,16 +1,30 @@
-"""`gnmc compare` on random chains of 60 to 260 sites that have no exact answer. Run it again to resume it."""
+"""Walkers against world lines: `gnmc compare` on random chains of 60 to 260 sites that have no exact answer."""
 
-import argparse
-import json
-import sys
+import itertools
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from studies.common import RUNS, cli, report
+import gnmc
+from studies.criteria import none_of
+from studies.parts import Part, Verdict
+from studies.store import BOTH, Store
 
 _WRONG = 4.5  # errors
 _STEPS, _SWEEPS = 2500, 256  # of walkers, and of world lines
+_OBSERVABLES = ["condensate_squared", "kinetic_energy", "double_occupancy"]
+_DRAWS = 4  # for one job: about one model in ten warns of everything, and another then takes its place
+
+
+@dataclass(frozen=True)
+class Pair:
+    """What the two methods have found for one model."""
+
+    keys: dict[str, Any]
+    pulls: dict[str, float]  # of the quantities about which neither method warns
+    warnings: int
 
 
 def draw_model(seed: int, index: int) -> dict[str, Any]:
@@ -29,33 +43,49 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
     return keys | {"sites": sites, "particles": int(sites * random.uniform(0.2, 0.45))}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--models", type=int, default=20)
-    options, rows = parser.parse_args(), list[dict[str, Any]]()
-    (folder := RUNS / "validate" / f"both-{options.seed}").mkdir(parents=True, exist_ok=True)
-    for index in range(2 * options.models):
-        if sum(bool(row["compared"]) for row in rows) == options.models:  # one that warns of everything does not count
+def compare_model(store: Store, seed: int, keys: dict[str, Any]) -> Pair:
+    run = keys | {"seed": seed, "observables": _OBSERVABLES}
+    folder = store.folder(BOTH, run | {"steps": [_STEPS, _SWEEPS]})
+    gnmc.run(gnmc.load_spec({}, run | {"steps": _STEPS}), folder, cores=1)  # compare then keeps these longer walks
+    for sweeps in (_SWEEPS, 4 * _SWEEPS):  # the second is for chains that were too short to agree
+        (comparison,) = gnmc.compare(gnmc.load_spec({}, run | {"steps": sweeps}), folder, cores=1)
+        if comparison.pulls:
             break
-        keys, spec = draw_model(options.seed, index), folder / f"{index}.toml"
-        model = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-        measure = 'observables = ["condensate_squared", "kinetic_energy", "double_occupancy"]'
-        spec.write_text(f"[model]\n{model}[walk]\nseed = {options.seed}\nsteps = {_SWEEPS}\n[measure]\n{measure}\n")
-        run = spec, "-o", spec.with_suffix("")
-        cli("run", *run, "--set", f"steps={_STEPS}")  # compare then keeps these longer walks
-        (record,) = cli("compare", *run)
-        if not record["pulls"]:  # the chains were too short to agree
-            (record,) = cli("compare", *run, "--set", f"steps={4 * _SWEEPS}")
-        rows.append(
-            {"model": " ".join(f"{key}={value}" for key, value in keys.items()), "compared": len(record["pulls"])}
-        )
-        rows[-1] |= {"largest pull": round(record["largest_pull"] or 0, 1), "warnings": len(record["warnings"])}
-        print(*rows[-1].values(), flush=True)
-    report(folder.with_name(f"{folder.name}.md"), f"Seed {options.seed}: walkers against world lines", rows)
-    pulls = [row["largest pull"] for row in rows if row["compared"]]
-    sys.exit(len(pulls) < options.models or max(pulls) > _WRONG)
+    return Pair(keys, comparison.pulls, len(comparison.warnings))
 
 
-if __name__ == "__main__":
-    main()
+def first_comparable(store: Store, seed: int, candidates: list[dict[str, Any]]) -> list[Pair]:
+    """Run the models in turn, until one of them has a result to compare."""
+    pairs = []
+    for keys in candidates:
+        pairs.append(compare_model(store, seed, keys))
+        if pairs[-1].pulls:
+            break
+    return pairs
+
+
+def judge(jobs: list[list[Pair]]) -> Verdict:
+    pairs = [pair for job in jobs for pair in job]
+    pulls = [pull for pair in pairs for pull in pair.pulls.values()]
+    table: list[dict[str, object]] = [
+        {
+            "model": " ".join(f"{key}={value}" for key, value in pair.keys.items()),
+            "compared": len(pair.pulls),
+            "largest pull": f"{max(map(abs, pair.pulls.values()), default=0):.1f}",
+            "warnings": pair.warnings,
+        }
+        for pair in pairs
+    ]
+    checks = [
+        none_of(f"pulls beyond {_WRONG}", sum(not abs(pull) <= _WRONG for pull in pulls)),
+        none_of(f"times that {_DRAWS} models in a row had nothing to compare", sum(not job[-1].pulls for job in jobs)),
+    ]
+    return Verdict(f"{len(pulls)} results of {len(pairs)} models with each other", checks, table)
+
+
+def part(store: Store, seed: int, models: int, longest: int) -> Part[list[Pair]]:
+    """Return a job for each of so many models of at most `longest` sites."""
+    drawn = (draw_model(seed, index) for index in itertools.count())
+    candidates = list(itertools.islice((keys for keys in drawn if keys["sites"] <= longest), _DRAWS * models))
+    jobs = [partial(first_comparable, store, seed, candidates[first::models]) for first in range(models)]
+    return Part("walkers against world lines", jobs, judge)

@@ -52,13 +52,16 @@ def gross_neveu(result: Any) -> GrossNeveu:
     return result.model
 
 
-def report(path: Path, title: str, rows: Sequence[dict[str, object]]) -> None:
-    """Prints a table, and saves it as Markdown."""
+def markdown_table(rows: Sequence[dict[str, object]]) -> str:
     cells = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
-    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
-    text = "\n".join([title, "", *lines, ""])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+
+
+def report(path: Path, title: str, rows: Sequence[dict[str, object]]) -> None:
+    """Print a table, and save it as Markdown."""
+    text = f"{title}\n\n{markdown_table(rows)}\n"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")
     print(f"\n{text}\nSaved as {path}", flush=True)

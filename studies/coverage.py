@@ -1,9 +1,5 @@
-"""Are the error bars honest? Runs many seeds of cases with exact answers, and counts how often the bars cover them."""
+"""Coverage: cases with exact answers are run with many seeds, to count how often the error bars cover the answer."""
 
-import multiprocessing
-import sys
-import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,13 +7,18 @@ from typing import Any
 import numpy as np
 
 import gnmc
-from gnmc.base.resources import usable_cores
-from studies.common import RUNS, report
+from studies.criteria import Check, independent_mean, none_of, normal_share, pooled_mean, pooled_rms, rare_share
+from studies.parts import Part, Verdict
+from studies.store import Store
 
 ENERGY = "energy_per_flavor"
 STATIC = ["condensate", "condensate_squared", "binder", "density_correlation"]
 CHAIN = ["kinetic_energy", "double_occupancy", "flavor_correlation", "green_function"]
 GAPS = ("charge_gap", "flavor_gap", "kink_mass")
+_FALSE_ALARM = 0.01  # of all rows of the table together
+_CHECKS_IN_A_ROW = 4
+_CHANCE_OF_A_WARNING = 0.01
+_MEAN_TOLERANCE, _RMS_TOLERANCE = 0.05, 0.1  # of the true values, over all cases
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,18 @@ class Case:
     bethe_energy: float | None = None  # per flavour, where the lattice is too large to diagonalize
     seeds: int = 200
 
-    def spec(self, **more: Any) -> Any:
-        return gnmc.load_spec({"model": {"L": 10, "Nf": 2}}, self.keys | more)
+    @property
+    def all_keys(self) -> dict[str, Any]:
+        return {"L": 10, "Nf": 2} | self.keys
 
-    def exact(self) -> dict[str, float]:
+    def exact(self, store: Store) -> dict[str, float]:
+        def diagonalized() -> dict[str, float]:
+            (row,) = gnmc.to_rows(gnmc.diagonalize(gnmc.load_spec({}, self.all_keys), cores=1))
+            return {quantity: row[quantity] for quantity in self.quantities}
+
         if self.bethe_energy is not None:
             return {ENERGY: self.bethe_energy}
-        return gnmc.to_rows(gnmc.diagonalize(self.spec()))[0]
+        return store.exact(self.all_keys | {"quantities": self.quantities}, diagonalized)
 
     def __str__(self) -> str:
         return ", ".join(f"{key} = {value}" for key, value in self.keys.items() if key != "observables")
@@ -89,42 +95,65 @@ CASES = [
 ]
 
 
-def one_run(case: Case, kind: str, seed: int) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        return gnmc.to_rows(gnmc.run(case.spec(kind=kind, seed=seed), folder, cores=1))[0]
+@dataclass(frozen=True)
+class Run:
+    """What one seed has given for a case."""
+
+    case: str
+    guide: str
+    pulls: dict[str, float]  # by quantity
+    errors: dict[str, float]
+    warns: bool
 
 
-def summary(runs: list[dict[str, Any]], quantity: str, exact: float) -> dict[str, object]:
-    pulls = np.array([(run[quantity] - exact) / run[f"{quantity}_error"] for run in runs])
-    within_one, within_two = np.mean(np.abs(pulls) <= 1), np.mean(np.abs(pulls) <= 2)
-    warned = np.mean([bool(run["warnings"]) for run in runs])
-    passed = 0.58 <= within_one <= 0.78 and within_two >= 0.9 and abs(pulls.mean()) <= 0.25 and warned <= 0.05
-    return {
-        "seeds": len(runs),
-        "error": f"{np.median([run[f'{quantity}_error'] for run in runs]):.1e}",
-        "in 1σ": f"{within_one:.1%}",
-        "in 2σ": f"{within_two:.1%}",
-        "mean pull": f"{pulls.mean():+.2f}",
-        "warn": f"{warned:.1%}",
-        "passes": "yes" if passed else "NO",
-    }
+def one_run(store: Store, case: Case, guide: str, seed: int) -> Run:
+    (row,) = gnmc.to_rows([store.run(case.all_keys | {"method": "walkers", "kind": guide, "seed": seed})])
+    errors = {quantity: row[f"{quantity}_error"] for quantity in case.quantities}
+    pulls = {quantity: (row[quantity] - exact) / errors[quantity] for quantity, exact in case.exact(store).items()}
+    return Run(str(case), guide, pulls, errors, bool(row["warnings"]))
 
 
-def main() -> None:
-    rows: list[dict[str, object]] = []
-    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        for case in CASES:
-            exact = case.exact()
-            for kind in case.guides:
-                runs = list(pool.map(partial(one_run, case, kind), range(1, case.seeds + 1)))
-                for quantity in case.quantities:
-                    rows.append(
-                        {"case": case, "guide": kind, "quantity": quantity} | summary(runs, quantity, exact[quantity])
-                    )
-                    print(*rows[-1].values(), sep="  ", flush=True)
-    report(RUNS / "validate" / "coverage.md", "L = 10 and Nf = 2 unless given.", rows)
-    sys.exit(any(row["passes"] != "yes" for row in rows))
+def checks_of_row(runs: list[Run], quantity: str, false_alarm: float) -> list[Check]:
+    """Return the checks of one quantity. Values within the fixed limits pass, however many seeds there are."""
+    pulls = [run.pulls[quantity] for run in runs]
+    return [
+        normal_share("in 1σ", pulls, 1, false_alarm).accepting(0.58, 0.78),
+        normal_share("in 2σ", pulls, 2, false_alarm).accepting(0.9, 1),
+        independent_mean("mean pull", pulls, false_alarm).accepting(-0.25, 0.25),
+        rare_share("warn", [run.warns for run in runs], _CHANCE_OF_A_WARNING, false_alarm).accepting(0, 0.05),
+    ]
 
 
-if __name__ == "__main__":
-    main()
+def judge(runs: list[Run]) -> Verdict:
+    """Judge each quantity of each case, and then all of them together, which is the sharper test with few seeds."""
+    rows: dict[tuple[str, str, str], list[Run]] = {}
+    for run in runs:
+        for quantity in run.pulls:
+            rows.setdefault((run.case, run.guide, quantity), []).append(run)
+    table: list[dict[str, object]] = []
+    remarks = []
+    for (case, guide, quantity), own in rows.items():
+        checks = checks_of_row(own, quantity, _FALSE_ALARM / (_CHECKS_IN_A_ROW * len(rows)))
+        failed = [check for check in checks if not check.passes]
+        remarks += [f"{quantity} at {case}, with the {guide} guide, fails. {check}" for check in failed]
+        row: dict[str, object] = {"case": case, "guide": guide, "quantity": quantity, "seeds": len(own)}
+        row["error"] = f"{np.median([run.errors[quantity] for run in own]):.1e}"
+        row |= {check.name: f"{check.value:.2f}" for check in checks}
+        table.append(row | {"passes": "NO" if failed else "yes"})
+    pulls = [list(run.pulls.values()) for run in runs]
+    overall = [
+        none_of("rows that fail", sum(row["passes"] == "NO" for row in table)),
+        pooled_mean("mean pull", pulls, _MEAN_TOLERANCE),
+        pooled_rms("rms pull", pulls, _RMS_TOLERANCE),
+    ]
+    compared = f"{len(rows)} error bars with the scatter of {len(runs)} runs"
+    return Verdict(compared, overall, table, ["The models have L = 10 and Nf = 2 unless given.", *remarks])
+
+
+def part(store: Store, seed: int, seeds: int | None) -> Part[Run]:
+    """Return so many runs of each case and guide, or each case's full number. Every run has a seed of its own."""
+    jobs, settings = [], [(case, guide) for case in CASES for guide in case.guides]
+    for index, (case, guide) in enumerate(settings):
+        first = int(np.random.default_rng([seed, index]).integers(10**9))
+        jobs += [partial(one_run, store, case, guide, first + count) for count in range(seeds or case.seeds)]
+    return Part("coverage", jobs, judge)

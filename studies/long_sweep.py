@@ -1,24 +1,34 @@
-"""Default runs on random chains of 30 to 260 sites, against exact answers. Run it again to resume it."""
+"""The long sweep: default runs on random chains of 30 to 260 sites are held against exact answers."""
 
-import argparse
-import sys
+import math
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import gnmc
 from studies import exact_chains
-from studies.common import METHODS, RUNS, report
-from studies.pulls import Trial, compare, diagonalized, headline, summary, try_all
+from studies.common import METHODS
+from studies.criteria import independent_mean, rare_share
+from studies.parts import Part, Verdict
+from studies.pulls import Trial, compare, diagonalized, verdict_on
+from studies.store import Store
 
 WRONG = 4.5  # errors
 KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
 _MODELS, _PLAIN_MODELS = 340, 300  # the rest are free fermions on random bonds, and on dimerised ones
 _SWEEPS, _LARGEST_U = 256, 24.0  # of world lines, which would take days with their default
-_MOST_WORK = 2e5  # of a model for world lines: about a minute
-_MODERATE = 16  # up to this u, at most a tenth of the runs may warn
+_MODERATE, _CHANCE_OF_A_WARNING = 16, 0.1  # up to this u, a run may warn with this chance
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Which of the models that a seed draws are run."""
+
+    every: int  # one in so many of those that remain; 2 and 5 would keep in step with the kinds, if none is left out
+    longest: float = math.inf  # sites
+    most_work: float = math.inf  # as `sweep_work` counts it; 2e5 takes world lines about a minute
 
 
 def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
@@ -98,43 +108,37 @@ def sweep_work(keys: dict[str, Any]) -> float:
     return sites**2 / velocity * keys["flavors"] * (1.2 + forces / 2)
 
 
-def indices_for(method: str, seed: int) -> list[int]:
-    """World lines get only the models that they can finish."""
-    if method == METHODS[0]:
-        return list(range(_MODELS))
-    return [index for index in range(_MODELS) if sweep_work(keys_for(method, seed, index)) <= _MOST_WORK]
+def indices_for(method: str, seed: int, sample: Sample) -> list[int]:
+    """Return the models of a sample. The choice rests on their keys alone, and never on a result."""
+    drawn = {index: keys_for(method, seed, index) for index in range(_MODELS)}
+    affordable = [
+        index
+        for index, keys in drawn.items()
+        if keys["sites"] <= sample.longest and sweep_work(keys) <= sample.most_work
+    ]
+    return affordable[:: sample.every]
 
 
-def try_model(seed: int, method: str, folder: Path, index: int) -> Trial:
-    """A finished run is only analysed again."""
+def try_model(store: Store, seed: int, method: str, index: int) -> Trial:
     keys = keys_for(method, seed, index)
-    for steps in (keys.get("steps"), None):  # chains that are too short to agree go on to their default
-        spec = gnmc.load_spec({}, keys | {"seed": seed, "method": method, "steps": steps})
-        results = gnmc.run(spec, folder / str(index), cores=1)
-        if "chains_disagree" not in (warning.code for warning in results[0].warning_details):
-            break
-    return compare(keys, gnmc.to_records(results)[0], exact_values(keys, kind_of(index)))
+    run = keys | {"seed": seed, "method": method}
+    result = store.run(run)
+    if "steps" in keys and any(warning.code == "chains_disagree" for warning in result.warning_details):
+        result = store.run(run | {"steps": None})  # the chains were too short to agree, so they get their default
+    exact = store.exact(keys, partial(exact_values, keys, kind_of(index)))
+    return compare(keys, gnmc.to_records([result])[0], exact)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--method", choices=METHODS, default=METHODS[0])
-    parser.add_argument(
-        "--every", type=int, help="take one model in so many; by default all for walkers, and a quarter for world lines"
-    )
-    options = parser.parse_args()
-    folder = RUNS / "validate" / f"long-{options.seed}-{options.method}"
-    indices = indices_for(options.method, options.seed)[:: options.every or (1 if options.method == METHODS[0] else 4)]
-    trials = try_all(partial(try_model, options.seed, options.method, folder), indices, WRONG)
-
-    moderate = [trial for trial in trials if trial.keys.get("u", 0) <= _MODERATE]
-    warned = np.mean([bool(trial.warnings) for trial in moderate])
-    title = f"Seed {options.seed}: {headline(trials, WRONG)}. Up to u = {_MODERATE}, {warned:.0%} warn."
-    report(folder.with_name(f"{folder.name}.md"), title, summary(trials))
-    offset = np.mean([trial.pulls["energy"] for trial in trials if "energy" in trial.pulls])
-    sys.exit(bool(any(trial.beyond(WRONG) for trial in trials) or warned > 0.1 or abs(offset) > 0.2))
+def judge(trials: list[Trial]) -> Verdict:
+    warned = [bool(trial.warnings) for trial in trials if trial.keys.get("u", 0) <= _MODERATE]
+    energies = [trial.pulls["energy"] for trial in trials if "energy" in trial.pulls]
+    checks = [
+        rare_share(f"share of models with u ≤ {_MODERATE} that warn", warned, _CHANCE_OF_A_WARNING),
+        independent_mean("mean pull of the energy", energies),
+    ]
+    return verdict_on(trials, "exact solutions", WRONG, checks)
 
 
-if __name__ == "__main__":
-    main()
+def part(store: Store, seed: int, method: str, sample: Sample) -> Part[Trial]:
+    jobs = [partial(try_model, store, seed, method, index) for index in indices_for(method, seed, sample)]
+    return Part(f"long chains, {method}", jobs, judge)

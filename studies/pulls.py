@@ -1,10 +1,8 @@
 """Holds the results of walks against exact values."""
 
 import math
-import multiprocessing
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +10,6 @@ import numpy as np
 
 import gnmc
 from gnmc.base.arrays import Array
-from gnmc.base.resources import usable_cores
 from gnmc.base.text import stem
 from gnmc.base.threads import worker_threads
 from gnmc.observables.series import names_of
@@ -20,6 +17,8 @@ from gnmc.solvers.exact.basis import Basis
 from gnmc.solvers.exact.lanczos import ground_state
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.sectors import plain_sector
+from studies.criteria import Check, none_of
+from studies.parts import Verdict
 
 _ROUNDING = 1e-8  # diagonalization is no better than this
 
@@ -71,22 +70,15 @@ def compare(keys: dict[str, Any], record: dict[str, Any], exact: Mapping[str, fl
     return Trial(keys, pulls, widened, [warning["code"] for warning in record["warning_details"]])
 
 
-def try_all(try_model: Callable[[int], Trial], indices: Sequence[int], sigmas: float) -> list[Trial]:
-    """On all cores. Names the models that are wrong as they come."""
-    trials = []
-    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        for index, trial in zip(indices, pool.map(try_model, indices), strict=True):
-            if misses := trial.beyond(sigmas):
-                worst = max(misses, key=lambda name: abs(misses[name]))
-                print(f"Model {index} has {len(misses)} wrong values, {worst} by {misses[worst]}σ", flush=True)
-            trials.append(trial)
-    return trials
-
-
-def headline(trials: Sequence[Trial], sigmas: float) -> str:
-    wrong, warned = sum(bool(trial.beyond(sigmas)) for trial in trials), sum(bool(trial.warnings) for trial in trials)
+def verdict_on(trials: Sequence[Trial], reference: str, sigmas: float, checks: Sequence[Check]) -> Verdict:
+    """Return a sweep's verdict. Beside its own checks, no result without a warning may be off by so many errors."""
+    wrong = [trial for trial in trials if trial.beyond(sigmas)]
     codes = dict(Counter(code for trial in trials for code in set(trial.warnings)))
-    return f"of {len(trials)} models, {wrong} are wrong without a warning, and {warned} warn: {codes}"
+    remarks = [f"{sum(bool(trial.warnings) for trial in trials)} models warn: {codes}"]
+    remarks += [f"These pulls are too large: {trial.beyond(sigmas)}. The model is {trial.keys}." for trial in wrong]
+    compared = f"{sum(len(trial.pulls) for trial in trials)} results of {len(trials)} models with {reference}"
+    outliers = none_of(f"models with a pull beyond {sigmas:g}", len(wrong))
+    return Verdict(compared, [outliers, *checks], summary(trials), remarks)
 
 
 def summary(trials: Sequence[Trial]) -> list[dict[str, object]]:

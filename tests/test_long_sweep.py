@@ -6,6 +6,7 @@ import pytest
 import gnmc
 from studies import exact_chains, long_sweep
 from studies.pulls import diagonalized
+from studies.store import Store
 
 
 @pytest.mark.parametrize(
@@ -44,11 +45,13 @@ def test_the_bethe_equations_converge_on_the_models_that_are_drawn():
 def test_a_model_is_walked_once_and_then_only_analysed(tmp_path, monkeypatch):
     keys = {"name": "hubbard", "sites": 8, "flavors": 2, "particles": [3, 3], "u": 2, "observables": []}
     monkeypatch.setattr(long_sweep, "draw_model", lambda *_: keys)
-    trial = long_sweep.try_model(1, "walkers", tmp_path, 0)
-    (file,) = tmp_path.glob("0/*.h5")
+    store = Store.of_present_code(tmp_path)
+    trial = long_sweep.try_model(store, 1, "walkers", 0)
+    (file,) = tmp_path.glob("walkers-*/*/*.h5")
     written = file.read_bytes()
     assert abs(trial.pulls["energy"]) < 4
-    assert (long_sweep.try_model(1, "walkers", tmp_path, 0), file.read_bytes()) == (trial, written)
+    monkeypatch.setattr(long_sweep, "exact_values", lambda *_: pytest.fail("The exact values were not kept."))
+    assert (long_sweep.try_model(store, 1, "walkers", 0), file.read_bytes()) == (trial, written)
 
 
 def test_a_particle_is_shared_between_two_wells_that_a_barrier_parts():
@@ -59,4 +62,4 @@ def test_a_particle_is_shared_between_two_wells_that_a_barrier_parts():
 @pytest.mark.slow
 @pytest.mark.parametrize("index", [279, 313], ids=["a heavy pair in a wide well", "a particle in the wrong orbital"])
 def test_disorder_that_hides_the_ground_state(index, tmp_path):
-    assert long_sweep.try_model(20261227, "walkers", tmp_path, index).beyond(4) == {}
+    assert long_sweep.try_model(Store.of_present_code(tmp_path), 20261227, "walkers", index).beyond(4) == {}

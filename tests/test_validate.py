@@ -1,0 +1,114 @@
+"""The driver of `make validate`, and the limits by which it judges."""
+
+import math
+import os
+from functools import partial
+
+import numpy as np
+import pytest
+
+from studies import coverage, criteria, long_sweep, slow_tests, sweep, validate
+from studies.parts import Part, Verdict
+from studies.pulls import Trial
+from studies.store import Store
+
+
+def judge_roots(roots):
+    return Verdict(f"{len(roots)} roots", [criteria.none_of("large roots", sum(root > 2 for root in roots))])
+
+
+def square_roots(name, *numbers):
+    return Part(name, [partial(math.sqrt, number) for number in numbers], judge_roots)
+
+
+def test_every_part_runs_whatever_becomes_of_the_others(tmp_path, capsys):
+    dying = Part("dies", [partial(os._exit, 1)], judge_roots)
+    parts = [dying, square_roots("wrong", 1, 9), square_roots("raises", -1, 4), square_roots("right", 1, 4)]
+    assert not validate.validate(parts, 1, "The trial", tmp_path / "report.md")
+    output = capsys.readouterr().out
+    assert [[cell.strip() for cell in line.split("|")[1:4]] for line in output.splitlines()[-6:-2]] == [
+        ["dies", "nothing", "FAILS: worker processes that died"],
+        ["wrong", "2 roots", "FAILS: large roots"],
+        ["raises", "1 roots", "FAILS: errors raised"],
+        ["right", "2 roots", "passes"],
+    ]
+    assert "ValueError" in (tmp_path / "report.md").read_text("utf-8")
+
+
+def test_a_new_seed_is_drawn_unless_one_is_given_and_the_exit_code_tells_the_outcome(monkeypatch, capsys):
+    seeds = []
+
+    def parts_of(form, seed, store):
+        seeds.append(seed)
+        return [square_roots("right", 1), square_roots("wrong", 9)]
+
+    monkeypatch.setattr(validate, "parts_of", parts_of)
+    monkeypatch.setattr(Store, "of_present_code", lambda root: Store(root, {}))
+    for arguments, exit_code in (([], 1), (["--only", "right"], 0), (["--seed", "0"], 1)):
+        assert validate.main([*arguments, "--cores", "1"]) == exit_code
+        assert capsys.readouterr().out.splitlines()[0].endswith(f"make validate SEED={seeds[-1]}")
+    assert seeds[0] != seeds[1]
+    assert seeds[2] == 0
+
+
+def test_the_short_form_has_every_part_and_every_kind_of_long_chain(tmp_path):
+    short, long = (validate.parts_of(form, 1, Store(tmp_path, {})) for form in (validate.SHORT, validate.LONG))
+    for small, large in zip(short, long, strict=True):
+        assert small.name == large.name
+        assert 0 < len(small.jobs) < len(large.jobs)
+    indices = long_sweep.indices_for("walkers", 1, validate.SHORT.long_chains["walkers"])
+    assert set(map(long_sweep.kind_of, indices)) == {*long_sweep.KINDS, "bonds"}
+
+
+@pytest.mark.parametrize(("exit_codes", "passes"), [((0, 5), True), ((0, 1), False), ((5,), False)])
+def test_slow_tests_pass_if_some_ran_and_none_failed(exit_codes, passes):
+    verdict = slow_tests.judge([slow_tests.Session("test.py", code, "") for code in exit_codes])
+    assert all(check.passes for check in verdict.checks) == passes
+
+
+def correlated_pulls(random, models):
+    """Draw pulls of unit variance, of which half is common to all results of a model."""
+    return [(random.normal() + random.normal(size=size)) / math.sqrt(2) for size in random.integers(5, 150, models)]
+
+
+def test_sound_samples_rarely_fail_although_the_results_of_a_model_are_correlated():
+    random, failures = np.random.default_rng(1), 0
+    for _ in range(500):
+        pulls = correlated_pulls(random, 120)
+        failures += not criteria.pooled_mean("mean", pulls, tolerance=0).passes
+        failures += not criteria.pooled_rms("rms", pulls, tolerance=0).passes
+    assert failures <= 5  # one is expected, and more than five come once in 1700 seeds
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale", "warned", "failed"),
+    [
+        (0, 1, 6, []),
+        (0.4, 0.9, 6, ["mean pull"]),
+        (0, 0.7, 6, ["rms pull"]),
+        (0, 1.4, 6, ["models with a pull beyond 5", "rms pull"]),
+        (0, 1, 20, ["share of models that warn"]),
+    ],
+)
+def test_the_short_sweep_finds_gross_faults(shift, scale, warned, failed):
+    trials = [
+        Trial({}, {f"density_{site}": shift + scale * pull for site, pull in enumerate(pulls)}, set(), warnings)
+        for index, pulls in enumerate(correlated_pulls(np.random.default_rng(1), 200))
+        for warnings in [["too_short"] if index < warned else []]
+    ]
+    assert [check.name for check in sweep.judge(trials).checks if not check.passes] == failed
+
+
+@pytest.mark.parametrize(
+    ("scale_of_first", "scale_of_others", "failed"), [(1, 1, []), (6, 1, ["rows that fail"]), (0.7, 0.7, ["rms pull"])]
+)
+def test_coverage_finds_one_very_wrong_case_and_a_smaller_fault_of_all(scale_of_first, scale_of_others, failed):
+    pulls = np.random.default_rng(1).normal(size=(28, 16))
+    pulls[0] *= scale_of_first
+    pulls[1:] *= scale_of_others
+    runs = [
+        coverage.Run(str(case), "alpha", {"energy": pull}, {"energy": 1}, False)
+        for case, row in enumerate(pulls)
+        for pull in row
+    ]
+    assert [check.name for check in coverage.judge(runs).checks if not check.passes] == failed
