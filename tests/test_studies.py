@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from gnmc import Estimate
 from gnmc.physics.gross_neveu import GrossNeveu
@@ -13,7 +14,9 @@ from tests.support import assert_agrees
 
 
 def is_drawn(name):
-    return Path("runs", name, f"{name}.png").stat().st_size > 10_000
+    """Axes and labels are grey, so any pixel with a colour belongs to data."""
+    colours = imread(Path("runs", name, f"{name}.png"))[..., :3]
+    return np.count_nonzero(np.ptp(colours, axis=-1) > 0.2) > 200
 
 
 def test_the_boundaries_at_large_nf_end_where_thies_has_them():

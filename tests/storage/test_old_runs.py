@@ -32,9 +32,10 @@ def saved_rows():
 
 
 def assert_kept(rows):
+    """An extension repeats the last block of steps, and another release or processor may round it differently."""
     now = traces("run")
     for key, series in rows.items():
-        np.testing.assert_array_equal(now[key][: len(series)], series, err_msg=str(key))
+        np.testing.assert_allclose(now[key][: len(series)], series, 1e-10, 1e-12, err_msg=str(key))
 
 
 def assert_right(result, energy_error):

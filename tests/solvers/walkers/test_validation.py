@@ -1,4 +1,4 @@
-"""Long checks of the walk against independent values, for make validate."""
+"""Long checks of the walk against independent values, for make validate-long."""
 
 import numpy as np
 import pytest

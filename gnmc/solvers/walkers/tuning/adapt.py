@@ -16,6 +16,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.compiler.jit import inline, routine
+from gnmc.compiler.lapack import make_arguments, solve_positive
 from gnmc.compiler.pointers import LANES, Pointer, aligned_zeros, padded, pointer, shifted
 from gnmc.compiler.vectors import load, multiply_add, store
 from gnmc.solvers.walkers.guides import GAIN
@@ -24,7 +25,6 @@ from gnmc.solvers.walkers.hops.lattice import Lattice
 from gnmc.solvers.walkers.hops.rebuild import local_energy
 from gnmc.solvers.walkers.settings import WalkerPoint
 from gnmc.solvers.walkers.tuning.gradient import energy_gradient, gradient_scratch
-from gnmc.solvers.walkers.tuning.lapack import make_arguments, solve_positive
 from gnmc.solvers.walkers.tuning.newton import step_metric
 
 _LARGEST_STEP = 0.25  # in the log of a typical hop's ratio
