@@ -136,9 +136,7 @@ def compare_specs(
     comparisons = side_by_side(list(dict.fromkeys(point.model for point in first.points)), results)
     if not any(one.estimates for one in comparisons):
         cure = "Use fewer sites, or see what gnmc run says of it"
-        raise InputError(
-            f"No Monte Carlo method takes {comparisons[0].model}, and it is too large for gnmc exact. {cure}."
-        )
+        raise InputError(f"No method takes {comparisons[0].model}. {cure}.")
     return comparisons
 
 

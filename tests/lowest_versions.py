@@ -6,4 +6,4 @@ from pathlib import Path
 if __name__ == "__main__":
     project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
     for requirement in project["dependencies"] + project["optional-dependencies"]["mpi"]:
-        print(requirement.replace(">=", "=="))
+        print(requirement.partition(";")[0].replace(">=", "=="))

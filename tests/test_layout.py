@@ -66,7 +66,8 @@ def test_no_modules_import_each_other_in_a_circle(imports):
 
 
 @pytest.mark.parametrize(
-    ("library", "users"), [("h5py", {"storage"}), ("matplotlib", {"report"}), ("numba", {"compiler"})]
+    ("library", "users"),
+    [("h5py", {"storage"}), ("matplotlib", {"report"}), ("numba", {"compiler"}), ("tenpy", {"solvers"})],
 )
 def test_a_library_has_one_user(library, users):
     paths = (

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the last commit in clean environments, from a wheel and from a git URL, and runs all three solvers there.
+# Installs the last commit in clean environments, from a wheel and from a git URL, and runs all four solvers there.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -19,5 +19,6 @@ for source in git wheel; do
     "env-$source/bin/gnmc" run example.toml -o "run-$source"
     "env-$source/bin/gnmc" run example.toml -o "lines-$source" --set method=worldlines --set target_error=1e-2
     "env-$source/bin/gnmc" exact example.toml | grep -- -5.9926608182
+    "env-$source/bin/gnmc" run example.toml -o "dmrg-$source" --set method=dmrg --set 'coupling=[2, 3]' --set L=6
     "env-$source/bin/gnmc" plot "run-$source"
 done

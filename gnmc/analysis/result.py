@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Analysis:
     tables: Mapping[str, Mapping[str, object]] = field(default_factory=dict)  # for the terminal: a row by title
     effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)  # of the dispersions, by value
     snapshots: Snapshots | None = None
+    state: Callable[[], object] | None = None  # loads the ground state
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,15 @@ class Result(Quantities):
                 name = stem(name) if is_array_only(name) else name
                 bounds[name] = max(bounds.get(name, 0), estimate.bound)
         return bounds
+
+    @cached_property
+    def state(self) -> Any:
+        """The ground state: from `exact` a vector with its basis, and from DMRG an MPS with the order of its sites."""
+        if (state := self.own.state and self.own.state()) is None:
+            raise InputError(
+                f'{self.point} has no state. Only a solved point of method = "exact" or method = "dmrg" has one.'
+            )
+        return state
 
     @property
     def _snapshots(self) -> Snapshots:

@@ -34,7 +34,7 @@ class Solution:
             warnings=self.warnings,
             notes=self.notes,
             diagnostics=self.diagnostics,
-            tables={"Walk": {name.replace("_", " "): value for name, value in self.diagnostics.items()}},
+            tables={"Walk": {name.replace("_", " "): _cell(value) for name, value in self.diagnostics.items()}},
         )
 
 
@@ -45,3 +45,7 @@ def _adapter() -> TypeAdapter[Solution]:
 
 def _as_bound(estimate: Estimate) -> Estimate:
     return Estimate(estimate.value, 0).allowing(estimate.error)
+
+
+def _cell(value: float | None) -> object:
+    return f"{value:.{10 if abs(value) > 0.1 else 2}g}" if isinstance(value, float) else value

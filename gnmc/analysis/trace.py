@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Array, Floats
 from gnmc.base.estimate import Estimate
 from gnmc.base.layout import Layout
 from gnmc.spec.settings import Point
@@ -25,13 +25,16 @@ class Trace(Protocol[_Point]):
 
     def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats: ...
 
+    def saved_records(self) -> Array:
+        """Return the records of the last checkpoint, as the calculation has saved them."""
+
     def until(self, steps: int) -> "Trace[_Point]":
         """Return the trace as it was after so many steps."""
 
 
 def measured_steps(trace: Trace) -> int:
     """Return the steps after the warm-up. Each replica may have a warm-up of its own."""
-    return max(trace.steps - trace.task.point.walk.warmup, 0)
+    return max(trace.steps - trace.task.walked.walk.warmup, 0)
 
 
 def run_name(traces: Sequence[Trace]) -> str:

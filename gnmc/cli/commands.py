@@ -209,9 +209,9 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="auto; for points: traces, window, projection, effective-mass, density, correlation, "
+            help="auto; for points: traces, window, projection, truncation, effective-mass, density, correlation, "
             "flavor-correlation, green-function, flavor-density, bond-energy, electric-field, density-correlator, "
-            "flavor-correlator or entropy; infinite-size; or the key of a scan, such as beta, walkers or coupling."
+            "flavor-correlator, entropy or levels; infinite-size; or the key of a scan, such as beta or coupling."
         ),
     ] = "auto",
     order: Order = 4,
@@ -236,5 +236,6 @@ def check(spec: Spec, assignments: Assignments = None, as_json: Json = False) ->
     from gnmc.jobs.plan import checked_tasks
 
     loaded = gnmc.load_spec(spec, assignments or ())
-    print_tasks(checked_tasks(loaded), as_json)
-    advise_on_method(loaded)
+    tasks = checked_tasks(loaded)
+    print_tasks(tasks, as_json)
+    advise_on_method(loaded, tasks)

@@ -46,18 +46,20 @@ def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
     records, rows = [], []
     for index, task in enumerate(tasks):
         walk, disk = task.walked.walk, disk_bytes(task.walked)
-        cost = solver_of(task.point).cost(task.walked)
+        cost, is_monte_carlo = solver_of(task.walked).cost(task.walked), task.walked.is_monte_carlo
         memory = PROCESS_BYTES + cost.memory_bytes
-        seconds = cost.step_seconds * (min(walk.warmup, cost.usual_warmup) + walk.steps) if walk.steps else None
+        steps = cost.usual_steps or walk.steps
+        seconds = cost.step_seconds * (min(walk.warmup, cost.usual_warmup) + steps) if steps else None
         record = {"task": index, **task.point.as_tables(), "replica": task.replica, "added_fermion": task.added_fermion}
         records.append(
             record
             | {"file": task.file_name, "memory_bytes": memory, "partner": task.partner or None, "disk_bytes": disk}
-            | {"method": task.point.method, "cpu_seconds": seconds}
+            | {"method": task.walked.method, "cpu_seconds": seconds}
         )
         sizes = {"memory": format_bytes(memory), "disk": format_bytes(disk) + ("" if walk.steps else ", or more")}
         sizes["CPU time"] = f"about {duration_label(seconds)}" if seconds else ""
-        rows.append({"task": index, "file": task.file_name, "warmup": walk.warmup, "steps": walk.steps} | sizes)
+        lengths = {"warmup": walk.warmup, "steps": walk.steps} if is_monte_carlo else {"warmup": None, "steps": None}
+        rows.append({"task": index, "file": task.file_name} | lengths | sizes)
     if as_json:
         print(json_text(records), flush=True)
     else:

@@ -10,6 +10,7 @@ from gnmc.base.layout import bytes_after
 from gnmc.base.resources import format_bytes
 from gnmc.jobs.stored import Folder
 from gnmc.solvers.contract import solver_of
+from gnmc.spec.choice import contenders, expected_seconds
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.tasks import Task
@@ -18,6 +19,7 @@ from gnmc.storage.format import SLOTS
 log = logging.getLogger("gnmc")
 
 _MOST_POINTS = 20  # that are explained
+_SAMPLED_MODELS, _WORTH_ADVICE = 8, 10
 
 
 def disk_bytes(point: Point) -> int:
@@ -27,7 +29,27 @@ def disk_bytes(point: Point) -> int:
     return 2 * (bytes_after(point.series(), steps) + SLOTS * solver_of(point).cost(point).checkpoint_bytes + 30_000)
 
 
-def advise_on_method(spec: Spec) -> None:
+def _cheaper_method(spec: Spec, tasks: Sequence[Task]) -> str | None:
+    """Return the method that would do these tasks ten times cheaper, if any. A long scan is judged by a sample."""
+    models = list(dict.fromkeys(task.point.model for task in tasks))
+    options = [spec.options[model].all() for model in models[:: -(-len(models) // _SAMPLED_MODELS)]]
+    own = tasks[0].point.method
+    seconds = sum(expected_seconds(one[own]) for one in options if own in one)
+    best, limit = None, seconds / _WORTH_ADVICE
+    for method in METHODS:
+        if method != own and all(method in contenders(one) for one in options):
+            needed = expected_seconds((point for one in options for point in one[method]), limit)
+            best, limit = (method, needed) if needed < limit else (best, limit)
+    return best
+
+
+def advise_on_method(spec: Spec, tasks: Sequence[Task]) -> None:
+    """Say in one line if another method would be ten times cheaper, for the whole spec or for some observables."""
+    if spec.is_auto or not tasks:
+        return
+    if method := _cheaper_method(spec, tasks):
+        log.info('method = "%s" would be at least ten times cheaper for this spec.', method)
+        return
     for method, kind in METHODS.items():
         gains = (
             (point, kind.advantages(point.model, point.measure)) for point in spec.points if point.method != method

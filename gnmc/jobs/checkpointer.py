@@ -8,15 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from gnmc.analysis.solution import Solution
+from gnmc.base.archive import from_archive, to_archive
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.log import log
-from gnmc.jobs.continuation import can_grow, continuation, is_done, needs_next_part, require_same_settings, whole_steps
+from gnmc.jobs.continuation import (
+    can_grow,
+    continuation,
+    is_done,
+    must_start_again,
+    needs_next_part,
+    require_same_settings,
+    whole_steps,
+)
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import Progress, progress_of
 from gnmc.storage.header import attributes_of, spec_attributes
 from gnmc.storage.lock import TaskLock
 from gnmc.storage.opening import read_from
-from gnmc.storage.packing import from_archive, to_archive
 from gnmc.storage.reader import RunFile, last_good_slot, open_run_file
 from gnmc.storage.slots import records_in, state_in
 from gnmc.storage.versions import continued_versions, current_versions, version_changes
@@ -37,8 +45,8 @@ class Checkpointer(ExitStack):
         super().__init__()
         self._task, self._path = task, folder / task.file_name
         self._slot: int | None = None
-        self._versions = current_versions()
-        self._is_replacing = False  # a stored solution, which must stand until the new one is there
+        self._versions = current_versions(task.walked.libraries)
+        self._solution: dict[str, str] = {}  # as an attribute. A stored one stands until there is a better one.
 
     def depart(self, should_stop: Callable[[], bool]) -> Departure | None:
         """Take the lock, and return where to go on from, or None if there are no steps to make in this file."""
@@ -49,12 +57,13 @@ class Checkpointer(ExitStack):
             stored = require_same_settings(self._task, open_run_file(self._path, allow_damage=True))
         if is_done(self._task, stored):
             return None
-        if stored and self._task.point.is_monte_carlo and not can_grow(stored):
+        if stored and self._task.walked.is_monte_carlo and not can_grow(stored):
             self._close(stored)
             return None
         self._task = task = continuation(self._task, stored)
-        if stored and not task.point.is_monte_carlo and (stored.finished or not can_grow(stored)):
-            self._is_replacing = True
+        if stored and "solution" in stored.attributes:
+            self._solution = {"solution": stored.attributes["solution"]}
+        if stored and not task.walked.is_monte_carlo and must_start_again(task, stored):
             return Departure(task, Progress(), None)
         self._slot = slot = last_good_slot(stored) if stored else None
         if slot is None:
@@ -93,8 +102,8 @@ class Checkpointer(ExitStack):
             writer.checkpoint(progress, bytes(1), [np.zeros((1, 1), np.uint8)], is_urgent=False)
 
     def _continue_versions(self, stored: object, step: int) -> None:
-        self._versions = continued_versions(stored, step)
-        if changes := version_changes(stored):
+        self._versions = continued_versions(stored, step, self._task.walked.libraries)
+        if changes := version_changes(stored, self._task.walked.libraries):
             log.warning(
                 "%s was written with %s. The run goes on from step %d, but may not equal an unbroken one bit for bit.",
                 self._path,
@@ -109,7 +118,8 @@ class Checkpointer(ExitStack):
 
     def open(self, rows: dict[str, Floats], state: dict[str, Array], record_shape: tuple[int, int]) -> None:
         shapes = {"state": (len(to_archive(state)),), "walkers": record_shape}
-        self.writer = RunWriter(self._path, attributes_of(self._task, self._versions), shapes, self._lock)
+        attributes = attributes_of(self._task, self._versions) | self._solution
+        self.writer = RunWriter(self._path, attributes, shapes, self._lock)
         self.callback(self.writer.close)
         with writing(self._path):
             if self._slot is None:
@@ -126,6 +136,11 @@ class Checkpointer(ExitStack):
         with writing(self._path):
             self.writer.redescribe(attributes_of(self._task, self._versions), steps)
 
+    def _is_improved_by(self, solution: Solution) -> bool:
+        if not self._solution:
+            return True
+        return solution.energy_per_flavor.error < Solution.from_json(self._solution["solution"]).energy_per_flavor.error
+
     def save(
         self,
         progress: Progress,
@@ -135,8 +150,9 @@ class Checkpointer(ExitStack):
         is_urgent: bool,
         solution: Solution | None,
     ) -> None:
-        if self._is_replacing and not solution:
-            return
+        added = {}
+        if solution and (progress.finished or self._is_improved_by(solution)):
+            self._solution = added = {"solution": solution.to_json()}
         with writing(self._path):
-            self.writer.amend(width, progress.steps, {"solution": solution.to_json()} if solution else {})
+            self.writer.amend(width, progress.steps, added)
             self.writer.checkpoint(progress, to_archive(state), records, is_urgent)

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 from gnmc.base.diagnostic import STEPS, Diagnostic, Remedy
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
-from gnmc.observables.lookup import value_names
+from gnmc.observables.lookup import partners_for, value_names
 from gnmc.physics.model import Model
 from gnmc.solvers.contract import solver_of
+from gnmc.spec.choice import AUTO, cheapest, has_other_ring
 from gnmc.spec.load import Spec
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import METHODS, Point
 from gnmc.stats.thresholds import ALARM
 
 EXACT = "exact"
@@ -79,11 +80,17 @@ class Comparison:
         return list(map(str, self.warning_details))
 
 
+def _can_give(point: Point, name: str) -> bool:
+    """A difference whose partner another method would have to solve is no independent check."""
+    partners = partners_for(point.model, [name])
+    return not point.objection(point.model, (name,)) and not any(has_other_ring(point, one) for one in partners)
+
+
 def _as_far_as_able(point: Point) -> Point | None:
     """Without the observables that its method can't give. None if it can't take the model."""
-    if not point.model.is_sign_free or point.objection(point.model):
+    if (point.is_monte_carlo and not point.model.is_sign_free) or point.objection(point.model):
         return None
-    able = tuple(name for name in point.measure.observables if not point.objection(point.model, (name,)))
+    able = tuple(name for name in point.measure.observables if _can_give(point, name))
     known = {
         key
         for name in able
@@ -97,9 +104,15 @@ def _as_far_as_able(point: Point) -> Point | None:
     return replace(point, walk=walk, measure=replace(point.measure, observables=able))
 
 
-def _capped(point: Point) -> Point:
-    """An error that one method reaches in a second may take the other all day."""
-    affordable = round(_GUEST_SECONDS / solver_of(point).cost(point).step_seconds)
+def _affordable(point: Point) -> Point | None:
+    """Limit the work of a guest, since an error that one method reaches in a second may take another all day.
+
+    A Monte Carlo method gets a number of steps. A deterministic one is left out if it is likely to take too long.
+    """
+    solver = solver_of(point)
+    if not point.is_monte_carlo:
+        return point if solver.expected_seconds(point, _GUEST_SECONDS) <= _GUEST_SECONDS else None
+    affordable = round(_GUEST_SECONDS / solver.cost(point).step_seconds)
     steps = point.walk.steps or max(point.default_steps(point.model, point.measure), affordable)
     return replace(point, walk=replace(point.walk, steps=steps))
 
@@ -107,11 +120,19 @@ def _capped(point: Point) -> Point:
 def shares_of_work(specs: Mapping[str, Spec]) -> dict[str, Spec]:
     """Each method gets the points that it can take. Only the one that `gnmc run` would use must reach their targets."""
     shares, first = {}, next(iter(specs.values()))
-    own = first.named_method or next(iter(first.able_methods), None)
     for method, spec in specs.items():
         points = filter(None, map(_as_far_as_able, spec.points))
-        shares[method] = replace(spec, points=tuple(points if method == own else map(_capped, points)))
+        kept = (point if method == _usual_method(first, point.model) else _affordable(point) for point in points)
+        shares[method] = replace(spec, points=tuple(filter(None, kept)))
     return shares
+
+
+def _usual_method(spec: Spec, model: Model) -> str | None:
+    """Return the method that `gnmc run` uses for a model, or recommends where it refuses."""
+    if spec.named_method not in (None, AUTO):
+        return spec.named_method
+    able = (name for name in spec.able_methods if METHODS[name].is_monte_carlo and model.is_sign_free)
+    return (not spec.named_method and next(able, None)) or cheapest(spec.options[model].all())
 
 
 def side_by_side(models: Sequence[Model], results: Mapping[str, Sequence[Any]]) -> list[Comparison]:

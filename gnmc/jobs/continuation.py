@@ -56,6 +56,12 @@ def can_grow(file: RunFile) -> bool:
     return file.task.stored_plan == json.loads(json.dumps(point.plan_record())) and file.series == point.series()
 
 
+def must_start_again(task: Task, file: RunFile) -> bool:
+    """Return whether a deterministic task can't go on from its checkpoints, as when it has gained an observable."""
+    new, old = task.walked, _as_of_today(file.task)
+    return not can_grow(file) or new.measure != old.measure or new.plan_record() != old.plan_record()
+
+
 def whole_steps(file: RunFile) -> int:
     """Return the steps before any damage, the warm-up included."""
     return file.damage[0].steps.start if file.damage else file.steps
@@ -65,7 +71,7 @@ def needs_next_part(task: Task, file: RunFile) -> bool:
     """Return whether the task asks for more than its file has, and the file can't grow."""
     if file.has_next_part:
         return True
-    if not task.point.is_monte_carlo:
+    if not task.walked.is_monte_carlo:
         return False
     old, new = file.task.walked.walk, task.walked.walk
     measured = whole_steps(file) - old.warmup
@@ -81,8 +87,10 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
     if stored is None:
         return task
     old = stored.task.point
-    if not old.is_monte_carlo:
-        task = replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
+    if not task.walked.is_monte_carlo:
+        if not task.delegate:
+            task = replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
+            task = task.with_walk(targets=old.walk.targets | task.point.walk.targets)
         return replace(task, point=old) if task.partner and task.walked == stored.task.walked else task
     task = replace(task, point=replace(task.point, left_out=old.left_out)).with_walk(warmup=old.walk.warmup)
     walk, measured = task.point.walk, task.earlier_steps + stored.steps - old.walk.warmup

@@ -1,5 +1,6 @@
 """Decides what a run has to do, and refuses it before anything is started or changed."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,7 +13,9 @@ from gnmc.jobs.pool import compile_unless_stopped
 from gnmc.jobs.status import TaskStatus
 from gnmc.jobs.stored import Folder
 from gnmc.observables.lookup import partners_for
+from gnmc.physics.partners import PARTNERS
 from gnmc.solvers.contract import solver_of
+from gnmc.spec.choice import cheapest, has_other_ring
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import METHODS, Point
 from gnmc.spec.tasks import Task, list_tasks
@@ -53,9 +56,12 @@ def checked_tasks(
     should_stop: Callable[[], bool] = lambda: False,
 ) -> list[Task]:
     """The tasks that were asked for, if they can be run on that many ranks, each with that memory."""
+    folder = folder or Folder(spec.default_folder, spec.models)
+    spec = _with_stored_choices(spec, folder) if spec.is_auto else spec
     _require_able_method(spec)
     _require_sign_free(spec)
     tasks, memory = list_tasks(spec.points), memory or usable_memory()
+    _require_own_rings(spec, tasks)
     if selection is not None:
         tasks = [tasks[index] for index in selected_tasks(selection, len(tasks))]
 
@@ -64,12 +70,34 @@ def checked_tasks(
         if should_stop() or not compile_unless_stopped([smallest], should_stop):
             raise Stopped
 
-    points, folder = {id(task.point): task.point for task in tasks}, folder or Folder(spec.default_folder, spec.models)
+    points = {id(task.point): task.point for task in tasks}
     for key, point in points.items():
         if point.left_out:
             points[key] = solver_of(point).choose(point, folder.begun_for(point), before_measuring)
         _require_memory(spec, points[key], memory, ranks)
     return [replace(task, point=points[id(task.point)]) for task in tasks]
+
+
+def _with_stored_choices(spec: Spec, folder: Folder) -> Spec:
+    """Let each model keep the method that auto chose when its run began, if that can still take it."""
+    points = []
+    for model, group in itertools.groupby(spec.points, lambda point: point.model):
+        chosen, stored = list(group), folder.methods_of(model)
+        if stored and chosen[0].method not in stored:
+            options = {method: own for method, own in spec.options[model].all().items() if method in stored}
+            chosen = options.get(cheapest(options) or "", chosen)
+        points += chosen
+    return replace(spec, points=tuple(points))
+
+
+def _require_own_rings(spec: Spec, tasks: Iterable[Task]) -> None:
+    for task in tasks:
+        if task.partner and not task.delegate and has_other_ring(task.point, task.partner):
+            raise spec.entries.refuse(
+                "boundary",
+                f"With {PARTNERS[task.partner]}, {task.point.model} has a sign problem, and it is too large for "
+                'diagonalization and for DMRG. Use boundary = "auto", which gives each filling its sign-free ring.',
+            )
 
 
 def _require_able_method(spec: Spec) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gnmc.analysis.result import Analysis, Result
@@ -12,13 +12,14 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.observables.lookup import coefficients, difference, partners_for
 from gnmc.observables.series import error_of, is_array_only, values_named
-from gnmc.physics.partners import ITSELF, PARTNERS, partner_model
+from gnmc.physics.partners import ITSELF, PARTNERS
 from gnmc.solvers.contract import solver_of
-from gnmc.spec.settings import METHODS, Point, able_methods
+from gnmc.spec.choice import delegate_for, has_other_ring
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 
-_BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "other_ring", "too_warm"}
+_BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "too_warm"}
 _NOT_FINISHED = Remedy("The task is not finished: let it go on, or resume it with the same command.")
 _NOT_BEGUN = Remedy("This task has not begun: gnmc run makes it, from the same spec and in the same folder.")
 
@@ -60,20 +61,20 @@ def _of_partner(diagnostics: list[Diagnostic], partner: str, point: Point) -> li
 
 
 def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
-    if not point.is_monte_carlo or partner_model(point.model, partner).is_sign_free:
+    """Return a warning if a stored walk has this partner on another ring than the one that the spec states."""
+    if not has_other_ring(point, partner):
         return []
     cause = (
         f"The {point.model.boundary} ring has a sign problem, so this energy is that of another ring, which has none."
     )
-    return [Diagnostic("other_ring", cause, remedy=Remedy('Use boundary = "auto" to ask for just that.'))]
+    return [Diagnostic("other_ring", cause, remedy=Remedy("Run the spec again, which solves it on its own ring."))]
 
 
 def _with_other_method(point: Point, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    """Name a deterministic method that takes the point, in each diagnostic that Monte Carlo can hardly lift."""
+    """Name a deterministic method that can reach the point, in each diagnostic that Monte Carlo can hardly lift."""
     if not any(one.code in _BEYOND_MONTE_CARLO for one in diagnostics):
         return diagnostics
-    able = (name for name in able_methods([point.model], point.measure.observables) if not METHODS[name].is_monte_carlo)
-    if (method := next(able, None)) is None:
+    if (method := delegate_for(point.model, None, point.measure.observables)) is None:
         return diagnostics
     return [
         replace(one, remedy=one.remedy.or_by(method)) if one.code in _BEYOND_MONTE_CARLO else one for one in diagnostics
@@ -93,7 +94,7 @@ def _missed_targets(
     point: Point, recordings: Sequence[RunFile], energy: Estimate, observables: dict[str, Estimate]
 ) -> list[Diagnostic]:
     """Return a warning for each target that a complete run has not reached."""
-    last_parts = (one for one in recordings if not one.has_next_part and point.is_monte_carlo)
+    last_parts = (one for one in recordings if not one.has_next_part and one.task.walked.is_monte_carlo)
     capped = {one.task.partner for one in last_parts if measured_steps(one) == one.task.walked.walk.steps}
 
     def warning(target: float, names: Sequence[str], is_capped: bool) -> Diagnostic:
@@ -108,24 +109,27 @@ def _missed_targets(
         return Diagnostic("target_missed", cause, tuple(names), remedy)
 
     missed, target = [], point.walk.target_error
-    if target and ITSELF in capped and energy.error > target:
-        missed.append(warning(target, ENERGIES, True))
+    if target and energy.error > target and (ITSELF in capped or not point.is_monte_carlo):
+        missed.append(warning(target, ENERGIES, ITSELF in capped))
     for name, target in point.walk.targets.items():
         is_capped = bool(capped & set(coefficients(point.model, name) if name in point.differences else [ITSELF]))
-        if error_of(name, observables) > target * (1 if is_capped else 2):  # replicas stop on their own errors
+        slack = 2 if point.is_monte_carlo and not is_capped else 1  # replicas stop on their own errors
+        if error_of(name, observables) > target * slack:
             missed.append(warning(target, list(values_named(name, observables)) or [name], is_capped))
     return missed
 
 
-def _expected_files(replicas: int, partners: Iterable[str], recordings: Sequence[RunFile]) -> int:
-    """Return how many files the point has when it is complete."""
+def _expected_files(replicas: Mapping[str, int], recordings: Sequence[RunFile]) -> int:
+    """Return how many files the point has when it is complete, if each partner has so many replicas."""
     begun = Counter(one.task.partner for one in recordings if one.task.part == 0)
-    first_parts = sum(max(replicas, begun[partner]) for partner in partners)
+    first_parts = sum(max(count, begun[partner]) for partner, count in replicas.items())
     return max(first_parts + sum(one.has_next_part for one in recordings), len(recordings))
 
 
 def analyse(recordings: Sequence[RunFile], window: float | None = None, planned: Point | None = None) -> Result:
     """Merges independent recordings of one point, which must come in a fixed order. Without any, it is `planned`."""
+    delegated = {recording.task.partner for recording in recordings if recording.task.delegate}
+    recordings = [one for one in recordings if one.task.delegate or one.task.partner not in delegated]
     own = [recording for recording in recordings if recording.task.partner == ITSELF]
     # Of several specs, the one that asks for most describes the result.
     point = max(
@@ -142,15 +146,17 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
     differences = point.differences
     for partner in partners_for(point.model, differences):
         files = [recording for recording in recordings if recording.task.partner == partner]
-        theirs = _analysis(_as_recorded(Task(point, 0, partner).walked, files), files, window)
-        warnings += _of_partner(theirs.warnings + _ring_warnings(point, partner), partner, point)
+        solved = files[0].task.walked if files and files[0].task.delegate else Task(point, 0, partner).walked
+        theirs = _analysis(_as_recorded(solved, files), files, window)
+        other_ring = _ring_warnings(point, partner) if files and solved.is_monte_carlo else []
+        warnings += _of_partner(theirs.warnings + other_ring, partner, point)
         notes += _of_partner(theirs.notes, partner, point)
         energies[partner] = theirs.energy
     totals = {partner: energy.scaled(point.model.flavors) for partner, energy in energies.items() if energy}
     known = [name for name in differences if coefficients(point.model, name).keys() <= totals.keys()]
     observables = found.observables | {name: difference(point.model, name, totals) for name in known}
 
-    expected = _expected_files(replicas, energies, recordings)
+    expected = _expected_files(dict.fromkeys(energies, replicas) | dict.fromkeys(delegated, 1), recordings)
     complete = sum(recording.finished for recording in recordings) == expected
     if complete and found.energy:
         warnings += _missed_targets(point, recordings, found.energy, observables)

@@ -67,13 +67,13 @@ def run_spec(
         tasks, pending = plan_run(checked_tasks(spec, memory, sharing, stored, task, stop), stored)
         advise(spec, tasks, stored)
         if not is_compared:
-            advise_on_method(spec)
+            advise_on_method(spec, tasks)
         if task is None:
             list_waiting(output, tasks)
         return tasks, pending
 
     tasks, statuses = ranks.on_first(lambda: interruptibly(plan, stop.is_overdue))
-    points = (status.task.point for status in statuses)
+    points = (status.task.walked for status in statuses)
     if statuses and all(ranks.gather(ranks.agree(lambda: compile_unless_stopped(points, stop)))):
         WorkerPool(statuses, output, checkpoint_seconds, capacity, ranks, stop).work(monitor)
     problem = ranks.on_first(lambda: _problem(statuses))

@@ -18,7 +18,7 @@ class Capacity:
 
 
 def fewest_ranks(status: TaskStatus, memory: int) -> int:
-    point, solver, most = status.task.walked, solver_of(status.task.point), status.cost.most_ranks
+    point, solver, most = status.task.walked, solver_of(status.task.walked), status.cost.most_ranks
     return next((ranks for ranks in range(1, most) if solver.cost(point, ranks).memory_bytes <= memory), most)
 
 

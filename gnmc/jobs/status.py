@@ -27,8 +27,8 @@ class TaskStatus:
     def __post_init__(self) -> None:
         walk = self.task.walked.walk
         guess = max(_GUESSED_STEPS, self.steps) if walk.has_target else math.inf
-        self.expected_steps = walk.warmup + min(guess, walk.steps or math.inf)
-        self.cost = solver_of(self.task.point).cost(self.task.walked)
+        self.cost = solver_of(self.task.walked).cost(self.task.walked)
+        self.expected_steps = self.cost.usual_steps or walk.warmup + min(guess, walk.steps or math.inf)
 
     @property
     def steps_left(self) -> float:

@@ -50,6 +50,10 @@ class Folder:
         """Return the stored tasks of this model, and of any others whose names begin in the same way."""
         return [*filter(None, map(self._task_of, self._named_after(model))), *self.strangers.get(model, [])]
 
+    def methods_of(self, model: Model) -> set[str]:
+        """Return the methods by which runs of this model have begun."""
+        return {task.point.method for task in self.tasks_near(model) if task.point.model == model}
+
     def begun_for(self, point: Point) -> Point | None:
         """Return a stored point that has chosen the keys which this one leaves out.
 
@@ -69,12 +73,13 @@ class Folder:
             return task
         for stored in self.tasks_near(task.point.model):
             is_same_walk = (stored.replica, stored.partner, stored.part) == (task.replica, task.partner, task.part)
+            is_same_walk &= bool(stored.delegate) == bool(task.delegate)
             if (
                 is_same_walk
                 and task.point.walk.seed in (None, stored.point.walk.seed)
                 and stored.settings == task.settings
             ):
-                return replace(task, stored_name=stored.stored_name)
+                return replace(task, stored_name=stored.stored_name, delegate=stored.delegate)
         return task
 
     def file_of(self, task: Task) -> RunFile | None:

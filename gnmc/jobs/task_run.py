@@ -53,13 +53,12 @@ class _TaskRun:
     ) -> None:
         self.status, self.surroundings, self.file, self.team = status, surroundings, file, surroundings.team
         self.task, self.progress, self.work, self.cpu_mark = start.task, start.progress, work, time.thread_time()
-        self.solver, self.began, self.said = solver_of(self.task.point), time.monotonic(), set[str]()
+        self.solver, self.began, self.said = solver_of(self.task.walked), time.monotonic(), set[str]()
         self.solution: Solution | None = None
+        self.has_ended = False  # the calculation has said so
         self.pace_mark: tuple[float, int] | None = None
-        self.target, self.block_steps = (
-            self.solver.target(self.task.walked),
-            self.solver.cost(self.task.walked).block_steps,
-        )
+        self.target, self.cost = self.solver.target(self.task.walked), self.solver.cost(self.task.walked)
+        self.block_steps = self.cost.block_steps
         self.calculation = work(self._new_calculation)
         rows = {} if start.state else work(self.calculation.begin)
         self._take_snapshot()
@@ -71,7 +70,7 @@ class _TaskRun:
         self._save()
         self.saved_at = self.looked_at = time.monotonic()
         status.steps = status.first_step = self.progress.steps
-        status.expected_steps -= status.task.point.walk.warmup - self.task.point.walk.warmup
+        status.expected_steps -= status.task.walked.walk.warmup - self.task.walked.walk.warmup
 
     @property
     def last_step(self) -> float:
@@ -105,7 +104,9 @@ class _TaskRun:
         except Stopped:  # there is no time to finish the block, and the snapshot is from its start
             self._save()
             raise
-        self.solution = block.solution
+        self.solution, self.has_ended = block.solution, block.is_last
+        if block.steps_left is not None:
+            self.status.expected_steps, self.status.is_foreseen = steps.stop + block.steps_left, True
         self._count(steps.stop, block.hops, block.helper_seconds)
         # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
         if steps.stop % self.block_steps == 0:
@@ -119,7 +120,7 @@ class _TaskRun:
         def decide() -> Verdict:
             self.file.append(steps, rows)
             try:
-                if self.solution or self.progress.steps >= self.last_step or self._has_reached_target():
+                if self.has_ended or self.progress.steps >= self.last_step or self._has_reached_target():
                     return "finish"
             except Stopped:  # a resumed run begins with this check
                 return "stop"
@@ -127,6 +128,8 @@ class _TaskRun:
                 return "stop"
             if self._has_settled():
                 return "measure"
+            if self.cost.saves_every_block and steps:
+                return "save"
             last_look, self.looked_at = self.looked_at, time.monotonic()
             if 2 * self.looked_at - last_look < self.saved_at + self.surroundings.checkpoint_seconds:
                 return "go on"  # even after another block like the last
@@ -204,7 +207,7 @@ class _TaskRun:
         self.team.agree(write if self.team.rank == 0 else lambda: self.team.trade({0: self.records}, {}))
 
     def _has_settled(self) -> bool:
-        steps, point = self.progress.steps, self.task.point
+        steps, point = self.progress.steps, self.task.walked
         is_open = point.fixed_warmup is None and steps < point.walk.warmup and steps % self.block_steps == 0
         return is_open and self.solver.has_settled(self.file.writer.view(steps, self.progress.hops))
 

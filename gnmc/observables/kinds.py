@@ -27,6 +27,7 @@ class Need(Enum):
     WAVES_IN_TIME = "the correlators of density waves in imaginary time"
     PURITY = "Tr ρ² for the reduced density matrix ρ of a block"
     SCHMIDT_SPECTRUM = "all eigenvalues of the reduced density matrix of a block"
+    LEVELS = "the energies of the lowest excited states"
     PARTNERS = "the ground-state energies of related models"
 
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate, propagated
+from gnmc.base.text import stem
 from gnmc.observables import catalogue
 from gnmc.observables.kinds import Difference, FromMoments, Need, Observable, Values
 from gnmc.observables.series import SERIES
@@ -59,6 +60,12 @@ def needing(names: Iterable[str], *needs: Need) -> list[str]:
 
 def of_kind(names: Iterable[str], kind: type[Kind]) -> list[Kind]:
     return [one for name in names if isinstance(one := OBSERVABLES[name], kind)]
+
+
+def observable_of(value: str, names: Iterable[str]) -> Observable:
+    """Return the one of these observables that brings the value, or the series, of this name."""
+    asked = (OBSERVABLES[name] for name in names)
+    return next(one for one in asked if {value, stem(value)} & {one.name, *one.series, *one.scalars})
 
 
 def needs_the_state(names: Iterable[str]) -> bool:

@@ -16,9 +16,10 @@ from gnmc.physics.model import Model
 class Series:
     """A list of values along one or two axes."""
 
-    axis: str  # site, bond, link, distance, momentum, wave, time or size
+    axis: str  # site, bond, link, distance, momentum, wave, time, size or level
     symbol: str  # in LaTeX
     first: int = 0  # the index of the first value
+    length: int = 0  # of an axis that does not follow the lattice
     outer: str = ""  # a further axis, flavor or wave, which comes first
     is_flat: bool = False  # its values also stand among a result's `observables`
     is_of_a_fermion: bool = False  # so its momenta depend on the boundary
@@ -66,7 +67,7 @@ def abscissae(model: Model, name: str) -> Array:
         return 2 * np.pi / model.sites * np.arange(twist, model.sites / 2 + 0.25)
     stops = {"site": model.sites, "distance": model.farthest + 1, "bond": model.bonds, "link": model.bonds}
     stops |= {"wave": model.farthest + 1, "size": model.sites // 2 + 1}
-    return np.arange(series.first, stops[series.axis])
+    return np.arange(series.first, series.first + series.length if series.length else stops[series.axis])
 
 
 def axes_of(model: Model, name: str, times: Sequence[float] = ()) -> dict[str, Array]:

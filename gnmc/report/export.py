@@ -55,7 +55,8 @@ def export_correlators(results: Sequence[Result], folder: Path) -> list[Path]:
     results = [result for result in results if CORRELATORS.keys() & result.arrays.keys()]
     if not results:
         raise InputError(
-            f"These runs have no correlators. Add {' or '.join(CORRELATORS)} to measure.observables, or let them go on."
+            f"These runs have no correlators. Add {' or '.join(CORRELATORS)} to measure.observables, "
+            "or let them go on. DMRG gives none."
         )
     files = [_files_of(result) for result in results]
     contents = {

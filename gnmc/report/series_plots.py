@@ -16,7 +16,7 @@ from gnmc.physics.symmetries import flavor_orbits
 from gnmc.report.drawing import add_legend, draw_estimates, own_labels
 
 _AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$", "bond": "bond $n$", "link": "link $n$"}
-_AXES |= {"time": r"$\tau$", "wave": "wave $j$", "size": r"size of the block $\ell$"}
+_AXES |= {"time": r"$\tau$", "wave": "wave $j$", "size": r"size of the block $\ell$", "level": "level $k$"}
 _DRAWN_WAVES = 4
 _FEWEST_FOR_DECAY = 12  # distances
 _CROWDED = 40  # values, beyond which full markers would hide each other

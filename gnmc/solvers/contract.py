@@ -33,6 +33,8 @@ class Cost:
     useful_ranks: int = 1
     most_ranks: int = 1
     usual_warmup: float = math.inf  # steps, if it may end before its bound
+    usual_steps: int | None = None  # if the calculation decides for itself when to end
+    saves_every_block: bool = False  # whatever the interval between checkpoints
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Block:
     rows: dict[str, Floats]  # by series
     hops: int = 0  # this rank's
     helper_seconds: float = 0.0  # CPU time of threads other than the caller's
-    solution: Solution | None = None  # ends the task
+    solution: Solution | None = None  # the best so far, if it is new
+    is_last: bool = False  # the task ends here
+    steps_left: float | None = None  # as far as the calculation can tell
 
 
 class Calculation(ABC):
@@ -88,6 +92,15 @@ class Solver(ABC, Generic[_Point]):
     def analyse(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None = None) -> Analysis:
         """Pool the replicas of one model. Any number of them may have no measurements yet."""
 
+    def expected_seconds(self, point: _Point, limit: float = math.inf) -> float:
+        """Estimate the CPU time of all replicas of one model, until they meet their targets.
+
+        Infinity means that the solver is unlikely to get there, or that it would take longer than `limit` seconds.
+        """
+        cost, walk = self.cost(point), point.walk
+        steps = cost.usual_steps or walk.steps or point.default_steps(point.model, point.measure)
+        return walk.replicas * cost.step_seconds * (min(walk.warmup, cost.usual_warmup) + steps)
+
     def compile(self) -> None:
         """Compile any kernels. This is called in a thread that a stop does not wait for."""
 
@@ -118,7 +131,7 @@ SOLVERS: dict[str, Solver[Any]] = {}
 def register(solver: Solver[Any]) -> None:
     """Let a spec name this solver's method."""
     SOLVERS[solver.point.method] = solver
-    add_method(solver.point)
+    add_method(solver.point, solver.expected_seconds)
 
 
 def solver_of(point: _Point) -> Solver[_Point]:

@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -24,11 +26,15 @@ class DeterministicSolver(Solver[_Point]):
     def analyse(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None = None) -> Analysis:
         for trace in traces:
             if record := trace.attributes.get("solution"):
-                return Solution.from_json(record).as_analysis()
+                return replace(Solution.from_json(record).as_analysis(), state=partial(self.state, point, trace))
         warning = Diagnostic(
             "no_measurements", "There is no solution yet.", (*ENERGIES, *point.differences), raising(STEPS)
         )
         return Analysis(None, warnings=[warning])
+
+    def state(self, point: _Point, trace: Trace[_Point]) -> object:
+        """Return the ground state, in the solver's own terms, or None if it has none to give."""
+        return None
 
 
 class DirectSolver(DeterministicSolver[_Point]):
@@ -48,7 +54,7 @@ class _SingleStep(Calculation):
 
     def advance(self, steps: int, threads: int) -> Block:
         solution = self._solve(threads)
-        return Block({"energy": np.array([solution.energy_per_flavor.value])}, solution=solution)
+        return Block({"energy": np.array([solution.energy_per_flavor.value])}, solution=solution, is_last=True)
 
     def save(self) -> tuple[dict[str, Array], Array]:
         return {}, np.zeros((1, 1), np.uint8)

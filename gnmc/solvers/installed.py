@@ -1,11 +1,12 @@
-"""Registers the solvers. A spec that names no method gets the first that can take it."""
+"""Registers the solvers. A spec that names no method gets the first Monte Carlo method that can take it."""
 
 from gnmc.solvers.contract import register
+from gnmc.solvers.dmrg.solver import Dmrg
 from gnmc.solvers.exact.solver import Exact
 from gnmc.solvers.walkers.solver import Walkers
 from gnmc.solvers.worldlines.solver import WorldLines
 
 
 def register_installed() -> None:
-    for solver in (Walkers(), WorldLines(), Exact()):
+    for solver in (Walkers(), WorldLines(), Exact(), Dmrg()):
         register(solver)

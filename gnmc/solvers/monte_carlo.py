@@ -1,5 +1,6 @@
 """The case of a solver that records random series, and goes on until their errors are small enough."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,11 +10,18 @@ from gnmc.analysis.diagonal import with_diagonal_values
 from gnmc.analysis.panel import ENERGY_LABEL, Panel, trace_panel
 from gnmc.analysis.result import Analysis, Result
 from gnmc.analysis.trace import Trace
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import observable_of
 from gnmc.solvers.contract import Solver
 from gnmc.solvers.target import Target
 from gnmc.spec.settings import Point
 
 _Point = TypeVar("_Point", bound=Point)
+
+_START_SECONDS = 0.7  # to load the kernels
+_SHORTEST_RUN = 1000  # steps, with the warm-up
+# The square of an error after one CPU second, in round figures from docs/performance.md, for one site and flavour.
+_ENERGY_NOISE, _OBSERVABLE_NOISE, _ENTROPY_NOISE = 3e-7, 1e-6, 2e-4
 
 
 class MonteCarloSolver(Solver[_Point]):
@@ -27,6 +35,25 @@ class MonteCarloSolver(Solver[_Point]):
         found = self.estimate(point, traces, window)
         warnings, notes = (with_diagonal_values(point, diagnostics) for diagnostics in (found.warnings, found.notes))
         return replace(found, warnings=warnings, notes=notes)
+
+    def energy_noise(self, point: _Point) -> float:
+        """Estimate the square of the total energy's error after one CPU second. By default each term is noisy."""
+        return _ENERGY_NOISE * (point.model.sites * point.model.flavors * point.model.mean_hopping) ** 2
+
+    def expected_seconds(self, point: _Point, limit: float = math.inf) -> float:
+        model, walk, planned = point.model, point.walk, super().expected_seconds(point)
+        if not walk.has_target:
+            return _START_SECONDS + planned
+        needed = [self.energy_noise(point) / (walk.target_error * model.flavors) ** 2] if walk.target_error else []
+        cheap = point.advantages(model, point.measure)
+        for name, target in walk.targets.items():
+            observable = observable_of(name, point.measure.observables)
+            noise = {Need.PARTNERS: 3 * self.energy_noise(point), Need.PURITY: _ENTROPY_NOISE * model.sites**2}.get(
+                observable.need, _OBSERVABLE_NOISE * model.sites * model.flavors
+            )
+            needed.append(noise / target**2 / (10 if observable.name in cheap else 1))
+        shortest = self.cost(point).step_seconds * _SHORTEST_RUN * walk.replicas
+        return _START_SECONDS + min(shortest + max(needed), planned if walk.steps else math.inf)
 
     def target(self, point: _Point) -> Target:
         cost = self.cost(point)

@@ -46,7 +46,7 @@ def observable_hint(written: str) -> str:
         return f'The nearest is "{_SYNONYMS[given]}". {_DIFFERENCES[given]}'
     name = _SYNONYMS.get(given) or given.replace("spin", "flavor").replace("flavour", "flavor")
     if name in ("gap", "energy_gap"):
-        return 'It comes from gnmc exact --levels 2. Or ask for "charge_gap", "flavor_gap" or "chiral_gap".'
+        return 'Ask for "levels", which brings the gap with it, or for "charge_gap", "flavor_gap" or "chiral_gap".'
     if name in ("energy", "energy_per_site", "energy_per_flavor"):
         return "The energy is always measured. Leave it out."
     if name in OBSERVABLES:

@@ -12,9 +12,10 @@ from gnmc.base.options import PathLike, typed_path
 from gnmc.base.text import excerpt
 from gnmc.physics.model import Model
 from gnmc.physics.models import DEFAULT_MODEL
+from gnmc.spec.choice import AUTO
 from gnmc.spec.hints import observable_hint
 from gnmc.spec.keys import Entries, parse_assignment, suggestion
-from gnmc.spec.scan import scanned_points
+from gnmc.spec.scan import Options, scanned_points
 from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
 from gnmc.spec.settings import METHODS, Point, able_methods
 from gnmc.spec.terms import read_files
@@ -34,6 +35,8 @@ class Spec:
     points: tuple[Point, ...]
     entries: Entries = field(repr=False, compare=False)
     named_method: str | None = field(default=None, repr=False, compare=False)
+    is_auto: bool = field(default=False, repr=False, compare=False)  # the cheapest method was chosen for each model
+    options: Mapping[Model, Options] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def default_folder(self) -> Path:
@@ -81,7 +84,11 @@ def _spec_of(name: str, entries: Entries, method: str | None = None) -> Spec:
     for kind in METHODS.values():
         for table, keys in kind.keys.items():
             own |= dict(_validated(keys, entries.tables[table], entries, table))
-    return Spec(name, tuple(scanned_points(tables, own, entries, method)), entries, tables.walk.method)
+    tables = Tables.model_construct(
+        **dict(tables)
+    )  # ranks send each other a spec, and can't name a class like `schema`
+    method, points, options = scanned_points(tables, own, entries, method)
+    return Spec(name, tuple(points), entries, tables.walk.method, method == AUTO, options)
 
 
 def _validated(schema: type[_Keys], given: Mapping[str, Any], entries: Entries, *table: str) -> _Keys:

@@ -1,11 +1,14 @@
 """From a spec's tables to the points that they scan, each checked as a whole."""
 
+import contextlib
 import itertools
 import logging
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt, stem
 from gnmc.observables.lookup import OBSERVABLES, in_order, objection, partners_for, value_names
 from gnmc.observables.series import SERIES
@@ -13,6 +16,7 @@ from gnmc.physics.correlators import CORRELATORS, channels_in, usual_times
 from gnmc.physics.model import TERMS, Model
 from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.schwinger import lattice_mass
+from gnmc.spec.choice import AUTO, cheapest
 from gnmc.spec.filling import particles_of
 from gnmc.spec.keys import Entries, suggestion
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
@@ -41,24 +45,27 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
     return distinct
 
 
-def _method_for(models: list[Model], observables: tuple[str, ...], named: str | None, entries: Entries) -> type[Point]:
-    """Return the method that is named, or else the first that takes all the models.
+def _method_for(models: list[Model], observables: tuple[str, ...], named: str | None, entries: Entries) -> str:
+    """Return the method that is named, or else the first Monte Carlo method that takes all the models, or else auto.
 
-    If none does, it is the default: the spec may be meant for `gnmc exact`, so only a run refuses it.
+    Keys that belong to a method say that the spec is not meant for auto. It then gets the default, and a run says why
+    that can't take it.
     """
+    if named == AUTO:
+        return AUTO
     if named and named not in METHODS:
-        raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {suggestion(named, METHODS)}")
+        choices = suggestion(named, [AUTO, *METHODS])
+        raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {choices}")
     given = [key for table in entries.tables.values() for key in table]
     owners = {key: [name for name, kind in METHODS.items() if _has_key(kind, key)] for key in given}
     owners = {key: names for key, names in owners.items() if names}
-    # Keys of a Monte Carlo method rule out the others, which would otherwise take over where it objects.
-    able = (name for name in able_methods(models, observables) if METHODS[name].is_monte_carlo or not owners)
-    name = named or next(able, DEFAULT_METHOD)
+    able = (name for name in able_methods(models, observables) if METHODS[name].is_monte_carlo)
+    name = named or next(able, DEFAULT_METHOD if owners else AUTO)
     for key, (other, *_) in owners.items():
         if name not in owners[key]:
             cure = f', or set method = "{other}"' if other in able_methods(models, observables) else ""
             raise entries.refuse(key, f"'{key}' is a key of the method {other}, not of {name}. Remove it{cure}.")
-    return METHODS[name]
+    return name
 
 
 def _has_key(kind: type[Point], key: str) -> bool:
@@ -71,10 +78,39 @@ def _require_few_tasks(tasks: int, entries: Entries) -> None:
         raise entries.refuse("replicas", complaint)
 
 
+class Options:
+    """The points that each method would make of one model of a spec."""
+
+    def __init__(self, shared: Point, scans: dict[str, list[Any]], tables: Tables, entries: Entries) -> None:
+        self._shared, self._scans, self._tables, self._entries = shared, scans, tables, entries
+
+    def of(self, method: str) -> list[Point]:
+        kind, model, walk = METHODS[method], self._shared.model, self._shared.walk
+        default_steps = kind.default_steps(model, self._shared.measure)
+        if not kind.is_monte_carlo:
+            walk = replace(walk, warmup=0, steps=default_steps, replicas=1, seed=0)
+        elif not (walk.steps or self._tables.walk.target_error):
+            walk = replace(walk, steps=default_steps)
+        choices = _combinations({key: self._scans[key] for key in kind.symbols})
+        return [kind.from_spec(replace(self._shared, walk=walk), one, self._tables, self._entries) for one in choices]
+
+    def all(self) -> dict[str, list[Point]]:
+        """Return the points of every method that accepts the spec's keys."""
+        options = {}
+        for method in METHODS:
+            with contextlib.suppress(InputError):
+                options[method] = self.of(method)
+        return options
+
+
 def scanned_points(
     tables: Tables, own_keys: dict[str, Any], entries: Entries, method: str | None = None
-) -> Iterator[Point]:
-    """Yield the points. A `method` takes the place of the spec's, whatever it thinks of the models and the keys."""
+) -> tuple[str, list[Point], dict[Model, Options]]:
+    """Return the spec's method, which may be auto, its points, and the options for each of its models.
+
+    A `method` takes the place of the spec's, whatever it thinks of the models and the keys. If auto finds no able
+    method, a model gets the default: the spec may be meant for `gnmc exact`, so only a run refuses it.
+    """
     keys, walk = dict(tables.model), tables.walk
     scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, *_SHARED_SCANS
     scans = {key: _distinct(key, keys[key], entries) for key in scanned if key in keys}
@@ -85,8 +121,8 @@ def scanned_points(
 
     terms: dict[tuple[int, int], dict[str, Any]] = {}
     models = list(dict.fromkeys(_model(keys | choice, entries, terms) for choice in _combinations(scans)))
-    kind = METHODS[method] if method else _method_for(models, measure.observables, walk.method, entries)
-    tasks = 0
+    method = method or _method_for(models, measure.observables, walk.method, entries)
+    tasks, points, options = 0, [], {}
     for model in models:
         for name in measure.observables:
             if fault := objection(model, name):
@@ -95,12 +131,10 @@ def scanned_points(
         _require_few_tasks(tasks, entries)
         own = _measure_for(model, measure, tables, entries)
         target_error, targets = _targets(walk.target_error, model, own, entries)
-        steps = walk.steps or (None if walk.target_error else kind.default_steps(model, own))
-        shared = Walk(walk.warmup or 0, steps, target_error, walk.replicas, walk.seed, targets)
-        if not kind.is_monte_carlo:
-            shared = Walk(0, kind.default_steps(model, own), target_error, 1, 0, targets)
-        for choice in _combinations({key: walks[key] for key in kind.symbols}):
-            yield kind.from_spec(Point(model=model, walk=shared, measure=own), choice, tables, entries)
+        shared = Walk(walk.warmup or 0, walk.steps, target_error, walk.replicas, walk.seed, targets)
+        options[model] = Options(Point(model=model, walk=shared, measure=own), walks, tables, entries)
+        points += options[model].of((cheapest(options[model].all()) or DEFAULT_METHOD) if method == AUTO else method)
+    return method, points, options
 
 
 def _measure_for(model: Model, measure: Measure, tables: Tables, entries: Entries) -> Measure:

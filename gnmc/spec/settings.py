@@ -1,6 +1,6 @@
 """A point of a scan, with every default filled in. Each method derives its own kind of point."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -66,6 +66,7 @@ class Point:
     symbols: ClassVar[dict[str, str]] = {}  # of its own keys in [walk], which a spec can scan
     short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
     is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
+    libraries: ClassVar[tuple[str, ...]] = ()  # that only this method needs; a run file notes their versions
     algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's
 
     model: Model
@@ -81,6 +82,10 @@ class Point:
             if OBSERVABLES[name].need not in cls.supplies:
                 return "observables", f"The method {cls.method} can't give {name}"
         return None
+
+    def is_worth_choosing(self) -> bool:
+        """Return whether it gives all that the spec is after, so that gnmc may choose it or recommend it."""
+        return True
 
     def unfit_setting(self) -> tuple[str, str] | None:
         """Return the key to blame and the complaint, if the method can't run with these settings."""
@@ -170,14 +175,22 @@ class Point:
 
 
 METHODS: dict[str, type[Point]] = {}  # `gnmc.solvers.contract.register` fills it
+SECONDS: dict[str, Callable[[Any, float], float]] = {}  # and this, with each solver's `expected_seconds`
 
 
-def add_method(kind: type[Point]) -> None:
+def add_method(kind: type[Point], expected_seconds: Callable[[Any, float], float]) -> None:
     """Let a spec name this method, and use its keys."""
-    METHODS[kind.method] = kind
+    METHODS[kind.method], SECONDS[kind.method] = kind, expected_seconds
     add_keys({table: keys.model_fields for table, keys in kind.keys.items()}, kind.short_names)
 
 
 def able_methods(models: Collection[Model], observables: tuple[str, ...]) -> Iterator[str]:
     """Yield the methods that can give these observables for all the models, the default first."""
     return (name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models))
+
+
+def plain_point(method: str, model: Model, target_error: float | None) -> Point:
+    """Return the point at which a deterministic method finds only the energy, with its default settings."""
+    kind = METHODS[method]
+    walk = asdict(Walk(0, kind.default_steps(model, Measure()), target_error, seed=0)) | dict.fromkeys(kind.symbols)
+    return kind.from_tables({"model": model.as_keys(), "walk": walk, "measure": {"observables": []}})

@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from gnmc.observables.lookup import coefficients, partners_for, share_of_error
 from gnmc.physics.model import Model
 from gnmc.physics.partners import ITSELF, PARTNERS, partner_model, sign_free_partner
+from gnmc.spec.choice import delegate_for, has_other_ring
 from gnmc.spec.schema import DEFAULT_METHOD
-from gnmc.spec.settings import Measure, Point
+from gnmc.spec.settings import Measure, Point, plain_point
 
 _LONGEST_FILLING = 60  # characters in a file's name
 FILE_NAME = re.compile(r"L\d+_Nf\d+_.*_r\d+(_part\d+)?\.h5")  # what `Task.file_name` makes
@@ -30,6 +31,7 @@ class Task(Generic[_Point]):
     partner: str = ITSELF  # or one of the other models that a difference of energies needs
     part: int = 0  # above 0 if it carries on a stored run that today's algorithm can't continue in its own file
     earlier_steps: int = 0  # measured by the earlier parts; they count toward `walk.steps`
+    delegate: str = ""  # the deterministic method of a partner that has a sign problem on the stated ring
     names_filling: bool = field(default=False, compare=False)  # as it must where a spec scans fillings
     stored_name: str = field(default="", compare=False)  # of its file, which a user may have renamed
     stored_plan: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
@@ -53,6 +55,9 @@ class Task(Generic[_Point]):
         ]
         direct = {name: target for name, target in walk.targets.items() if name not in differences and not self.partner}
         walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
+        if self.delegate:
+            delegated = plain_point(self.delegate, partner_model(self.point.model, self.partner), walk.target_error)
+            return cast(_Point, replace(delegated, stored_plan=self.stored_plan))
         steps = walk.steps or (None if walk.has_target else point.default_steps(point.model, point.measure))
         return replace(point, walk=replace(walk, steps=steps and max(steps - self.earlier_steps, 1)))
 
@@ -69,7 +74,13 @@ class Task(Generic[_Point]):
     def stream(self) -> str:
         """Names the random stream. It does not depend on the task's place in a scan."""
         partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)  # a seed must keep its meaning
-        identity = [self.settings, self.point.walk.seed, self.replica, partner, *([self.part] if self.part else [])]
+        identity = [
+            self.settings,
+            self.point.walk.seed,
+            self.replica,
+            partner,
+            *filter(None, [self.part, self.delegate]),
+        ]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
     @property
@@ -78,7 +89,13 @@ class Task(Generic[_Point]):
 
     @property
     def file_name(self) -> str:
-        parts = [self.point_name, self.partner, f"r{self.replica}", f"part{self.part}" if self.part else ""]
+        parts = [
+            self.point_name,
+            self.partner,
+            self.delegate,
+            f"r{self.replica}",
+            f"part{self.part}" if self.part else "",
+        ]
         return self.stored_name or "_".join(filter(None, parts)) + ".h5"
 
     @cached_property
@@ -113,12 +130,21 @@ def _filling_name(particles: tuple[int, ...]) -> str:
     return name if len(name) <= _LONGEST_FILLING else hashlib.sha256(name.encode()).hexdigest()[:16]
 
 
+def _tasks_of(point: Point, partner: str) -> list[Task]:
+    """Return the replicas of the point or of one partner. A partner that no method can take has no delegate."""
+    first = Task(point, 0, partner)
+    if partner and has_other_ring(point, partner):
+        delegate = delegate_for(partner_model(point.model, partner), first.walked.walk.target_error)
+        return [replace(first, delegate=delegate or "")]
+    return [replace(first, replica=replica) for replica in range(point.walk.replicas)]
+
+
 def list_tasks(points: Iterable[Point]) -> list[Task]:
     tasks = [
-        Task(point, replica, partner)
+        task
         for point in points
         for partner in (ITSELF, *partners_for(point.model, point.differences))
-        for replica in range(point.walk.replicas)
+        for task in _tasks_of(point, partner)
     ]
     if len({task.file_name for task in tasks}) < len(tasks):
         return [replace(task, names_filling=True) for task in tasks]

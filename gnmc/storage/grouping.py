@@ -88,6 +88,9 @@ def _is_beginning_of(shorter: RunFile, longer: RunFile) -> bool:
     """Compare the last energy of the shorter walk, since walks that have once parted never meet again."""
     if shorter.steps == 0:
         return True
+    own, others = shorter.task.walked, longer.task.walked
+    if not own.is_monte_carlo and own.measure | others.measure != others.measure:
+        return False  # its solution has values that the other lacks
     rows = shorter.steps - 1, shorter.steps
     return shorter.read("energy", *rows).tobytes() == longer.read("energy", *rows).tobytes()
 
@@ -102,7 +105,7 @@ def _report_shared_streams(groups: Iterable[Sequence[RunFile]]) -> None:
     """Name one pair of files for each result that shares random numbers with an earlier one."""
     earlier: dict[str, RunFile] = {}
     for group in groups:
-        own = {file.task.stream: file for file in group if not file.task.partner}
+        own = {file.task.stream: file for file in group if not file.task.partner and file.task.point.is_monte_carlo}
         if shared := [stream for stream in own if stream in earlier]:
             log.info(
                 "%s and %s are different records of the same random numbers. They give separate results, which are "

@@ -24,6 +24,7 @@ def spec_attributes(task: Task) -> dict[str, Any]:
         "partner": task.partner,
         "part": task.part,
         "earlier_steps": task.earlier_steps,
+        "delegate": task.delegate,
     }
 
 
@@ -63,6 +64,7 @@ def task_in(attributes: Mapping[str, Any], name: str) -> Task:
         str(attributes["partner"]),
         int(attributes["part"]),
         int(attributes["earlier_steps"]),
+        str(attributes["delegate"]),
         stored_name=name,
         stored_plan=json.loads(attributes["plan"]),
     )

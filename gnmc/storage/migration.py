@@ -109,6 +109,7 @@ def migrated(file: h5py.File, stored: Mapping[str, Any]) -> dict[str, Any]:
         "partner": partner,
         "part": 0,
         "earlier_steps": 0,
+        "delegate": "",
     }
     return series_attributes(series, plan, algorithm) | kept | added
 

@@ -3,25 +3,14 @@
 Records often descend from each other, so that most stretches of one stand in many others too. Each is kept once.
 """
 
-import io
 import zlib
 
 import numpy as np
 
+from gnmc.base.archive import from_archive, to_archive
 from gnmc.base.arrays import Array
 
 _STRIPE_BYTES = 256
-
-
-def to_archive(arrays: dict[str, Array]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)  # type: ignore[arg-type]
-    return buffer.getvalue()
-
-
-def from_archive(data: bytes) -> dict[str, Array]:
-    with np.load(io.BytesIO(data)) as archive:
-        return dict(archive)
 
 
 def deflated(data: bytes) -> Array:

@@ -1,14 +1,16 @@
 """Reads run files of any format, and checks all that they hold."""
 
 import json
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import InputError
 from gnmc.base.layout import Layout
 from gnmc.base.log import log
@@ -20,7 +22,7 @@ from gnmc.storage.format import FORMAT_NAME, FORMAT_VERSION, progress_of
 from gnmc.storage.header import series_in, task_in
 from gnmc.storage.migration import has_whole_settings, migrated
 from gnmc.storage.opening import RESTORE, ForeignFileError, read_from
-from gnmc.storage.slots import checkpoints_in, has_whole_state
+from gnmc.storage.slots import checkpoints_in, has_whole_state, records_in
 
 
 @dataclass
@@ -40,6 +42,11 @@ class RunFile:
 
     def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats:
         return read_from(self.path, lambda file: file["trace"][name][start:stop:stride])
+
+    def saved_records(self) -> Array:
+        if (slot := last_good_slot(self)) is None:
+            raise InputError(f"{self.path} has no whole state. {RESTORE}")
+        return read_from(self.path, lambda file: np.concatenate([*records_in(file, slot, 0, sys.maxsize)]))
 
     def until(self, steps: int) -> "RunFile":
         """Return the file as it was after so many steps. The hops are scaled, so that their rate stays right."""

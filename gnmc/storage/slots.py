@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import h5py
 import numpy as np
 
+from gnmc.base.archive import from_archive, to_archive
 from gnmc.base.arrays import Array
 from gnmc.storage.damage import parts_of
 from gnmc.storage.format import is_intact
-from gnmc.storage.packing import deflated, from_archive, pack_rows, to_archive, unpack_rows
+from gnmc.storage.packing import deflated, pack_rows, unpack_rows
 
 _BATCH_BYTES = 1 << 27  # of records that are packed together
 
@@ -47,7 +48,7 @@ def records_in(file: h5py.File, slot: int, first: int, last: int) -> Iterator[Ar
                 yield unpack_rows(batch)[max(first - start, 0) : last - start]
     else:
         walkers = file["checkpoints/walkers"]
-        size = max(_BATCH_BYTES // walkers.shape[2], 1)
+        size, last = max(_BATCH_BYTES // walkers.shape[2], 1), min(last, walkers.shape[1])
         yield from (walkers[slot, start : min(start + size, last)] for start in range(first, last, size))
 
 

@@ -4,16 +4,18 @@ import json
 import platform
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeAlias
 
 import gnmc
+
+Libraries: TypeAlias = tuple[str, ...]  # that a method needs, beside those that all do
 
 _EARLIER, _UNTIL = "earlier", "until_step"
 
 
 @cache
-def _installed() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "pydantic")}
+def _installed(others: Libraries) -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "pydantic", *others)}
     return {"gnmc": gnmc.__version__, "python": platform.python_version(), **libraries}
 
 
@@ -29,20 +31,22 @@ def _parsed(stored: object) -> tuple[dict[str, Any], list[Any]]:
     return last, earlier if isinstance(earlier, list) else []
 
 
-def current_versions() -> str:
+def current_versions(others: Libraries) -> str:
     """Return the attribute for a run that begins now."""
-    return json.dumps(_installed())
+    return json.dumps(_installed(others))
 
 
-def version_changes(stored: object) -> list[str]:
+def version_changes(stored: object, others: Libraries) -> list[str]:
     """Return a text such as "numpy 1.26.0 (now 2.4.6)" for each version that differs from a file's attribute."""
     last, _ = _parsed(stored)
     return [
-        f"{name} {last.get(name, 'unknown')} (now {now})" for name, now in _installed().items() if last.get(name) != now
+        f"{name} {last.get(name, 'unknown')} (now {now})"
+        for name, now in _installed(others).items()
+        if last.get(name) != now
     ]
 
 
-def continued_versions(stored: object, step: int) -> str:
+def continued_versions(stored: object, step: int, others: Libraries) -> str:
     """Return the attribute for a run that is resumed now.
 
     Parameters
@@ -53,6 +57,6 @@ def continued_versions(stored: object, step: int) -> str:
         The number of steps that are taken over from that file.
     """
     last, earlier = _parsed(stored)
-    if version_changes(stored):
+    if version_changes(stored, others):
         earlier.append(last | {_UNTIL: step})
-    return json.dumps(_installed() | {_EARLIER: earlier}) if earlier else current_versions()
+    return json.dumps(_installed(others) | {_EARLIER: earlier}) if earlier else current_versions(others)

@@ -9,6 +9,8 @@ import pytest
 
 import gnmc
 from gnmc.base import resources
+from gnmc.base.diagnostic import Diagnostic
+from gnmc.jobs.results import _with_other_method
 from gnmc.jobs.status import TaskStatus, seconds_left
 from gnmc.spec.tasks import list_tasks
 from tests.support import (
@@ -19,11 +21,11 @@ from tests.support import (
     cli_json,
     finish,
     mpiexec,
+    point,
     saved_steps,
     spec,
     start,
     wait_until,
-    walk,
     without_cost,
     write_spec,
 )
@@ -63,7 +65,9 @@ def test_a_point_is_incomplete_until_all_its_replicas_are_done():
     assert (record["complete"], record["progress"]) == (False, 0.5)
 
 
-@pytest.mark.parametrize("launch", [{"command": None}, {"command": MPI}], ids=["local", "mpi"])
+@pytest.mark.parametrize(
+    "launch", [{"command": None}, pytest.param({"command": MPI}, marks=pytest.mark.slow)], ids=["local", "mpi"]
+)
 def test_one_failing_task_spares_the_others(launch):
     write_spec(model=SCAN, walk="steps = 400\nreplicas = 2")
     Path("run").mkdir()
@@ -191,8 +195,13 @@ def test_a_run_that_begins_beside_a_near_match_says_why(change, expected):
 def test_each_solver_is_suggested_only_where_it_would_work():
     signed = write_spec(model="sites = 8\nflavors = 2\ncoupling = 1\nboundary = 'periodic'")
     assert 'method = "exact"' in cli("run", signed, code=2).stderr
-    assert "exact" not in cli("run", signed, "--set", "L=64", code=2).stderr
+    assert 'or set method = "dmrg".' in cli("run", signed, "--set", "L=64", code=2).stderr
     assert 'gnmc run with boundary = "auto"' in cli("exact", signed, "--set", "L=64", code=2).stderr
-    for sites in (6, 46):
-        keys = {"sites": sites, "flavors": 1, "boundary": "periodic", "steps": 4, "warmup": 0}
-        assert ('method = "exact"' in "".join(walk(observables=["charge_gap"], **keys).warnings)) == (sites == 6)
+    unresolved = [Diagnostic("gap_bound", "There is no plateau.")]
+    for keys, method in (
+        ({"sites": 6}, "exact"),
+        ({"sites": 46, "flavors": 1}, "dmrg"),
+        ({"sites": 46, "flavors": 6}, None),
+    ):
+        (note,) = _with_other_method(point(observables=["chiral_gap"], **keys), unresolved)
+        assert note.remedy.method == method

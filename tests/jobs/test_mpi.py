@@ -128,6 +128,7 @@ def test_bad_input_is_reported_once():
     assert cli("run", "absent.toml", "--mpi", command=[*mpiexec(3), *GNMC], code=2).stderr.count("absent.toml") == 1
 
 
+@pytest.mark.slow
 def test_ranks_save_on_a_signal():
     write_spec(model="sites = 6\nflavors = 2\ncoupling = [1.0, 2.0]", walk="steps = 1e9")
     process = start("run", "spec.toml", "-o", "run", "--mpi", command=[*mpiexec(2), *GNMC])
@@ -181,6 +182,7 @@ def test_without_mpi4py_the_extra_is_named():
     assert "gnmc[mpi]" in cli("run", write_spec(), "--mpi", sabotage="no_mpi", code=2).stderr
 
 
+@pytest.mark.slow
 def test_ranks_that_round_differently_stay_together():
     write_spec(model=RIVALS, walk="walkers = 700\nwarmup = 60\nsteps = 150", measure=WITH_SIDE_WALKS)
     arguments = [*RUN, "--mpi"]

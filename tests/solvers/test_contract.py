@@ -11,7 +11,7 @@ import gnmc
 from gnmc.report.plots import plot_results
 from gnmc.solvers.contract import SOLVERS, register
 from gnmc.spec.keys import KEYS
-from gnmc.spec.settings import METHODS
+from gnmc.spec.settings import METHODS, SECONDS
 from tests.solvers.toy_direct import Orbitals
 from tests.solvers.toy_monte_carlo import Toy
 from tests.support import (
@@ -34,7 +34,7 @@ def _plug_in():
     register(Orbitals())
     yield
     for method in ("toy", "orbitals"):
-        del SOLVERS[method], METHODS[method]
+        del SOLVERS[method], METHODS[method], SECONDS[method]
     KEYS.update(known)
 
 
@@ -54,7 +54,10 @@ def test_a_monte_carlo_solver_is_run_killed_resumed_shown_and_plotted():
     cli("plot", "run")
     assert Path("run/plot.png").exists()
     assert plot_results(gnmc.load_results("run")).axes[0].get_xlabel() == "step"
-    assert "Choose from: walkers, worldlines, exact, toy, orbitals" in cli(*RUN, "--set", "method=other", code=2).stderr
+    assert (
+        "Choose from: auto, walkers, worldlines, exact, dmrg, toy, orbitals"
+        in cli(*RUN, "--set", "method=other", code=2).stderr
+    )
 
 
 def test_a_monte_carlo_solver_gets_scans_replicas_partners_and_targets_and_shares_a_folder():

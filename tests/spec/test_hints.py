@@ -61,7 +61,7 @@ def test_keys_that_mean_something_else_elsewhere_are_explained(line, expected):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("energy_gap", "--levels 2"),
+        ("energy_gap", 'Ask for "levels"'),
         ("spin_stiffness", "does not measure"),
         ("pair_correlation", "does not measure"),
         ("entropy", "no thermal entropy"),

@@ -259,7 +259,7 @@ def test_a_scan_that_repeats_itself_is_warned_of(caplog):
         ({"observables": ["spin_structure_factor"]}, '"flavor_correlation"'),
         ({"observables": ["momentum_distribution"]}, '"green_function"'),
         ({"observables": ["density_3"]}, '"density"'),
-        ({"observables": ["gap"]}, "--levels 2"),
+        ({"observables": ["gap"]}, 'Ask for "levels"'),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

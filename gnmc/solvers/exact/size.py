@@ -4,6 +4,7 @@ import math
 
 from gnmc.base.errors import InputError
 from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
+from gnmc.observables.catalogue.levels import LEVELS
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needs_of, needs_the_state, partners_for
 from gnmc.physics.correlators import channels_in
@@ -56,6 +57,11 @@ def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
     return int(size * state) + 40 * sites * (sites + len(sector.operations)) + KEPT_BYTES + PROCESS_BYTES
 
 
+def levels_for(observables: tuple[str, ...], levels: int = 1) -> int:
+    """Return how many levels must be found for these observables, if `levels` are wanted anyway."""
+    return max(levels, LEVELS) if Need.LEVELS in needs_of(observables) else levels
+
+
 def needs_whole_space(observables: tuple[str, ...]) -> bool:
     return bool(needs_of(observables) & {Need.WAVES_IN_TIME, Need.PURITY, Need.SCHMIDT_SPECTRUM, Need.OCCUPATIONS})
 
@@ -65,13 +71,13 @@ def _whole_space_bytes(model: Model) -> int:
     return memory_bytes(model, plain_sector(model), 1) + largest_block(model) * per_state
 
 
-def _shortage_for_whole_space(model: Model) -> str | None:
+def shortage_for_whole_space(model: Model) -> str | None:
     size = largest_block(model)
     if size <= _LARGEST_BASIS and _whole_space_bytes(model) <= usable_memory():
         return None
     return (
-        f"Correlators and entropies need the whole space, and {model} has about 1e{math.log10(size):.0f} states, "
-        f"too many for {format_bytes(usable_memory())} of memory"
+        f"Correlators, entropies and the vector of a state need the whole space, and {model} has about "
+        f"1e{math.log10(size):.0f} states, too many for {format_bytes(usable_memory())} of memory"
     )
 
 
@@ -110,12 +116,12 @@ def shortage(model: Model, levels: int, observables: tuple[str, ...] = ()) -> st
     """Return why the model or one of its partners is too large to diagonalize here, or None if all of them fit."""
     if model.temperature:
         return _shortage_for_spectrum(model)
-    if needs_whole_space(observables) and (cause := _shortage_for_whole_space(model)):
+    if needs_whole_space(observables) and (cause := shortage_for_whole_space(model)):
         return cause
     for partner in partners_for(model, observables):
         if cause := _shortage_for_sectors(partner_model(model, partner), 1, ()):
             return cause
-    return _shortage_for_sectors(model, levels, observables)
+    return _shortage_for_sectors(model, levels_for(observables, levels), observables)
 
 
 def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
@@ -134,7 +140,8 @@ def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -
 
 def _searched_sectors(model: Model, observables: tuple[str, ...]) -> list[Sector]:
     by_parity = needs_parities(model, observables)
-    return [symmetric_sector(model, by_parity)] if model.is_sign_free else all_sectors(model, by_parity)
+    needs_one = model.is_sign_free and levels_for(observables) == 1
+    return [symmetric_sector(model, by_parity)] if needs_one else all_sectors(model, by_parity)
 
 
 def estimated_bytes(model: Model, observables: tuple[str, ...]) -> int:

@@ -12,8 +12,10 @@ from gnmc.base.diagnostic import Diagnostic, Remedy
 from gnmc.base.estimate import Estimate
 from gnmc.base.threads import worker_threads
 from gnmc.observables.arrays import Quantities
+from gnmc.observables.catalogue.levels import LEVELS
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import difference, needing, needs_the_state, partners_for
+from gnmc.observables.series import names_of
 from gnmc.physics.entanglement import missing_charge_notes
 from gnmc.physics.model import Model
 from gnmc.physics.partners import ITSELF, partner_model
@@ -22,7 +24,8 @@ from gnmc.solvers.exact.lanczos import ground_state, levels_of
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.measure import Multiplet, gap_between, measure, top_of_level
 from gnmc.solvers.exact.sectors import Sector, all_sectors, needs_parities, symmetric_sector
-from gnmc.solvers.exact.size import full_dimension, largest_block, needs_whole_space
+from gnmc.solvers.exact.size import full_dimension, largest_block, levels_for, needs_whole_space
+from gnmc.solvers.exact.state import StateVector, state_of
 from gnmc.solvers.exact.thermal import thermal_averages
 from gnmc.solvers.exact.whole_space import measure_in_whole_space
 
@@ -43,6 +46,11 @@ class ExactResult(Quantities):
     degeneracy: int  # of the lowest level
     notes: list[Diagnostic]
     times: tuple[float, ...] = ()  # of any correlators
+
+    @property
+    def state(self) -> StateVector:
+        """The ground state with its basis. Each use diagonalizes the model again."""
+        return state_of(self.model)
 
 
 def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Estimate], list[Multiplet]]:
@@ -115,6 +123,8 @@ def _solve_alone(
     values, gap = measure(lowest, basis_of, observables, pool) if needs_the_state(observables) else ({}, 0.0)
     if len(energies) > 1:
         values["gap"] = gap_between(energies[1], energies[0])
+    if needing(observables, Need.LEVELS):
+        values |= dict(zip(names_of("levels", (LEVELS,)), energies, strict=False))
     degeneracy = sum(part.size for part in lowest)
     if needs_whole_space(observables):
         bases.clear()
@@ -148,5 +158,5 @@ def solve(
     with worker_threads(cores) as pool:
         if model.temperature:
             return _solve_thermal(model, observables, levels, times, pool)
-        result = _solve_alone(model, observables, levels, times, pool)
+        result = _solve_alone(model, observables, levels_for(observables, levels), times, pool)
     return replace(result, estimates=result.estimates | _differences(model, result.levels[0], observables, cores))

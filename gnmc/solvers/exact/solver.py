@@ -1,9 +1,11 @@
 """Diagonalization behind the contract of a solver. numba is imported only once a model is solved."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 from gnmc.analysis.solution import Solution
+from gnmc.analysis.trace import Trace
 from gnmc.base.resources import PROCESS_BYTES
 from gnmc.observables.kinds import Need
 from gnmc.physics.model import Model
@@ -11,6 +13,8 @@ from gnmc.solvers.contract import Cost
 from gnmc.solvers.direct import DirectSolver
 from gnmc.solvers.exact.size import estimated_bytes, estimated_seconds, shortage
 from gnmc.spec.settings import Point
+
+_START_SECONDS = 0.7  # to load the kernels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,4 +47,13 @@ class Exact(DirectSolver[ExactPoint]):
 
         found = solve(point.model, point.own_observables, 1, threads, point.measure.times)
         diagnostics = {name: getattr(found, name) for name in self.diagnostics}
-        return Solution(found.energy_per_flavor, found.estimates, notes=found.notes, diagnostics=diagnostics)
+        notes = found.notes if point.own_observables else []  # none of them concerns the energy
+        return Solution(found.energy_per_flavor, found.estimates, notes=notes, diagnostics=diagnostics)
+
+    def expected_seconds(self, point: ExactPoint, limit: float = math.inf) -> float:
+        return _START_SECONDS + super().expected_seconds(point)
+
+    def state(self, point: ExactPoint, trace: Trace[ExactPoint]) -> object:
+        from gnmc.solvers.exact.state import state_of
+
+        return state_of(point.model)

@@ -16,6 +16,7 @@ _STEPS_PER_REBUILD = 32  # keeps the rebuild at the start of a block to a few pe
 _RANK_SECONDS = 0.4e-3  # a smaller share of a step is lost to messages
 _THREAD_SECONDS = 50e-6  # a smaller share of a step is lost to barriers and cache traffic
 _TRIAL_NANOSECONDS = 7  # for each site and flavour
+_ENERGY_NOISE, _STRONG_FORCE, _UNEVEN_NOISE = 1e-11, 1.0, 3.0  # in round figures from docs/performance.md
 _LONG_ROWS = 240  # sites × rows that a hop would change
 
 
@@ -99,6 +100,18 @@ def memory_bytes(point: WalkerPoint, ranks: int = 1) -> int:
     tables += 64 * (2 * model.flavors + 16) * (model.sites + 16) * min(chunks_of(point), 16)  # the trial's scratch
     own = min(-(-chunks_of(point) // ranks) * CHUNK, point.walk.walkers)
     return own * walker + 150 * point.walk.walkers + sample + tables + 30_000_000
+
+
+def energy_noise(model: Model) -> float:
+    """Estimate the square of the total energy's error after one CPU second.
+
+    The guide is exact for free fermions on a uniform chain. Its flaws grow with the forces between near neighbours,
+    and with terms that differ from site to site.
+    """
+    middle, pair = model.sites // 2, model.hamiltonian.pair
+    force = abs(pair[middle, middle] - pair[middle, middle - 1]) + np.abs(model.hamiltonian.flavor_pair).max()
+    strength = min(force / model.mean_hopping / _STRONG_FORCE, 1) ** 2 + (_UNEVEN_NOISE if model.terms else 0)
+    return _ENERGY_NOISE * model.sites**3 * model.flavors * model.mean_hopping**2 * strength
 
 
 def cost_of(point: WalkerPoint, ranks: int) -> Cost:

@@ -9,7 +9,7 @@ from gnmc.base.arrays import Ints
 from gnmc.solvers.contract import Calculation, Cost
 from gnmc.solvers.monte_carlo import MonteCarloSolver
 from gnmc.solvers.team import Team
-from gnmc.solvers.walkers.costs import cost_of
+from gnmc.solvers.walkers.costs import cost_of, energy_noise
 from gnmc.solvers.walkers.defaults import measured_beta, measured_walkers, usual_warmup, warmup_range
 from gnmc.solvers.walkers.estimators.analysis import DIAGNOSTICS, analyse_walks
 from gnmc.solvers.walkers.estimators.settling import has_settled
@@ -27,6 +27,9 @@ class Walkers(MonteCarloSolver[WalkerPoint]):
 
     def cost(self, point: WalkerPoint, ranks: int = 1) -> Cost:
         return cost_of(point, ranks)
+
+    def energy_noise(self, point: WalkerPoint) -> float:
+        return energy_noise(point.model)
 
     def target(self, point: WalkerPoint) -> WalkerTarget:
         return WalkerTarget(point)

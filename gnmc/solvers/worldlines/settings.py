@@ -118,7 +118,7 @@ class WorldLinePoint(Point):
     method: ClassVar[str] = "worldlines"
     symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": WorldLineKeys}
-    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SCHMIDT_SPECTRUM}
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SCHMIDT_SPECTRUM, Need.LEVELS}
 
     walk: WorldLineWalk
 

@@ -135,13 +135,6 @@ def test_the_integrals_of_lieb_and_wu():
     assert lieb_wu(4) == pytest.approx(known, abs=1e-5)
 
 
-def test_a_partner_on_another_ring_is_warned_of():
-    result = walk(steps=500, boundary="periodic", observables=["charge_gap"], **SMALL)
-    assert {(one.code, one.quantities) for one in result.warning_details} == {("other_ring", ("charge_gap",))}
-    (exact,) = gnmc.diagonalize(spec(observables=["charge_gap"], **SMALL))
-    assert_agrees(result.observables["charge_gap"], exact.observables["charge_gap"], 3e-3)
-
-
 @pytest.mark.parametrize(
     "keys",
     [

@@ -1,0 +1,123 @@
+"""Rough costs of DMRG, from the settings alone. They never depend on a clock, so neither do results.
+
+The bond dimension that a model needs is judged by the entanglement of its fermions without their interaction.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+from gnmc.base.eigen import eigenpairs
+from gnmc.observables.catalogue.levels import LEVELS
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import columns_for, observable_of
+from gnmc.physics.mean_field import alike_flavors, hopping_matrix
+from gnmc.physics.model import Model
+from gnmc.solvers.contract import Cost
+from gnmc.solvers.dmrg.course import Course
+from gnmc.solvers.dmrg.settings import FEWEST_STAGES, DmrgPoint
+
+IMPORT_SECONDS = 0.7
+_LISTED_STATES = 8192
+_ERROR_PER_WEIGHT = 1.0  # of the energy, in units of the hopping, for a unit of discarded weight on each site
+_USEFUL_ERROR = 1e-5  # of the energy of a site and a flavour, in units of the hopping: about what Monte Carlo gives
+_FIRST_STEPS, _LATER_STEPS = 12, 4  # of a search in a stage, the review included
+_UPDATE_SECONDS, _STATE_SECONDS, _CUBE_SECONDS = 1.5e-3, 3e-5, 2e-10  # for a local update with two flavours
+_PAIR_SECONDS = 3e-4  # for a correlation of two orbitals
+_STRICTNESS = {
+    Need.PURITY: 1e-3,
+    Need.SCHMIDT_SPECTRUM: 1e-2,
+    Need.MOMENTS: 0.1,
+    Need.ONE_BODY: 0.1,
+}  # energy over target
+_LIBRARY_BYTES = 60_000_000
+
+
+@functools.lru_cache(maxsize=16)
+def discarded_weights(model: Model) -> Floats:
+    """Return what keeping 1, 2, … states discards, at the middle of the free fermions in the model's mean field."""
+    even = np.repeat(np.array(model.particles)[:, None] / model.sites, model.sites, axis=1)
+    fields, weights = model.hamiltonian.mean_fields(even), np.ones(1)
+    for members in alike_flavors(model, fields):
+        orbitals = eigenpairs(hopping_matrix(model, members[0]) + np.diag(fields[members[0]]))[1]
+        half = orbitals[: model.sites // 2, : model.particles[members[0]]]
+        occupations = np.linalg.eigvalsh(half @ half.T)
+        for occupation in np.repeat(occupations[np.abs(occupations - 0.5) < 0.5 - 1e-12], len(members)):
+            weights = -np.sort(-np.outer(weights, [occupation, 1 - occupation]).ravel())[:_LISTED_STATES]
+    return np.maximum(1 - np.cumsum(weights), 0)
+
+
+def _likely_error(model: Model, dimension: int) -> float:
+    """Return the likely error of the total energy."""
+    weights = discarded_weights(model)
+    return _ERROR_PER_WEIGHT * model.mean_hopping * model.sites * weights[min(dimension, len(weights)) - 1]
+
+
+def _goal(point: DmrgPoint) -> float:
+    """Return the error of the total energy at which all targets are likely to be met."""
+    goals = []
+    for name, target in point.walk.targets.items():
+        need = observable_of(name, point.measure.observables).need
+        goals.append(target * point.model.mean_hopping * _STRICTNESS.get(need, 1))
+    return min([*goals, point.energy_target or math.inf])
+
+
+def likely_dimensions(point: DmrgPoint) -> list[int]:
+    """Return the bond dimensions of the stages that the run is likely to make."""
+    dimensions = point.dimensions
+    enough = (stage for stage, one in enumerate(dimensions) if _likely_error(point.model, one) <= _goal(point))
+    return dimensions[: max(next(enough, len(dimensions)) + 1, FEWEST_STAGES)]
+
+
+def is_within_reach(point: DmrgPoint) -> bool:
+    """Return whether the cap is likely to allow the targets or, if there are none, a useful result."""
+    model = point.model
+    useful = _USEFUL_ERROR * model.mean_hopping * model.sites * model.flavors
+    return _likely_error(model, point.dimensions[-1]) <= (_goal(point) if point.walk.has_target else useful)
+
+
+def _searches(point: DmrgPoint) -> int:
+    return 1 + 2 * len(point.probes) + (LEVELS - 1) * (Need.LEVELS in point.measure.needs)
+
+
+def _sweep_seconds(point: DmrgPoint, dimension: int) -> float:
+    """More flavours make more and smaller blocks, and a ring's operator is twice as wide."""
+    model = point.model
+    kept = min(dimension, int(np.count_nonzero(discarded_weights(model) > 1e-15)) + 1)
+    update = _UPDATE_SECONDS * min(model.flavors, 3) + _STATE_SECONDS * kept * 4.0 ** (min(model.flavors, 4) - 2)
+    return 2 * point.ordering.length * (update + _CUBE_SECONDS * kept**3) * (1.5 if model.is_ring else 1)
+
+
+def _reading_seconds(point: DmrgPoint) -> float:
+    model, columns = point.model, columns_for(point.model, point.measure.observables)
+    tables = model.flavors**2 / 2 if max(columns.distances, columns.flavor_distances) > 1 else 0
+    tables += model.flavors / 2 if Need.ONE_BODY in point.measure.needs else 0
+    return _PAIR_SECONDS * tables * model.sites * point.ordering.length
+
+
+def steps_left(point: DmrgPoint, course: Course) -> float:
+    later_stages = max(len(likely_dimensions(point)) - 1 - course.stage, 0)
+    unsettled = sum(not search.is_settled for search in course.searches)
+    return _LATER_STEPS * (later_stages * len(course.searches) + unsettled / 2) + 1
+
+
+def cost_of(point: DmrgPoint) -> Cost:
+    model, dimensions, searches = point.model, likely_dimensions(point), _searches(point)
+    steps = searches * np.array([_FIRST_STEPS] + [_LATER_STEPS] * (len(dimensions) - 1))
+    seconds = steps @ [_sweep_seconds(point, one) for one in dimensions] + len(dimensions) * _reading_seconds(point)
+    # Conserved charges leave about one entry in 3^Nf, and the operator has 2 Nf hops under way on each bond.
+    matrix = 8 * point.ordering.length * dimensions[-1] ** 2 / 3 ** min(model.flavors, 4)
+    state = matrix * 2 ** len(point.ordering.groups[0])
+    environments = matrix * (4 + 2 * model.flavors * (2 if model.is_ring else 1))
+    tables = 24 * (model.sites * model.flavors) ** 2
+    memory = int(8 * (searches + 1) * state + 2 * environments + tables + _LIBRARY_BYTES)
+    return Cost(
+        step_seconds=float(seconds / steps.sum()),
+        block_steps=1,
+        memory_bytes=memory,
+        checkpoint_bytes=int(2 * searches * state),
+        usual_steps=int(steps.sum()),
+        saves_every_block=True,
+    )

@@ -1,0 +1,128 @@
+"""All that a run of DMRG remembers between two steps.
+
+A run goes through *stages*, each with twice the bond dimension of the last. In a stage, each *search* sweeps its own
+MPS until its energy has settled. The stage then ends with a *reading* of the energy and the observables.
+"""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats, Ints
+
+_NO_WEIGHT = 1e-13
+GROUND = "ground"  # the purpose of a search for the ground state. Any other search is named after its probe.
+
+
+class PackedState(NamedTuple):
+    """An MPS of block-sparse tensors, whose legs are the left bond, the orbitals and the right bond."""
+
+    sectors: Ints  # a row for each sector of each bond: the bond, the sector's size, and its charges
+    charges: Ints  # the total charges of each tensor
+    blocks: Ints  # a row for each block: its tensor, and its sector on each leg
+    entries: Floats  # of all blocks in turn
+    schmidt_values: Floats  # of all bonds in turn
+
+
+@dataclass
+class Search:
+    purpose: str
+    is_new: bool = True  # it began in this stage
+    is_settled: bool = False
+    energies: list[float] = field(default_factory=list)  # after each sweep of this stage
+    discarded_weight: float = 0.0  # in the last sweep, summed over the bonds
+    occupations: list[list[float]] = field(default_factory=list)  # after the last three sweeps, if they are watched
+
+    @property
+    def drift(self) -> float:
+        """By how much further sweeps would lower the energy, if its changes go on shrinking at their last rate."""
+        changes = np.abs(np.diff(self.energies))
+        if len(changes) < 2:
+            return float(changes[0]) if len(changes) else math.inf
+        ratio = min(changes[-1] / max(changes[-2], 1e-300), 0.9)
+        return float(changes[-1] * max(ratio / (1 - ratio), 0.5))
+
+    @property
+    def occupation_drift(self) -> float:
+        """How far further sweeps would move an occupation, by Aitken's extrapolation of the last two moves.
+
+        A heavy cluster may creep toward its place long after the energy has ceased to show it.
+        """
+        if len(self.occupations) < 3:
+            return 0.0
+        before, last = np.diff(self.occupations, axis=0)
+        ratio = np.clip(before @ last / (before @ before + 1e-300), 0.5, 0.98)
+        return float(np.abs(last).max() * ratio / (1 - ratio))
+
+
+@dataclass
+class Reading:
+    """What one stage has found."""
+
+    bond_dimension: int
+    energy: float
+    variance: float  # ⟨H²⟩ − ⟨H⟩², which vanishes in an eigenstate
+    drift: float  # of the lowest search
+    discarded_weight: float  # the most of any search
+    excited_drift: float = 0.0
+    occupation_drift: float = 0.0
+    asymmetry: float = 0.0  # the largest difference between the state's occupations and their mean over the symmetries
+    lacks_images: bool = (
+        False  # the state breaks a symmetry of the lattice, and has more images than there are searches
+    )
+    ambiguity: float = 0.0  # the largest difference of an occupation between the levels within the energy's error
+    rivals: int = 0  # the other searches for the ground state that are still going
+    values: dict[str, float] = field(default_factory=dict)  # of the observables
+    spreads: dict[str, float] = field(default_factory=dict)  # half the range of each value over those levels
+
+    @property
+    def is_untruncated(self) -> bool:
+        """Whether a larger bond dimension would keep nothing more that matters."""
+        return self.discarded_weight < _NO_WEIGHT
+
+
+@dataclass
+class Course:
+    stage: int = 0
+    has_images: bool = False  # searches have been started from the images of a state that broke a symmetry
+    searches: list[Search] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+    states: list[PackedState] = field(default_factory=list)  # one for each search
+
+    @property
+    def is_between_stages(self) -> bool:
+        return len(self.readings) > self.stage
+
+    def indices(self, *, of_ground: bool) -> list[int]:
+        """Return the places of the searches for the ground state, or of all the others."""
+        return [index for index, search in enumerate(self.searches) if (search.purpose == GROUND) == of_ground]
+
+    def add(self, purpose: str, state: PackedState) -> None:
+        self.searches.append(Search(purpose))
+        self.states.append(state)
+
+    def drop(self, indices: list[int]) -> None:
+        for index in sorted(indices, reverse=True):
+            del self.searches[index], self.states[index]
+
+    def as_arrays(self) -> dict[str, Array]:
+        notes = {"stage": self.stage, "has_images": self.has_images}
+        lists = {"searches": list(map(asdict, self.searches)), "readings": list(map(asdict, self.readings))}
+        arrays = {
+            f"{name}_{index}": part for index, one in enumerate(self.states) for name, part in one._asdict().items()
+        }
+        return arrays | {"course": np.frombuffer(json.dumps(notes | lists).encode(), np.uint8)}
+
+    @staticmethod
+    def from_arrays(arrays: dict[str, Array]) -> "Course":
+        notes = json.loads(arrays["course"].tobytes())
+        searches = [Search(**one) for one in notes["searches"]]
+        states = [
+            PackedState(*(arrays[f"{name}_{index}"] for name in PackedState._fields)) for index in range(len(searches))
+        ]
+        return Course(
+            notes["stage"], notes["has_images"], searches, [Reading(**one) for one in notes["readings"]], states
+        )

@@ -1,0 +1,69 @@
+"""The product states from which the searches for the ground state start."""
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.physics.mean_field import competing_states
+from gnmc.physics.model import Model
+from gnmc.physics.symmetries import flavor_orbits, symmetries
+
+BROKEN = 0.05  # particles in an orbital, by which a state that breaks a symmetry differs from its mean image
+_COMPETITORS = 4
+
+
+def rounded(occupations: Floats, offsets: Floats) -> Array:
+    """Return whole occupations with the same sums. A flavour has a particle wherever its running sum, less its offset,
+    passes a whole number."""
+    sums = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
+    return np.diff(np.floor(sums + offsets[:, None])).astype(int)
+
+
+def interleaved(occupations: Floats) -> Array:
+    """Round the occupations so that flavours with equal profiles avoid each other."""
+    return rounded(occupations, (np.arange(len(occupations)) + 0.499) / len(occupations))
+
+
+def first_states(model: Model) -> list[Array]:
+    """Return the occupations of the mean-field states that compete, as whole numbers.
+
+    With a sign problem the ground state may have any symmetry, so there are at least two starts that differ in it.
+    """
+    starts = [interleaved(one.occupations) for one in competing_states(model, _COMPETITORS, np.random.default_rng(0))]
+    if len(starts) == 1 and not model.is_sign_free:
+        even = np.repeat(np.array(model.particles)[:, None] / model.sites, model.sites, axis=1)
+        starts.append(rounded(even, np.full(model.flavors, 0.3)))
+    return list({start.tobytes(): start for start in starts}.values())
+
+
+def lattice_images(model: Model, occupations: Floats) -> Floats:
+    """Return the occupations after each symmetry of the lattice."""
+    moved = ((occupations[:, one.sites(model.sites)], one.swaps_holes) for one in symmetries(model))
+    return np.array([1 - image if swaps_holes else image for image, swaps_holes in moved])
+
+
+def all_images(model: Model, occupations: Floats) -> Floats:
+    """Return the occupations after each symmetry of the lattice, and after each cycle of the equal flavours."""
+    images = lattice_images(model, occupations)
+    orbits, successors = flavor_orbits(model), np.arange(model.flavors)
+    for members in (np.flatnonzero(orbits == orbit) for orbit in np.unique(orbits)):
+        successors[members] = np.roll(members, 1)
+    cycles = [images]
+    for _ in range(np.bincount(orbits).max() - 1):
+        cycles.append(cycles[-1][:, successors])
+    return np.concatenate(cycles)
+
+
+def asymmetry(model: Model, occupations: Floats) -> float:
+    """Return the largest difference between an occupation and its mean over the symmetries."""
+    return float(np.abs(occupations - all_images(model, occupations).mean(axis=0)).max())
+
+
+def distinct_images(occupations: Floats, images: Floats, most: int) -> list[Floats]:
+    """Return up to `most` images that differ from these occupations, and from each other, about as much as any do."""
+    found = [occupations]
+    distances = np.abs(images - occupations).max(axis=(1, 2))
+    least = max(2 * BROKEN, distances.max() / 2)
+    while len(found) <= most and distances.max() > least:
+        found.append(images[distances.argmax()])
+        distances = np.minimum(distances, np.abs(images - found[-1]).max(axis=(1, 2)))
+    return found[1:]

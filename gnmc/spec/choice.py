@@ -1,0 +1,68 @@
+"""Which method solves a model, when the spec leaves that open."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from gnmc.observables.lookup import partners_for
+from gnmc.physics.model import Model
+from gnmc.physics.partners import partner_model
+from gnmc.spec.settings import METHODS, SECONDS, Measure, Point, plain_point
+
+AUTO = "auto"
+
+
+def is_able(point: Point) -> bool:
+    """Return whether the point's method can run it, with all that it asks for."""
+    if point.is_monte_carlo and not point.model.is_sign_free:
+        return False
+    is_refused = point.objection(point.model, point.measure.observables) or point.unfit_setting()
+    return not is_refused and point.is_worth_choosing()
+
+
+def has_other_ring(point: Point, partner: str) -> bool:
+    """Return whether Monte Carlo could take this partner only on another ring than the one that the spec states."""
+    return point.is_monte_carlo and not partner_model(point.model, partner).is_sign_free
+
+
+def delegate_for(model: Model, target_error: float | None, observables: tuple[str, ...] = ()) -> str | None:
+    """Return the cheapest deterministic method that is likely to reach a model's energy and observables, if any."""
+    points = (plain_point(name, model, target_error) for name, kind in METHODS.items() if not kind.is_monte_carlo)
+    seconds = {point.method: expected_seconds([replace(point, measure=Measure(observables))]) for point in points}
+    return min((name for name in seconds if seconds[name] < math.inf), key=seconds.__getitem__, default=None)
+
+
+def expected_seconds(points: Iterable[Point], limit: float = math.inf) -> float:
+    """Return the likely CPU time of these points with their partners, each of which counts like its point.
+
+    It is infinite if they are out of reach, and may be so if it exceeds the limit.
+    """
+    total = 0.0
+    for point in points:
+        tasks = 1 + len(partners_for(point.model, point.differences))
+        total += tasks * SECONDS[point.method](point, limit) if is_able(point) else math.inf
+    return total
+
+
+def contenders(options: Mapping[str, Sequence[Point]]) -> list[str]:
+    """Return the able methods whose costs can be compared.
+
+    Without a target, the default runs of two Monte Carlo methods give different errors. Only the first then counts,
+    unless a later one is far better for some observable.
+    """
+    able = [method for method, points in options.items() if all(map(is_able, points))]
+    samplers = [options[method][0] for method in able if METHODS[method].is_monte_carlo]
+    if not samplers or samplers[0].walk.has_target:
+        return able
+    best = next((point for point in samplers if point.advantages(point.model, point.measure)), samplers[0])
+    return [method for method in able if method == best.method or not METHODS[method].is_monte_carlo]
+
+
+def cheapest(options: Mapping[str, Sequence[Point]]) -> str | None:
+    """Return the method whose points cost least, or any able one if all are out of reach, or None if none is able."""
+    able = contenders(options)
+    best, least = next(iter(able), None), math.inf
+    for method in able:
+        if (seconds := expected_seconds(options[method], least)) < least:
+            best, least = method, seconds
+    return best
