@@ -8,7 +8,7 @@ FORM ?= quick
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint validate validate-long table1 figures continuum phases crystal schwinger sun bench bench-large slurm-test package-test lowest-test
+.PHONY: run test lint validate validate-dmrg validate-long table1 figures continuum phases crystal schwinger sun bench bench-large slurm-test package-test lowest-test
 
 run: $(VENV)/.installed
 	$(BIN)/gnmc run configs/example.toml
@@ -26,6 +26,9 @@ lint: $(VENV)/.installed-dev
 validate: $(VENV)/.installed-dev
 	$(BIN)/python -m studies.validate $(if $(SEED),--seed $(SEED))
 
+validate-dmrg: $(VENV)/.installed
+	$(BIN)/python -m studies.dmrg_errors $(if $(SEED),--seed $(SEED))
+
 validate-long: $(VENV)/.installed-dev
 	$(BIN)/python -m studies.validate --long $(if $(SEED),--seed $(SEED))
 
@@ -42,9 +45,9 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.worldlines
 	$(BIN)/python -m benchmarks.spectra
 
-bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-physics-tenpy/.installed
-	$(BIN)/python -m benchmarks.dmrg $(VENV)-physics-tenpy/bin/python
-	$(BIN)/python -m benchmarks.schwinger $(VENV)-physics-tenpy/bin/python
+bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-block2/.installed
+	$(BIN)/python -m benchmarks.dmrg $(VENV)-block2/bin/python
+	$(BIN)/python -m benchmarks.auto
 	$(BIN)/python -m benchmarks.large $(VENV)-quspin/bin/python
 
 slurm-test: $(VENV)/.installed-dev
