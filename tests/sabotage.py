@@ -61,6 +61,7 @@ def killed_while_packing():
 
 def little_room(size):
     """No file can grow beyond that many bytes, as on a disk that fills up."""
+    sys.dont_write_bytecode = True  # Python would keep a truncated .pyc, and break all later imports of that module
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(size), int(size)))
 
 

@@ -145,7 +145,8 @@ def test_readers_work_while_the_run_goes_on():
     finish(process, 75)
 
 
-def test_a_write_that_fails_leaves_the_last_checkpoint():
+def test_a_write_that_fails_leaves_the_last_checkpoint(monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # the limit would truncate a .pyc of the environment
     write_spec(walk="steps = 1e9\nwalkers = 100")
     process = running()
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
