@@ -6,6 +6,7 @@ is proportional to the square root of the variance.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,9 @@ def _scale(model: Model, reading: Reading) -> float:
 
 
 def _is_eigenstate(model: Model, reading: Reading) -> bool:
-    return reading.variance < _ROUNDING * _scale(model, reading) ** 2
+    """Return whether the variance is lost in rounding. Strong forces add to that, even if they cancel in the energy."""
+    forces = model.sites * model.flavors * model.largest_force / 4
+    return reading.variance < _ROUNDING * _scale(model, reading) ** 2 + sys.float_info.epsilon * forces**2
 
 
 def has_stalled(model: Model, readings: Sequence[Reading]) -> bool:

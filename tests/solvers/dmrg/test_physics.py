@@ -68,6 +68,11 @@ def test_two_vacua_are_both_found(mass):
     assert_like_exact(dmrg(**keys), 1e-3, **keys)
 
 
+def test_the_rounding_of_a_huge_force_is_not_taken_for_a_stall():
+    keys = HUBBARD | {"sites": 6, "u": 1e4, "boundary": "open"}
+    assert_like_exact(dmrg(**keys), 1e-8, **keys)
+
+
 def test_gaps_and_levels():
     keys = {"sites": 6, "flavors": 1, "coupling": 1.5, "boundary": "open", "mass": 0.1}
     keys |= {"observables": ["chiral_gap", "density_correlator", "levels", "charge_gap"]}
