@@ -61,19 +61,12 @@ class Comparison:
     @property
     def warning_details(self) -> list[Diagnostic]:
         apart = tuple(name for name, pull in self.pulls.items() if abs(pull) > ALARM)
-        message = f"The solvers differ by up to {self.largest_pull or 0:.1f} errors."
-        return [
-            *self._own_warnings(),
-            *(
-                [
-                    Diagnostic(
-                        "solvers_disagree", message, apart, remedy=Remedy("Trust none, and raise walk.steps.", (STEPS,))
-                    )
-                ]
-                if apart
-                else []
-            ),
-        ]
+        warnings = list(self._own_warnings())
+        if apart:
+            cause = f"The solvers differ by up to {self.largest_pull or 0:.1f} errors."
+            remedy = Remedy("Trust none, and raise walk.steps.", (STEPS,))
+            warnings.append(Diagnostic("solvers_disagree", cause, apart, remedy))
+        return warnings
 
     @property
     def warnings(self) -> list[str]:
@@ -120,19 +113,23 @@ def _affordable(point: Point) -> Point | None:
 def shares_of_work(specs: Mapping[str, Spec]) -> dict[str, Spec]:
     """Each method gets the points that it can take. Only the one that `gnmc run` would use must reach their targets."""
     shares, first = {}, next(iter(specs.values()))
+    usual = _usual_methods(first)
     for method, spec in specs.items():
         points = filter(None, map(_as_far_as_able, spec.points))
-        kept = (point if method == _usual_method(first, point.model) else _affordable(point) for point in points)
+        kept = (point if method == usual[point.model] else _affordable(point) for point in points)
         shares[method] = replace(spec, points=tuple(filter(None, kept)))
     return shares
 
 
-def _usual_method(spec: Spec, model: Model) -> str | None:
-    """Return the method that `gnmc run` uses for a model, or recommends where it refuses."""
+def _usual_methods(spec: Spec) -> dict[Model, str | None]:
+    """Return for each model the method that `gnmc run` uses, or recommends where it refuses."""
     if spec.named_method not in (None, AUTO):
-        return spec.named_method
-    able = (name for name in spec.able_methods if METHODS[name].is_monte_carlo and model.is_sign_free)
-    return (not spec.named_method and next(able, None)) or cheapest(spec.options[model].all())
+        return dict.fromkeys(spec.options, spec.named_method)
+    able = [] if spec.named_method else [name for name in spec.able_methods if METHODS[name].is_monte_carlo]
+    return {
+        model: able[0] if able and model.is_sign_free else cheapest(options.all())
+        for model, options in spec.options.items()
+    }
 
 
 def side_by_side(models: Sequence[Model], results: Mapping[str, Sequence[Any]]) -> list[Comparison]:

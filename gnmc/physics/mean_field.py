@@ -239,8 +239,21 @@ def image_overlap(model: Model) -> float:
     return float(np.exp(-np.sum(forbidden**2)) * (np.abs(forbidden.sum(axis=0)).max() > _DISTINCT))
 
 
+def even_occupations(model: Model) -> Floats:
+    """Return the mean occupations, by [flavour, site], of particles that are spread evenly."""
+    return np.repeat(np.array(model.particles)[:, None] / model.sites, model.sites, axis=1)
+
+
+def rounded(occupations: Floats, offsets: Floats) -> Array:
+    """Return whole occupations with the same sums, by systematic sampling.
+
+    A flavour has a particle wherever its running sum plus its offset passes a whole number. The offsets lie between 0
+    and 1, and are by [..., flavour].
+    """
+    sums = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
+    return np.diff(np.floor(sums + offsets[..., None])).astype(np.uint8)
+
+
 def draw_states(occupations: Floats, count: int, random: np.random.Generator) -> Array:
-    """Occupation numbers [state, flavour, site] with these means. Systematic sampling keeps their sums."""
-    edges = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
-    marks = np.floor(edges + random.uniform(1e-6, 1 - 1e-6, (count, len(edges), 1)))
-    return np.diff(marks).astype(np.uint8)
+    """Draw occupation numbers by [state, flavour, site] that have these means."""
+    return rounded(occupations, random.uniform(1e-6, 1 - 1e-6, (count, len(occupations))))

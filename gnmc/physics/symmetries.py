@@ -84,11 +84,16 @@ def symmetries(model: Model) -> tuple[Operation, ...]:
     return symmetries_of(model.hamiltonian, model.is_half_filled)
 
 
+def can_swap_holes(model: Model) -> bool:
+    """Return whether one of the model's symmetries swaps particles with holes."""
+    return any(one.swaps_holes for one in symmetries(model))
+
+
 def has_symmetric_holes(model: Model) -> bool:
     """Return whether a symmetry swaps particles with holes, and leaves no chemical potential on the first flavour."""
     terms = model.hamiltonian
     offset = np.mean(terms.field[0] - _field_of_holes(terms)[0])
-    return bool(abs(offset) <= _rounding(terms)) and any(one.swaps_holes for one in symmetries(model))
+    return bool(abs(offset) <= _rounding(terms)) and can_swap_holes(model)
 
 
 @functools.lru_cache(maxsize=16)

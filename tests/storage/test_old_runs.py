@@ -31,11 +31,11 @@ def saved_rows():
     }
 
 
-def assert_kept(rows):
-    """An extension repeats the last block of steps, and another release or processor may round it differently."""
-    now = traces("run")
+def assert_kept(rows, may_round=False):
+    """The extension of a finished run repeats its last block of steps, which another release may round differently."""
+    now, tolerances = traces("run"), (1e-10, 1e-12) if may_round else (0, 0)
     for key, series in rows.items():
-        np.testing.assert_allclose(now[key][: len(series)], series, 1e-10, 1e-12, err_msg=str(key))
+        np.testing.assert_allclose(now[key][: len(series)], series, *tolerances, err_msg=str(key))
 
 
 def assert_right(result, energy_error):
@@ -67,7 +67,7 @@ def test_a_sample_goes_on_and_its_steps_count(sample):
         (result,) = gnmc.run(gnmc.load_spec("run/spec.toml", {"steps": steps}), "run")
         assert (result.complete, result.measured_steps) == (True, steps)
     assert_right(result, stored.energy_per_flavor.error)
-    assert_kept(rows)
+    assert_kept(rows, may_round=sample in FINISHED)
     assert gnmc.to_records(gnmc.load_results("run")) == gnmc.to_records([result])
     has_todays_algorithm = "3" in sample
     assert len(result.recordings) == (1 if has_todays_algorithm else 2)

@@ -6,6 +6,7 @@ from gnmc.base.arrays import Floats
 from gnmc.observables.kinds import Need, Observable, Values
 from gnmc.observables.series import Series, abscissae, as_series, waves_of
 from gnmc.physics.model import Model
+from gnmc.physics.symmetries import can_swap_holes
 
 
 def green_columns(model: Model) -> int:
@@ -15,6 +16,19 @@ def green_columns(model: Model) -> int:
     follow with a minus sign for the flavours on the periodic one. If the filling is free, it comes last.
     """
     return model.farthest * (2 if model.has_both_rings else 1) + model.is_grand_canonical
+
+
+def nonzero_distances(model: Model) -> range:
+    """Return the distances at which symmetry lets the Green function differ from zero.
+
+    Swapping particles with holes reverses its sign at even distances.
+    """
+    return range(1, model.farthest + 1, 2 if can_swap_holes(model) else 1)
+
+
+def flavor_signs(model: Model) -> Floats:
+    """Return the sign of each flavour in each set of means that `green_columns` counts, by [set, flavour]."""
+    return np.array([np.ones(model.flavors), (-1.0) ** np.array(model.particles)])[: 2 if model.has_both_rings else 1]
 
 
 def green_function(model: Model, columns: Floats) -> Values:

@@ -1,7 +1,5 @@
 """A run of DMRG as a calculation that can be saved after each step."""
 
-import copy
-
 import numpy as np
 
 from gnmc.analysis.solution import Solution
@@ -61,8 +59,7 @@ class Sweeps(Calculation):
     def advance(self, steps: int, threads: int) -> Block:
         seconds = 0.0
         if not self._outcome()[1]:  # it may be, if a finished run is given another target
-            # A step that is abandoned goes on in its thread, so it must not touch the course that is saved.
-            self._course, seconds = make_step(self._point, copy.deepcopy(self._course))
+            self._course, seconds = make_step(self._point, self._course)
         course, (solution, is_last) = self._course, self._outcome()
         reading = course.readings[-1] if course.is_between_stages else None
         energies = [course.searches[index].energies for index in course.indices(of_ground=True)]

@@ -13,7 +13,7 @@ from gnmc.base.eigen import eigenpairs
 from gnmc.observables.catalogue.levels import LEVELS
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, observable_of
-from gnmc.physics.mean_field import alike_flavors, hopping_matrix
+from gnmc.physics.mean_field import alike_flavors, even_occupations, hopping_matrix
 from gnmc.physics.model import Model
 from gnmc.solvers.contract import Cost
 from gnmc.solvers.dmrg.course import Course
@@ -38,8 +38,7 @@ _LIBRARY_BYTES = 60_000_000
 @functools.lru_cache(maxsize=16)
 def discarded_weights(model: Model) -> Floats:
     """Return what keeping 1, 2, … states discards, at the middle of the free fermions in the model's mean field."""
-    even = np.repeat(np.array(model.particles)[:, None] / model.sites, model.sites, axis=1)
-    fields, weights = model.hamiltonian.mean_fields(even), np.ones(1)
+    fields, weights = model.hamiltonian.mean_fields(even_occupations(model)), np.ones(1)
     for members in alike_flavors(model, fields):
         orbitals = eigenpairs(hopping_matrix(model, members[0]) + np.diag(fields[members[0]]))[1]
         half = orbitals[: model.sites // 2, : model.particles[members[0]]]

@@ -6,12 +6,11 @@ import numpy as np
 from tenpy.networks.mps import MPS
 
 from gnmc.base.arrays import Floats
-from gnmc.observables.catalogue.green_function import green_function
+from gnmc.observables.catalogue.green_function import flavor_signs, green_function, nonzero_distances
 from gnmc.observables.kinds import FromMoments, Need
 from gnmc.observables.lookup import columns_for, needing, needs_of, of_kind, values_of
 from gnmc.observables.series import as_series
 from gnmc.physics.moments import SIGMA_2, SIGMA_4, Columns, bond_weights, moments_of, sigma_origins
-from gnmc.physics.symmetries import symmetries
 from gnmc.solvers.dmrg.chain import Chain, ring_signs
 
 _RENYI_ORDERS = {Need.SCHMIDT_SPECTRUM: 1, Need.PURITY: 2}
@@ -89,14 +88,12 @@ def _hop_rates(chain: Chain, state: MPS) -> Floats:
 def _green_columns(chain: Chain, state: MPS) -> Floats:
     model, site = chain.model, np.arange(chain.model.sites)
     means = np.zeros((model.flavors, model.farthest))
-    has_holes = any(one.swaps_holes for one in symmetries(model))  # swapping them reverses the sign at even distances
     for flavor, sign in enumerate(ring_signs(model)):
         table = _products(chain, state, ("Cd", "C"), (flavor, flavor))
-        for distance in range(1, model.farthest + 1, 2 if has_holes else 1):
+        for distance in nonzero_distances(model):
             factors = np.where(site + distance < model.sites, 1.0, sign if model.is_ring else 0.0)
             means[flavor, distance - 1] = factors @ table[site, (site + distance) % model.sites]
-    signs = np.array([np.ones(model.flavors), (-1.0) ** np.array(model.particles)])[: 2 if model.has_both_rings else 1]
-    return np.ravel(signs @ means / (model.flavors * model.pair_counts[1:]))
+    return np.ravel(flavor_signs(model) @ means / (model.flavors * model.pair_counts[1:]))
 
 
 def measure(chain: Chain, state: MPS, observables: tuple[str, ...], means: Floats, energy: float) -> dict[str, float]:

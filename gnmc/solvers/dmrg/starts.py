@@ -3,19 +3,12 @@
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.physics.mean_field import competing_states
+from gnmc.physics.mean_field import competing_states, even_occupations, rounded
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits, symmetries
 
 BROKEN = 0.05  # particles in an orbital, by which a state that breaks a symmetry differs from its mean image
 _COMPETITORS = 4
-
-
-def rounded(occupations: Floats, offsets: Floats) -> Array:
-    """Return whole occupations with the same sums. A flavour has a particle wherever its running sum, less its offset,
-    passes a whole number."""
-    sums = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
-    return np.diff(np.floor(sums + offsets[:, None])).astype(int)
 
 
 def interleaved(occupations: Floats) -> Array:
@@ -30,8 +23,7 @@ def first_states(model: Model) -> list[Array]:
     """
     starts = [interleaved(one.occupations) for one in competing_states(model, _COMPETITORS, np.random.default_rng(0))]
     if len(starts) == 1 and not model.is_sign_free:
-        even = np.repeat(np.array(model.particles)[:, None] / model.sites, model.sites, axis=1)
-        starts.append(rounded(even, np.full(model.flavors, 0.3)))
+        starts.append(rounded(even_occupations(model), np.full(model.flavors, 0.3)))
     return list({start.tobytes(): start for start in starts}.values())
 
 

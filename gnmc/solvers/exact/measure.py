@@ -10,13 +10,12 @@ from scipy.sparse.linalg import LinearOperator, cg
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
-from gnmc.observables.catalogue.green_function import green_function
+from gnmc.observables.catalogue.green_function import flavor_signs, green_function, nonzero_distances
 from gnmc.observables.catalogue.hopping import with_energy
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, needing, needs_of, values_of
 from gnmc.physics.model import Model
 from gnmc.physics.moments import SIGMA, Columns, bond_weights, moments_of
-from gnmc.physics.symmetries import symmetries
 from gnmc.solvers.exact.accuracy import admixture, with_errors
 from gnmc.solvers.exact.basis import Basis
 from gnmc.solvers.exact.lanczos import LEAST_OVERLAP, MAX_ITERATIONS, Level, gap_above, levels_of
@@ -69,10 +68,9 @@ def _mean_moments(matrix: SectorMatrix, ground: Level, columns: Columns) -> Floa
 
 def _green_function(matrix: SectorMatrix, ground: Level) -> Floats:
     model = matrix.model
-    means = np.zeros((2 if model.has_both_rings else 1, model.farthest))
-    has_holes = any(one.swaps_holes for one in symmetries(model))  # swapping them reverses the sign at even distances
-    signs = np.array([np.ones(model.flavors), (-1.0) ** np.array(model.particles)])[: len(means)]
-    for distance in range(1, model.farthest + 1, 2 if has_holes else 1):
+    signs = flavor_signs(model)
+    means = np.zeros((len(signs), model.farthest))
+    for distance in nonzero_distances(model):
         means[:, distance - 1] = signs @ matrix.mean_hops(ground.vector, distance).sum(axis=1)
     return np.ravel(means / (2 * model.flavors * model.pair_counts[1:]))
 

@@ -10,7 +10,7 @@ import numpy as np
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needs_of
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import Operation, flavor_orbits, symmetries
+from gnmc.physics.symmetries import Operation, can_swap_holes, flavor_orbits, symmetries
 
 _LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
 
@@ -122,7 +122,7 @@ def _by_momentum(model: Model) -> list[Sector]:
     halves = sorted(range(is_odd, shifts + 1, 2), key=lambda half: min(abs(half - guess) for guess in free))
     # Swapping particles and holes adds π to the momentum for each flavour with a sign, which may pair the sectors.
     signed = sum(model.closing_sign(count) < 0 for count in model.particles)
-    is_paired = signed % 2 and shifts == model.sites and any(one.swaps_holes for one in symmetries(model))
+    is_paired = signed % 2 and shifts == model.sites and can_swap_holes(model)
     copies: Counter[int] = Counter()
     for half in halves:
         copies[min(half, shifts - half) if is_paired else half] += 1 if half in (0, shifts) else 2

@@ -12,7 +12,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
-from gnmc.physics.symmetries import site_orbits, symmetries
+from gnmc.physics.symmetries import can_swap_holes, site_orbits
 from gnmc.solvers.walkers.added_terms import added_start, added_terms, is_uneven
 from gnmc.solvers.walkers.features import Term, centring, feature_counts, own_kinds
 
@@ -147,7 +147,7 @@ def _site_terms(model: Model) -> dict[str, Term]:
     """A term for each site that stands out, shared with the sites that a symmetry makes its equals."""
     orbits, site = site_orbits(model), np.arange(model.sites)
     has_seam = not model.is_ring or (model.mass and model.sites % 2)
-    has_holes = any(one.swaps_holes for one in symmetries(model))
+    has_holes = can_swap_holes(model)
     if is_uneven(model):
         chosen = np.unique(orbits)
     elif has_seam and (

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.observables.kinds import Need
-from gnmc.physics.symmetries import symmetries
+from gnmc.physics.symmetries import can_swap_holes
 from gnmc.solvers.worldlines.costs import SHORTEST_TIME
 from gnmc.solvers.worldlines.lattice import lattice_of
 from gnmc.solvers.worldlines.settings import (
@@ -222,4 +222,4 @@ def _first_time(point: WorldLinePoint) -> float:
 
 
 def _fixes_mu(point: WorldLinePoint) -> bool:
-    return any(one.swaps_holes for one in symmetries(point.model))
+    return can_swap_holes(point.model)
