@@ -1,1 +1,1 @@
-"""From the series that a solver has recorded to estimates, results and their limits. It knows no solver."""
+"""This package turns recorded series into estimates, results and their limits. It knows no solver."""

@@ -74,7 +74,7 @@ class Comparison:
 
 
 def _can_give(point: Point, name: str) -> bool:
-    """A difference whose partner another method would have to solve is no independent check."""
+    """Return whether the point's method gives this observable by itself, without another method for a partner."""
     partners = partners_for(point.model, [name])
     return not point.objection(point.model, (name,)) and not any(has_other_ring(point, one) for one in partners)
 

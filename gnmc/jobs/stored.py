@@ -18,7 +18,7 @@ class Folder:
     """A folder as it was when a run was planned. It lists itself once, and opens only the files that may matter."""
 
     def __init__(self, path: Path, models: Iterable[Model] = ()) -> None:
-        """`models` are those of the whole spec, whose files need not be opened to know that they are no others'."""
+        """List the folder. A file that is named after one of the spec's `models` is opened only for that model."""
         self.path, self._models = path, models
         self.names = dict.fromkeys(sorted(one.name for one in path.glob("[!.]*.h5")))
         self._sorted = list(self.names)
@@ -39,7 +39,7 @@ class Folder:
 
     @cached_property
     def strangers(self) -> dict[Model, list[Task]]:
-        """By model, the tasks of the files that are named after none of the spec's models."""
+        """Return, by model, the tasks of the files that are named after none of the spec's models."""
         expected = {name for model in self._models for name in self._named_after(model)} if self.names else set()
         found: dict[Model, list[Task]] = {}
         for task in filter(None, (self._task_of(name) for name in self.names if name not in expected)):

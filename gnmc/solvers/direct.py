@@ -21,7 +21,7 @@ _Point = TypeVar("_Point", bound=Point)
 
 
 class DeterministicSolver(Solver[_Point]):
-    """Its calculation ends with a `Solution`, which the run file stores."""
+    """A deterministic solver ends its calculation with a `Solution`, which the run file stores."""
 
     def analyse(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None = None) -> Analysis:
         for trace in traces:
@@ -38,7 +38,7 @@ class DeterministicSolver(Solver[_Point]):
 
 
 class DirectSolver(DeterministicSolver[_Point]):
-    """It finds the solution in a single step, so a stop loses the point that it is working on, and no other."""
+    """A direct solver finds its solution in a single step, so a stop loses only the point that it is working on."""
 
     @abstractmethod
     def solve(self, point: _Point, threads: int) -> Solution:

@@ -82,7 +82,7 @@ def _searches(point: DmrgPoint) -> int:
 
 
 def _sweep_seconds(point: DmrgPoint, dimension: int) -> float:
-    """More flavours make more and smaller blocks, and a ring's operator is twice as wide."""
+    """Estimate the time of one sweep. More flavours make more blocks, and a ring's operator is twice as wide."""
     model = point.model
     kept = min(dimension, int(np.count_nonzero(discarded_weights(model) > 1e-15)) + 1)
     update = _UPDATE_SECONDS * min(model.flavors, 3) + _STATE_SECONDS * kept * 4.0 ** (min(model.flavors, 4) - 2)

@@ -38,7 +38,7 @@ class Search:
 
     @property
     def drift(self) -> float:
-        """By how much further sweeps would lower the energy, if its changes go on shrinking at their last rate."""
+        """Estimate how much further sweeps would lower the energy, if its changes keep shrinking at their last rate."""
         changes = np.abs(np.diff(self.energies))
         if len(changes) < 2:
             return float(changes[0]) if len(changes) else math.inf
@@ -47,7 +47,7 @@ class Search:
 
     @property
     def occupation_drift(self) -> float:
-        """How far further sweeps would move an occupation, by Aitken's extrapolation of the last two moves.
+        """Estimate how far further sweeps would move an occupation, by Aitken's extrapolation of the last two moves.
 
         A heavy cluster may creep toward its place long after the energy has ceased to show it.
         """

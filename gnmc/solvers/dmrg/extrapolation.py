@@ -1,4 +1,4 @@
-"""From the readings of the last stages to values with errors. docs/dmrg.md gives the reasons and the evidence.
+"""This module turns the readings of the last stages into values with errors, as docs/dmrg.md explains.
 
 A state that has a small part of other levels has an energy whose error is proportional to the variance of H. So the
 energy is extrapolated linearly to zero variance. Any other observable has an error of first order in that part, which

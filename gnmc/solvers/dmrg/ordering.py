@@ -14,7 +14,7 @@ _MOST_TOGETHER = 3  # flavours that still share one tensor. More are taken in pa
 
 @dataclass(frozen=True)
 class Ordering:
-    """Each site of the lattice has one tensor for each group of flavours.
+    """An ordering assigns the orbitals to the tensors. Each site has one tensor for each group of flavours.
 
     A folded ring takes its sites in the order 0, L − 1, 1, L − 2, …, so that no hop spans the whole MPS.
     """
@@ -34,7 +34,7 @@ class Ordering:
 
     @cached_property
     def places(self) -> Ints:
-        """For each site of the lattice, how many others come before it."""
+        """Return the position of each site of the lattice in the MPS, counted in sites from 0."""
         site = np.arange(self.model.sites)
         return np.minimum(2 * site, 2 * (self.model.sites - site) - 1) if self.is_folded else site
 

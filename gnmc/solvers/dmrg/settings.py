@@ -86,7 +86,7 @@ class DmrgPoint(Point):
         return super().from_tables(tables, walk=DmrgWalk(**tables["walk"]), **fields)
 
     def is_worth_choosing(self) -> bool:
-        """DMRG has no correlators in time. It will do only if the targets show that their dispersions are the aim."""
+        """Return whether each correlator that is asked for has a target on its dispersion, which is all DMRG gives."""
         aims = {stem(name) for name in self.walk.targets if name != stem(name)}
         return all(CORRELATORS[name] in aims for name in channels_in(self.measure.observables))
 

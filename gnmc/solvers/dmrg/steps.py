@@ -85,7 +85,7 @@ def _has_settled(chain: Chain, search: Search) -> bool:
 
 
 def _drop_repeats(chain: Chain, course: Course) -> None:
-    """Of the settled searches for the ground state that have found the same state, keep only the lowest."""
+    """Drop each settled search for the ground state that has found the same state as a lower one."""
     settled = [index for index in course.indices(of_ground=True) if course.searches[index].is_settled]
     settled.sort(key=lambda index: course.searches[index].energies[-1])
     if len(settled) > 1:

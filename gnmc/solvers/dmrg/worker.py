@@ -23,7 +23,7 @@ _idle: "SimpleQueue[subprocess.Popen[bytes]]" = SimpleQueue()
 
 
 def _new_worker() -> "subprocess.Popen[bytes]":
-    """It has a session of its own, so that the signals of a terminal reach only gnmc, which then saves."""
+    """Start a worker in a session of its own, so that a terminal's signals reach only gnmc, which then saves."""
     command = [sys.executable, "-P", "-m", __name__]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     return subprocess.Popen(

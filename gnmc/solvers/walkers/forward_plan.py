@@ -50,7 +50,7 @@ class ForwardPlan(Columns):
 
     @property
     def side_walk_shape(self) -> tuple[int, int]:
-        """Of a side walk's record, which `gnmc/solvers/walkers/population/side_walk.py` describes."""
+        """Return the shape of a side walk's record, which `gnmc/solvers/walkers/population/side_walk.py` describes."""
         return len(self.projections) + 2, self.green_columns + 2
 
 
