@@ -22,7 +22,7 @@ _ANALYSIS = "estimators", "panels", "extrapolation", "target"
 # These modules join a sampler to its analysis, and so import both. They count, but what they import does not.
 _WIRING = "gnmc.solvers.{method}.solver", "gnmc.solvers.contract", "gnmc.jobs.task_run"
 # Of all the analysis that the wiring calls, only this acts on a run: it ends the walkers' warm-up.
-_CALLED_BY_WIRING = {"walkers": ("gnmc.solvers.walkers.estimators.settling",)}
+_CALLED_BY_WIRING = {"walkers": ("gnmc.solvers.walkers.settling",)}
 _LIBRARIES = "numpy", "scipy", "numba"
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import gnmc
 from gnmc.analysis.result import Result
 from gnmc.report.drawing import COLUMN, add_legend, draw_estimates, draw_panel, new_figure, save
-from gnmc.solvers.walkers.estimators.analysis import walk_of
+from gnmc.solvers.walkers.description import walk_of
 from gnmc.solvers.walkers.extrapolation import Extrapolation
 from gnmc.solvers.walkers.panels import point_panels
 from studies import table1

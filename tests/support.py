@@ -35,7 +35,7 @@ WITH_SIDE_WALKS = 'observables = ["binder", "density", "flavor_correlation", "gr
 
 def spec(**keys):
     coupling = {} if "name" in keys else {"coupling": 2.0}
-    return gnmc.load_spec({}, {"sites": 10, "flavors": 2, "seed": 1} | coupling | keys)
+    return gnmc.load_spec({}, {"sites": 10, "flavors": 2, "seed": 1, "cross_check": False} | coupling | keys)
 
 
 def point(**keys):

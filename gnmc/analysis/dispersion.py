@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.analysis.gap import EffectiveMass, mean_slopes, resolved_times
+from gnmc.analysis.gap import EffectiveMass, level_of, limit_from_fall, resolved_times
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, raising
 from gnmc.base.estimate import Estimate
@@ -16,9 +16,9 @@ from gnmc.physics.correlators import CORRELATORS, first_moments
 from gnmc.physics.model import Model
 from gnmc.physics.schwinger import Schwinger
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.thresholds import DECAYS, LASTING, LIKELY, REACH, ROUNDING
+from gnmc.stats.thresholds import DECAYS, LASTING, REACH
 
-_BOUND = "Lower levels may hide under some waves' correlators, so these give upper bounds, with errors down to zero."
+_BOUND = "Lower levels may hide under some waves' correlators, so these are known only as upper limits."
 
 
 @dataclass
@@ -44,16 +44,11 @@ def _plateau(model: Model, times: Floats, masses: Fluctuating) -> Estimate | Non
     """None unless one level has most of the weight, and the times reach far enough to tell."""
     if len(masses.mean) <= DECAYS:
         return None
-    reading, limit = mean_slopes(np.convolve(times, [0.5, 0.5], "valid"), masses, model.time_unit)
-    level, first = reading.estimate().allowing(limit.bias[0]), masses[0].estimate()
+    level, limit = level_of(np.convolve(times, [0.5, 0.5], "valid"), masses, model.time_unit)
     lost = np.diff(times)[: limit.index + 1] @ (masses.mean[: limit.index + 1] - level.value)  # −ln of its weight
     if not (limit.is_reached and lost < LASTING and level.value * times[-1] > LASTING):
         return None
-    if model.flavors == 1 and (isinstance(model, Schwinger) or not model.mass):
-        return level
-    # It may be a band, whose variance makes the effective mass fall. The edge lies up to two widths below its mean.
-    variance = 2 * max(first.value - level.value + LIKELY * first.error, 0) / times[-1]
-    return level.allowing(2 / REACH * variance**0.5)
+    return level if model.flavors == 1 and (isinstance(model, Schwinger) or not model.mass) else None
 
 
 def analyse_dispersion(
@@ -66,7 +61,7 @@ def analyse_dispersion(
         if not (resolved := resolved_times(correlator)):
             lost.append(key)
             continue
-        level, is_bound = Estimate(slope / correlator.mean[0], 0), True
+        level, is_bound = slope / correlator[0].estimate(), True
         if resolved > 1:
             masses = correlator[:resolved].apply(
                 lambda values: -np.diff(np.log(values)) / np.diff(times[: values.shape[-1]])
@@ -80,12 +75,11 @@ def analyse_dispersion(
             ):
                 level, is_bound = plateau, False
             if not is_projected:  # a run that lingers in a higher state adds a constant, so only the fall is sure
-                fall = (correlator[0] - correlator[resolved - 1]).estimate()
-                level = level.allowing(slope / max(fall.value, fall.error, ROUNDING) / REACH)
-        found.estimates[key] = level.allowing(level.value) if is_bound else level
+                level = limit_from_fall(slope, (correlator[0] - correlator[resolved - 1]).estimate())
+        found.estimates[key] = level.as_upper_limit(REACH) if is_bound else level
         bounds += [key] * is_bound
     if bounds:
-        found.notes.append(Diagnostic("gap_bound", _BOUND, tuple(bounds)))
+        found.notes.append(Diagnostic("gap_bound", _BOUND, tuple(bounds), is_inherent=True))
     if lost:
         cause = "Some waves' correlators are lost in noise, and give no level."
         found.notes.append(Diagnostic("gap_lost", cause, tuple(lost), raising(STEPS)))

@@ -9,16 +9,26 @@ import numpy as np
 
 from gnmc.analysis.gap import EffectiveMass
 from gnmc.analysis.snapshots import Snapshots
-from gnmc.analysis.trace import Trace, from_run, run_name
+from gnmc.analysis.trace import Trace, run_name
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.base.errors import InputError
-from gnmc.base.estimate import Estimate
+from gnmc.base.estimate import KINDS, Estimate
 from gnmc.base.text import stem
 from gnmc.observables.arrays import EstimateArray, Quantities
 from gnmc.observables.series import is_array_only
 from gnmc.physics.model import Model
 from gnmc.spec.settings import Point, Walk
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """The outcome of holding a Monte Carlo result against a deterministic method."""
+
+    method: str
+    energy: Estimate  # that method's total energy
+    largest_pull: float  # the largest distance between the two methods' values, in their combined errors
+    replaced: tuple[str, ...]  # the quantities that are reported from that method
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,7 @@ class Analysis:
     effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)  # of the dispersions, by value
     snapshots: Snapshots | None = None
     state: Callable[[], object] | None = None  # loads the ground state
+    cross_check: CrossCheck | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,7 @@ class Result(Quantities):
     """All that is known about one point, by any solver, with its replicas and partners merged."""
 
     point: Point
-    energy_per_flavor: Estimate | None  # None until two steps have been measured
+    energy_per_flavor: Estimate | None  # None until two steps have been measured, or if it is unresolved
     estimates: dict[str, Estimate]
     hops: int
     cpu_seconds: float
@@ -52,8 +63,10 @@ class Result(Quantities):
     notes: list[Diagnostic]
     measured_steps: int
     progress: float  # from 0 to 1
-    own: Analysis = field(repr=False, compare=False)  # without the partners
+    own: Analysis = field(repr=False, compare=False)  # by the solver alone, and without the partners
     recordings: Sequence[Trace] = field(repr=False, compare=False)
+    cross_check: CrossCheck | None = None
+    unresolved: tuple[str, ...] = ()  # the quantities that have no value, for a reason that a warning gives
 
     @property
     def model(self) -> Model:
@@ -93,15 +106,37 @@ class Result(Quantities):
         return list(map(str, self.warning_details))
 
     @property
+    def _all_estimates(self) -> dict[str, Estimate]:
+        return {name: energy for name in ENERGIES if (energy := getattr(self, name))} | self.estimates
+
+    @property
     def bounds(self) -> dict[str, float]:
-        """By quantity, the part of its error that is a bound on a bias, and not statistical. An array without flat
-        names has its largest."""
+        """By quantity, the part of its error that is not noise. An array without flat names has its largest."""
         bounds: dict[str, float] = {}
-        for name, estimate in ({name: getattr(self, name) for name in ENERGIES} | self.estimates).items():
-            if estimate and estimate.bound:
+        for name, estimate in self._all_estimates.items():
+            if bound := estimate.bound:
                 name = stem(name) if is_array_only(name) else name
-                bounds[name] = max(bounds.get(name, 0), estimate.bound)
+                bounds[name] = max(bounds.get(name, 0), bound)
         return bounds
+
+    @property
+    def budget(self) -> dict[str, dict[str, Any]]:
+        """By quantity and source, the parts of its error. An array without flat names has an array for each source."""
+        estimates = self._all_estimates
+        budget: dict[str, dict[str, Any]] = {
+            key: one.budget for key, one in estimates.items() if not is_array_only(key)
+        }
+        for name in dict.fromkeys(stem(key) for key in estimates if is_array_only(key)):
+            array = self.array(name)
+            parts = [one.budget for one in array.estimates.flat]
+            kinds = (kind for kind in KINDS if any(kind in part for part in parts))
+            budget[name] = {kind: np.reshape([one.get(kind, 0.0) for one in parts], array.shape) for kind in kinds}
+        return budget
+
+    @property
+    def upper_limits(self) -> dict[str, float]:
+        """The limits on the quantities that are known only from above. Each value of an array has its own name."""
+        return {name: one.upper_limit for name, one in self.estimates.items() if one.upper_limit is not None}
 
     @cached_property
     def state(self) -> Any:
@@ -135,6 +170,6 @@ class Result(Quantities):
         """The mean of a function that takes such occupations to a value, or a row, for each sample. It is an estimate,
         or an array of them."""
         found, run = self._snapshots.expect(function), run_name(self.recordings)
-        estimates = np.reshape([from_run(one, run) for one in found.flat], found.shape)
+        estimates = np.reshape([one.from_run(run) for one in found.flat], found.shape)
         axes = {f"axis_{axis}": np.arange(length) for axis, length in enumerate(found.shape)}
         return EstimateArray(axes, estimates) if axes else estimates.item()

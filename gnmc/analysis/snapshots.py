@@ -1,6 +1,5 @@
 """Stored occupations, and the mean of any function of them."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,19 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gnmc.analysis.estimates import above_rounding, random_states
+from gnmc.analysis.ranges import after_one_event, random_states
+from gnmc.analysis.reading import Reader, above_rounding, usable_count
+from gnmc.analysis.sampled import Projected, StoredStates
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import InputError
-from gnmc.base.estimate import Estimate
+from gnmc.observables.kinds import Need
 from gnmc.physics.model import Model
 from gnmc.physics.packing import unpack
 from gnmc.physics.symmetries import flavor_orbits, symmetries
 from gnmc.stats.blocks import Fluctuating, block_length
-from gnmc.stats.decay import find_limit
-from gnmc.stats.gamma import error_of_few, error_with_tail, event_size, has_rare_events
-from gnmc.stats.thresholds import REACH
-
-_BLOCKS = 1024
 
 Function = Callable[[Array], Any]
 
@@ -49,25 +45,32 @@ def _values(function: Function, states: Array) -> Floats:
     return np.concatenate(parts).astype(float)
 
 
+def _ranges(model: Model, function: Function) -> Floats:
+    """Return the most by which one particle's move changes any of the function's values, in random states."""
+    states = random_states(model)
+    with np.errstate(all="ignore"):
+        changes = _values(function, after_one_event(model, states)) - _values(function, states)
+    return np.full(changes[0].size, np.abs(np.nan_to_num(changes, posinf=0, neginf=0)).max())
+
+
 @dataclass(frozen=True)
 class Snapshots:
-    """`read` gives, for each independent series, the packed states by [reading, projection, state, word] and the
-    weights by [reading, projection]."""
+    """The stored states of one run, with the index of the projection time that has been chosen for them."""
 
-    model: Model
-    read: Callable[[], Sequence[tuple[Floats, Floats]]]
-    projections: Floats
+    reader: Reader
+    stored: StoredStates
     chosen: int
-    rare_share: float  # of all that the run has seen, which one rare state would take
-    slow_share: float = 0.0  # of a function's scatter, by which slow modes may move its mean
-    is_frozen: bool = False  # the series may each lie in a state of their own
+
+    @property
+    def model(self) -> Model:
+        return self.reader.sampled.point.model
 
     @cached_property
-    def _series(self) -> Sequence[tuple[Floats, Floats]]:
-        return self.read()
+    def _chains(self) -> Sequence[tuple[Floats, Floats]]:
+        return self.stored.read()
 
     def _states(self, projection: int) -> Array:
-        words = np.concatenate([packed[:, projection].reshape(-1, packed.shape[-1]) for packed, _ in self._series])
+        words = np.concatenate([packed[:, projection].reshape(-1, packed.shape[-1]) for packed, _ in self._chains])
         return _images(self.model, unpack(self.model, words), np.random.default_rng(0))
 
     @cached_property
@@ -76,52 +79,38 @@ class Snapshots:
 
     @cached_property
     def weights(self) -> Floats:
-        """Their mean is 1."""
+        """The weight of each state. Their mean is 1."""
         weights = np.concatenate(
-            [np.repeat(weights[:, self.chosen], packed.shape[2]) for packed, weights in self._series]
+            [np.repeat(weights[:, self.chosen], packed.shape[2]) for packed, weights in self._chains]
         )
         return weights / weights.mean()
 
-    def _means(self, values: Floats) -> Fluctuating:
-        """From [state, projection, column]."""
-        counts = [len(packed) for packed, _ in self._series]
-        parts = np.split(values, np.cumsum([packed[:, 0, :, 0].size for packed, _ in self._series])[:-1])
+    def _series(self, values: Floats) -> Projected:
+        """Return the means of values that are given by [state, time, column]."""
+        length, times = block_length([len(packed) for packed, _ in self._chains]), values.shape[1]
+        parts = np.split(values, np.cumsum([packed[:, 0, :, 0].size for packed, _ in self._chains])[:-1])
         tops, bottoms = [], []
-        for part, (packed, weights) in zip(parts, self._series, strict=True):
-            edges, weights = (
-                np.arange(0, len(packed), block_length(counts, _BLOCKS)),
-                weights[..., None] * packed.shape[2],
-            )
+        for part, (packed, weights) in zip(parts, self._chains, strict=True):
+            edges, weights = np.arange(0, len(packed), length), weights[:, :times, None]
             tops.append(np.add.reduceat(weights * part.reshape(len(packed), -1, *part.shape[1:]).mean(axis=1), edges))
             bottoms.append(np.add.reduceat(weights, edges))
-        return Fluctuating.ratio(tops, bottoms)
+        return Projected(
+            times=self.stored.times[:times],
+            means=Fluctuating.ratio(tops, bottoms),
+            block_steps=length * self.stored.reading_steps,
+            width=self.stored.width,
+            spacing=self.stored.spacing,
+        )
 
     def expect(self, function: Function) -> Array:
-        """Estimates, in the shape of the function's value."""
-        states = (
-            self.states if index == self.chosen else self._states(index) for index in range(len(self.projections))
-        )
+        """Return the estimates of a function's mean, in the shape of its value."""
+        times = range(usable_count(self.stored))
+        states = (self.states if index == self.chosen else self._states(index) for index in times)
         values = np.stack([_values(function, one) for one in states], axis=1)
         shape, values = values.shape[2:], values.reshape(*values.shape[:2], -1)
         if not np.isfinite(values).all():
             raise InputError("The function gave a value that is not finite. Return a finite one for every snapshot.")
-        means, scatter = self._means(values), values[:, self.chosen].std(axis=0)
-        biases = find_limit(self.projections, means).biases[self.chosen] if len(self.projections) > 1 else 0 * scatter
-        means, biases = means[self.chosen], np.hypot(biases, self.slow_share * scatter)
-        if self.is_frozen and len(means.deviations) > 1:
-            biases = np.hypot(biases, np.std([one.mean(axis=0) for one in means.deviations], axis=0, ddof=1))
-        with np.errstate(all="ignore"):
-            strange = _values(function, random_states(self.model)).reshape(-1, len(scatter)) - means.mean
-        unseen = max(self.rare_share, 1 / len(values)) * np.sqrt(
-            np.mean(np.nan_to_num(strange, posinf=0, neginf=0) ** 2, axis=0)
-        )
-        return np.reshape(
-            [_estimate(means[column], *pair) for column, pair in enumerate(zip(unseen, biases, strict=True))], shape
-        )
-
-
-def _estimate(mean: Fluctuating, unseen: float, bias: float) -> Estimate:
-    series = mean.deviations
-    error = max(error_of_few(series), error_with_tail(series))
-    rare = math.hypot(unseen * (REACH if has_rare_events(series) or error < unseen else 1), REACH * event_size(series))
-    return above_rounding(mean.estimate(error).allowing(rare).allowing(bias))
+        series = self._series(values)
+        reading = self.reader.read(series, lambda columns: columns, index=self.chosen)
+        estimates = self.reader.estimates(series, reading, _ranges(self.model, function), Need.SNAPSHOTS)
+        return np.reshape(list(map(above_rounding, estimates)), shape)

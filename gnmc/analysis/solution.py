@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from gnmc.analysis.result import Analysis
 from gnmc.base.diagnostic import Diagnostic
-from gnmc.base.estimate import Estimate
+from gnmc.base.estimate import TRUNCATION, Estimate
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Solution:
         return _adapter().validate_python(json.loads(text))
 
     def as_analysis(self) -> Analysis:
-        """Return it as an analysis. Its errors are bounds, since none of them is noise."""
+        """Return it as an analysis. Its errors are those of a truncation, and none of them is noise."""
         return Analysis(
             energy=_as_bound(self.energy_per_flavor),
             observables={name: _as_bound(estimate) for name, estimate in self.estimates.items()},
@@ -44,7 +44,7 @@ def _adapter() -> TypeAdapter[Solution]:
 
 
 def _as_bound(estimate: Estimate) -> Estimate:
-    return Estimate(estimate.value, 0).allowing(estimate.error)
+    return Estimate(estimate.value, 0).widened(estimate.error, TRUNCATION)
 
 
 def _cell(value: float | None) -> object:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.base.estimate import Estimate
 from gnmc.base.layout import Layout
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
@@ -39,7 +38,3 @@ def measured_steps(trace: Trace) -> int:
 
 def run_name(traces: Sequence[Trace]) -> str:
     return " ".join(trace.task.stream[:16] for trace in traces)
-
-
-def from_run(estimate: Estimate, run: str) -> Estimate:
-    return estimate.sharing({(run, source): part for source, part in estimate.shared.items()})

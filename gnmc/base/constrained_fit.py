@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.estimate import Estimate, propagated
+from gnmc.base.estimate import FIT, Estimate, propagated
 
 _PROBABILITY = 0.9  # of the interval that defines the error
 _LEAST_WEIGHT = 1e-7  # of a fit, relative to the best one, for it to count in the error
@@ -33,7 +33,7 @@ class Posterior:
     def estimate(self, data: Sequence[Estimate]) -> Estimate:
         """Return θ with the noise of the fitted data carried along. The rest of its error counts as a bound."""
         noisy = propagated(self.value, zip(self.slopes, data, strict=True))
-        return noisy.allowing(math.sqrt(max(self.error**2 - noisy.error**2, 0)))
+        return noisy.widened(math.sqrt(max(self.error**2 - noisy.error**2, 0)), FIT)
 
 
 def constrained_fit(

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from gnmc.base.text import stem
 
-ENERGIES = ("energy_per_flavor", "uncorrected_energy_per_flavor", "energy", "energy_per_site")
+UNCORRECTED = "uncorrected_energy_per_flavor"
+ENERGIES = ("energy_per_flavor", UNCORRECTED, "energy", "energy_per_site")
 STEPS = "walk.steps"
 
 
@@ -46,18 +47,24 @@ def narrowing(*keys: str) -> Remedy:
 class Diagnostic:
     """A warning or a note about some quantities of a result.
 
-    As a warning, it says that they may be wrong by more than their errors. As a note, it explains why their errors
-    were widened, or why they have no value.
+    As a warning, it says that they may be wrong by more than their errors. As a note, it explains a result that
+    is sound: why its error is large, where it comes from, or why it is only a limit.
     """
 
     code: str
     cause: str
     quantities: tuple[str, ...] = ()  # by their names in the results
     remedy: Remedy = NO_REMEDY
+    is_inherent: bool = False  # it comes from slow or competing states, which a deterministic method is free of
 
     @property
     def message(self) -> str:
         return f"{self.cause} {self.remedy.text}".rstrip()
+
+    @property
+    def leaves_unresolved(self) -> bool:
+        """Whether, as a warning, it means that a run which has made its full effort has found no value."""
+        return self.is_inherent or bool(set(self.remedy.increase) - {"walk.warmup"})
 
     def about(self, quantities: Iterable[str]) -> "Diagnostic":
         """Return it with these quantities added."""
@@ -68,8 +75,12 @@ class Diagnostic:
         return replace(self, cause=f"{origin}: {self.cause}", quantities=tuple(quantities))
 
     def __str__(self) -> str:
-        names = ("the energy" if name in ENERGIES else stem(name) for name in self.quantities)
-        return f"{self.message} This affects {', '.join(dict.fromkeys(names))}." if self.quantities else self.message
+        return f"{self.message} This affects {listed_quantities(self.quantities)}." if self.quantities else self.message
+
+
+def listed_quantities(names: Iterable[str]) -> str:
+    """Return the names for people to read, with each list of values and the energy named once."""
+    return ", ".join(dict.fromkeys("the energy" if name in ENERGIES else stem(name) for name in names))
 
 
 def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:

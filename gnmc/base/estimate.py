@@ -3,18 +3,33 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsFloat
+from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.formats import formatted, short_text
+from gnmc.base.formats import formatted, limit_text, short_text
 
-Parts = Mapping[Any, Floats]
+# The kinds of error, by their names in a budget.
+NOISE, DECAY, RARE_EVENTS, TIME_STEP, TRUNCATION, FIT = KINDS = (
+    "noise",
+    "decay",
+    "rare_events",
+    "time_step",
+    "truncation",
+    "fit",
+)
 
 
-class _Bias:
-    """A source of error that is a bound, and no noise."""
+class Source(NamedTuple):
+    """An origin of error. The errors of estimates that have a source in common are correlated."""
+
+    kind: str
+    name: Hashable = None
+    run: Hashable = None
+
+
+Parts = Mapping[Source, Floats]
 
 
 def _operator(function: Callable[[float, float], float], slopes: Callable[[float, float], tuple[float, float]]) -> Any:
@@ -37,7 +52,6 @@ def _function(function: Callable[[float], float], slope: Callable[[float], float
 class Estimate:
     value: float
     error: float
-    bound = 0.0  # the part of the error, in quadrature, that bounds a bias. It is no field, and so not in the JSON.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", float(self.value))
@@ -68,10 +82,10 @@ class Estimate:
         return round(self.value, digits)
 
     def __str__(self) -> str:
-        return short_text(self.value, self.error)
+        return short_text(self.value, self.error) if self.upper_limit is None else limit_text(self.upper_limit)
 
     def __format__(self, spec: str) -> str:
-        return formatted(self.value, self.error, spec)
+        return formatted(self.value, self.error, spec) if spec else str(self)
 
     __add__, __radd__ = _operator(lambda x, y: x + y, lambda x, y: (1, 1))
     __sub__, __rsub__ = _operator(lambda x, y: x - y, lambda x, y: (1, -1))
@@ -97,69 +111,79 @@ class Estimate:
     cosh, arccosh = _function(np.cosh, np.sinh), _function(np.arccosh, lambda x: (x**2 - 1) ** -0.5)
     tanh, arctanh = _function(np.tanh, lambda x: np.cosh(x) ** -2), _function(np.arctanh, lambda x: 1 / (1 - x**2))
 
-    @property
-    def parts(self) -> Parts:
-        """By source, how the value moves with independent noises of unit variance. Estimates that share a source are
-        correlated. What no known source explains gets one of its own."""
-        if "_parts" not in vars(self):
-            shared = vars(self).get("_shared", {})
-            rest = self.error**2 - self.bound**2 - sum(part @ part for part in shared.values())
-            own = {object(): math.sqrt(rest) if rest > 1e-12 * self.error**2 else 0, _Bias(): self.bound}
-            vars(self)["_parts"] = shared | {source: np.array([size]) for source, size in own.items() if size}
-        return vars(self)["_parts"]
-
-    def sharing(self, parts: Parts) -> "Estimate":
-        """With these as the known sources of its noise."""
-        return self._changed(self.error, self.bound, parts)
-
-    def _changed(self, error: float, bound: float, shared: Parts | None = None) -> "Estimate":
-        estimate = Estimate(self.value, error)
-        vars(estimate).update(bound=float(bound), _shared=self.shared if shared is None else shared)
+    @staticmethod
+    def of_parts(value: float, parts: Parts) -> "Estimate":
+        """Return the estimate whose error consists of these parts, as `parts` describes them."""
+        estimate = Estimate(value, math.hypot(*(math.sqrt(part @ part) for part in parts.values())))
+        vars(estimate)["_parts"] = parts
         return estimate
 
     @property
-    def shared(self) -> Parts:
-        return vars(self).get("_shared", {})
+    def parts(self) -> Parts:
+        """By source, how the value moves with each of some independent random numbers of unit variance."""
+        if "_parts" not in vars(self):
+            vars(self)["_parts"] = {Source(NOISE, object()): np.array([self.error])} if self.error else {}
+        return vars(self)["_parts"]
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """The parts of the error by their kind, such as `noise`. They add up to it in quadrature."""
+        squares = dict.fromkeys(KINDS, 0.0)
+        for source, part in self.parts.items():
+            squares[source.kind] += part @ part
+        return {kind: math.sqrt(square) for kind, square in squares.items() if square or kind == NOISE}
+
+    @property
+    def bound(self) -> float:
+        """The part of the error, in quadrature, that is not noise."""
+        return math.hypot(*(part for kind, part in self.budget.items() if kind != NOISE))
+
+    @property
+    def upper_limit(self) -> float | None:
+        """The limit on a positive quantity that is known only from above, and None for any other."""
+        return vars(self).get("_upper_limit")
 
     def sigmas_from(self, other: "Estimate | float") -> float:
-        """The signed distance from an independent value, in combined errors."""
+        """Return the signed distance from an independent value, in combined errors."""
         other = other if isinstance(other, Estimate) else Estimate(other, 0)
         return (self.value - other.value) / max(math.hypot(self.error, other.error), 1e-300)
 
     def scaled(self, factor: float) -> "Estimate":
         estimate = Estimate(self.value * factor, self.error * abs(factor))
-        vars(estimate).update(vars(self * factor), error=estimate.error, bound=self.bound * abs(factor))
+        vars(estimate)["_parts"] = {source: factor * part for source, part in self.parts.items()}
         return estimate
 
-    def with_error(self, error: float) -> "Estimate":
-        """Of the same bound. Its noise grows or shrinks as a whole."""
-        old, new = (math.sqrt(max(one**2 - self.bound**2, 0)) for one in (self.error, error))
-        return self._changed(error, self.bound, {key: part * (new / old) for key, part in self.shared.items() if old})
+    def widened(self, error: float, kind: str = NOISE) -> "Estimate":
+        """Return it with a further error of this kind, which no other estimate shares."""
+        if not error:
+            return self
+        return Estimate.of_parts(self.value, {**self.parts, Source(kind, object()): np.array([error])})
 
-    def widened(self, error: float) -> "Estimate":
-        """With a further, independent error."""
-        return self._changed(math.hypot(self.error, error), self.bound)
+    def as_upper_limit(self, sigmas: float) -> "Estimate":
+        """Return it as a limit that lies so many errors above the value. Its error then reaches down to zero."""
+        estimate = Estimate.of_parts(self.value, self.widened(abs(self.value), DECAY).parts)
+        vars(estimate)["_upper_limit"] = max(self.value, 0) + sigmas * self.error
+        return estimate
 
-    def allowing(self, bias: float) -> "Estimate":
-        """Widened by the size that a bias of unknown sign may have."""
-        return self._changed(math.hypot(self.error, bias), math.hypot(self.bound, bias))
+    def from_run(self, run: Hashable) -> "Estimate":
+        """Return it with its sources marked as those of one run, so that they differ from any other run's."""
+        estimate = Estimate(self.value, self.error)
+        parts = {Source(source.kind, source.name, (run, source.run)): part for source, part in self.parts.items()}
+        vars(estimate).update(_parts=parts, _upper_limit=self.upper_limit)
+        return estimate
 
 
 def propagated(value: float, slopes: Any) -> Estimate:
-    """The value of a function, from pairs of a slope and an argument. Those that are plain numbers add nothing."""
-    parts: dict[Hashable, Floats] = {}
+    """Return the value of a function, from pairs of a slope and an argument. Plain numbers add no error."""
+    parts: dict[Source, Floats] = {}
     for slope, argument in slopes:
         for source, part in argument.parts.items() if isinstance(argument, Estimate) else ():
             parts[source] = parts.get(source, 0) + slope * part
-    noises = {source: part for source, part in parts.items() if not isinstance(source, _Bias)}
-    bound = math.hypot(*(part[0] for source, part in parts.items() if source not in noises))
-    estimate = Estimate(value, math.hypot(bound, *map(np.linalg.norm, noises.values())))
-    vars(estimate).update(bound=bound, _shared=noises, _parts=parts)
-    return estimate
+    return Estimate.of_parts(value, parts)
 
 
 def covariance_of(estimates: Sequence[Estimate]) -> Floats:
-    by_source: dict[Hashable, dict[int, Floats]] = {}
+    by_source: dict[Source, dict[int, Floats]] = {}
     for index, estimate in enumerate(estimates):
         for source, part in estimate.parts.items():
             by_source.setdefault(source, {})[index] = part

@@ -18,6 +18,12 @@ def short_text(value: float, error: float) -> str:
     return f"{value:.12f}(1)" if decimals > 12 else _shorthand(value, error, decimals, "")
 
 
+def limit_text(limit: float) -> str:
+    """Return an upper limit as in ≤ 1.24, rounded up to three digits."""
+    unit = 10.0 ** (math.floor(math.log10(limit)) - 2) if 0 < limit < math.inf else 0
+    return f"≤ {math.ceil(limit / unit) * unit if unit else limit:.3g}"
+
+
 def formatted(value: float, error: float, spec: str) -> str:
     """As in uncertainties: `.4f` gives -5.9929+/-0.0005, `.2u` two digits of the error, and a final S, P or L the
     form with brackets, with ± or for LaTeX. A single digit, as in pyerrors, is short for `.2uS`."""

@@ -69,6 +69,9 @@ def print_tables(tables: Iterable["Table"]) -> None:
     with output.capture() as captured:
         for data in map(_as_plain_text, tables):
             width = sum(max(map(len, column)) + 2 for column in zip(data.columns, *data.rows, strict=True))
+            if not data.columns:
+                output.print(Text(data.title), soft_wrap=True)
+                continue
             output.print(Text(data.title, "bold"))
             output.print(_grid(data) if width <= output.width else _stacked(data))
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)

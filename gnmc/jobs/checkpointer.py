@@ -1,5 +1,6 @@
 """A task's file, as the first rank of its team keeps it: the lock, where to go on from, rows and checkpoints."""
 
+import json
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gnmc.analysis.cross_check import Check
 from gnmc.analysis.solution import Solution
 from gnmc.base.archive import from_archive, to_archive
 from gnmc.base.arrays import Array, Floats
@@ -20,6 +22,7 @@ from gnmc.jobs.continuation import (
     require_same_settings,
     whole_steps,
 )
+from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.format import Progress, progress_of
 from gnmc.storage.header import attributes_of, spec_attributes
@@ -47,6 +50,8 @@ class Checkpointer(ExitStack):
         self._slot: int | None = None
         self._versions = current_versions(task.walked.libraries)
         self._solution: dict[str, str] = {}  # as an attribute. A stored one stands until there is a better one.
+        self._check: dict[str, str] = {}  # the cross-check, as an attribute
+        self._added: dict[str, str | int] = {}  # attributes that the next checkpoint adds
 
     def depart(self, should_stop: Callable[[], bool]) -> Departure | None:
         """Take the lock, and return where to go on from, or None if there are no steps to make in this file."""
@@ -63,6 +68,8 @@ class Checkpointer(ExitStack):
         self._task = task = continuation(self._task, stored)
         if stored and "solution" in stored.attributes:
             self._solution = {"solution": stored.attributes["solution"]}
+        if stored and "cross_check" in stored.attributes:
+            self._check = {"cross_check": stored.attributes["cross_check"]}
         if stored and not task.walked.is_monte_carlo and must_start_again(task, stored):
             return Departure(task, Progress(), None)
         self._slot = slot = last_good_slot(stored) if stored else None
@@ -118,7 +125,7 @@ class Checkpointer(ExitStack):
 
     def open(self, rows: dict[str, Floats], state: dict[str, Array], record_shape: tuple[int, int]) -> None:
         shapes = {"state": (len(to_archive(state)),), "walkers": record_shape}
-        attributes = attributes_of(self._task, self._versions) | self._solution
+        attributes = attributes_of(self._task, self._versions) | self._solution | self._check
         self.writer = RunWriter(self._path, attributes, shapes, self._lock)
         self.callback(self.writer.close)
         with writing(self._path):
@@ -136,6 +143,21 @@ class Checkpointer(ExitStack):
         with writing(self._path):
             self.writer.redescribe(attributes_of(self._task, self._versions), steps)
 
+    def has_check_by(self, checker: Point) -> bool:
+        stored = Check.from_json(self._check["cross_check"]) if self._check else None
+        return stored is not None and (stored.method, stored.observables) == (
+            checker.method,
+            checker.measure.observables,
+        )
+
+    def add_check(self, check: Check) -> None:
+        """Store a cross-check with the next checkpoint."""
+        self._added["cross_check"] = check.to_json()
+
+    def hand_over(self, successor: Task) -> None:
+        """Note with the next checkpoint that another part takes the place of this one."""
+        self._added |= {"has_next_part": 1, "next_raised": json.dumps(successor.raised)}
+
     def _is_improved_by(self, solution: Solution) -> bool:
         if not self._solution:
             return True
@@ -150,9 +172,10 @@ class Checkpointer(ExitStack):
         is_urgent: bool,
         solution: Solution | None,
     ) -> None:
-        added = {}
+        added, self._added = self._added, {}
         if solution and (progress.finished or self._is_improved_by(solution)):
-            self._solution = added = {"solution": solution.to_json()}
+            self._solution = {"solution": solution.to_json()}
+            added |= self._solution
         with writing(self._path):
             self.writer.amend(width, progress.steps, added)
             self.writer.checkpoint(progress, to_archive(state), records, is_urgent)

@@ -14,10 +14,9 @@ from gnmc.solvers.contract import solver_of
 from gnmc.spec.choice import AUTO, cheapest, has_other_ring
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import METHODS, Point
-from gnmc.stats.thresholds import ALARM
+from gnmc.stats.thresholds import ALARM, EXACT_ENOUGH
 
 EXACT = "exact"
-_ROUNDING = 1e-8  # diagonalization is no better than this
 _GUEST_SECONDS = 30.0  # that a method may spend on a target which was set with another in mind
 
 
@@ -50,7 +49,7 @@ class Comparison:
             trusted.append({name: estimate for name, estimate in estimates.items() if not warned & {name, stem(name)}})
         for first, second in itertools.combinations(trusted, 2):
             for name in (name for name in first if name in second):
-                pull = second[name].widened(_ROUNDING).sigmas_from(first[name])
+                pull = second[name].widened(EXACT_ENOUGH).sigmas_from(first[name])
                 found[name] = max(found.get(name, 0.0), pull, key=abs)
         return found
 
@@ -107,7 +106,7 @@ def _affordable(point: Point) -> Point | None:
         return point if solver.expected_seconds(point, _GUEST_SECONDS) <= _GUEST_SECONDS else None
     affordable = round(_GUEST_SECONDS / solver.cost(point).step_seconds)
     steps = point.walk.steps or max(point.default_steps(point.model, point.measure), affordable)
-    return replace(point, walk=replace(point.walk, steps=steps))
+    return replace(point, walk=replace(point.walk, steps=steps), may_raise=())
 
 
 def shares_of_work(specs: Mapping[str, Spec]) -> dict[str, Spec]:

@@ -1,12 +1,15 @@
 """How a task goes on from its stored file.
 
 Usually the same file grows. If today's algorithm can't go on from its checkpoints, the file is *closed* with the steps
-that it has, and the task's next *part* makes the rest in a new file. The parts are analysed like replicas.
+that it has, and the task's next *part* makes the rest in a new file. The parts are analysed like replicas. A task
+also gets a next part if it raises its walkers or its projection time, as `effort.py` describes.
 """
 
 import json
+import math
 from dataclasses import replace
 
+from gnmc.analysis.trace import measured_steps
 from gnmc.base.errors import InputError
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
@@ -51,7 +54,7 @@ def require_same_settings(task: Task, file: RunFile) -> RunFile:
 def can_grow(file: RunFile) -> bool:
     """Return whether today's code would have written this file with the same algorithm, plan and series."""
     point = _as_of_today(file.task)
-    if file.attributes["algorithm"] != point.algorithm:
+    if file.has_next_part or file.attributes["algorithm"] != point.algorithm:
         return False
     return file.task.stored_plan == json.loads(json.dumps(point.plan_record())) and file.series == point.series()
 
@@ -92,9 +95,14 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
             task = replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
             task = task.with_walk(targets=old.walk.targets | task.point.walk.targets)
         return replace(task, point=old) if task.partner and task.walked == stored.task.walked else task
-    task = replace(task, point=replace(task.point, left_out=old.left_out)).with_walk(warmup=old.walk.warmup)
-    walk, measured = task.point.walk, task.earlier_steps + stored.steps - old.walk.warmup
-    return task.with_walk(steps=max(walk.steps, measured)) if walk.steps else task
+    # A run whose length the user has once fixed keeps it, unless that is less than the default.
+    is_short = (old.walk.steps or math.inf) < (task.point.walk.steps or math.inf)
+    may_raise = task.point.may_raise if old.may_raise or is_short else ()
+    point = replace(task.point, left_out=old.left_out, may_raise=may_raise)
+    task = replace(task, point=point).with_walk(warmup=old.walk.warmup)
+    walk, measured = task.point.walk, task.earlier_steps + measured_steps(stored)
+    doubled = old.walk.steps or 0 if may_raise and old.may_raise else 0
+    return task.with_walk(steps=max(walk.steps, measured, doubled)) if walk.steps else task
 
 
 def is_done(task: Task, stored: RunFile | None) -> bool:

@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
-from gnmc.analysis.result import Analysis, Result
-from gnmc.analysis.trace import from_run, measured_steps, run_name
-from gnmc.base.diagnostic import ENERGIES, STEPS, Diagnostic, Remedy, merged, raising
+from gnmc.analysis.cross_check import Check, cross_checked
+from gnmc.analysis.result import Analysis, CrossCheck, Result
+from gnmc.analysis.trace import measured_steps, run_name
+from gnmc.base.diagnostic import ENERGIES, STEPS, UNCORRECTED, Diagnostic, Remedy, merged, raising
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.observables.lookup import coefficients, difference, partners_for
@@ -19,7 +21,6 @@ from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 
-_BEYOND_MONTE_CARLO = {"slow_mode", "gap_bound", "gap_unresolved", "unbounded_ratio", "too_warm"}
 _NOT_FINISHED = Remedy("The task is not finished: let it go on, or resume it with the same command.")
 _NOT_BEGUN = Remedy("This task has not begun: gnmc run makes it, from the same spec and in the same folder.")
 
@@ -27,15 +28,17 @@ _NOT_BEGUN = Remedy("This task has not begun: gnmc run makes it, from the same s
 def _with_sources(found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
     """Names the noise after the random streams, so that two readings of one run are known to be the same."""
     run = run_name(recordings)
-    observables = {name: from_run(one, run) for name, one in found.observables.items()}
-    return replace(found, energy=found.energy and from_run(found.energy, run), observables=observables)
+    observables = {name: one.from_run(run) for name, one in found.observables.items()}
+    return replace(found, energy=found.energy and found.energy.from_run(run), observables=observables)
+
+
+def _public(names: Iterable[str]) -> tuple[str, ...]:
+    """Return the names as a result has them, where an array without flat names stands for all its values."""
+    return tuple(dict.fromkeys(stem(name) if is_array_only(name) else name for name in names))
 
 
 def _by_public_names(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    def public(names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(stem(name) if is_array_only(name) else name for name in names))
-
-    return [replace(one, quantities=public(one.quantities)) for one in merged(diagnostics)]
+    return [replace(one, quantities=_public(one.quantities)) for one in merged(diagnostics)]
 
 
 def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None) -> Analysis:
@@ -49,6 +52,46 @@ def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None)
     )
 
 
+def _with_check(point: Point, found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
+    """Return the analysis as any stored cross-check leaves it."""
+    stored = [one.attributes["cross_check"] for one in recordings if "cross_check" in one.attributes]
+    if not (stored and point.walk.cross_check):
+        return found
+    return cross_checked(point, found, Check.from_json(stored[0]), _has_made_every_effort(recordings))
+
+
+def _has_made_every_effort(recordings: Sequence[RunFile]) -> bool:
+    """Return whether these files belong to finished runs that were free to go on until their diagnostics passed."""
+    last_parts = [one for one in recordings if not one.has_next_part]
+    return bool(last_parts) and all(one.finished and one.task.point.may_raise for one in last_parts)
+
+
+def _without_superseded(recordings: Sequence[RunFile]) -> list[RunFile]:
+    """Leave out the parts of each task that a finished part with more walkers or a longer projection has replaced."""
+
+    def walk(one: RunFile) -> tuple[object, ...]:
+        return one.task.partner, one.task.point.walk.seed, one.task.replica
+
+    raised = {walk(one) for one in recordings if one.task.raised and one.finished}
+    return [one for one in recordings if one.task.raised or walk(one) not in raised]
+
+
+def _withheld(result: Result, doubts: Sequence[Diagnostic]) -> Result:
+    """Return the result without the values that these warnings leave unresolved. The paper's plain energy stays."""
+    names = dict.fromkeys(name for one in doubts for name in one.quantities if name != UNCORRECTED)
+    if not names:
+        return result
+    cause = "The run has reached the cap on its effort, and gives no value where it has a warning."
+    note = Diagnostic("unresolved", cause, _public(names), Remedy("Give walk.steps to go on, or to see those values."))
+    return replace(
+        result,
+        energy_per_flavor=None if ENERGIES[0] in names else result.energy_per_flavor,
+        estimates={name: one for name, one in result.estimates.items() if name not in names},
+        unresolved=note.quantities,
+        notes=[*result.notes, note],
+    )
+
+
 def _as_recorded(point: Point, recordings: Sequence[RunFile]) -> Point:
     """Return the point with the plan of its longest recording."""
     longest = max(recordings, key=measured_steps, default=None)
@@ -56,8 +99,23 @@ def _as_recorded(point: Point, recordings: Sequence[RunFile]) -> Point:
 
 
 def _of_partner(diagnostics: list[Diagnostic], partner: str, point: Point) -> list[Diagnostic]:
-    touched = tuple(name for name in point.differences if partner in coefficients(point.model, name))
-    return [one.passed_on(f"With {PARTNERS[partner]}", touched) for one in diagnostics]
+    return [one.passed_on(f"With {PARTNERS[partner]}", _differences_with(partner, point)) for one in diagnostics]
+
+
+def _differences_with(partner: str, point: Point) -> tuple[str, ...]:
+    return tuple(name for name in point.differences if partner in coefficients(point.model, name))
+
+
+def _doubts(found: Analysis, recordings: Sequence[RunFile]) -> list[Diagnostic]:
+    """Return the warnings that leave their quantities without a value."""
+    return [one for one in found.warnings if one.leaves_unresolved] if _has_made_every_effort(recordings) else []
+
+
+def _joined(own: CrossCheck | None, partners: CrossCheck, differences: Sequence[str]) -> CrossCheck | None:
+    """Return the outcome of a point's own check, with that of a partner which enters these differences."""
+    replaced = differences if partners.replaced else ()
+    pull = partners.largest_pull
+    return own and replace(own, largest_pull=max(own.largest_pull, pull), replaced=(*own.replaced, *replaced))
 
 
 def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
@@ -72,13 +130,11 @@ def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
 
 def _with_other_method(point: Point, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
     """Name a deterministic method that can reach the point, in each diagnostic that Monte Carlo can hardly lift."""
-    if not any(one.code in _BEYOND_MONTE_CARLO for one in diagnostics):
+    if not any(one.is_inherent for one in diagnostics):
         return diagnostics
     if (method := delegate_for(point.model, None, point.measure.observables)) is None:
         return diagnostics
-    return [
-        replace(one, remedy=one.remedy.or_by(method)) if one.code in _BEYOND_MONTE_CARLO else one for one in diagnostics
-    ]
+    return [replace(one, remedy=one.remedy.or_by(method)) if one.is_inherent else one for one in diagnostics]
 
 
 def _progress(recording: RunFile, energy: Estimate | None, observables: dict[str, Estimate]) -> float:
@@ -126,10 +182,16 @@ def _expected_files(replicas: Mapping[str, int], recordings: Sequence[RunFile]) 
     return max(first_parts + sum(one.has_next_part for one in recordings), len(recordings))
 
 
-def analyse(recordings: Sequence[RunFile], window: float | None = None, planned: Point | None = None) -> Result:
-    """Merges independent recordings of one point, which must come in a fixed order. Without any, it is `planned`."""
+def analyse(
+    recordings: Sequence[RunFile], window: float | None = None, planned: Point | None = None, as_measured: bool = False
+) -> Result:
+    """Merge independent recordings of one point, which must come in a fixed order. Without any, it is `planned`.
+
+    With `as_measured`, no value is replaced by that of a cross-check, and none is withheld as unresolved.
+    """
     delegated = {recording.task.partner for recording in recordings if recording.task.delegate}
     recordings = [one for one in recordings if one.task.delegate or one.task.partner not in delegated]
+    every_file, recordings = recordings, _without_superseded(recordings)
     own = [recording for recording in recordings if recording.task.partner == ITSELF]
     # Of several specs, the one that asks for most describes the result.
     point = max(
@@ -138,40 +200,54 @@ def analyse(recordings: Sequence[RunFile], window: float | None = None, planned:
         default=planned,
     )
     assert point
-    replicas, begun = point.walk.replicas, sum(recording.task.part == 0 for recording in own)
-    point = _as_recorded(replace(point, walk=replace(point.walk, replicas=max(replicas, begun))), own)
+    replicas, begun = (
+        point.walk.replicas,
+        sum(recording.task.part == 0 for recording in every_file if not recording.task.partner),
+    )
+    raised: dict[str, Any] = next((dict(one.task.raised) for one in own if one.task.raised), {})
+    point = _as_recorded(replace(point, walk=replace(point.walk, replicas=max(replicas, begun), **raised)), own)
 
-    found = _analysis(point, own, window)
+    unchecked = _analysis(point, own, window)
+    found = unchecked if as_measured else _with_check(point, unchecked, own)
+    check, doubts = found.cross_check, _doubts(found, own)
     warnings, notes, energies = list(found.warnings), list(found.notes), {ITSELF: found.energy}
     differences = point.differences
     for partner in partners_for(point.model, differences):
         files = [recording for recording in recordings if recording.task.partner == partner]
         solved = files[0].task.walked if files and files[0].task.delegate else Task(point, 0, partner).walked
         theirs = _analysis(_as_recorded(solved, files), files, window)
+        theirs = theirs if as_measured else _with_check(solved, theirs, files)
+        doubts += _of_partner([one for one in _doubts(theirs, files) if ENERGIES[0] in one.quantities], partner, point)
+        if theirs.cross_check:
+            check = _joined(check, theirs.cross_check, _differences_with(partner, point))
         other_ring = _ring_warnings(point, partner) if files and solved.is_monte_carlo else []
-        warnings += _of_partner(theirs.warnings + other_ring, partner, point)
+        warnings += _of_partner(
+            [one for one in theirs.warnings if one.quantities != (UNCORRECTED,)] + other_ring, partner, point
+        )
         notes += _of_partner(theirs.notes, partner, point)
         energies[partner] = theirs.energy
     totals = {partner: energy.scaled(point.model.flavors) for partner, energy in energies.items() if energy}
     known = [name for name in differences if coefficients(point.model, name).keys() <= totals.keys()]
     observables = found.observables | {name: difference(point.model, name, totals) for name in known}
 
-    expected = _expected_files(dict.fromkeys(energies, replicas) | dict.fromkeys(delegated, 1), recordings)
-    complete = sum(recording.finished for recording in recordings) == expected
+    expected = _expected_files(dict.fromkeys(energies, replicas) | dict.fromkeys(delegated, 1), every_file)
+    complete = sum(recording.finished for recording in every_file) == expected
     if complete and found.energy:
         warnings += _missed_targets(point, recordings, found.energy, observables)
-    done = math.fsum(_progress(one, energies.get(one.task.partner), observables) for one in recordings)
-    return Result(
+    done = math.fsum(_progress(one, energies.get(one.task.partner), observables) for one in every_file)
+    result = Result(
         point=point,
         energy_per_flavor=found.energy,
         estimates=observables,
-        hops=sum(recording.hops for recording in recordings),
-        cpu_seconds=math.fsum(recording.cpu_seconds for recording in recordings),
+        hops=sum(recording.hops for recording in every_file),
+        cpu_seconds=math.fsum(recording.cpu_seconds for recording in every_file),
         complete=complete,
         warning_details=_with_other_method(point, _by_public_names(warnings)),
         notes=_with_other_method(point, _by_public_names(notes)),
         measured_steps=sum(map(measured_steps, own)),
         progress=done / expected,
-        own=found,
+        own=unchecked,
         recordings=own,
+        cross_check=check and replace(check, replaced=_public(check.replaced)),
     )
+    return result if as_measured else _withheld(result, doubts)

@@ -20,12 +20,12 @@ from gnmc.jobs.results import analyse
 from gnmc.jobs.scheduler import Capacity
 from gnmc.jobs.status import Monitor, TaskStatus
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest, parse_duration
-from gnmc.jobs.stored import Folder
+from gnmc.jobs.stored import Folder, following
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task
 from gnmc.storage.folder import list_waiting
-from gnmc.storage.reader import open_run_file
+from gnmc.storage.reader import RunFile, open_run_file
 
 log = logging.getLogger("gnmc")
 
@@ -79,7 +79,9 @@ def run_spec(
     problem = ranks.on_first(lambda: _problem(statuses))
     if task is None and ranks.rank == 0:
         list_waiting(output, tasks)
-    outcome = ranks.agree(lambda: _outcome(tasks, output, stop, problem) if ranks.rank == 0 else Outcome([], None))
+    outcome = ranks.agree(
+        lambda: _outcome(tasks, output, stop, problem, is_compared) if ranks.rank == 0 else Outcome([], None)
+    )
     return Outcome(outcome.results, ranks.on_first(lambda: outcome.problem))
 
 
@@ -89,7 +91,9 @@ def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
     return Stopped() if any(status.state != "finished" for status in statuses) else None
 
 
-def _outcome(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None) -> Outcome:
+def _outcome(
+    tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcError | None, as_measured: bool
+) -> Outcome:
     """Analyse the points in the order of the spec. Of those that have not begun, only the first few are listed."""
     results: list[Result] = []
     names, began, unbegun = set(os.listdir(folder)), time.monotonic(), 0
@@ -99,14 +103,14 @@ def _outcome(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcEr
 
     with Interruptible(is_too_late) as work:
         for group in grouped(tasks, lambda task: task.point_name).values():
-            paths = [folder / task.file_name for task in group if task.file_name in names]
-            unbegun += not paths
-            if not paths and unbegun > _LISTED_UNBEGUN:
+            begun = [task for task in group if task.file_name in names]
+            unbegun += not begun
+            if not begun and unbegun > _LISTED_UNBEGUN:
                 continue
             try:
                 if is_too_late():
                     raise Stopped
-                results.append(work(partial(_analyse_files, paths, group[0].point)))
+                results.append(work(partial(_analyse_files, folder, begun, group[0].point, as_measured)))
             except Stopped as stopped:
                 log.info("There is no time to analyse the other points. gnmc show prints them all.")
                 return Outcome(results, problem or stopped)
@@ -118,5 +122,11 @@ def _outcome(tasks: list[Task], folder: Path, stop: StopRequest, problem: GnmcEr
     return Outcome(results, problem)
 
 
-def _analyse_files(paths: list[Path], planned: Point) -> Result:
-    return analyse([open_run_file(path) for path in paths if path.is_file()], planned=planned)
+def _analyse_files(folder: Path, tasks: list[Task], planned: Point, as_measured: bool) -> Result:
+    """Analyse the files of these tasks, with any further parts that they have begun since the run was planned."""
+    files: dict[str, RunFile] = {}
+    for task in tasks:
+        while task.file_name not in files and (folder / task.file_name).is_file():
+            files[task.file_name] = file = open_run_file(folder / task.file_name)
+            task = following(task, file) if file.next_raised else task
+    return analyse(list(files.values()), planned=planned, as_measured=as_measured)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gnmc.base.errors import InputError
 from gnmc.jobs.continuation import needs_next_part, require_same_settings, whole_steps
+from gnmc.jobs.effort import next_part
 from gnmc.physics.model import Model
 from gnmc.spec.settings import Point
 from gnmc.spec.tasks import Task, model_name
@@ -89,6 +90,13 @@ class Folder:
         """Yield the task, and any that must carry it on, each with its file."""
         while (file := self.file_of(task)) and needs_next_part(task, file):
             yield task, file
-            earlier_steps = task.earlier_steps + max(whole_steps(file) - file.task.point.walk.warmup, 0)
-            task = self.placed(replace(task, part=task.part + 1, earlier_steps=earlier_steps, stored_name=""))
+            task = self.placed(following(task, file))
         yield task, file
+
+
+def following(task: Task, file: RunFile) -> Task:
+    """Return the part that carries on a task after this file."""
+    if file.next_raised:
+        return next_part(task, file.next_raised)
+    earlier_steps = task.earlier_steps + max(whole_steps(file) - file.task.walked.walk.warmup, 0)
+    return replace(task, part=task.part + 1, earlier_steps=earlier_steps, stored_name="")

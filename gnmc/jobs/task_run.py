@@ -14,11 +14,14 @@ from gnmc.analysis.solution import Solution
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
 from gnmc.base.threads import Interruptible
+from gnmc.jobs.check import checker_of, make_check
 from gnmc.jobs.checkpointer import Checkpointer, Departure
+from gnmc.jobs.effort import further_task
 from gnmc.jobs.status import TaskStatus
 from gnmc.solvers.contract import Calculation, solver_of
 from gnmc.solvers.target import CHECK_RATIO
 from gnmc.solvers.team import Team
+from gnmc.spec.tasks import Task
 
 log = logging.getLogger("gnmc")
 
@@ -42,9 +45,14 @@ def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
         """The members of a team can't leave each other waiting, and rely on the kernels to notice the interrupt."""
         return bool(surroundings.interrupt[0]) and surroundings.team.size == 1
 
-    with Checkpointer(status.task, surroundings.folder) as checkpointer, Interruptible(should_give_up) as work:
-        if departure := surroundings.team.on_first(lambda: checkpointer.depart(surroundings.should_stop)):
-            _TaskRun(status, surroundings, checkpointer, departure, work).walk()
+    while True:
+        with Checkpointer(status.task, surroundings.folder) as file, Interruptible(should_give_up) as work:
+            departure = surroundings.team.on_first(lambda: file.depart(surroundings.should_stop))
+            further = departure and _TaskRun(status, surroundings, file, departure, work).walk()
+        if not further:
+            return
+        walk = further.walked.walk
+        status.task, status.expected_steps = further, walk.warmup + walk.steps if walk.steps else status.expected_steps
 
 
 class _TaskRun:
@@ -82,14 +90,14 @@ class _TaskRun:
             self.task.walked, self.task.seed_sequence, self.team, self.surroundings.interrupt
         )
 
-    def walk(self) -> None:
+    def walk(self) -> Task | None:
+        """Make the task's steps, and return any task that must follow them."""
         verdict = self._confer(range(0), {})
         while True:
-            if verdict != "go on":
-                self.progress = replace(self.progress, finished=verdict == "finish")
-                self._save()
             if verdict == "finish":
-                return
+                return self._finish()
+            if verdict != "go on":
+                self._save()
             if verdict == "stop":
                 raise Stopped
             if verdict == "measure":
@@ -97,6 +105,35 @@ class _TaskRun:
             block_end = (self.progress.steps // self.block_steps + 1) * self.block_steps
             steps = range(self.progress.steps, int(min(block_end, self.last_step)))
             verdict = self._confer(steps, self._make_block(steps))
+
+    def _finish(self) -> Task | None:
+        """End the task with its cross-check, unless its diagnostics ask for more steps or for a next part."""
+        further = None
+        if self.task.walked.is_monte_carlo:
+            self._save()  # what follows may take a while, and may be stopped
+            further = self.team.on_first(self._conclude)
+        if not further or further.part > self.task.part:
+            self.progress = replace(self.progress, finished=True)
+            self._save()
+        return further
+
+    def _conclude(self) -> Task | None:
+        point, trace, further = self.task.walked, self.file.writer.view(self.progress.steps, self.progress.hops), None
+        if point.may_raise:
+            warnings = self.work(lambda: self.solver.analyse(point, [trace])).warnings
+            if further := further_task(self.task, warnings):
+                changes = further.raised if further.part > self.task.part else {"steps": further.point.walk.steps}
+                key, value = next(iter(changes.items()))
+                log.info("%s goes on with %s = %.12g. %s", self.status.task, key, value, warnings[0].cause)
+        if further and further.part > self.task.part:
+            self.file.hand_over(further)
+        checker = None if further or self.task.replica else checker_of(self.task, self.progress.steps)
+        if checker and not self.file.has_check_by(checker):
+            threads, should_stop = self.surroundings.threads(), self.surroundings.should_stop
+            check, seconds = self.work(lambda: make_check(checker, threads, should_stop))
+            self.file.add_check(check)
+            self.cpu_mark -= seconds
+        return further
 
     def _make_block(self, steps: range) -> dict[str, Floats]:
         try:

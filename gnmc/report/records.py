@@ -23,7 +23,8 @@ _UNPREFIXED = ("model", "walk", "observables", "diagnostics")
 _SPREADSHEET_DIGITS = 15
 _OF_A_RUN = (
     "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
-    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds method arrays"
+    "progress hops cpu_seconds complete warnings energy energy_per_site warning_details notes bounds method arrays "
+    "budget upper_limits cross_check unresolved"
 )
 
 
@@ -50,6 +51,8 @@ def _plain(value: Any) -> Any:
         value = {"axes": axes, "value": value.value.tolist(), "error": value.error.tolist()}
     if isinstance(value, Table):
         return value.array.tolist()
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if isinstance(value, Diagnostic):
         remedy = {key: entry for key, entry in asdict(value.remedy).items() if key != "text"}
         value = {"code": value.code, "message": value.message, "quantities": value.quantities, "remedy": remedy}
@@ -80,6 +83,8 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             values, errors = (np.array(value[key][part], object) for part in ("value", "error"))
             for flat, *pair in zip(names_of(key, values.shape), values.flat, errors.flat, strict=True):
                 yield from zip((flat, f"{flat}_error"), pair, strict=True)
+    elif name == "budget" or (name == "cross_check" and value is None):
+        return  # a budget would treble the columns, and `cross_check` alone is the key of the spec
     elif isinstance(value, dict):
         for key, entry in value.items():
             yield from _cells(key if name in _UNPREFIXED else f"{name}_{key}", entry)

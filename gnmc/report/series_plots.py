@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gnmc.analysis.result import Result
-from gnmc.base.estimate import Estimate
+from gnmc.base.estimate import NOISE, Estimate
 from gnmc.observables.lookup import OBSERVABLES
 from gnmc.observables.series import SERIES, abscissae, values_named
 from gnmc.physics.symmetries import flavor_orbits
@@ -76,9 +76,9 @@ def _draw_dispersion(axes: Axes, result: Result, name: str, label: str) -> None:
         waves = [
             (wave, one)
             for wave, one in zip(array.axes["wave"], array, strict=True)
-            if (one.bound >= one.value) == is_bound
+            if (one.upper_limit is not None) == is_bound
         ]
-        noisy = [Estimate(one.value, (one.error**2 - (one.bound if is_bound else 0) ** 2) ** 0.5) for _, one in waves]
+        noisy = [Estimate(one.value, one.budget[NOISE]) if is_bound else one for _, one in waves]
         style = {
             "color": draw_estimates(axes, [wave for wave, _ in waves], noisy, marker="v" if is_bound else "o", **style)
         }

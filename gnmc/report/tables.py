@@ -1,11 +1,12 @@
-"""Results as tables for the terminal. The text is ASCII, so that values can be pasted anywhere."""
+"""Results as tables for the terminal. A value is plain text that can be pasted anywhere."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from gnmc.analysis.result import Result
+from gnmc.analysis.result import CrossCheck, Result
 from gnmc.analysis.sizes import SizeLimit
+from gnmc.base.diagnostic import ENERGIES, listed_quantities
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped, stem
 from gnmc.physics.model import Model
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _LONGEST_LIST = 6
+_UNRESOLVED = "unresolved"
 _VISIBLE_BOUND = 0.3  # a smaller share widens an error by less than 5%
 
 
@@ -61,11 +63,15 @@ def _named_by_ensemble(rows: list[Row], models: Sequence[Model]) -> list[Row]:
 
 def _bound(estimates: Sequence[Estimate | None]) -> str | None:
     """The largest share of an error that is a bound on a bias."""
-    share = max((one.bound / one.error for one in estimates if one and one.error), default=0)
+    share = max(
+        (one.bound / one.error for one in estimates if one and one.error and one.upper_limit is None), default=0
+    )
     return f"{share:.0%}" if share >= _VISIBLE_BOUND else None
 
 
-def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> Iterator[Table]:
+def _observable_table(
+    model: Model, values: dict[str, Estimate], label: str, unresolved: Sequence[str] = ()
+) -> Iterator[Table]:
     limits: dict[str, float] = {}
     if limit := model.large_nf():
         limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
@@ -83,6 +89,8 @@ def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> 
                 {"observable": key, "value": values[key], "bound/error": _bound([values[key]])}
                 | {"large Nf": f"{limits[key]:.5f}" if key in limits else None}
             )
+    missing = dict.fromkeys(stem(name) for name in unresolved if name not in ENERGIES)
+    rows += [{"observable": name, "value": _UNRESOLVED} for name in missing]
     if rows:
         yield make_table(label, rows)
 
@@ -90,7 +98,10 @@ def _observable_table(model: Model, values: dict[str, Estimate], label: str) -> 
 def run_tables(results: Sequence[Result]) -> Iterator[Table]:
     settings = [_model_settings(one.model) | one.point.labels() | one.point.kinds() for one in results]
     energies = [
-        {"E0/Nf": result.energy_per_flavor or "-", "uncorrected": result.uncorrected_energy_per_flavor}
+        {
+            "E0/Nf": result.energy_per_flavor or (_UNRESOLVED if "energy" in result.unresolved else "-"),
+            "uncorrected": result.uncorrected_energy_per_flavor,
+        }
         | {"E0": result.energy, "E0/L": result.energy_per_site, "bound/error": _bound([result.energy])}
         | _large_nf_energy(result.model)
         | {"state": ("done" if result.complete else f"{result.progress:.0%}") + ", warning" * bool(result.warnings)}
@@ -102,7 +113,17 @@ def run_tables(results: Sequence[Result]) -> Iterator[Table]:
     for title in dict.fromkeys(title for result in results for title in result.own.tables if title != "Walk"):
         yield make_table(title, [dict(result.own.tables.get(title, {})) for result in results], settings)
     for result in results:
-        yield from _observable_table(result.model, result.estimates, str(result.point))
+        yield from _observable_table(result.model, result.estimates, str(result.point), result.unresolved)
+    for result in results:
+        if check := result.cross_check:
+            yield Table(f"{f'{result.point}: ' if len(results) > 1 else ''}{_outcome(check)}", [], [])
+
+
+def _outcome(check: CrossCheck) -> str:
+    """Return the outcome of a cross-check in one line."""
+    verdict = f"Its values are reported for {listed_quantities(check.replaced)}." if check.replaced else ""
+    energy = f"{check.energy.value:.10f}" if check.energy.error < 1e-9 else check.energy
+    return f"Cross-check by {check.method}: energy {energy}, largest pull {check.largest_pull:.1f}. {verdict}".rstrip()
 
 
 def _effort(result: Result) -> Row:

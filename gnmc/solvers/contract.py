@@ -6,7 +6,7 @@ what the calculations have recorded into estimates. `direct.py` and `monte_carlo
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -100,6 +100,10 @@ class Solver(ABC, Generic[_Point]):
         cost, walk = self.cost(point), point.walk
         steps = cost.usual_steps or walk.steps or point.default_steps(point.model, point.measure)
         return walk.replicas * cost.step_seconds * (min(walk.warmup, cost.usual_warmup) + steps)
+
+    def checkers(self, point: Point, seconds: float) -> Iterator[_Point]:
+        """Yield the points by which it could check a Monte Carlo point in about so many seconds, the best first."""
+        yield from ()
 
     def compile(self) -> None:
         """Compile any kernels. This is called in a thread that a stop does not wait for."""

@@ -1,7 +1,7 @@
 """The case of a solver that computes its estimates itself, with no random numbers."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -13,9 +13,12 @@ from gnmc.analysis.solution import Solution
 from gnmc.analysis.trace import Trace
 from gnmc.base.arrays import Array, Ints
 from gnmc.base.diagnostic import ENERGIES, STEPS, Diagnostic, raising
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import needing
+from gnmc.physics.correlators import channels_in
 from gnmc.solvers.contract import Block, Calculation, Solver
 from gnmc.solvers.team import Team
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import Measure, Point
 
 _Point = TypeVar("_Point", bound=Point)
 
@@ -31,6 +34,13 @@ class DeterministicSolver(Solver[_Point]):
             "no_measurements", "There is no solution yet.", (*ENERGIES, *point.differences), raising(STEPS)
         )
         return Analysis(None, warnings=[warning])
+
+    def checking_measures(self, point: Point, needs: Collection[Need]) -> Iterator[Measure]:
+        """Yield what a check may measure: all observables with these needs, then the moments, then the energy alone."""
+        names = point.measure.observables
+        for chosen in dict.fromkeys([tuple(needing(names, *needs)), tuple(needing(names, Need.MOMENTS)), ()]):
+            if not self.point.objection(point.model, chosen):
+                yield Measure(chosen, point.measure.times if channels_in(chosen) else ())
 
     def state(self, point: _Point, trace: Trace[_Point]) -> object:
         """Return the ground state, in the solver's own terms, or None if it has none to give."""

@@ -3,12 +3,12 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import ClassVar, TypeVar
 
-from gnmc.analysis.diagonal import with_diagonal_values
+from gnmc.analysis.monte_carlo import MonteCarloAnalysis, analyse_sampled
 from gnmc.analysis.panel import ENERGY_LABEL, Panel, trace_panel
 from gnmc.analysis.result import Analysis, Result
+from gnmc.analysis.sampled import Sampled
 from gnmc.analysis.trace import Trace
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import observable_of
@@ -28,13 +28,15 @@ class MonteCarloSolver(Solver[_Point]):
     pictures: ClassVar[tuple[str, ...]] = ("traces",)
 
     @abstractmethod
-    def estimate(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None) -> Analysis:
-        """Turn the series of some replicas into estimates."""
+    def sampled(self, point: _Point, traces: Sequence[Trace[_Point]]) -> Sequence[Sampled]:
+        """Return the series of the replicas that have measured anything, pooled as far as their settings agree."""
+
+    def described(self, point: _Point, traces: Sequence[Trace[_Point]], found: MonteCarloAnalysis) -> Analysis:
+        """Return the analysis with the diagnostics and the tables that only this solver has."""
+        return found
 
     def analyse(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None = None) -> Analysis:
-        found = self.estimate(point, traces, window)
-        warnings, notes = (with_diagonal_values(point, diagnostics) for diagnostics in (found.warnings, found.notes))
-        return replace(found, warnings=warnings, notes=notes)
+        return self.described(point, traces, analyse_sampled(point, self.sampled(point, traces), window))
 
     def energy_noise(self, point: _Point) -> float:
         """Estimate the square of the total energy's error after one CPU second. By default each term is noisy."""

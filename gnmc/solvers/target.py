@@ -14,6 +14,9 @@ _EARLIEST_CHECK, _LATEST_CHECK, _CHEAP_SECONDS = 200, 1000, 1.0
 CHECK_RATIO = 1.15
 PATIENCE = 100  # times the first check: a run whose warnings never lift must still end
 _STALLED = 0.85  # of the error at a quarter of the steps. Noise alone would have fallen to a half.
+# Every fifth check is always made, which is whenever the run has doubled. The others are made only if that one has
+# found the target to be near: within this factor in steps.
+_SURVEY, _NEAR = 5, 1.5
 
 
 @dataclass(frozen=True)
@@ -29,34 +32,48 @@ class Target:
     def __init__(self, step_seconds: float, block_steps: int, analyse: Callable[..., Analysis]) -> None:
         self.first = min(max(_CHEAP_SECONDS / step_seconds, _EARLIEST_CHECK), _LATEST_CHECK)
         self._block, self._analyse = block_steps, analyse
+        self._excesses: dict[int, float] = {}  # by the steps at which they were found
 
     def _checks_within(self, measured: int) -> int:
         return 0 if measured < self.first else 1 + int(math.log(measured / self.first, CHECK_RATIO))
 
+    def _last_survey(self, trace: Trace) -> int:
+        """Return the step of the last check that is always made."""
+        warmup, checks = trace.task.walked.walk.warmup, self._checks_within(measured_steps(trace))
+        survey = (checks - 1) // _SURVEY * _SURVEY
+        steps = int(warmup + self.first * CHECK_RATIO**survey) // self._block * self._block
+        while self._checks_within(steps - warmup) <= survey:
+            steps += self._block
+        return steps
+
+    def _excess_at(self, trace: Trace, steps: int) -> float:
+        if steps not in self._excesses:
+            self._excesses[steps] = _excess(trace, self._analyse(trace.task.walked, [trace.until(steps)]))
+        return self._excesses[steps]
+
     def check(self, trace: Trace) -> Outlook | None:
-        """None if no check is due."""
-        measured = measured_steps(trace)
-        checks = range(self._checks_within(measured - self._block), self._checks_within(measured))
-        is_due = checks and trace.task.walked.walk.has_target and trace.steps % self._block == 0
-        return self.judge(trace, checks) if is_due else None
+        """Compare the errors with their targets, or return None if no check is due."""
+        measured, walk = measured_steps(trace), trace.task.walked.walk
+        is_due = self._checks_within(measured - self._block) < self._checks_within(measured)
+        if not (is_due and walk.has_target and trace.steps % self._block == 0):
+            return None
+        if (survey := self._last_survey(trace)) < trace.steps:
+            expected = self._excess_at(trace, survey) * math.sqrt((survey - walk.warmup) / measured)
+            if _NEAR < expected**2 < math.inf:
+                return Outlook(False, expected)
+        return self._judge(trace)
 
-    def judge(self, trace: Trace, checks: range) -> Outlook:
-        """Compare the errors with their targets. `checks` has the numbers, from 0, of the checks that are due."""
+    def _judge(self, trace: Trace) -> Outlook:
         found, measured = self._analyse(trace.task.walked, [trace]), measured_steps(trace)
-        excess = _excess(trace, found)
-        if excess <= 1 and not asks_for_steps(found):
+        self._excesses[trace.steps] = excess = _excess(trace, found)
+        if excess <= 1 and not any(warning.remedy.needs_steps for warning in found.warnings):
             return Outlook(True, excess)
+        advice = [one.message for one in found.warnings if one.remedy.increase and not one.remedy.needs_steps]
         if measured <= PATIENCE * self.first:
-            return Outlook(False, excess)
+            return Outlook(False, excess, advice)
         # Some warnings never lift, and more steps do nothing for a bias, but the run must end.
-        quarter = trace.until(trace.steps - 3 * measured // 4)
-        has_stalled = excess >= _STALLED * _excess(trace, self._analyse(trace.task.walked, [quarter]))
-        return Outlook(excess < NEGLIGIBLE or has_stalled, excess)
-
-
-def asks_for_steps(found: Analysis) -> bool:
-    """Return whether a warning stands that more steps may lift."""
-    return any(warning.remedy.needs_steps for warning in found.warnings)
+        has_stalled = excess >= _STALLED * self._excess_at(trace, trace.steps - 3 * measured // 4)
+        return Outlook(excess < NEGLIGIBLE or has_stalled, excess, advice)
 
 
 def _excess(trace: Trace, found: Analysis) -> float:

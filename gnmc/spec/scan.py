@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from gnmc.base.diagnostic import STEPS
 from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt, stem
 from gnmc.observables.lookup import OBSERVABLES, in_order, objection, partners_for, value_names
@@ -87,12 +88,14 @@ class Options:
     def of(self, method: str) -> list[Point]:
         kind, model, walk = METHODS[method], self._shared.model, self._shared.walk
         default_steps = kind.default_steps(model, self._shared.measure)
+        may_raise = (STEPS,) if kind.is_monte_carlo and not walk.steps else ()
         if not kind.is_monte_carlo:
-            walk = replace(walk, warmup=0, steps=default_steps, replicas=1, seed=0)
+            walk = replace(walk, warmup=0, steps=default_steps, replicas=1, seed=0, cross_check=False)
         elif not (walk.steps or self._tables.walk.target_error):
             walk = replace(walk, steps=default_steps)
         choices = _combinations({key: self._scans[key] for key in kind.symbols})
-        return [kind.from_spec(replace(self._shared, walk=walk), one, self._tables, self._entries) for one in choices]
+        shared = replace(self._shared, walk=walk, may_raise=may_raise)
+        return [kind.from_spec(shared, one, self._tables, self._entries) for one in choices]
 
     def all(self) -> dict[str, list[Point]]:
         """Return the points of every method that accepts the spec's keys."""
@@ -131,7 +134,7 @@ def scanned_points(
         _require_few_tasks(tasks, entries)
         own = _measure_for(model, measure, tables, entries)
         target_error, targets = _targets(walk.target_error, model, own, entries)
-        shared = Walk(walk.warmup or 0, walk.steps, target_error, walk.replicas, walk.seed, targets)
+        shared = Walk(walk.warmup or 0, walk.steps, target_error, walk.replicas, walk.seed, targets, walk.cross_check)
         options[model] = Options(Point(model=model, walk=shared, measure=own), walks, tables, entries)
         points += options[model].of((cheapest(options[model].all()) or DEFAULT_METHOD) if method == AUTO else method)
     return method, points, options

@@ -10,7 +10,7 @@ from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Boundary
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.physics.schwinger import Schwinger
-from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Share, Targets, Whole
+from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Share, Switch, Targets, Whole
 
 DEFAULT_METHOD = "walkers"
 
@@ -81,6 +81,7 @@ class WalkTable(BaseModel):
     target_error: Targets[Annotated[Real, Field(ge=1e-12)]] = {}
     replicas: Annotated[Whole, Field(ge=1)] = 1
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] | None = None
+    cross_check: Switch = True
 
 
 def _known_observable(name: str) -> str:

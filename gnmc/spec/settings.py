@@ -26,6 +26,7 @@ class Walk:
     replicas: int = 1
     seed: int | None = None  # until it is drawn
     targets: dict[str, float] = field(default_factory=dict)  # target errors of observables, by name
+    cross_check: bool = True
 
     @property
     def has_target(self) -> bool:
@@ -66,6 +67,7 @@ class Point:
     symbols: ClassVar[dict[str, str]] = {}  # of its own keys in [walk], which a spec can scan
     short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
     is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
+    is_exact: ClassVar[bool] = False  # its errors are those of rounding
     libraries: ClassVar[tuple[str, ...]] = ()  # that only this method needs; a run file notes their versions
     algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's
 
@@ -73,6 +75,7 @@ class Point:
     walk: Walk
     measure: Measure = Measure()
     left_out: tuple[str, ...] = ()  # keys of [walk] that a run chooses from what it measures
+    may_raise: tuple[str, ...] = ()  # keys, such as walk.steps, that a run may raise until its diagnostics pass
     stored_plan: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)  # see `plan_record`
 
     @classmethod
@@ -138,6 +141,11 @@ class Point:
         return next((f"walk.{key}" for key in self.symbols), "model.sites")
 
     @property
+    def width(self) -> int:
+        """The value of that key."""
+        return next((getattr(self.walk, key) for key in self.symbols), self.model.sites)
+
+    @property
     def own_values(self) -> dict[str, Any]:
         """The values of its own keys by symbol, without those that the run finds for itself."""
         return {symbol: getattr(self.walk, key) for key, symbol in self.symbols.items() if getattr(self.walk, key)}
@@ -192,5 +200,7 @@ def able_methods(models: Collection[Model], observables: tuple[str, ...]) -> Ite
 def plain_point(method: str, model: Model, target_error: float | None) -> Point:
     """Return the point at which a deterministic method finds only the energy, with its default settings."""
     kind = METHODS[method]
-    walk = asdict(Walk(0, kind.default_steps(model, Measure()), target_error, seed=0)) | dict.fromkeys(kind.symbols)
+    walk = asdict(
+        Walk(0, kind.default_steps(model, Measure()), target_error, seed=0, cross_check=False)
+    ) | dict.fromkeys(kind.symbols)
     return kind.from_tables({"model": model.as_keys(), "walk": walk, "measure": {"observables": []}})

@@ -29,9 +29,10 @@ class Task(Generic[_Point]):
     point: _Point
     replica: int
     partner: str = ITSELF  # or one of the other models that a difference of energies needs
-    part: int = 0  # above 0 if it carries on a stored run that today's algorithm can't continue in its own file
+    part: int = 0  # above 0 if it carries on a task that can't go on in its earlier file
     earlier_steps: int = 0  # measured by the earlier parts; they count toward `walk.steps`
     delegate: str = ""  # the deterministic method of a partner that has a sign problem on the stated ring
+    raised: Mapping[str, float] = field(default_factory=dict)  # the keys of [walk] that this part has raised by itself
     names_filling: bool = field(default=False, compare=False)  # as it must where a spec scans fillings
     stored_name: str = field(default="", compare=False)  # of its file, which a user may have renamed
     stored_plan: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
@@ -58,6 +59,9 @@ class Task(Generic[_Point]):
         if self.delegate:
             delegated = plain_point(self.delegate, partner_model(self.point.model, self.partner), walk.target_error)
             return cast(_Point, replace(delegated, stored_plan=self.stored_plan))
+        if self.raised:
+            changes: dict[str, Any] = dict(self.raised)
+            point, walk = replace(point, left_out=()), replace(walk, **changes)
         steps = walk.steps or (None if walk.has_target else point.default_steps(point.model, point.measure))
         return replace(point, walk=replace(walk, steps=steps and max(steps - self.earlier_steps, 1)))
 

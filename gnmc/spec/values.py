@@ -65,6 +65,12 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
+def _switch(value: Any) -> bool:
+    if (word := str(value).strip().lower()) not in ("true", "false"):
+        raise ValueError("give true or false")
+    return word == "true"
+
+
 def _keyword(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -117,6 +123,7 @@ _Value = TypeVar("_Value")
 Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, BeforeValidator(_real)]
 Share = Annotated[float, BeforeValidator(_share)]
+Switch = Annotated[bool, BeforeValidator(_switch)]
 Keyword = Annotated[_Value, BeforeValidator(_keyword)]
 Listed = Annotated[list[_Value], BeforeValidator(_listed)]
 Scan = Annotated[list[_Value], BeforeValidator(_scanned)]

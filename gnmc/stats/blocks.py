@@ -1,22 +1,22 @@
 """Long traces, reduced in bounded memory to means and their fluctuations in blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.estimate import Estimate
-from gnmc.stats.gamma import mean_errors
+from gnmc.base.estimate import NOISE, Estimate, Source
+from gnmc.stats.gamma import Noise, gamma_method, student_factor
+from gnmc.stats.thresholds import FEWEST_BLOCKS, MOST_BLOCKS
 
-MAX_BLOCKS = 4096
 _STRETCHES = 128  # so many give a correlation to about a tenth of what it leaves unexplained
 _CHUNK_VALUES = 1 << 18
 
 
-def block_length(lengths: Sequence[int], blocks: int = MAX_BLOCKS) -> int:
-    """One length for all replicas. With many of them, each makes do with fewer blocks."""
+def block_length(lengths: Sequence[int], blocks: int = MOST_BLOCKS) -> int:
+    """Return one length of a block for chains of these lengths. With many of them, each makes do with fewer blocks."""
     return max(-(-max(lengths) // blocks), -(-sum(lengths) // (4 * blocks)), 1)
 
 
@@ -50,7 +50,7 @@ def _in_stretches(replicas: list[Floats]) -> Floats:
 
 @dataclass(frozen=True)
 class Fluctuating:
-    """An array of means, with each block's linearised deviation from it, replica by replica."""
+    """An array of means, with each block's linearised deviation from it, chain by chain."""
 
     mean: Floats
     deviations: list[Floats]
@@ -64,6 +64,12 @@ class Fluctuating:
         return Fluctuating(
             mean, [(top - mean * bottom) / typical for top, bottom in zip(numerators, denominators, strict=True)]
         )
+
+    @staticmethod
+    def of_chains(series: Floats) -> "Fluctuating":
+        """Return the mean of a series by [block, chain, ...]."""
+        mean = series.mean(axis=(0, 1))
+        return Fluctuating(mean, list((series - mean).swapaxes(0, 1)))
 
     def __getitem__(self, index: Any) -> "Fluctuating":
         index = index if isinstance(index, tuple) else (index,)
@@ -82,16 +88,62 @@ class Fluctuating:
             ]
             return Fluctuating(function(self.mean), slopes)
 
-    def estimate(self, error: float | None = None) -> Estimate:
-        return self[None].estimates(None if error is None else np.array([error]))[0]
+    def joined(self, length: int) -> "Fluctuating":
+        """Return it with so many blocks joined into one."""
+        if length <= 1:
+            return self
+        sums = [np.add.reduceat(blocks, np.arange(0, len(blocks), length)) for blocks in self.deviations]
+        return Fluctuating(self.mean, [one * (sum(map(len, sums)) / self.blocks) for one in sums])
 
-    def estimates(self, errors: Floats | None = None) -> list[Estimate]:
-        """Of a row of means. They carry their noise in stretches that all series of the run share, and so their
-        correlations. The source of that noise is None, until the run gives it a name."""
-        errors, noise = self.errors() if errors is None else errors, _in_stretches(self.deviations).T
-        with np.errstate(invalid="ignore"):
-            noise = np.nan_to_num(noise * (errors / np.maximum(np.linalg.norm(noise, axis=1), 1e-150))[:, None])
-        return [Estimate(*pair).sharing({None: part}) for *pair, part in zip(self.mean, errors, noise, strict=True)]
+    def half_means(self) -> tuple[Floats, Floats]:
+        """Return the means over the earlier halves of all chains, and over the later halves."""
+        count = sum(len(blocks) // 2 for blocks in self.deviations)
+        excess = sum(blocks[: len(blocks) // 2].sum(axis=0) for blocks in self.deviations)
+        return self.mean + excess / max(count, 1), self.mean - excess / (self.blocks - count)
+
+    def halves(self) -> list["Fluctuating"]:
+        """Return the earlier halves of all chains, and the later halves, each about its own mean."""
+        pieces = zip(*(np.split(blocks, [len(blocks) // 2]) for blocks in self.deviations), strict=True)
+        return [
+            Fluctuating(mean, [blocks - (mean - self.mean) for blocks in own if len(blocks)])
+            for mean, own in zip(self.half_means(), pieces, strict=True)
+        ]
+
+    def spliced(self, later: "Fluctuating") -> "Fluctuating":
+        """Return the mean that takes the earlier half of each chain from this series, and the rest from another."""
+        pairs = zip(self.deviations, later.deviations, strict=True)
+        deviations = [np.concatenate([mine[: len(mine) // 2], theirs[len(mine) // 2 :]]) for mine, theirs in pairs]
+        share = sum(len(blocks) // 2 for blocks in deviations) / self.blocks
+        shift = sum(blocks.sum(axis=0) for blocks in deviations) / self.blocks
+        mean = later.mean + share * (self.mean - later.mean) + shift
+        return Fluctuating(mean, [blocks - shift for blocks in deviations])
+
+    @property
+    def blocks(self) -> int:
+        return sum(map(len, self.deviations))
 
     def errors(self) -> Floats:
-        return mean_errors(self.deviations)
+        """Return the plain errors of the Γ method, which serve fits and tests."""
+        return gamma_method(self.deviations).errors
+
+    def noise(self, slowest: float = 0.0) -> Noise:
+        """Return the errors to be reported: with the tail of a mode that lasts so many blocks, and Student's factor.
+
+        The tail multiplies the noise of one entry of Γ by that mode's time. Blocks as long as the mode keep that small.
+        """
+        length = max(int(min(slowest, self.blocks / FEWEST_BLOCKS)), 1)
+        found = gamma_method(self.joined(length).deviations, slowest / length if slowest > 0.5 else 0.0)
+        return replace(found, errors=found.errors * student_factor(found.independent))
+
+    def directions(self) -> Floats:
+        """Return a unit vector for each of a row of means. The product of two is the correlation of their noise."""
+        sums = np.nan_to_num(_in_stretches(self.deviations).T)
+        return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-150)
+
+    def estimate(self) -> Estimate:
+        return self[None].estimates()[0]
+
+    def estimates(self) -> list[Estimate]:
+        """Return a row of means with their noise alone. All series of a run share its source, and so are correlated."""
+        parts = self.noise().errors[:, None] * self.directions()
+        return [Estimate.of_parts(value, {Source(NOISE): part}) for value, part in zip(self.mean, parts, strict=True)]

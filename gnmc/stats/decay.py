@@ -1,8 +1,11 @@
 """Reads the limit of estimates that depend on a time: a correction window, a projection time or a separation.
 
 Exponentials are fitted from each first time on, and averaged with Akaike's weights (Jay and Neil, arXiv:2008.01069).
-A later reading is an earlier one plus fresh noise, so the fits take the steps between readings, as independent.
-The result is always a reading, and no extrapolation. The fits say which, and how much bias it may hold.
+A later reading is an earlier one plus fresh noise, so the fits take the steps between readings as independent.
+The result is always a reading, and no extrapolation. The fits say which, and how much bias it still holds.
+
+Noise that looks like a decay would draw the choice to a reading that holds this very noise. So the choice is
+*cross-fitted*: each half of the run is read at the time that the other half has chosen.
 """
 
 from dataclasses import dataclass
@@ -17,63 +20,97 @@ from gnmc.stats.thresholds import DECAYS, FALSE_ALARM_RATE, NEGLIGIBLE, NOTEWORT
 
 @dataclass(frozen=True)
 class Limit:
-    index: int  # of the time at which to read all the curves
-    biases: Floats  # [time, curve]: the rms, over the fits, of what is left of the decay
-    is_reached: bool  # if not, the curves still change at the last time, and the biases may be larger
+    """Where some curves are read, and what is left of their decay there."""
+
+    indices: tuple[int, int]  # of the times at which the earlier and the later half of the run are read
+    bias: Floats  # by curve: the mean over the fits of what is left
+    bias_error: Floats  # and its standard deviation
+    is_reached: bool  # if not, the curves still change at the last time, and the bias may be larger
 
     @property
-    def bias(self) -> Floats:
-        return self.biases[self.index]
+    def index(self) -> int:
+        return max(self.indices)
+
+    def read(self, curves: Fluctuating) -> Fluctuating:
+        """Return the cross-fitted reading of any curves that have these times along their first axis."""
+        earlier, later = self.indices
+        return curves[earlier] if earlier == later else curves[earlier].spliced(curves[later])
 
 
-def _fit(shapes: Floats, steps: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-    """Of the exponentials [time, kind] to the steps [time, curve]: χ², and the mean and variance of what they leave."""
-    design, data = np.diff(shapes, axis=0) / noise.T[..., None], (steps / noise).T
-    inverse = np.linalg.pinv(design)
-    amplitudes = np.einsum("ckt,ct->ck", inverse, data)
-    residuals = data - np.einsum("ctk,ck->ct", design, amplitudes)
-    return np.sum(residuals**2, axis=1), shapes @ amplitudes.T, np.square(shapes @ inverse).sum(axis=-1).T
+def _fits(shapes: Floats, steps: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+    """Fit sums of exponentials, by [fit, time, term], to the steps between readings, by [time, curve].
+
+    Returns χ² by [fit, curve], and the mean and the variance of what is left of the decay by [fit, time, curve].
+    """
+    design, weights = np.diff(shapes, axis=1), noise**-2
+    curvatures = np.einsum("ftk,ftl,tc->fckl", design, design, weights, optimize=True)
+    gradients = (design.swapaxes(1, 2) @ (steps * weights)).swapaxes(1, 2)
+    covariances = np.linalg.inv(curvatures * (1 + 1e-9 * np.eye(shapes.shape[-1])))
+    amplitudes = (covariances @ gradients[..., None])[..., 0].swapaxes(1, 2)
+    chi_squared = np.sum((steps - design @ amplitudes) ** 2 * weights, axis=1)
+    products = (shapes[..., None] * shapes[..., None, :]).reshape(*shapes.shape[:2], -1)
+    return chi_squared, shapes @ amplitudes, products @ covariances.reshape(*covariances.shape[:2], -1).swapaxes(1, 2)
 
 
-def _biases(times: Floats, values: Floats, noise: Floats, slowest: float, falls: bool) -> Floats:
-    """Each fit has the slowest mode, if one is known, and perhaps one more, with any time that the readings outlast."""
-    longest, criteria, squares = times[-1] / DECAYS, [], []
+def _biases(times: Floats, values: Floats, noise: Floats, slowest: float, falls: bool) -> tuple[Floats, Floats]:
+    """Return the mean and the mean square, over all fits, of the bias by [time, curve].
+
+    Each fit has the slowest mode, if one is known, and perhaps one more, with any time that the readings outlast.
+    """
+    longest, criteria, means, squares = times[-1] / DECAYS, [], [], []
     known = [slowest] if slowest > longest else []
     for first in range(max(len(times) - 2 - len(known), 1)):
         later, steps = times[first:] - times[first], np.diff(values[first:], axis=0)
         others = longest / 2 ** np.arange(0, max(np.log2(4 * longest / later[1]), 0.1), 0.5)
-        for decays, prior in [(known, 1.0), *(([*known, one], 1 / len(others)) for one in others)]:
-            chi_squared, left, variance = _fit(np.exp(-later[:, None] / np.array(decays)), steps, noise[first:])
+        for decays in (np.array([known]), np.array([[*known, one] for one in others])):
+            chi_squared, left, variance = _fits(np.exp(-later[:, None] / decays[:, None]), steps, noise[first:])
             if falls:  # about what is left of a Gaussian's variance, if only its positive part can be true
                 variance = variance / (1 + np.minimum(left, 0) ** 2 / (2 * variance + ROUNDING**2))
-            left = np.vstack([values[:first] - values[first] + left[0], left])
-            squares.append((np.maximum(left, 0) if falls else left) ** 2 + np.vstack([variance[[0] * first], variance]))
-            criteria.append(chi_squared + 2 * (len(decays) + first) - 2 * np.log(prior))
-    weights = np.exp((np.min(criteria, axis=0) - criteria) / 2)
-    return np.sqrt(np.einsum("mc,mtc->tc", weights / weights.sum(axis=0), squares))
+            left = np.hstack([values[:first] - values[first] + left[:, :1], left])
+            means.append(np.maximum(left, 0) if falls else left)
+            squares.append(means[-1] ** 2 + np.hstack([variance[:, [0] * first], variance]))
+            criteria.append(chi_squared + 2 * (decays.shape[1] + first + np.log(len(decays))))
+    excess = np.concatenate(criteria) - np.concatenate(criteria).min(axis=0)
+    weights = (np.exp(-excess / 2) / np.exp(-excess / 2).sum(axis=0))[:, None]
+    return np.sum(weights * np.concatenate(means), axis=0), np.sum(weights * np.concatenate(squares), axis=0)
 
 
 def find_limit(
-    times: Floats, curves: Fluctuating, shortest: float = 0.0, slowest: float = 0.0, falls: bool = False
+    times: Floats,
+    curves: Fluctuating,
+    shortest: float = 0.0,
+    slowest: float = 0.0,
+    falls: bool = False,
+    index: int | None = None,
 ) -> Limit:
-    """`curves` is [time, curve]. No time before `shortest` will do. A mode may be known to relax in `slowest`.
-    If the true curves can only fall, as effective masses do, a rise is noise."""
+    """Return where to read curves that are given by [time, curve].
+
+    No time before `shortest` will do. A mode may be known to relax in the time `slowest`. If the true curves can only
+    fall, as effective masses do, a rise is noise. If the `index` of a time is given, only its bias is measured.
+    """
     values, last = curves.mean, len(times) - 1
     if last < 2:
-        return Limit(last, np.abs(values - values[0])[[last] * len(times)], False)
-    rounding, half = (
-        ROUNDING * np.maximum(np.abs(values[0]), 1),
-        int(np.searchsorted(times, times[-1] / 2, "right")) - 1,
-    )
+        return Limit((last, last), 0 * values[0], np.abs(values[-1] - values[0]), False)
+    rounding = ROUNDING * np.maximum(np.abs(values[0]), 1)
+    middle = max(int(np.searchsorted(times, times[-1] / 2, "right")) - 1, 0)
     errors, noise, late = (
-        np.maximum(one.errors(), rounding) for one in (curves, curves[1:] - curves[:-1], curves[-1] - curves[half])
+        np.maximum(one.errors(), rounding) for one in (curves, curves[1:] - curves[:-1], curves[-1] - curves[middle])
     )
-    biases = _biases(times, values, noise, slowest, falls)
+    # One call fits the whole run and its two halves, as if they were further curves.
+    together = np.hstack([values, *curves.half_means()]), np.hstack([noise, 2**0.5 * noise, 2**0.5 * noise])
+    means, squares = (np.split(one, 3, axis=1) for one in _biases(times, *together, slowest, falls))
 
-    # A bias is the same in every run, so it counts for more than noise. The curve that loses most decides.
-    losses = (errors**2 + (biases / NOTEWORTHY) ** 2)[(first := min(int(np.searchsorted(times, shortest)), last)) :]
-    index = first + int((losses / losses.min(axis=0)).max(axis=1).argmin())
-    clear = -NormalDist().inv_cdf(FALSE_ALARM_RATE / (2 * len(rounding)))
-    fall = values[half] - values[-1]
-    goes_on = ((fall if falls else np.abs(fall)) > clear * late) & (biases[-1] > NEGLIGIBLE * errors[-1])
-    return Limit(last if goes_on.any() else index, biases, bool(times[-1] >= shortest and not goes_on.any()))
+    def choice(bias_squares: Floats) -> int:
+        """A bias is the same in every run, so it counts for more than noise. The curve that loses most decides."""
+        first = min(int(np.searchsorted(times, shortest)), last)
+        losses = (errors**2 + bias_squares / NOTEWORTHY**2)[first:]
+        return first + int((losses / losses.min(axis=0)).max(axis=1).argmin())
+
+    clear, fall = -NormalDist().inv_cdf(FALSE_ALARM_RATE / (2 * len(rounding))), values[middle] - values[-1]
+    changes = (fall if falls else np.abs(fall)) > clear * late
+    goes_on = bool(np.any(changes & (squares[0][-1] > (NEGLIGIBLE * errors[-1]) ** 2)))
+    indices = [last, last] if goes_on else [choice(squares[2]), choice(squares[1])]
+    indices = indices if index is None else [index, index]
+    bias_error = np.sqrt(np.maximum(squares[0] - means[0] ** 2, 0))[indices].mean(axis=0)
+    is_reached = bool(times[-1] >= shortest and not goes_on)
+    return Limit((indices[0], indices[1]), means[0][indices].mean(axis=0), bias_error, is_reached)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.estimate import Estimate
+from gnmc.base.estimate import FIT, Estimate
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Fit:
 
     @property
     def intercept(self) -> Estimate:
-        return Estimate(self.coefficients[0], np.sqrt(self.covariance[0, 0])).allowing(self.bound)
+        return Estimate(self.coefficients[0], np.sqrt(self.covariance[0, 0])).widened(self.bound, FIT)
 
     @property
     def p_value(self) -> float:

@@ -1,25 +1,40 @@
-"""Every threshold of the error analysis, with its reason. The two sweeps of `make validate` try them all."""
+"""Every threshold of the error analysis, with its reason. The sweeps of `make validate` try them all."""
 
 # How many errors a difference must reach.
 LIKELY = 2.0  # to go on believing in what is already suspected
-REACH = 3.0  # to act on it; also how far out an error bar is made to hold, where the noise may not be Gaussian
+REACH = 3.0  # to act on it; also how far out an error bar is made to hold, and where an upper limit is put
 ALARM = 4.5  # where a run makes hundreds of such tests, and should pass them all
 FALSE_ALARM_RATE = 1e-3  # of a test with a known distribution, such as χ²
 
 # How much data an estimate needs.
-FEWEST_SAMPLES = 5  # ancestors or readings, in effect, for a mean to have any error
-FEWEST_READINGS = 20  # independent ones, for that error to be about Gaussian
-AUTOCORRELATION_TIMES = 200  # in a run, for its error to be known to about 15%
+FEWEST_ANCESTORS = 5  # in effect, for a mean over the walkers' ancestors
+FEWEST_READINGS = 20  # independent ones, in each chain and for each observable, for an error to be about Gaussian
+AUTOCORRELATION_TIMES = 200  # in all chains together, for an error to be known to about 15%
 FEWEST_HOPS = 1000  # with fewer, the particles have hardly left their start
-LEAST_WEIGHT_SHARE = 0.3  # (Σw)² / (N Σw²): below it, the weights' tail is not sampled
+
+# Blocks of steps.
+MOST_BLOCKS = 512  # so many give an error to 5%, and longer blocks show a faint and slow mode better
+FEWEST_BLOCKS = 64  # are left, when blocks are joined for the tail of a slow mode or for R̂
+FEWEST_BLOCKS_IN_A_CHAIN = 16  # for R̂, which splits each chain in two
+
+# Weights.
+LEAST_WEIGHT_SHARE = 0.3  # (Σw)² / (N Σw²): a window or a projection that leaves less is not used
+HEAVY_TAIL = 0.7  # of Pareto's k̂: beyond it a weighted mean is unreliable (Vehtari et al., arXiv:1507.02646)
+LARGE_WEIGHT = 10.0  # times the mean. k̂ ignores the scale of a tail, and one that stays below this does no harm.
+
+# Rare events.
+UNSEEN_EVENTS = 3.0  # the rule of three: a run that has seen no event can't rule out that it should have seen so many
+FEW_EVENTS = 10.0  # a value whose noise consists of fewer shows how large such an event is
+EXCITED_LEVEL = 10.0  # in units of T: a level so high is met about once in a run
 
 # When a decay is over.
 WINDOW_FACTOR = 2.0  # Wolff's S, within the range that he recommends
 DECAYS = 3.0  # relaxation times, which leave 5% of a mode
-LASTING = 0.3  # a covariance that keeps more than this when its time is doubled has not begun to decay
+ROOM_TO_DECAY = 8.0  # relaxation times that the fit of a decay is given, if the run has measured for so long
+LEAST_DECAYS = 2.0  # relaxation times within the longest projection, without which a mode is said to outlast it
+LASTING = 0.3  # of a correlator: the most weight that higher levels may have, and the least by which it must fall
 LEAST_DECAY = 0.02  # of a correlator over its whole range: a slower one rests on rare tunnelling
 DELOCALISED = 2.0  # stiffness × time: the squared winding is then 4 L, which no localised state reaches
-UNRELAXED = 0.25  # of −ln(a start's overlap with the ground state), counted as one error
 UNSETTLED = 2.0  # a factor by which Var ω still falls, or a wave's time still grows: more than their noise
 # Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
 # leaves a bias that no window shows. Guide and walkers take so many of those times to undo it together.
@@ -27,5 +42,6 @@ TIMES_TO_GROW = 16
 
 # Parts of an error.
 NEGLIGIBLE = 0.25  # a bias of this size lowers the coverage of 1σ from 68% to 67%
-NOTEWORTHY = 0.5  # a bound of this size is explained in a note, and costs as much as the noise when a reading is chosen
+NOTEWORTHY = 0.5  # a part of this size is explained in a note, and costs as much as the noise when a reading is chosen
 ROUNDING = 1e-13  # relative; no error is reported below it
+EXACT_ENOUGH = 1e-8  # diagonalization is no better than this, so a smaller difference from it is none

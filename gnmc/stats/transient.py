@@ -1,15 +1,15 @@
-"""Finds what warm-up has left of the transient, and drift."""
+"""Finds what the warm-up has left of the transient."""
 
 import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.stats.gamma import mean_error
+from gnmc.stats.gamma import gamma_method
 from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, ROUNDING
 
 
 def mean_of(series: Floats) -> Estimate:
-    return Estimate(series.mean(), mean_error([series - series.mean()]).error)
+    return Estimate(series.mean(), gamma_method([series - series.mean()]).errors.item())
 
 
 def transient_length(series: Floats) -> int:
@@ -26,13 +26,3 @@ def transient_length(series: Floats) -> int:
             break
         cut += int(lengths[excess.argmax()])
     return min(2 * cut, half)
-
-
-def drift_in_sigmas(series: Floats) -> float:
-    """The slope of a straight line, over an error taken from the scatter about it."""
-    if len(series) < FEWEST_READINGS:
-        return 0.0
-    time = np.linspace(-1, 1, len(series))
-    slope = time @ (series - series.mean()) / (time @ time)
-    error = mean_error([series - series.mean() - slope * time]).error / time.std()
-    return float(abs(slope) / error) if error else 0.0

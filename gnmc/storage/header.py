@@ -25,6 +25,8 @@ def spec_attributes(task: Task) -> dict[str, Any]:
         "part": task.part,
         "earlier_steps": task.earlier_steps,
         "delegate": task.delegate,
+        "may_raise": " ".join(task.point.may_raise),
+        "raised": json.dumps(task.raised),
     }
 
 
@@ -37,6 +39,7 @@ def series_attributes(series: Mapping[str, Layout], plan: Mapping[str, Any], alg
         "plan": json.dumps(plan),
         "algorithm": algorithm,
         "has_next_part": 0,
+        "next_raised": "{}",
     }
     if "parameters" in series:
         attributes["parameter_names"] = " ".join(series["parameters"].names)
@@ -56,8 +59,8 @@ def series_in(attributes: Mapping[str, Any]) -> dict[str, Layout]:
 
 def task_in(attributes: Mapping[str, Any], name: str) -> Task:
     """Return the task of the file that has these attributes and this name."""
-    left_out = tuple(attributes["left_out"].split())
-    point = METHODS[attributes["method"]].from_tables(json.loads(attributes["spec"]), left_out=left_out)
+    keys = {name: tuple(attributes[name].split()) for name in ("left_out", "may_raise")}
+    point = METHODS[attributes["method"]].from_tables(json.loads(attributes["spec"]), **keys)
     return Task(
         point,
         int(attributes["replica"]),
@@ -65,6 +68,7 @@ def task_in(attributes: Mapping[str, Any], name: str) -> Task:
         int(attributes["part"]),
         int(attributes["earlier_steps"]),
         str(attributes["delegate"]),
+        json.loads(attributes["raised"]),
         stored_name=name,
         stored_plan=json.loads(attributes["plan"]),
     )

@@ -110,6 +110,8 @@ def migrated(file: h5py.File, stored: Mapping[str, Any]) -> dict[str, Any]:
         "part": 0,
         "earlier_steps": 0,
         "delegate": "",
+        "may_raise": "",
+        "raised": "{}",
     }
     return series_attributes(series, plan, algorithm) | kept | added
 

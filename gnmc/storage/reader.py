@@ -58,6 +58,11 @@ class RunFile:
         """Whether another file carries on its task."""
         return bool(self.attributes["has_next_part"])
 
+    @property
+    def next_raised(self) -> dict[str, float]:
+        """The keys of [walk] that the next part raises. That part then takes the place of this one."""
+        return json.loads(self.attributes["next_raised"])
+
 
 def _header(path: Path, file: h5py.File) -> dict[str, Any]:
     """Return the checked attributes, in today's format."""

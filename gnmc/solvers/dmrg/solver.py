@@ -1,7 +1,7 @@
 """DMRG behind the contract of a solver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,15 +10,18 @@ from gnmc.analysis.result import Result
 from gnmc.analysis.trace import Trace
 from gnmc.base.arrays import Ints
 from gnmc.base.estimate import Estimate
+from gnmc.observables.kinds import Need
 from gnmc.solvers.contract import Calculation, Cost
 from gnmc.solvers.direct import DeterministicSolver
 from gnmc.solvers.dmrg.calculation import Sweeps, course_in
 from gnmc.solvers.dmrg.costs import IMPORT_SECONDS, cost_of, is_within_reach
 from gnmc.solvers.dmrg.estimates import DIAGNOSTICS
-from gnmc.solvers.dmrg.settings import DmrgPoint
+from gnmc.solvers.dmrg.settings import DmrgPoint, DmrgWalk
 from gnmc.solvers.team import Team
+from gnmc.spec.settings import Point
 
 _SECONDS_PER_ORBITAL = 0.03  # even at the smallest bond dimensions
+_CHECKING_CAPS = 32, 16  # the bond dimensions of a cross-check
 
 
 class Dmrg(DeterministicSolver[DmrgPoint]):
@@ -31,6 +34,16 @@ class Dmrg(DeterministicSolver[DmrgPoint]):
         if _SECONDS_PER_ORBITAL * point.model.sites * point.model.flavors > limit or not is_within_reach(point):
             return math.inf
         return IMPORT_SECONDS + super().expected_seconds(point)
+
+    def checkers(self, point: Point, seconds: float) -> Iterator[DmrgPoint]:
+        """Yield short runs. A uniform ring of equal flavours gets none, since it has no state to be trapped in."""
+        model = point.model
+        is_uniform = model.is_ring and not model.terms and model.hamiltonian.has_equal_flavors
+        if is_uniform or _SECONDS_PER_ORBITAL * model.sites * model.flavors > seconds:
+            return
+        for measure in self.checking_measures(point, (Need.MOMENTS, Need.ONE_BODY)):
+            for cap in _CHECKING_CAPS:
+                yield DmrgPoint(model=model, walk=DmrgWalk(0, None, bond_dimension=cap), measure=measure)
 
     def calculation(self, point: DmrgPoint, seed: np.random.SeedSequence, team: Team, interrupt: Ints) -> Calculation:
         return Sweeps(point)

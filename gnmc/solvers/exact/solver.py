@@ -1,6 +1,7 @@
 """Diagonalization behind the contract of a solver. numba is imported only once a model is solved."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,7 +13,7 @@ from gnmc.physics.model import Model
 from gnmc.solvers.contract import Cost
 from gnmc.solvers.direct import DirectSolver
 from gnmc.solvers.exact.size import estimated_bytes, estimated_seconds, shortage
-from gnmc.spec.settings import Point
+from gnmc.spec.settings import Point, Walk
 
 _START_SECONDS = 0.7  # to load the kernels
 
@@ -22,6 +23,7 @@ class ExactPoint(Point):
     method: ClassVar[str] = "exact"
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SNAPSHOTS}
     is_monte_carlo: ClassVar[bool] = False
+    is_exact: ClassVar[bool] = True
 
     @classmethod
     def objection(cls, model: Model, observables: tuple[str, ...] = ()) -> tuple[str, str] | None:
@@ -41,6 +43,10 @@ class Exact(DirectSolver[ExactPoint]):
     def cost(self, point: ExactPoint, ranks: int = 1) -> Cost:
         model, observables = point.model, point.own_observables
         return Cost(estimated_seconds(model, observables), 1, estimated_bytes(model, observables) - PROCESS_BYTES)
+
+    def checkers(self, point: Point, seconds: float) -> Iterator[ExactPoint]:
+        for measure in self.checking_measures(point, ExactPoint.supplies):
+            yield ExactPoint(model=point.model, walk=Walk(warmup=0, steps=1), measure=measure)
 
     def solve(self, point: ExactPoint, threads: int) -> Solution:
         from gnmc.solvers.exact.solve import solve

@@ -16,7 +16,7 @@ from gnmc.base.estimate import Estimate, Totals
 from gnmc.base.options import whole_number
 from gnmc.base.text import number_label
 from gnmc.physics.model import Model
-from gnmc.solvers.walkers.estimators.analysis import energy_of, walk_of
+from gnmc.solvers.walkers.description import walk_of
 from gnmc.solvers.walkers.settings import Guide, WalkerPoint
 from gnmc.stats.fits import Fit, linear_fit, polynomial_fit, weighted_mean
 from gnmc.stats.limits import truncation_bound
@@ -61,8 +61,13 @@ class Extrapolation(Totals):
         return {"K": self.walkers, "guide": self.guide.kind, "order": self.order}, limits | energies
 
 
-def _uncorrected(results: Sequence[Result]) -> list[Estimate]:
-    return [energy_of(result).uncorrected for result in results if result.energy]
+def uncorrected_energies(results: Sequence[Result]) -> list[Estimate]:
+    return [energy for result in results if (energy := result.uncorrected_energy_per_flavor)]
+
+
+def corrected_energies(results: Sequence[Result]) -> list[Estimate]:
+    """Return the walkers' own energies, since the paper's limits are held against those and not against a checker's."""
+    return [energy for result in results if (energy := result.own.energy)]
 
 
 def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
@@ -78,18 +83,18 @@ def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
         [1, *((walk_of(result).beta == beta) / walk_of(result).walkers ** power for beta, power in terms)]
         for result in results
     ]
-    fit, bound = linear_fit(np.array(design), _uncorrected(results)), 0.0
+    fit, bound = linear_fit(np.array(design), uncorrected_energies(results)), 0.0
     for beta in {walk_of(result).beta for result in results}:  # the higher powers of 1/K bias all β alike
         own = [result for result in results if walk_of(result).beta == beta]
         share = fit.intercept_slopes[[walk_of(result).beta == beta for result in results]].sum()
         inverses = [1 / walk_of(result).walkers for result in own]
-        bound += abs(share) * truncation_bound(inverses, _uncorrected(own), min(len(counts[beta]) - 1, 2))
+        bound += abs(share) * truncation_bound(inverses, uncorrected_energies(own), min(len(counts[beta]) - 1, 2))
     return replace(fit, bound=bound)
 
 
 def _fit_in_beta(results: Sequence[Result], order: int) -> Fit | None:
     """Return the paper's polynomial, with a bound for its higher powers, or None if the values of β are too few."""
-    betas, energies = [walk_of(result).beta for result in results], _uncorrected(results)
+    betas, energies = [walk_of(result).beta for result in results], uncorrected_energies(results)
     if len(set(betas)) <= order:
         return None
     return replace(polynomial_fit(betas, energies, order), bound=truncation_bound(betas, energies, order))
@@ -100,10 +105,10 @@ def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None)
     warnings = [
         one.passed_on(f"At beta = {number_label(walk_of(result).beta)}", _ALL)
         for result in results
-        for one in result.warning_details
+        for one in result.own.warnings
         if ENERGIES[0] in one.quantities
     ]
-    corrected = weighted_mean([energy_of(result).corrected for result in results if result.energy])
+    corrected = weighted_mean(corrected_energies(results))
     if corrected.p_value < FALSE_ALARM_RATE:
         message = "The corrected energies disagree between values of beta."
         warnings.append(Diagnostic("betas", message, _CORRECTED, remedy=raising("walk.walkers", "walk.warmup")))
@@ -157,7 +162,7 @@ def extrapolate_results(
     for result in sorted(
         walked, key=lambda result: (walk_of(result).walkers, walk_of(result).beta, result.walk.warmup)
     ):
-        if result.energy_per_flavor:
+        if result.own.energy:
             by_model[result.model, repr(result.guide)][walk_of(result).walkers].append(result)
     extrapolations = []
     for _, by_walkers in sorted(by_model.items()):

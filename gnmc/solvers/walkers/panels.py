@@ -7,21 +7,23 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from gnmc.analysis.independent import independent
+from gnmc.analysis.monte_carlo import groups_of
 from gnmc.analysis.panel import ENERGY_LABEL, Curve, Panel, binned_series, trace_panel
 from gnmc.analysis.result import Result
 from gnmc.base.text import grouped, number_label
-from gnmc.solvers.walkers.estimators.analysis import WalkAnalysis, energy_of, walk_of
-from gnmc.solvers.walkers.estimators.parameters import parameter_names
-from gnmc.solvers.walkers.extrapolation import fit_in_walkers
+from gnmc.solvers.walkers.description import walk_of
+from gnmc.solvers.walkers.extrapolation import corrected_energies, fit_in_walkers, uncorrected_energies
+from gnmc.solvers.walkers.parameters import parameter_names
+from gnmc.solvers.walkers.series.walks import Walks
 from gnmc.stats.fits import polynomial_fit, weighted_mean
 
 _NAMED_CURVES = 8
 
 
 def point_panels(result: Result) -> dict[str, list[Panel]]:
-    assert isinstance(result.own, WalkAnalysis)
-    trace, energy, mass = result.recordings[0], result.own.details, result.own.forward.effective_mass
-    start, names = energy.starts[0] if energy else result.walk.warmup, parameter_names(trace)
+    trace, groups = result.recordings[0], groups_of(result)
+    walks, names = groups[0].sampled if groups else None, parameter_names(trace)
+    start = walks.starts[0] if isinstance(walks, Walks) else result.walk.warmup
     steps, values = binned_series(trace, "parameters", 1 + trace.task.walked.updates_in(trace.steps))
     labels = names if len(names) <= _NAMED_CURVES else itertools.repeat("")
     traces = [
@@ -30,21 +32,22 @@ def point_panels(result: Result) -> dict[str, list[Panel]]:
         trace_panel(trace, "variance", r"Var $\omega$", start),
     ]
     panels = {"traces": traces}
-    if energy:
-        shown = np.flatnonzero(energy.scan.weight_shares >= 0.05)  # beyond this, error bars would dwarf the plateau
-        curve = Curve(energy.scan.times[shown], [energy.scan.energies[index].estimate() for index in shown])
-        band = energy.corrected, f"result, at window {energy.window:g}"
+    if groups:
+        energy, flavors = groups[0].energy, result.model.flavors
+        shares = np.ones(1) if energy.scan.weight_shares is None else energy.scan.weight_shares
+        shown = np.flatnonzero(shares >= 0.05)  # beyond this, error bars would dwarf the plateau
+        curve = Curve(energy.scan.times[shown], [one / flavors for one in energy.scan.means[shown, 0].estimates()])
+        band = energy.estimate / flavors, f"result, at window {energy.window:g}"
         panels["window"] = [
             Panel("correction window (imaginary time)", ENERGY_LABEL, [curve], band, is_logarithmic=True)
         ]
-    if mass:
-        panels["effective-mass"] = [mass.panel("chiral_gap", result.observables["chiral_gap"])]
+        panels |= {"effective-mass": gaps} if (gaps := groups[0].observed.gap_panels()) else {}
     return panels
 
 
 def _toward_the_limit(results: list[Result], key: str, order: int, label: str) -> list[Curve]:
     x = [walk_of(result).beta if key == "beta" else 1 / walk_of(result).walkers for result in results]
-    energies, order = [energy_of(result).uncorrected for result in results], min(order, len(set(x)) - 1)
+    energies, order = uncorrected_energies(results), min(order, len(set(x)) - 1)
     curves, grid = [Curve(x, energies, label)], np.linspace(0, max(x), 100)
     if len(set(x)) > 1 and (fit := polynomial_fit(x, energies, order) if key == "beta" else fit_in_walkers(results)):
         curves.append(Curve(grid, polyval(grid, fit.coefficients), continues=True))
@@ -59,7 +62,7 @@ def limit_panels(results: Sequence[Result], key: str, order: int) -> list[Panel]
     for group in grouped(independent(results), lambda result: repr((result.model, result.guide))).values():
         series = grouped(group, lambda result: f"{symbol} = {number_label(getattr(result.walk, other))}")
         curves = [curve for label in series for curve in _toward_the_limit(series[label], key, order, label)]
-        corrected = weighted_mean([energy_of(result).corrected for result in group]).intercept
+        corrected = weighted_mean(corrected_energies(group)).intercept
         band, title = (corrected, f"corrected: {corrected}"), f"{group[0].model}, {group[0].point.kinds()['guide']}"
         panels.append(Panel(x_label, f"uncorrected {ENERGY_LABEL}", curves, band, title=title))
     return panels

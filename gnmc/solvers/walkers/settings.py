@@ -105,7 +105,10 @@ class WalkerPoint(Point):
             measure = replace(measure, times=tuple({round(round(time / beta) * beta, 12): 0 for time in measure.times}))
         warmup = usual_warmup(model, walkers, beta) if given["warmup"] is None else given["warmup"]
         walk = replace(WalkerWalk(**vars(shared.walk), walkers=walkers, beta=beta), warmup=warmup)
-        point = cls(model=model, guide=guide, walk=walk, measure=measure, left_out=left_out)
+        # The paper's guides keep their number of walkers, since the uncorrected energy depends on it.
+        is_open = shared.may_raise and not given["walkers"] and guide.kind == "jastrow"
+        may_raise = (*shared.may_raise, "walk.walkers") if is_open else shared.may_raise
+        point = cls(model=model, guide=guide, walk=walk, measure=measure, left_out=left_out, may_raise=may_raise)
         if given["beta"] and (fault := point.unfit_setting()):
             raise entries.refuse(*fault)
         return point

@@ -11,18 +11,18 @@ from gnmc.solvers.monte_carlo import MonteCarloSolver
 from gnmc.solvers.team import Team
 from gnmc.solvers.walkers.costs import cost_of, energy_noise
 from gnmc.solvers.walkers.defaults import measured_beta, measured_walkers, usual_warmup, warmup_range
-from gnmc.solvers.walkers.estimators.analysis import DIAGNOSTICS, analyse_walks
-from gnmc.solvers.walkers.estimators.settling import has_settled
+from gnmc.solvers.walkers.description import DIAGNOSTICS, described
 from gnmc.solvers.walkers.panels import limit_panels, point_panels
+from gnmc.solvers.walkers.series.walks import walks_of
 from gnmc.solvers.walkers.settings import WalkerPoint
-from gnmc.solvers.walkers.target import WalkerTarget
+from gnmc.solvers.walkers.settling import has_settled
 from gnmc.spec.settings import Point
 
 
 class Walkers(MonteCarloSolver[WalkerPoint]):
     point, pictures = WalkerPoint, ("traces", "window", "effective-mass")
     diagnostics = DIAGNOSTICS
-    estimate, has_settled = staticmethod(analyse_walks), staticmethod(has_settled)
+    sampled, described, has_settled = staticmethod(walks_of), staticmethod(described), staticmethod(has_settled)
     panels, scan_panels = staticmethod(point_panels), staticmethod(limit_panels)
 
     def cost(self, point: WalkerPoint, ranks: int = 1) -> Cost:
@@ -30,9 +30,6 @@ class Walkers(MonteCarloSolver[WalkerPoint]):
 
     def energy_noise(self, point: WalkerPoint) -> float:
         return energy_noise(point.model)
-
-    def target(self, point: WalkerPoint) -> WalkerTarget:
-        return WalkerTarget(point)
 
     def compile(self) -> None:
         from gnmc.solvers.walkers.population.population import compile_kernels

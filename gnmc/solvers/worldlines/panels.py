@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gnmc.analysis.monte_carlo import groups_of
 from gnmc.analysis.panel import ENERGY_LABEL, Curve, Panel, trace_panel
 from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped
 from gnmc.physics.moments import SIGMA_2
-from gnmc.solvers.worldlines.estimators.analysis import SweepAnalysis
-from gnmc.solvers.worldlines.estimators.bins import pooled
+from gnmc.solvers.worldlines.series.chains import SampledChains
 from gnmc.solvers.worldlines.settings import ENERGY
+from gnmc.stats.blocks import Fluctuating
 
 
 def point_panels(result: Result) -> dict[str, list[Panel]]:
@@ -19,10 +20,10 @@ def point_panels(result: Result) -> dict[str, list[Panel]]:
     panels = {
         "traces": [trace_panel(trace, "energy", ENERGY_LABEL, trace.task.point.walk.warmup, result.energy_per_flavor)]
     }
-    if not isinstance(result.own, SweepAnalysis):
+    if not (groups := groups_of(result)):
         return panels
-    replica = result.own.details
-    bins = replica.bins
+    assert isinstance(groups[0].sampled, SampledChains)
+    bins = groups[0].sampled.bins
     steps, moments = bins.length * (bins.first + np.arange(bins.count) + 0.5), bins.read("moments")
     for label, series in (
         (ENERGY_LABEL, bins.read("totals")[..., ENERGY] / result.model.flavors),
@@ -32,14 +33,13 @@ def point_panels(result: Result) -> dict[str, list[Panel]]:
             Panel("measured step", f"{label} of each chain", [Curve(steps, one) for one in series.T])
         )
     if not result.model.temperature:
-        readings = pooled(moments[:, :, : len(bins.plan.margins), SIGMA_2])
+        readings = Fluctuating.of_chains(moments[:, :, : len(bins.plan.margins), SIGMA_2])
         curve = Curve(
             np.array(bins.plan.margins) * bins.beta / bins.plan.strips,
             list(map(Estimate, readings.mean, readings.errors())),
         )
         panels["projection"] = [Panel("least time from an end", r"$\langle\sigma^2\rangle$", [curve])]
-    masses = replica.observed.effective_masses
-    return panels | {"effective-mass": [masses[name].panel(name, result.observables[name]) for name in masses]}
+    return panels | {"effective-mass": groups[0].observed.gap_panels()}
 
 
 def setting_panels(results: Sequence[Result], key: str, order: int) -> list[Panel]:

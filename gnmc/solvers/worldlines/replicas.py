@@ -7,9 +7,9 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits, symmetries
-from gnmc.solvers.worldlines.estimators.entropy import log_ratios
 from gnmc.solvers.worldlines.lattice import side_by_side
 from gnmc.solvers.worldlines.measurements import empty_tally
+from gnmc.solvers.worldlines.series.entropy import log_ratios
 from gnmc.solvers.worldlines.settings import WorldLinePoint, glued_sweeps
 from gnmc.solvers.worldlines.updates.gluing import CHAINS, Gluing, update_glued
 from gnmc.solvers.worldlines.updates.kinks import BOND_BITS, FLAVOR_BITS, FLAVOR_SHIFT, TICKS, TIME_SHIFT, Lines

@@ -41,6 +41,7 @@ _BINS = Cadence(every=4, rows_per_octave=32)
 _SMALL_VOLUME = 100
 _LIGHT_MASS = 0.4  # a heavier fermion decays within a few slices, so its mass is a difference of energies
 _USUAL_SWEEPS = 16_000  # of all chains in a default run
+_CHEAP_VERTICES, _VERTICES_OF_AN_EMPTY_SWEEP = 2e7, 400  # that one chain visits in a second; in 20 µs
 _SNAPSHOTS_PER_SITE = 0.25  # of each chain in a step, and at least 2
 _MOST_PARTNERS, _MOST_GLUED_SITES = 16, 512
 
@@ -145,9 +146,14 @@ class WorldLinePoint(Point):
 
     @classmethod
     def default_steps(cls, model: Model, measure: Measure) -> int:
-        if model.sites * model.flavors <= _SMALL_VOLUME:
-            return 2000
-        return 500 if Need.PURITY in measure.needs else 1000  # its steps have many sweeps
+        volume = model.sites * model.flavors
+        steps = 2000 if volume <= _SMALL_VOLUME else 500 if Need.PURITY in measure.needs else 1000
+        if not model.temperature:
+            return steps
+        # At a temperature a sweep may be very cheap, so the steps are doubled while they take a few seconds.
+        rate = model.mean_hopping + model.largest_force * model.flavors / 4
+        vertices = _VERTICES_OF_AN_EMPTY_SWEEP + volume * (2 + rate / model.temperature)
+        return steps << max(int(math.log2(_CHEAP_VERTICES / (steps * vertices))), 0)
 
     @classmethod
     def from_spec(cls, shared: Point, scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
@@ -163,7 +169,10 @@ class WorldLinePoint(Point):
             complaint = "measure.times must end by a quarter of walk.projection_time. Shorten them, or leave that out."
             raise entries.refuse("times", complaint)
         measure = replace(measure, times=tuple(time for time in measure.times if time <= longest))
-        return cls(model=model, walk=walk, measure=measure, left_out=("warmup",) if warmup is None else ())
+        is_open = shared.may_raise and not (walk.projection_time or model.temperature)
+        may_raise = (*shared.may_raise, "walk.projection_time") if is_open else shared.may_raise
+        left_out = ("warmup",) if warmup is None else ()
+        return cls(model=model, walk=walk, measure=measure, left_out=left_out, may_raise=may_raise)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:

@@ -1,24 +1,51 @@
 """World lines behind the contract of a solver. numba is imported only once a run needs it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
+from gnmc.analysis.memory import slowest_time
+from gnmc.analysis.monte_carlo import MonteCarloAnalysis
+from gnmc.analysis.result import Analysis
 from gnmc.base.arrays import Ints
 from gnmc.solvers.contract import Calculation, Cost
 from gnmc.solvers.monte_carlo import MonteCarloSolver
 from gnmc.solvers.team import Team
 from gnmc.solvers.worldlines.costs import cost_of
-from gnmc.solvers.worldlines.estimators.analysis import DIAGNOSTICS, analyse_chains
 from gnmc.solvers.worldlines.panels import point_panels, setting_panels
+from gnmc.solvers.worldlines.series.chains import SampledChains
 from gnmc.solvers.worldlines.settings import REVIEW_STEPS, WorldLinePoint, WorldLineTrace
+
+_DIAGNOSTICS = (
+    "projection_time",
+    "relaxation_time",
+    "autocorrelation_time",
+    "effective_samples",
+    "dropped_steps",
+    "kept_chains",
+    "r_hat",
+)
 
 
 class WorldLines(MonteCarloSolver[WorldLinePoint]):
-    point, pictures, diagnostics = WorldLinePoint, ("traces", "projection", "effective-mass"), DIAGNOSTICS
-    estimate, panels, scan_panels = (
-        staticmethod(analyse_chains),
-        staticmethod(point_panels),
-        staticmethod(setting_panels),
-    )
+    point, pictures, diagnostics = WorldLinePoint, ("traces", "projection", "effective-mass"), _DIAGNOSTICS
+    panels, scan_panels = staticmethod(point_panels), staticmethod(setting_panels)
+
+    def sampled(self, point: WorldLinePoint, traces: Sequence[WorldLineTrace]) -> list[SampledChains]:
+        measured = (trace for trace in traces if trace.series["totals"].cadence.rows_after(trace.steps) >= 2)
+        return [SampledChains(point, trace) for trace in measured]
+
+    def described(self, point: WorldLinePoint, traces: Sequence[WorldLineTrace], found: MonteCarloAnalysis) -> Analysis:
+        figures, row = dict.fromkeys(_DIAGNOSTICS) | dict(found.diagnostics), {}
+        if found.groups:
+            figures["kept_chains"] = point.walk.chains
+        if found.groups and not point.model.temperature:
+            beta = min(group.sampled.time_spanned for group in found.groups)
+            relaxation = min(max(slowest_time(group.sampled.wave_memory()) for group in found.groups), beta)
+            figures |= {"projection_time": beta, "relaxation_time": relaxation}
+            row = {"projection": f"{beta:.6g}", "relaxation": f"{relaxation:.3g}"}
+        return replace(found, diagnostics=figures, tables={"Walk": {**row, **found.tables.get("Walk", {})}})
 
     def cost(self, point: WorldLinePoint, ranks: int = 1) -> Cost:
         return cost_of(point, ranks)

@@ -7,10 +7,15 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.solvers.walkers.costs import trial_slowdown
-from gnmc.solvers.walkers.estimators.blend import least_variance
 from gnmc.solvers.walkers.settings import WalkerPoint
 
 _BIN_STEPS, _FEWEST_BINS = 4, 100
+
+
+def _least_variance(growth: float, trial: float, both: float) -> float:
+    """Return the least variance of any blend of two estimators, from their variances and their covariance."""
+    share = np.clip((growth - both) / max(growth + trial - 2 * both, 1e-300), 0, 1)
+    return (1 - share) ** 2 * growth + 2 * share * (1 - share) * both + share**2 * trial
 
 
 class Worth:
@@ -43,4 +48,4 @@ class Worth:
         """For walkers that hop at this rate. It is lost for good."""
         if (bins := self._sums[0, 0]) >= _FEWEST_BINS:
             (growth, both), (_, trial) = self._sums[1:, 1:] - np.outer(self._sums[0, 1:], self._sums[0, 1:]) / bins
-            self._is_lost |= growth <= least_variance(growth, trial, both) * trial_slowdown(self._point, rate)
+            self._is_lost |= growth <= _least_variance(growth, trial, both) * trial_slowdown(self._point, rate)

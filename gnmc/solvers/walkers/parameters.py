@@ -7,8 +7,8 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
-from gnmc.solvers.walkers.estimators.settling import WORTHWHILE_FALL, variance_falls
 from gnmc.solvers.walkers.settings import WalkerTrace
+from gnmc.solvers.walkers.settling import WORTHWHILE_FALL, variance_falls
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
 from gnmc.stats.thresholds import ALARM, DECAYS, UNSETTLED
 

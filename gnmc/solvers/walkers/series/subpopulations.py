@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.solvers.walkers.settings import WalkerTrace
-from gnmc.stats.thresholds import UNRELAXED
 
 
 @dataclass(frozen=True)
@@ -14,8 +13,6 @@ class Competition:
     left: int  # those that still differed at the last review
     settled_at: int  # the step from which the walk is measured, for their sake
     spread: float = 0.0  # of the total energy: what they leave undecided after that step
-    is_slow: bool = False  # they differed for most of the warm-up, so some mode takes about that long to relax
-    lasted: int = 0  # steps for which they differed
 
     @property
     def has_rivals(self) -> bool:
@@ -24,8 +21,11 @@ class Competition:
 
 
 def competition_of(trace: WalkerTrace) -> Competition:
-    """One that was merged or dropped had not come to the ground state, so the steps before that are left out, up to
-    half of the run. The ground state may be that of any that is left, so the spread covers their energies."""
+    """Return what a walk's subpopulations have done.
+
+    One that was merged or dropped had not come to the ground state, so the steps before that are left out, up to half
+    of the run. The ground state may be that of any that is left, so the spread covers their energies.
+    """
     point = trace.task.walked
     ends, warmup = np.array(point.reviews_in(trace.steps)), point.walk.warmup
     if point.plan.subpopulations == 1 or not len(ends):
@@ -39,10 +39,5 @@ def competition_of(trace: WalkerTrace) -> Competition:
     weights = durations[:, None] * shares / max(durations.sum(), 1)
     parts, is_left = (weights * excesses).sum(axis=0), (shares[-1] > 0) & (weights.sum(axis=0) > 0)
     variance = np.sum(parts[is_left] ** 2 / weights.sum(axis=0)[is_left]) + parts[~is_left].sum() ** 2
-    if np.any(ends[counts > 1] > warmup):
-        # They may be parts of one state, as a heavy cluster on several sites is. Their energies then agree, but lie too
-        # high until they have mixed: on average over a time T, by −ln(their overlap with the ground state) / T.
-        variance += (UNRELAXED / (trace.steps * point.walk.beta)) ** 2
     begun, left = np.maximum(counts[[0, -1]], 1).tolist()
-    lasted = int(ends[counts > 1].max(initial=0))
-    return Competition(begun, left, settled_at, float(np.sqrt(variance)), lasted > warmup / 2, lasted)
+    return Competition(begun, left, settled_at, float(np.sqrt(variance)))

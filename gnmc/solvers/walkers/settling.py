@@ -4,7 +4,7 @@ import numpy as np
 
 from gnmc.base.estimate import Estimate
 from gnmc.solvers.walkers.defaults import warmup_range
-from gnmc.solvers.walkers.estimators.relaxation import relaxation_time_of
+from gnmc.solvers.walkers.series.waves import relaxation_time_of
 from gnmc.solvers.walkers.settings import WalkerTrace
 from gnmc.stats.blocks import block_length, block_sums
 from gnmc.stats.thresholds import REACH, TIMES_TO_GROW

@@ -1,0 +1,132 @@
+"""The energy of a Monte Carlo run, and the tests of its correcting weights."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gnmc.analysis.reading import Reader, Reading, above_rounding, usable, usable_count
+from gnmc.analysis.sampled import Projected
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import Diagnostic, Remedy, raising
+from gnmc.base.estimate import DECAY, Estimate
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.pareto import pareto_k
+from gnmc.stats.thresholds import DECAYS, HEAVY_TAIL, LARGE_WEIGHT, LEAST_WEIGHT_SHARE, UNSEEN_EVENTS
+
+_SHARES = np.linspace(0, 1, 11)  # that a second estimator may have
+
+
+@dataclass(frozen=True)
+class Energy:
+    """The total energy, with what its analysis has found on the way."""
+
+    estimate: Estimate
+    uncorrected: Estimate | None
+    scan: Projected  # the energy at every window, in one column
+    window: float
+    weight_share: float
+    pareto_k: float | None
+    by_replica: list[Estimate]  # each with the pooled noise, scaled to its length
+    warnings: list[Diagnostic]  # these touch only the energy
+    weight_warnings: list[Diagnostic]  # and these touch all results
+
+
+def _quietest_shares(reader: Reader, series: Projected) -> list[float]:
+    """Return the share of the second estimator for each half of the run, as the other half chooses it."""
+    if series.means.mean.shape[1] == 1:
+        return [0.0, 0.0]
+    blends, shares = np.array([1 - _SHARES, _SHARES]), []
+    floors = UNSEEN_EVENTS * (series.ranges @ blends) / reader.samples(series)
+    for half in reversed(series.means[0].halves()):
+        losses = half.apply(lambda pair: pair @ blends).errors() ** 2 / 2 + floors**2
+        shares.append(float(_SHARES[losses.argmin()]))
+    return shares
+
+
+def _blended(series: Projected, shares: list[float]) -> Projected:
+    """Return the series with one column, in which each half of the run has its own share of a second estimator."""
+
+    def blend(share: float, columns: Floats) -> Floats:
+        return (1 - share) * columns[..., :1] + share * columns[..., -1:]
+
+    earlier, later = (
+        Fluctuating(blend(share, series.means.mean), [blend(share, blocks) for blocks in series.means.deviations])
+        for share in shares
+    )
+    ranges = blend(float(np.mean(shares)), np.atleast_1d(series.ranges))
+    return replace(series, means=earlier.spliced(later), ranges=ranges)
+
+
+def _estimate(reader: Reader, series: Projected) -> tuple[Estimate, Reading]:
+    reading = reader.read(series, lambda columns: columns, reader.sampled.relaxation_time)
+    (estimate,) = reader.estimates(series, reading, np.atleast_1d(series.ranges), "window")
+    return above_rounding(estimate.widened(reader.sampled.energy_spread, DECAY)), reading
+
+
+def _by_replica(means: Fluctuating, estimate: Estimate, replicas: int) -> list[Estimate]:
+    """Return the energy of each replica. The noise has no tail here, since a deviant replica would pass for one."""
+    noise, chains = np.hypot(means.errors()[0], estimate.bound), len(means.deviations) // replicas
+    own = (np.concatenate(means.deviations[first : first + chains]) for first in range(0, chains * replicas, chains))
+    return [
+        above_rounding(Estimate(means.mean[0] + one.mean(), noise * (means.blocks / len(one)) ** 0.5)) for one in own
+    ]
+
+
+def _window_warnings(chosen: Projected, estimate: Estimate, plateau: Estimate, flavors: int) -> list[Diagnostic]:
+    """Return the warnings about a window that the user has chosen."""
+    if chosen.weight_shares is not None and chosen.weight_shares[0] < LEAST_WEIGHT_SHARE:
+        cause = "The correcting weights collapse in this window."
+        return [Diagnostic("window", cause, remedy=Remedy("Choose a shorter --window."))]
+    if abs(estimate.value - plateau.value) > estimate.error:
+        cause = f"This window is off the plateau, which lies at {plateau.scaled(1 / flavors)}."
+        return [Diagnostic("window", cause, remedy=Remedy("Leave out --window."))]
+    return []
+
+
+def analyse_energy(reader: Reader, wave_time: float, window: float | None) -> Energy:
+    """Return the energy at the window that its decay calls for, or at the one that is given.
+
+    `wave_time` is the relaxation time of the long waves, for which the run's imaginary time must leave room.
+    """
+    sampled, point, both = reader.sampled, reader.sampled.point, reader.sampled.energy()
+    shares = _quietest_shares(reader, both)
+    scan = _blended(both, shares)
+    if len(scan.times) > 1:
+        scan = replace(
+            scan, shortest=max(scan.shortest, DECAYS * reader.mixing.autocorrelation_time * sampled.step_time)
+        )
+    estimate, reading = _estimate(reader, usable(scan))
+    time = reading.time
+    weight_share = 1.0 if scan.weight_shares is None else scan.weight_shares[reading.limit.index]
+
+    log_weights = sampled.log_weights(time)
+    k_hat = pareto_k(log_weights)
+    has_heavy_tail = (k_hat or 0) > HEAVY_TAIL and np.exp(log_weights - log_weights.max()).mean() < 1 / LARGE_WEIGHT
+    lacks_weight = usable_count(scan) < len(scan.times)
+    warnings, weight_warnings = [], []
+    if has_heavy_tail or (lacks_weight and not reading.limit.is_reached):
+        cause = "The correcting weights collapse before the energy reaches a plateau, so a population bias remains."
+        remedy = raising(point.width_key, at_least=4 * point.width)
+        weight_warnings.append(Diagnostic("weights_collapse", cause, remedy=remedy))
+    elif DECAYS * wave_time > sampled.time_spanned or not (reading.limit.is_reached or reader.mixing.warnings):
+        warnings.append(sampled.no_plateau(None))
+
+    if window is not None and (chosen := sampled.energy_at(window)):
+        plateau, chosen = estimate, _blended(chosen, shares)
+        estimate, reading = _estimate(reader, chosen)
+        time, weight_share = reading.time, 1.0 if chosen.weight_shares is None else chosen.weight_shares[0]
+        if not (warnings or weight_warnings):
+            warnings = _window_warnings(chosen, estimate, plateau, point.model.flavors)
+
+    plain = sampled.uncorrected_energy()
+    return Energy(
+        estimate=estimate,
+        uncorrected=_estimate(reader, plain)[0] if plain else None,
+        scan=scan,
+        window=time,
+        weight_share=float(weight_share),
+        pareto_k=k_hat,
+        by_replica=_by_replica(reading.means, estimate, len(sampled.steps)),
+        warnings=warnings,
+        weight_warnings=weight_warnings,
+    )

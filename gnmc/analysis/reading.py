@@ -1,0 +1,109 @@
+"""From series at rising projection times to estimates. This is the one place where their errors are put together.
+
+An error is the noise, the bias that the fits of the decay have measured, and the floor for rare events.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gnmc.analysis.mixing import Mixing
+from gnmc.analysis.sampled import Projected, Projections, Sampled
+from gnmc.base.arrays import Floats
+from gnmc.base.estimate import DECAY, NOISE, RARE_EVENTS, Estimate, Source
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.decay import Limit, find_limit
+from gnmc.stats.gamma import Noise
+from gnmc.stats.rare import rare_event_floor
+from gnmc.stats.thresholds import FEWEST_ANCESTORS, LEAST_WEIGHT_SHARE, ROOM_TO_DECAY, ROUNDING
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Some values, each read at the projection time that their decay calls for."""
+
+    means: Fluctuating
+    limit: Limit
+    time: float
+    noise: Noise
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads any series of one run."""
+
+    sampled: Sampled
+    mixing: Mixing
+
+    def read(
+        self, series: Projected, values: Callable[[Floats], Floats], slowest: float = 0.0, index: int | None = None
+    ) -> Reading:
+        """Read functions of a series' columns. A mode may be known to relax in the time `slowest`.
+
+        Unless the `index` of a time is given, a fit of the decay chooses it. The fit gets the usual times and as
+        many later ones as that mode needs, and then more while the values change.
+        """
+        times = series.times
+        count = min(int(np.searchsorted(times, max(series.usual, ROOM_TO_DECAY * slowest))) + 1, len(times))
+        while True:
+            curves = series.means[:count].apply(values)
+            limit = _limit_of(series.until(count), curves, slowest, index)
+            if limit.is_reached or count == len(times):
+                means = limit.read(curves)
+                return Reading(means, limit, float(times[limit.index]), self.noise(series, means))
+            count += 1
+
+    def noise(self, series: Projected, means: Fluctuating) -> Noise:
+        return means.noise(self.mixing.slowest_steps / series.block_steps)
+
+    def samples(self, series: Projections) -> float:
+        """Return the number of independent samples in a series."""
+        return series.width * sum(self.sampled.steps) / max(2 * self.mixing.autocorrelation_time, series.spacing)
+
+    def estimates(self, series: Projected, reading: Reading, ranges: Floats, name: Hashable) -> list[Estimate]:
+        """Return the estimates of a reading, whose values one rare event changes by `ranges` in one sample.
+
+        The measured bias has a sign, and all values that are given one `name` share it. Its own error is correlated
+        as the noise is.
+        """
+        floors, limit = rare_event_floor(reading.means, reading.noise, ranges, self.samples(series)), reading.limit
+        estimates = []
+        for index, direction in enumerate(reading.means.directions()):
+            parts = {Source(NOISE): reading.noise.errors[index] * direction}
+            if limit.bias_error[index] or limit.bias[index]:
+                parts[Source(DECAY, name)] = np.append(limit.bias_error[index] * direction, limit.bias[index])
+            estimate = Estimate.of_parts(reading.means.mean[index], parts).widened(floors[index], RARE_EVENTS)
+            estimates.append(above_rounding(estimate) if estimate.error else estimate)
+        return estimates
+
+
+def _limit_of(series: Projected, curves: Fluctuating, slowest: float, index: int | None) -> Limit:
+    """Return the limit of those curves that have values. With a single time there is nothing to fit."""
+    is_known, zeros = np.isfinite(curves.mean).all(axis=0), np.zeros(curves.mean.shape[1])
+    if not is_known.any() or (len(series.times) == 1 and series.shortest <= series.times[0]):
+        return Limit((0, 0), zeros, zeros, True)
+    # A mode that is slower than all times looks like a constant, and no fit can measure it.
+    limit = find_limit(series.times, curves[:, is_known], series.shortest, min(slowest, series.times[-1]), index=index)
+    bias, bias_error = zeros.copy(), zeros.copy()
+    bias[is_known], bias_error[is_known] = limit.bias, limit.bias_error
+    return replace(limit, bias=bias, bias_error=bias_error)
+
+
+def usable_count(projections: Projections) -> int:
+    """Return how many of the times have enough weight and enough ancestors. The first time always counts."""
+    is_usable = np.ones(len(projections.times), bool)
+    if projections.weight_shares is not None:
+        is_usable &= projections.weight_shares[: len(is_usable)] >= LEAST_WEIGHT_SHARE
+    if projections.ancestors is not None:
+        is_usable &= projections.ancestors[: len(is_usable)] >= FEWEST_ANCESTORS
+    return max(int(np.cumprod(is_usable).sum()), 1)
+
+
+def usable(series: Projected) -> Projected:
+    return series.until(usable_count(series))
+
+
+def above_rounding(estimate: Estimate) -> Estimate:
+    least = ROUNDING * max(abs(estimate.value), 1)
+    return estimate if estimate.error >= least else estimate.widened((least**2 - estimate.error**2) ** 0.5)

@@ -1,0 +1,52 @@
+"""Makes the cross-check of a finished Monte Carlo task, with a deterministic method that is cheap enough."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gnmc.analysis.cross_check import Check
+from gnmc.base.errors import Stopped
+from gnmc.solvers.contract import SOLVERS, solver_of
+from gnmc.solvers.team import Team
+from gnmc.spec.settings import Measure, Point
+from gnmc.spec.tasks import Task
+
+_SHARE_OF_THE_RUN, _LEAST_SECONDS = 0.25, 10.0  # a check may take the larger of the two
+SPARE_BYTES = 500_000_000  # that a task may take on its own initiative, for a check or for more walkers
+
+
+def checker_of(task: Task, steps: int) -> Point | None:
+    """Return the point that checks a task of so many steps, if any.
+
+    The choice rests on estimated costs and never on a clock, so a run always ends in the same way.
+    """
+    point = task.walked
+    if not (point.is_monte_carlo and point.walk.cross_check):
+        return None
+    run_seconds = point.walk.replicas * steps * solver_of(point).cost(point).step_seconds
+    seconds = max(_SHARE_OF_THE_RUN * run_seconds, _LEAST_SECONDS)
+    own = tuple(name for name in point.measure.observables if name not in point.differences)
+    for solver in SOLVERS.values():
+        for checker in solver.checkers(replace(point, measure=Measure(own, point.measure.times)), seconds):
+            cost = solver.cost(checker)
+            if cost.step_seconds * (cost.usual_steps or 1) <= seconds and cost.memory_bytes <= SPARE_BYTES:
+                return checker
+    return None
+
+
+def make_check(point: Point, threads: int, should_stop: Callable[[], bool]) -> tuple[Check, float]:
+    """Solve a checking point, and return that with the CPU seconds of any other thread or process.
+
+    A check is short, and so keeps no checkpoints. If it is stopped, it raises `Stopped` and later starts again.
+    """
+    calculation = solver_of(point).calculation(point, np.random.SeedSequence(0), Team(), np.zeros(1, np.int64))
+    calculation.begin()
+    seconds = 0.0
+    while not should_stop():
+        block = calculation.advance(1, threads)
+        seconds += block.helper_seconds
+        if block.is_last:
+            assert block.solution
+            return Check(point.method, point.measure.observables, block.solution), seconds
+    raise Stopped

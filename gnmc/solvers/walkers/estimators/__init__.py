@@ -1,1 +1,0 @@
-"""From a walk's series to estimates, warnings and notes."""

@@ -1,0 +1,1 @@
+"""From the traces of walks to the weighted series that the analysis takes."""

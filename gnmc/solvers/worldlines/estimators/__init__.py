@@ -1,1 +1,0 @@
-"""From the chains' bins to estimates, with their warnings."""

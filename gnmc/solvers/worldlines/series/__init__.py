@@ -1,0 +1,1 @@
+"""From the bins of the chains to the series that the analysis takes."""

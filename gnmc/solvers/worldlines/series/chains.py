@@ -1,0 +1,186 @@
+"""The chains of one replica, as the analysis takes them. Each replica has found its own time, so none are pooled."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from gnmc.analysis.sampled import Memory, Monitors, Projected, Sampled, StoredStates
+from gnmc.analysis.trace import measured_steps
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import STEPS, Diagnostic, raising
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import needing, value_names
+from gnmc.physics.moments import symmetric_columns
+from gnmc.solvers.worldlines.series.bins import Bins
+from gnmc.solvers.worldlines.series.entropy import entropies
+from gnmc.solvers.worldlines.settings import (
+    ABANDONED_SHARE,
+    ACTION,
+    ENERGY,
+    SQUARED_ACTION,
+    WorldLinePoint,
+    WorldLineTrace,
+)
+from gnmc.solvers.worldlines.tuning import is_varying, varying_probes
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.thresholds import EXCITED_LEVEL, FALSE_ALARM_RATE, FEWEST_READINGS
+
+_QUARTER, _MIDDLE = 2, 4  # the readings whose margins enclose the early and the late quarter of the time
+
+
+class SampledChains(Sampled):
+    point: WorldLinePoint
+    has_kinetic_energy = True
+
+    def __init__(self, point: WorldLinePoint, trace: WorldLineTrace, first: int = 0) -> None:
+        self.point, self.bins = replace(point, stored_plan=trace.task.stored_plan), Bins(trace, first)
+        self.columns, self.effort, self.time_spanned = self.point.columns, self.bins.beta, self.bins.beta
+        self._is_cold, self._strip = not point.model.temperature, self.bins.beta / self.bins.plan.strips
+        self.dropped_steps = measured_steps(trace) - self.bins.count * self.bins.length
+        self.hop_rate = float(np.mean(self._bulk[..., -1] - self._totals[..., ACTION]))
+
+    @property
+    def steps(self) -> list[int]:
+        return [self.bins.sweeps]
+
+    @cached_property
+    def _moments(self) -> Floats:
+        """The moments and then the probes, by [bin, chain, reading, column]."""
+        return self.bins.read("moments")
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return self.bins.read("totals")
+
+    @property
+    def _bulk(self) -> Floats:
+        return self._moments[:, :, _QUARTER if self._is_cold else 0]
+
+    def monitors(self) -> list[Monitors]:
+        """Return the probes and the action, and then the moments that equivalent states share."""
+        probes, totals = self.bins.read("probes"), self._totals
+        timed = np.dstack([probes[:, :, 0], totals[..., ACTION]])
+        squares = np.dstack([probes[:, :, 1], totals[..., SQUARED_ACTION]]).mean(axis=(0, 1))
+        variances = squares - timed.mean(axis=(0, 1)) ** 2
+        others = self._bulk[..., symmetric_columns(self.point.model, self.columns)]
+        variances = np.append(variances * is_varying(variances, squares), np.zeros(others.shape[-1]))
+        return [Monitors(np.dstack([timed, others]), variances, self.bins.length)]
+
+    def without(self, blocks: Sequence[int]) -> "SampledChains":
+        return SampledChains(self.point, self.bins.trace, self.bins.first + blocks[0])
+
+    def _projected(self, series: Floats, strips: Sequence[float], ranges: Floats | float = 0.0) -> Projected:
+        """Return a series by [bin, chain, time, column], whose readings lie so many strips from the ends of time."""
+        return Projected(
+            times=np.array(strips[: series.shape[2]]) * self._strip,
+            means=Fluctuating.of_chains(series),
+            block_steps=self.bins.length,
+            width=max(self.bins.beta / self.point.model.time_unit, 1) if self._is_cold else 1,
+            ranges=ranges,
+        )
+
+    def energy(self) -> Projected:
+        """Return −d ln Z/dβ over the whole time, since an open end costs the same at any β."""
+        model = self.point.model
+        event = (1 if self._is_cold else EXCITED_LEVEL) / self.bins.beta  # one hop more, or an excited level
+        series = self._projected(
+            self._totals[:, :, None, [ENERGY]], [self.bins.plan.strips], event * bool(model.mobile_fillings)
+        )
+        return replace(series, width=1)
+
+    def wave_memory(self) -> Memory | None:
+        if not self._is_cold:
+            return None
+        probes = self.bins.read("probes")
+        varying = Fluctuating.of_chains(probes[..., varying_probes(probes.mean(axis=0))])
+        if not varying.mean.size:
+            return None
+        covariances = varying.apply(lambda moments: moments[..., 2:, :] - moments[..., :1, :] ** 2)
+        return Memory(np.array(self.bins.plan.probe_lags) * self._strip, covariances.mean, covariances.errors())
+
+    def moment_memory(self, window: float) -> Memory | None:
+        """Return the covariance of an early and a late quarter of the time, which lie a quarter apart."""
+        if not self._is_cold:
+            return None
+        moments, plan = self._moments, self.bins.plan
+        outer, inner = (plan.strips - 2 * plan.margins[index] for index in (_QUARTER, _MIDDLE))
+        quarters = (outer * moments[:, :, _QUARTER] - inner * moments[:, :, _MIDDLE]) / (outer - inner)
+        centre = quarters.mean(axis=(0, 1))
+        covariances = Fluctuating.of_chains(moments[:, :, -1] - 2 * centre * quarters + centre**2)
+        ignored = set(range(self.columns.moments)) - set(symmetric_columns(self.point.model, self.columns))
+        errors = covariances.errors() + 1e-13 * centre**2
+        return Memory(np.array([self.bins.beta / 2]), covariances.mean[None], errors[None], sorted(ignored))
+
+    def states(self, window: float) -> StoredStates:
+        bins = self.bins
+
+        def read() -> list[tuple[Floats, Floats]]:
+            packed = bins.trace.read("snapshots", bins.first * bins.length, (bins.first + bins.count) * bins.length)
+            return [(own[:, None], np.ones((len(packed), 1))) for own in packed.swapaxes(0, 1)]
+
+        times = np.array([bins.plan.margins[_MIDDLE] * self._strip])
+        return StoredStates(times=times, read=read, reading_steps=1, width=self.point.snapshots_per_chain)
+
+    def series(self, need: Need, window: float) -> Projected | Diagnostic:
+        bins, plan, model = self.bins, self.bins.plan, self.point.model
+        moments = self._moments[:, :, : len(plan.margins), : self.columns.moments]
+        if need is Need.MOMENTS:
+            return self._projected(moments, plan.margins)
+        if need is Need.TWIST and not self._is_cold:
+            return self._projected(moments[..., self.columns.span("windings")], plan.margins)
+        if need is Need.TWIST:
+            return self._projected(bins.read("windings")[..., None], [1.5 * window for window in plan.windows])
+        if need is Need.ONE_BODY:
+            return self._projected(bins.read("green"), plan.margins, 1 / model.sites)
+        if need is Need.WAVES_IN_TIME:
+            series, lags = self._projected(bins.read("correlators"), plan.path_margins), np.array(self.point.lags)
+            return replace(series, lags=lags, fitted_lags=np.searchsorted(lags, plan.fitted_times).tolist())
+        if need is Need.SIGMA_IN_TIME:
+            lags = bins.sample * np.array(
+                [lag for lag in plan.separations if 4 * lag * bins.sample <= 1.001 * bins.beta]
+            )
+            return replace(
+                self._projected(bins.read("sigmas")[:, :, None, : 1 + len(lags)], [plan.strips / 4]), lags=lags
+            )
+        return self._entropies() if need is Need.PURITY else self._lifetimes()
+
+    def _entropies(self) -> Projected | Diagnostic:
+        """Return Rényi's entropies by the size of the block. Each chain has a quarter of the time to relax."""
+        counts, model = self.bins.read("gluings"), self.point.model
+        if counts.sum(axis=(0, 1))[1, :-1].min() * self.bins.length < FEWEST_READINGS:
+            return Diagnostic("observables_too_short", "Some blocks were hardly ever reached.", remedy=raising(STEPS))
+        series = self._projected(counts[:, :, None], [self.bins.plan.strips / 4], model.flavors)
+        visits = counts[:, :, 0].mean()
+        return replace(series, means=series.means.apply(partial(entropies, model.flavors)), width=visits)
+
+    def _lifetimes(self) -> Projected:
+        """Return the fermion's correlator. Worms reach a lifetime τ with the chance exp(−(M − boost) τ).
+
+        The last mark is a wall, beyond which they can't change the path. That gives the counts near it a heavy tail,
+        so those are left out.
+        """
+        counts = self.bins.read("lifetimes")[..., :-2]
+        lags = self.bins.stride * np.arange(1, counts.shape[-1] + 1)
+        return replace(self._projected((counts * np.exp(-self.bins.boost * lags))[:, :, None], [0]), lags=lags)
+
+    def no_plateau(self, need: Need | None) -> Diagnostic:
+        remedy = raising("walk.projection_time", at_least=4 * self.bins.beta, otherwise="use walkers")
+        cause = f"A mode outlasts the projection time of {self.bins.beta:g}."
+        return Diagnostic("too_warm", cause, remedy=remedy, is_inherent=True)
+
+    def doubts(self) -> list[Diagnostic]:
+        point = self.point
+        of_worms = needing(point.measure.observables, Need.ONE_BODY, Need.PARTNERS)
+        names = tuple(
+            key for name in of_worms if name not in point.differences for key in value_names(point.model, name)
+        )
+        if names and self._totals[..., ABANDONED_SHARE].mean() > FALSE_ALARM_RATE:
+            cause = "Worms were often too long to finish, which biases what they measure."
+            return [
+                Diagnostic(
+                    "long_worms", cause, names, raising("walk.warmup", otherwise="use walkers"), is_inherent=True
+                )
+            ]
+        return []

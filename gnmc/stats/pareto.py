@@ -1,0 +1,33 @@
+"""How heavy the tail of some weights is: the k̂ of Vehtari, Simpson, Gelman, Yao and Gabry (arXiv:1507.02646)."""
+
+import math
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+
+_FEWEST_IN_THE_TAIL = 5
+_PRIOR_WEIGHT, _PRIOR_SHAPE = 10, 0.5  # the paper's weak prior, which steadies small samples
+
+
+def _shape(excesses: Floats) -> float:
+    """Fit a generalised Pareto distribution to rising values, by Zhang and Stephens, Technometrics 51, 316 (2009)."""
+    count = len(excesses)
+    grid, quartile = 30 + math.isqrt(count), excesses[int(count / 4 + 0.5) - 1]
+    thetas = 1 / excesses[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-np.outer(thetas, excesses)).mean(axis=1)
+    likelihoods = count * (np.log(-thetas / shapes) - shapes - 1)
+    theta = np.average(thetas, weights=np.exp(likelihoods - likelihoods.max()))
+    return float(np.log1p(-theta * excesses).mean())
+
+
+def pareto_k(log_weights: Floats) -> float | None:
+    """Return k̂, or None if there is no tail to fit. Moments of the weights exist only below the order 1/k̂."""
+    length = math.ceil(min(len(log_weights) / 5, 3 * math.sqrt(len(log_weights))))
+    if length < _FEWEST_IN_THE_TAIL:
+        return None
+    largest = np.exp(np.sort(log_weights)[-length - 1 :] - log_weights.max())
+    excesses = largest[largest > largest[0]] - largest[0]
+    if len(excesses) < _FEWEST_IN_THE_TAIL:
+        return None
+    return (len(excesses) * _shape(excesses) + _PRIOR_WEIGHT * _PRIOR_SHAPE) / (len(excesses) + _PRIOR_WEIGHT)

@@ -1,0 +1,44 @@
+"""Whether chains agree with each other and with themselves: the rank-normalised split R̂.
+
+The method is that of Vehtari, Gelman, Simpson, Carpenter and Bürkner (arXiv:1903.08008).
+"""
+
+import numpy as np
+
+from gnmc.base.arrays import Floats
+
+
+def _ranks(values: Floats) -> Floats:
+    """Return the ranks along the first axis, from 1. Equal values share their mean rank."""
+    ranks = np.empty(values.shape)
+    for column, (own, ordered) in enumerate(zip(values.T, np.sort(values.T), strict=True)):
+        ranks[:, column] = (ordered.searchsorted(own, "left") + ordered.searchsorted(own, "right") + 1) / 2
+    return ranks
+
+
+def _ratio(halves: Floats) -> Floats:
+    """Return Gelman and Rubin's ratio for the normal scores of the ranks, from [draw, half, column]."""
+    from scipy.special import ndtri  # slow to import
+
+    draws, count = len(halves), halves[..., 0].size
+    scores = ndtri((_ranks(halves.reshape(count, -1)) - 3 / 8) / (count + 1 / 4)).reshape(halves.shape)
+    within, between = scores.var(axis=0, ddof=1).mean(axis=0), scores.mean(axis=0).var(axis=0, ddof=1)
+    return np.sqrt((draws - 1) / draws + between / np.maximum(within, 1e-12))
+
+
+def split_rhat(draws: Floats) -> Floats:
+    """Return R̂ by column, for draws by [draw, chain, column]. It is near 1 if all halves of chains are alike.
+
+    It is the larger of two ratios. One compares the halves' centres, and the other their widths.
+    """
+    half = len(draws) // 2
+    halves = np.concatenate([draws[:half], draws[-half:]], axis=1)
+    return np.maximum(_ratio(halves), _ratio(np.abs(halves - np.median(halves, axis=(0, 1)))))
+
+
+def rhat_limit(draws: int, chains: int, chance: float) -> float:
+    """Return the R̂ that independent draws exceed with this chance. The ratio of variances has Fisher's distribution."""
+    from scipy.special import fdtri
+
+    half = draws // 2
+    return float(np.sqrt((half - 1 + fdtri(2 * chains - 1, 2 * chains * (half - 1), 1 - chance / 2)) / half))
