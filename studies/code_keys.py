@@ -16,9 +16,9 @@ ROOT = Path(__file__).parents[1]
 
 # Every solver depends on all modules under these names.
 _SHARED = "gnmc.physics", "gnmc.compiler", "gnmc.observables", "gnmc.spec", "gnmc.solvers.team"
-# These parts of a solver's folder act on series that are already recorded. Runs with a target error are the exception,
-# and `key_of_all_code` is for them.
-_ANALYSIS = "estimators", "panels", "extrapolation", "target"
+# These parts of a solver's folder act on series that are already recorded. Runs that decide for themselves when to end
+# are the exception, and `key_of_all_code` is for them.
+_ANALYSIS = "series", "description", "parameters", "settling", "panels", "extrapolation"
 # These modules join a sampler to its analysis, and so import both. They count, but what they import does not.
 _WIRING = "gnmc.solvers.{method}.solver", "gnmc.solvers.contract", "gnmc.jobs.task_run"
 # Of all the analysis that the wiring calls, only this acts on a run: it ends the walkers' warm-up.

@@ -51,6 +51,12 @@ def rare_share(name: str, events: Sequence[bool], chance: float, false_alarm: fl
     return Check(name, sum(events) / len(events), 0, stats.binom.isf(false_alarm, len(events), chance) / len(events))
 
 
+def common_share(name: str, events: Sequence[bool], chance: float) -> Check:
+    """Check that independent events are no rarer than this chance allows."""
+    rest = rare_share(name, [not event for event in events], 1 - chance)
+    return Check(name, 1 - rest.value, 1 - rest.high, 1)
+
+
 def normal_share(name: str, pulls: Sequence[float], sigmas: float, false_alarm: float = FALSE_ALARM) -> Check:
     """Check the share of independent pulls that lie within so many errors, against that of a normal distribution."""
     low, high = stats.binom.interval(1 - false_alarm, len(pulls), math.erf(sigmas / math.sqrt(2)))
@@ -71,10 +77,10 @@ def pooled_mean(name: str, pulls: Pulls, tolerance: float) -> Check:
     return Check(name, mean, -tolerance - reach, tolerance + reach)
 
 
-def pooled_rms(name: str, pulls: Pulls, tolerance: float) -> Check:
-    """Check that the true rms of all pulls is within 1 ± `tolerance`. Its logarithm is taken to scatter normally."""
+def pooled_rms(name: str, pulls: Pulls, low: float, high: float) -> Check:
+    """Check that the true rms of all pulls lies between two limits. Its logarithm is taken to scatter normally."""
     log_rms, reach = _jackknife(pulls, power=2, transform=lambda means: np.log(means) / 2)
-    return Check(name, math.exp(log_rms), (1 - tolerance) * math.exp(-reach), (1 + tolerance) * math.exp(reach))
+    return Check(name, math.exp(log_rms), low * math.exp(-reach), high * math.exp(reach))
 
 
 def _jackknife(pulls: Pulls, power: int, transform: Callable[[Floats], Floats]) -> tuple[float, float]:

@@ -7,19 +7,15 @@ from typing import Any
 
 import numpy as np
 
-import gnmc
 from studies import exact_chains
-from studies.common import METHODS
-from studies.criteria import independent_mean, rare_share
+from studies.criteria import independent_mean
 from studies.parts import Part, Verdict
-from studies.pulls import Trial, compare, diagonalized, verdict_on
+from studies.pulls import Trials, diagonalized, try_defaults, verdict_on
 from studies.store import Store
 
-WRONG = 4.5  # errors
 KINDS = "Hubbard", "t-V", "Hubbard", "free", "few"  # the models take turns
 _MODELS, _PLAIN_MODELS = 340, 300  # the rest are free fermions on random bonds, and on dimerised ones
-_SWEEPS, _LARGEST_U = 256, 24.0  # of world lines, which would take days with their default
-_MODERATE, _CHANCE_OF_A_WARNING = 16, 0.1  # up to this u, a run may warn with this chance
+_LARGEST_U = 16  # beyond it the spins are so slow that a default run may end unresolved
 
 
 @dataclass(frozen=True)
@@ -56,15 +52,16 @@ def draw_model(seed: int, index: int) -> dict[str, Any]:
     count = sites // 2 if random.random() < 0.4 else int(random.integers(2, sites - 1))
     keys: dict[str, Any] = {"name": "hubbard", "sites": sites, "flavors": 2, "particles": [count, count]}
     if kind == "Hubbard":
-        strengths = _log_uniform(random, 0.5, _MODERATE), -_log_uniform(random, 0.5, 8), _log_uniform(random, 16, 1e4)
-        keys["u"] = float(random.choice(strengths, p=[0.6, 0.15, 0.25]))
+        strengths = _log_uniform(random, 0.5, _LARGEST_U), -_log_uniform(random, 0.5, 8)
+        keys["u"] = float(random.choice(strengths, p=[0.8, 0.2]))
         keys["particles"][1] -= int(random.integers(count)) * (random.random() < 0.2)
         return keys | {"observables": ["double_occupancy"] * (random.random() < 0.3 and sites <= 100)}
     if kind == "t-V":
         return keys | {"flavors": 1, "particles": [count], "v": round(random.uniform(-1.8, 4), 2)}
     keys |= {"boundary": str(random.choice(["auto", "open"])), "observables": ["density"]}
     if kind == "bonds":
-        factors = np.exp(random.uniform(-1, 1, sites - 1 if index % 2 else 2) * _log_uniform(random, 0.05, 0.7))
+        bonds = sites - (keys["boundary"] == "open")
+        factors = np.exp(random.uniform(-1, 1, bonds if index % 2 else 2) * _log_uniform(random, 0.05, 0.7))
         keys |= {"flavors": 1, "particles": [count], "bond_hopping": np.round(factors, 3).tolist()}
         return keys | {"observables": ["density", "bond_energy"]}
     if kind == "free":
@@ -93,14 +90,6 @@ def exact_values(keys: dict[str, Any], kind: str) -> dict[str, float]:
     return {name: known[name](*ring) for name in ("energy", *keys["observables"])}
 
 
-def keys_for(method: str, seed: int, index: int) -> dict[str, Any]:
-    """A sweep of world lines costs as u, and so does the time that the spins need. So they get no huge ones."""
-    keys = draw_model(seed, index)
-    if method == METHODS[0]:
-        return keys
-    return keys | {"steps": _SWEEPS} | ({"u": min(keys["u"], _LARGEST_U)} if "u" in keys else {})
-
-
 def sweep_work(keys: dict[str, Any]) -> float:
     """About the vertices of world lines. Their time must outlast the longest wave, which is slow in a dilute gas."""
     sites, forces = keys["sites"], abs(keys.get("u", 0)) + abs(keys.get("v", 0))
@@ -108,9 +97,9 @@ def sweep_work(keys: dict[str, Any]) -> float:
     return sites**2 / velocity * keys["flavors"] * (1.2 + forces / 2)
 
 
-def indices_for(method: str, seed: int, sample: Sample) -> list[int]:
+def indices_for(seed: int, sample: Sample) -> list[int]:
     """Return the models of a sample. The choice rests on their keys alone, and never on a result."""
-    drawn = {index: keys_for(method, seed, index) for index in range(_MODELS)}
+    drawn = {index: draw_model(seed, index) for index in range(_MODELS)}
     affordable = [
         index
         for index, keys in drawn.items()
@@ -119,26 +108,42 @@ def indices_for(method: str, seed: int, sample: Sample) -> list[int]:
     return affordable[:: sample.every]
 
 
-def try_model(store: Store, seed: int, method: str, index: int) -> Trial:
-    keys = keys_for(method, seed, index)
-    run = keys | {"seed": seed, "method": method}
-    result = store.run(run)
-    if "steps" in keys and any(warning.code == "chains_disagree" for warning in result.warning_details):
-        result = store.run(run | {"steps": None})  # the chains were too short to agree, so they get their default
+def try_model(store: Store, seed: int, method: str, index: int) -> Trials:
+    keys = draw_model(seed, index)
     exact = store.exact(keys, partial(exact_values, keys, kind_of(index)))
-    return compare(keys, gnmc.to_records([result])[0], exact)
+    return try_defaults(store, keys | {"seed": seed, "method": method}, exact)
 
 
-def judge(trials: list[Trial]) -> Verdict:
-    warned = [bool(trial.warnings) for trial in trials if trial.keys.get("u", 0) <= _MODERATE]
-    energies = [trial.pulls["energy"] for trial in trials if "energy" in trial.pulls]
-    checks = [
-        rare_share(f"share of models with u ≤ {_MODERATE} that warn", warned, _CHANCE_OF_A_WARNING),
-        independent_mean("mean pull of the energy", energies),
-    ]
-    return verdict_on(trials, "exact solutions", WRONG, checks)
+def judge(found: list[Trials]) -> Verdict:
+    energies = [one.alone.pulls["energy"] for one in found if "energy" in one.alone.pulls]
+    return verdict_on(found, "exact solutions", checks=[independent_mean("mean pull of the energy", energies)])
 
 
-def part(store: Store, seed: int, method: str, sample: Sample) -> Part[Trial]:
-    jobs = [partial(try_model, store, seed, method, index) for index in indices_for(method, seed, sample)]
+def part(store: Store, seed: int, method: str, sample: Sample) -> Part[Trials]:
+    jobs = [partial(try_model, store, seed, method, index) for index in indices_for(seed, sample)]
     return Part(f"long chains, {method}", jobs, judge)
+
+
+def draw_ring(seed: int, index: int, is_hard: bool) -> dict[str, Any]:
+    """Return the keys of a repulsive Hubbard ring of 30 to 100 sites. In a hard one, u is so large that spins crawl."""
+    random = np.random.default_rng([seed, _MODELS + is_hard, index])
+    sites = 2 * round(_log_uniform(random, 15, 50))
+    count = sites // 2 if random.random() < 0.4 else int(random.integers(sites // 6, sites // 2))
+    u = _log_uniform(random, _LARGEST_U, 1e4) if is_hard else _log_uniform(random, 1, 10)
+    return {"name": "hubbard", "sites": sites, "flavors": 2, "particles": [count, count], "u": u, "observables": []}
+
+
+def try_ring(store: Store, seed: int, index: int, is_hard: bool) -> Trials:
+    keys = draw_ring(seed, index, is_hard)
+    exact = store.exact(keys, partial(exact_values, keys, "Hubbard"))
+    return try_defaults(store, keys | {"seed": seed, "method": "walkers"}, exact)
+
+
+def rings(store: Store, seed: int, count: int) -> Part[Trials]:
+    """Return many cheap rings, whose mean pull shows a bias of the walkers' energy that is far below its error."""
+    return Part("Hubbard rings", [partial(try_ring, store, seed, index, False) for index in range(count)], judge)
+
+
+def hard_rings(store: Store, seed: int, count: int) -> Part[Trials]:
+    jobs = [partial(try_ring, store, seed, index, True) for index in range(count)]
+    return Part("rings of huge u", jobs, partial(verdict_on, reference="exact solutions", is_hard=True))

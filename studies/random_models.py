@@ -18,8 +18,10 @@ from gnmc.spec.settings import METHODS
 _LARGEST_SPACE = 60_000  # states, after symmetries
 _LARGEST_WHOLE_SPACE, _LARGEST_SPECTRUM = 5000, 800
 _OF_THE_WHOLE_SPACE = *CORRELATORS, "renyi_entropy", "snapshots"
-# The gaps need further runs, and the others take long to diagonalize. So each comes in a share of the models.
-_CHANCES = {"charge_gap": 0.15, "flavor_gap": 0.15} | dict.fromkeys(_OF_THE_WHOLE_SPACE, 0.3)
+# A default run with every observable is slow. So each comes in a share of the models, and the costly ones in fewer.
+_USUAL_CHANCE = 0.5
+_CHANCES = dict.fromkeys(("charge_gap", "flavor_gap", "kink_mass", "fermion_mass"), 0.12)
+_CHANCES |= dict.fromkeys((*_OF_THE_WHOLE_SPACE, "green_function"), 0.25)
 
 
 def _draw_filling(random: np.random.Generator, sites: int, flavors: int) -> list[int]:
@@ -126,7 +128,9 @@ def draw_keys(seed: int, method: str, index: int) -> dict[str, Any]:
         ):
             break
         keys["flavors"] -= keys["flavors"] > 1 and random.random() < 0.1
-    chosen = (name for name in OBSERVABLES if random.random() < _CHANCES.get(name, 1) and _fits(model, name))
+    chosen = (
+        name for name in OBSERVABLES if random.random() < _CHANCES.get(name, _USUAL_CHANCE) and _fits(model, name)
+    )
     able = [
         name for name in chosen if not (METHODS[method].objection(model, (name,)) or (is_warm and name == "snapshots"))
     ]

@@ -14,7 +14,7 @@ from studies.code_keys import Sources
 from studies.common import METHODS
 
 BOTH = "both"  # stands for a method, where `gnmc compare` keeps the runs of both in one folder
-_EXACT, _TARGETED = "exact", "targeted"
+_EXACT, _OPEN_ENDED = "exact", "open"
 
 
 def _digest(content: object) -> str:
@@ -32,17 +32,25 @@ class Store:
     def of_present_code(root: Path) -> "Store":
         sources = Sources()
         samplers = {method: sources.key_of_sampler(method) for method in METHODS}
-        others = {BOTH: _digest(samplers), _EXACT: sources.key_of_exact_values(), _TARGETED: sources.key_of_all_code()}
+        others = {
+            BOTH: _digest(samplers),
+            _EXACT: sources.key_of_exact_values(),
+            _OPEN_ENDED: sources.key_of_all_code(),
+        }
         return Store(root, samplers | others)
 
     def folder(self, kind: str, keys: Mapping[str, Any]) -> Path:
         """Return the folder for a spec's runs."""
         return self.root / f"{kind}-{self.code_keys[kind]}" / _digest(dict(keys))
 
-    def run(self, keys: Mapping[str, Any]) -> Result:
-        """Make or resume the run of a spec that names its method, on one core. A finished run is only analysed."""
-        kind = _TARGETED if "target_error" in keys else keys["method"]
-        (result,) = gnmc.run(gnmc.load_spec({}, keys), self.folder(kind, keys), cores=1)
+    def run(self, keys: Mapping[str, Any], cross_check: bool = True) -> Result:
+        """Make or resume the run of a spec that names its method, on one core. A finished run is only analysed.
+
+        The same files serve with the cross-check and without it.
+        """
+        kind = keys["method"] if "steps" in keys and "target_error" not in keys else _OPEN_ENDED
+        spec = gnmc.load_spec({}, {**keys, "cross_check": cross_check})
+        (result,) = gnmc.run(spec, self.folder(kind, keys), cores=1)
         return result
 
     def exact(self, keys: Mapping[str, Any], solve: Callable[[], dict[str, float]]) -> dict[str, float]:

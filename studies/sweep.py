@@ -1,46 +1,62 @@
-"""The sweep: random small models are solved with default settings, and every result is held against `gnmc exact`."""
+"""The sweeps: random models are solved with default settings, and every result is held against its true value."""
 
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import gnmc
-from studies.common import METHODS
-from studies.criteria import pooled_mean, pooled_rms, rare_share
+from studies.criteria import common_share
+from studies.families import FAMILIES, Family
 from studies.parts import Part, Verdict
-from studies.pulls import Trial, compare, diagonalized, half_parity, verdict_on
+from studies.pulls import ERROR, Trials, diagonalized, try_defaults, verdict_on
 from studies.random_models import draw_keys
 from studies.store import Store
 
-WRONG = 5.0  # errors
-# What is required of the true values. A sample may differ from them by its own scatter, as criteria.py describes.
-_MEAN_TOLERANCE, _RMS_TOLERANCE, _CHANCE_OF_A_WARNING = 0.05, 0.1, 0.03
+_GAP, _GOOD_GAP, _SHARE_OF_GOOD_GAPS = "chiral_gap", 0.05, 0.5
+_REFERENCE_DIMENSION = 128  # of DMRG
 
 
-def steps_for(method: str, keys: dict[str, Any]) -> int:
-    """Return the length of a run. It is below the default, which would make the sweep take all night."""
-    return 3000 if method == METHODS[0] else 1000 if "temperature" in keys else 320
-
-
-def try_model(store: Store, seed: int, method: str, index: int) -> Trial:
+def try_small_model(store: Store, seed: int, method: str, index: int) -> Trials:
     keys = draw_keys(seed, method, index)
-    result = store.run(keys | {"steps": steps_for(method, keys), "seed": seed, "method": method})
-    (record,) = gnmc.to_records([result])
-    if result.own.snapshots:
-        record["observables"]["snapshots"] = asdict(result.expect(half_parity))
-    return compare(keys, record, store.exact(keys, partial(diagonalized, keys)))
+    return try_defaults(store, keys | {"seed": seed, "method": method}, store.exact(keys, partial(diagonalized, keys)))
 
 
-def judge(trials: list[Trial]) -> Verdict:
-    pulls = [[pull for name, pull in trial.pulls.items() if name not in trial.widened] for trial in trials]
-    checks = [
-        rare_share("share of models that warn", [bool(trial.warnings) for trial in trials], _CHANCE_OF_A_WARNING),
-        pooled_mean("mean pull", pulls, _MEAN_TOLERANCE),
-        pooled_rms("rms pull", pulls, _RMS_TOLERANCE),
-    ]
-    return verdict_on(trials, "diagonalization", WRONG, checks)
+def judge_small_models(found: list[Trials]) -> Verdict:
+    asked = [one.alone for one in found if _GAP in one.alone.keys["observables"]]
+    are_good = [trial.misses.get(_GAP, 1) <= _GOOD_GAP for trial in asked]
+    name = f"share of chiral gaps with a value within {_GOOD_GAP:.0%}"
+    return verdict_on(
+        found, "diagonalization", checks=[common_share(name, are_good, _SHARE_OF_GOOD_GAPS)] * bool(asked)
+    )
 
 
-def part(store: Store, seed: int, method: str, models: int) -> Part[Trial]:
-    jobs = [partial(try_model, store, seed, method, index) for index in range(models)]
-    return Part(f"small models, {method}", jobs, judge)
+def small_models(store: Store, seed: int, method: str, models: int) -> Part[Trials]:
+    jobs = [partial(try_small_model, store, seed, method, index) for index in range(models)]
+    return Part(f"small models, {method}", jobs, judge_small_models)
+
+
+def _by_dmrg(store: Store, keys: dict[str, Any]) -> dict[str, float]:
+    result = store.run(keys | {"method": "dmrg", "bond_dimension": _REFERENCE_DIMENSION})
+    assert result.energy and not result.warnings, result.warnings
+    estimates: dict[str, gnmc.Estimate] = {"energy": result.energy} | result.estimates
+    return {
+        key: value for name, one in estimates.items() for key, value in ((name, one.value), (name + ERROR, one.error))
+    }
+
+
+def draw_member(family: Family, seed: int, index: int) -> dict[str, Any]:
+    return family.draw(np.random.default_rng([seed, FAMILIES.index(family), index]))
+
+
+def try_member(store: Store, seed: int, family: Family, index: int) -> Trials:
+    """Run one model of a family. The family's methods take turns."""
+    keys, method = draw_member(family, seed, index), family.methods[index % len(family.methods)]
+    solve = partial(_by_dmrg, store, keys) if family.reference == "dmrg" else partial(diagonalized, keys)
+    return try_defaults(store, keys | {"seed": seed, "method": method}, store.exact(keys, solve))
+
+
+def family_part(store: Store, seed: int, family: Family, models: int) -> Part[Trials]:
+    jobs = [partial(try_member, store, seed, family, index) for index in range(models)]
+    reference = "DMRG" if family.reference == "dmrg" else "diagonalization"
+    return Part(family.name, jobs, partial(verdict_on, reference=reference, is_hard=family.is_hard))

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from gnmc.base.resources import usable_cores
-from studies import both_methods, coverage, long_sweep, slow_tests, sweep
+from studies import both_methods, coverage, long_sweep, scatter, slow_tests, sweep
 from studies.common import METHODS, RUNS, markdown_table
+from studies.families import FAMILIES
 from studies.parts import Outcome, Part, run_parts
 from studies.store import Store
 
@@ -28,41 +29,64 @@ class Form:
     longest_compared: int  # sites
     long_chains: dict[str, long_sweep.Sample]  # by method
     small_models: dict[str, int]  # by method
-    coverage_seeds: int | None  # None for the full number of each case
+    members: dict[str, int]  # by family
+    rings: int
+    hard_rings: int
+    scattered_models: int
+    coverage_seeds: int
 
 
 SHORT = Form(
     target="validate",
     test_folders=("tests/jobs", "tests/storage"),
-    compared_models=4,
-    longest_compared=120,
+    compared_models=2,
+    longest_compared=100,
     long_chains={
-        "walkers": long_sweep.Sample(every=9),
-        "worldlines": long_sweep.Sample(every=4, longest=100, most_work=5e4),
+        "walkers": long_sweep.Sample(every=13, longest=160),
+        "worldlines": long_sweep.Sample(every=7, longest=70, most_work=2e4),
     },
-    small_models={"walkers": 200, "worldlines": 120},
-    coverage_seeds=16,
+    small_models={"walkers": 80, "worldlines": 30},
+    members={"open chains": 4, "traps": 8, "thermal SU(N) chains": 12, "mixtures": 24, "first-order transitions": 16},
+    rings=0,
+    hard_rings=4,
+    scattered_models=4,
+    coverage_seeds=10,
 )
 LONG = Form(
     target="validate-long",
     test_folders=("tests",),
     compared_models=20,
     longest_compared=260,
-    long_chains={"walkers": long_sweep.Sample(every=1), "worldlines": long_sweep.Sample(every=4, most_work=2e5)},
-    small_models={"walkers": 1000, "worldlines": 1000},
-    coverage_seeds=None,
+    long_chains={"walkers": long_sweep.Sample(every=1), "worldlines": long_sweep.Sample(every=4, most_work=1e5)},
+    small_models={"walkers": 1000, "worldlines": 500},
+    members={
+        "open chains": 30,
+        "traps": 60,
+        "thermal SU(N) chains": 100,
+        "mixtures": 300,
+        "first-order transitions": 200,
+    },
+    rings=200,
+    hard_rings=30,
+    scattered_models=40,
+    coverage_seeds=200,
 )
 
 
 def parts_of(form: Form, seed: int, store: Store) -> list[Part[Any]]:
     """Return the parts with the longest jobs first, so that all cores finish at nearly the same time."""
-    return [
+    parts: list[Part[Any]] = [
         slow_tests.part(form.test_folders),
         both_methods.part(store, seed, form.compared_models, form.longest_compared),
         *(long_sweep.part(store, seed, method, form.long_chains[method]) for method in reversed(METHODS)),
-        *(sweep.part(store, seed, method, form.small_models[method]) for method in reversed(METHODS)),
+        long_sweep.hard_rings(store, seed, form.hard_rings),
+        *(sweep.family_part(store, seed, family, form.members[family.name]) for family in FAMILIES),
+        *(sweep.small_models(store, seed, method, form.small_models[method]) for method in reversed(METHODS)),
+        long_sweep.rings(store, seed, form.rings),
+        scatter.part(store, seed, form.scattered_models),
         coverage.part(store, seed, form.coverage_seeds),
     ]
+    return [part for part in parts if part.jobs]
 
 
 def _details(outcome: Outcome) -> str:

@@ -66,6 +66,10 @@ def warning_of(result, code, quantity):
     return found[0]
 
 
+def is_warned(result, name):
+    return any({name, stem(name)} & set(warning.quantities) for warning in result.warning_details)
+
+
 def assert_at_most_asks_for_steps(result, codes):
     """Check that any warning has one of these codes, touches the energy, and has more steps as its remedy."""
     for warning in result.warning_details:

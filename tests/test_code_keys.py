@@ -41,9 +41,9 @@ def changed_by(tmp_path_factory):
         ("gnmc/solvers/worldlines/updates/worms.py", {"worldlines", "all"}),
         ("gnmc/solvers/exact/lanczos.py", {"exact", "all"}),
         ("gnmc/physics/model.py", EVERYTHING),
-        ("gnmc/solvers/walkers/estimators/energy.py", {"all"}),
-        ("gnmc/solvers/worldlines/estimators/observables.py", {"all"}),
-        ("gnmc/solvers/walkers/estimators/settling.py", {"walkers", "all"}),  # it ends the warm-up
+        ("gnmc/solvers/walkers/series/energy.py", {"all"}),
+        ("gnmc/solvers/worldlines/series/chains.py", {"all"}),
+        ("gnmc/solvers/walkers/settling.py", {"walkers", "all"}),  # it ends the warm-up
         ("studies/exact_chains.py", {"exact"}),
         ("gnmc/report/tables.py", set()),
     ],

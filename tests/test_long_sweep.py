@@ -47,9 +47,9 @@ def test_a_model_is_walked_once_and_then_only_analysed(tmp_path, monkeypatch):
     monkeypatch.setattr(long_sweep, "draw_model", lambda *_: keys)
     store = Store.of_present_code(tmp_path)
     trial = long_sweep.try_model(store, 1, "walkers", 0)
-    (file,) = tmp_path.glob("walkers-*/*/*.h5")
+    (file,) = tmp_path.glob("open-*/*/*.h5")
     written = file.read_bytes()
-    assert abs(trial.pulls["energy"]) < 4
+    assert abs(trial.default.pulls["energy"]) < 4
     monkeypatch.setattr(long_sweep, "exact_values", lambda *_: pytest.fail("The exact values were not kept."))
     assert (long_sweep.try_model(store, 1, "walkers", 0), file.read_bytes()) == (trial, written)
 
@@ -62,4 +62,4 @@ def test_a_particle_is_shared_between_two_wells_that_a_barrier_parts():
 @pytest.mark.slow
 @pytest.mark.parametrize("index", [279, 313], ids=["a heavy pair in a wide well", "a particle in the wrong orbital"])
 def test_disorder_that_hides_the_ground_state(index, tmp_path):
-    assert long_sweep.try_model(Store.of_present_code(tmp_path), 20261227, "walkers", index).beyond(4) == {}
+    assert long_sweep.try_model(Store.of_present_code(tmp_path), 20261227, "walkers", index).default.beyond(4) == {}

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from studies import coverage, criteria, long_sweep, slow_tests, sweep, validate
+from gnmc import Estimate
+from studies import coverage, criteria, long_sweep, scatter, slow_tests, validate
 from studies.parts import Part, Verdict
-from studies.pulls import Trial
+from studies.pulls import Trial, Trials, verdict_on
 from studies.store import Store
 
 
@@ -53,10 +54,10 @@ def test_a_new_seed_is_drawn_unless_one_is_given_and_the_exit_code_tells_the_out
 
 def test_the_short_form_has_every_part_and_every_kind_of_long_chain(tmp_path):
     short, long = (validate.parts_of(form, 1, Store(tmp_path, {})) for form in (validate.SHORT, validate.LONG))
-    for small, large in zip(short, long, strict=True):
+    for small, large in zip(short, (part for part in long if part.name != "Hubbard rings"), strict=True):
         assert small.name == large.name
         assert 0 < len(small.jobs) < len(large.jobs)
-    indices = long_sweep.indices_for("walkers", 1, validate.SHORT.long_chains["walkers"])
+    indices = long_sweep.indices_for(1, validate.SHORT.long_chains["walkers"])
     assert set(map(long_sweep.kind_of, indices)) == {*long_sweep.KINDS, "bonds"}
 
 
@@ -76,27 +77,53 @@ def test_sound_samples_rarely_fail_although_the_results_of_a_model_are_correlate
     for _ in range(500):
         pulls = correlated_pulls(random, 120)
         failures += not criteria.pooled_mean("mean", pulls, tolerance=0).passes
-        failures += not criteria.pooled_rms("rms", pulls, tolerance=0).passes
+        failures += not criteria.pooled_rms("rms", pulls, 1, 1).passes
     assert failures <= 5  # one is expected, and more than five come once in 1700 seeds
+
+
+WIDTH = ["rms pull of density", "rms pull of all"]
+WRONG = ["default runs with a value beyond 5σ", "such runs without the cross-check, unwarned"]
 
 
 @pytest.mark.parametrize(
     ("shift", "scale", "warned", "failed"),
     [
-        (0, 1, 6, []),
-        (0.4, 0.9, 6, ["mean pull"]),
-        (0, 0.7, 6, ["rms pull"]),
-        (0, 1.4, 6, ["models with a pull beyond 5", "rms pull"]),
-        (0, 1, 20, ["share of models that warn"]),
+        (0, 1, 4, []),
+        (0.4, 0.9, 4, ["mean pull"]),
+        (0, 0.6, 4, WIDTH),
+        (0, 1.5, 4, WRONG + WIDTH),
+        (0, 1, 20, ["share of default runs that warn"]),
     ],
 )
-def test_the_short_sweep_finds_gross_faults(shift, scale, warned, failed):
+def test_a_sweep_finds_errors_that_are_too_wide_and_too_narrow(shift, scale, warned, failed):
     trials = [
-        Trial({}, {f"density_{site}": shift + scale * pull for site, pull in enumerate(pulls)}, set(), warnings)
+        Trial(
+            {},
+            {f"density_{site}": shift + scale * pull for site, pull in enumerate(pulls)},
+            {},
+            {},
+            set(),
+            codes,
+            False,
+        )
         for index, pulls in enumerate(correlated_pulls(np.random.default_rng(1), 200))
-        for warnings in [["too_short"] if index < warned else []]
+        for codes in [["too_short"] if index < warned else []]
     ]
-    assert [check.name for check in sweep.judge(trials).checks if not check.passes] == failed
+    verdict = verdict_on([Trials(trial, trial) for trial in trials], "nothing")
+    assert [check.name for check in verdict.checks if not check.passes] == failed
+
+
+def test_a_wrong_value_of_a_default_run_counts_even_with_a_warning():
+    trial = Trial({}, {"energy": 6}, {}, {}, {"energy"}, ["too_short"], False)
+    verdict = verdict_on([Trials(trial, trial)], "nothing", is_hard=True)
+    assert [check.name for check in verdict.checks if not check.passes] == WRONG[:1]
+
+
+@pytest.mark.parametrize(("error", "passes"), [(1, True), (2.5, False), (0.4, False)])
+def test_errors_are_held_against_the_scatter_of_seeds(error, passes):
+    values = np.random.default_rng(1).normal(size=(12, scatter.SEEDS))
+    runs = [scatter.Run(model, {"energy": Estimate(one, error)}) for model, row in enumerate(values) for one in row]
+    assert all(check.passes for check in scatter.judge(runs).checks) == passes
 
 
 @pytest.mark.parametrize(

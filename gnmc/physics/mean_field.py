@@ -179,6 +179,18 @@ def _cheapest_swaps(model: Model, occupations: Floats, count: int) -> list[Float
     ]
 
 
+def _images(model: Model, states: list[MeanField]) -> list[Floats]:
+    """Return the states' mirror images and, on a short ring, the lowest one's translations.
+
+    A weak potential changes the energies of these only a little, and no local move leads to them.
+    """
+    if not model.terms:
+        return []
+    shifts = range(1, model.sites if model.is_ring and model.sites <= _LONGEST_EXPLORED else 1)
+    mirrored = [state.occupations[:, ::-1] for state in states]
+    return mirrored + [np.roll(one, shift, axis=1) for one in (states[0].occupations, mirrored[0]) for shift in shifts]
+
+
 def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[MeanField]:
     states = sorted(states, key=lambda state: round(state.energy * model.time_unit, 9))  # rounding must not break ties
     shapes = shape_of(model, np.array([state.occupations for state in states]))
@@ -223,7 +235,7 @@ def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanF
         parents, has_clusters = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
         starts = [_mutated(best[parent].occupations.T, random).T for parent in parents]  # mostly the lowest
         starts += _cheapest_swaps(model, best[quiet].occupations, trials * has_clusters)
-        starts += _scattered(model, trials, random)
+        starts += _scattered(model, trials, random) + _images(model, best[:trials])
         before, best = best, _lowest_distinct(model, best + relax(model, np.array(starts)), count)
         quiet = 0 if _has_news(model, before, best) else quiet + 1
         if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from uncertainties import umath
 
 from gnmc import Estimate
+from gnmc.base.estimate import Source
 
 
 @pytest.mark.parametrize(
@@ -61,16 +62,15 @@ def test_estimates_convert_as_those_of_pyerrors():
 )
 def test_arithmetic_agrees_with_the_package_uncertainties(formula):
     parts = np.array([[0.03, 0.04], [0.02, -0.01]])
-    ours = [
-        Estimate(value, np.hypot(*part)).sharing({"run": part}) for value, part in zip((1.5, 0.7), parts, strict=True)
-    ]
+    ours = [Estimate.of_parts(value, {Source("noise"): part}) for value, part in zip((1.5, 0.7), parts, strict=True)]
     found, expected = formula(*ours, np), formula(*uncertainties.correlated_values((1.5, 0.7), parts @ parts.T), umath)
     assert (found.value, found.error) == pytest.approx((expected.n, expected.s))
 
 
 def test_an_estimate_knows_itself_and_keeps_its_bound():
-    one = Estimate(2, 0.3).allowing(0.4)
+    one = Estimate(2, 0.3).widened(0.4, "decay")
     assert one - one == Estimate(0, 0)
     assert (one.scaled(2) - 2 * one).error == 0
     assert ((one + Estimate(1, 1.2)).error, (3 * one).bound) == pytest.approx((1.3, 1.2))
+    assert (one + one).budget == pytest.approx({"noise": 0.6, "decay": 0.8})
     assert (np.array([1, 2]) * one)[1] == sum([one, one]) == np.float64(2) * one

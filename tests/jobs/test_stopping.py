@@ -9,8 +9,8 @@ import pytest
 import gnmc
 from gnmc.jobs import run, stop
 from gnmc.solvers.exact import solve
+from gnmc.solvers.target import Target
 from gnmc.solvers.walkers.population.population import Population
-from gnmc.solvers.walkers.target import WalkerTarget
 from tests.support import RUN, assert_same_traces, cli, spec, write_spec
 
 
@@ -44,18 +44,19 @@ def hang(monkeypatch):
         (run, "advise", 0),
         (Population, "begin", 0),
         (Population, "advance", 1),
-        (WalkerTarget, "judge", 0),
+        (Target, "_judge", 0),
+        (solve, "solve", 0),
         (run, "analyse", 0),
     ],
-    ids=["planning", "the search for starts", "a block", "the check of the target", "the analysis"],
+    ids=["planning", "the search for starts", "a block", "the check of the target", "the cross-check", "the analysis"],
 )
 def test_a_phase_that_does_not_end_is_left_and_nothing_is_lost(owner, name, after, hang):
-    loaded = spec(sites=6, target_error=1e-3)
+    loaded = spec(sites=6, target_error=1e-3, cross_check=True)
     gnmc.run(loaded, "unbroken")
     hang(owner, name, after)
     with pytest.raises(gnmc.Stopped):
         gnmc.run(loaded, "run")
-    gnmc.run(loaded, "run")
+    assert gnmc.run(loaded, "run")[0].cross_check
     assert_same_traces("run", "unbroken")
 
 

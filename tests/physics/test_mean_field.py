@@ -10,6 +10,14 @@ from tests import plain
 from tests.support import hard_case, point, spec
 
 
+def test_the_search_finds_the_lower_of_two_mirror_images():
+    keys = {"name": "hubbard", "boundary": "open", "particles": [3, 5], "u": 15.9, "flavor_hopping": [1, 0.178]}
+    model = point(potential=[0.35, 0.21, 0.106, 0.037, 0.003, 0.006, 0.043, 0.116, 0.225, 0.368], **keys).model
+    for seed in range(10):
+        lowest = competing_states(model, 11, np.random.default_rng(seed))[0]
+        assert list(np.flatnonzero(lowest.occupations[1] > 0.5)) == [0, 1, 2, 3, 4]
+
+
 def test_mean_field_finds_both_vacua_unless_a_symmetry_relates_them():
     def condensates(**keys):
         model = point(sites=8, coupling=3, **keys).model

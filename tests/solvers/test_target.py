@@ -12,7 +12,7 @@ from gnmc.jobs.results import analyse
 from gnmc.solvers import target as targets
 from gnmc.solvers.contract import solver_of
 from gnmc.solvers.target import CHECK_RATIO, PATIENCE, Target
-from gnmc.solvers.worldlines.settings import ENERGY
+from gnmc.solvers.worldlines.settings import ACTION
 from gnmc.spec.tasks import Task
 from gnmc.storage.reader import RunFile
 from tests.solvers.walkers.made_up import MadeUp
@@ -83,19 +83,19 @@ def test_world_lines_that_drift_go_on_past_their_target_and_still_end(monkeypatc
         values = read(file, name, *rows).copy()
         if name == "totals":
             ends = np.array(list(file.series[name].cadence.ends(file.steps)))
-            values[..., ENERGY] += 0.3 * ends[slice(*rows), None] / first_check
+            values[..., ACTION] += 0.3 * ends[slice(*rows), None] / first_check
         return values
 
     monkeypatch.setattr(RunFile, "read", read_with_drift)
     drifting = walk("drifting", steps=10 * round(first_check), **keys)
     assert 2 * first_check < drifting.measured_steps < 10 * first_check
     assert drifting.complete
-    assert warning_of(drifting, "drift", "energy").remedy.needs_steps
+    assert any(one.remedy.needs_steps and "energy" in one.quantities for one in drifting.warning_details)
 
 
 def walkers_stop(trace):
     """Return whether a walk with this trace ends at a check. Its error must be within the target."""
-    outlook = solver_of(trace.task.point).target(trace.task.point).judge(trace, range(1))
+    outlook = solver_of(trace.task.point).target(trace.task.point)._judge(trace)
     assert outlook.excess < 1
     return outlook.is_reached
 
@@ -104,7 +104,6 @@ def walkers_stop(trace):
 DEFECTS = {
     "drift": lambda steps: 1e-3 * ar1(1, steps) + np.linspace(0, 1e-3, steps),
     "too_short": lambda steps: 1e-3 * ar1(steps / 20, steps),
-    "rare_steps": lambda steps: 1e-5 * ar1(1, steps) + 0.1 * (np.arange(steps) % (steps // 3) == steps // 4),
 }
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gnmc.analysis.result import Analysis
+from gnmc.analysis.sampled import Monitors, Projected, Sampled
 from gnmc.solvers.contract import Block, Calculation, Cost
 from gnmc.solvers.monte_carlo import MonteCarloSolver
 from gnmc.spec.settings import Point
-from gnmc.stats.transient import mean_of
+from gnmc.stats.blocks import Fluctuating
 
 
 class ToyPoint(Point):
@@ -29,6 +29,25 @@ class Draws(Calculation):
         self.key = records[0].view(np.uint32)
 
 
+class Energies(Sampled):
+    def __init__(self, point, draws):
+        self.point, self.draws = point, draws
+
+    @property
+    def steps(self):
+        return [len(self.draws)]
+
+    def monitors(self):
+        return [Monitors(self.draws[:, None, None], np.ones(1), block_steps=1)]
+
+    def without(self, blocks):
+        return Energies(self.point, self.draws[blocks[0] :])
+
+    def energy(self):
+        totals = self.point.model.flavors * self.draws[:, None, None, None]
+        return Projected(times=np.zeros(1), means=Fluctuating.of_chains(totals), block_steps=1)
+
+
 class Toy(MonteCarloSolver):
     point = ToyPoint
 
@@ -38,6 +57,6 @@ class Toy(MonteCarloSolver):
     def calculation(self, point, seed, team, interrupt):
         return Draws(point.model.hamiltonian.field[0, 0], seed)
 
-    def estimate(self, point, traces, window):
-        draws = np.concatenate([[], *(trace.read("energy", point.walk.warmup, trace.steps) for trace in traces)])
-        return Analysis(mean_of(draws) if len(draws) else None)
+    def sampled(self, point, traces):
+        replicas = [trace.read("energy", point.walk.warmup, trace.steps) for trace in traces]
+        return [Energies(point, draws) for draws in replicas if len(draws) > 1]

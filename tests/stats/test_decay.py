@@ -34,9 +34,17 @@ def test_the_error_covers_the_limit_and_is_not_much_too_large(time, amplitude):
     for seed in range(100):
         curves = readings(amplitude * np.exp(-TIMES / time), 1, seed)
         limit = find_limit(TIMES, curves, shortest=2)
-        pulls += [curves[limit.index, 0].estimate().allowing(limit.bias[0]).sigmas_from(0)] * limit.is_reached
+        estimate = limit.read(curves)[0].estimate().widened(np.hypot(limit.bias[0], limit.bias_error[0]))
+        pulls += [estimate.sigmas_from(0)] * limit.is_reached
     assert len(pulls) > 90
     assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.3
+
+
+def test_the_choice_of_a_time_does_not_pick_up_the_noise_that_has_drawn_it():
+    """Without cross-fitting, the readings of a flat curve scatter by a tenth more than their errors."""
+    curves = [readings(0 * TIMES, 1, seed, blocks=200) for seed in range(800)]
+    estimates = [find_limit(TIMES, one, shortest=2).read(one)[0].estimate() for one in curves]
+    assert np.sqrt(np.mean([one.sigmas_from(0) ** 2 for one in estimates])) == pytest.approx(1, abs=4 / 1600**0.5)
 
 
 def test_a_decay_that_goes_on_at_the_last_time_is_not_over():
@@ -63,5 +71,5 @@ def test_no_time_before_the_shortest_will_do():
 
 def test_a_rise_is_noise_if_the_curve_can_only_fall():
     rising, falling = (readings(sign * 10_000 * np.exp(-TIMES / 5), 1) for sign in (-1, 1))
-    assert find_limit(TIMES, rising, falls=True).biases.max() < 1
+    assert find_limit(TIMES, rising, falls=True).bias[0] == 0
     assert find_limit(TIMES, falling, falls=True).bias == pytest.approx(find_limit(TIMES, falling).bias, rel=0.01)

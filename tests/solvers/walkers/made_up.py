@@ -1,6 +1,6 @@
 """A stand-in for a run file of walkers, with a series of energies whose truth is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class MadeUp:
         keys = {"coupling": 0.5, "kind": "alpha", "adapt": "never", "walkers": 50, "beta": 1, "warmup": 0}
         made = point(steps=self.steps, target_error=self.target_error, **keys)
         self.task, self.series = Task(made, self.replica), made.series()
+
+    def until(self, steps):
+        return replace(self, energies=self.energies[:steps], hops=self.hops * steps // self.steps)
 
     def read(self, name, start, stop, stride=1):
         made = {"energy": self.energies, "log_weight": -2 * self.energies, "parameters": np.zeros((1, 1))}

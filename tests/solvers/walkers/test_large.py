@@ -11,8 +11,6 @@ from gnmc import Estimate
 from gnmc.jobs.plan import checked_tasks
 from gnmc.solvers.walkers import costs, pilot
 from gnmc.solvers.walkers.defaults import warmup_range
-from gnmc.solvers.walkers.target import RunningError
-from gnmc.storage.reader import RunFile
 from studies.exact_chains import gross_neveu_energy
 from tests.support import (
     RUN,
@@ -107,15 +105,6 @@ def test_a_stop_changes_neither_the_warm_up_nor_the_result():
         cli(*RUN, sabotage=f"signal_at={signal.SIGUSR1}={saved_steps('run') + 1}", code=75)
     assert saved_steps("run") < 200
     assert_ends_like_an_unbroken_run()
-
-
-def test_the_running_error_reads_each_step_once(monkeypatch):
-    result = walk(steps=5000, beta=0.5)
-    file, read, rows = result.recordings[0], RunFile.read, []
-    monkeypatch.setattr(RunFile, "read", lambda self, *more: rows.append(more) or read(self, *more))
-    error = RunningError()
-    assert error.after(file) == error.after(file) == pytest.approx(result.energy_per_flavor.error, rel=0.25)
-    assert sum(stop - start for name, start, stop in rows if name == "log_weight") == 5000
 
 
 def test_a_target_out_of_reach_is_named_early():

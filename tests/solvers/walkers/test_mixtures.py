@@ -33,4 +33,4 @@ def test_a_failed_search_for_starts_is_noticed(monkeypatch):
     result = walk(walkers=40, steps=300, warmup=100, **MIXTURE | steep)
     (exact,) = gnmc.diagonalize(spec(**MIXTURE | steep))
     assert result.energy.sigmas_from(exact.energy) > 10
-    assert warning_of(result, "not_lowest", "energy").remedy.method == "worldlines"
+    assert warning_of(result, "not_lowest", "energy").remedy.method == "exact"

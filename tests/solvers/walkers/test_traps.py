@@ -1,4 +1,4 @@
-"""Right and silent, where several nearly classical states compete."""
+"""Where several nearly classical states compete, walkers are right or say that they may not be."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ from tests.support import (
     assert_at_most_asks_for_steps,
     case_id,
     hard_case,
+    is_warned,
     point,
     spec,
     walk,
@@ -76,15 +77,24 @@ OBSERVABLES = ["condensate", "condensate_squared", "binder", "density_correlatio
 SEEDS = [(1,), pytest.param(range(1, 21), marks=pytest.mark.slow)]
 
 
-def assert_right_and_silent(result, exact):
-    assert result.warnings == []
-    assert_right(result, exact)
-
-
 def assert_right(result, exact):
+    """Check each value that has no warning, and each upper limit."""
     found = {"energy": result.energy, **result.observables}
     for name, truth in {"energy": exact.energy, **exact.observables}.items():
-        assert abs(found[name].widened(1e-8).sigmas_from(truth)) <= 4, (result.walk.seed, name, found[name], truth)
+        if not is_warned(result, name):
+            assert abs(found[name].widened(1e-8).sigmas_from(truth)) <= 4, (result.walk.seed, name, found[name], truth)
+            assert truth <= result.upper_limits.get(name, np.inf), (result.walk.seed, name, found[name], truth)
+
+
+def assert_right_and_silent(result, exact):
+    """Check the walk by itself, and that its cross-check leaves no warning."""
+    assert_right(result, exact)
+    keys = {**result.point.as_tables()["model"], "seed": result.walk.seed, "steps": result.walk.steps}
+    checked = walk(
+        result.recordings[0].path.parent, observables=result.point.measure.observables, cross_check=True, **keys
+    )
+    assert_right(checked, exact)
+    assert checked.warnings == []
 
 
 @pytest.mark.parametrize("seeds", SEEDS, ids=len)
@@ -118,22 +128,20 @@ def test_other_traps(name, seeds):
     for result in results:
         assert_right(result, exact)
         assert result.energy.error < 1e-4 * abs(result.energy.value) + 1e-3
-        assert_at_most_asks_for_steps(result, {"drift"})
     # The walks are shorter than the default, so one in six may still seem to drift.
-    assert sum(bool(result.warnings) for result in results) <= len(seeds) // 6
+    assert sum(is_warned(result, "energy") for result in results) <= len(seeds) // 6
 
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("u", "steps"), [(9.67, 3000), (11.5, 1000)])
 def test_a_guide_that_is_exact_but_for_one_rare_and_brief_state(u, steps, seeds):
-    """Four holes on one site. The first case visits it only between the ends of steps, and the second often never.
-    Some six blocks make up the first's error, so up to one seed in five may warn. Those are right too."""
+    """Four holes on one site. The first case visits it only between the ends of steps, and the second often never."""
     keys = {"name": "hubbard", "sites": 4, "flavors": 4, "u": u, "particles": 3}
     exact = gnmc.diagonalize(spec(**keys))[0]
     results = [walk(f"run{seed}", seed=seed, steps=steps, **keys) for seed in range(1, seeds + 1)]
     for result in results:
         assert_agrees(result.energy, exact.energy, 1e-4)
-        assert_at_most_asks_for_steps(result, {"rare_steps", "drift"})
+        assert_at_most_asks_for_steps(result, {"drift"})
     assert sum(bool(result.warnings) for result in results) <= seeds // 5
 
 
@@ -156,20 +164,13 @@ def test_walkers_in_the_disfavoured_vacuum_are_found_out(monkeypatch):
     ] == [("energy", "energy_per_site", "condensate")]
 
 
-def test_a_frozen_condensate_spans_both_vacua_and_spares_the_energy():
+def test_a_frozen_condensate_is_warned_of_and_spans_both_vacua_and_spares_the_rest():
     (record,) = gnmc.to_records([walk(**SLOW_VACUA[2] | CONDENSATES)])
     assert record["observables"]["condensate"]["error"] > 0.3
     assert record["diagnostics"]["rival_states"] > 1
-    assert record["warnings"] == record["warning_details"] == []
+    assert [one["quantities"] for one in record["warning_details"]] == [["condensate"]]
     (note,) = (note for note in record["notes"] if note["code"] == "slow_mode")
     assert note["quantities"] == ["condensate", "condensate_squared"]
-
-
-def test_a_warning_names_only_what_it_touches():
-    result = walk(coupling=3, steps=3000, observables=["chiral_gap", "condensate_squared"])
-    assert [(diagnostic.code, diagnostic.quantities) for diagnostic in result.warning_details] == [
-        ("gap_unresolved", ("chiral_gap",))
-    ]
 
 
 def test_a_review_drops_a_false_ground_state(monkeypatch):
@@ -180,7 +181,7 @@ def test_a_review_drops_a_false_ground_state(monkeypatch):
     )
     result = walk(steps=3000, **CLUSTERS)
     assert_agrees(result.energy_per_flavor, -3.8590477, 1e-4)
-    assert (result.own.details.competitions[0].begun, result.warnings) == (7, [])
+    assert (result.diagnostics["starts"], result.warnings) == (7, [])
 
 
 @pytest.mark.parametrize("seeds", SEEDS, ids=len)
@@ -256,13 +257,13 @@ def test_a_distance_that_no_walker_has_seen_is_not_exact():
         assert_agrees(found[name], exact[name], 2e-6)
 
 
-def test_a_bond_that_no_walker_has_crossed_is_allowed_a_hop_and_its_return():
+def test_a_bond_that_no_walker_has_crossed_is_allowed_three_hops():
     keys = {"sites": 8, "flavors": 1, "particles": 1, "potential": list(range(0, 32, 4)), "steps": 3000}
     keys = HUBBARD | keys | {"observables": ["bond_energy"]}
     result, (exact,) = walk(**keys), gnmc.diagonalize(spec(**keys))
     found, settings = result.array("bond_energy"), result.point.walk
     assert found[6].value == 0
-    assert 2 < found[6].error * settings.walkers * settings.steps * settings.beta < 4
+    assert 3 <= found[6].error * settings.walkers * settings.steps * settings.beta < 12
     for bond in range(7):
         assert_agrees(found[bond], exact.array("bond_energy")[bond], 2e-3)
 
@@ -299,9 +300,9 @@ def test_a_dilute_ring_of_many_flavours_has_one_energy():
 @pytest.mark.parametrize("keys", [CLUSTERS, SLOW_VACUA[0]], ids=case_id)
 def test_the_sweep_tells_right_from_wrong(keys):
     (record,), exact = gnmc.to_records(walk(**keys | CONDENSATES)), pulls.diagonalized(keys | CONDENSATES)
-    assert pulls.compare(keys, record, exact).beyond(sweep.WRONG) == {}
+    assert pulls.compare(keys, record, exact).beyond(pulls.WRONG, unless_warned=True) == {}
     shifted = exact | {"energy": record["energy"]["value"] + 6 * record["energy"]["error"]}
-    assert pulls.compare(keys, record, shifted).beyond(sweep.WRONG) == {"energy": -6}
+    assert pulls.compare(keys, record, shifted).beyond(pulls.WRONG) == {"energy": -6}
 
 
 def test_the_sweep_draws_valid_models():
@@ -311,11 +312,11 @@ def test_the_sweep_draws_valid_models():
 
 @pytest.mark.slow
 def test_walkers_keep_a_cluster_or_say_that_a_poor_guide_swept_them_out_of_it():
-    """Six holes are bound on one site, and the first guide may scatter them. The advice is then to use world lines."""
+    """Six holes are bound on one site, and the first guide may scatter them."""
     keys = hard_case("six holes that are bound on one site")
     result, (exact,) = walk(steps=1000, **keys), gnmc.diagonalize(spec(**keys))
     if result.warnings:
-        assert warning_of(result, "not_lowest", "energy").remedy.method == "worldlines"
+        assert warning_of(result, "not_lowest", "energy").remedy.method == "exact"
         assert result.energy.sigmas_from(exact.energy) > 4
     else:
         assert_agrees(result.energy, exact.energy, 1e-3)

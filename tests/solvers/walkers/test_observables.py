@@ -7,7 +7,7 @@ import pytest
 
 import gnmc
 from gnmc.observables.series import values_named
-from gnmc.solvers.target import PATIENCE
+from gnmc.solvers import target as targets
 from gnmc.spec.tasks import list_tasks
 from studies.sun import lieb_wu
 from tests.support import assert_agrees, case_id, chain_rows, observables_in, spec, traces, walk
@@ -91,13 +91,12 @@ def test_a_missed_target_names_its_observable():
     assert [(one.code, one.quantities) for one in result.warning_details] == [("target_missed", ("double_occupancy",))]
 
 
-def test_a_run_that_more_steps_cannot_bring_to_its_target_ends(caplog):
+def test_a_run_that_more_steps_cannot_bring_to_its_target_ends(monkeypatch):
+    monkeypatch.setattr(targets, "PATIENCE", 10)  # to keep the run short
     keys = {"sites": 8, "coupling": 4.0, "mass": 1e-5, "walkers": 64}  # no walker passes between its two vacua
     result = walk(observables=["condensate"], target_error={"condensate": 1e-3}, **keys)
-    assert result.complete
-    assert result.measured_steps < PATIENCE * 1000  # so the advice has ended it, and not the last resort
+    assert (result.complete, result.unresolved) == (True, ("condensate",))
     assert ("target_missed", ("condensate",)) in [(one.code, one.quantities) for one in result.warning_details]
-    assert "Start again with 256 walkers" in caplog.text
 
 
 @pytest.mark.parametrize(

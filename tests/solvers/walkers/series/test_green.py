@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from gnmc.solvers.walkers.estimators.energy import analyse_energy
-from gnmc.solvers.walkers.estimators.green import analyse_green
+from gnmc.solvers.contract import solver_of
 from gnmc.spec.tasks import Task
 from tests.support import assert_agrees, point
 
@@ -14,7 +13,7 @@ GREEN = np.array([0.3, 0.0, -0.1])
 class SideWalks:
     """They start 0.05 too high, and relax in `time` bins. The control variate knows the noise that they share."""
 
-    hops = 0
+    hops = 10**6
 
     def __init__(self, count, time, seed=1, ancestors=100):
         asked = point(sites=6, kind="alpha", adapt="never", walkers=60, warmup=0, observables=["green_function"])
@@ -31,30 +30,25 @@ class SideWalks:
         return self.records[start:stop:stride] if name == "detours" else np.zeros((stop - start, *shape))
 
     def analyse(self):
-        asked = self.task.point
-        return analyse_green(asked, asked.forward_plan, [self], analyse_energy(asked, [self]), 0, 0.0)
+        return solver_of(self.task.point).analyse(self.task.point, [self])
 
 
 def test_the_limit_is_found_with_an_honest_error():
     found = [SideWalks(400, 0.7, seed).analyse() for seed in range(30)]
-    estimates = [[one.estimates[f"green_function_{distance}"] for distance in (1, 2, 3)] for one in found]
+    estimates = [[one.observables[f"green_function_{distance}"] for distance in (1, 2, 3)] for one in found]
     pulls = [one.sigmas_from(value) for row in estimates for one, value in zip(row, GREEN, strict=True)]
     assert not any(one.warnings for one in found)
     assert np.median([one.error for row in estimates for one in row]) == pytest.approx(0.02 / 400**0.5, rel=0.2)
     assert abs(np.mean(pulls)) < 4 / 90**0.5
     assert np.std(pulls) == pytest.approx(1, abs=4 / 180**0.5)
-    assert_agrees(found[0].estimates["momentum_distribution_0"], 0.5 + 2 * 0.3 - 0.1, 5e-3)
-
-
-def test_a_decay_that_outlasts_the_side_walk_is_in_the_error():
-    found = SideWalks(4000, 4).analyse()
-    assert (found.is_slow, found.warnings) == (True, [])
-    assert_agrees(found.estimates["green_function_1"], 0.3, 0.03)
+    assert_agrees(found[0].observables["momentum_distribution_0"], 0.5 + 2 * 0.3 - 0.1, 5e-3)
 
 
 @pytest.mark.parametrize(
     ("arguments", "code"),
-    [((10, 1), "observables_too_short"), ((4000, 15), "no_projection_plateau"), ((400, 1, 1, 2), "few_ancestors")],
+    [((10, 1), "observables_too_short"), ((4000, 4), "no_projection_plateau"), ((400, 1, 1, 2), "few_ancestors")],
 )
 def test_what_the_side_walks_cannot_tell_is_warned_of(arguments, code):
-    assert [warning.code for warning in SideWalks(*arguments).analyse().warnings] == [code]
+    assert [one.code for one in SideWalks(*arguments).analyse().warnings if "green_function_1" in one.quantities] == [
+        code
+    ]

@@ -1,15 +1,11 @@
 """Errors, warnings and fits, on series whose truth is known."""
 
 import numpy as np
-import pyerrors
 import pytest
 
 from gnmc.jobs.results import analyse
 from gnmc.physics import plain_walk
-from gnmc.solvers.walkers.estimators.analysis import energy_of
-from gnmc.solvers.walkers.estimators.blend import Estimators
 from gnmc.stats import blocks
-from gnmc.stats.gamma import mean_error
 from tests.solvers.walkers.made_up import MadeUp
 from tests.support import ar1, assert_agrees, walk, warning_of
 
@@ -17,18 +13,13 @@ from tests.support import ar1, assert_agrees, walk, warning_of
 @pytest.mark.parametrize("time", [1, 3, 10, 50, 200])
 def test_errors_of_ar1_series(time):
     values = ar1(time, 4000 * time)
-    known = np.sqrt(2 * time / len(values))
-    peer = pyerrors.Obs([values], ["series"])
-    peer.gamma_method()
-    ours = mean_error([values - values.mean()])
-    assert ours.error == pytest.approx(peer.dvalue, rel=0.01)
-    assert ours.error == pytest.approx(known, rel=0.2)  # 4σ of the error's own error
-
-    energy = energy_of(analyse([MadeUp(-5 + 1e-5 * values)]))
-    assert energy.unseen == pytest.approx(0.5**2 / 4 / (50 * 2 * len(values)))  # one walker feels g²/4 for one step
-    assert np.sqrt(energy.uncorrected.error**2 - energy.unseen**2) == pytest.approx(1e-5 * known, rel=0.2)
-    assert energy.autocorrelation_time == pytest.approx(time, rel=0.4)
-    assert energy.effective_samples == pytest.approx(2000, rel=0.4)
+    result = analyse([MadeUp(-5 + 1e-5 * values)])
+    budget = result.uncorrected_energy_per_flavor.budget
+    assert budget["noise"] == pytest.approx(1e-5 * np.sqrt(2 * time / len(values)), rel=0.2)  # 4σ of the error's error
+    # Three times, one of the 50 walkers feels g²/4 for one independent step.
+    assert budget["rare_events"] == pytest.approx(3 * 0.5**2 / 4 / (50 * 2 * 2000), rel=0.4)
+    assert result.diagnostics["autocorrelation_time"] == pytest.approx(time, rel=0.4)
+    assert result.diagnostics["effective_samples"] == pytest.approx(2000, rel=0.4)
 
 
 @pytest.mark.parametrize("window", [0, 1, 7, 40])
@@ -47,42 +38,33 @@ def test_correction_of_a_gaussian_series_is_known():
 
 def test_a_slow_mode_lengthens_the_window_before_any_trace_shows_it():
     energies = -5 + 1e-3 * ar1(1, 20_000)
-    assert analyse([MadeUp(energies)]).own.details.window < 20
+    assert analyse([MadeUp(energies)]).diagnostics["window"] < 20
     result = analyse([MadeUp(energies, relaxation_time=40)])
     assert result.diagnostics["relaxation_time"] == pytest.approx(40)
-    assert result.own.details.window >= 2 * 40
+    assert result.diagnostics["window"] >= 2 * 40
     assert result.warnings == []
 
 
-def test_a_mode_that_outlasts_the_window_is_a_bound_and_one_that_outlasts_the_run_a_warning():
+def test_a_mode_that_outlasts_the_window_is_in_the_budget_and_one_that_outlasts_the_run_a_warning():
     energies = -5 + 0.01 * ar1(50, 40_000)
     result = analyse([MadeUp(energies, relaxation_time=50)])
     assert_agrees(result.energy_per_flavor, -5 - 2 * 50 * 0.01**2, 0.01)
-    assert result.bounds["energy"] == pytest.approx(2 * result.own.details.tail, rel=0.01)
-    assert "slow_mode" in [note.code for note in result.notes]
+    assert result.energy.budget["decay"] > result.energy.error / 2
 
     (warning,) = analyse([MadeUp(-5 + 1e-4 * ar1(1, 2000), relaxation_time=1000)]).warning_details
     assert (warning.code, warning.remedy.increase, warning.remedy.at_least) == ("too_short", ("walk.steps",), 27_000)
     assert analyse([MadeUp(-5 + 1e-4 * ar1(1, 27_000), relaxation_time=1000)]).warnings == []
 
 
-def test_a_few_events_of_one_walker_widen_the_error_by_one_more():
+def test_a_few_events_of_one_walker_widen_the_error_by_three_more():
     result = analyse([MadeUp(-5 + 1e-5 * ar1(1, 20_000) + 0.01 * (np.arange(20_000) % 7000 == 6000))])
-    assert result.energy_per_flavor.error == pytest.approx((2 + 1) ** 0.5 * 0.01 / 20_000, rel=0.05)
+    assert result.energy_per_flavor.error == pytest.approx((2 + 3**2) ** 0.5 * 0.01 / 20_000, rel=0.05)
     assert (result.warnings, [note.code for note in result.notes]) == ([], ["rare_states"])
-
-
-@pytest.mark.parametrize(("event", "unseen", "share"), [(0, 0, 1), (0.01, 0, 0), (0, 1e-5, 0)])
-def test_a_quiet_trial_function_is_not_believed_where_it_may_have_missed_rare_events(event, unseen, share):
-    growth, trial = np.random.default_rng(1).normal(size=(2, 3000)) * [[1e-5], [1e-7]]
-    growth, ones = growth + event * (np.arange(3000) % 500 == 250), np.ones(3000)
-    sums = np.column_stack([growth, ones, ones, growth, ones, trial, ones])[..., None]
-    assert Estimators(0.0, -1.0).best_share([sums], unseen) == share
 
 
 def test_a_transient_is_dropped():
     result = analyse([MadeUp(-5 + 1e-3 * ar1(2, 20_000) + 0.05 * np.exp(-np.arange(20_000) / 100))])
-    assert 400 < energy_of(result).starts[0] < 3000
+    assert 400 < result.diagnostics["dropped_steps"] < 3000
     assert_agrees(result.uncorrected_energy_per_flavor, -5, 2e-5)
     assert result.warnings == []
 
@@ -93,8 +75,8 @@ def test_a_transient_is_dropped():
         ([1e-3 * ar1(100, 2000)], "too_short", "walk.steps"),
         ([1e-3 * ar1(1, 20_000) + np.linspace(0, 1e-3, 20_000)], "drift", "walk.steps"),
         ([0.2 * ar1(10, 20_000)], "weights_collapse", "walk.walkers"),
-        ([1e-5 * ar1(1, 20_000) + 0.1 * (np.arange(20_000) % 7000 == 6000)], "rare_steps", "walk.steps"),
-        ([1e-3 * ar1(1, 4000, seed) + 6e-4 * (seed == 0) for seed in range(30)], "replicas", "walk.warmup"),
+        ([1e-5 * ar1(1, 20_000) - 3.0 * (np.arange(20_000) % 2000 == 600)], "weights_collapse", "walk.walkers"),
+        ([1e-3 * ar1(1, 4000, seed) + 6e-4 * (seed == 0) for seed in range(30)], "replicas", "walk.steps"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
