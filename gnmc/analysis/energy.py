@@ -10,6 +10,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import Diagnostic, Remedy, raising
 from gnmc.base.estimate import DECAY, Estimate
 from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.gamma import gamma_method
 from gnmc.stats.pareto import pareto_k
 from gnmc.stats.thresholds import DECAYS, HEAVY_TAIL, LARGE_WEIGHT, LEAST_WEIGHT_SHARE, UNSEEN_EVENTS
 
@@ -64,11 +65,13 @@ def _estimate(reader: Reader, series: Projected) -> tuple[Estimate, Reading]:
 
 
 def _by_replica(means: Fluctuating, estimate: Estimate, replicas: int) -> list[Estimate]:
-    """Return the energy of each replica. The noise has no tail here, since a deviant replica would pass for one."""
-    noise, chains = np.hypot(means.errors()[0], estimate.bound), len(means.deviations) // replicas
-    own = (np.concatenate(means.deviations[first : first + chains]) for first in range(0, chains * replicas, chains))
+    """Return the energy of each replica, with the noise that all show about their own means."""
+    if replicas == 1:
+        return [estimate]
+    noise = np.hypot(gamma_method([one - one.mean() for one in means.deviations]).errors[0], estimate.bound)
     return [
-        above_rounding(Estimate(means.mean[0] + one.mean(), noise * (means.blocks / len(one)) ** 0.5)) for one in own
+        above_rounding(Estimate(means.mean[0] + one.mean(), noise * (means.blocks / len(one)) ** 0.5))
+        for one in means.deviations
     ]
 
 

@@ -12,10 +12,11 @@ from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.rhat import rhat_limit, split_rhat
 from gnmc.stats.thresholds import (
     AUTOCORRELATION_TIMES,
-    FALSE_ALARM_RATE,
     FEWEST_BLOCKS,
     FEWEST_BLOCKS_IN_A_CHAIN,
     FEWEST_READINGS,
+    LEAST_DISAGREEMENT,
+    R_HAT_ALARM_RATE,
     ROUNDING,
 )
 from gnmc.stats.transient import transient_length
@@ -61,7 +62,7 @@ def _r_hat(monitors: Monitors, chance: float) -> tuple[float, bool]:
     if not draws.size:
         return 1.0, False
     largest = float(split_rhat(draws).max())
-    return largest, largest > rhat_limit(len(draws), chains, chance / draws.shape[-1])
+    return largest, largest > rhat_limit(len(draws), chains, chance / draws.shape[-1], LEAST_DISAGREEMENT)
 
 
 def _too_short(sampled: Sampled, replicas: Sequence[Monitors], time: float) -> list[Diagnostic]:
@@ -90,7 +91,7 @@ def settled(sampled: Sampled) -> tuple[Sampled, Mixing]:
         sampled = sampled.without(cuts)
         replicas = sampled.monitors()
     time = _autocorrelation_time(replicas)
-    tests = [_r_hat(one, FALSE_ALARM_RATE / len(replicas)) for one in replicas if len(one.values) >= FEWEST_READINGS]
+    tests = [_r_hat(one, R_HAT_ALARM_RATE / len(replicas)) for one in replicas if len(one.values) >= FEWEST_READINGS]
     warnings, disagree = _too_short(sampled, replicas, time), any(fails for _, fails in tests)
     if disagree and replicas[0].values.shape[1] > 1:
         cause = "Chains that began in different states do not agree, or they change too slowly to tell."

@@ -18,7 +18,7 @@ from gnmc.observables.series import values_named
 from gnmc.physics.entanglement import central_charge, missing_charge_notes
 from gnmc.spec.settings import Point
 from gnmc.stats.fits import weighted_mean
-from gnmc.stats.thresholds import FALSE_ALARM_RATE, NOTEWORTHY, ROUNDING
+from gnmc.stats.thresholds import FALSE_ALARM_RATE, LEAST_DISAGREEMENT, NOTEWORTHY, ROUNDING
 
 _ENERGY = "energy"
 _RARE = Diagnostic("rare_states", "Much of the error is that of events too rare to count.", remedy=narrowing(STEPS))
@@ -127,8 +127,8 @@ def analyse_sampled(point: Point, parts: Sequence[Sampled], window: float | None
         estimates |= central_charge(point.model, list(values_named("renyi_entropy", estimates).values()))
 
     warnings = [warning for group in groups for warning in _warnings(point, group)]
-    replicas = [one for group in groups for one in group.energy.by_replica]
-    if weighted_mean(replicas).p_value < FALSE_ALARM_RATE:
+    fit = weighted_mean([one for group in groups for one in group.energy.by_replica])
+    if fit.p_value < FALSE_ALARM_RATE and fit.chi_squared > LEAST_DISAGREEMENT * fit.degrees_of_freedom:
         remedy = raising(STEPS, "walk.warmup", point.width_key)
         warnings.append(
             Diagnostic("replicas", "The replicas disagree.", tuple(_names_in_doubt(point, groups[0])[1]), remedy)

@@ -18,14 +18,14 @@ from gnmc.analysis.sampled import Projected, Projections
 from gnmc.analysis.snapshots import Snapshots
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, raising
-from gnmc.base.estimate import DECAY, Estimate, Source
+from gnmc.base.estimate import DECAY, NOISE, RARE_EVENTS, Estimate, Source
 from gnmc.observables.catalogue.green_function import green_function
 from gnmc.observables.catalogue.hopping import with_energy
 from gnmc.observables.kinds import Diagonal, FromMoments, Need, Observable, Values
 from gnmc.observables.lookup import OBSERVABLES, columns_of
 from gnmc.physics.correlators import channels_in, connected
 from gnmc.physics.moments import SIGMA, SIGMA_2, fixed_condensate
-from gnmc.stats.thresholds import DECAYS, DELOCALISED, FEWEST_ANCESTORS, FEWEST_READINGS, LEAST_DECAYS, REACH
+from gnmc.stats.thresholds import DECAYS, DELOCALISED, FEWEST_ANCESTORS, FEWEST_READINGS, LEAST_DECAYS, REACH, ROUNDING
 
 
 @dataclass
@@ -52,11 +52,12 @@ class Observer:
     """Reads the observables of one run, and collects them in `found`."""
 
     def __init__(self, reader: Reader, energy: Energy, relaxation: Relaxation) -> None:
-        self.reader, self.sampled, self.energy, self.relaxation = reader, reader.sampled, energy, relaxation
+        self.sampled, self.energy, self.relaxation = reader.sampled, energy, relaxation
         self.point, self.model, self.found = self.sampled.point, self.sampled.point.model, Observed()
         self.columns = self.sampled.columns
         self._sigmas = [SIGMA_2, SIGMA] if fixed_condensate(self.model) is None else [SIGMA_2]
         self.slowest = np.inf if self.sampled.is_split else max(relaxation.time, self.sampled.relaxation_time)
+        self.reader = replace(reader, lifetime=self.slowest)
         self.series = cache(partial(self.sampled.series, window=energy.window))
 
     def observe(self) -> Observed:
@@ -149,8 +150,17 @@ class Observer:
         estimates = self._add(observable.need, series, reading, list(formula(mean)), ranges, is_projected)
         if self._outlasts(series, self._measured_time):
             self._add_lasting_mode(formula, series, estimates)
+        if observable.is_positive:
+            self._limit_the_unseen(estimates)
         if observable.divisor and observable.name in estimates:
             self._check_divisor(observable, reading.limit.read(series.means)[observable.divisor[1]].estimate())
+
+    def _limit_the_unseen(self, names: Iterable[str]) -> None:
+        """Turn into upper limits those values of a positive quantity that have been zero in every sample."""
+        for name in names:
+            estimate = self.found.estimates[name]
+            if RARE_EVENTS in estimate.budget and max(abs(estimate.value), estimate.budget[NOISE]) < 100 * ROUNDING:
+                self.found.estimates[name] = estimate.as_upper_limit(REACH)
 
     def _add_lasting_mode(self, formula: Callable[[Floats], Values], series: Projected, names: Iterable[str]) -> None:
         """Widen values by the amplitude of a mode that outlasts the projection.
@@ -198,7 +208,8 @@ class Observer:
             not self._outlasts(series, self._measured_time),
         )
         (estimate,) = self._add(observable.need, series, reading, [observable.name], ranges, is_projected).values()
-        if is_limit or not reading.noise.errors[0]:
+        self._limit_the_unseen([observable.name])
+        if is_limit:
             self.found.estimates[observable.name] = estimate.as_upper_limit(REACH)
             cause = "The particles have not wound far enough to show a stiffness, so this is an upper limit."
             self.found.notes.append(Diagnostic("upper_limit", cause, (observable.name,), is_inherent=True))

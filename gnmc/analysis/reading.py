@@ -35,6 +35,7 @@ class Reader:
 
     sampled: Sampled
     mixing: Mixing
+    lifetime: float = 0.0  # the imaginary time for which a state may last, beyond what the mixing shows
 
     def read(
         self, series: Projected, values: Callable[[Floats], Floats], slowest: float = 0.0, index: int | None = None
@@ -59,7 +60,10 @@ class Reader:
 
     def samples(self, series: Projections) -> float:
         """Return the number of independent samples in a series."""
-        return series.width * sum(self.sampled.steps) / max(2 * self.mixing.autocorrelation_time, series.spacing)
+        sampled, lifetime = self.sampled, min(self.lifetime, series.times[usable_count(series) - 1])
+        lasting_steps = lifetime / sampled.step_time if sampled.step_time else 0
+        readings = sum(sampled.steps) / max(2 * self.mixing.autocorrelation_time, series.spacing, lasting_steps)
+        return readings * series.width * max(series.span / max(lifetime, sampled.point.model.time_unit), 1)
 
     def estimates(self, series: Projected, reading: Reading, ranges: Floats, name: Hashable) -> list[Estimate]:
         """Return the estimates of a reading, whose values one rare event changes by `ranges` in one sample.

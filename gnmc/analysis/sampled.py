@@ -45,6 +45,7 @@ class Projections:
     weight_shares: Floats | None = None  # [time]: (Σw)² / (N Σw²) of any weights
     ancestors: Floats | None = None  # [time]: the effective number of walkers that have left descendants
     width: float = 1.0  # independent samples in one reading of one chain
+    span: float = 0.0  # any imaginary time over which each of those is averaged, which makes it worth several
     spacing: float = 1.0  # the fewest steps between independent readings
 
 
@@ -76,7 +77,10 @@ class StoredStates(Projections):
 
 
 class Sampled(ABC):
-    """The measurements of some replicas that have the same settings, and so can be pooled."""
+    """The measurements of some replicas that have the same settings, and so can be pooled.
+
+    It is either one replica with any number of chains, or several replicas that are one chain each.
+    """
 
     point: Point
     columns = Columns()  # of the moments

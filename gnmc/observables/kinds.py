@@ -83,6 +83,7 @@ class FromMoments(Observable):
     columns: Callable[[Columns], Sequence[int]]  # the moments that the formula takes, along its last axis
     formula: Callable[[Model, Floats], Values]
     divisor: tuple[str, int] | None = None  # the name and the column of a moment that the formula divides by
+    is_positive: bool = False  # no value is below zero, so one that a run has never seen is an upper limit
 
     def moment_counts(self, model: Model) -> dict[str, int]:
         return self.counts(model)

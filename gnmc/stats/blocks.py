@@ -133,7 +133,11 @@ class Fluctuating:
         """
         length = max(int(min(slowest, self.blocks / FEWEST_BLOCKS)), 1)
         found = gamma_method(self.joined(length).deviations, slowest / length if slowest > 0.5 else 0.0)
-        return replace(found, errors=found.errors * student_factor(found.independent))
+        # For blocks that look independent, the Γ method errs upward, since it never goes below τ = ½. Student's factor
+        # then applies to the error at τ = ½, and the larger of the two errors counts.
+        times = found.autocorrelation_times
+        factors = student_factor(found.independent) / np.sqrt(np.where(times < 1, 2 * times, 1))
+        return replace(found, errors=found.errors * np.maximum(factors, 1))
 
     def directions(self) -> Floats:
         """Return a unit vector for each of a row of means. The product of two is the correlation of their noise."""

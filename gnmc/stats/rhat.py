@@ -36,9 +36,13 @@ def split_rhat(draws: Floats) -> Floats:
     return np.maximum(_ratio(halves), _ratio(np.abs(halves - np.median(halves, axis=(0, 1)))))
 
 
-def rhat_limit(draws: int, chains: int, chance: float) -> float:
-    """Return the R̂ that independent draws exceed with this chance. The ratio of variances has Fisher's distribution."""
+def rhat_limit(draws: int, chains: int, chance: float, least_ratio: float = 0.0) -> float:
+    """Return the R̂ that independent draws exceed with this chance, or that of a least ratio of variances if larger.
+
+    The ratio of the variances between and within the halves has Fisher's distribution.
+    """
     from scipy.special import fdtri
 
     half = draws // 2
-    return float(np.sqrt((half - 1 + fdtri(2 * chains - 1, 2 * chains * (half - 1), 1 - chance / 2)) / half))
+    ratio = max(fdtri(2 * chains - 1, 2 * chains * (half - 1), 1 - chance / 2), least_ratio)
+    return float(np.sqrt((half - 1 + ratio) / half))

@@ -5,6 +5,10 @@ LIKELY = 2.0  # to go on believing in what is already suspected
 REACH = 3.0  # to act on it; also how far out an error bar is made to hold, and where an upper limit is put
 ALARM = 4.5  # where a run makes hundreds of such tests, and should pass them all
 FALSE_ALARM_RATE = 1e-3  # of a test with a known distribution, such as χ²
+R_HAT_ALARM_RATE = 1e-4  # lower, since every run makes this test, and a little autocorrelation raises its rate
+# The variance between chains must also be so many times that within them. With many chains a test is so sharp that a
+# little autocorrelation would set it off. For R̂ this is about the customary limit of 1.1.
+LEAST_DISAGREEMENT = 2.5
 
 # How much data an estimate needs.
 FEWEST_ANCESTORS = 5  # in effect, for a mean over the walkers' ancestors

@@ -90,7 +90,7 @@ def test_a_run_that_is_stopped_while_it_decides_to_go_on_ends_like_an_unbroken_o
 def test_world_lines_lengthen_their_projection(default_steps, monkeypatch):
     default_steps(300)
     monkeypatch.setattr("gnmc.solvers.worldlines.tuning.Tuning._is_too_short", lambda *_: False)
-    keys = {"name": "hubbard", "sites": 8, "particles": 2, "flavor_hopping": [1, 0.04], "boundary": "open", "u": 0.2}
+    keys = {"name": "hubbard", "sites": 8, "particles": 2, "flavor_hopping": [1, 0.15], "boundary": "open", "u": 0.2}
     keys |= {"method": "worldlines", "observables": ["flavor_density"]}
     result, (exact,) = walk(**keys), gnmc.diagonalize(spec(**keys))
     (first,) = gnmc.load_results(min(Path("run").glob("*_r0.h5")))

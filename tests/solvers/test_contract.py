@@ -13,7 +13,7 @@ from gnmc.solvers.contract import SOLVERS, register
 from gnmc.spec.keys import KEYS
 from gnmc.spec.settings import METHODS, SECONDS
 from tests.solvers.toy_direct import Orbitals
-from tests.solvers.toy_monte_carlo import Toy
+from tests.solvers.toy_monte_carlo import DEPTH, Toy
 from tests.support import (
     RUN,
     assert_agrees,
@@ -39,7 +39,9 @@ def _plug_in():
 
 
 def test_a_monte_carlo_solver_is_run_killed_resumed_shown_and_plotted():
-    write_spec(model="sites = 4\nflavors = 1\ncoupling = 0\nmass = 3", walk='method = "toy"\nsteps = 1e12')
+    write_spec(
+        model="sites = 4\nflavors = 1\ncoupling = 0\nmass = 3", walk='method = "toy"\ncross_check = false\nsteps = 1e12'
+    )
     for _ in range(2):
         process = running()
         process.kill()
@@ -47,7 +49,7 @@ def test_a_monte_carlo_solver_is_run_killed_resumed_shown_and_plotted():
     assert_goes_on_like_an_unbroken_run()
 
     (record,) = cli_json("show", "run")
-    assert_agrees(gnmc.Estimate(**record["energy"]), 3, 0.05)
+    assert_agrees(gnmc.Estimate(**record["energy"]), 3 - DEPTH, 0.05)
     assert (record["guide"], record["uncorrected_energy_per_flavor"]) == (None, None)
     assert "method=toy" in cli("show", "run").stdout
     assert "toy" in cli("check", "spec.toml").stdout
@@ -64,7 +66,7 @@ def test_a_monte_carlo_solver_gets_scans_replicas_partners_and_targets_and_share
     keys = {"sites": 4, "flavors": 1, "coupling": 0, "mass": [1, 2]}
     results = gnmc.run(spec(method="toy", replicas=2, target_error=0.01, observables=["charge_gap"], **keys), "run")
     for result in results:
-        assert_agrees(result.energy, result.model.mass, 0.0105)
+        assert_agrees(result.energy, result.model.mass - DEPTH, 0.0105)
         assert_agrees(result.observables["charge_gap"], 0, 0.03)
         assert result.complete
         assert result.measured_steps < 15_000

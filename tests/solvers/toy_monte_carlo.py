@@ -1,4 +1,4 @@
-"""The least that a Monte Carlo solver can be. Each step draws an energy from a Gaussian about the first field."""
+"""The least that a Monte Carlo solver can be. Each step draws an energy from a Gaussian below the first field."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from gnmc.solvers.contract import Block, Calculation, Cost
 from gnmc.solvers.monte_carlo import MonteCarloSolver
 from gnmc.spec.settings import Point
 from gnmc.stats.blocks import Fluctuating
+
+DEPTH = 100  # puts the energy below any variational bound
 
 
 class ToyPoint(Point):
@@ -55,7 +57,7 @@ class Toy(MonteCarloSolver):
         return Cost(step_seconds=1e-7, block_steps=100)
 
     def calculation(self, point, seed, team, interrupt):
-        return Draws(point.model.hamiltonian.field[0, 0], seed)
+        return Draws(point.model.hamiltonian.field[0, 0] - DEPTH, seed)
 
     def sampled(self, point, traces):
         replicas = [trace.read("energy", point.walk.warmup, trace.steps) for trace in traces]

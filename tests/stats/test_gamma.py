@@ -58,7 +58,7 @@ def test_errors_of_few_readings_are_neither_wide_nor_often_far_off(count):
     noise = np.random.default_rng(1).normal(size=(count, 1, 4000))
     means = Fluctuating.of_chains(noise)
     pulls = np.abs(means.mean / means.noise().errors)
-    assert 0.65 < np.mean(pulls < 1) < 0.8
+    assert 0.65 < np.mean(pulls < 1) < 0.78
     assert np.mean(pulls > 3) < 0.0027 + 4 * np.sqrt(0.0027 / len(pulls))
 
 

@@ -57,6 +57,7 @@ OBSERVABLES = (
     ),
     FromMoments(
         name="double_occupancy",
+        is_positive=True,
         counts=lambda _: {"distances": 1},
         columns=lambda columns: [PAIR_SUMS, *columns.span("numbers")],
         formula=_double_occupancy,

@@ -46,6 +46,7 @@ def _of_schwinger(model: Model) -> Iterator[Requirement]:
 OBSERVABLES = (
     FromMoments(
         name="density",
+        is_positive=True,
         series={"density": Series("site", r"\langle\rho_n\rangle", is_flat=True)},
         picture="density",
         counts=lambda model: {"orbits": orbit_count(model)},
@@ -54,6 +55,7 @@ OBSERVABLES = (
     ),
     FromMoments(
         name="flavor_density",
+        is_positive=True,
         series={"flavor_density": Series("site", r"\langle n^a_n\rangle", outer="flavor")},
         picture="flavor-density",
         counts=lambda model: {"flavor_orbits": orbit_count(model) * int(flavor_orbits(model).max() + 1)},

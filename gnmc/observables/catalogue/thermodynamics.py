@@ -26,6 +26,7 @@ def _with_free_numbers(model: Model) -> Iterator[Requirement]:
 OBSERVABLES = (
     FromMoments(
         name="specific_heat",
+        is_positive=True,
         requirements=_at_a_temperature,
         counts=lambda _: {"heats": 2},
         columns=lambda columns: columns.span("heats"),
@@ -33,12 +34,14 @@ OBSERVABLES = (
     ),
     FromMoments(
         name="filling",
+        is_positive=True,
         requirements=_with_free_numbers,
         columns=lambda columns: columns.span("numbers"),
         formula=lambda model, numbers: {"filling": numbers[..., 0] / (model.sites * model.flavors)},
     ),
     FromMoments(
         name="compressibility",
+        is_positive=True,
         requirements=_with_free_numbers,
         columns=lambda columns: columns.span("numbers"),
         formula=_response("compressibility", 1),

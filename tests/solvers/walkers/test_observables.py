@@ -93,7 +93,7 @@ def test_a_missed_target_names_its_observable():
 
 def test_a_run_that_more_steps_cannot_bring_to_its_target_ends(monkeypatch):
     monkeypatch.setattr(targets, "PATIENCE", 10)  # to keep the run short
-    keys = {"sites": 8, "coupling": 4.0, "mass": 1e-5, "walkers": 64}  # no walker passes between its two vacua
+    keys = {"sites": 8, "coupling": 4.0, "mass": 1e-8, "walkers": 64}  # no walker passes between its two vacua
     result = walk(observables=["condensate"], target_error={"condensate": 1e-3}, **keys)
     assert (result.complete, result.unresolved) == (True, ("condensate",))
     assert ("target_missed", ("condensate",)) in [(one.code, one.quantities) for one in result.warning_details]

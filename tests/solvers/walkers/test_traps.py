@@ -128,8 +128,10 @@ def test_other_traps(name, seeds):
     for result in results:
         assert_right(result, exact)
         assert result.energy.error < 1e-4 * abs(result.energy.value) + 1e-3
-    # The walks are shorter than the default, so one in six may still seem to drift.
-    assert sum(is_warned(result, "energy") for result in results) <= len(seeds) // 6
+    # The walks are far shorter than the default, so the energy may still ask for more steps.
+    assert all(
+        one.remedy.needs_steps for result in results for one in result.warning_details if "energy" in one.quantities
+    )
 
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(30, marks=pytest.mark.slow)])

@@ -77,7 +77,7 @@ class SampledChains(Sampled):
             times=np.array(strips[: series.shape[2]]) * self._strip,
             means=Fluctuating.of_chains(series),
             block_steps=self.bins.length,
-            width=max(self.bins.beta / self.point.model.time_unit, 1) if self._is_cold else 1,
+            span=self.bins.beta if self._is_cold else 0,
             ranges=ranges,
         )
 
@@ -88,7 +88,7 @@ class SampledChains(Sampled):
         series = self._projected(
             self._totals[:, :, None, [ENERGY]], [self.bins.plan.strips], event * bool(model.mobile_fillings)
         )
-        return replace(series, width=1)
+        return replace(series, span=0)
 
     def wave_memory(self) -> Memory | None:
         if not self._is_cold:
@@ -153,7 +153,7 @@ class SampledChains(Sampled):
             return Diagnostic("observables_too_short", "Some blocks were hardly ever reached.", remedy=raising(STEPS))
         series = self._projected(counts[:, :, None], [self.bins.plan.strips / 4], model.flavors)
         visits = counts[:, :, 0].mean()
-        return replace(series, means=series.means.apply(partial(entropies, model.flavors)), width=visits)
+        return replace(series, means=series.means.apply(partial(entropies, model.flavors)), width=visits, span=0)
 
     def _lifetimes(self) -> Projected:
         """Return the fermion's correlator. Worms reach a lifetime τ with the chance exp(−(M − boost) τ).

@@ -27,7 +27,9 @@ class SideWalks:
 
     def read(self, name, start, stop, stride=1):
         shape = self.series[name].row_shape
-        return self.records[start:stop:stride] if name == "detours" else np.zeros((stop - start, *shape))
+        if name == "energy":  # below any variational bound
+            return np.full(stop - start, -100.0)
+        return self.records[start:stop:stride] if name == "detours" else np.zeros((stop - start, *shape))[::stride]
 
     def analyse(self):
         return solver_of(self.task.point).analyse(self.task.point, [self])
