@@ -54,4 +54,4 @@ def test_every_code_is_in_the_tables_of_warnings_and_notes():
     source = "".join(path.read_text("utf-8") for path in ROOT.glob("gnmc/**/*.py"))
     codes = set(re.findall(r'Diagnostic\(\s*"(\w+)"', source))
     assert len(codes) > 25
-    assert codes <= set(re.findall(r"`(\w+)`", (ROOT / "docs/errors.md").read_text("utf-8")))
+    assert codes <= set(re.findall(r"`(\w+)`", (ROOT / "docs/warnings.md").read_text("utf-8")))

@@ -242,6 +242,13 @@ class Walks(Sampled):
         if not self._is_exact and 2 * sum(map(is_converged, self.traces)) <= len(self.traces):
             remedy = raising("walk.warmup", otherwise='hold it with adapt = "never"')
             warnings.append(Diagnostic("guide", "The guide has not converged.", remedy=remedy))
+        plans = [plan for trace in self.traces if (plan := trace.task.walked.forward_plan) and plan.green_distances]
+        if model.has_both_rings and any(plan.green_rings == 1 for plan in plans):
+            cause = (
+                "The flavours lie on both kinds of ring, and the gnmc that began this run did not measure them apart."
+            )
+            remedy = Remedy("Run the spec again in a new folder.")
+            warnings.append(Diagnostic("rings_mixed", cause, ("momentum_distribution",), remedy))
         return warnings
 
 
