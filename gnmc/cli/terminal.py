@@ -70,7 +70,7 @@ def print_tables(tables: Iterable["Table"]) -> None:
         for data in map(_as_plain_text, tables):
             width = sum(max(map(len, column)) + 2 for column in zip(data.columns, *data.rows, strict=True))
             if not data.columns:
-                output.print(Text(data.title), soft_wrap=True)
+                output.print(Text(data.title))
                 continue
             output.print(Text(data.title, "bold"))
             output.print(_grid(data) if width <= output.width else _stacked(data))

@@ -177,5 +177,5 @@ class Checkpointer(ExitStack):
             self._solution = {"solution": solution.to_json()}
             added |= self._solution
         with writing(self._path):
-            self.writer.amend(width, progress.steps, added)
+            self.writer.amend(width, progress.steps, added, keeps_states=self._task.walked.is_monte_carlo)
             self.writer.checkpoint(progress, to_archive(state), records, is_urgent)

@@ -75,17 +75,20 @@ class RunWriter:
         self._describe(attributes)
         self._resize(self._roomy(steps), steps)
 
-    def amend(self, width: int, steps: int, added: Mapping[str, Any]) -> None:
+    def amend(self, width: int, steps: int, added: Mapping[str, Any], keeps_states: bool = False) -> None:
         """Make room for records of this width, and add attributes, just before a checkpoint.
 
-        If anything changes, that checkpoint will be the only one of a new file. Until then the old file stands.
+        If anything changes, that checkpoint begins a new file, and until then the old file stands. The new one has the
+        earlier checkpoints only if it `keeps_states`, and if their records are as wide.
         """
         if added or width != self._states["walkers"][1]:
             written, self._attributes = self._tails(), self._attributes | dict(added)
+            is_kept = keeps_states and width == self._states["walkers"][1]
+            newest = int(self._slots["serial"].argmax()) if is_kept else None
             self._states = self._states | {"walkers": (self._states["walkers"][0], width)}
             source = self._lock.draft.replace(self._lock.spare) if self._is_draft else self._path
             self._lay_out(self._capacity)
-            self._copy(steps, None, written, source=source)
+            self._copy(steps, newest, written, source=source)
             self._lock.spare.unlink(missing_ok=True)
 
     def view(self, steps: int, hops: int = 0) -> RunFile:
@@ -183,6 +186,8 @@ class RunWriter:
         packed: dict[int, bytes] = {}
         room = _SPARE_SHARE * sum(checksums.length for checksums in self._checksums.values())
         for slot, record in checkpoints_in(file):
+            if any(self._slots["steps"][kept] == record["steps"] for kept in packed):
+                continue
             if has_whole_state(file, slot, record):
                 packed[slot] = packed_slot(file, slot, self._states["walkers"][0])
             elif not packed:

@@ -197,7 +197,7 @@ def test_each_solver_is_suggested_only_where_it_would_work():
     assert 'method = "exact"' in cli("run", signed, code=2).stderr
     assert 'or set method = "dmrg".' in cli("run", signed, "--set", "L=64", code=2).stderr
     assert 'gnmc run with boundary = "auto"' in cli("exact", signed, "--set", "L=64", code=2).stderr
-    unresolved = [Diagnostic("gap_bound", "There is no plateau.")]
+    unresolved = [Diagnostic("gap_bound", "There is no plateau.", is_inherent=True)]
     for keys, method in (
         ({"sites": 6}, "exact"),
         ({"sites": 46, "flavors": 1}, "dmrg"),
