@@ -36,6 +36,16 @@ def _loop_flavors(model: Model, terms: Hamiltonian) -> list[tuple[int, int, int]
     return found
 
 
+def _exchanges(model: Model, terms: Hamiltonian) -> list[tuple[int, int]]:
+    """Return the pairs of flavours whose exchange keeps any fixed numbers of particles, and is not a symmetry."""
+    return [
+        (a, b)
+        for a, b in itertools.combinations(range(model.flavors), 2)
+        if terms.flavor_kinds[a] != terms.flavor_kinds[b]
+        and (model.is_grand_canonical or model.particles[a] == model.particles[b])
+    ]
+
+
 def _moves(model: Model, terms: Hamiltonian, neutral: Floats) -> list[tuple[int, int, int]]:
     """None where all are symmetries, since the estimators impose those."""
     moves = symmetries_of(replace(terms, field=neutral), model.is_half_filled or model.is_grand_canonical)
@@ -70,6 +80,7 @@ def lattice_of(model: Model) -> Lattice:
         loop_flavors=np.array(loop_flavors, np.int64).reshape(-1, 3),
         loop_passes=min(len(loop_flavors), model.flavors),
         is_retimed=bool(model.sites <= SEARCHED_SITES and binding_force(model) * model.time_unit > 1),
+        exchanges=np.array(_exchanges(model, terms), np.int64).reshape(-1, 2),
         moves=np.array(_moves(model, terms, neutral), np.int64).reshape(-1, 3),
         hole_field=np.ascontiguousarray(2 * neutral - field),
         full_energy=float(np.sum(field - neutral)),
@@ -95,6 +106,7 @@ def side_by_side(one: Lattice, count: int) -> Lattice:
         couplings=couplings,
         coupled=np.flatnonzero(couplings).astype(np.int32),
         log_hopping=np.tile(one.log_hopping, count),
+        exchanges=one.exchanges[:0],
         moves=one.moves[:0],
         hole_field=np.tile(one.hole_field, count),
         partners=np.zeros((one.flavors, count * one.sites), np.int64),

@@ -34,6 +34,7 @@ class Lattice(NamedTuple):
     loop_flavors: Ints  # rows of two flavours, and 1 if their loops are of pairs and not of spins
     loop_passes: int
     is_retimed: bool
+    exchanges: Ints  # rows of two flavours that may take over each other's world lines
     moves: Ints  # rows of a shift, a reflection and a swap with holes, which change only the energy in the field
     hole_field: Floats
     full_energy: float  # of the full lattice

@@ -1,8 +1,9 @@
-"""A sweep: worms in each flavour, loops of two flavours, a move of the whole, and the measurements."""
+"""A sweep: worms in each flavour, loops of two flavours, moves of the whole path, and the measurements."""
 
 from gnmc.compiler.barrier import read_shared
 from gnmc.compiler.jit import Kernel, routine
 from gnmc.compiler.pointers import pointer
+from gnmc.solvers.worldlines.updates.exchange import exchange_flavors
 from gnmc.solvers.worldlines.updates.follow import follow, record_path
 from gnmc.solvers.worldlines.updates.kinks import LAST_KINK, Lines, uniform
 from gnmc.solvers.worldlines.updates.layout import ABANDONED, VERTICES, Lattice, Schedule, Scratch, Tally, Vertices
@@ -71,6 +72,8 @@ def make_sweeps(
             return outcome
         if len(lattice.moves):
             move_lines(lattice, schedule, lines, scratch)
+        if len(lattice.exchanges):
+            exchange_flavors(lattice, schedule, lines, scratch)
         follow(lattice, schedule, lines, scratch, tally, sweep)
         record_path(lattice, lines, scratch, tally, sweep)
     return DONE
