@@ -83,6 +83,44 @@ def update(model: Model, start: Array, kinks: list[Kink], flavor: int, random: n
     ]
 
 
+def log_weight(model: Model, start: Array, kinks: list[Kink]) -> float:
+    """Return the logarithm of a path's weight: its hoppings, times exp(−∫ dτ (potential energy − μN))."""
+    terms, beta, state, before = model.hamiltonian, 1 / model.temperature, start.copy(), 0.0
+    total = beta * (model.chemical_potential or 0) * start.sum()
+    for time, bond, flavor in sorted(kinks):
+        total += np.log(terms.hopping[flavor, bond]) - (time - before) * terms.diagonal(state)
+        state[flavor, ends(model, bond)] ^= 1
+        before = time
+    return float(total - (beta - before) * terms.diagonal(state))
+
+
+def flip_segments(
+    model: Model, start: Array, kinks: list[Kink], flavor: int, bond: int, random: np.random.Generator
+) -> list[Kink]:
+    """Return the kinks after a local update of one flavour on one bond. `sweeps` does not need it.
+
+    While the bond holds one particle, it gets marks at the rate of its hopping, and its kinks are marks too. Between
+    two successive marks a heat bath puts the particle on either site, unless it leaves the bond there.
+    """
+    beta, hopping, sites = 1 / model.temperature, model.hamiltonian.hopping[flavor, bond], ends(model, bond)
+    added = [(beta * random.random(), bond, flavor) for _ in range(random.poisson(beta * hopping))]
+    path, state, last_mark = set(kinks), start[flavor].copy(), None
+    for event in sorted([kink for kink in kinks if kink[2] == flavor] + added):
+        if event[1] == bond and state[sites].sum() == 1:
+            if last_mark:
+                flipped = path ^ {last_mark, event}
+                gain = log_weight(model, start, list(flipped)) - log_weight(model, start, list(path))
+                gain -= (len(flipped) - len(path)) * np.log(hopping)  # a mark weighs the same with or without a hop
+                if random.random() * (1 + np.exp(-gain)) < 1:
+                    path = flipped
+            last_mark = event
+        elif set(ends(model, event[1])) & set(sites):
+            last_mark = None
+        if event not in added:
+            state[ends(model, event[1])] ^= 1
+    return sorted(path)
+
+
 def sweeps(model: Model, random: np.random.Generator) -> Iterator[tuple[float, float]]:
     """For ever: the energy, in which each kink counts as −T, and the filling."""
     start, kinks = np.zeros((model.flavors, model.sites), int), list[Kink]()

@@ -9,6 +9,7 @@ from gnmc.base.errors import Stopped
 from gnmc.solvers.worldlines.settings import WorldLinePoint
 from gnmc.solvers.worldlines.updates.kinks import LAST_KINK, Lines
 from gnmc.solvers.worldlines.updates.layout import HOPS, VARIATES, Lattice, Schedule, Tally, Vertices, make_scratch
+from gnmc.solvers.worldlines.updates.segments import flip_segments
 from gnmc.solvers.worldlines.updates.sweep import DONE, INTERRUPTED, NO_ROOM, make_sweeps
 
 
@@ -40,11 +41,21 @@ class Workshop:
                 return new._replace(kinks=new.kinks[:outcome].copy())
             self._make_room(2 * self._room)
 
-    def sweep(self, lines: Lines, tally: Tally) -> Lines:
+    def sweep(self, lines: Lines, tally: Tally, shorter: Schedule | None = None) -> Lines:
+        """Make a sweep for each row of the tally. A schedule with a shorter time may replace the workshop's own."""
+
         def update(new: Lines) -> int:
             for sums in (tally.strips, tally.hops, tally.green, tally.lifetimes, tally.worms):
                 sums.fill(0)
-            outcome = make_sweeps(self.lattice, self.tables, self.schedule, new, self.scratch, tally)
+            outcome = make_sweeps(self.lattice, self.tables, shorter or self.schedule, new, self.scratch, tally)
             return int(hops_in(tally)[-1]) if outcome == DONE else outcome
 
         return self.with_room(lines, update)
+
+    def update_locally(self, lines: Lines, beta: float, rounds: int) -> tuple[Lines, float]:
+        """Return a path after so many rounds of the update in `updates/segments.py`, and its mean potential energy."""
+        potential = np.zeros(1)
+        lines = self.with_room(
+            lines, lambda new: flip_segments(self.lattice, beta, new, self.scratch, rounds, potential)
+        )
+        return lines, float(potential[0])
