@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
+from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.solvers.worldlines.ladder import Ladder
 from gnmc.solvers.worldlines.measurements import empty_tally, series_of
 from gnmc.solvers.worldlines.paths import path_plan
 from gnmc.solvers.worldlines.replicas import Replicas, ReplicaWorkshop
 from gnmc.solvers.worldlines.settings import ENERGY, REVIEW_STEPS, bin_length
 from gnmc.solvers.worldlines.updates.kinks import Lines
+from gnmc.solvers.worldlines.updates.layout import POTENTIAL, Tally
 from gnmc.solvers.worldlines.workshop import Workshop, hops_in
 
 _MOST_TALLIED = 1 << 19  # occupations in the snapshots of one call
@@ -29,8 +31,11 @@ class Chain:
     lines: Lines
     sums: dict[str, Floats]
     replicas: Replicas | None = None
+    rungs: list[Lines] = field(default_factory=list)  # of its ladder. Their random streams are not used.
 
-    def advance(self, workshop: Workshop, glued: ReplicaWorkshop | None, steps: range) -> Progress:
+    def advance(
+        self, workshop: Workshop, glued: ReplicaWorkshop | None, ladder: Ladder | None, steps: range
+    ) -> Progress:
         """They must lie all within the warm-up, or all after it."""
         point, schedule, progress = workshop.point, workshop.schedule, Progress()
         is_measuring = steps.start >= point.walk.warmup
@@ -38,7 +43,10 @@ class Chain:
         most = 1 if glued else max(_MOST_TALLIED // (samples * self.lines.start.size), 1)
         for first in steps[::most]:
             tally = empty_tally(point, schedule, min(most, steps.stop - first), is_measuring)
-            self.lines = workshop.sweep(self.lines, tally)
+            if ladder:
+                self._sweep_with_ladder(workshop, ladder, tally, first)
+            else:
+                self.lines = workshop.sweep(self.lines, tally)
             series = series_of(point, schedule.beta, tally, is_measuring)
             if glued:
                 series["gluings"] = self._advance_replicas(glued, first == point.walk.warmup)[None]
@@ -47,6 +55,13 @@ class Chain:
             progress.hops += int(hops_in(tally).sum())
             progress.means += self._add(series, first - point.walk.warmup if is_measuring else first, is_measuring)
         return progress
+
+    def _sweep_with_ladder(self, workshop: Workshop, ladder: Ladder, tally: Tally, first_step: int) -> None:
+        for sweep in range(len(tally.strips)):
+            row = Tally(*(part[sweep : sweep + 1] for part in tally))._replace(path_ticks=tally.path_ticks)
+            self.lines = workshop.sweep(self.lines, row)
+            potential = float(row.strips[..., POTENTIAL].mean())
+            self.rungs, self.lines = ladder.advanced(self.rungs, self.lines, potential, first_step + sweep)
 
     def _advance_replicas(self, workshop: ReplicaWorkshop, is_first: bool) -> Floats:
         assert self.replicas
@@ -74,18 +89,26 @@ class Chain:
             sums.fill(0)
 
     def _parts(self) -> list[Array]:
-        """Of its record, after the two numbers of kinks."""
+        """Return the arrays of its record that follow the numbers of kinks."""
         others = (self.replicas.block, self.replicas.counts, *self.replicas.lines[1::-1]) if self.replicas else ()
-        return [self.lines.random, *self.sums.values(), self.lines.kinks, self.lines.start, *others]
+        rungs = (part for rung in self.rungs for part in (rung.kinks, rung.start))
+        return [self.lines.random, *self.sums.values(), self.lines.kinks, self.lines.start, *others, *rungs]
+
+    def _kink_counts(self) -> Ints:
+        glued = len(self.replicas.lines.kinks) if self.replicas else 0
+        return np.array([len(self.lines.kinks), glued, *(len(rung.kinks) for rung in self.rungs)], np.int64)
 
     def write(self, record: Array) -> None:
         """Into a row of zeros."""
-        counts, offset = np.array([len(self.lines.kinks), len(self.replicas.lines.kinks) if self.replicas else 0]), 0
-        for part in (counts, *self._parts()):
+        offset = 0
+        for part in (self._kink_counts(), *self._parts()):
             record[offset : offset + part.nbytes], offset = part.reshape(-1).view(np.uint8), offset + part.nbytes
 
-    def read(self, record: Array) -> None:
-        (own, glued), offset = record[:16].view(np.int64), 16
+    def read(self, record: Array, rungs: int) -> None:
+        """Restore the chain from a record that was written with that many rungs."""
+        offset = 8 * (2 + rungs)
+        own, glued, *on_rungs = record[:offset].view(np.int64)
+        self.rungs = [Lines(self.lines.start.copy(), np.empty(count, np.int64), np.zeros(0)) for count in on_rungs]
         self.lines = self.lines._replace(kinks=np.empty(own, np.int64))
         if self.replicas:
             self.replicas.lines = self.replicas.lines._replace(kinks=np.empty(glued, np.int64))
@@ -94,4 +117,4 @@ class Chain:
 
     @property
     def record_bytes(self) -> int:
-        return 16 + sum(part.nbytes for part in self._parts())
+        return self._kink_counts().nbytes + sum(part.nbytes for part in self._parts())

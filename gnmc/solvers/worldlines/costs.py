@@ -31,6 +31,10 @@ def _vertex_rate(model: Model) -> float:
 
 
 def cost_of(point: WorldLinePoint, ranks: int) -> Cost:
+    """Return the cost without ladders, since only the warm-up can tell whether the chains need them.
+
+    A ladder has so few rungs that it takes about a megabyte at most. docs/worldlines.md gives the time that it adds.
+    """
     model, chains = point.model, point.walk.chains
     area = model.sites * _likely_time(point)
     vertices, kinks = area * _vertex_rate(model) + 2 * model.sites, 0.7 * area * model.flavors * model.mean_hopping

@@ -12,7 +12,10 @@ from gnmc.compiler.vector_math import RANDOM_STATE_WORDS
 from gnmc.physics.hubbard import Hubbard
 from gnmc.solvers.contract import Block, Calculation
 from gnmc.solvers.team import Team
+from gnmc.solvers.worldlines.annealing import choose_rungs, first_ladder, longer_ladder, upper_paths
+from gnmc.solvers.worldlines.arrangements import arrangement_moments
 from gnmc.solvers.worldlines.chain import Chain, Progress
+from gnmc.solvers.worldlines.ladder import Ladder
 from gnmc.solvers.worldlines.lattice import lattice_of
 from gnmc.solvers.worldlines.replicas import Replicas, ReplicaWorkshop
 from gnmc.solvers.worldlines.settings import REVIEW_STEPS, WorldLinePoint, WorldLineWalk
@@ -56,15 +59,19 @@ class Chains(Calculation):
             list[tuple[Workshop, ReplicaWorkshop | None]](),
         )
 
+    def _new_workshop(self) -> Workshop:
+        return Workshop(self.point, lattice_of(self.point.model), self.tables, self.schedule)
+
     def _advance_one(self, chain: Chain, steps: range) -> tuple[Progress, float]:
         began = time.thread_time()
         try:
             workshop, glued = self._idle.pop()
         except IndexError:
-            workshop, glued = Workshop(self.point, lattice_of(self.point.model), self.tables, self.schedule), None
+            workshop, glued = self._new_workshop(), None
         if chain.replicas and not glued and steps.start >= self.point.walk.warmup:
             glued = ReplicaWorkshop(self.point, workshop.lattice, self.tuning.mu, self.schedule)
-        progress = chain.advance(workshop, glued, steps)
+        ladder = Ladder(workshop, self.tuning.rung_times) if chain.rungs else None
+        progress = chain.advance(workshop, glued, ladder, steps)
         self._idle.append((workshop, glued))
         return progress, time.thread_time() - began
 
@@ -100,7 +107,10 @@ class Chains(Calculation):
 
     def _review(self, means: dict[str, Floats]) -> Floats:
         """The first rank decides, since another's arithmetic may differ in the last bit."""
-        tuning, before = self.tuning, self.tuning.beta
+        tuning, before, model = self.tuning, self.tuning.beta, self.point.model
+        if tuning.watches_arrangements(self.point):
+            own = [arrangement_moments(model, chain.lines) for chain in self.chains]
+            means = means | {"arrangements": np.concatenate(self.team.gather(own))}
         sources, tuning = self.team.on_first(
             lambda: (tuning.review(self.point, self.step, self.schedule, means), tuning)
         )
@@ -111,7 +121,26 @@ class Chains(Calculation):
             start, kinks, _ = lines.get(sources[index], chain.lines)
             chain.lines = Lines(start.copy(), doubled(kinks) if tuning.beta > before else kinks, chain.lines.random)
         self._adopt(tuning)
+        if tuning.has_ladder and not tuning.age:
+            self._build_ladders()
         return tuning.row(self.schedule)
+
+    def _build_ladders(self) -> None:
+        """Give each chain a ladder for the present time. The rungs of all have the same times."""
+        workshop, old_times = self._new_workshop(), self.tuning.rung_times
+        times = self.team.on_first(lambda: choose_rungs(workshop, self.chains[0].lines))
+        self.tuning.set_rung_times(times)
+        own = [upper_paths(chain.rungs, self.point.walk.chains) for chain in self.chains if chain.rungs]
+        pool = [path for part in self.team.gather(own) for paths in part for path in paths]
+
+        def fill() -> None:
+            for chain in self.chains:
+                if chain.rungs:
+                    chain.rungs, chain.lines = longer_ladder(workshop, times, chain.lines, chain.rungs, old_times, pool)
+                else:
+                    chain.rungs, chain.lines = first_ladder(workshop, times, chain.lines)
+
+        self.team.agree(fill)
 
     def save(self) -> tuple[dict[str, Array], Array]:
         if (needed := max(self.team.gather(max(chain.record_bytes for chain in self.chains)))) > self.width:
@@ -123,9 +152,9 @@ class Chains(Calculation):
 
     def restore(self, state: dict[str, Array], records: Array) -> None:
         self.step, self.width = int(state["step"]), records.shape[1]
+        self._adopt(Tuning.from_arrays(self.tuning.as_arrays() | state))  # earlier releases stored no ladder
         for chain, record in zip(self.chains, records, strict=True):
-            chain.read(record)
-        self._adopt(Tuning.from_arrays(state))
+            chain.read(record, len(self.tuning.rung_times))
 
 
 def compile_kernels() -> None:

@@ -1,4 +1,7 @@
-"""The warm-up: it tunes the worms, doubles the time until it is long enough, and waits for the chains to agree."""
+"""The warm-up: it tunes the worms, doubles the time until it is long enough, and waits for the chains to agree.
+
+Chains that stay apart get a ladder each, which `ladder.py` describes.
+"""
 
 import math
 from dataclasses import dataclass, fields
@@ -8,7 +11,10 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.observables.kinds import Need
+from gnmc.physics.moments import density_orbits
 from gnmc.physics.symmetries import can_swap_holes
+from gnmc.solvers.worldlines.annealing import MOST_RUNGS, likely_rungs
+from gnmc.solvers.worldlines.arrangements import lasting_covariance
 from gnmc.solvers.worldlines.costs import SHORTEST_TIME
 from gnmc.solvers.worldlines.lattice import lattice_of
 from gnmc.solvers.worldlines.settings import (
@@ -34,11 +40,16 @@ _LIFETIMES, _BOOST_SHARE = 5.0, 0.9  # of an added fermion, over which worms are
 _CELL, _SAMPLE, _MOST_SAMPLES = 4.0, 0.5, 1024  # the times from slice to slice and between samples of σ, in units
 _FIRST_TIME, _NEAREST_WALL = 8, 16
 _LONGEST_TIME, _MOST_VERTICES = 32, 8e6  # in units for each site; in a sweep of one chain
+# Arrangements of flavours can lie closer in energy than any wave. Chains that mix get a time this much longer.
+_EXTENSION = 4
 # The probes' correlation that a mode leaves at a lag of twice its relaxation time, and one that needs no more data.
 _DECAYED, _PLAINLY_LASTING = 0.2, 0.45
 _AGREEMENT = 0.5  # the variance between the chains' means, over that from sweep to sweep
 # Sweeps at one time. The later half of them is judged at each power of two.
 _FIRST_VERDICT, _SETTLED, _LAST_VERDICT = 16, 64, 512
+_STUCK_AGE, _STUCK = 128, 1.0  # chains get ladders if after so many sweeps that ratio of variances is still so large
+# With ladders, a larger `lasting_covariance` than the first doubles the time, and than the second does so at once.
+_FADED_COVARIANCE, _PLAIN_COVARIANCE = 0.02, 0.1
 
 
 def is_varying(variances: Floats, squares: Floats) -> Array:
@@ -57,6 +68,20 @@ def lag_correlations(probes: Floats) -> Floats:
     return np.max(covariances / covariances[0], axis=1, initial=0)
 
 
+def _disagreement(moments: Floats) -> float:
+    """Return the largest ratio of a quantity's variance between the chains' means to its variance within a chain.
+
+    The means of the quantities and of their squares are by [chain, moment, ...].
+    """
+    scatter = np.mean(moments[:, 1] - moments[:, 0] ** 2 + 1e-12 * (1 + moments[:, 1]), axis=0)
+    return float(np.max(moments[:, 0].var(axis=0, ddof=1) / scatter))
+
+
+def _action_variance(totals: Floats) -> float:
+    """Return the variance from sweep to sweep of the estimator of H − μN, from means by [chain, column]."""
+    return max(float(np.mean(totals[:, SQUARED_ACTION] - totals[:, ACTION] ** 2)), 0.0)
+
+
 @dataclass
 class Tuning:
     """All chains share it. Times are imaginary ones."""
@@ -71,6 +96,9 @@ class Tuning:
     is_settled: bool
     probes: Floats  # by chain, summed over the reviews since the last verdict
     totals: Floats
+    arrangements: Floats
+    has_ladder: bool
+    rungs: Floats  # their times, followed by zeros, since a checkpoint's size is fixed
 
     @staticmethod
     def first(point: WorldLinePoint, mu: Floats) -> "Tuning":
@@ -81,7 +109,20 @@ class Tuning:
         mu = (lattice.field - lattice.hole_field).mean(axis=1) / 2 if _fixes_mu(point) else mu
         wall = beta if model.is_grand_canonical else min(2 * cell, beta)
         sums = np.zeros((chains, 2 + len(LAGS), PROBES)), np.zeros((chains, 4))
-        return Tuning(beta, wall, 0.0, cell, mu, worms, 0, False, *sums)
+        orbits = density_orbits(model)[0].max() + 1 if _is_searched(point) else 0
+        arrangements = np.zeros((chains, 3, model.flavors, orbits))
+        return Tuning(beta, wall, 0.0, cell, mu, worms, 0, False, *sums, arrangements, False, np.zeros(MOST_RUNGS))
+
+    @property
+    def rung_times(self) -> Floats:
+        return self.rungs[self.rungs > 0]
+
+    def set_rung_times(self, times: Floats) -> None:
+        self.rungs = np.pad(times, (0, MOST_RUNGS - len(times)))
+
+    def watches_arrangements(self, point: WorldLinePoint) -> bool:
+        """Return whether a review needs each chain's `arrangement_moments`."""
+        return _is_searched(point) and (self.has_ladder or not point.model.hamiltonian.has_equal_flavors)
 
     def as_arrays(self) -> dict[str, Array]:
         return {name: np.array(value) for name, value in vars(self).items()}
@@ -114,28 +155,65 @@ class Tuning:
             self._flatten_lifetimes(point, self.row(schedule)[3], means["lifetimes"].sum(axis=0) * REVIEW_STEPS)
         self.age, sources = self.age + REVIEW_STEPS, np.arange(point.walk.chains)
         self.probes, self.totals = self.probes + means["probes"], self.totals + means["totals"]
+        self.arrangements = self.arrangements + means.get("arrangements", 0)
         if self.age & (self.age - 1):
             return sources
-        probes, totals = (sums * 2 * REVIEW_STEPS / self.age for sums in (self.probes, self.totals))
-        self.probes, self.totals = 0 * probes, 0 * totals
+        probes, totals, arrangements = (
+            sums * 2 * REVIEW_STEPS / self.age for sums in (self.probes, self.totals, self.arrangements)
+        )
+        self.probes, self.totals, self.arrangements = 0 * probes, 0 * totals, 0 * arrangements
         if self.age < _FIRST_VERDICT:
             return sources
         if self.beta < _shortest_time(point) and not point.model.temperature:
             self._double()
             return sources
         is_early = 2 * step <= _longest_warmup(point)
+        rungs_needed = likely_rungs(self.beta, _action_variance(totals))
+        disagreement = _disagreement(probes)
+        knows_arrangements = self.watches_arrangements(point) and self.age >= _SETTLED  # a review reads them once
+        if knows_arrangements:
+            disagreement = max(disagreement, _disagreement(arrangements))
+        agree = disagreement <= _AGREEMENT
+        is_extended = self.has_ladder or (knows_arrangements and agree)
+        may_double = is_early and self._may_double(point, vertices.sum(), is_extended)
+        if self.has_ladder:
+            has_room = math.sqrt(2) * rungs_needed <= MOST_RUNGS
+            self._review_ladder(point, agree, may_double and has_room, probes, arrangements)
+            return sources
+        has_few_states = _is_searched(point) or point.model.is_grand_canonical
+        may_get_ladder = is_early and has_few_states and rungs_needed <= MOST_RUNGS
+        is_stuck = may_get_ladder and disagreement > _STUCK
         if self.age >= 2 * _FIRST_VERDICT:
-            scatter = np.mean(probes[:, 1] - probes[:, 0] ** 2 + 1e-12 * (1 + probes[:, 1]), axis=0)
-            agree = np.all(probes[:, 0].var(axis=0, ddof=1) <= _AGREEMENT * scatter)
-            if is_early and not agree:
+            # At a temperature, a state that traps a chain may hide others that have weight. A ladder finds those.
+            if is_early and not agree and not (may_get_ladder and point.model.temperature):
                 sources[self._higher_chains(point, totals)] = totals[:, ACTION].argmin()
-            self.is_settled = self.age >= _SETTLED and bool(agree or step >= _LAST_VERDICT)
+            self.is_settled = self.age >= _SETTLED and (agree or (step >= _LAST_VERDICT and not is_stuck))
         # Sweeps are cheapest before the time is doubled, so that is when a start in a vacuum should be forgotten.
         is_fresh = ordering_time(point.model) and step < _LAST_VERDICT / 2 and not self.is_settled
         kept = probes[np.unique(sources)]
-        if is_early and not is_fresh and self._may_double(point, vertices.sum()) and self._is_too_short(point, kept):
+        was_replaced = len(kept) < len(probes)
+        if may_double and not is_fresh and self._is_too_short(point, kept):
             self._double()
+        elif is_stuck and self.age >= _STUCK_AGE * (2 if was_replaced else 1):  # a replacement gets one chance to help
+            self.has_ladder, self.age, self.is_settled = True, 0, False
         return sources
+
+    def _review_ladder(
+        self, point: WorldLinePoint, agree: bool, may_double: bool, probes: Floats, arrangements: Floats
+    ) -> None:
+        """Decide whether chains that have ladders need a longer time, or may end their warm-up.
+
+        No chain is replaced, since each finds the states with their weights. Between open ends, several states that
+        still have weight show that the time is too short.
+        """
+        is_mature = self.age >= 2 * _SETTLED
+        if may_double and self.age >= _SETTLED:
+            covariance = lasting_covariance(arrangements)
+            is_too_short = covariance > _FADED_COVARIANCE or self._is_too_short(point, probes)
+            if covariance > _PLAIN_COVARIANCE or (is_too_short and is_mature):
+                self._double()
+                return
+        self.is_settled = self.age >= _LAST_VERDICT or (agree and is_mature)
 
     def _double(self) -> None:
         self.beta, self.worms, self.age, self.is_settled = 2 * self.beta, 2 * self.worms, 0, False
@@ -176,9 +254,11 @@ class Tuning:
         natural = _LIFETIMES * _BOOST_SHARE / (MARKS * max(self.boost, 1e-9))
         self.stride = min(natural, 1.3 * self.stride, self.beta / (2 * MARKS))
 
-    def _may_double(self, point: WorldLinePoint, vertices: float) -> bool:
+    def _may_double(self, point: WorldLinePoint, vertices: float, is_extended: bool) -> bool:
         model = point.model
         longest = max(_LONGEST_TIME * model.sites, 8 * SHORTEST_TIME) * model.time_unit
+        if is_extended:
+            longest *= _EXTENSION
         is_open = not (model.temperature or point.walk.projection_time)
         return is_open and 2 * self.beta <= longest and 2 * vertices <= _MOST_VERTICES
 
@@ -186,13 +266,19 @@ class Tuning:
         """The energy alone can do with a quarter of the time that the rest needs."""
         lasting = np.median([lag_correlations(one[None])[1 if point.needs_bulk else 2] for one in probes])
         lacks_room = point.counts_lifetimes and 3 * MARKS * self.stride > self.beta
-        return lacks_room or lasting > (_PLAINLY_LASTING if self.age == _FIRST_VERDICT else _DECAYED)
+        is_lenient = self.age == _FIRST_VERDICT or self.has_ladder  # with ladders, twice the time triples the cost
+        return lacks_room or lasting > (_PLAINLY_LASTING if is_lenient else _DECAYED)
 
     def _higher_chains(self, point: WorldLinePoint, totals: Floats) -> Array:
         """Those in a metastable state."""
-        variance = np.mean(totals[:, SQUARED_ACTION] - totals[:, ACTION] ** 2)
-        noise = math.sqrt(max(variance, 0) * 8 / self.age)  # of a difference, if every other sweep is independent
+        # This is the noise of a difference, if every other sweep is independent.
+        noise = math.sqrt(_action_variance(totals) * 8 / self.age)
         return totals[:, ACTION] - totals[:, ACTION].min() > ALARM * noise + negligible_excess(point)
+
+
+def _is_searched(point: WorldLinePoint) -> bool:
+    """Return whether the lattice is so small that chains differ by their state, and not by slow waves within one."""
+    return point.model.sites <= SEARCHED_SITES
 
 
 def _has_near_wall(point: WorldLinePoint) -> bool:
