@@ -120,6 +120,7 @@ FAMILIES = (
     Family("open chains", open_chain, _BOTH, reference="dmrg"),
     Family("traps", trap, _BOTH),
     Family("thermal SU(N) chains", thermal_su_n, ("worldlines",)),
-    Family("mixtures", mixture, _BOTH, is_hard=True),
+    Family("mixtures, walkers", mixture, ("walkers",), is_hard=True),
+    Family("mixtures, worldlines", mixture, ("worldlines",), is_hard=True),
     Family("first-order transitions", first_order, ("worldlines",), is_hard=True),
 )

@@ -54,7 +54,8 @@ def test_a_new_seed_is_drawn_unless_one_is_given_and_the_exit_code_tells_the_out
 
 def test_the_short_form_has_every_part_and_every_kind_of_long_chain(tmp_path):
     short, long = (validate.parts_of(form, 1, Store(tmp_path, {})) for form in (validate.SHORT, validate.LONG))
-    for small, large in zip(short, (part for part in long if part.name != "Hubbard rings"), strict=True):
+    only_long = "Hubbard rings", "mixtures, worldlines"
+    for small, large in zip(short, (part for part in long if part.name not in only_long), strict=True):
         assert small.name == large.name
         assert 0 < len(small.jobs) < len(large.jobs)
     indices = long_sweep.indices_for(1, validate.SHORT.long_chains["walkers"])

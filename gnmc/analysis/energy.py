@@ -121,6 +121,7 @@ def analyse_energy(reader: Reader, wave_time: float, window: float | None) -> En
         if not (warnings or weight_warnings):
             warnings = _window_warnings(chosen, estimate, plateau, point.model.flavors)
 
+    warnings += reader.cluster_warnings(scan, [estimate], np.atleast_1d(scan.ranges))
     plain = sampled.uncorrected_energy()
     return Energy(
         estimate=estimate,

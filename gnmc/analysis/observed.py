@@ -124,10 +124,11 @@ class Observer:
         self, need: Need, series: Projected, reading: Reading, names: Sequence[str], ranges: Floats, is_projected: bool
     ) -> dict[str, Estimate]:
         """Add the estimates of a reading, with a warning if its projection or the run was too short for them."""
-        found = zip(names, self.reader.estimates(series, reading, ranges, need), strict=True)
-        estimates = {name: one for name, one in found if np.isfinite(one.value)}
+        found = self.reader.estimates(series, reading, ranges, need)
+        estimates = {name: one for name, one in zip(names, found, strict=True) if np.isfinite(one.value)}
         self.found.estimates |= estimates
         uncertain = [name for name, one in estimates.items() if one.error]
+        self.found.warnings += [one.about(uncertain) for one in self.reader.cluster_warnings(series, found, ranges)]
         noisiest = np.nan_to_num(reading.noise.errors).argmax()
         if uncertain and not is_projected:
             self.found.warnings.append(self._no_plateau(need, series).about(uncertain))

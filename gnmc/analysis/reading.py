@@ -3,7 +3,7 @@
 An error is the noise, the bias that the fits of the decay have measured, and the floor for rare events.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +11,13 @@ import numpy as np
 from gnmc.analysis.mixing import Mixing
 from gnmc.analysis.sampled import Projected, Projections, Sampled
 from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import STEPS, Diagnostic, raising
 from gnmc.base.estimate import DECAY, NOISE, RARE_EVENTS, Estimate, Source
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.decay import Limit, find_limit
 from gnmc.stats.gamma import Noise
 from gnmc.stats.rare import rare_event_floor
-from gnmc.stats.thresholds import FEWEST_ANCESTORS, LEAST_WEIGHT_SHARE, ROOM_TO_DECAY, ROUNDING
+from gnmc.stats.thresholds import FEWEST_ANCESTORS, LEAST_WEIGHT_SHARE, REACH, ROOM_TO_DECAY, ROUNDING, UNSEEN_EVENTS
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,18 @@ class Reader:
         lasting_steps = lifetime / sampled.step_time if sampled.step_time else 0
         readings = sum(sampled.steps) / max(2 * self.mixing.autocorrelation_time, series.spacing, lasting_steps)
         return readings * series.width * max(series.span / max(lifetime, sampled.point.model.time_unit), 1)
+
+    def cluster_warnings(self, series: Projected, estimates: Sequence[Estimate], ranges: Floats) -> list[Diagnostic]:
+        """Return a warning if the run is too short to rule out that a few moves of bound clusters exceed an error."""
+        sampled = self.sampled
+        samples = self.samples(replace(series, spacing=max(series.spacing, sampled.cluster_steps)))
+        shifts = UNSEEN_EVENTS * sampled.point.model.flavors * ranges / samples
+        if not (sampled.cluster_steps and np.any(shifts > [REACH * one.error for one in estimates])):
+            return []
+        cause = (
+            "Bound clusters of three or more flavours move so seldom that the run may have missed their rare places."
+        )
+        return [Diagnostic("bound_clusters", cause, remedy=raising(STEPS), is_inherent=True)]
 
     def estimates(self, series: Projected, reading: Reading, ranges: Floats, name: Hashable) -> list[Estimate]:
         """Return the estimates of a reading, whose values one rare event changes by `ranges` in one sample.

@@ -149,6 +149,7 @@ class Sampled(ABC):
     step_time = 0.0  # the imaginary time of a step, if steps follow it
     steps_to_relax = 0.0  # that each chain must make for that mode
     hop_rate = 0.0  # −⟨kinetic energy⟩
+    cluster_steps = 0.0  # that the sampler needs to move a bound cluster of all flavours, if that is slow
     is_split = False  # chains or walkers that began in different states still differ
     has_rivals = False  # the search for starts has found several states
     energy_spread = 0.0  # of the total energy, between starts that still differ

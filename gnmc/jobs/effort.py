@@ -2,7 +2,7 @@
 
 It first doubles its steps, up to eight times the default. If a warning then still asks for more walkers or for a longer
 projection time, the task's next part starts afresh with four times as much of that, and may double its steps once. So
-a run costs at most sixteen times its default.
+a run makes at most sixteen times the work of its default.
 """
 
 from collections.abc import Sequence
@@ -17,13 +17,14 @@ MOST_STEPS, _MOST_RAISED_STEPS = 8, 2  # times the default
 _HOPELESS = 9  # times that cap. A warning advises up to so many times the steps that would just lift it.
 
 
-def _left_to_the_run(task: Task, warnings: Sequence[Diagnostic]) -> list[Diagnostic]:
-    """Return the warnings without those that an exact cross-check is going to settle at once."""
-    walk = task.walked.walk
-    checker = checker_of(task, walk.warmup + (walk.steps or 0)) if any(one.is_inherent for one in warnings) else None
-    own = tuple(name for name in task.walked.measure.observables if name not in task.walked.differences)
-    is_settled = checker is not None and checker.is_exact and checker.measure.observables == own
-    return [one for one in warnings if not (is_settled and one.is_inherent)]
+def _is_left_to_the_check(task: Task, warnings: Sequence[Diagnostic]) -> bool:
+    """Return whether slow or competing states hold the run up, and an exact cross-check is going to give all values."""
+    point = task.walked
+    if not any(one.is_inherent for one in warnings):
+        return False
+    checker = checker_of(task, point.walk.warmup + (point.walk.steps or 0))
+    own = tuple(name for name in point.measure.observables if name not in point.differences)
+    return checker is not None and checker.is_exact and checker.measure.observables == own
 
 
 def _with_more_steps(task: Task, warnings: Sequence[Diagnostic]) -> Task | None:
@@ -60,5 +61,6 @@ def _with_raised_key(task: Task, warnings: Sequence[Diagnostic]) -> Task | None:
 
 def further_task(task: Task, warnings: Sequence[Diagnostic]) -> Task | None:
     """Return the task with more steps, or its next part, if that may lift a warning. Otherwise the task is finished."""
-    warnings = _left_to_the_run(task, warnings)
+    if _is_left_to_the_check(task, warnings):
+        return None
     return _with_more_steps(task, warnings) or _with_raised_key(task, warnings)

@@ -30,6 +30,7 @@ LARGE_WEIGHT = 10.0  # times the mean. k̂ ignores the scale of a tail, and one 
 UNSEEN_EVENTS = 3.0  # the rule of three: a run that has seen no event can't rule out that it should have seen so many
 FEW_EVENTS = 10.0  # a value whose noise consists of fewer shows how large such an event is
 EXCITED_LEVEL = 10.0  # in units of T: a level so high is met about once in a run
+TIGHT_BINDING = 4.0  # in units of the hopping: a cluster that is bound by more than the band's width stays on one site
 
 # When a decay is over.
 WINDOW_FACTOR = 2.0  # Wolff's S, within the range that he recommends

@@ -16,11 +16,21 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
 from gnmc.solvers.worldlines.updates.kinks import Lines
-from gnmc.solvers.worldlines.updates.layout import ABANDONED, POTENTIAL, WINDING, Tally
+from gnmc.solvers.worldlines.updates.layout import ABANDONED, POTENTIAL, WINDING, Lattice, Tally
 from gnmc.solvers.worldlines.workshop import Workshop
 
 _LOCAL_ROUNDS = 2  # in a step of a rung that has local updates
+_LOCAL_COST = 0.2  # of such a step, over that of a sweep
 _SWEPT_TIME = 4.0  # in the model's unit. Such a rung has a whole sweep in a share of its steps, which is this over β.
+
+
+def _has_local_updates(lattice: Lattice) -> bool:
+    return lattice.is_canonical and not len(lattice.coupled)
+
+
+def ladder_sweeps(lattice: Lattice, rungs: float) -> float:
+    """Estimate the cost of a step of so many rungs, in sweeps of the top. Their mean time is a third of the top's."""
+    return rungs / 3 * (_LOCAL_COST if _has_local_updates(lattice) else 1)
 
 
 def swap_log_ratios(betas: Floats, kinks: Floats, potentials: Floats) -> Floats:
@@ -63,7 +73,7 @@ class Rung:
         self._schedule = top._replace(
             beta=beta, strips=1, slices=slices, samples=1, worms=worms, wall=wall, near_wall=wall, boost=0.0
         )
-        has_local_updates = workshop.lattice.is_canonical and not len(workshop.lattice.coupled)
+        has_local_updates = _has_local_updates(workshop.lattice)
         self._steps_per_sweep = math.ceil(beta / (_SWEPT_TIME * model.time_unit)) if has_local_updates else 1
         self._workshop, self._tally = workshop, _least_tally(model)
 

@@ -16,6 +16,7 @@ from gnmc.physics.symmetries import can_swap_holes
 from gnmc.solvers.worldlines.annealing import MOST_RUNGS, likely_rungs
 from gnmc.solvers.worldlines.arrangements import lasting_covariance
 from gnmc.solvers.worldlines.costs import SHORTEST_TIME
+from gnmc.solvers.worldlines.ladder import ladder_sweeps
 from gnmc.solvers.worldlines.lattice import lattice_of
 from gnmc.solvers.worldlines.settings import (
     ACTION,
@@ -40,8 +41,8 @@ _LIFETIMES, _BOOST_SHARE = 5.0, 0.9  # of an added fermion, over which worms are
 _CELL, _SAMPLE, _MOST_SAMPLES = 4.0, 0.5, 1024  # the times from slice to slice and between samples of σ, in units
 _FIRST_TIME, _NEAREST_WALL = 8, 16
 _LONGEST_TIME, _MOST_VERTICES = 32, 8e6  # in units for each site; in a sweep of one chain
-# Arrangements of flavours can lie closer in energy than any wave. Chains that mix get a time this much longer.
-_EXTENSION = 4
+# In the ground state, a ladder may cost so many sweeps of its chain, or as much as so many vertices if that is more.
+_LADDER_SWEEPS, _LADDER_VERTICES = 3, 3e4
 # The probes' correlation that a mode leaves at a lag of twice its relaxation time, and one that needs no more data.
 _DECAYED, _PLAINLY_LASTING = 0.2, 0.45
 _AGREEMENT = 0.5  # the variance between the chains' means, over that from sweep to sweep
@@ -174,14 +175,13 @@ class Tuning:
         if knows_arrangements:
             disagreement = max(disagreement, _disagreement(arrangements))
         agree = disagreement <= _AGREEMENT
-        is_extended = self.has_ladder or (knows_arrangements and agree)
-        may_double = is_early and self._may_double(point, vertices.sum(), is_extended)
+        may_double = is_early and self._may_double(point, vertices.sum())
         if self.has_ladder:
-            has_room = math.sqrt(2) * rungs_needed <= MOST_RUNGS
+            has_room = _affords_ladder(point, math.sqrt(2) * rungs_needed, 2 * vertices.sum())
             self._review_ladder(point, agree, may_double and has_room, probes, arrangements)
             return sources
         has_few_states = _is_searched(point) or point.model.is_grand_canonical
-        may_get_ladder = is_early and has_few_states and rungs_needed <= MOST_RUNGS
+        may_get_ladder = is_early and has_few_states and _affords_ladder(point, rungs_needed, vertices.sum())
         is_stuck = may_get_ladder and disagreement > _STUCK
         if self.age >= 2 * _FIRST_VERDICT:
             # At a temperature, a state that traps a chain may hide others that have weight. A ladder finds those.
@@ -254,11 +254,9 @@ class Tuning:
         natural = _LIFETIMES * _BOOST_SHARE / (MARKS * max(self.boost, 1e-9))
         self.stride = min(natural, 1.3 * self.stride, self.beta / (2 * MARKS))
 
-    def _may_double(self, point: WorldLinePoint, vertices: float, is_extended: bool) -> bool:
+    def _may_double(self, point: WorldLinePoint, vertices: float) -> bool:
         model = point.model
         longest = max(_LONGEST_TIME * model.sites, 8 * SHORTEST_TIME) * model.time_unit
-        if is_extended:
-            longest *= _EXTENSION
         is_open = not (model.temperature or point.walk.projection_time)
         return is_open and 2 * self.beta <= longest and 2 * vertices <= _MOST_VERTICES
 
@@ -274,6 +272,19 @@ class Tuning:
         # This is the noise of a difference, if every other sweep is independent.
         noise = math.sqrt(_action_variance(totals) * 8 / self.age)
         return totals[:, ACTION] - totals[:, ACTION].min() > ALARM * noise + negligible_excess(point)
+
+
+def _affords_ladder(point: WorldLinePoint, rungs: float, vertices: float) -> bool:
+    """Return whether a chain with so many vertices can have so many rungs.
+
+    In the ground state a ladder is often of no use, since it does not shorten the projection. So it must be cheap,
+    unless the spec gives the projection time.
+    """
+    if rungs > MOST_RUNGS:
+        return False
+    sweeps = ladder_sweeps(lattice_of(point.model), rungs)
+    is_cheap = sweeps <= _LADDER_SWEEPS or sweeps * vertices <= _LADDER_VERTICES
+    return bool(is_cheap or point.model.temperature or point.walk.projection_time)
 
 
 def _is_searched(point: WorldLinePoint) -> bool:

@@ -12,6 +12,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, raising
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needing, value_names
+from gnmc.physics.model import Model
 from gnmc.physics.moments import symmetric_columns
 from gnmc.solvers.worldlines.series.bins import Bins
 from gnmc.solvers.worldlines.series.entropy import entropies
@@ -25,9 +26,23 @@ from gnmc.solvers.worldlines.settings import (
 )
 from gnmc.solvers.worldlines.tuning import is_varying, varying_probes
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.thresholds import EXCITED_LEVEL, FALSE_ALARM_RATE, FEWEST_READINGS
+from gnmc.stats.thresholds import EXCITED_LEVEL, FALSE_ALARM_RATE, FEWEST_READINGS, TIGHT_BINDING
 
 _QUARTER, _MIDDLE = 2, 4  # the readings whose margins enclose the early and the late quarter of the time
+
+
+def _cluster_steps(model: Model) -> float:
+    """Estimate the sweeps that it takes to make the hop of a bound cluster, or return 0 if there are no such clusters.
+
+    No loop moves more than two flavours at once, so the hop of a larger cluster grows and shrinks kink by kink. A sweep
+    moves a kink by about the time 1/B for which one fermion can leave the cluster, and so it takes (B/t)² sweeps.
+    The clusters of a half-filled crystal have no other places to go to.
+    """
+    terms = model.hamiltonian
+    on_site = terms.pair.diagonal()[:-1] + terms.flavor_pair.min()
+    binding = (model.flavors - 1) * np.max(terms.pair.diagonal(1) - on_site) / model.mean_hopping
+    is_crystal = model.has_staggered_vacua and not model.is_grand_canonical
+    return float(binding**2) if model.flavors > 2 and binding > TIGHT_BINDING and not is_crystal else 0.0
 
 
 class SampledChains(Sampled):
@@ -39,6 +54,7 @@ class SampledChains(Sampled):
         self.columns, self.effort, self.time_spanned = self.point.columns, self.bins.beta, self.bins.beta
         self._is_cold, self._strip = not point.model.temperature, self.bins.beta / self.bins.plan.strips
         self.dropped_steps = measured_steps(trace) - self.bins.count * self.bins.length
+        self.cluster_steps = _cluster_steps(point.model)
         self.hop_rate = float(np.mean(self._bulk[..., -1] - self._totals[..., ACTION]))
 
     @property
@@ -171,16 +187,18 @@ class SampledChains(Sampled):
         return Diagnostic("too_warm", cause, remedy=remedy, is_inherent=True)
 
     def doubts(self) -> list[Diagnostic]:
-        point = self.point
-        of_worms = needing(point.measure.observables, Need.ONE_BODY, Need.PARTNERS)
-        names = tuple(
-            key for name in of_worms if name not in point.differences for key in value_names(point.model, name)
-        )
-        if names and self._totals[..., ABANDONED_SHARE].mean() > FALSE_ALARM_RATE:
+        point, warnings = self.point, []
+
+        def names_of(*needs: Need) -> tuple[str, ...]:
+            own = (name for name in needing(point.measure.observables, *needs) if name not in point.differences)
+            return tuple(key for name in own for key in value_names(point.model, name))
+
+        of_worms = names_of(Need.ONE_BODY, Need.PARTNERS)
+        if of_worms and self._totals[..., ABANDONED_SHARE].mean() > FALSE_ALARM_RATE:
             cause = "Worms were often too long to finish, which biases what they measure."
-            return [
-                Diagnostic(
-                    "long_worms", cause, names, raising("walk.warmup", otherwise="use walkers"), is_inherent=True
-                )
-            ]
-        return []
+            remedy = raising("walk.warmup", otherwise="use walkers")
+            warnings.append(Diagnostic("long_worms", cause, of_worms, remedy, is_inherent=True))
+        if (of_entropy := names_of(Need.PURITY)) and self.cluster_steps:
+            cause = "Bound clusters of three or more flavours hardly hop, so their superposition looks like a mixture."
+            warnings.append(Diagnostic("bound_clusters", cause, of_entropy, is_inherent=True))
+        return warnings
