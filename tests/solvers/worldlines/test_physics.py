@@ -47,16 +47,6 @@ def assert_right_or_warned(result, keys):
         HUBBARD | {"sites": 8, "u": 8, "particles": [3, 2], "observables": [*STATIC, "stiffness"]},
         HUBBARD
         | {
-            "sites": 7,
-            "u": -6,
-            "particles": 2,
-            "v": 0.5,
-            "mass": 0.1,
-            "boundary": "open",
-            "observables": [*STATIC, "density"],
-        },
-        HUBBARD
-        | {
             "sites": 5,
             "u": 3,
             "temperature": 0.3,
@@ -68,6 +58,15 @@ def assert_right_or_warned(result, keys):
 )
 def test_every_observable(keys):
     result = lines(steps=500, **keys)
+    assert_right_and_silent(result, keys)
+    assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.02
+
+
+@pytest.mark.slow
+def test_every_observable_of_bound_pairs_that_are_slow_to_diffuse():
+    keys = HUBBARD | {"sites": 7, "u": -6, "particles": 2, "v": 0.5, "mass": 0.1, "boundary": "open"}
+    keys["observables"] = [*STATIC, "density"]
+    result = lines(**keys)
     assert_right_and_silent(result, keys)
     assert max(one.error for name, one in result.observables.items() if "correlation" in name or "green" in name) < 0.02
 
