@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnmc.analysis.gap import EffectiveMass, level_of, limit_from_fall, resolved_times
+from gnmc.analysis.gap import EffectiveMass, effective_masses, level_of, limit_from_fall, limit_on_level, resolved_times
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, raising
 from gnmc.base.estimate import Estimate
@@ -63,11 +63,9 @@ def analyse_dispersion(
             continue
         level, is_bound = slope / correlator[0].estimate(), True
         if resolved > 1:
-            masses = correlator[:resolved].apply(
-                lambda values: -np.diff(np.log(values)) / np.diff(times[: values.shape[-1]])
-            )
+            masses = effective_masses(times[:resolved], correlator[:resolved])
             found.curves[key] = EffectiveMass(times[:resolved].tolist(), masses.estimates(), 0)
-            level = found.curves[key].lowest
+            level = limit_on_level(times[:resolved], correlator[:resolved])
             if (
                 is_projected
                 and _reaches_the_lowest(model, name, index + 1)

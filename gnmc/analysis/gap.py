@@ -24,11 +24,6 @@ class EffectiveMass:
     masses: list[Estimate]
     chosen: int
 
-    @property
-    def lowest(self) -> Estimate:
-        """The best upper bound on the level."""
-        return min(self.masses, key=lambda mass: mass.value + LIKELY * mass.error)
-
     def panel(self, name: str, gap: Estimate) -> Panel:
         curve = Curve(np.convolve(self.separations, [0.5, 0.5], "valid"), self.masses)
         return Panel(
@@ -49,9 +44,34 @@ def resolved_times(correlator: Fluctuating) -> int:
     return int(np.cumprod(correlator.mean > ALARM * correlator.errors()).sum())
 
 
-def _effective_masses(model: Model, times: Floats, correlator: Fluctuating) -> tuple[EffectiveMass, Estimate, bool]:
+def effective_masses(times: Floats, correlator: Fluctuating) -> Fluctuating:
+    return correlator.apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
+
+
+def limit_on_level(times: Floats, correlator: Fluctuating) -> Estimate:
+    """Return the effective mass that limits the level best, with an error that holds at `REACH` errors above it.
+
+    A mass comes from the ratio r of a later to an earlier value. Where both share much noise, as from the mean that is
+    subtracted, its error is far larger upwards than downwards. So the limit is Fieller's: the least r for which
+    later − r × earlier is within `REACH` errors of zero. All values must be resolved.
+    """
+    earlier, later = correlator.mean[:-1], correlator.mean[1:]
+    variances, of_steps = ((REACH * one.errors()) ** 2 for one in (correlator, correlator[1:] - correlator[:-1]))
+    # In the share x = 1 − r that is lost, the condition reads square x² − 2 linear x + constant = 0.
+    square, constant = earlier**2 - variances[:-1], (earlier - later) ** 2 - of_steps
+    linear = earlier * (earlier - later) - (variances[:-1] + of_steps - variances[1:]) / 2
+    losses = (linear + np.sqrt(np.maximum(linear**2 - square * constant, 0))) / square
+    highest = -np.log(np.maximum(1 - losses, ROUNDING)) / np.diff(times)
+    masses = [
+        mass.widened(np.sqrt(max(((top - mass.value) / REACH) ** 2 - mass.error**2, 0)))
+        for mass, top in zip(effective_masses(times, correlator).estimates(), highest, strict=True)
+    ]
+    return min(masses, key=lambda mass: mass.value + LIKELY * mass.error)
+
+
+def _plateau(model: Model, times: Floats, correlator: Fluctuating) -> tuple[EffectiveMass, Estimate, bool]:
     """Return the effective masses, their limit, and whether they reach it."""
-    masses = correlator.apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
+    masses = effective_masses(times, correlator)
     shortest = min(2 * model.time_unit, 1 / max(masses.mean[0], 1e-9))
     limit = find_limit(np.convolve(times, [0.5, 0.5], "valid"), masses[:, None], shortest)
     return (
@@ -80,7 +100,7 @@ def analyse_mass(times: Floats, correlator: Fluctuating, no_plateau: Diagnostic)
         cause = "The fermion's correlator is lost in noise before it shows its decay."
         return Gap(None, None, [Diagnostic("gap_lost", cause, remedy=raising(STEPS))])
     times = times[:resolved]
-    masses = correlator[:resolved].apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
+    masses = effective_masses(times, correlator[:resolved])
     mass, limit = level_of(times[:-1], masses, 1 / np.average(masses.mean, weights=masses.errors() ** -2))
     return Gap(
         mass, EffectiveMass(times.tolist(), masses.estimates(), limit.index), [] if limit.is_reached else [no_plateau]
@@ -100,25 +120,25 @@ def analyse_gap(point: Point, times: Floats, means: Fluctuating, hop_rate: float
         return Gap(None, None, warnings=[Diagnostic("gap_lost", message, remedy=cure, is_inherent=True)])
     first_moment = 2 * hop_rate / (model.sites * model.flavors) ** 2  # the sum rule: a hop changes σ by 2 / (L Nf)
     if resolved == 1:
-        return _limit(first_moment / correlator[0].estimate(), None, "The correlator decays within one sample")
+        return as_limit(first_moment / correlator[0].estimate(), None, "The correlator decays within one sample")
 
     reaches_the_end, times = resolved == len(times), times[:resolved]
-    curve, gap, is_reached = _effective_masses(model, times, correlator[:resolved])
-    is_symmetric, lowest = fixed_condensate(model) is not None, curve.lowest
+    curve, gap, is_reached = _plateau(model, times, correlator[:resolved])
+    is_symmetric, lowest = fixed_condensate(model) is not None, limit_on_level(times, correlator[:resolved])
     barely_decays = reaches_the_end and (gap.value < REACH * gap.error or gap.value * times[-1] < LEAST_DECAY)
     if barely_decays and is_symmetric:
         splitting = gap.widened(LEAST_DECAY / times[-1] / REACH, DECAY)
-        return _limit(
+        return as_limit(
             splitting, curve, "The run rarely passes between the vacua, whose splitting is too small to resolve"
         )
     if barely_decays or not (is_projected or is_symmetric):
         # A run that lingers in a higher state adds a constant to the correlator, so only its fall is sure.
         fall = (correlator[0] - correlator[resolved - 1]).estimate()
-        return _limit(limit_from_fall(first_moment, fall), curve, "The run rarely passes between its states")
+        return as_limit(limit_from_fall(first_moment, fall), curve, "The run rarely passes between its states")
     if not model.has_staggered_vacua or model.terms or not is_symmetric or model.hamiltonian.pair[0, 0] > 0:
-        return _limit(lowest, curve, "Here σ may barely connect to the lowest level")
+        return as_limit(lowest, curve, "Here σ may barely connect to the lowest level")
     if not (is_projected and is_reached):
-        return _limit(lowest, curve, "The effective mass reaches no plateau", cure)
+        return as_limit(lowest, curve, "The effective mass reaches no plateau", cure)
     return Gap(gap, curve)
 
 
@@ -131,7 +151,7 @@ def limit_from_fall(first_moment: float, fall: Estimate) -> Estimate:
     )
 
 
-def _limit(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: Remedy = NO_REMEDY) -> Gap:
+def as_limit(mass: Estimate, curve: EffectiveMass | None, reason: str, cure: Remedy = NO_REMEDY) -> Gap:
     """Return an effective mass as an upper limit, since it is never below the gap."""
     note = Diagnostic("gap_bound", f"{reason}, so the gap is known only as an upper limit.", (), cure, is_inherent=True)
     return Gap(mass.as_upper_limit(REACH), curve, notes=[note])

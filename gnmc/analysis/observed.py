@@ -10,6 +10,7 @@ from gnmc.analysis.dispersion import analyse_dispersion
 from gnmc.analysis.energy import Energy
 from gnmc.analysis.gap import EffectiveMass, Gap, analyse_gap, analyse_mass
 from gnmc.analysis.ground_state import mirror_warnings
+from gnmc.analysis.lowest_level import analyse_basis, best_of, unvisited_level
 from gnmc.analysis.memory import Relaxation
 from gnmc.analysis.panel import Panel
 from gnmc.analysis.ranges import correlator_ranges, ranges_of
@@ -259,7 +260,11 @@ class Observer:
     def _chiral_gap(self, observable: Observable, series: Projected) -> None:
         reading = self._read(series, lambda columns: columns[..., self._sigmas])
         means, is_projected = reading.limit.read(series.means), self._is_projected(series, reading)
-        self._add_gap(observable.name, analyse_gap(self.point, series.lags, means, self.sampled.hop_rate, is_projected))
+        gap = analyse_gap(self.point, series.lags, means, self.sampled.hop_rate, is_projected)
+        if is_projected and (basis := self.sampled.basis_correlator(self.energy.window)):
+            hidden = unvisited_level(self.model, means.mean) if self.sampled.has_rivals else np.inf
+            gap = best_of(gap, analyse_basis(self.model, basis.lags, basis.means[0], hidden))
+        self._add_gap(observable.name, gap)
 
     def _mass(self, observable: Observable, series: Projected) -> None:
         """Read a mass that the solver measures by a correlator's decay, and not by the energies of partners."""

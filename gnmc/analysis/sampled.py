@@ -121,6 +121,10 @@ class Sampled(ABC):
         """Return the stored occupations, or a warning that says why there are none yet."""
         raise NotImplementedError
 
+    def basis_correlator(self, window: float) -> Projected | None:
+        """Return the rows of `physics/matrix_correlator.py` at one projection time, if the run has enough of them."""
+        return None
+
     def wave_memory(self) -> Memory | None:
         """Return the covariances of any quantities that are measured only to show the slowest modes."""
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.eigen import eigenpairs
 from gnmc.physics.classical import crystals, quench, stacked
-from gnmc.physics.mean_field import LONGEST_RELAXED, alike_flavors, competing_states, hopping_matrix
+from gnmc.physics.mean_field import LONGEST_RELAXED, MeanField, alike_flavors, competing_states, hopping_matrix
 from gnmc.physics.model import Model
 
 _RANDOM_STATES, _SEARCHED_STATES = 8, 8
@@ -51,7 +51,13 @@ def quenched_bound(model: Model) -> float:
 
 
 @functools.lru_cache(maxsize=8)
+def searched_states(model: Model) -> list[MeanField]:
+    """Return the minima of mean-field theory that the search for starts finds, with the lowest first."""
+    return competing_states(model, _SEARCHED_STATES, np.random.default_rng(0))
+
+
+@functools.lru_cache(maxsize=8)
 def searched_bound(model: Model) -> float:
     """Return a bound from the search for starts. It is slower, but can also move bound clusters as a whole."""
-    found = competing_states(model, _SEARCHED_STATES, np.random.default_rng(0))
+    found = searched_states(model)
     return _best_bound(model, stacked(model, np.argsort([-state.occupations for state in found], kind="stable")))

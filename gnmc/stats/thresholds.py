@@ -50,3 +50,13 @@ NEGLIGIBLE = 0.25  # a bias of this size lowers the coverage of 1σ from 68% to 
 NOTEWORTHY = 0.5  # a part of this size is explained in a note, and costs as much as the noise when a reading is chosen
 ROUNDING = 1e-13  # relative; no error is reported below it
 EXACT_ENOUGH = 1e-8  # diagonalization is no better than this, so a smaller difference from it is none
+
+# The variational basis of the chiral gap.
+DEPENDENT = (
+    1e-5  # an eigenvalue of the operators' correlation matrix below this may be the rounding of single precision
+)
+EIGENVALUE_FALL = (
+    0.6  # the eigenproblem is solved where the slowest decay reaches this: levels differ, and noise is low
+)
+LATEST_READING = 0.25  # of the longest lag. A level is read after one decay time, or from here on if that is earlier.
+LONGEST_SEPARATED = 16  # sites. Longer chains have bands of close levels, whose mixture has a plateau within the noise.

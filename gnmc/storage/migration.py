@@ -133,6 +133,7 @@ def _of_walkers(
     plan: dict[str, Any] = {
         "forward": None,
         "paths": None,
+        "basis": None,
         "reviews": asdict(reviews),
         "subpopulations": min(max(walkers // 32, 1), 12) if revision > 1 else 1,
         "has_trial": is_tuned_at_reviews and walkers >= 100 and model.sites > 2,
@@ -210,5 +211,6 @@ def _of_world_lines(
         "lags": sorted({*measure.get("times", ()), *fitted}) if "correlators" in shapes else [],
         "fitted_times": fitted,
         "counts_lifetimes": "lifetimes" in shapes,
+        "basis": None,
     }
     return cadences, plan

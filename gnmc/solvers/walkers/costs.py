@@ -84,7 +84,7 @@ def _remembered_bytes(point: WalkerPoint) -> int:
     if not (plan := point.forward_plan):
         return 0
     sums = (plan.projections[-1] + 2 + 3 * plan.levels) * (plan.columns + 1) + plan.bond_orbits
-    return 8 * (sums + max(plan.separations, default=0) + 9 + (point.path_plan.words if point.path_plan else 0))
+    return 8 * (sums + max(plan.separations, default=0) + 9 + (point.ring.words if point.ring else 0))
 
 
 def memory_bytes(point: WalkerPoint, ranks: int = 1) -> int:

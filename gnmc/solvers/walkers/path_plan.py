@@ -38,10 +38,6 @@ class PathPlan:
         return (self.projections[-1] + self.reading_bins) * self.bin_samples + max(self.lags, default=0)
 
     @property
-    def words(self) -> int:
-        return -(-self.length * self.state_bytes // 8)
-
-    @property
     def reading_steps(self) -> int:
         return self.reading_bins * self.bin_samples * self.sample_steps
 

@@ -12,7 +12,9 @@ from gnmc.base.layout import Cadence, Layout
 from gnmc.base.text import excerpt
 from gnmc.observables.kinds import Need
 from gnmc.physics import single_mode
+from gnmc.physics.matrix_correlator import columns_per_lag
 from gnmc.physics.model import Model
+from gnmc.solvers.walkers.basis_plan import BasisPlan, Ring, plan_basis, ring_for
 from gnmc.solvers.walkers.defaults import is_measured, usual_beta, usual_walkers, usual_warmup
 from gnmc.solvers.walkers.forward_plan import ForwardPlan, plan_forward_walking
 from gnmc.solvers.walkers.guides import GAIN, REVIEW_GAIN, GuideTerms, gain_delay, guide_terms
@@ -56,6 +58,7 @@ class WalkPlan:
     is_tuned_at_reviews: bool  # otherwise the guide follows the paper's rule, after each step
     gain: float  # update n of the guide takes the fraction gain / (n + delay) of a full step
     delay: float
+    basis: BasisPlan | None = None
 
 
 @functools.cache
@@ -148,6 +151,7 @@ class WalkerPoint(Point):
             is_tuned_at_reviews=is_jastrow,
             gain=REVIEW_GAIN if is_jastrow else GAIN,
             delay=gain_delay(self.step_time),
+            basis=plan_basis(model, forward, walk.walkers),
         )
 
     def plan_record(self) -> dict[str, Any]:
@@ -179,6 +183,9 @@ class WalkerPoint(Point):
             if paths.snapshots:
                 axes = dict(zip(("projection", "state", "word"), shapes["snapshots"], strict=True))
                 series["snapshots"] = Layout(axes, readings)
+        if basis := plan.basis:
+            axes = {"lag": len(basis.lags), "column": columns_per_lag(basis.operators)}
+            series["basis"] = Layout(axes, Cadence(basis.reading_steps, warmup + basis.filling_steps))
         return series
 
     def measurements(self) -> str:
@@ -205,6 +212,10 @@ class WalkerPoint(Point):
     def path_plan(self) -> PathPlan | None:
         return self.plan.paths
 
+    @property
+    def ring(self) -> Ring | None:
+        return ring_for(self.model, self.plan.paths, self.plan.basis)
+
     def reviews_in(self, steps: int) -> list[int]:
         """Return the steps, up to `steps`, after which the subpopulations are compared and the guide is tuned."""
         return list(self.plan.reviews.ends(steps))
@@ -218,9 +229,8 @@ class WalkerPoint(Point):
         plan = self.forward_plan
         return max(steps - self.walk.warmup, 0) // plan.bin_steps if plan else 0
 
-    def readings_in(self, steps: int) -> int:
-        """How often the walkers' paths have been read after `steps` steps, warm-up included."""
-        plan = self.path_plan
+    def readings_in(self, steps: int, plan: PathPlan | BasisPlan | None) -> int:
+        """How often the walkers' paths have been read for this plan after `steps` steps, warm-up included."""
         return max((steps - self.walk.warmup - plan.filling_steps) // plan.reading_steps, 0) if plan else 0
 
     def side_walks_in(self, steps: int) -> int:

@@ -7,8 +7,10 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.physics.correlators import row_of
+from gnmc.physics.matrix_correlator import rows_of
 from gnmc.physics.model import Model
 from gnmc.physics.moments import PAIR_SUMS, bond_weights, fixed_condensate, moments_of, sigma_origins
+from gnmc.physics.operator_basis import operator_basis
 from gnmc.physics.packing import pack
 from gnmc.physics.single_mode import long_waves
 from gnmc.solvers.worldlines.paths import path_plan
@@ -139,6 +141,13 @@ def _sigma_products(tally: Tally) -> Floats:
     return np.column_stack([middle.mean(axis=1), *_lagged_products(middle, SEPARATIONS)])
 
 
+def _basis_rows(point: WorldLinePoint, beta: float, tally: Tally) -> Floats:
+    """Return the rows of the matrix correlator, by [sweep, lag, column]."""
+    assert point.plan.basis
+    occupation = tally.paths[:, path_plan(point, beta).basis].transpose(2, 3, 0, 1)[..., None]
+    return rows_of(operator_basis(point.model, point.plan.basis.operators), occupation, point.plan.basis.lags)
+
+
 def series_of(point: WorldLinePoint, beta: float, tally: Tally, is_measuring: bool) -> dict[str, Floats]:
     model, powers = point.model, _sigma_powers(point.model, tally)
     action = tally.strips[..., POTENTIAL].mean(axis=1) - tally.strips[..., HOPS].sum(axis=1) / beta
@@ -157,6 +166,7 @@ def series_of(point: WorldLinePoint, beta: float, tally: Tally, is_measuring: bo
         "windings": lambda: _stiffnesses(model, beta, tally),
         "sigmas": lambda: _sigma_products(tally),
         "correlators": lambda: row_of(model, point.channels, tally.paths[:, None], path_plan(point, beta).pairs),
+        "basis": lambda: _basis_rows(point, beta, tally),
         "snapshots": lambda: pack(model, tally.paths[:, path_plan(point, beta).snapshots]),
     }
     return series | {name: optional[name]() for name in optional.keys() & point.series().keys()}

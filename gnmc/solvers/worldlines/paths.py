@@ -15,6 +15,7 @@ class PathPlan(NamedTuple):
     ticks: Ints
     pairs: Ints  # [reading, origin, lag]: which of those times
     snapshots: Ints
+    basis: Ints  # the samples of the matrix correlator
 
 
 def path_plan(point: WorldLinePoint, beta: float) -> PathPlan:
@@ -31,8 +32,9 @@ def path_plan(point: WorldLinePoint, beta: float) -> PathPlan:
         origins = np.round(origins / step) * step
     spread = (np.arange(point.snapshots_per_chain) + 0.5) / max(point.snapshots_per_chain, 1)
     times = np.append(origins[..., None] + lags, beta * (3 / 8 + spread / 4 if is_cold else spread))
+    times = np.append(times, point.plan.basis.times(beta) if point.plan.basis else ())
     ticks, which = np.unique(
         np.round(times / beta * 2**30).astype(np.int64) % 2**30 * (TICKS >> 30), return_inverse=True
     )
-    pairs, snapshots = np.split(which, [origins.size * len(lags)])
-    return PathPlan(ticks, pairs.reshape(*origins.shape, len(lags)), snapshots)
+    pairs, snapshots, basis = np.split(which, np.cumsum([origins.size * len(lags), len(spread)]))
+    return PathPlan(ticks, pairs.reshape(*origins.shape, len(lags)), snapshots, basis)

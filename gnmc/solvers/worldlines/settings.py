@@ -16,10 +16,12 @@ from gnmc.observables.catalogue.green_function import green_columns
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, needs_of, needs_the_state
 from gnmc.physics.correlators import channels_in, row_length, usual_times
+from gnmc.physics.matrix_correlator import columns_per_lag
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
 from gnmc.physics.packing import packed_length
 from gnmc.physics.schwinger import Schwinger
+from gnmc.solvers.worldlines.basis_plan import BasisPlan, plan_basis
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Measure, Point, Walk
@@ -101,6 +103,7 @@ class SweepPlan:
     lags: tuple[float, ...]  # the times at which correlators are measured
     fitted_times: tuple[float, ...]  # those from which dispersions are read
     counts_lifetimes: bool  # the worms give the fermion's mass
+    basis: BasisPlan | None = None
 
 
 @functools.cache
@@ -187,7 +190,8 @@ class WorldLinePoint(Point):
         lags = tuple(sorted({*self.measure.times, *fitted_times})) if self.channels else ()
         columns = columns_for(self.model, self.measure.observables)
         constants = STRIPS, MARGINS, PATH_MARGINS, LAGS, WINDOWS, SEPARATIONS
-        return SweepPlan(*constants, columns, lags, fitted_times, self.counts_lifetimes)
+        basis = plan_basis(self.model) if Need.SIGMA_IN_TIME in self.measure.needs else None
+        return SweepPlan(*constants, columns, lags, fitted_times, self.counts_lifetimes, basis)
 
     def plan_record(self) -> dict[str, Any]:
         return asdict(self.plan)
@@ -244,6 +248,8 @@ class WorldLinePoint(Point):
             axes["windings"] = {"window": len(WINDOWS)}
         if Need.SIGMA_IN_TIME in needs:
             axes["sigmas"] = {"column": 1 + len(SEPARATIONS)}
+        if basis := self.plan.basis:
+            axes["basis"] = {"lag": len(basis.lags), "column": columns_per_lag(basis.operators)}
         if self.channels:
             columns = row_length(self.model, len(self.channels), len(self.lags))
             axes["correlators"] = {"reading": len(PATH_MARGINS) if is_cold else 1, "column": columns}

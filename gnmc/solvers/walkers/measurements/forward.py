@@ -81,7 +81,7 @@ def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
         len(plan.projections),
     )
     columns, model = plan.columns + (plan.levels > 0), point.model
-    path, path_start = point.path_plan, (bins + 3 * plan.levels + (plan.levels > 0)) * columns + sigmas
+    path, path_start = point.ring, (bins + 3 * plan.levels + (plan.levels > 0)) * columns + sigmas
     size = padded(path_start + (path.words if path else 0) + plan.bond_orbits + bool(plan.windings or plan.bond_orbits))
     kinds = "orbits", "flavor_distances", "flavor_orbits", "links", "potentials", "places", "windings", "bond_orbits"
     sample_time, flavors, bonds = max(plan.sample_steps, 1) * point.walk.beta, flavor_orbits(model), bond_orbits(model)

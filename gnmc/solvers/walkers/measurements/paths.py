@@ -4,25 +4,28 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.correlators import row_of
+from gnmc.physics.matrix_correlator import rows_of
 from gnmc.physics.model import Model
+from gnmc.physics.operator_basis import operator_basis
 from gnmc.physics.packing import pack
+from gnmc.solvers.walkers.basis_plan import BasisPlan, Ring
 from gnmc.solvers.walkers.measurements.forward import Forward
 from gnmc.solvers.walkers.path_plan import PathPlan
 
 
-def rings_of(plan: PathPlan, forward: Forward, walkers: Ints) -> Array:
+def rings_of(ring: Ring, forward: Forward, walkers: Ints) -> Array:
     """[walker, sample, byte]"""
-    words = forward.memory[walkers, forward.path_start : forward.path_start + plan.words]
-    return words.view(np.uint8)[:, : plan.length * plan.state_bytes].reshape(
-        len(walkers), plan.length, plan.state_bytes
+    words = forward.memory[walkers, forward.path_start : forward.path_start + ring.words]
+    return words.view(np.uint8)[:, : ring.length * ring.state_bytes].reshape(
+        len(walkers), ring.length, ring.state_bytes
     )
 
 
-def read_paths(model: Model, plan: PathPlan, rings: Array, samples: int) -> dict[str, Floats]:
-    """A row of each series, when so many samples have been taken. The walkers come in random order."""
+def read_paths(model: Model, plan: PathPlan, paths: Array) -> dict[str, Floats]:
+    """Return a row of each series, from packed paths by [walker, age, byte]. The walkers come in random order."""
 
     def states(count: int, ages: Ints) -> Array:
-        packed = rings[:count, (samples - 1 - ages) % plan.length]
+        packed = paths[:count, ages]
         bits = np.unpackbits(packed, axis=-1, count=model.flavors * model.sites, bitorder="little")
         return bits.reshape(count, *ages.shape, model.flavors, model.sites)
 
@@ -36,3 +39,12 @@ def read_paths(model: Model, plan: PathPlan, rings: Array, samples: int) -> dict
         packed = pack(model, states(plan.snapshots, plan.ages(plan.reading_bins)))
         rows["snapshots"] = np.moveaxis(packed, 0, 2).reshape(plan.shapes(model)["snapshots"])
     return rows
+
+
+def read_basis(model: Model, plan: BasisPlan, paths: Array) -> Floats:
+    """Return a row of the matrix correlator, from packed paths by [walker, age, byte]."""
+    packed = np.ascontiguousarray(paths[:, plan.projection : plan.length].T)
+    bits = packed[:, None] >> np.arange(8, dtype=np.uint8)[:, None, None] & 1
+    occupation = bits.reshape(-1, *packed.shape[1:])[: model.flavors * model.sites]
+    occupation = occupation.reshape(model.flavors, model.sites, 1, *packed.shape[1:])
+    return rows_of(operator_basis(model, plan.operators), occupation, plan.lags)[0]

@@ -10,11 +10,13 @@ from gnmc.physics import single_mode
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.solvers.contract import Block, Calculation
 from gnmc.solvers.team import Team
+from gnmc.solvers.walkers.basis_plan import BasisPlan
 from gnmc.solvers.walkers.costs import bounds_in
 from gnmc.solvers.walkers.hops.factors import make_factors
 from gnmc.solvers.walkers.hops.lattice import make_lattice
 from gnmc.solvers.walkers.measurements.forward import make_forward
-from gnmc.solvers.walkers.measurements.paths import read_paths, rings_of
+from gnmc.solvers.walkers.measurements.paths import read_basis, read_paths, rings_of
+from gnmc.solvers.walkers.path_plan import PathPlan
 from gnmc.solvers.walkers.population.review import PATHS, SIDE_WALK, WAVES, Reviewer
 from gnmc.solvers.walkers.population.side_walk import SideWalk
 from gnmc.solvers.walkers.population.steps import Rows
@@ -73,9 +75,11 @@ class Population(Swarm, Calculation):
         rows, reviews = self.empty_rows(start, stop), [review for review in point.reviews_in(stop) if review > start]
         subpopulations, hops, helper_seconds = np.zeros((len(reviews), point.plan.subpopulations, 2)), 0, 0.0
         side_walks, waves = self._side_walks_due(stop), np.zeros((len(reviews), *single_mode.SHAPE))
-        readings, paths = self._readings_due(stop), defaultdict[str, list[Floats]](list)
+        readings, paths = self._readings_due(stop, point.path_plan), defaultdict[str, list[Floats]](list)
+        of_basis = self._readings_due(stop, point.plan.basis)
+        pauses = *reviews, *side_walks, *readings, *of_basis, point.walk.warmup, stop
         while self.step < stop:
-            end = min(end for end in (*reviews, *side_walks, *readings, point.walk.warmup, stop) if end > self.step)
+            end = min(end for end in pauses if end > self.step)
             is_needed, has_trial = self._follow_first_rank()
             part = self._part_of(rows, start, end)
             part.parameters[:] = self.factors.parameters
@@ -96,6 +100,8 @@ class Population(Swarm, Calculation):
                 helper_seconds += self._side_walk.make(side_walks[end], self.reviewer.random(SIDE_WALK, end), threads)
             for name, row in self._read_paths(end).items() if end in readings else ():
                 paths[name].append(row)
+            if end in of_basis:
+                paths["basis"].append(self._read_basis(end))
             self.step = end
         others = {"families": subpopulations, "waves": waves, "detours": np.array(list(side_walks.values()))}
         return Block(
@@ -118,20 +124,31 @@ class Population(Swarm, Calculation):
             point.walk.warmup + count * plan.side_walk_steps: np.zeros(plan.side_walk_shape) for count in due if plan
         }
 
-    def _readings_due(self, stop: int) -> list[int]:
-        point, plan = self.point, self.point.path_plan
-        due = range(point.readings_in(self.step) + 1, point.readings_in(stop) + 1)
+    def _readings_due(self, stop: int, plan: PathPlan | BasisPlan | None) -> list[int]:
+        point = self.point
+        due = range(point.readings_in(self.step, plan) + 1, point.readings_in(stop, plan) + 1)
         return [point.walk.warmup + plan.filling_steps + count * plan.reading_steps for count in due if plan]
 
     def _read_paths(self, step: int) -> dict[str, Floats]:
         point, plan = self.point, self.point.path_plan
         assert plan
-        chosen = self.reviewer.random(PATHS, step).permutation(point.walk.walkers)[: max(plan.paths, plan.snapshots)]
+        return read_paths(point.model, plan, self._paths(step, max(plan.paths, plan.snapshots), plan.sample_steps))
+
+    def _read_basis(self, step: int) -> Floats:
+        plan = self.point.plan.basis
+        assert plan
+        return read_basis(self.point.model, plan, self._paths(step, plan.paths, plan.sample_steps))
+
+    def _paths(self, step: int, count: int, sample_steps: int) -> Array:
+        """Return the packed paths of so many random walkers by [walker, age, byte], at ages so many steps apart."""
+        point, ring = self.point, self.point.ring
+        assert ring
+        chosen = self.reviewer.random(PATHS, step).permutation(point.walk.walkers)[:count]
         own = np.sort(chosen[(chosen >= self.first) & (chosen < self.last)])
-        rings = np.concatenate(self.team.gather(rings_of(plan, self.forward, own - self.first)))[
-            chosen.argsort().argsort()
-        ]
-        return read_paths(point.model, plan, rings, (step - point.walk.warmup) // plan.sample_steps)
+        rings = np.concatenate(self.team.gather(rings_of(ring, self.forward, own - self.first)))
+        newest = (step - point.walk.warmup) // ring.sample_steps - 1
+        slots = (newest - np.arange(0, ring.length, sample_steps // ring.sample_steps)) % ring.length
+        return rings[chosen.argsort().argsort()].take(slots, axis=1)
 
     def _part_of(self, rows: Rows, start: int, end: int) -> Rows:
         """Of rows that begin at step `start`, those from the present step to `end`."""

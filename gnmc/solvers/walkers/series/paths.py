@@ -1,5 +1,6 @@
 """Correlators and snapshots, from the readings of the walkers' paths."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from gnmc.analysis.sampled import Projected, StoredStates
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Floats, Ints
+from gnmc.physics.matrix_correlator import columns_per_lag
+from gnmc.solvers.walkers.basis_plan import BasisPlan
 from gnmc.solvers.walkers.path_plan import PathPlan
 from gnmc.solvers.walkers.series.factors import CorrectingFactors, bounded_exp
 from gnmc.solvers.walkers.series.forward import SHORTEST_BINS
 from gnmc.solvers.walkers.settings import WalkerPoint, WalkerTrace
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
+from gnmc.stats.thresholds import FEWEST_READINGS, LEAST_WEIGHT_SHARE
 
 _BLOCKS = 256  # fewer than usual, since a row is long
 
@@ -25,17 +29,46 @@ class _Replica:
     weights: Floats  # [reading, projection]
 
 
-def _replica(plan: PathPlan, factors: CorrectingFactors, window: int) -> _Replica:
-    """Return a replica's readings. A weight covers the steps from a window before the first sample to the reading."""
+def _replica(plan: PathPlan | BasisPlan, factors: CorrectingFactors, spans: Ints) -> _Replica:
+    """Return a replica's readings. At each projection, a weight covers the last `spans` steps before the reading."""
     trace, point = factors.trace, factors.trace.task.walked
-    readings = range(-((point.walk.warmup - factors.floor) // plan.reading_steps), point.readings_in(trace.steps))
+    readings = range(-((point.walk.warmup - factors.floor) // plan.reading_steps), point.readings_in(trace.steps, plan))
     ends = point.walk.warmup + plan.filling_steps + (np.array(readings, int)[:, None] + 1) * plan.reading_steps
-    spans = (
-        window
-        + (plan.length + (np.array(plan.projections) - plan.projections[-1]) * plan.bin_samples) * plan.sample_steps
-    )
     return _Replica(
         trace, readings, bounded_exp(factors.logs(ends - spans, ends)) if readings else np.zeros((0, len(spans)))
+    )
+
+
+def _means(replicas: Sequence[_Replica], name: str, length: int, width: int) -> Fluctuating:
+    """Return the weighted mean of a series by [projection, column], in blocks of so many rows of this width."""
+
+    def rows(one: _Replica, first: int, last: int) -> Floats:
+        weights = one.weights[first - one.readings.start : last - one.readings.start, :, None]
+        values = one.trace.read(name, first, last).reshape(*weights.shape[:2], -1)
+        return np.concatenate([weights * values, weights], axis=-1)
+
+    sums = [block_sums(partial(rows, one), one.readings.start, one.readings.stop, length, width) for one in replicas]
+    return Fluctuating.ratio([one[..., :-1] for one in sums], [one[..., -1:] for one in sums])
+
+
+def basis_correlator(point: WalkerPoint, replicas: Sequence[CorrectingFactors], window: float) -> Projected | None:
+    """Return the matrix correlator, unless the walks lack it, or have too few readings or too little weight."""
+    plan, beta = point.plan.basis, point.walk.beta
+    if not (plan and point.forward_plan):
+        return None
+    span = point.forward_plan.window_steps(window / beta) + plan.length * plan.sample_steps
+    found = [one for factors in replicas if (one := _replica(plan, factors, np.array([span]))).readings]
+    weights = np.concatenate([np.zeros(0), *(one.weights[:, 0] for one in found)])
+    if len(weights) < FEWEST_READINGS or weights.mean() ** 2 < LEAST_WEIGHT_SHARE * np.mean(weights**2):
+        return None
+    length = block_length([len(one.readings) for one in found], _BLOCKS)
+    shape = 1, len(plan.lags), columns_per_lag(plan.operators)
+    means = _means(found, "basis", length, math.prod(shape))
+    return Projected(
+        times=np.array([plan.projection * plan.sample_steps * beta]),
+        means=Fluctuating(means.mean.reshape(shape), [blocks.reshape(-1, *shape) for blocks in means.deviations]),
+        block_steps=length * plan.reading_steps,
+        lags=np.array(plan.lags) * plan.sample_steps * beta,
     )
 
 
@@ -47,8 +80,10 @@ class Paths:
     ) -> None:
         assert point.path_plan and point.forward_plan
         self._point, self._plan, self._moments = point, point.path_plan, moments
-        steps = point.forward_plan.window_steps(window / point.walk.beta)
-        self._replicas = [one for factors in replicas if (one := _replica(self._plan, factors, steps)).readings]
+        plan = self._plan
+        samples = plan.length + (np.array(plan.projections) - plan.projections[-1]) * plan.bin_samples
+        spans = point.forward_plan.window_steps(window / point.walk.beta) + samples * plan.sample_steps
+        self._replicas = [one for factors in replicas if (one := _replica(plan, factors, spans)).readings]
         self.readings = sum(len(one.readings) for one in self._replicas)
 
     def _projections(self) -> dict[str, Any]:
@@ -76,19 +111,10 @@ class Paths:
         return StoredStates(read=read, reading_steps=self._plan.reading_steps, width=width, **self._projections())
 
     def correlators(self) -> Projected:
-        def rows(one: _Replica, first: int, last: int) -> Floats:
-            weights = one.weights[first - one.readings.start : last - one.readings.start, :, None]
-            return np.concatenate([weights * one.trace.read("correlators", first, last), weights], axis=-1)
-
         plan, model = self._plan, self._point.model
         length = block_length([len(one.readings) for one in self._replicas], _BLOCKS)
-        width = 4 * plan.shapes(model)["correlators"][1]
-        sums = [
-            block_sums(partial(rows, one), one.readings.start, one.readings.stop, length, width)
-            for one in self._replicas
-        ]
         return Projected(
-            means=Fluctuating.ratio([one[..., :-1] for one in sums], [one[..., -1:] for one in sums]),
+            means=_means(self._replicas, "correlators", length, math.prod(plan.shapes(model)["correlators"])),
             block_steps=length * plan.reading_steps,
             width=plan.paths * plan.pair_ages.shape[1],
             lags=np.array(plan.lags) * plan.sample_steps * self._point.walk.beta,

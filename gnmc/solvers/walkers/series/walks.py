@@ -28,7 +28,7 @@ from gnmc.solvers.walkers.series.factors import CorrectingFactors
 from gnmc.solvers.walkers.series.forward import SHORTEST_BINS, filling_bins, forward_rows
 from gnmc.solvers.walkers.series.green import side_walk_rows
 from gnmc.solvers.walkers.series.levels import Level, levels_of, memory_of
-from gnmc.solvers.walkers.series.paths import Paths
+from gnmc.solvers.walkers.series.paths import Paths, basis_correlator
 from gnmc.solvers.walkers.series.subpopulations import competition_of
 from gnmc.solvers.walkers.series.waves import relaxation_time_of, relaxation_times_needed
 from gnmc.solvers.walkers.settings import WalkerPoint, WalkerTrace
@@ -188,6 +188,9 @@ class Walks(Sampled):
         paths = self._paths(window)
         return paths if isinstance(paths, Diagnostic) else paths.states()
 
+    def basis_correlator(self, window: float) -> Projected | None:
+        return basis_correlator(self.point, self._factors, window)
+
     def series(self, need: Need, window: float) -> Projected | Diagnostic:
         point, plan = self.point, self.point.forward_plan
         assert plan
@@ -258,7 +261,7 @@ def walks_of(point: WalkerPoint, traces: Sequence[WalkerTrace]) -> list[Walks]:
     def settings(trace: WalkerTrace) -> str:
         own = trace.task.walked
         forward = own.forward_plan and replace(own.forward_plan, levels=0, green_rings=1)
-        return repr((own.walk.walkers, forward, own.path_plan))
+        return repr((own.walk.walkers, forward, own.path_plan, own.plan.basis))
 
     groups = grouped((trace for trace in traces if measured_steps(trace) > 1), settings).values()
     return [Walks(replace(group[0].task.walked, measure=point.measure), group) for group in groups]

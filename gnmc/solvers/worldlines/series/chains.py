@@ -162,6 +162,12 @@ class SampledChains(Sampled):
             )
         return self._entropies() if need is Need.PURITY else self._lifetimes()
 
+    def basis_correlator(self, window: float) -> Projected | None:
+        if not (basis := self.bins.plan.basis):
+            return None
+        series = self._projected(self.bins.read("basis")[:, :, None], [self.bins.plan.strips / 4])
+        return replace(series, lags=np.array(basis.lags) * basis.spacing(self.bins.beta))
+
     def _entropies(self) -> Projected | Diagnostic:
         """Return Rényi's entropies by the size of the block. Each chain has a quarter of the time to relax."""
         counts, model = self.bins.read("gluings"), self.point.model

@@ -1,0 +1,144 @@
+"""The chiral gap from a variational basis of operators, whose first one is σ.
+
+The generalised eigenproblem C(τ) v = λ C(0) v gives the combination of the operators that decays most slowly (Lüscher
+and Wolff, Nucl. Phys. B339 (1990) 222; Blossier et al., arXiv:0902.1265). Its own correlator is then read like any
+other. Noise would favour a combination that happens to decay slowly, so each half of the run is read with the
+combination that the other half has found.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gnmc.analysis.gap import EffectiveMass, Gap, as_limit, effective_masses, level_of, limit_on_level, resolved_times
+from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import STEPS, raising
+from gnmc.base.estimate import Estimate
+from gnmc.physics.matrix_correlator import in_other_basis, matrices_of
+from gnmc.physics.model import Model
+from gnmc.physics.moments import SIGMA_2, condensate
+from gnmc.physics.operator_basis import has_vanishing_means
+from gnmc.physics.variational import searched_states
+from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.thresholds import (
+    ALARM,
+    DEPENDENT,
+    EIGENVALUE_FALL,
+    LASTING,
+    LATEST_READING,
+    LEAST_DECAY,
+    LONGEST_SEPARATED,
+    ROUNDING,
+)
+
+_FEWEST_TIMES = 5  # they give three readings of the level, which is the least that `find_limit` can fit
+
+Connect = Callable[[Floats], Floats]  # takes rows to the connected correlator, by [..., lag, operator, operator]
+
+
+@dataclass(frozen=True)
+class _Eigenproblem:
+    """The solution at one lag. The slowest combination comes first, and each has the variance 1."""
+
+    lag: int
+    values: Floats
+    vectors: Floats  # [operator, combination]
+
+
+def _solved(matrices: Floats) -> _Eigenproblem:
+    """Solve at the first lag at which the slowest combination has decayed enough to differ from the others."""
+    variances = matrices[0].diagonal()
+    scales = np.where(variances > ROUNDING, np.maximum(variances, ROUNDING) ** -0.5, 0)
+    sizes, directions = np.linalg.eigh(matrices[0] * np.outer(scales, scales))
+    is_kept = sizes > DEPENDENT
+    orthonormal = scales[:, None] * directions[:, is_kept] / np.sqrt(sizes[is_kept])
+    for lag in range(1, len(matrices)):
+        values, vectors = np.linalg.eigh(orthonormal.T @ matrices[lag] @ orthonormal)
+        if values[-1] < EIGENVALUE_FALL:
+            break
+    return _Eigenproblem(lag, values[::-1], orthonormal @ vectors[:, ::-1])
+
+
+def _correlators_of(rows: Fluctuating, connect: Connect, vectors: Floats) -> Fluctuating:
+    """Return the matrix correlator of some combinations, which are given by [operator, combination]."""
+    deviations = [in_other_basis(blocks, vectors) for blocks in rows.deviations]
+    return Fluctuating(in_other_basis(rows.mean, vectors), deviations).apply(connect)
+
+
+def _overlap_with_sigma(rows: Fluctuating, connect: Connect) -> Estimate:
+    """Return the covariance of σ with the slowest combination v₀, with an error that includes the noise of v₀.
+
+    By first-order perturbation theory, noise δC adds v_n [v_n·(δC(τ) − λ₀ δC(0))·v₀] / (λ₀ − λ_n) to v₀. So a level
+    that σ does not reach can borrow an overlap from a close one that it does. `lender` is the sum over those v_n.
+    """
+    matrices = connect(rows.mean)
+    found = _solved(matrices)
+    slowest, others = found.vectors[:, 0], found.vectors[:, 1:]
+    lender = others @ (matrices[0, 0] @ others / np.maximum(found.values[0] - found.values[1:], ROUNDING))
+    own = _correlators_of(rows[[0, found.lag]], connect, np.column_stack([slowest, np.eye(len(slowest))[0], lender]))
+    return own.apply(lambda c: c[..., 0, 0, 1] + c[..., 1, 0, 2] - found.values[0] * c[..., 0, 0, 2]).estimate()
+
+
+def _slowest_correlator(rows: Fluctuating, connect: Connect) -> Fluctuating:
+    """Return the correlator of the slowest combination by lag, cross-fitted."""
+    by_earlier, by_later = (
+        _correlators_of(rows, connect, _solved(connect(half)).vectors[:, :1])[:, 0, 0] for half in rows.half_means()
+    )
+    return by_later.spliced(by_earlier)
+
+
+def unvisited_level(model: Model, moments: Floats) -> float:
+    """Return the lowest excess energy of a mean-field state whose σ lies beyond the fluctuations of the run.
+
+    Such a false vacuum is a level too, and σ reaches it by tunnelling. No correlator of the run can show it.
+    `moments` begins with the run's ⟨σ⟩ and ⟨σ²⟩.
+    """
+    states, sigma = searched_states(model), condensate(model, moments)
+    for state in states:
+        own = state.occupations.sum(axis=0) @ model.stagger / (model.sites * model.flavors)
+        if (own - sigma) ** 2 > ALARM**2 * (moments[SIGMA_2] - sigma**2):
+            return state.energy - states[0].energy
+    return np.inf
+
+
+def analyse_basis(model: Model, times: Floats, rows: Fluctuating, hidden_level: float = np.inf) -> Gap | None:
+    """Return the chiral gap or an upper limit on it, or None if the basis shows neither.
+
+    `rows` are those of `physics/matrix_correlator.py`, at these times. There may be a level at `hidden_level` that
+    the run can't have seen.
+    """
+    connect = partial(matrices_of, has_vanishing_means=has_vanishing_means(model))
+    if min(connect(half)[0, 0, 0] for half in rows.half_means()) <= ROUNDING:
+        return None
+    overlap, correlator = _overlap_with_sigma(rows, connect), _slowest_correlator(rows, connect)
+    resolved, latest = resolved_times(correlator), LATEST_READING * times[-1]
+    if abs(overlap.value) <= ALARM * overlap.error or resolved < 2:
+        return None
+    times, correlator = times[:resolved], correlator[:resolved]
+    masses, limit = effective_masses(times, correlator), limit_on_level(times, correlator)
+    if limit.value * times[-1] < LEAST_DECAY:
+        return None
+    curve = EffectiveMass(times.tolist(), masses.estimates(), 0)
+    if model.sites > LONGEST_SEPARATED:
+        return as_limit(
+            limit, curve, "On so long a chain, levels may lie too close together for the basis of operators"
+        )
+    if hidden_level < limit.value:
+        return as_limit(limit, curve, "A state that the run has not visited may lie lower")
+    if resolved < _FEWEST_TIMES:
+        return as_limit(limit, curve, "The correlator decays within a few samples")
+    level, reading = level_of(times[:-1], masses, min(1 / limit.value, latest))
+    lost = np.diff(times)[: reading.index + 1] @ (masses.mean[: reading.index + 1] - level.value)  # −ln of its weight
+    if not reading.is_reached or lost > LASTING or level.value < ALARM * level.error:
+        return as_limit(limit, curve, "The effective mass reaches no plateau", raising(STEPS))
+    return Gap(level, replace(curve, chosen=reading.index))
+
+
+def best_of(from_sigma: Gap, from_basis: Gap | None) -> Gap:
+    """Return a value if either has one, or else the tighter limit. σ alone has far more data, so it comes first."""
+    if from_basis is None or from_basis.estimate is None or from_sigma.estimate is None:
+        return from_basis or from_sigma
+    own, other = from_sigma.estimate.upper_limit, from_basis.estimate.upper_limit
+    return from_basis if own is not None and (other is None or other < own) else from_sigma
