@@ -29,7 +29,9 @@ from gnmc.stats.thresholds import (
     LASTING,
     LATEST_READING,
     LEAST_DECAY,
+    LIKELY,
     LONGEST_SEPARATED,
+    NEXT_LEVELS,
     ROUNDING,
 )
 
@@ -81,12 +83,25 @@ def _overlap_with_sigma(rows: Fluctuating, connect: Connect) -> Estimate:
     return own.apply(lambda c: c[..., 0, 0, 1] + c[..., 1, 0, 2] - found.values[0] * c[..., 0, 0, 2]).estimate()
 
 
-def _slowest_correlator(rows: Fluctuating, connect: Connect) -> Fluctuating:
-    """Return the correlator of the slowest combination by lag, cross-fitted."""
-    by_earlier, by_later = (
-        _correlators_of(rows, connect, _solved(connect(half)).vectors[:, :1])[:, 0, 0] for half in rows.half_means()
-    )
-    return by_later.spliced(by_earlier)
+def _slowest_correlators(rows: Fluctuating, connect: Connect) -> list[Fluctuating]:
+    """Return the correlators of the few slowest combinations, cross-fitted. Each ends where it is lost in noise."""
+    halves = [_solved(connect(half)).vectors for half in rows.half_means()]
+    count = min(1 + NEXT_LEVELS, *(vectors.shape[1] for vectors in halves))
+    by_earlier, by_later = (_correlators_of(rows, connect, vectors[:, :count]) for vectors in halves)
+    matrix = by_later.spliced(by_earlier)
+    return [matrix[: resolved_times(matrix[:, index, index]), index, index] for index in range(count)]
+
+
+def _stays_above(level: Estimate, times: Floats, correlator: Fluctuating, shortest: float) -> bool:
+    """Return whether another combination's effective mass ends above a level.
+
+    A lower level that the basis describes badly has a small share in a combination that decays fast at first. That
+    combination's effective mass then keeps falling. One that is lost in noise at once shows no such share.
+    """
+    if (resolved := len(correlator.mean)) < _FEWEST_TIMES - 1:
+        return True
+    other, _ = level_of(times[: resolved - 1], effective_masses(times[:resolved], correlator), shortest)
+    return other.value - LIKELY * other.error > level.value
 
 
 def unvisited_level(model: Model, moments: Floats) -> float:
@@ -103,20 +118,21 @@ def unvisited_level(model: Model, moments: Floats) -> float:
     return np.inf
 
 
-def analyse_basis(model: Model, times: Floats, rows: Fluctuating, hidden_level: float = np.inf) -> Gap | None:
+def analyse_basis(model: Model, lags: Floats, rows: Fluctuating, hidden_level: float = np.inf) -> Gap | None:
     """Return the chiral gap or an upper limit on it, or None if the basis shows neither.
 
-    `rows` are those of `physics/matrix_correlator.py`, at these times. There may be a level at `hidden_level` that
+    `rows` are those of `physics/matrix_correlator.py`, at these lags. There may be a level at `hidden_level` that
     the run can't have seen.
     """
     connect = partial(matrices_of, has_vanishing_means=has_vanishing_means(model))
     if min(connect(half)[0, 0, 0] for half in rows.half_means()) <= ROUNDING:
         return None
-    overlap, correlator = _overlap_with_sigma(rows, connect), _slowest_correlator(rows, connect)
-    resolved, latest = resolved_times(correlator), LATEST_READING * times[-1]
-    if abs(overlap.value) <= ALARM * overlap.error or resolved < 2:
+    if abs((overlap := _overlap_with_sigma(rows, connect)).value) <= ALARM * overlap.error:
         return None
-    times, correlator = times[:resolved], correlator[:resolved]
+    correlator, *others = _slowest_correlators(rows, connect)
+    if (resolved := len(correlator.mean)) < 2:
+        return None
+    times = lags[:resolved]
     masses, limit = effective_masses(times, correlator), limit_on_level(times, correlator)
     if limit.value * times[-1] < LEAST_DECAY:
         return None
@@ -129,16 +145,22 @@ def analyse_basis(model: Model, times: Floats, rows: Fluctuating, hidden_level: 
         return as_limit(limit, curve, "A state that the run has not visited may lie lower")
     if resolved < _FEWEST_TIMES:
         return as_limit(limit, curve, "The correlator decays within a few samples")
-    level, reading = level_of(times[:-1], masses, min(1 / limit.value, latest))
+    shortest = min(1 / limit.value, LATEST_READING * lags[-1])
+    level, reading = level_of(times[:-1], masses, shortest)
     lost = np.diff(times)[: reading.index + 1] @ (masses.mean[: reading.index + 1] - level.value)  # −ln of its weight
     if not reading.is_reached or lost > LASTING or level.value < ALARM * level.error:
         return as_limit(limit, curve, "The effective mass reaches no plateau", raising(STEPS))
+    if not all(_stays_above(level, lags, other, shortest) for other in others):
+        return as_limit(limit, curve, "Another combination of the operators may hold a lower level")
     return Gap(level, replace(curve, chosen=reading.index))
 
 
 def best_of(from_sigma: Gap, from_basis: Gap | None) -> Gap:
-    """Return a value if either has one, or else the tighter limit. σ alone has far more data, so it comes first."""
-    if from_basis is None or from_basis.estimate is None or from_sigma.estimate is None:
-        return from_basis or from_sigma
-    own, other = from_sigma.estimate.upper_limit, from_basis.estimate.upper_limit
-    return from_basis if own is not None and (other is None or other < own) else from_sigma
+    """Return the value with the smaller error, or the tighter limit if neither has a value."""
+
+    def rank(gap: Gap) -> tuple[int, float]:
+        if gap.estimate is None:
+            return 2, 0
+        return (0, gap.estimate.error) if gap.estimate.upper_limit is None else (1, gap.estimate.upper_limit)
+
+    return min(from_sigma, from_basis or from_sigma, key=rank)

@@ -28,16 +28,20 @@ def _triangle(operators: int) -> tuple[Ints, ...]:
 def rows_of(basis: OperatorBasis, occupation: Array, lags: Sequence[int]) -> Floats:
     """Return rows by [group, lag, column], from occupations by [flavour, site, group, sample, path].
 
-    The samples are evenly spaced and go back in time. Each is an origin, if the longest lag fits behind it.
+    The samples are evenly spaced and go back in time. Every second one is an origin, as far as the longest lag fits
+    behind it. Their number and that lag must be even.
     """
     flavors, sites, groups, samples, paths = occupation.shape
-    states, size = occupation.reshape(flavors, sites, -1), max(_OCCUPATIONS_AT_A_TIME // (flavors * sites), 256)
+    # The even samples come first, and then the odd ones, so that each lag finds its samples side by side.
+    by_parity = occupation.reshape(flavors, sites, groups, samples // 2, 2, paths).swapaxes(3, 4)
+    states, size = by_parity.reshape(flavors, sites, -1), max(_OCCUPATIONS_AT_A_TIME // (flavors * sites), 256)
     values = np.hstack([basis.values(states[..., first : first + size]) for first in range(0, states.shape[2], size)])
     values = values.reshape(basis.size, groups, samples * paths).swapaxes(0, 1)
     # Single precision is fast, and it is enough once the large part of each mean is set aside.
-    centre, count = values.mean(axis=2, keepdims=True), (samples - lags[-1]) * paths
+    centre, count = values.mean(axis=2, keepdims=True), (samples - lags[-1]) // 2 * paths
     values, ones = values - centre, np.ones(count, np.float32)
-    earlier = [values[..., lag * paths : lag * paths + count] for lag in lags]
+    starts = [(lag % 2 * samples + lag) // 2 * paths for lag in lags]
+    earlier = [values[..., start : start + count] for start in starts]
     shifts = np.stack([one @ ones for one in earlier], axis=1) / np.float64(count)
     products = np.stack([earlier[0] @ one.swapaxes(1, 2) for one in earlier], axis=1)
     means, (first, second) = shifts + centre.swapaxes(1, 2), _triangle(basis.size)

@@ -21,7 +21,7 @@ from gnmc.physics.symmetries import Operation, flavor_orbits, symmetries
 
 VERSION = 1  # raise it with any change of the operators, so that no stored run goes on with other ones
 
-_WIDEST_FIELD = {2: 6, 3: 4, 4: 3}  # in bonds, by the number of its spins
+_WIDEST_FIELD = {2: 6, 3: 6, 4: 5}  # in bonds, by the number of its spins
 _WAVES = 12  # next to the uniform wave, and next to the staggered one
 _MOST_SETS = 6  # of equal flavours that get fields of their own
 _MOST_CANDIDATES = 1000  # that are tried
@@ -105,6 +105,7 @@ def has_vanishing_means(model: Model) -> bool:
     return min(_characters(model).values()) < 0
 
 
+@functools.cache
 def _patterns(degree: int, extent: int) -> set[tuple[tuple[int, ...], ...]]:
     """Return the offsets of each factor, for all ways to multiply so many spins that span so many bonds."""
     found = set()
@@ -174,10 +175,15 @@ def _allowed_waves(model: Model, extent: int, parity: int, is_odd: bool) -> list
     The field has this parity under a reflection, and `is_odd` if its degree is.
     """
     (distances, waves), characters = _waves(model, extent), _characters(model)
-    total = np.zeros_like(waves)
-    for one, character in characters.items():
-        sign = character * parity**one.reflects * (-1) ** (is_odd and one.swaps_holes)
-        total += sign / len(characters) * waves[:, (one.sites(model.sites) - one.reflects * extent) % model.sites]
+    # The mean over the translations comes first. Every other symmetry is one of them after one with a shorter shift.
+    signs = np.array([character for one, character in characters.items() if one.is_translation])[:, None]
+    period = model.sites // len(signs)
+    cell = np.mean(signs * waves.reshape(len(waves), -1, period), axis=1, keepdims=True)
+    waves, total = (signs * cell).reshape(waves.shape), np.zeros_like(waves)
+    others = [one for one in characters if one.shift < period]
+    for one in others:
+        sign = characters[one] * parity**one.reflects * (-1) ** (is_odd and one.swaps_holes)
+        total += sign / len(others) * waves[:, (one.sites(model.sites) - one.reflects * extent) % model.sites]
     return [pair for pair in zip(distances, total, strict=True) if np.abs(pair[1]).max() > _INDEPENDENT]
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from gnmc.analysis.gap import analyse_gap
+from gnmc.analysis.gap import analyse_gap, limit_on_level
 from gnmc.stats.blocks import Fluctuating
-from tests.support import assert_agrees, point
+from tests.support import point
 
 
 def gap_of(levels, noise, seed=1):
@@ -19,7 +19,7 @@ def gap_of(levels, noise, seed=1):
     )
     means = Fluctuating(rows.mean(axis=0), [rows - rows.mean(axis=0)])
     hop_rate = 200 * sum(level * weight for level, weight in levels.items())  # by the sum rule
-    return analyse_gap(asked, times, means, True, hop_rate, is_projected=True)
+    return analyse_gap(asked, times, means, hop_rate, is_projected=True)
 
 
 @pytest.mark.parametrize("levels", [{0.4: 1}, {0.4: 1, 1.6: 0.3}, {0.1: 1, 1.0: 1}], ids=str)
@@ -35,9 +35,20 @@ def test_the_lowest_level_is_found_with_an_honest_error(levels):
 def test_a_decay_within_one_sample_is_only_a_bound():
     gap = gap_of({30: 1}, 1e-3)
     assert [note.code for note in gap.notes] == ["gap_bound"]
-    assert_agrees(gap.estimate, 30, 31)
+    assert gap.estimate.upper_limit == pytest.approx(30, rel=0.01)
 
 
-@pytest.mark.parametrize(("levels", "code"), [({1e-5: 1}, "gap_unresolved"), ({0.4: 1e-4}, "gap_lost")])
-def test_what_the_correlator_cannot_tell_is_warned_of(levels, code):
-    assert [warning.code for warning in gap_of(levels, 1e-3).warnings] == [code]
+def test_a_correlator_that_is_lost_in_noise_is_warned_of():
+    assert [warning.code for warning in gap_of({0.4: 1e-4}, 1e-3).warnings] == ["gap_lost"]
+
+
+def test_a_splitting_that_is_too_small_to_see_is_only_a_limit():
+    assert 1e-5 < gap_of({1e-5: 1}, 1e-3).estimate.upper_limit < 2e-3
+
+
+def test_a_limit_holds_where_all_values_share_much_noise():
+    """The slope is exact here. A value that is 2.9 errors too high must still leave the level under a limit at 3."""
+    times, shared = np.array([0, 1.0]), np.random.default_rng(1).normal(0, 0.2 * 400**0.5, (400, 1)) * np.ones(2)
+    noise = Fluctuating(np.zeros(2), [shared - shared.mean()])
+    correlator = Fluctuating(np.exp(-0.02 * times) + 2.9 * noise.errors(), noise.deviations)
+    assert 0.02 < limit_on_level(times, correlator).as_upper_limit(3).upper_limit < 0.021
