@@ -7,7 +7,7 @@ import gnmc
 from gnmc.analysis.lowest_level import analyse_basis, unvisited_level
 from gnmc.solvers.walkers import settings
 from gnmc.stats.blocks import Fluctuating
-from tests.support import assert_agrees, point, spec, traces, walk
+from tests.support import assert_agrees, assert_same_traces, point, spec, traces, walk
 
 LAGS = 0.5 * np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
 OPEN_CHAIN = {"sites": 6, "flavors": 1, "boundary": "open", "coupling": 1, "mass": 0.2, "observables": ["chiral_gap"]}
@@ -78,3 +78,19 @@ def test_a_run_that_was_stored_without_the_basis_has_a_limit_and_goes_on(monkeyp
     result = walk(steps=7000, **OPEN_CHAIN)
     assert (len(result.recordings), result.measured_steps) == (2, 7000)
     assert_agrees(result.observables["chiral_gap"], exact, 0.08 * exact.value)
+
+
+@pytest.mark.parametrize(("method", "steps"), [("walkers", 600), ("worldlines", 40)])
+def test_the_basis_is_the_same_after_an_extension_and_beside_other_paths(method, steps):
+    keys = (
+        OPEN_CHAIN | {"method": method, "warmup": 64} | ({"beta": 0.25, "walkers": 100} if method == "walkers" else {})
+    )
+    both = keys | {"observables": ["chiral_gap", "density_correlator"], "times": [0, 0.25, 1]}
+    walk("alone", steps=steps, **keys)
+    walk("unbroken", steps=steps, **both)
+    for length in (steps // 2, steps):
+        walk(steps=length, **both)
+    assert_same_traces("run", "unbroken")
+    alone, beside = ([rows for (_, name), rows in traces(one).items() if name == "basis"] for one in ("alone", "run"))
+    assert np.size(alone)
+    np.testing.assert_array_equal(alone, beside)
