@@ -1,6 +1,7 @@
 """Gaps from the decay of a correlator in imaginary time: that of the condensate σ, and that of an added fermion."""
 
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gnmc.physics.moments import condensate, fixed_condensate
 from gnmc.spec.settings import Point
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.decay import Limit, find_limit
-from gnmc.stats.thresholds import ALARM, LEAST_DECAY, LIKELY, REACH, ROUNDING
+from gnmc.stats.thresholds import ALARM, LEAST_DECAY, REACH, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -53,20 +54,21 @@ def limit_on_level(times: Floats, correlator: Fluctuating) -> Estimate:
 
     A mass comes from the ratio r of a later to an earlier value. Where both share much noise, as from the mean that is
     subtracted, its error is far larger upwards than downwards. So the limit is Fieller's: the least r for which
-    later − r × earlier is within `REACH` errors of zero. All values must be resolved.
+    later − r × earlier is within its errors of zero. Since the least of several limits is taken, they share the chance
+    that one at `REACH` errors would have to fail (Bonferroni's rule). All values must be resolved.
     """
+    sigmas = -NormalDist().inv_cdf(NormalDist().cdf(-REACH) / (len(times) - 1))
     earlier, later = correlator.mean[:-1], correlator.mean[1:]
-    variances, of_steps = ((REACH * one.errors()) ** 2 for one in (correlator, correlator[1:] - correlator[:-1]))
+    variances, of_steps = ((sigmas * one.errors()) ** 2 for one in (correlator, correlator[1:] - correlator[:-1]))
     # In the share x = 1 − r that is lost, the condition reads square x² − 2 linear x + constant = 0.
     square, constant = earlier**2 - variances[:-1], (earlier - later) ** 2 - of_steps
     linear = earlier * (earlier - later) - (variances[:-1] + of_steps - variances[1:]) / 2
     losses = (linear + np.sqrt(np.maximum(linear**2 - square * constant, 0))) / square
     highest = -np.log(np.maximum(1 - losses, ROUNDING)) / np.diff(times)
-    masses = [
-        mass.widened(np.sqrt(max(((top - mass.value) / REACH) ** 2 - mass.error**2, 0)))
-        for mass, top in zip(effective_masses(times, correlator).estimates(), highest, strict=True)
-    ]
-    return min(masses, key=lambda mass: mass.value + LIKELY * mass.error)
+    masses = effective_masses(times, correlator).estimates()
+    limits = np.maximum(highest, [mass.value + sigmas * mass.error for mass in masses])  # with Student's factor
+    best = masses[limits.argmin()]
+    return best.widened(np.sqrt(max(((limits.min() - best.value) / REACH) ** 2 - best.error**2, 0)))
 
 
 def _plateau(model: Model, times: Floats, correlator: Fluctuating) -> tuple[EffectiveMass, Estimate, bool]:
