@@ -18,8 +18,7 @@ from gnmc.base.diagnostic import STEPS, raising
 from gnmc.base.estimate import Estimate
 from gnmc.physics.matrix_correlator import in_other_basis, matrices_of
 from gnmc.physics.model import Model
-from gnmc.physics.moments import SIGMA_2, condensate
-from gnmc.physics.operator_basis import has_vanishing_means
+from gnmc.physics.operator_basis import has_vanishing_means, operator_basis
 from gnmc.physics.variational import searched_states
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.thresholds import (
@@ -104,16 +103,20 @@ def _stays_above(level: Estimate, times: Floats, correlator: Fluctuating, shorte
     return other.value - LIKELY * other.error > level.value
 
 
-def unvisited_level(model: Model, moments: Floats) -> float:
-    """Return the lowest excess energy of a mean-field state whose σ lies beyond the fluctuations of the run.
+def unvisited_level(model: Model, row: Floats) -> float:
+    """Return the lowest excess energy of a mean-field state whose densities lie beyond the fluctuations of the run.
 
-    Such a false vacuum is a level too, and σ reaches it by tunnelling. No correlator of the run can show it.
-    `moments` begins with the run's ⟨σ⟩ and ⟨σ²⟩.
+    Such a false vacuum is a level too, and σ reaches it by tunnelling. No correlator of the run can show it. The
+    distance is Mahalanobis's, in the waves of the densities that the basis has. `row` is the run's mean row.
     """
-    states, sigma = searched_states(model), condensate(model, moments)
+    states, is_odd = searched_states(model), has_vanishing_means(model)
+    covariances = matrices_of(row[:1], is_odd)[0]
+    basis = operator_basis(model, len(covariances))
+    linear = np.flatnonzero(basis.degrees == 1)
+    spread = covariances[np.ix_(linear, linear)] + (DEPENDENT * covariances[0, 0] + ROUNDING) * np.eye(len(linear))
     for state in states:
-        own = state.occupations.sum(axis=0) @ model.stagger / (model.sites * model.flavors)
-        if (own - sigma) ** 2 > ALARM**2 * (moments[SIGMA_2] - sigma**2):
+        offset = basis.density_waves(state.occupations) - (0 if is_odd else row[0, linear])
+        if offset @ np.linalg.solve(spread, offset) > ALARM**2:
             return state.energy - states[0].energy
     return np.inf
 

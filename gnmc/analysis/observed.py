@@ -262,7 +262,7 @@ class Observer:
         means, is_projected = reading.limit.read(series.means), self._is_projected(series, reading)
         gap = analyse_gap(self.point, series.lags, means, self.sampled.hop_rate, is_projected)
         if is_projected and (basis := self.sampled.basis_correlator(self.energy.window)):
-            hidden = unvisited_level(self.model, means.mean) if self.sampled.has_rivals else np.inf
+            hidden = unvisited_level(self.model, basis.means.mean[0]) if self.sampled.has_rivals else np.inf
             gap = best_of(gap, analyse_basis(self.model, basis.lags, basis.means[0], hidden))
         self._add_gap(observable.name, gap)
 

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnmc.base.arrays import Array, Floats
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import Operation, flavor_orbits, symmetries
 
-VERSION = 1  # raise it with any change of the operators, so that no stored run goes on with other ones
+VERSION = 1  # raise it with any change of the operators, so that no run's rows are taken for those of other ones
 
 _WIDEST_FIELD = {2: 6, 3: 6, 4: 5}  # in bonds, by the number of its spins
 _WAVES = 12  # next to the uniform wave, and next to the staggered one
@@ -86,6 +86,16 @@ class OperatorBasis:
     @property
     def size(self) -> int:
         return sum(map(len, self.waves.values()))
+
+    @property
+    def degrees(self) -> Ints:
+        """For each operator, the number of spins in its products."""
+        return np.concatenate([np.full(len(waves), field.degree) for field, waves in self.waves.items()])
+
+    def density_waves(self, occupations: Floats) -> Floats:
+        """Return the means of the operators of degree 1, from mean occupations by [flavour, site]."""
+        linear = ((field.factors[0], waves) for field, waves in self.waves.items() if field.degree == 1)
+        return np.concatenate([waves @ (2 * occupations[list(one.flavors)] - 1).sum(axis=0) for one, waves in linear])
 
     def values(self, occupation: Array) -> Array:
         """Return the operators by [operator, state], from occupations by [flavour, site, state]."""

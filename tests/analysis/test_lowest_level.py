@@ -5,6 +5,10 @@ import pytest
 
 import gnmc
 from gnmc.analysis.lowest_level import analyse_basis, unvisited_level
+from gnmc.physics.matrix_correlator import rows_of
+from gnmc.physics.mean_field import draw_states
+from gnmc.physics.operator_basis import operator_basis
+from gnmc.physics.variational import searched_states
 from gnmc.solvers.walkers import settings
 from gnmc.stats.blocks import Fluctuating
 from tests.support import assert_agrees, assert_same_traces, point, spec, traces, walk
@@ -52,12 +56,15 @@ def test_what_the_run_cannot_rule_out_leaves_a_tight_limit(doubt):
 
 def test_a_false_vacuum_counts_unless_the_run_has_been_there():
     keys = {"sites": 6, "flavors": 3, "coupling": 3, "mass": 0.02}
-    (exact,) = gnmc.diagonalize(spec(**keys, observables=["chiral_gap"]))
-    model = point(**keys).model
-    assert unvisited_level(model, np.array([-0.48, 0.231])) == pytest.approx(
-        exact.observables["chiral_gap"].value, 0.05
-    )
-    assert unvisited_level(model, np.array([-0.2, 0.231])) == np.inf
+    model, (exact,) = point(**keys).model, gnmc.diagonalize(spec(**keys, observables=["chiral_gap"]))
+    true, false = (draw_states(one.occupations, 400, np.random.default_rng(1)) for one in searched_states(model)[:2])
+
+    def level_beside(states):
+        occupation = states.transpose(1, 2, 0).reshape(model.flavors, model.sites, 1, 2, -1)
+        return unvisited_level(model, rows_of(operator_basis(model, 8), occupation, [0])[0])
+
+    assert level_beside(true) == pytest.approx(exact.observables["chiral_gap"].value, rel=0.05)
+    assert level_beside(np.concatenate([false[:100], true])) == np.inf
 
 
 @pytest.mark.parametrize(("method", "steps"), [("walkers", 6000), ("worldlines", 600)])
@@ -68,6 +75,7 @@ def test_a_run_finds_the_gap_of_an_open_chain_with_a_mass(method, steps):
     assert_agrees(gap, exact, 0.08 * exact.value)
 
 
+@pytest.mark.slow
 def test_a_run_that_was_stored_without_the_basis_has_a_limit_and_goes_on(monkeypatch):
     exact = gnmc.diagonalize(spec(**OPEN_CHAIN))[0].observables["chiral_gap"]
     with monkeypatch.context() as patch:

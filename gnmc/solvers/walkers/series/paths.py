@@ -11,6 +11,7 @@ import numpy as np
 from gnmc.analysis.sampled import Projected, StoredStates
 from gnmc.base.arrays import Floats, Ints
 from gnmc.physics.matrix_correlator import columns_per_lag
+from gnmc.physics.operator_basis import VERSION
 from gnmc.solvers.walkers.basis_plan import BasisPlan
 from gnmc.solvers.walkers.path_plan import PathPlan
 from gnmc.solvers.walkers.series.factors import CorrectingFactors, bounded_exp
@@ -54,7 +55,7 @@ def _means(replicas: Sequence[_Replica], name: str, length: int, width: int) -> 
 def basis_correlator(point: WalkerPoint, replicas: Sequence[CorrectingFactors], window: float) -> Projected | None:
     """Return the matrix correlator, unless the walks lack it, or have too few readings or too little weight."""
     plan, beta = point.plan.basis, point.walk.beta
-    if not (plan and point.forward_plan):
+    if not (plan and plan.version == VERSION and point.forward_plan):
         return None
     span = point.forward_plan.window_steps(window / beta) + plan.length * plan.sample_steps
     found = [one for factors in replicas if (one := _replica(plan, factors, np.array([span]))).readings]

@@ -14,6 +14,7 @@ from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needing, value_names
 from gnmc.physics.model import Model
 from gnmc.physics.moments import symmetric_columns
+from gnmc.physics.operator_basis import VERSION
 from gnmc.solvers.worldlines.series.bins import Bins
 from gnmc.solvers.worldlines.series.entropy import entropies
 from gnmc.solvers.worldlines.settings import (
@@ -163,7 +164,7 @@ class SampledChains(Sampled):
         return self._entropies() if need is Need.PURITY else self._lifetimes()
 
     def basis_correlator(self, window: float) -> Projected | None:
-        if not (basis := self.bins.plan.basis):
+        if not (basis := self.bins.plan.basis) or basis.version != VERSION:
             return None
         series = self._projected(self.bins.read("basis")[:, :, None], [self.bins.plan.strips / 4])
         return replace(series, lags=np.array(basis.lags) * basis.spacing(self.bins.beta))
