@@ -31,6 +31,7 @@ from gnmc.stats.thresholds import (
     LIKELY,
     LONGEST_SEPARATED,
     NEXT_LEVELS,
+    PLATEAU_PRECISION,
     ROUNDING,
 )
 
@@ -151,8 +152,8 @@ def analyse_basis(model: Model, lags: Floats, rows: Fluctuating, hidden_level: f
     shortest = min(1 / limit.value, LATEST_READING * lags[-1])
     level, reading = level_of(times[:-1], masses, shortest)
     lost = np.diff(times)[: reading.index + 1] @ (masses.mean[: reading.index + 1] - level.value)  # −ln of its weight
-    if not reading.is_reached or lost > LASTING or level.value < ALARM * level.error:
-        return as_limit(limit, curve, "The effective mass reaches no plateau", raising(STEPS))
+    if not reading.is_reached or lost > LASTING or level.error > PLATEAU_PRECISION * level.value:
+        return as_limit(limit, curve, "The effective mass shows no clear plateau", raising(STEPS))
     if not all(_stays_above(level, lags, other, shortest) for other in others):
         return as_limit(limit, curve, "Another combination of the operators may hold a lower level")
     return Gap(level, replace(curve, chosen=reading.index))

@@ -59,5 +59,6 @@ EIGENVALUE_FALL = (
     0.6  # the eigenproblem is solved where the slowest decay reaches this: levels differ, and noise is low
 )
 LATEST_READING = 0.25  # of the longest lag. A level is read after one decay time, or from here on if that is earlier.
+PLATEAU_PRECISION = 0.04  # the largest relative error of a level. More noise can hide that the mass is still falling.
 NEXT_LEVELS = 4  # combinations that must stay above the lowest. Those after them are mostly lost in noise too soon.
 LONGEST_SEPARATED = 16  # sites. Longer chains have bands of close levels, whose mixture has a plateau within the noise.
