@@ -25,7 +25,7 @@ from gnmc.stats.thresholds import (
     ALARM,
     DEPENDENT,
     EIGENVALUE_FALL,
-    LASTING,
+    IMPURITY,
     LATEST_READING,
     LEAST_DECAY,
     LIKELY,
@@ -152,7 +152,7 @@ def analyse_basis(model: Model, lags: Floats, rows: Fluctuating, hidden_level: f
     shortest = min(1 / limit.value, LATEST_READING * lags[-1])
     level, reading = level_of(times[:-1], masses, shortest)
     lost = np.diff(times)[: reading.index + 1] @ (masses.mean[: reading.index + 1] - level.value)  # −ln of its weight
-    if not reading.is_reached or lost > LASTING or level.error > PLATEAU_PRECISION * level.value:
+    if not reading.is_reached or lost > IMPURITY or level.error > PLATEAU_PRECISION * level.value:
         return as_limit(limit, curve, "The effective mass shows no clear plateau", raising(STEPS))
     if not all(_stays_above(level, lags, other, shortest) for other in others):
         return as_limit(limit, curve, "Another combination of the operators may hold a lower level")

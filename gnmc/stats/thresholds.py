@@ -60,5 +60,6 @@ EIGENVALUE_FALL = (
 )
 LATEST_READING = 0.25  # of the longest lag. A level is read after one decay time, or from here on if that is earlier.
 PLATEAU_PRECISION = 0.04  # the largest relative error of a level. More noise can hide that the mass is still falling.
+IMPURITY = 0.1  # the most weight in higher levels. With more, the basis lacks the level, and the mass falls for long.
 NEXT_LEVELS = 4  # combinations that must stay above the lowest. Those after them are mostly lost in noise too soon.
 LONGEST_SEPARATED = 16  # sites. Longer chains have bands of close levels, whose mixture has a plateau within the noise.

@@ -67,7 +67,7 @@ def test_a_false_vacuum_counts_unless_the_run_has_been_there():
     assert level_beside(np.concatenate([false[:100], true])) == np.inf
 
 
-@pytest.mark.parametrize(("method", "steps"), [("walkers", 6000), ("worldlines", 600)])
+@pytest.mark.parametrize(("method", "steps"), [("walkers", 20_000), ("worldlines", 600)])
 def test_a_run_finds_the_gap_of_an_open_chain_with_a_mass(method, steps):
     exact = gnmc.diagonalize(spec(**OPEN_CHAIN))[0].observables["chiral_gap"]
     gap = walk(method=method, steps=steps, **OPEN_CHAIN).observables["chiral_gap"]
@@ -83,8 +83,8 @@ def test_a_run_that_was_stored_without_the_basis_has_a_limit_and_goes_on(monkeyp
         walk(steps=1000, **OPEN_CHAIN)
     assert "basis" not in {series for _, series in traces("run")}
     assert gnmc.load_results("run")[0].observables["chiral_gap"].upper_limit > exact.value
-    result = walk(steps=7000, **OPEN_CHAIN)
-    assert (len(result.recordings), result.measured_steps) == (2, 7000)
+    result = walk(steps=20_000, **OPEN_CHAIN)
+    assert (len(result.recordings), result.measured_steps) == (2, 20_000)
     assert_agrees(result.observables["chiral_gap"], exact, 0.08 * exact.value)
 
 
