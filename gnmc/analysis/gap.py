@@ -75,7 +75,7 @@ def _plateau(model: Model, times: Floats, correlator: Fluctuating) -> tuple[Effe
     """Return the effective masses, their limit, and whether they reach it."""
     masses = effective_masses(times, correlator)
     shortest = min(2 * model.time_unit, 1 / max(masses.mean[0], 1e-9))
-    limit = find_limit(np.convolve(times, [0.5, 0.5], "valid"), masses[:, None], shortest)
+    limit = find_limit(np.convolve(times, [0.5, 0.5], "valid"), masses[:, None], shortest, falls=True)
     return (
         EffectiveMass(times.tolist(), masses.estimates(), limit.index),
         _with_bias(masses[:, None], limit),

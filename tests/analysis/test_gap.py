@@ -27,7 +27,7 @@ def test_the_lowest_level_is_found_with_an_honest_error(levels):
     gaps = [gap_of(levels, 2e-4, seed) for seed in range(40)]
     pulls = [gap.estimate.sigmas_from(min(levels)) for gap in gaps]
     assert not any(gap.warnings for gap in gaps)
-    assert np.median([gap.estimate.error for gap in gaps]) < 0.02 * min(levels)
+    assert np.median([gap.estimate.error for gap in gaps]) < 0.025 * min(levels)  # their scatter
     assert abs(np.mean(pulls)) < 4 / 40**0.5
     assert np.std(pulls) == pytest.approx(1, abs=4 / 80**0.5)
 

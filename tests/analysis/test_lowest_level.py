@@ -67,7 +67,9 @@ def test_a_false_vacuum_counts_unless_the_run_has_been_there():
     assert level_beside(np.concatenate([false[:100], true])) == np.inf
 
 
-@pytest.mark.parametrize(("method", "steps"), [pytest.param("walkers", 20_000, marks=pytest.mark.slow), ("worldlines", 600)])
+@pytest.mark.parametrize(
+    ("method", "steps"), [pytest.param("walkers", 20_000, marks=pytest.mark.slow), ("worldlines", 600)]
+)
 def test_a_run_finds_the_gap_of_an_open_chain_with_a_mass(method, steps):
     exact = gnmc.diagonalize(spec(**OPEN_CHAIN))[0].observables["chiral_gap"]
     gap = walk(method=method, steps=steps, **OPEN_CHAIN).observables["chiral_gap"]

@@ -129,17 +129,21 @@ def test_chiral_gap_with_a_mass():
     assert_agrees(walk(steps=30_000, **keys).observables["chiral_gap"], exact, 0.3)
 
 
-def test_a_band_of_levels_widens_the_chiral_gap():
-    """With a large mass, σ connects least to the lowest level, and the effective mass looks flat far above it."""
+def test_a_band_of_levels_does_not_pass_for_the_chiral_gap():
+    """With a large mass, σ connects least to the lowest level, and its effective mass looks flat far above it."""
     keys = {"sites": 8, "flavors": 1, "coupling": 0.2, "mass": 1.2, "observables": ["chiral_gap"]}
     exact = gnmc.diagonalize(spec(**keys))[0].observables["chiral_gap"]
-    assert_agrees(walk(steps=10_000, **keys).observables["chiral_gap"], exact, 0.5)
+    found = walk(steps=10_000, **keys).observables["chiral_gap"]
+    if found.upper_limit is None:
+        assert_agrees(found, exact, 0.1)
+    else:
+        assert exact.value < found.upper_limit < 1.3 * exact.value
 
 
-def test_a_tiny_gap_is_called_unresolved():
+def test_a_tiny_gap_is_an_upper_limit():
     result = walk(coupling=3, steps=10_000, observables=["chiral_gap"])
-    assert warning_of(result, "gap_unresolved", "chiral_gap").quantities == ("chiral_gap",)
-    assert_agrees(result.observables["chiral_gap"], 3.5e-5, 2e-3)
+    assert 3.5e-5 < result.upper_limits["chiral_gap"] < 2e-3
+    assert result.warnings == []
 
 
 def test_fermion_mass():
