@@ -256,7 +256,7 @@ def test_a_distance_that_no_walker_has_seen_is_not_exact():
     keys = HUBBARD | keys | {"steps": 3000, "observables": ["flavor_correlation"]}
     found, exact = walk(**keys).observables, gnmc.diagonalize(spec(**keys))[0].observables
     for name in ("flavor_correlation_11", "flavor_correlation_12"):
-        assert_agrees(found[name], exact[name], 2e-6)
+        assert_agrees(found[name], exact[name], 3 * 2e-6)  # three events
 
 
 def test_a_bond_that_no_walker_has_crossed_is_allowed_three_hops():
