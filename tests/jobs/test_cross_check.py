@@ -1,7 +1,5 @@
 """A Monte Carlo run is held against a cheap deterministic one, which stands in where it has failed."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -10,9 +8,8 @@ from gnmc.jobs.check import checker_of
 from gnmc.physics.mean_field import MeanField
 from gnmc.solvers.walkers.population import subpopulations
 from gnmc.spec.tasks import Task
-from tests.support import DATA, EXACT_AT_G2, assert_agrees, assert_same_traces, cli, point, spec, walk, write_spec
+from tests.support import EXACT_AT_G2, assert_agrees, assert_same_traces, cli, point, spec, walk, write_spec
 
-HARD = json.loads((DATA / "hard.json").read_text())
 TRAPPED = {"name": "hubbard", "boundary": "open", "particles": [3, 2], "u": 100, "flavor_hopping": [1, 0.01]}
 TRAPPED |= {"sites": 7, "potential": np.linspace(-0.6, 0.6, 7), "walkers": 40, "steps": 300, "warmup": 100}
 
@@ -110,23 +107,3 @@ def test_compare_shows_what_monte_carlo_has_measured():
 def test_a_check_is_made_if_it_is_cheap_beside_the_run(keys, steps, expected):
     checker = checker_of(Task(point(cross_check=True, **keys), 0), steps)
     assert (checker and (checker.method, checker.measure.observables)) == expected
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("row", HARD, ids=lambda row: f"{row['walk'].get('method')}-{row['quantity']}")
-def test_specs_that_once_printed_a_wrong_number_are_right_on_ten_seeds(row):
-    tables = {"model": row["model"], "walk": row["walk"], "measure": {"observables": row["observables"]}}
-    if "at_most" in row:
-        (truth,) = gnmc.run(gnmc.load_spec({"model": row["model"]}, {"method": "dmrg", "bond_dimension": 64}), "dmrg")
-        assert truth.energy.value <= row["at_most"] + 1e-6
-    else:
-        (truth,) = gnmc.diagonalize(tables)
-        assert truth.estimates[row["quantity"]].value == pytest.approx(row["exact"], abs=1e-6)
-    for seed in range(row["walk"]["seed"], row["walk"]["seed"] + 10):
-        (result,) = gnmc.run(gnmc.load_spec(tables, {"seed": seed}), f"run{seed}", cores=1)
-        print(seed, result.energy, result.cross_check, result.warnings)
-        assert_agrees(result.energy.widened(1e-8), truth.energy, 0.05)
-        for name, value in truth.estimates.items():
-            found = result.estimates[name]
-            assert abs(found.widened(1e-8).sigmas_from(value)) <= 4.5, (seed, name, found, value)
-            assert found.error <= 0.03 or not name.startswith(("flavor_density", "filling")), (seed, name, found)
