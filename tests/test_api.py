@@ -84,7 +84,7 @@ BLAS_THREADS = """
 import numpy, threadpoolctl, gnmc
 before = threadpoolctl.threadpool_info()[0]["num_threads"]
 trap = {"L": 128, "Nf": 1, "g": 1, "particles": 20, "boundary": "open", "potential": numpy.linspace(-1, 1, 128) ** 2}
-walk = {"K": 64, "beta": 0.5, "warmup": 6, "steps": 4, "seed": 1}
+walk = {"K": 64, "beta": 0.5, "warmup": 6, "steps": 4, "seed": 1, "cross_check": False}
 (result,) = gnmc.run({"model": trap, "walk": walk}, f"run{before}")
 (exact,) = gnmc.diagonalize({"model": {"L": 20, "Nf": 1, "g": 1, "boundary": "open"}})
 assert threadpoolctl.threadpool_info()[0]["num_threads"] == before

@@ -59,17 +59,21 @@ def _undecided(found: Analysis, is_final: bool) -> set[str]:
     return widened | {name for one in doubts for name in one.quantities}
 
 
-def _verdict(point: Point, energy: Estimate, check: Check, pulls: Mapping[str, float]) -> tuple[bool, bool, list[str]]:
-    """Return whether Monte Carlo is wrong, whether the checker can stand in for it, and where neither can be trusted.
+@dataclass(frozen=True)
+class _Verdict:
+    is_wrong: bool  # Monte Carlo is
+    is_sound: bool  # the checker is, and so can stand in for it
+    disputed: list[str]  # the values in which neither can be trusted
 
-    An approximate checker has an upper bound on the energy. It overrules only a run that lies above that bound.
-    """
+
+def _verdict(point: Point, energy: Estimate, check: Check, pulls: Mapping[str, float]) -> _Verdict:
+    """Judge the two methods. An approximate one overrules only a run that lies above its upper bound on the energy."""
     apart = [name for name, pull in pulls.items() if pull > ALARM]
     if (bound := check.solution.diagnostics.get("upper_bound")) is None:
-        return bool(apart), True, []
+        return _Verdict(bool(apart), True, [])
     excess = energy.scaled(point.model.flavors).sigmas_from(Estimate(bound, EXACT_ENOUGH))
     is_sound = not check.solution.warnings and _ENERGY not in apart
-    return excess > ALARM, is_sound, apart if is_sound and -REACH < excess <= ALARM else []
+    return _Verdict(excess > ALARM, is_sound, apart if is_sound and -REACH < excess <= ALARM else [])
 
 
 def cross_checked(point: Point, found: Analysis, check: Check, is_final: bool) -> Analysis:
@@ -84,12 +88,14 @@ def cross_checked(point: Point, found: Analysis, check: Check, is_final: bool) -
     assert checker.energy
     own, theirs = {_ENERGY: found.energy} | found.observables, {_ENERGY: checker.energy} | checker.observables
     pulls = {name: _pull(own[name], theirs[name]) for name in own if name in theirs}
-    is_wrong, is_sound, disputed = _verdict(point, found.energy, check, pulls)
-    undecided = _undecided(found, is_final) if is_sound else set()
+    verdict = _verdict(point, found.energy, check, pulls)
+    is_wrong, disputed = verdict.is_wrong, verdict.disputed
+    undecided = _undecided(found, is_final) if verdict.is_sound else set()
     replaced = [name for name in theirs if is_wrong or name in undecided]
 
     reported = _with_what_follows(replaced, point)
     gone = {*reported, *undecided.intersection(check.observables)}
+    gone |= {UNCORRECTED} if _ENERGY in gone and found.uncorrected_energy is None else set()
     warnings, notes = _without(found.warnings, gone), _without(found.notes, gone)
     if is_wrong:
         disputed = [name for name, one in own.items() if one.error and name not in theirs]

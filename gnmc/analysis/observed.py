@@ -26,7 +26,15 @@ from gnmc.observables.kinds import Diagonal, FromMoments, Need, Observable, Valu
 from gnmc.observables.lookup import OBSERVABLES, columns_of
 from gnmc.physics.correlators import channels_in, connected
 from gnmc.physics.moments import SIGMA, SIGMA_2, fixed_condensate
-from gnmc.stats.thresholds import DECAYS, DELOCALISED, FEWEST_ANCESTORS, FEWEST_READINGS, LEAST_DECAYS, REACH, ROUNDING
+from gnmc.stats.thresholds import (
+    DECAYS,
+    DELOCALISED,
+    FEWEST_ANCESTORS,
+    FEWEST_OF_A_SLOW_MODE,
+    LEAST_DECAYS,
+    REACH,
+    ROUNDING,
+)
 
 
 @dataclass
@@ -133,7 +141,7 @@ class Observer:
         noisiest = np.nan_to_num(reading.noise.errors).argmax()
         if uncertain and not is_projected:
             self.found.warnings.append(self._no_plateau(need, series).about(uncertain))
-        elif uncertain and reading.noise.independent[noisiest] < FEWEST_READINGS / 2:
+        elif uncertain and reading.noise.independent[noisiest] < FEWEST_OF_A_SLOW_MODE:
             cause = "The run is too short for the observables' autocorrelation time."
             self.found.warnings.append(Diagnostic("observables_too_short", cause, tuple(uncertain), raising(STEPS)))
         return estimates

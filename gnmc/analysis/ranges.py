@@ -13,11 +13,10 @@ from gnmc.observables.kinds import FromMoments
 from gnmc.physics.correlators import amplitudes
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns, moments_of
-from gnmc.stats.thresholds import EXCITED_LEVEL
+from gnmc.stats.thresholds import CONSERVED, EXCITED_LEVEL
 
 _STATES = 32
 _STEP = 1e-4  # of an event, for the slope of a formula
-_CONSERVED = 1e-7  # a value that changes less from one random state to another is fixed
 
 
 def random_states(model: Model) -> Array:
@@ -88,4 +87,4 @@ def ranges_of(model: Model, columns: Columns, observable: FromMoments, mean: Flo
     largest = {name: max(sizes[key] for key in keys) for name, keys in grouped(sizes, stem).items()}
     # In a dilute gas the random events miss many sites and distances, so only a dense one shows what is conserved.
     is_dense = 4 * model.movers >= model.sites * model.flavors or model.is_grand_canonical
-    return np.array([0.0 if is_dense and sizes[key] < _CONSERVED else largest[stem(key)] for key in sizes])
+    return np.array([0.0 if is_dense and sizes[key] < CONSERVED else largest[stem(key)] for key in sizes])

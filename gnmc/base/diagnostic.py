@@ -1,6 +1,6 @@
 """What a result says about itself, in a form for scripts and for people."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from gnmc.base.text import stem
@@ -78,9 +78,10 @@ class Diagnostic:
         return f"{self.message} This affects {listed_quantities(self.quantities)}." if self.quantities else self.message
 
 
-def listed_quantities(names: Iterable[str]) -> str:
+def listed_quantities(names: Collection[str]) -> str:
     """Return the names for people to read, with each list of values and the energy named once."""
-    return ", ".join(dict.fromkeys("the energy" if name in ENERGIES else stem(name) for name in names))
+    energy = "the energy" if set(names) & set(ENERGIES) - {UNCORRECTED} else "the uncorrected energy"
+    return ", ".join(dict.fromkeys(energy if name in ENERGIES else stem(name) for name in names))
 
 
 def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:

@@ -2,18 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gnmc.analysis.cross_check import Check, cross_checked
-from gnmc.analysis.result import Analysis, CrossCheck, Result
+from gnmc.analysis.result import Analysis, Result
 from gnmc.analysis.trace import measured_steps, run_name
 from gnmc.base.diagnostic import ENERGIES, STEPS, UNCORRECTED, Diagnostic, Remedy, merged, raising
 from gnmc.base.estimate import Estimate
-from gnmc.base.text import stem
+from gnmc.jobs.doubts import doubts_of, joined_checks, with_check, withheld
 from gnmc.observables.lookup import coefficients, difference, partners_for
-from gnmc.observables.series import error_of, is_array_only, values_named
+from gnmc.observables.series import error_of, public_names, values_named
 from gnmc.physics.partners import ITSELF, PARTNERS
 from gnmc.solvers.contract import solver_of
 from gnmc.spec.choice import delegate_for, has_other_ring
@@ -32,13 +31,8 @@ def _with_sources(found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
     return replace(found, energy=found.energy and found.energy.from_run(run), observables=observables)
 
 
-def _public(names: Iterable[str]) -> tuple[str, ...]:
-    """Return the names as a result has them, where an array without flat names stands for all its values."""
-    return tuple(dict.fromkeys(stem(name) if is_array_only(name) else name for name in names))
-
-
 def _by_public_names(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    return [replace(one, quantities=_public(one.quantities)) for one in merged(diagnostics)]
+    return [replace(one, quantities=public_names(one.quantities)) for one in merged(diagnostics)]
 
 
 def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None) -> Analysis:
@@ -52,20 +46,6 @@ def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None)
     )
 
 
-def _with_check(point: Point, found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
-    """Return the analysis as any stored cross-check leaves it."""
-    stored = [one.attributes["cross_check"] for one in recordings if "cross_check" in one.attributes]
-    if not (stored and point.walk.cross_check):
-        return found
-    return cross_checked(point, found, Check.from_json(stored[0]), _has_made_every_effort(recordings))
-
-
-def _has_made_every_effort(recordings: Sequence[RunFile]) -> bool:
-    """Return whether these files belong to finished runs that were free to go on until their diagnostics passed."""
-    last_parts = [one for one in recordings if not one.has_next_part]
-    return bool(last_parts) and all(one.finished and one.task.point.may_raise for one in last_parts)
-
-
 def _without_superseded(recordings: Sequence[RunFile]) -> list[RunFile]:
     """Leave out the parts of each task that a finished part with more walkers or a longer projection has replaced."""
 
@@ -74,22 +54,6 @@ def _without_superseded(recordings: Sequence[RunFile]) -> list[RunFile]:
 
     raised = {walk(one) for one in recordings if one.task.raised and one.finished}
     return [one for one in recordings if one.task.raised or walk(one) not in raised]
-
-
-def _withheld(result: Result, doubts: Sequence[Diagnostic]) -> Result:
-    """Return the result without the values that these warnings leave unresolved. The paper's plain energy stays."""
-    names = dict.fromkeys(name for one in doubts for name in one.quantities if name != UNCORRECTED)
-    if not names:
-        return result
-    cause = "The run has reached the cap on its effort, and gives no value where it has a warning."
-    note = Diagnostic("unresolved", cause, _public(names), Remedy("Give walk.steps to go on, or to see those values."))
-    return replace(
-        result,
-        energy_per_flavor=None if ENERGIES[0] in names else result.energy_per_flavor,
-        estimates={name: one for name, one in result.estimates.items() if name not in names},
-        unresolved=note.quantities,
-        notes=[*result.notes, note],
-    )
 
 
 def _as_recorded(point: Point, recordings: Sequence[RunFile]) -> Point:
@@ -104,18 +68,6 @@ def _of_partner(diagnostics: list[Diagnostic], partner: str, point: Point) -> li
 
 def _differences_with(partner: str, point: Point) -> tuple[str, ...]:
     return tuple(name for name in point.differences if partner in coefficients(point.model, name))
-
-
-def _doubts(found: Analysis, recordings: Sequence[RunFile]) -> list[Diagnostic]:
-    """Return the warnings that leave their quantities without a value."""
-    return [one for one in found.warnings if one.leaves_unresolved] if _has_made_every_effort(recordings) else []
-
-
-def _joined(own: CrossCheck | None, partners: CrossCheck, differences: Sequence[str]) -> CrossCheck | None:
-    """Return the outcome of a point's own check, with that of a partner which enters these differences."""
-    replaced = differences if partners.replaced else ()
-    pull = partners.largest_pull
-    return own and replace(own, largest_pull=max(own.largest_pull, pull), replaced=(*own.replaced, *replaced))
 
 
 def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
@@ -208,18 +160,20 @@ def analyse(
     point = _as_recorded(replace(point, walk=replace(point.walk, replicas=max(replicas, begun), **raised)), own)
 
     unchecked = _analysis(point, own, window)
-    found = unchecked if as_measured else _with_check(point, unchecked, own)
-    check, doubts = found.cross_check, _doubts(found, own)
+    found = unchecked if as_measured else with_check(point, unchecked, own)
+    check, doubts = found.cross_check, doubts_of(found, own)
     warnings, notes, energies = list(found.warnings), list(found.notes), {ITSELF: found.energy}
     differences = point.differences
     for partner in partners_for(point.model, differences):
         files = [recording for recording in recordings if recording.task.partner == partner]
         solved = files[0].task.walked if files and files[0].task.delegate else Task(point, 0, partner).walked
         theirs = _analysis(_as_recorded(solved, files), files, window)
-        theirs = theirs if as_measured else _with_check(solved, theirs, files)
-        doubts += _of_partner([one for one in _doubts(theirs, files) if ENERGIES[0] in one.quantities], partner, point)
+        theirs = theirs if as_measured else with_check(solved, theirs, files)
+        doubts += _of_partner(
+            [one for one in doubts_of(theirs, files) if ENERGIES[0] in one.quantities], partner, point
+        )
         if theirs.cross_check:
-            check = _joined(check, theirs.cross_check, _differences_with(partner, point))
+            check = joined_checks(check, theirs.cross_check, _differences_with(partner, point))
         other_ring = _ring_warnings(point, partner) if files and solved.is_monte_carlo else []
         warnings += _of_partner(
             [one for one in theirs.warnings if one.quantities != (UNCORRECTED,)] + other_ring, partner, point
@@ -248,6 +202,6 @@ def analyse(
         progress=done / expected,
         own=unchecked,
         recordings=own,
-        cross_check=check and replace(check, replaced=_public(check.replaced)),
+        cross_check=check and replace(check, replaced=public_names(check.replaced)),
     )
-    return result if as_measured else _withheld(result, doubts)
+    return result if as_measured else withheld(result, doubts)

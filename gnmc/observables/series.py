@@ -1,7 +1,7 @@
 """Observables with a value for each site, distance, momentum and so on. Their names are NAME_0, NAME_1 and so on."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,11 @@ SERIES: dict[str, Series] = {}  # `lookup` fills it from the catalogue
 def is_array_only(name: str) -> bool:
     """Return whether the value of this name stands only in a result's `arrays`."""
     return stem(name) in SERIES and not SERIES[stem(name)].is_flat
+
+
+def public_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Return the names as a result has them, where an array without flat names stands for all its values."""
+    return tuple(dict.fromkeys(stem(name) if is_array_only(name) else name for name in names))
 
 
 def names_of(name: str, shape: tuple[int, ...]) -> list[str]:

@@ -12,8 +12,9 @@ LEAST_DISAGREEMENT = 2.5
 
 # How much data an estimate needs.
 FEWEST_ANCESTORS = 5  # in effect, for a mean over the walkers' ancestors
-FEWEST_READINGS = 20  # independent ones, in each chain and for each observable, for an error to be about Gaussian
+FEWEST_READINGS = 20  # independent ones, in each chain, for an error to be about Gaussian
 AUTOCORRELATION_TIMES = 200  # in all chains together, for an error to be known to about 15%
+FEWEST_OF_A_SLOW_MODE = 10  # independent readings at a long projection, for which Student's factor allows
 FEWEST_HOPS = 1000  # with fewer, the particles have hardly left their start
 
 # Blocks of steps.
@@ -37,6 +38,7 @@ WINDOW_FACTOR = 2.0  # Wolff's S, within the range that he recommends
 DECAYS = 3.0  # relaxation times, which leave 5% of a mode
 ROOM_TO_DECAY = 8.0  # relaxation times that the fit of a decay is given, if the run has measured for so long
 LEAST_DECAYS = 2.0  # relaxation times within the longest projection, without which a mode is said to outlast it
+SHORTEST_WINDOW, SHORTEST_BINS = 2, 2  # of the walkers' correction in units of time, and of their projection in bins
 LASTING = 0.3  # of a correlator: the most weight that higher levels may have, and the least by which it must fall
 LEAST_DECAY = 0.02  # of a correlator over its whole range: a slower one rests on rare tunnelling
 DELOCALISED = 2.0  # stiffness × time: the squared winding is then 4 L, which no localised state reaches
@@ -49,6 +51,7 @@ TIMES_TO_GROW = 16
 NEGLIGIBLE = 0.25  # a bias of this size lowers the coverage of 1σ from 68% to 67%
 NOTEWORTHY = 0.5  # a part of this size is explained in a note, and costs as much as the noise when a reading is chosen
 ROUNDING = 1e-13  # relative; no error is reported below it
+CONSERVED = 1e-7  # a value that no random move changes by more is fixed by a conservation law
 EXACT_ENOUGH = 1e-8  # diagonalization is no better than this, so a smaller difference from it is none
 
 # The variational basis of the chiral gap.

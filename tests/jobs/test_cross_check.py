@@ -74,6 +74,13 @@ def test_what_monte_carlo_cannot_decide_comes_from_the_checker_and_the_rest_stay
     assert result.observables["condensate"].value == pytest.approx(exact.observables["condensate"].value)
 
 
+def test_world_lines_keep_no_warning_once_all_their_values_are_replaced():
+    keys = {"sites": 4, "flavors": 3, "name": "hubbard", "u": -8, "particles": 1, "temperature": 0.5, "steps": 100}
+    assert "bound_clusters" in [one.code for one in walk(**keys).warning_details]
+    result = walk(cross_check=True, **keys)
+    assert (result.warnings, "energy" in result.cross_check.replaced) == ([], True)
+
+
 @pytest.mark.slow
 def test_a_guide_that_locks_one_vacuum_out_is_found_out():
     keys = {"sites": 8, "coupling": 3.0, "mass": 1e-5, "walkers": 64, "observables": ["condensate"]}

@@ -12,9 +12,7 @@ from gnmc.solvers.walkers.series.factors import CorrectingFactors
 from gnmc.solvers.walkers.series.levels import Level
 from gnmc.solvers.walkers.settings import WalkerPoint
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.stats.thresholds import FEWEST_READINGS
-
-SHORTEST_BINS = 2  # of a projection
+from gnmc.stats.thresholds import FEWEST_READINGS, SHORTEST_BINS
 
 
 def _sums_by_projection(

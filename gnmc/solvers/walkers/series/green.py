@@ -9,10 +9,9 @@ from gnmc.analysis.sampled import Projected
 from gnmc.base.arrays import Floats
 from gnmc.solvers.walkers.forward_plan import ForwardPlan
 from gnmc.solvers.walkers.series.factors import CorrectingFactors, bounded_exp
-from gnmc.solvers.walkers.series.forward import SHORTEST_BINS
 from gnmc.solvers.walkers.settings import WalkerPoint
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.stats.thresholds import FEWEST_READINGS
+from gnmc.stats.thresholds import FEWEST_READINGS, SHORTEST_BINS
 
 _NORM, _WEIGHT, _SQUARED_WEIGHT, _ANCESTORS = range(-4, 0)  # columns after the distances
 

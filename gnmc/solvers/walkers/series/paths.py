@@ -15,10 +15,9 @@ from gnmc.physics.operator_basis import VERSION
 from gnmc.solvers.walkers.basis_plan import BasisPlan
 from gnmc.solvers.walkers.path_plan import PathPlan
 from gnmc.solvers.walkers.series.factors import CorrectingFactors, bounded_exp
-from gnmc.solvers.walkers.series.forward import SHORTEST_BINS
 from gnmc.solvers.walkers.settings import WalkerPoint, WalkerTrace
 from gnmc.stats.blocks import Fluctuating, block_length, block_sums
-from gnmc.stats.thresholds import FEWEST_READINGS, LEAST_WEIGHT_SHARE
+from gnmc.stats.thresholds import FEWEST_READINGS, LEAST_WEIGHT_SHARE, SHORTEST_BINS
 
 _BLOCKS = 256  # fewer than usual, since a row is long
 

@@ -25,7 +25,7 @@ from gnmc.solvers.walkers.series.energy import (
     plain_sums,
 )
 from gnmc.solvers.walkers.series.factors import CorrectingFactors
-from gnmc.solvers.walkers.series.forward import SHORTEST_BINS, filling_bins, forward_rows
+from gnmc.solvers.walkers.series.forward import filling_bins, forward_rows
 from gnmc.solvers.walkers.series.green import side_walk_rows
 from gnmc.solvers.walkers.series.levels import Level, levels_of, memory_of
 from gnmc.solvers.walkers.series.paths import Paths, basis_correlator
@@ -40,10 +40,11 @@ from gnmc.stats.thresholds import (
     FEWEST_READINGS,
     LEAST_WEIGHT_SHARE,
     ROUNDING,
+    SHORTEST_BINS,
+    SHORTEST_WINDOW,
 )
 
 _MORE = STEPS, "walk.walkers"
-_SHORTEST_WINDOW = 2  # in the model's unit of time
 
 
 def _too_short(purpose: str, steps: int) -> Diagnostic:
@@ -147,7 +148,7 @@ class Walks(Sampled):
         if self._is_exact:
             return self.uncorrected_energy()
         windows = candidate_windows(self.point, max(self.steps), DECAYS * self.relaxation_steps)
-        return replace(self._corrected(windows), shortest=_SHORTEST_WINDOW * self.point.model.time_unit)
+        return replace(self._corrected(windows), shortest=SHORTEST_WINDOW * self.point.model.time_unit)
 
     def energy_at(self, window: float) -> Projected | None:
         steps = min(round(window / self.point.walk.beta), max(self.steps))
