@@ -42,7 +42,7 @@ def withheld(result: Result, doubts: Sequence[Diagnostic]) -> Result:
     names = dict.fromkeys(name for one in doubts for name in one.quantities if name != UNCORRECTED)
     if not names:
         return result
-    cause = "The run has reached the cap on its effort, and gives no value where it has a warning."
+    cause = "The run can do no more within its cap, and gives no value where it has a warning."
     note = Diagnostic(
         "unresolved", cause, public_names(names), Remedy("Give walk.steps to go on, or to see those values.")
     )

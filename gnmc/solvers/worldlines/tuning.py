@@ -42,7 +42,7 @@ _CELL, _SAMPLE, _MOST_SAMPLES = 4.0, 0.5, 1024  # the times from slice to slice 
 _FIRST_TIME, _NEAREST_WALL = 8, 16
 _LONGEST_TIME, _MOST_VERTICES = 32, 8e6  # in units for each site; in a sweep of one chain
 # In the ground state, a ladder may cost so many sweeps of its chain, or as much as so many vertices if that is more.
-_LADDER_SWEEPS, _LADDER_VERTICES = 3, 3e4
+_LADDER_SWEEPS, _LADDER_SWEEPS_AT_A_GIVEN_TIME, _LADDER_VERTICES = 3, 8, 3e4
 # The probes' correlation that a mode leaves at a lag of twice its relaxation time, and one that needs no more data.
 _DECAYED, _PLAINLY_LASTING = 0.2, 0.45
 _AGREEMENT = 0.5  # the variance between the chains' means, over that from sweep to sweep
@@ -277,14 +277,13 @@ class Tuning:
 def _affords_ladder(point: WorldLinePoint, rungs: float, vertices: float) -> bool:
     """Return whether a chain with so many vertices can have so many rungs.
 
-    In the ground state a ladder is often of no use, since it does not shorten the projection. So it must be cheap,
-    unless the spec gives the projection time.
+    In the ground state a ladder is often of no use, since it does not shorten the projection. So it must be cheap.
     """
     if rungs > MOST_RUNGS:
         return False
     sweeps = ladder_sweeps(lattice_of(point.model), rungs)
-    is_cheap = sweeps <= _LADDER_SWEEPS or sweeps * vertices <= _LADDER_VERTICES
-    return bool(is_cheap or point.model.temperature or point.walk.projection_time)
+    most = _LADDER_SWEEPS_AT_A_GIVEN_TIME if point.walk.projection_time else _LADDER_SWEEPS
+    return bool(point.model.temperature or sweeps <= most or sweeps * vertices <= _LADDER_VERTICES)
 
 
 def _is_searched(point: WorldLinePoint) -> bool:
