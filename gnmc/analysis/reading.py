@@ -1,4 +1,4 @@
-"""From series at rising projection times to estimates. This is the one place where their errors are put together.
+"""Turns series at rising projection times into estimates. This is the one place where errors are put together.
 
 An error is the noise, the bias that the fits of the decay have measured, and the floor for rare events.
 """

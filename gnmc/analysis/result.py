@@ -111,7 +111,7 @@ class Result(Quantities):
 
     @property
     def bounds(self) -> dict[str, float]:
-        """By quantity, the part of its error that is not noise. An array without flat names has its largest."""
+        """The part of each quantity's error that is not noise. An array without flat names gives its largest."""
         bounds: dict[str, float] = {}
         for name, estimate in self._all_estimates.items():
             if bound := estimate.bound:
@@ -121,7 +121,7 @@ class Result(Quantities):
 
     @property
     def budget(self) -> dict[str, dict[str, Any]]:
-        """By quantity and source, the parts of its error. An array without flat names has an array for each source."""
+        """The parts of each quantity's error, by source. An array without flat names has an array for each source."""
         estimates = self._all_estimates
         budget: dict[str, dict[str, Any]] = {
             key: one.budget for key, one in estimates.items() if not is_array_only(key)

@@ -120,7 +120,7 @@ class Estimate:
 
     @property
     def parts(self) -> Parts:
-        """By source, how the value moves with each of some independent random numbers of unit variance."""
+        """The error's parts by source, as the value's slopes in independent random numbers of unit variance."""
         if "_parts" not in vars(self):
             vars(self)["_parts"] = {Source(NOISE, object()): np.array([self.error])} if self.error else {}
         return vars(self)["_parts"]

@@ -26,9 +26,9 @@ def checker_of(task: Task, steps: int) -> Point | None:
         return None
     run_seconds = point.walk.replicas * steps * solver_of(point).cost(point).step_seconds
     seconds = max(_SHARE_OF_THE_RUN * run_seconds, _LEAST_SECONDS)
-    own = tuple(name for name in point.measure.observables if name not in point.differences)
+    measure = Measure(point.own_observables, point.measure.times)
     for solver in SOLVERS.values():
-        for checker in solver.checkers(replace(point, measure=Measure(own, point.measure.times)), seconds):
+        for checker in solver.checkers(replace(point, measure=measure), seconds):
             cost = solver.cost(checker)
             if cost.step_seconds * (cost.usual_steps or 1) <= seconds and cost.memory_bytes <= SPARE_BYTES:
                 return checker

@@ -23,8 +23,7 @@ def _is_left_to_the_check(task: Task, warnings: Sequence[Diagnostic]) -> bool:
     if not any(one.is_inherent for one in warnings):
         return False
     checker = checker_of(task, point.walk.warmup + (point.walk.steps or 0))
-    own = tuple(name for name in point.measure.observables if name not in point.differences)
-    return checker is not None and checker.is_exact and checker.measure.observables == own
+    return checker is not None and checker.is_exact and checker.measure.observables == point.own_observables
 
 
 def _with_more_steps(task: Task, warnings: Sequence[Diagnostic]) -> Task | None:

@@ -7,7 +7,6 @@ Each fermion moves in the field of all the others, and not in its own. With its 
 would make the energy convex, and hide every state in which flavours lie apart.
 """
 
-import functools
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -241,14 +240,6 @@ def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanF
         if quiet >= min(len(best), _QUIET_GENERATIONS if has_clusters else 1):
             break
     return best
-
-
-@functools.lru_cache(maxsize=8)
-def image_overlap(model: Model) -> float:
-    """At least the overlap of the lowest state with its images under the symmetries, or 0 if it has no others."""
-    occupations = _search(model, 1, np.random.default_rng(0))[0].occupations
-    forbidden = occupations - symmetrised(model, occupations)
-    return float(np.exp(-np.sum(forbidden**2)) * (np.abs(forbidden.sum(axis=0)).max() > _DISTINCT))
 
 
 def even_occupations(model: Model) -> Floats:

@@ -79,7 +79,7 @@ def _factor_values(occupation: Array) -> Callable[[Factor], Array]:
 
 @dataclass(frozen=True)
 class OperatorBasis:
-    """Each field with the waves of its operators, by [operator, site]. The first operator is σ, in other units."""
+    """A set of operators, held as fields with their waves by [operator, site]. The first is σ, in other units."""
 
     waves: dict[Field, Array]
 
@@ -89,7 +89,7 @@ class OperatorBasis:
 
     @property
     def degrees(self) -> Ints:
-        """For each operator, the number of spins in its products."""
+        """The number of spins that are multiplied in each term of an operator, by [operator]."""
         return np.concatenate([np.full(len(waves), field.degree) for field, waves in self.waves.items()])
 
     def density_waves(self, occupations: Floats) -> Floats:

@@ -136,6 +136,11 @@ class Point:
         return needing(self.measure.observables, Need.PARTNERS)
 
     @property
+    def own_observables(self) -> tuple[str, ...]:
+        """The observables that need no partner."""
+        return tuple(name for name in self.measure.observables if name not in self.differences)
+
+    @property
     def width_key(self) -> str:
         """The key that a task's memory grows with."""
         return next((f"walk.{key}" for key in self.symbols), "model.sites")

@@ -31,11 +31,6 @@ class ExactPoint(Point):
             return "sites", cause
         return super().objection(model, observables)
 
-    @property
-    def own_observables(self) -> tuple[str, ...]:
-        """The observables that need no partner."""
-        return tuple(name for name in self.measure.observables if name not in self.differences)
-
 
 class Exact(DirectSolver[ExactPoint]):
     point, diagnostics = ExactPoint, ("dimension", "reduced_dimension", "degeneracy")

@@ -1,1 +1,1 @@
-"""From the traces of walks to the weighted series that the analysis takes."""
+"""Turns the traces of walks into the weighted series that the analysis takes."""

@@ -1,1 +1,1 @@
-"""From the bins of the chains to the series that the analysis takes."""
+"""Turns the bins of the chains into the series that the analysis takes."""
