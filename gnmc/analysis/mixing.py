@@ -12,6 +12,7 @@ from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.rhat import rhat_limit, split_rhat
 from gnmc.stats.thresholds import (
     AUTOCORRELATION_TIMES,
+    CUSTOMARY_R_HAT,
     FEWEST_BLOCKS,
     FEWEST_BLOCKS_IN_A_CHAIN,
     FEWEST_READINGS,
@@ -93,11 +94,12 @@ def settled(sampled: Sampled) -> tuple[Sampled, Mixing]:
     time = _autocorrelation_time(replicas)
     tests = [_r_hat(one, R_HAT_ALARM_RATE / len(replicas)) for one in replicas if len(one.values) >= FEWEST_READINGS]
     warnings, disagree = _too_short(sampled, replicas, time), any(fails for _, fails in tests)
-    if disagree and replicas[0].values.shape[1] > 1:
+    r_hat = max((largest for largest, _ in tests), default=None)
+    is_too_slow_to_tell = bool(warnings) and (r_hat or 1) > CUSTOMARY_R_HAT
+    if (disagree or is_too_slow_to_tell) and replicas[0].values.shape[1] > 1:
         cause = "Chains that began in different states do not agree, or they change too slowly to tell."
         warnings.append(Diagnostic("chains_disagree", cause, remedy=raising(STEPS, "walk.warmup"), is_inherent=True))
     elif goes_on or (disagree and not warnings):
         remedy = raising(STEPS, otherwise="raise walk.warmup, in a new folder")
         warnings.append(Diagnostic("drift", "The energy still drifts.", remedy=remedy))
-    r_hat = max((largest for largest, _ in tests), default=None)
     return sampled, Mixing(time, max(time, sampled.relaxation_steps), r_hat, warnings)

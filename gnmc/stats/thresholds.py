@@ -9,6 +9,7 @@ R_HAT_ALARM_RATE = 1e-4  # lower, since every run makes this test, and a little 
 # The variance between chains must also be so many times that within them. With many chains a test is so sharp that a
 # little autocorrelation would set it off. For R̂ this is about the customary limit of 1.1.
 LEAST_DISAGREEMENT = 2.5
+CUSTOMARY_R_HAT = 1.1  # applies by itself to a run that is too short, in which a test of R̂ has no power
 
 # How much data an estimate needs.
 FEWEST_ANCESTORS = 5  # in effect, for a mean over the walkers' ancestors

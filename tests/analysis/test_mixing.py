@@ -41,3 +41,8 @@ def test_a_stuck_chain_is_noticed_and_not_dropped_whichever_side_it_is_on(sign):
     values = ar1(1, 8 * 512).reshape(8, -1).T + sign * (np.arange(8) == 0)
     assert "chains_disagree" in codes_of(values)
     assert settled(Chains(values))[0].values.shape == values.shape
+
+
+def test_chains_that_are_too_slow_for_a_test_are_held_to_the_customary_limit():
+    runs = [ar1(15, 8 * 80, seed).reshape(8, -1).T for seed in range(20)]
+    assert all(codes_of(values) == ["too_short", "chains_disagree"] for values in runs)
