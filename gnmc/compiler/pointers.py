@@ -11,21 +11,21 @@ from numba.extending import intrinsic
 
 from gnmc.base.arrays import Array
 
-LANES = 8
+LANES, SINGLE_LANES = 8, 16  # of a vector in double and in single precision
 Pointer: TypeAlias = Any
 Node: TypeAlias = Any  # a numba type or an LLVM value, seen at compile time
 
 
-def padded(count: int) -> int:
+def padded(count: int, lanes: int = LANES) -> int:
     """`count`, rounded up to whole vectors."""
-    return -(-count // LANES) * LANES
+    return -(-count // lanes) * lanes
 
 
-def aligned_zeros(*shape: int) -> Array:
-    """Doubles that start on a cache line."""
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> Array:
+    """Return zeros that start on a cache line."""
     size = int(np.prod(shape))
-    storage = np.zeros(size + LANES)
-    start = -storage.ctypes.data % (8 * LANES) // 8
+    storage: Array = np.zeros(size + SINGLE_LANES, dtype)
+    start = -storage.ctypes.data % (8 * LANES) // storage.itemsize
     return storage[start : start + size].reshape(shape)
 
 

@@ -1,10 +1,11 @@
-"""Vectors of eight doubles or words, for kernels.
+"""Vectors of 64 bytes, for kernels: eight doubles or words, or sixteen numbers in single precision.
 
 These are plain LLVM vector types: one register with AVX-512, two with AVX2, four with NEON. Vectors take the usual
 operators, and a scalar operand stands for all lanes.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -18,21 +19,25 @@ Vector: TypeAlias = Any
 
 class _VectorType(types.Type):
     def __init__(self, element: Node) -> None:
-        self.element = element
+        self.element, self.lanes = element, LANES * 64 // element.bitwidth
         super().__init__(f"vector({element})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Node, vector: _VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), LANES))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), vector.lanes))
 
 
 _DOUBLES, _WORDS = _VectorType(types.float64), _VectorType(types.uint64)
 
 
+def _vector_among(*kinds: Node) -> Node:
+    return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
+
+
 def _shuffle(builder: Node, first: Node, second: Node, lanes: list[int]) -> Node:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
 
 
 def _spread(context: Node, builder: Node, value: Node, kind: Node, vector: _VectorType) -> Node:
@@ -40,19 +45,21 @@ def _spread(context: Node, builder: Node, value: Node, kind: Node, vector: _Vect
         return value
     empty = ir.Constant(context.get_value_type(vector), None)
     first = builder.insert_element(empty, context.cast(builder, value, kind, vector.element), ir.IntType(32)(0))
-    return _shuffle(builder, first, empty, [0] * LANES)
+    return _shuffle(builder, first, empty, [0] * vector.lanes)
 
 
 def _operands(context: Node, builder: Node, signature: Node, values: Node, vector: _VectorType) -> list[Node]:
     return [_spread(context, builder, *pair, vector) for pair in zip(values, signature.args, strict=True)]
 
 
-def _define_operator(name: str, for_doubles: str, for_words: str) -> None:
+def _define_operator(name: str, for_reals: str, for_words: str) -> None:
     def result_type(left: Node, right: Node) -> Node:
-        return next((kind for kind in (left, right) if isinstance(kind, _VectorType)), None)
+        return _vector_among(left, right)
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        instruction = getattr(builder, for_doubles if signature.return_type == _DOUBLES else for_words)
+        instruction = getattr(
+            builder, for_reals if isinstance(signature.return_type.element, types.Float) else for_words
+        )
         return instruction(*_operands(context, builder, signature, values, signature.return_type))
 
     for function in (getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__")):
@@ -88,7 +95,7 @@ def load(typing: Node, address: Node, offset: Node) -> Node:
     vector = _VectorType(address.dtype)
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        return builder.load(_vector_address(context, builder, vector, values), align=8)
+        return builder.load(_vector_address(context, builder, vector, values), align=vector.element.bitwidth // 8)
 
     return vector(address, types.intp), lower
 
@@ -96,7 +103,7 @@ def load(typing: Node, address: Node, offset: Node) -> Node:
 @intrinsic
 def store(typing: Node, address: Node, offset: Node, vector: Node) -> Node:
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> None:
-        builder.store(values[2], _vector_address(context, builder, vector, values), align=8)
+        builder.store(values[2], _vector_address(context, builder, vector, values), align=vector.element.bitwidth // 8)
 
     return types.void(address, types.intp, vector), lower
 
@@ -110,17 +117,24 @@ def splat(typing: Node, value: Node) -> Node:
 
 
 @intrinsic
+def zero_like(typing: Node, address: Node) -> Node:
+    """Return a vector of zeros, of the kind that `load` reads from this address."""
+    vector = _VectorType(address.dtype)
+    return vector(address), lambda context, builder, signature, values: context.get_constant_null(vector)
+
+
+@intrinsic
 def multiply_add(typing: Node, left: Node, right: Node, addend: Node) -> Node:
     """left × right + addend, for scalars or vectors, fused where the processor can."""
-    is_vector = _DOUBLES in (left, right, addend)
+    vector = _vector_among(left, right, addend)
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        if not is_vector:
+        if vector is None:
             return call_llvm(builder, "llvm.fmuladd.f64", values[0].type, list(values))
-        operands = _operands(context, builder, signature, values, _DOUBLES)
-        return call_llvm(builder, "llvm.fmuladd.v8f64", operands[0].type, operands)
+        operands = _operands(context, builder, signature, values, vector)
+        return call_llvm(builder, f"llvm.fmuladd.v{vector.lanes}f{vector.element.bitwidth}", operands[0].type, operands)
 
-    return (_DOUBLES if is_vector else types.float64)(left, right, addend), lower
+    return (vector or types.float64)(left, right, addend), lower
 
 
 @intrinsic
@@ -146,21 +160,21 @@ def count_up_to(typing: Node, vector: Node, limit: Node) -> Node:
     return types.int64(vector, limit), lower
 
 
-def _rearrangement(lanes: list[int]) -> Any:
+def _rearrangement(lanes: Callable[[int], list[int]]) -> Any:
     @intrinsic
     def rearrange(typing: Node, first: Node, second: Node) -> Node:
         return first(first, second), lambda context, builder, signature, values: _shuffle(
-            builder, values[0], values[1], lanes
+            builder, values[0], values[1], lanes(first.lanes)
         )
 
     return rearrange
 
 
 # Of two vectors laid end to end, and their inverses: the two halves of the vectors' lanes taken in turn.
-even_lanes, odd_lanes = (_rearrangement(list(range(start, 2 * LANES, 2))) for start in (0, 1))
-woven_low, woven_high = (
-    _rearrangement([start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]) for start in (0, LANES // 2)
-)
+even_lanes = _rearrangement(lambda count: list(range(0, 2 * count, 2)))
+odd_lanes = _rearrangement(lambda count: list(range(1, 2 * count, 2)))
+woven_low = _rearrangement(lambda count: [lane // 2 + lane % 2 * count for lane in range(count)])
+woven_high = _rearrangement(lambda count: [(count + lane) // 2 + lane % 2 * count for lane in range(count)])
 
 
 def _running_sums(builder: Node, vector: Node) -> Node:

@@ -23,6 +23,7 @@ class Need(Enum):
     OCCUPATIONS = "the mean of any function of the occupations"
     SNAPSHOTS = "occupations drawn at random, for the user to keep"
     ONE_BODY = "the one-body density matrix, averaged over the pairs of sites at each distance"
+    ONE_BODY_IN_TIME = "the propagators of a particle and of a hole in imaginary time"
     SIGMA_IN_TIME = "the decay of the condensate's correlator in imaginary time"
     WAVES_IN_TIME = "the correlators of density waves in imaginary time"
     PURITY = "Tr ρ² for the reduced density matrix ρ of a block"

@@ -73,6 +73,11 @@ def needs_the_state(names: Iterable[str]) -> bool:
     return bool(needs_of(names) - {Need.PARTNERS})
 
 
+def needs_times(names: Iterable[str]) -> bool:
+    """Return whether any of these is a correlator at the times of `measure.times`."""
+    return bool(needs_of(names) & {Need.WAVES_IN_TIME, Need.ONE_BODY_IN_TIME})
+
+
 def objection(model: Model, name: str) -> tuple[str, str] | None:
     """Return the key to blame and the complaint, if the observable has no meaning in this model."""
     for key, holds, complaint in OBSERVABLES[name].requirements(model):

@@ -10,6 +10,7 @@ from gnmc.base.arrays import Array, Floats
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.physics.model import Model
+from gnmc.physics.propagators import mode_numbers
 
 
 @dataclass(frozen=True)
@@ -64,21 +65,27 @@ def error_of(name: str, estimates: Mapping[str, Estimate]) -> float:
     return max((value.error for value in values_named(name, estimates).values()), default=np.inf)
 
 
+def _waves(model: Model, series: Series) -> Array:
+    return mode_numbers(model) if series.is_of_a_fermion else np.arange(1, model.farthest + 1)
+
+
 def abscissae(model: Model, name: str) -> Array:
     """Return the places along a series' last axis. A fermion on an antiperiodic ring has half-integer momenta."""
     series = SERIES[name]
     if series.axis == "momentum":
         twist = 0.5 if model.is_antiperiodic and series.is_of_a_fermion else 0.0
         return 2 * np.pi / model.sites * np.arange(twist, model.sites / 2 + 0.25)
+    if series.axis == "wave":
+        return _waves(model, series)
     stops = {"site": model.sites, "distance": model.farthest + 1, "bond": model.bonds, "link": model.bonds}
-    stops |= {"wave": model.farthest + 1, "size": model.sites // 2 + 1}
+    stops |= {"size": model.sites // 2 + 1}
     return np.arange(series.first, series.first + series.length if series.length else stops[series.axis])
 
 
 def axes_of(model: Model, name: str, times: Sequence[float] = ()) -> dict[str, Array]:
     series = SERIES[name]
     if series.axis == "time":
-        return {"wave": np.arange(1, model.farthest + 1), "time": np.array(times, float)}
+        return {"wave": _waves(model, series), "time": np.array(times, float)}
     return ({series.outer: np.arange(model.flavors)} if series.outer else {}) | {series.axis: abscissae(model, name)}
 
 

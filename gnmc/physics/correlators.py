@@ -17,7 +17,7 @@ from gnmc.physics.moments import density_orbits, orbit_weights
 from gnmc.physics.symmetries import flavor_orbits
 
 CORRELATORS = {"density_correlator": "density_dispersion", "flavor_correlator": "flavor_dispersion"}
-_STEP, _SHORTEST, _LONGEST = 0.5, 8, 64  # of the usual times, in the model's unit
+_STEP, _FERMIONS_STEP, _SHORTEST, _LONGEST = 0.5, 1.0, 8, 64  # of the usual times, in the model's unit
 _LAGS = 0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128
 
 
@@ -25,9 +25,13 @@ def channels_in(observables: Iterable[str]) -> list[str]:
     return [name for name in CORRELATORS if name in observables]
 
 
-def usual_times(model: Model) -> tuple[float, ...]:
-    """They reach a few decay times of the longest sound wave."""
-    step, longest = float(f"{_STEP * model.time_unit:.3g}"), min(max(model.sites / 2, _SHORTEST), _LONGEST)
+def usual_times(model: Model, is_of_fermions: bool = False) -> tuple[float, ...]:
+    """Return the default times, which reach a few decay times of the longest sound wave.
+
+    One fermion has at most half the energy of a wave of particles and holes, so its times can lie twice as far apart.
+    """
+    step = float(f"{(_FERMIONS_STEP if is_of_fermions else _STEP) * model.time_unit:.3g}")
+    longest = min(max(model.sites / 2, _SHORTEST), _LONGEST)
     longest = min(longest * model.time_unit, 0.5 / model.temperature if model.temperature else math.inf)
     step = min(step, longest / 8)
     return tuple(round(lag * step, 12) for lag in _LAGS if lag * step <= 1.01 * longest)

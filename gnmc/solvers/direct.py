@@ -14,8 +14,7 @@ from gnmc.analysis.trace import Trace
 from gnmc.base.arrays import Array, Ints
 from gnmc.base.diagnostic import ENERGIES, STEPS, Diagnostic, raising
 from gnmc.observables.kinds import Need
-from gnmc.observables.lookup import needing
-from gnmc.physics.correlators import channels_in
+from gnmc.observables.lookup import needing, needs_times
 from gnmc.solvers.contract import Block, Calculation, Solver
 from gnmc.solvers.team import Team
 from gnmc.spec.settings import Measure, Point
@@ -40,7 +39,7 @@ class DeterministicSolver(Solver[_Point]):
         names = point.measure.observables
         for chosen in dict.fromkeys([tuple(needing(names, *needs)), tuple(needing(names, Need.MOMENTS)), ()]):
             if not self.point.objection(point.model, chosen):
-                yield Measure(chosen, point.measure.times if channels_in(chosen) else ())
+                yield Measure(chosen, point.measure.times if needs_times(chosen) else ())
 
     def state(self, point: _Point, trace: Trace[_Point]) -> object:
         """Return the ground state, in the solver's own terms, or None if it has none to give."""

@@ -11,9 +11,9 @@ from typing import Any
 from gnmc.base.diagnostic import STEPS
 from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt, stem
-from gnmc.observables.lookup import OBSERVABLES, in_order, objection, partners_for, value_names
+from gnmc.observables.lookup import OBSERVABLES, in_order, needs_times, objection, partners_for, value_names
 from gnmc.observables.series import SERIES
-from gnmc.physics.correlators import CORRELATORS, channels_in, usual_times
+from gnmc.physics.correlators import channels_in, usual_times
 from gnmc.physics.model import TERMS, Model
 from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.schwinger import lattice_mass
@@ -141,16 +141,16 @@ def scanned_points(
 
 
 def _measure_for(model: Model, measure: Measure, tables: Tables, entries: Entries) -> Measure:
-    given, has_correlators = tables.measure, bool(channels_in(measure.observables))
+    given, has_correlators = tables.measure, needs_times(measure.observables)
     if given.times and not has_correlators:
-        raise entries.refuse(
-            "times", f"measure.times is for {' and '.join(CORRELATORS)}. Ask for one, or leave it out."
-        )
+        timed = ", ".join(name for name in OBSERVABLES if needs_times([name]))
+        raise entries.refuse("times", f"measure.times is for {timed}. Ask for one, or leave it out.")
     if given.snapshots_per_step and not measure.needs_snapshots:
         raise entries.refuse(
             "snapshots_per_step", 'measure.snapshots_per_step needs "snapshots" among the observables. Add it.'
         )
-    times = tuple(sorted(set(given.times))) if given.times else usual_times(model) if has_correlators else ()
+    usual = usual_times(model, is_of_fermions=not channels_in(measure.observables)) if has_correlators else ()
+    times = tuple(sorted(set(given.times))) if given.times else usual
     if len(times) > _MOST_TIMES:
         raise entries.refuse("times", f"measure.times has {len(times)} values. Give at most {_MOST_TIMES}.")
     overshoot = model.temperature * max(times, default=0) - 1

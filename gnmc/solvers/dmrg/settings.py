@@ -48,7 +48,12 @@ class DmrgPoint(Point):
     symbols: ClassVar[dict[str, str]] = {"bond_dimension": "chi"}
     short_names: ClassVar[dict[str, str]] = {"chi": "bond_dimension", "χ": "bond_dimension"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": DmrgKeys}
-    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.TWIST, Need.OCCUPATIONS, Need.SNAPSHOTS}
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
+        Need.TWIST,
+        Need.ONE_BODY_IN_TIME,
+        Need.OCCUPATIONS,
+        Need.SNAPSHOTS,
+    }
     is_monte_carlo: ClassVar[bool] = False
     libraries: ClassVar[tuple[str, ...]] = ("physics-tenpy",)
 

@@ -85,7 +85,12 @@ class WalkerPoint(Point):
     symbols: ClassVar[dict[str, str]] = {"walkers": "K", "beta": "beta"}
     short_names: ClassVar[dict[str, str]] = {"k": "walkers", "β": "beta", "α": "alpha"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": WalkerKeys, "guide": GuideKeys}
-    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.PURITY, Need.SCHMIDT_SPECTRUM, Need.LEVELS}
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
+        Need.ONE_BODY_IN_TIME,
+        Need.PURITY,
+        Need.SCHMIDT_SPECTRUM,
+        Need.LEVELS,
+    }
 
     guide: Guide
     walk: WalkerWalk

@@ -122,7 +122,7 @@ class WorldLinePoint(Point):
     method: ClassVar[str] = "worldlines"
     symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": WorldLineKeys}
-    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SCHMIDT_SPECTRUM, Need.LEVELS}
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.ONE_BODY_IN_TIME, Need.SCHMIDT_SPECTRUM, Need.LEVELS}
 
     walk: WorldLineWalk
 
