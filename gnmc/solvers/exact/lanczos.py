@@ -5,7 +5,7 @@ runs a second time to add up the eigenvector.
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,7 @@ _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
 LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
 SETTLED = 1e-10  # the relative change of a correlator at which its recurrence ends
+_NOTHING = 1e-18  # as the squared norm of a vector
 _BLAS_LENGTH = 1 << 30
 _UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
@@ -37,6 +38,12 @@ Operator = Callable[[Floats], Floats]
 class Level:
     energy: Estimate  # total; some eigenvalue lies within its error
     vector: Floats
+
+
+@dataclass(frozen=True)
+class Correlator:
+    values: Floats  # by time
+    lowest: float  # the lowest energy of excitation that has any weight, or NaN if none has
 
 
 def _add_multiple(total: Floats, factor: float, vector: Floats) -> None:
@@ -195,6 +202,24 @@ def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Float
             break
         before = late
     return energies, weights * (start @ start)
+
+
+def correlator_of(
+    matrix: SectorMatrix, starts: Iterable[Floats], energy: float, times: Sequence[float], floor: float = -np.inf
+) -> Correlator:
+    """Return the sum of ⟨start| exp(−τ(H − energy)) |start⟩ over the starts.
+
+    `floor` is a known lower limit on H − energy, which rounding must not undercut.
+    """
+    values, lowest = np.zeros(len(times)), np.nan
+    for start in starts:
+        if start @ start > _NOTHING:
+            levels, weights = spectrum_of(matrix, start, max(times))
+            excitations = np.maximum(levels - energy, floor)
+            with np.errstate(over="ignore", invalid="ignore"):  # a result leaves out values that are not finite
+                values += np.exp(-np.outer(times, excitations)) @ weights
+            lowest = np.fmin(lowest, excitations[0])
+    return Correlator(values, lowest)
 
 
 def _measured(matrix: SectorMatrix, vector: Floats) -> Level:

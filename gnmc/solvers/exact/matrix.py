@@ -5,10 +5,25 @@ rotate them, and reflections flip the second.
 """
 
 import numpy as np
+from scipy import sparse
 
 from gnmc.base.arrays import Floats, Ints
+from gnmc.base.eigen import eigenpairs
 from gnmc.solvers.exact.basis import Basis
 from gnmc.solvers.exact.kernels import sum_neighbours
+
+
+def hop_matrix(basis: Basis, backward: int) -> sparse.csr_array:
+    """Return Σ t (c†_{n+1} c_n + backward × h.c.) in a plain basis. With −1 it is the current, up to a factor."""
+    starts, columns, codes, places = basis.hops_from(basis.labels, 1, backward)
+    entries = basis.model.mean_hopping * basis.amplitudes[places] * np.where(codes % 2, -1, 1)
+    return sparse.csr_array((entries, columns.astype(np.int64), starts), (basis.size, basis.size))
+
+
+def whole_spectrum(basis: Basis) -> tuple[Floats, Floats]:
+    """Return all levels of a plain basis in rising order, and their vectors as columns."""
+    # Unlike SciPy's solver, NumPy's lets other threads run meanwhile, so that one of them can handle a stop.
+    return eigenpairs((sparse.diags(basis.potential) - hop_matrix(basis, 1)).toarray())
 
 
 def _representation(basis: Basis, momentum: float | None) -> Floats:

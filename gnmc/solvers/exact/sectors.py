@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needs_of
 from gnmc.physics.model import Model
+from gnmc.physics.propagators import HOLE, PARTICLE
 from gnmc.physics.symmetries import Operation, can_swap_holes, flavor_orbits, symmetries
 
+ADDED = {PARTICLE: 1, HOLE: -1}  # the number of fermions that each propagator adds to the first flavour
 _LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
 
 
@@ -22,6 +25,7 @@ class FlavorGroup:
     particles: int
     members: tuple[int, ...]
     sign: int
+    twist: int = 1  # −1 puts them on the other kind of ring than the model does
 
     @property
     def size(self) -> int:
@@ -52,7 +56,7 @@ class Sector:
         return replace(self, characters=tuple(sign * (-1) ** (one.reflects + one.swaps_holes) for sign, one in pairs))
 
     def has_signs(self, model: Model) -> bool:
-        signs = *self.characters, *(group.sign for group in self.groups)
+        signs = *self.characters, *(min(group.sign, group.twist) for group in self.groups)
         return bool(self.momenta) or min(signs) < 0 or not model.is_sign_free
 
     def labels(self, sites: int) -> int:
@@ -84,6 +88,27 @@ def plain_sector(model: Model) -> Sector:
     """The whole space."""
     groups = tuple(FlavorGroup(count, (flavor,), 1) for flavor, count in enumerate(model.particles))
     return Sector(symmetries(model)[:1], (1,), groups)
+
+
+def neighbour_of(model: Model, added: int) -> tuple[Model, Sector]:
+    """Return the model with this many more fermions of the first flavour, and its whole space.
+
+    On the boundary `auto` the parity of a flavour's filling chooses its ring. The sector undoes that change, so that
+    the first flavour stays on the ring that it has in `model`.
+    """
+    neighbour = replace(model, particles=(model.particles[0] + added, *model.particles[1:]))
+    sector = plain_sector(neighbour)
+    if model.boundary == "auto" and added % 2:
+        sector = replace(sector, groups=(replace(sector.groups[0], twist=-1), *sector.groups[1:]))
+    return neighbour, sector
+
+
+def first_flavor_counts(model: Model, propagators: Sequence[str]) -> range:
+    """Return the numbers of particles in the first flavour that the model and these propagators of it reach."""
+    if model.is_grand_canonical:
+        return range(model.sites + 1)
+    counts = [model.particles[0], *(model.particles[0] + ADDED[name] for name in propagators)]
+    return range(max(min(counts), 0), min(max(counts), model.sites) + 1)
 
 
 def _equal_flavors(model: Model) -> tuple[FlavorGroup, ...]:
@@ -143,17 +168,18 @@ def all_sectors(model: Model, by_parity: bool = False) -> list[Sector]:
     return [Sector(operations, character, *choice) for choice in _flavor_choices(model) for character in characters]
 
 
-def number_sectors(model: Model, by_symmetry: bool = True) -> dict[tuple[int, ...], int]:
+def number_sectors(model: Model, by_symmetry: bool = True, first_flavor: int = 0) -> dict[tuple[int, ...], int]:
     """Return the particle numbers that a thermal average runs over, each with the number of sectors that it stands for.
 
-    `by_symmetry` lets one sector stand for all that differ from it by a permutation of equal flavours.
+    `by_symmetry` lets one sector stand for all that differ from it by a permutation of equal flavours. The flavours
+    before `first_flavor` are left out.
     """
     if not model.is_grand_canonical:
-        return {model.particles: 1}
-    counts = range(model.sites + 1)
+        return {model.particles[first_flavor:]: 1}
+    counts, flavors = range(model.sites + 1), model.flavors - first_flavor
     if not (by_symmetry and model.hamiltonian.has_equal_flavors):
-        return dict.fromkeys(itertools.product(counts, repeat=model.flavors), 1)
+        return dict.fromkeys(itertools.product(counts, repeat=flavors), 1)
     return {
-        one: math.factorial(model.flavors) // math.prod(map(math.factorial, Counter(one).values()))
-        for one in itertools.combinations_with_replacement(counts, model.flavors)
+        one: math.factorial(flavors) // math.prod(map(math.factorial, Counter(one).values()))
+        for one in itertools.combinations_with_replacement(counts, flavors)
     }

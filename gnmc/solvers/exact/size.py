@@ -1,6 +1,8 @@
 """What a diagonalization needs, worked out before any of it is built."""
 
+import itertools
 import math
+from collections import Counter
 
 from gnmc.base.errors import InputError
 from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
@@ -10,10 +12,13 @@ from gnmc.observables.lookup import needs_of, needs_the_state, partners_for
 from gnmc.physics.correlators import channels_in
 from gnmc.physics.model import Model
 from gnmc.physics.partners import partner_model
+from gnmc.physics.propagators import mode_momenta, propagators_in
 from gnmc.solvers.exact.sectors import (
     Sector,
     all_sectors,
+    first_flavor_counts,
     needs_parities,
+    neighbour_of,
     number_sectors,
     plain_sector,
     symmetric_sector,
@@ -21,12 +26,13 @@ from gnmc.solvers.exact.sectors import (
 
 MAX_LEVELS = 1000
 KEPT_BYTES = 200_000_000  # of Krylov vectors
-_VECTORS, _MATRICES = 8, 5
+_VECTORS, _MATRICES, _PROPAGATOR_MATRICES = 8, 5, 6
 _LARGEST_SPECTRUM = 16_000  # states, which take some ten minutes
 _LARGEST_BASIS = 2**32 - 2  # column numbers have 32 bits
 # Seconds for a sector, for a hop in a product, for a site when a hop is listed, for a state in a block's Schmidt
 # decomposition, and for a dense matrix over the cube of its size.
 _CALL_SECONDS, _HOP_SECONDS, _LISTING_SECONDS, _SCHMIDT_SECONDS, _DENSE_SECONDS = 5e-3, 1.2e-9, 2e-9, 1e-6, 1e-10
+_MODE_SECONDS = 4e-9  # for a site and an amplitude, when a fermion's mode is applied to a vector
 _ITERATIONS_PER_ROOT = 6  # Lanczos needs about the root of the spectrum's width over its gap
 
 
@@ -38,7 +44,28 @@ def full_dimension(model: Model) -> int:
 
 def largest_block(model: Model) -> int:
     """Of fixed particle numbers."""
-    return math.prod(math.comb(model.sites, particles) for particles in model.particles)
+    return _block_size(model, model.particles)
+
+
+def _block_size(model: Model, particles: tuple[int, ...]) -> int:
+    return math.prod(math.comb(model.sites, count) ** flavors for count, flavors in Counter(particles).items())
+
+
+def _largest_visited_block(model: Model, observables: tuple[str, ...]) -> int:
+    """Return the number of states at the model's particle numbers, or at those of a propagator if that is more."""
+    counts = first_flavor_counts(model, propagators_in(observables))
+    nearest_to_half = min(counts, key=lambda count: abs(2 * count - model.sites))
+    return _block_size(model, (nearest_to_half, *model.particles[1:]))
+
+
+def _neighbours(model: Model, observables: tuple[str, ...]) -> list[tuple[Model, Sector]]:
+    counts, own = first_flavor_counts(model, propagators_in(observables)), model.particles[0]
+    return [neighbour_of(model, count - own) for count in counts if count != own]
+
+
+def _dense_matrices(observables: tuple[str, ...]) -> int:
+    """Return how many dense matrices a temperature needs at once. A propagator holds two spectra."""
+    return _PROPAGATOR_MATRICES if propagators_in(observables) else _MATRICES
 
 
 def _mean_hops(model: Model) -> float:
@@ -63,17 +90,25 @@ def levels_for(observables: tuple[str, ...], levels: int = 1) -> int:
 
 
 def needs_whole_space(observables: tuple[str, ...]) -> bool:
-    return bool(needs_of(observables) & {Need.WAVES_IN_TIME, Need.PURITY, Need.SCHMIDT_SPECTRUM, Need.OCCUPATIONS})
+    without_symmetry = {Need.WAVES_IN_TIME, Need.ONE_BODY_IN_TIME, Need.PURITY, Need.SCHMIDT_SPECTRUM, Need.OCCUPATIONS}
+    return bool(needs_of(observables) & without_symmetry)
 
 
-def _whole_space_bytes(model: Model) -> int:
+def _neighbour_bytes(neighbour: Model, sector: Sector) -> int:
+    """Return the memory that a propagator adds to that of the model's own whole space."""
+    occupations = 2 * neighbour.sites * largest_block(neighbour)
+    return memory_bytes(neighbour, sector, 0) - KEPT_BYTES - PROCESS_BYTES + occupations
+
+
+def _whole_space_bytes(model: Model, observables: tuple[str, ...]) -> int:
     per_state = 3 * model.sites * model.flavors + 32 * model.flavors
-    return memory_bytes(model, plain_sector(model), 1) + largest_block(model) * per_state
+    neighbour = max((_neighbour_bytes(*one) for one in _neighbours(model, observables)), default=0)
+    return memory_bytes(model, plain_sector(model), 1) + largest_block(model) * per_state + neighbour
 
 
-def shortage_for_whole_space(model: Model) -> str | None:
-    size = largest_block(model)
-    if size <= _LARGEST_BASIS and _whole_space_bytes(model) <= usable_memory():
+def shortage_for_whole_space(model: Model, observables: tuple[str, ...] = ()) -> str | None:
+    size = _largest_visited_block(model, observables)
+    if size <= _LARGEST_BASIS and _whole_space_bytes(model, observables) <= usable_memory():
         return None
     return (
         f"Correlators, entropies and the vector of a state need the whole space, and {model} has about "
@@ -81,9 +116,9 @@ def shortage_for_whole_space(model: Model) -> str | None:
     )
 
 
-def _shortage_for_spectrum(model: Model) -> str | None:
-    size = largest_block(model)
-    limit = min(_LARGEST_SPECTRUM, int((max(usable_memory() - PROCESS_BYTES, 0) / (8 * _MATRICES)) ** 0.5))
+def _shortage_for_spectrum(model: Model, observables: tuple[str, ...]) -> str | None:
+    size, matrices = _largest_visited_block(model, observables), _dense_matrices(observables)
+    limit = min(_LARGEST_SPECTRUM, int((max(usable_memory() - PROCESS_BYTES, 0) / (8 * matrices)) ** 0.5))
     if size <= limit:
         return None
     return (
@@ -115,8 +150,8 @@ def _shortage_for_sectors(model: Model, levels: int, observables: tuple[str, ...
 def shortage(model: Model, levels: int, observables: tuple[str, ...] = ()) -> str | None:
     """Return why the model or one of its partners is too large to diagonalize here, or None if all of them fit."""
     if model.temperature:
-        return _shortage_for_spectrum(model)
-    if needs_whole_space(observables) and (cause := shortage_for_whole_space(model)):
+        return _shortage_for_spectrum(model, observables)
+    if needs_whole_space(observables) and (cause := shortage_for_whole_space(model, observables)):
         return cause
     for partner in partners_for(model, observables):
         if cause := _shortage_for_sectors(partner_model(model, partner), 1, ()):
@@ -147,10 +182,43 @@ def _searched_sectors(model: Model, observables: tuple[str, ...]) -> list[Sector
 def estimated_bytes(model: Model, observables: tuple[str, ...]) -> int:
     """Return the memory of the whole process, for the ground state or the temperature of a model that has room."""
     if model.temperature:
-        return PROCESS_BYTES + 8 * _MATRICES * largest_block(model) ** 2
+        return PROCESS_BYTES + 8 * _dense_matrices(observables) * _largest_visited_block(model, observables) ** 2
     sectors_at_once = 2 if Need.TWIST in needs_of(observables) else 1
     reduced = sectors_at_once * memory_bytes(model, _searched_sectors(model, observables)[0], 1)
-    return max(reduced, _whole_space_bytes(model)) if needs_whole_space(observables) else reduced
+    return max(reduced, _whole_space_bytes(model, observables)) if needs_whole_space(observables) else reduced
+
+
+def _mode_parts(model: Model) -> int:
+    """Return the number of real operators that make up all modes of a fermion."""
+    return len(mode_momenta(model)) * (2 if model.is_ring else 1)
+
+
+def _thermal_propagator_seconds(model: Model, observables: tuple[str, ...]) -> float:
+    """Return the time for the spectra, and for the matrix elements of every mode between each pair of them."""
+    if not (names := propagators_in(observables)):
+        return 0.0
+    seconds = 0.0
+    for others in number_sectors(model, first_flavor=1):
+        sizes = [_block_size(model, (count, *others)) for count in first_flavor_counts(model, names)]
+        seconds += sum(2 * _CALL_SECONDS + _DENSE_SECONDS * size**3 for size in sizes)
+        for fewer, more in itertools.pairwise(sizes):
+            per_element = model.sites * _MODE_SECONDS + more * _DENSE_SECONDS / 3
+            seconds += _mode_parts(model) * fewer * more * per_element
+    return seconds
+
+
+def _propagator_seconds(model: Model, observables: tuple[str, ...], iterations: float) -> float:
+    """Return the time for the propagators of one ground state, which need a recurrence for each part of each mode.
+
+    `iterations` are those of a search for a state. A recurrence need not converge a vector, and takes about half.
+    """
+    seconds = 0.0
+    for neighbour, _ in _neighbours(model, observables):
+        states, hops = largest_block(neighbour), _mean_hops(neighbour)
+        listing = states * hops * model.sites * model.flavors * _LISTING_SECONDS
+        recurrence = _CALL_SECONDS + states * (model.sites * _MODE_SECONDS + iterations / 2 * hops * _HOP_SECONDS)
+        seconds += listing + _mode_parts(model) * recurrence
+    return seconds
 
 
 def estimated_seconds(model: Model, observables: tuple[str, ...]) -> float:
@@ -158,9 +226,10 @@ def estimated_seconds(model: Model, observables: tuple[str, ...]) -> float:
     sites, needs = model.sites, needs_of(observables)
     channels = len(channels_in(observables))
     if model.temperature:
-        sizes = [math.prod(math.comb(sites, count) for count in counts) for counts in number_sectors(model)]
+        sizes = [_block_size(model, counts) for counts in number_sectors(model)]
         matrices = 1 + bool(needs & {Need.ONE_BODY, Need.TWIST}) / 2 + channels * sites * model.flavors / 8
-        return sum(2 * _CALL_SECONDS + _DENSE_SECONDS * matrices * size**3 for size in sizes)
+        averages = sum(2 * _CALL_SECONDS + _DENSE_SECONDS * matrices * size**3 for size in sizes)
+        return averages + _thermal_propagator_seconds(model, observables)
     hops = _mean_hops(model)
     searches = 1 + needs_the_state(observables) + len(needs & {Need.TWIST, Need.SIGMA_IN_TIME})
     listings = 1 + (model.farthest if Need.ONE_BODY in needs else 0)
@@ -178,4 +247,4 @@ def estimated_seconds(model: Model, observables: tuple[str, ...]) -> float:
         seconds += largest_block(model) * (
             per_state + sites * _SCHMIDT_SECONDS * bool(needs & {Need.PURITY, Need.SCHMIDT_SPECTRUM})
         )
-    return seconds
+    return seconds + _propagator_seconds(model, observables, iterations)

@@ -52,7 +52,8 @@ def make_tables(model: Model, sector: Sector) -> Tables:
     ways = np.zeros((model.flavors, widest), np.int64)
     for group in sector.groups:
         count, start = math.comb(sites, group.particles), len(rows)
-        rows += [(group.particles, count, start, group.sign, model.closing_sign(group.particles), radix)] * group.size
+        sign_across = group.twist * model.closing_sign(group.particles)
+        rows += [(group.particles, count, start, group.sign, sign_across, radix)] * group.size
         for flavor in range(start + 1, start + group.size):  # the combinatorial number system, for lists with repeats
             ways[flavor, :count] = np.cumsum(ways[flavor - 1, :count] if flavor > start + 1 else np.arange(count))
         radix *= math.comb(count + group.size - 1, group.size)

@@ -6,10 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from gnmc.base.arrays import Floats
-from gnmc.base.eigen import eigenpairs
 from gnmc.base.estimate import Estimate
 from gnmc.observables.catalogue.green_function import green_function
 from gnmc.observables.catalogue.hopping import with_energy
@@ -19,19 +17,15 @@ from gnmc.observables.series import as_series
 from gnmc.physics.correlators import amplitudes, channels_in, connected, flavor_means
 from gnmc.physics.model import Model
 from gnmc.physics.moments import bond_weights, moments_of
+from gnmc.physics.propagators import propagators_in
 from gnmc.solvers.exact.accuracy import admixture, with_errors
 from gnmc.solvers.exact.basis import Basis
+from gnmc.solvers.exact.matrix import hop_matrix, whole_spectrum
+from gnmc.solvers.exact.propagators import thermal_propagators
 from gnmc.solvers.exact.sectors import number_sectors, plain_sector
 from gnmc.solvers.exact.whole_space import diagonal_mean
 
 _ROUNDING = 1e-12  # relative
-
-
-def _hop_matrix(basis: Basis, backward: int) -> sparse.csr_array:
-    """Return Σ t (c†_{n+1} c_n + backward × h.c.). With −1 it is the current, up to a factor."""
-    starts, columns, codes, places = basis.hops_from(basis.labels, 1, backward)
-    entries = basis.model.mean_hopping * basis.amplitudes[places] * np.where(codes % 2, -1, 1)
-    return sparse.csr_array((entries, columns.astype(np.int64), starts), (basis.size, basis.size))
 
 
 def _mean_hops(basis: Basis, density_matrix: Floats, distance: int) -> Floats:
@@ -56,8 +50,8 @@ def _green_columns(whole: Model, basis: Basis, density_matrix: Floats) -> Iterat
 def _stiffness(basis: Basis, levels: Floats, vectors: Floats, chances: Floats) -> float:
     """Return (L/2) d²F/dφ² by Kubo's formula. The mean current vanishes, since H is real."""
     model, response = basis.model, 0.0
-    hop_rate = np.einsum("sl,sl,l->", vectors, _hop_matrix(basis, 1) @ vectors, chances)
-    for level, chance, currents in zip(levels, chances, vectors.T @ (_hop_matrix(basis, -1) @ vectors), strict=True):
+    hop_rate = np.einsum("sl,sl,l->", vectors, hop_matrix(basis, 1) @ vectors, chances)
+    for level, chance, currents in zip(levels, chances, vectors.T @ (hop_matrix(basis, -1) @ vectors), strict=True):
         gaps = np.maximum(np.abs(levels - level), 1e-100)
         response += currents**2 @ (np.maximum(chances, chance) * -np.expm1(-gaps / model.temperature) / gaps)
     return float(hop_rate - response) / (2 * model.sites)
@@ -88,8 +82,7 @@ class _Means(NamedTuple):
 def _solve_sector(whole: Model, basis: Basis, observables: tuple[str, ...], times: Sequence[float]) -> _Means:
     model, columns, needs_green = basis.model, columns_for(whole, observables), Need.ONE_BODY in needs_of(observables)
     occupation = np.concatenate(basis.over_occupations(lambda _, one: one))
-    # Unlike SciPy's solver, NumPy's lets other threads run meanwhile, so that one of them can handle a stop.
-    levels, vectors = eigenpairs((sparse.diags(basis.potential) - _hop_matrix(basis, 1)).toarray())
+    levels, vectors = whole_spectrum(basis)
     chances = np.exp((levels[0] - levels) / model.temperature)
     chances /= chances.sum()
     of_states = np.einsum("sl,sl,l->s", vectors, vectors, chances)
@@ -137,6 +130,8 @@ def thermal_averages(
     for name in (channels := channels_in(observables)):
         rows = shares @ np.array([one.correlators for one in solved])
         values |= as_series(name, connected(model, channels, name, rows))
+    if propagators := propagators_in(observables):
+        values |= thermal_propagators(model, propagators, times, pool)
     for index, observable in enumerate(diagonals):
         values |= observable.named(np.tensordot(shares, [one.diagonals[index] for one in solved], 1))
     energy = Estimate(chances @ levels, _ROUNDING * max(np.abs(levels).max(), 1))

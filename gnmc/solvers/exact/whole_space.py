@@ -1,7 +1,7 @@
 """Correlators, entropies and diagonal observables. They keep no symmetry, so they are found in the whole space."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -15,13 +15,13 @@ from gnmc.observables.series import as_series
 from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, wave_count
 from gnmc.physics.entanglement import central_charge
 from gnmc.physics.model import Model
+from gnmc.physics.propagators import propagators_in
 from gnmc.solvers.exact.accuracy import admixture, with_errors
 from gnmc.solvers.exact.basis import Basis
-from gnmc.solvers.exact.lanczos import SETTLED, ground_state, levels_of, spectrum_of
+from gnmc.solvers.exact.lanczos import SETTLED, correlator_of, ground_state, levels_of
 from gnmc.solvers.exact.matrix import SectorMatrix
+from gnmc.solvers.exact.propagators import ground_state_propagator
 from gnmc.solvers.exact.sectors import plain_sector
-
-_NOTHING = 1e-18  # as a variance
 
 
 def _operators(basis: Basis, name: str, wave: int) -> Floats:
@@ -33,17 +33,15 @@ def _correlator(
     matrix: SectorMatrix, states: list[Floats], energy: float, name: str, times: Sequence[float]
 ) -> dict[str, Floats]:
     """Averaged over the states of the lowest level."""
-    model, basis = matrix.model, matrix.basis
-    values, levels = np.zeros((wave_count(model), len(times))), np.full(wave_count(model), np.nan)
-    for wave in range(wave_count(model)):
-        for operator in _operators(basis, name, wave):
+
+    def starts(wave: int) -> Iterator[Floats]:
+        for operator in _operators(matrix.basis, name, wave):
             mean = np.mean([state**2 @ operator for state in states])
-            for start in ((operator - mean) * state for state in states):
-                if start @ start > _NOTHING:
-                    energies, weights = spectrum_of(matrix, start, max(times))
-                    values[wave] += np.exp(-np.outer(times, np.maximum(energies - energy, 0))) @ weights / len(states)
-                    levels[wave] = np.fmin(levels[wave], max(energies[0] - energy, 0))
-    return as_series(name, values) | as_series(CORRELATORS[name], levels)
+            yield from ((operator - mean) * state for state in states)
+
+    waves = [correlator_of(matrix, starts(wave), energy, times, floor=0) for wave in range(wave_count(matrix.model))]
+    values = np.array([wave.values for wave in waves]) / len(states)
+    return as_series(name, values) | as_series(CORRELATORS[name], np.array([wave.lowest for wave in waves]))
 
 
 def _numbered(rows: Ints) -> Ints:
@@ -99,6 +97,8 @@ def measure_in_whole_space(
     states, energy = [level.vector for level in found], found[0].energy
     for name in channels_in(observables):
         values |= _correlator(matrix, states, energy.value, name, times)
+    for name in propagators_in(observables):
+        values |= ground_state_propagator(matrix.basis, states, energy.value, name, times, pool)
     for observable in of_kind(observables, Diagonal):
         values |= observable.named(diagonal_mean(matrix.basis, model, observable, np.mean(np.square(states), axis=0)))
     if degeneracy == 1 and needing(observables, Need.PURITY, Need.SCHMIDT_SPECTRUM):
