@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gnmc.analysis.result import Result
+from gnmc.base.arrays import Ints
 from gnmc.base.estimate import NOISE, Estimate
 from gnmc.observables.lookup import OBSERVABLES
 from gnmc.observables.series import SERIES, abscissae, values_named
+from gnmc.physics.propagators import mode_momenta
 from gnmc.physics.symmetries import flavor_orbits
 from gnmc.report.drawing import add_legend, draw_estimates, own_labels
 
@@ -55,12 +57,24 @@ def _draw_decay(axes: Axes, result: Result, name: str, **style: Any) -> None:
     axes.set(xlabel=label, ylabel=f"$|{SERIES[name].symbol}|$", xscale="log", yscale="log" if clear else "linear")
 
 
+def _rows_to_draw(result: Result, name: str) -> Ints:
+    """Return a few waves from the longest to the shortest. For a fermion, two of them lie next to the Fermi point."""
+    model, array = result.model, result.array(name)
+    if not SERIES[name].is_of_a_fermion:
+        return np.unique(np.geomspace(1, len(array), _DRAWN_WAVES).round().astype(int)) - 1
+    if model.is_grand_canonical:  # the filling is free, but half way to 1/T a propagator peaks at the Fermi point
+        middle = np.argmin(np.abs(array.axes["time"] - 0.5 / model.temperature))
+        nearest_first = np.argsort(-array.value[:, middle])
+    else:
+        nearest_first = np.argsort(np.abs(mode_momenta(model) - np.pi * model.particles[0] / model.sites))
+    return np.unique([0, *nearest_first[: _DRAWN_WAVES - 2], len(array) - 1])
+
+
 def _draw_waves(axes: Axes, result: Result, name: str, label: str) -> None:
-    """A few, from the longest to the shortest."""
     array = result.array(name)
-    for row in np.unique(np.geomspace(1, len(array), _DRAWN_WAVES).round().astype(int)) - 1:
+    for row in _rows_to_draw(result, name):
         clear = [(time, one) for time, one in zip(array.axes["time"], array[row], strict=True) if one.value > one.error]
-        own_label = ", ".join(filter(None, [label, f"$j$ = {row + 1}"]))
+        own_label = ", ".join(filter(None, [label, f"$j$ = {array.axes['wave'][row]}"]))
         draw_estimates(axes, [time for time, _ in clear], [one for _, one in clear], label=own_label, linestyle="-")
     axes.set(
         xlabel=_AXES["time"],
@@ -70,19 +84,23 @@ def _draw_waves(axes: Axes, result: Result, name: str, label: str) -> None:
 
 
 def _draw_dispersion(axes: Axes, result: Result, name: str, label: str) -> None:
-    """An upper bound has a marker that points down, and the bar of its noise alone."""
-    array, style = result.array(name), dict[str, Any](label=label)
+    """An upper bound has a marker that points down, and the bar of its noise alone.
+
+    A fermion's energy is drawn against its momentum, and may be negative.
+    """
+    array, style, is_of_a_fermion = result.array(name), dict[str, Any](label=label), SERIES[name].is_of_a_fermion
+    places = mode_momenta(result.model) / np.pi if is_of_a_fermion else array.axes["wave"]
     for is_bound in (True, False):
         waves = [
-            (wave, one)
-            for wave, one in zip(array.axes["wave"], array, strict=True)
-            if (one.upper_limit is not None) == is_bound
+            (wave, one) for wave, one in zip(places, array, strict=True) if (one.upper_limit is not None) == is_bound
         ]
         noisy = [Estimate(one.value, one.budget[NOISE]) if is_bound else one for _, one in waves]
         style = {
             "color": draw_estimates(axes, [wave for wave, _ in waves], noisy, marker="v" if is_bound else "o", **style)
         }
-    axes.set(xlabel=_AXES["wave"], ylabel=f"${SERIES[name].symbol}$", ylim=(0, None))
+    axes.set(xlabel=_AXES["momentum" if is_of_a_fermion else "wave"], ylabel=f"${SERIES[name].symbol}$")
+    if not is_of_a_fermion:
+        axes.set_ylim(0, None)
 
 
 # By a series' axes.
