@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from gnmc.analysis.flavors import FlavorLimit, flavor_limits
 from gnmc.analysis.result import Result
 from gnmc.analysis.sizes import SizeLimit, size_limits
 from gnmc.base.errors import InputError
@@ -158,10 +159,10 @@ def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
 @one_blas_thread()
 def extrapolate(
     *paths: Paths, order: int = 4, window: float | None = None, form: str | None = None
-) -> list[Extrapolation] | list[SizeLimit]:
-    """Takes β → 0, K → ∞ and L → ∞ for run folders or files, like `gnmc extrapolate`."""
+) -> list[Extrapolation | SizeLimit | FlavorLimit]:
+    """Takes β → 0, K → ∞, L → ∞ and Nf → ∞ for run folders or files, like `gnmc extrapolate`."""
     results = load_results(*paths, window=window)
-    return extrapolate_results(results, order, size_limits(results, form))
+    return extrapolate_results(results, order, [*size_limits(results, form), *flavor_limits(results)])
 
 
 def export(*paths: Paths, output: PathLike) -> list[Path]:

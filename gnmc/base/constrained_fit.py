@@ -21,9 +21,9 @@ _LEAST_WEIGHT = 1e-7  # of a fit, relative to the best one, for it to count in t
 
 @dataclass(frozen=True)
 class Posterior:
-    """What the data say about θ, and about the corrections."""
+    """What the data say about the target of a fit, which is usually θ, and about the corrections."""
 
-    value: float  # the mean of θ
+    value: float  # the mean of the target
     error: float
     p_value: float  # of χ², averaged over the fits. It is small if the data need coefficients of unnatural size.
     slopes: Floats  # the derivative of the value by each datum, at fixed weights
@@ -31,15 +31,21 @@ class Posterior:
     coefficients: Floats  # [candidate, term]: the mean of a_k, times the candidate's probability
 
     def estimate(self, data: Sequence[Estimate]) -> Estimate:
-        """Return θ with the noise of the fitted data carried along. The rest of its error counts as a bound."""
+        """Return the target with the noise of the data carried along. The rest of its error counts as a bound."""
         noisy = propagated(self.value, zip(self.slopes, data, strict=True))
         return noisy.widened(math.sqrt(max(self.error**2 - noisy.error**2, 0)), FIT)
 
 
 def constrained_fit(
-    values: Floats, errors: Floats, signal: Floats, corrections: Floats, amplitudes: Floats, odds: Floats | float = 1.0
+    values: Floats,
+    errors: Floats,
+    signal: Floats,
+    corrections: Floats,
+    amplitudes: Floats,
+    odds: Floats | float = 1.0,
+    target: Floats | None = None,
 ) -> Posterior:
-    """Fit θ, and average over the candidates and the amplitudes.
+    """Fit θ, or a combination of the a_k, and average over the candidates and the amplitudes.
 
     Parameters
     ----------
@@ -53,6 +59,9 @@ def constrained_fit(
         The values that s may take, which are equally likely beforehand.
     odds
         The prior probability of each candidate, up to a common factor.
+    target
+        Factors w_k, indexed by [candidate, term]. If they are given, the value and the error are those of Σ_k w_k a_k,
+        and not those of θ. Each candidate needs a factor that is not zero.
 
     Returns
     -------
@@ -67,7 +76,13 @@ def constrained_fit(
     plain_slopes = along / errors / norm
     plain_value = float(plain_slopes @ values)
     residuals = across @ ((values - plain_value * signal) / errors)
-    shifts = plain_slopes @ corrections  # what each a_k adds to the plain value
+
+    # The target is a plain value, less the shift that each a_k causes, and with some noise.
+    if target is None:
+        shifts, plain_variance = plain_slopes @ corrections, norm**-2
+    else:
+        shifts, plain_variance = -target, 0.0
+        plain_value, plain_slopes = 0.0, np.zeros_like(plain_slopes)
 
     # The singular vectors are the combinations of the a_k that the data measure independently.
     left, singular, right = np.linalg.svd((across / errors) @ corrections, full_matrices=False)
@@ -87,7 +102,7 @@ def constrained_fit(
     weights /= weights.sum()
     gains = priors * singular / spreads
     means = plain_value - np.sum(gains * measured * measured_shifts, axis=2)
-    variances = norm**-2 + priors[..., 0] * (unmeasured + np.sum(measured_shifts**2 / spreads, axis=2))
+    variances = plain_variance + priors[..., 0] * (unmeasured + np.sum(measured_shifts**2 / spreads, axis=2))
 
     mean_gains = np.einsum("ac,acm->cm", weights, gains)
     value = float(np.sum(weights * means))

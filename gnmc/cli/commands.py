@@ -164,7 +164,7 @@ def compare(
 def extrapolate(
     paths: Paths, order: Order = 4, window: Window = None, form: Form = None, as_json: Json = False
 ) -> None:
-    """Take the paper's limits beta -> 0 and K -> infinity, and that of a scan of sizes."""
+    """Take the paper's limits beta -> 0 and K -> infinity, and those of scans of sizes and of flavours."""
     from gnmc.cli.output import print_results
 
     print_results(gnmc.extrapolate(*paths, order=order, window=window, form=form), as_json)
@@ -211,7 +211,8 @@ def plot(
         Option(
             help="auto; for points: traces, window, projection, truncation, effective-mass, density, correlation, "
             "flavor-correlation, green-function, flavor-density, bond-energy, electric-field, density-correlator, "
-            "flavor-correlator, entropy or levels; infinite-size; or the key of a scan, such as beta or coupling."
+            "flavor-correlator, entropy or levels; infinite-size or infinite-flavors; or the key of a scan, such as "
+            "beta or coupling."
         ),
     ] = "auto",
     order: Order = 4,

@@ -1,8 +1,9 @@
 """Prints results in the form that was asked for, with their warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from gnmc.analysis.flavors import FlavorLimit
 from gnmc.analysis.result import Result
 from gnmc.analysis.sizes import SizeLimit
 from gnmc.base.resources import PROCESS_BYTES, format_bytes
@@ -11,10 +12,26 @@ from gnmc.cli.terminal import print_tables, say
 from gnmc.jobs.advice import disk_bytes
 from gnmc.jobs.compare import Comparison
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
-from gnmc.report.tables import comparison_table, exact_tables, extrapolation_table, make_table, run_tables, size_table
+from gnmc.report.tables import (
+    Table,
+    comparison_table,
+    exact_tables,
+    extrapolation_table,
+    limit_table,
+    make_table,
+    run_tables,
+)
 from gnmc.solvers.contract import solver_of
 from gnmc.solvers.walkers.extrapolation import Extrapolation
 from gnmc.spec.tasks import Task
+
+
+def _extrapolation_tables(results: Sequence[Extrapolation | SizeLimit | FlavorLimit]) -> Iterator[Table]:
+    """Yield the table of the walkers' limits, and then one for each scan, however many of those carry it."""
+    if walked := [one for one in results if isinstance(one, Extrapolation)]:
+        yield extrapolation_table(walked)
+    limits = [limit for one in results for limit in (one.scan_limits if isinstance(one, Extrapolation) else [one])]
+    yield from map(limit_table, {(limit.key, limit.title): limit for limit in limits}.values())
 
 
 def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -> None:
@@ -27,11 +44,8 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
         print_tables(run_tables(results))
     elif results and isinstance(results[0], Comparison):
         print_tables(map(comparison_table, results))
-    elif results and isinstance(results[0], SizeLimit):
-        print_tables(map(size_table, results))
-    elif results and isinstance(results[0], Extrapolation):
-        limits = {one.size_limit.title: one.size_limit for one in results if one.size_limit}
-        print_tables([extrapolation_table(results), *map(size_table, limits.values())])
+    elif results and isinstance(results[0], Extrapolation | SizeLimit | FlavorLimit):
+        print_tables(_extrapolation_tables(results))
     elif results:
         print_tables(exact_tables(results))
     for result in results:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gnmc.analysis.flavors import flavor_limits, refuse_flavors_without_limit
 from gnmc.analysis.panel import Panel
 from gnmc.analysis.result import Result
 from gnmc.analysis.sizes import size_limits
@@ -17,7 +18,7 @@ from gnmc.report.series_plots import series_panels
 from gnmc.solvers.contract import SOLVERS, solver_of
 
 _MAX_POINTS, _MAX_PANELS = 12, 24
-_LIMIT = "infinite-size"
+_LIMITS = {"sites": "infinite-size", "flavors": "infinite-flavors"}  # the kind of picture, by the key of the scan
 
 
 def _scanned_key(results: Sequence[Result], own_keys: list[str]) -> str | None:
@@ -60,28 +61,38 @@ def _plot_points(results: Sequence[Result], kind: str) -> Figure:
     return _figure(panels, series, str(results[0].point if panels else results[0].model) if len(results) == 1 else "")
 
 
-def _limit_panels(results: Sequence[Result], form: str | None, fewest_sizes: int) -> list[Panel]:
-    return [
-        panel for limit in size_limits(results, form) if len(limit.sizes) >= fewest_sizes for panel in limit.panels()
-    ]
+def _limit_panels(results: Sequence[Result], key: str, form: str | None, fewest: int) -> list[Panel]:
+    """Return the panels of the limits in this key, for the scans that have at least `fewest` values of it."""
+    limits = size_limits(results, form) if key == "sites" else flavor_limits(results)
+    return [panel for limit in limits if len(limit.scanned) >= fewest for panel in limit.panels()]
+
+
+def _plot_limits(results: Sequence[Result], key: str, form: str | None) -> Figure:
+    panels = _limit_panels(results, key, form, 2)
+    if not panels and key == "flavors":
+        refuse_flavors_without_limit(results)
+    if not 0 < len(panels) <= _MAX_PANELS:
+        scan = "sizes" if key == "sites" else "flavours"
+        raise InputError(
+            f"This picture has {len(panels)} panels, and takes 1 to {_MAX_PANELS}. Give one scan of {scan}."
+        )
+    return _figure(panels)
 
 
 def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4, form: str | None = None) -> Figure:
     owners = {key: solver for solver in SOLVERS.values() for key in reversed(solver.point.symbols)}
     pictures = dict.fromkeys(name for solver in SOLVERS.values() for name in solver.pictures)
     pictures |= dict.fromkeys(one.picture for one in OBSERVABLES.values() if one.picture)
-    if kind not in (kinds := ("auto", *pictures, _LIMIT, *owners, *MODEL_KEYS)):
+    if kind not in (kinds := ("auto", *pictures, *_LIMITS.values(), *owners, *MODEL_KEYS)):
         raise InputError(f"--kind can't be '{kind}'. Choose from: {', '.join(kinds)}.")
     measured = [result for result in results if result.energy_per_flavor]
     if kind == "auto":
         kind = _scanned_key(measured, list(owners)) or kind
-        kind = _LIMIT if kind == "sites" and 0 < len(_limit_panels(measured, form, 3)) <= _MAX_PANELS else kind
-    if kind == _LIMIT:
-        if not 0 < len(panels := _limit_panels(measured, form, 2)) <= _MAX_PANELS:
-            raise InputError(
-                f"This picture has {len(panels)} panels, and takes 1 to {_MAX_PANELS}. Give one scan of sizes."
-            )
-        return _figure(panels)
+        if kind in _LIMITS and 0 < len(_limit_panels(measured, kind, form, 3)) <= _MAX_PANELS:
+            kind = _LIMITS[kind]
+    for key, picture in _LIMITS.items():
+        if kind == picture:
+            return _plot_limits(measured, key, form)
     if kind not in (*owners, *MODEL_KEYS):
         return _plot_points(results[:_MAX_POINTS] if kind == "auto" else results, kind)
     if not (measured := [result for result in measured if kind in (*MODEL_KEYS, *result.point.symbols)]):

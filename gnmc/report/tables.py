@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from gnmc.analysis.flavors import FlavorLimit, large_nf_values
 from gnmc.analysis.result import CrossCheck, Result
 from gnmc.analysis.sizes import SizeLimit
 from gnmc.base.diagnostic import ENERGIES, listed_quantities
@@ -72,10 +73,7 @@ def _bound(estimates: Sequence[Estimate | None]) -> str | None:
 def _observable_table(
     model: Model, values: dict[str, Estimate], label: str, unresolved: Sequence[str] = ()
 ) -> Iterator[Table]:
-    limits: dict[str, float] = {}
-    if limit := model.large_nf():
-        limits = {"condensate_squared": limit.condensate**2, "fermion_mass": limit.fermion_mass}
-        limits |= {"condensate": limit.condensate} if model.mass else {}
+    limits = large_nf_values(model)
     rows: list[Row] = []
     for name, keys in grouped(values, stem).items():
         if len(keys) > _LONGEST_LIST:
@@ -155,12 +153,33 @@ def extrapolation_table(limits: Sequence[Any]) -> Table:
     return make_table("Extrapolation", [one.row()[1] for one in limits], settings)
 
 
-def size_table(limit: SizeLimit) -> Table:
-    rows = [
+def _size_rows(limit: SizeLimit) -> list[Row]:
+    return [
         {"quantity": name, "L -> inf": value, "best form": limit.forms.get(name), "bound/error": _bound([value])}
         for name, value in limit.infinite_size.items()
     ]
-    return make_table(f"{limit.title}, from L={','.join(map(str, limit.sizes))}", rows)
+
+
+def _flavor_rows(limit: FlavorLimit) -> list[Row]:
+    rows: list[Row] = []
+    known = limit.known_limits()
+    for name, keys in grouped(limit.infinite_flavors, stem).items():
+        if len(keys) > _LONGEST_LIST:
+            rows.append({"quantity": f"{name}_*", "Nf -> inf": f"{len(keys)} values, in --json"})
+            continue
+        for key in keys:
+            value = limit.infinite_flavors[key]
+            rows.append(
+                {"quantity": key, "Nf -> inf": value, "large Nf": f"{known[key]:.5f}" if key in known else None}
+                | {"coefficient of 1/Nf": limit.flavor_coefficients[key], "bound/error": _bound([value])}
+            )
+    return rows
+
+
+def limit_table(limit: SizeLimit | FlavorLimit) -> Table:
+    """Return the table of a scan of sizes or of flavours."""
+    rows = _size_rows(limit) if isinstance(limit, SizeLimit) else _flavor_rows(limit)
+    return make_table(f"{limit.title}, from {limit.symbol}={','.join(map(str, limit.scanned))}", rows)
 
 
 def comparison_table(comparison: Any) -> Table:

@@ -27,6 +27,8 @@ _LENGTH = (0.1, 5.0)  # ξ, in exp(−L/ξ)
 _EXPONENTIAL_SIZE = (0.01, 30.0)  # beside the leading power
 _PREFACTOR = (-1.0, 2.0)  # α, in exp(−L/ξ)/L^α
 _GAP_LENGTH = (0.3, 30.0)  # ξ, in the forms `crossover` and `massive`
+_ONSET = (1.0, 30.0)  # L₀, in the form `onset`
+_EARLY_EXPONENT = (-1.0, 0.7)  # p, in the form `onset`
 
 
 class Extra(Enum):
@@ -38,6 +40,7 @@ class Extra(Enum):
     EXPONENTIAL = "exp"  # terms in exp(−L/ξ) are added
     CROSSOVER = "crossover"  # a small gap 1/ξ adds ln(ξ/L)/ξ², which turns exponential beyond L = ξ
     MASSIVE = "massive"  # 1/L gives way to 1/L² beyond L = ξ, as in the energy √(1/ξ² + 1/L²) of a massive particle
+    ONSET = "onset"  # the series runs in (1 + L₀/L)^p − 1, so the leading power of 1/L sets in only beyond L = L₀
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,11 @@ class Form:
             if not self.powers:
                 return extra
             return np.concatenate([named, higher, log_uniform(for_size, *_EXPONENTIAL_SIZE) * extra], axis=2)
+        if self.extra is Extra.ONSET:
+            onset = log_uniform(for_shape, *_ONSET)
+            exponent = np.interp(for_prefactor, (0, 1), _EARLY_EXPONENT)
+            variable = np.expm1(exponent * np.log1p(onset * x)) / np.expm1(exponent * np.log1p(onset))
+            return variable ** min(self.powers) * (ratio * variable) ** np.arange(9)
         if self.extra is Extra.CROSSOVER:
             mass = 1 / log_uniform(for_shape, *_GAP_LENGTH)
             return np.concatenate([named, higher, _opening_gap(x, mass, ratio)], axis=2)
@@ -148,7 +156,7 @@ def parse_form(text: str) -> Form:
     extra = extras[words.pop()] if words[-1] in extras else Extra.NOTHING
     terms = [re.fullmatch(r"1/l(?:\^(\d{1,2}(?:\.\d+)?))?", word) for word in words]
     powers = {float(term[1] or 1) for term in terms if term}
-    if not all(terms) or 0 in powers or (extra in (Extra.CROSSOVER, Extra.MASSIVE) and not powers):
+    if not all(terms) or 0 in powers or (extra in (Extra.CROSSOVER, Extra.MASSIVE, Extra.ONSET) and not powers):
         raise InputError(
             f"--form can't be '{excerpt(text)}'. Give exp, log, constant, or powers as in 1/L^2, 1/L+1/L^2 or 1/L+log."
         )

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.constrained_fit import constrained_fit
+from gnmc.base.constrained_fit import Posterior, constrained_fit
 from gnmc.base.estimate import Estimate
 from gnmc.stats.fits import polynomial_fit
 from gnmc.stats.forms import CANDIDATES, Extra, Form
 from gnmc.stats.thresholds import FALSE_ALARM_RATE, ROUNDING
 
 _AMPLITUDES_PER_DECADE = 6
+_HUGE_SIZE = 1e18  # at which any correction that falls faster than 1/L is lost in the rounding
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,16 @@ def _odds(forms: Sequence[Form]) -> Floats:
     return np.repeat(1 / np.where(has_gap, has_gap.sum(), (~has_gap).sum()), CANDIDATES)
 
 
+def _posterior(
+    sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form], target: Floats | None = None
+) -> Posterior:
+    """Fit the forms to the data. `target` has the meaning that it has in `constrained_fit`."""
+    values = np.array([one.value for one in data])
+    errors = np.hypot([one.error for one in data], ROUNDING * (np.abs(values).max() or 1))
+    corrections, amplitudes = _corrections(forms, sizes, sizes), _amplitudes(sizes, values, errors)
+    return constrained_fit(values, errors, np.ones(len(data)), corrections, amplitudes, _odds(forms), target)
+
+
 def limit_in_size(sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form]) -> SizeFit:
     """Extrapolate estimates to an infinite size.
 
@@ -76,15 +87,19 @@ def limit_in_size(sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form]
     SizeFit
         The part of its error that is not the data's noise counts as a bound.
     """
-    values = np.array([one.value for one in data])
-    errors = np.hypot([one.error for one in data], ROUNDING * (np.abs(values).max() or 1))
-    corrections = _corrections(forms, sizes, sizes)
-    posterior = constrained_fit(
-        values, errors, np.ones(len(data)), corrections, _amplitudes(sizes, values, errors), _odds(forms)
-    )
+    posterior = _posterior(sizes, data, forms)
     best = forms[int(posterior.weights.reshape(-1, CANDIDATES).sum(axis=1).argmax())]
     fits_data = posterior.p_value >= FALSE_ALARM_RATE
     return SizeFit(posterior.estimate(data), best, fits_data, sizes, forms, posterior.coefficients)
+
+
+def first_coefficient(sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form]) -> Estimate:
+    """Return the coefficient c in limit + c/L + …, from the same average over fits as `limit_in_size` makes.
+
+    The parameters are those of `limit_in_size`. The corrections of every form must begin with 1/L.
+    """
+    share_of_each_term = _HUGE_SIZE * _corrections(forms, np.array([_HUGE_SIZE]), sizes)[:, 0]
+    return _posterior(sizes, data, forms, share_of_each_term).estimate(data)
 
 
 def truncation_bound(x: Sequence[float], data: Sequence[Estimate], order: int) -> float:

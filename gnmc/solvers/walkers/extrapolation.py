@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gnmc.analysis.flavors import FlavorLimit, refuse_flavors_without_limit
 from gnmc.analysis.independent import independent
 from gnmc.analysis.result import Result
-from gnmc.analysis.sizes import SizeLimit, family_of
+from gnmc.analysis.scan_limit import ScanLimit
+from gnmc.analysis.sizes import SizeLimit
 from gnmc.base.diagnostic import ENERGIES, Diagnostic, Remedy, raising
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate, Totals
@@ -30,7 +32,7 @@ _ALL = (*_CORRECTED, "polynomial", "infinite_walkers")
 class Extrapolation(Totals):
     """For one model, guide and K."""
 
-    FIELDS: ClassVar[str] = SizeLimit.FIELDS
+    FIELDS: ClassVar[str] = ScanLimit.FIELDS
 
     model: Model
     guide: Guide
@@ -42,6 +44,7 @@ class Extrapolation(Totals):
     walkers_fit: Fit | None = field(repr=False)  # over all K of this model and guide
     results: list[Result] = field(repr=False)
     size_limit: SizeLimit | None = field(default=None, repr=False)  # if its model belongs to a scan of sizes
+    flavor_limit: FlavorLimit | None = field(default=None, repr=False)  # likewise for a scan of flavours
 
     warnings = property(lambda self: list(map(str, self.warning_details)))
     polynomial = property(lambda self: self.beta_fit and self.beta_fit.intercept)
@@ -52,6 +55,15 @@ class Extrapolation(Totals):
     infinite_size = property(lambda self: self.size_limit and self.size_limit.infinite_size)
     sizes = property(lambda self: self.size_limit and self.size_limit.sizes)
     forms = property(lambda self: self.size_limit and self.size_limit.forms)
+
+    infinite_flavors = property(lambda self: self.flavor_limit and self.flavor_limit.infinite_flavors)
+    flavor_coefficients = property(lambda self: self.flavor_limit and self.flavor_limit.flavor_coefficients)
+    flavors = property(lambda self: self.flavor_limit and self.flavor_limit.flavors)
+
+    @property
+    def scan_limits(self) -> list[SizeLimit | FlavorLimit]:
+        """The limits in the size and in the flavours that it carries."""
+        return [limit for limit in (self.size_limit, self.flavor_limit) if limit]
 
     def row(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Its settings and its results, for a table."""
@@ -143,21 +155,28 @@ def _too_few(order: int, count: int) -> Diagnostic:
     return Diagnostic("few_betas", cause, ("polynomial",), remedy)
 
 
-def _with_size_limit(one: Extrapolation, limits: Sequence[SizeLimit]) -> Extrapolation:
-    limit = next((limit for limit in limits if limit.title == family_of(one.model)), None)
-    return replace(one, size_limit=limit, warning_details=one.warning_details + limit.warning_details) if limit else one
+def _with_limit(one: Extrapolation, limit: SizeLimit | FlavorLimit) -> Extrapolation:
+    """Return the extrapolation with this limit and its warnings, if its model belongs to the limit's scan."""
+    if not limit.includes(one.model):
+        return one
+    one = replace(one, warning_details=one.warning_details + limit.warning_details)
+    if isinstance(limit, SizeLimit):
+        return replace(one, size_limit=limit)
+    return replace(one, flavor_limit=limit)
 
 
 def extrapolate_results(
-    results: Sequence[Result], order: int, limits: Sequence[SizeLimit] = ()
-) -> list[Extrapolation] | list[SizeLimit]:
-    """Each carries its limit in the size. Where there is no other limit to take, those stand alone."""
+    results: Sequence[Result], order: int, limits: Sequence[SizeLimit | FlavorLimit] = ()
+) -> list[Extrapolation | SizeLimit | FlavorLimit]:
+    """Take the walkers' limits. Each carries those `limits` in L and Nf that include its model, and the rest follow."""
     order = whole_number(order, "The order", least=0)
     by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
     walked = independent([result for result in results if isinstance(result.point, WalkerPoint)])
     if results and not (walked or limits):
+        refuse_flavors_without_limit(results)
         raise InputError(
-            "Only walkers have a beta and a population to extrapolate in. Scan model.sites, or use gnmc show."
+            "Only walkers have a beta and a population to extrapolate in. Scan model.sites or model.flavors, or use "
+            "gnmc show."
         )
     for result in sorted(
         walked, key=lambda result: (walk_of(result).walkers, walk_of(result).beta, result.walk.warmup)
@@ -171,9 +190,13 @@ def extrapolate_results(
     if not any(one.beta_fit or one.walkers_fit for one in extrapolations):
         if limits:
             return list(limits)
+        refuse_flavors_without_limit(results)
         most = max((len({walk_of(result).beta for result in one.results}) for one in extrapolations), default=0)
         raise InputError(
-            f"{_too_few(order, most).message} For K -> infinity, give two or more values of walk.walkers, and for "
-            "L -> infinity of model.sites."
+            f"{_too_few(order, most).message} For K -> infinity, give two or more values of walk.walkers, for "
+            "L -> infinity of model.sites, and for Nf -> infinity of model.flavors."
         )
-    return [_with_size_limit(one, limits) for one in extrapolations]
+    for limit in limits:
+        extrapolations = [_with_limit(one, limit) for one in extrapolations]
+    alone = [limit for limit in limits if not any(limit.includes(one.model) for one in extrapolations)]
+    return [*extrapolations, *alone]
