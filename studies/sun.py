@@ -49,7 +49,8 @@ def measure(plan: Plan) -> list[Any]:
     for flavors in plan.flavors:
         part = f"{len(plan.sizes)}-sizes/su{flavors}"
         sound_results("sun", part, sites=plan.sizes, flavors=flavors, filling=f"1/{flavors}", u=plan.repulsions)
-        limits += sorted(extrapolate(FOLDER / part), key=lambda limit: limit.model.u)
+        found: list[Any] = extrapolate(FOLDER / part)
+        limits += sorted(found, key=lambda limit: limit.model.u)
     return limits
 
 

@@ -4,7 +4,7 @@ An effective mass is never below that level, but any level that the wave barely 
 result is an upper bound, unless the physics leaves no lower level.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class Dispersion:
     estimates: dict[str, Estimate] = field(default_factory=dict)
     curves: dict[str, EffectiveMass] = field(default_factory=dict)
     notes: list[Diagnostic] = field(default_factory=list)
+
+    def with_bounds(self, names: list[str]) -> "Dispersion":
+        """Return it with a note on these levels, which are upper limits."""
+        note = Diagnostic("gap_bound", _BOUND, tuple(names), is_inherent=True)
+        return replace(self, notes=[note] * bool(names) + self.notes)
 
 
 def _reaches_the_lowest(model: Model, name: str, wave: int) -> bool:
@@ -76,9 +81,7 @@ def analyse_dispersion(
                 level = limit_from_fall(slope, (correlator[0] - correlator[resolved - 1]).estimate())
         found.estimates[key] = level.as_upper_limit(REACH) if is_bound else level
         bounds += [key] * is_bound
-    if bounds:
-        found.notes.append(Diagnostic("gap_bound", _BOUND, tuple(bounds), is_inherent=True))
     if lost:
         cause = "Some waves' correlators are lost in noise, and give no level."
         found.notes.append(Diagnostic("gap_lost", cause, tuple(lost), raising(STEPS)))
-    return found
+    return found.with_bounds(bounds)

@@ -1,6 +1,7 @@
 """The energy of a Monte Carlo run, and the tests of its correcting weights."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from gnmc.base.diagnostic import Diagnostic, Remedy, raising
 from gnmc.base.estimate import DECAY, Estimate
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.gamma import gamma_method
-from gnmc.stats.pareto import pareto_k
-from gnmc.stats.thresholds import DECAYS, HEAVY_TAIL, LARGE_WEIGHT, LEAST_WEIGHT_SHARE, UNSEEN_EVENTS
+from gnmc.stats.pareto import has_heavy_tail, pareto_k
+from gnmc.stats.thresholds import DECAYS, LEAST_WEIGHT_SHARE, UNSEEN_EVENTS
 
 _SHARES = np.linspace(0, 1, 11)  # that a second estimator may have
 
@@ -50,10 +51,7 @@ def _blended(series: Projected, shares: list[float]) -> Projected:
     def blend(share: float, columns: Floats) -> Floats:
         return (1 - share) * columns[..., :1] + share * columns[..., -1:]
 
-    earlier, later = (
-        Fluctuating(blend(share, series.means.mean), [blend(share, blocks) for blocks in series.means.deviations])
-        for share in shares
-    )
+    earlier, later = (series.means.linear(partial(blend, share)) for share in shares)
     ranges = blend(float(np.mean(shares)), np.atleast_1d(series.ranges))
     return replace(series, means=earlier.spliced(later), ranges=ranges)
 
@@ -61,7 +59,7 @@ def _blended(series: Projected, shares: list[float]) -> Projected:
 def _estimate(reader: Reader, series: Projected) -> tuple[Estimate, Reading]:
     reading = reader.read(series, lambda columns: columns, reader.sampled.relaxation_time)
     (estimate,) = reader.estimates(series, reading, np.atleast_1d(series.ranges), "window")
-    return above_rounding(estimate.widened(reader.sampled.energy_spread, DECAY)), reading
+    return above_rounding(estimate.widened(reader.sampled.energy_spread, DECAY), reader.sampled.rounding), reading
 
 
 def _by_replica(means: Fluctuating, estimate: Estimate, replicas: int) -> list[Estimate]:
@@ -103,11 +101,9 @@ def analyse_energy(reader: Reader, wave_time: float, window: float | None) -> En
     weight_share = 1.0 if scan.weight_shares is None else scan.weight_shares[reading.limit.index]
 
     log_weights = sampled.log_weights(time)
-    k_hat = pareto_k(log_weights)
-    has_heavy_tail = (k_hat or 0) > HEAVY_TAIL and np.exp(log_weights - log_weights.max()).mean() < 1 / LARGE_WEIGHT
     lacks_weight = usable_count(scan) < len(scan.times)
     warnings, weight_warnings = [], []
-    if has_heavy_tail or (lacks_weight and not reading.limit.is_reached):
+    if has_heavy_tail(log_weights) or (lacks_weight and not reading.limit.is_reached):
         cause = "The correcting weights collapse before the energy reaches a plateau, so a population bias remains."
         remedy = raising(point.width_key, at_least=4 * point.width)
         weight_warnings.append(Diagnostic("weights_collapse", cause, remedy=remedy))
@@ -129,7 +125,7 @@ def analyse_energy(reader: Reader, wave_time: float, window: float | None) -> En
         scan=scan,
         window=time,
         weight_share=float(weight_share),
-        pareto_k=k_hat,
+        pareto_k=pareto_k(log_weights),
         by_replica=_by_replica(reading.means, estimate, len(sampled.steps)),
         warnings=warnings,
         weight_warnings=weight_warnings,

@@ -50,7 +50,7 @@ def slowest_time(memory: Memory | None) -> float:
 def relaxation_of(memory: Memory | None, moments: int, wave_time: float) -> Relaxation:
     """Return what the memory of so many moments shows, beside waves that relax in `wave_time`."""
     if memory is None:
-        return Relaxation(wave_time, np.zeros(moments), np.zeros(moments), 0)
+        return Relaxation(wave_time, np.full(moments, wave_time), np.zeros(moments), 0)
     left = np.maximum(memory.covariances[-1, :moments], 0)
     left[list(memory.ignored)] = 0
     clearest = int(np.argmax(left / (memory.errors[-1, :moments] + ROUNDING)))

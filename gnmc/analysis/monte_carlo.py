@@ -11,8 +11,8 @@ from gnmc.analysis.observed import Observed, Observer
 from gnmc.analysis.reading import Reader
 from gnmc.analysis.result import Analysis, Result
 from gnmc.analysis.sampled import Sampled
-from gnmc.base.diagnostic import ENERGIES, STEPS, Diagnostic, narrowing, raising
-from gnmc.base.estimate import DECAY, RARE_EVENTS, Estimate
+from gnmc.base.diagnostic import ENERGIES, SHORTER_TIME_STEP, STEPS, Diagnostic, narrowing, raising
+from gnmc.base.estimate import DECAY, RARE_EVENTS, TIME_STEP, Estimate
 from gnmc.observables.lookup import needs_the_state
 from gnmc.observables.series import values_named
 from gnmc.physics.entanglement import central_charge, missing_charge_notes
@@ -22,6 +22,9 @@ from gnmc.stats.thresholds import FALSE_ALARM_RATE, LEAST_DISAGREEMENT, NOTEWORT
 
 _ENERGY = "energy"
 _RARE = Diagnostic("rare_states", "Much of the error is that of events too rare to count.", remedy=narrowing(STEPS))
+_COARSE = Diagnostic(
+    "time_step", "Much of the error is that of the time step, which more steps do not lower.", remedy=SHORTER_TIME_STEP
+)
 
 
 @dataclass(frozen=True)
@@ -106,10 +109,12 @@ def _warnings(point: Point, group: Findings) -> list[Diagnostic]:
 
 
 def _budget_notes(point: Point, estimates: dict[str, Estimate]) -> list[Diagnostic]:
-    """Return a note on the errors of which much is the floor for rare events."""
-    rare = [name for name, one in estimates.items() if one.budget.get(RARE_EVENTS, 0) > NOTEWORTHY * one.error]
-    rare = [*ENERGIES, *point.differences, *rare] if _ENERGY in rare else rare
-    return [_RARE.about(rare)] if rare else []
+    """Return notes on the errors of which much is the floor for rare events, or the bias of a time step."""
+    notes = []
+    for kind, note in ((RARE_EVENTS, _RARE), (TIME_STEP, _COARSE)):
+        names = [name for name, one in estimates.items() if one.budget.get(kind, 0) > NOTEWORTHY * one.error]
+        notes += [note.about([*ENERGIES, *point.differences, *names] if _ENERGY in names else names)] * bool(names)
+    return notes
 
 
 def analyse_sampled(point: Point, parts: Sequence[Sampled], window: float | None = None) -> MonteCarloAnalysis:

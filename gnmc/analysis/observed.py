@@ -6,13 +6,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from gnmc.analysis.dispersion import analyse_dispersion
+from gnmc.analysis.dispersion import Dispersion, analyse_dispersion
 from gnmc.analysis.energy import Energy
 from gnmc.analysis.gap import EffectiveMass, Gap, analyse_gap, analyse_mass
 from gnmc.analysis.ground_state import mirror_warnings
 from gnmc.analysis.lowest_level import analyse_basis, best_of, unvisited_level
 from gnmc.analysis.memory import Relaxation
 from gnmc.analysis.panel import Panel
+from gnmc.analysis.poles import analyse_propagators, pole_mass
 from gnmc.analysis.ranges import correlator_ranges, ranges_of
 from gnmc.analysis.reading import Reader, Reading, usable, usable_count
 from gnmc.analysis.sampled import Projected, Projections
@@ -26,6 +27,7 @@ from gnmc.observables.kinds import Diagonal, FromMoments, Need, Observable, Valu
 from gnmc.observables.lookup import OBSERVABLES, columns_of
 from gnmc.physics.correlators import channels_in, connected
 from gnmc.physics.moments import SIGMA, SIGMA_2, fixed_condensate
+from gnmc.physics.propagators import PROPAGATORS
 from gnmc.stats.thresholds import (
     DECAYS,
     DELOCALISED,
@@ -74,6 +76,7 @@ class Observer:
             Need.MOMENTS: self._moments,
             Need.TWIST: self._stiffness,
             Need.ONE_BODY: self._green_function,
+            Need.ONE_BODY_IN_TIME: self._propagator,
             Need.SIGMA_IN_TIME: self._chiral_gap,
             Need.WAVES_IN_TIME: self._correlator,
             Need.PURITY: self._entropy,
@@ -252,12 +255,25 @@ class Observer:
         if not self.model.temperature:
             fitted = list(series.fitted_lags)
             curves = reading.limit.read(series.means).apply(whole)[:, fitted]
-            found = analyse_dispersion(
-                self.model, name, series.lags[fitted], curves, self.sampled.hop_rate, is_projected
+            lags = series.lags[fitted]
+            self._add_dispersion(
+                analyse_dispersion(self.model, name, lags, curves, self.sampled.hop_rate, is_projected)
             )
-            self.found.estimates |= found.estimates
-            self.found.dispersions |= found.curves
-            self.found.notes += found.notes
+
+    def _propagator(self, observable: Observable, series: Projected) -> None:
+        """Read a fermion's propagator, from a series by [time, particle or hole, mode, lag]."""
+        own = replace(series, means=series.means[:, list(PROPAGATORS).index(observable.name)])
+        asked = np.searchsorted(series.lags, self.point.measure.times)
+        reading = self._read(own, lambda rows: rows[..., asked].reshape(*rows.shape[:-2], -1))
+        names, is_projected = self._names(observable)[: len(reading.means.mean)], self._is_projected(own, reading)
+        self._add(observable.need, own, reading, names, np.zeros(len(names)), is_projected)
+        curves = reading.limit.read(own.means)
+        self._add_dispersion(analyse_propagators(self.model, observable.name, series.lags, curves, is_projected))
+
+    def _add_dispersion(self, found: Dispersion) -> None:
+        self.found.estimates |= found.estimates
+        self.found.dispersions |= found.curves
+        self.found.notes += found.notes
 
     def _add_gap(self, name: str, gap: Gap) -> None:
         self.found.estimates |= {name: gap.estimate} if gap.estimate else {}
@@ -276,9 +292,18 @@ class Observer:
 
     def _mass(self, observable: Observable, series: Projected) -> None:
         """Read a mass that the solver measures by a correlator's decay, and not by the energies of partners."""
-        self._add_gap(
-            observable.name, analyse_mass(series.lags, series.means[0], self.sampled.no_plateau(Need.PARTNERS))
-        )
+        no_plateau = self.sampled.no_plateau(Need.PARTNERS)
+        if not series.momenta:
+            self._add_gap(observable.name, analyse_mass(series.lags, series.means[0], no_plateau))
+            return
+        # The distance from the ends of time is chosen by the early decay, which has the least noise.
+        early = max(len(series.lags) // 3, 1)
+        reading = self._read(series, lambda rows: np.log(rows[..., :1, 0] / rows[..., :1, early]) / series.lags[early])
+        gap = pole_mass(self.model, series.lags, series.momenta, reading.limit.read(series.means))
+        bias = np.hypot(reading.limit.bias[0], reading.limit.bias_error[0])
+        warnings = gap.warnings if self._is_projected(series, reading) else [*gap.warnings, no_plateau]
+        estimate = gap.estimate and gap.estimate.widened(bias, DECAY)
+        self._add_gap(observable.name, Gap(estimate, gap.curve, warnings))
 
     def _snapshots(self, observable: Observable) -> None:
         """Choose the projection of the snapshots by σ², which has less noise, and read any function of them."""

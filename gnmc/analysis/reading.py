@@ -1,6 +1,7 @@
 """Turns series at rising projection times into estimates. This is the one place where errors are put together.
 
-An error is the noise, the bias that the fits of the decay have measured, and the floor for rare events.
+An error is the noise, the biases that the fits of the decay and any second time step have measured, and the floor for
+rare events.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -50,7 +51,7 @@ class Reader:
         count = min(int(np.searchsorted(times, max(series.usual, ROOM_TO_DECAY * slowest))) + 1, len(times))
         while True:
             curves = series.means[:count].apply(values)
-            limit = _limit_of(series.until(count), curves, slowest, index)
+            limit = _limit_of(series.until(count), curves, slowest, index, self.sampled.rounding)
             if limit.is_reached or count == len(times):
                 means = limit.read(curves)
                 return Reading(means, limit, float(times[limit.index]), self.noise(series, means))
@@ -87,21 +88,22 @@ class Reader:
         floors, limit = rare_event_floor(reading.means, reading.noise, ranges, self.samples(series)), reading.limit
         estimates = []
         for index, direction in enumerate(reading.means.directions()):
-            parts = {Source(NOISE): reading.noise.errors[index] * direction}
+            parts = {Source(NOISE): reading.noise.errors[index] * direction, **reading.means.step_parts(index)}
             if limit.bias_error[index] or limit.bias[index]:
                 parts[Source(DECAY, name)] = np.append(limit.bias_error[index] * direction, limit.bias[index])
             estimate = Estimate.of_parts(reading.means.mean[index], parts).widened(floors[index], RARE_EVENTS)
-            estimates.append(above_rounding(estimate) if estimate.error else estimate)
+            estimates.append(above_rounding(estimate, self.sampled.rounding) if estimate.error else estimate)
         return estimates
 
 
-def _limit_of(series: Projected, curves: Fluctuating, slowest: float, index: int | None) -> Limit:
+def _limit_of(series: Projected, curves: Fluctuating, slowest: float, index: int | None, precision: float) -> Limit:
     """Return the limit of those curves that have values. With a single time there is nothing to fit."""
     is_known, zeros = np.isfinite(curves.mean).all(axis=0), np.zeros(curves.mean.shape[1])
     if not is_known.any() or (len(series.times) == 1 and series.shortest <= series.times[0]):
         return Limit((0, 0), zeros, zeros, True)
     # A mode that is slower than all times looks like a constant, and no fit can measure it.
-    limit = find_limit(series.times, curves[:, is_known], series.shortest, min(slowest, series.times[-1]), index=index)
+    slowest = min(slowest, series.times[-1])
+    limit = find_limit(series.times, curves[:, is_known], series.shortest, slowest, index=index, precision=precision)
     bias, bias_error = zeros.copy(), zeros.copy()
     bias[is_known], bias_error[is_known] = limit.bias, limit.bias_error
     return replace(limit, bias=bias, bias_error=bias_error)
@@ -121,6 +123,6 @@ def usable(series: Projected) -> Projected:
     return series.until(usable_count(series))
 
 
-def above_rounding(estimate: Estimate) -> Estimate:
-    least = ROUNDING * max(abs(estimate.value), 1)
+def above_rounding(estimate: Estimate, rounding: float = ROUNDING) -> Estimate:
+    least = rounding * max(abs(estimate.value), 1)
     return estimate if estimate.error >= least else estimate.widened((least**2 - estimate.error**2) ** 0.5)

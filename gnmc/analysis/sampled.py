@@ -15,6 +15,7 @@ from gnmc.observables.kinds import Need
 from gnmc.physics.moments import Columns
 from gnmc.spec.settings import Point
 from gnmc.stats.blocks import Fluctuating
+from gnmc.stats.thresholds import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Projected(Projections):
     usual: float = np.inf  # later times are noisier, and are used only if a slow mode calls for them
     lags: Floats = field(default_factory=lambda: np.zeros(0))  # of a correlator's columns, in imaginary time
     fitted_lags: Sequence[int] = ()  # the indices of those from which levels are read
+    momenta: Sequence[float] = ()  # of any propagators from which a mass is read, counted from the Fermi point
 
     def until(self, count: int) -> "Projected":
         """Return it with the first `count` times."""
@@ -157,6 +159,7 @@ class Sampled(ABC):
     is_split = False  # chains or walkers that began in different states still differ
     has_rivals = False  # the search for starts has found several states
     energy_spread = 0.0  # of the total energy, between starts that still differ
+    rounding = ROUNDING  # relative, of its arithmetic
     has_kinetic_energy = False  # in the moments, with its sign reversed, in place of the potential energy
 
     @property

@@ -28,6 +28,7 @@ class Remedy:
         return replace(self, text=f'{self.text} method = "{method}" solves this.'.lstrip(), method=method)
 
 
+SHORTER_TIME_STEP = Remedy("Give a walk.time_step of a third of the present one, or less.")
 NO_REMEDY = Remedy()
 
 

@@ -140,7 +140,7 @@ class Estimate:
 
     @property
     def upper_limit(self) -> float | None:
-        """The limit on a positive quantity that is known only from above, and None for any other."""
+        """The limit on a quantity that is known only from above, and None for any other."""
         return vars(self).get("_upper_limit")
 
     def sigmas_from(self, other: "Estimate | float") -> float:
@@ -159,10 +159,10 @@ class Estimate:
             return self
         return Estimate.of_parts(self.value, {**self.parts, Source(kind, object()): np.array([error])})
 
-    def as_upper_limit(self, sigmas: float) -> "Estimate":
-        """Return it as a limit that lies so many errors above the value. Its error then reaches down to zero."""
-        estimate = Estimate.of_parts(self.value, self.widened(abs(self.value), DECAY).parts)
-        vars(estimate)["_upper_limit"] = max(self.value, 0) + sigmas * self.error
+    def as_upper_limit(self, sigmas: float, lowest: float = 0.0) -> "Estimate":
+        """Return it as a limit that lies so many errors above the value. Its error then reaches down to `lowest`."""
+        estimate = Estimate.of_parts(self.value, self.widened(abs(self.value - lowest), DECAY).parts)
+        vars(estimate)["_upper_limit"] = max(self.value, lowest) + sigmas * self.error
         return estimate
 
     def from_run(self, run: Hashable) -> "Estimate":

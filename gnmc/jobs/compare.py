@@ -124,7 +124,7 @@ def _usual_methods(spec: Spec) -> dict[Model, str | None]:
     """Return for each model the method that `gnmc run` uses, or recommends where it refuses."""
     if spec.named_method not in (None, AUTO):
         return dict.fromkeys(spec.options, spec.named_method)
-    able = [] if spec.named_method else [name for name in spec.able_methods if METHODS[name].is_monte_carlo]
+    able = [] if spec.named_method else [name for name in spec.able_methods if METHODS[name].stands_in]
     return {
         model: able[0] if able and model.is_sign_free else cheapest(options.all())
         for model, options in spec.options.items()

@@ -8,8 +8,8 @@ from typing import Any
 
 from gnmc.analysis.result import Analysis, Result
 from gnmc.analysis.trace import measured_steps, run_name
-from gnmc.base.diagnostic import ENERGIES, STEPS, UNCORRECTED, Diagnostic, Remedy, merged, raising
-from gnmc.base.estimate import Estimate
+from gnmc.base.diagnostic import ENERGIES, SHORTER_TIME_STEP, STEPS, UNCORRECTED, Diagnostic, Remedy, merged, raising
+from gnmc.base.estimate import TIME_STEP, Estimate
 from gnmc.jobs.doubts import doubts_of, joined_checks, with_check, withheld
 from gnmc.observables.lookup import coefficients, difference, partners_for
 from gnmc.observables.series import error_of, public_names, values_named
@@ -105,8 +105,10 @@ def _missed_targets(
     last_parts = (one for one in recordings if not one.has_next_part and one.task.walked.is_monte_carlo)
     capped = {one.task.partner for one in last_parts if measured_steps(one) == one.task.walked.walk.steps}
 
-    def warning(target: float, names: Sequence[str], is_capped: bool) -> Diagnostic:
-        if is_capped:
+    def warning(target: float, estimates: Mapping[str, Estimate], name: str, is_capped: bool) -> Diagnostic:
+        if any(one.budget.get(TIME_STEP, 0) > target for one in estimates.values()):
+            cause, remedy = f"The error of the time step alone exceeds the target of {target:g}.", SHORTER_TIME_STEP
+        elif is_capped:
             cause, remedy = (
                 f"walk.steps ended the run before its error reached the target of {target:g}.",
                 raising(STEPS),
@@ -114,16 +116,18 @@ def _missed_targets(
         else:
             cause = f"The error would not shrink to the target of {target:g}."
             remedy = raising(point.width_key, otherwise="the target")
-        return Diagnostic("target_missed", cause, tuple(names), remedy)
+        return Diagnostic("target_missed", cause, tuple(estimates) or (name,), remedy)
 
     missed, target = [], point.walk.target_error
-    if target and energy.error > target and (ITSELF in capped or not point.is_monte_carlo):
-        missed.append(warning(target, ENERGIES, ITSELF in capped))
+    is_held_back = ITSELF in capped or not point.is_monte_carlo or energy.budget.get(TIME_STEP, 0) > (target or 0)
+    if target and energy.error > target and is_held_back:
+        missed.append(warning(target, dict.fromkeys(ENERGIES, energy), "", ITSELF in capped))
     for name, target in point.walk.targets.items():
         is_capped = bool(capped & set(coefficients(point.model, name) if name in point.differences else [ITSELF]))
         slack = 2 if point.is_monte_carlo and not is_capped else 1  # replicas stop on their own errors
-        if error_of(name, observables) > target * slack:
-            missed.append(warning(target, list(values_named(name, observables)) or [name], is_capped))
+        of_the_step = max((one.budget.get(TIME_STEP, 0) for one in values_named(name, observables).values()), default=0)
+        if error_of(name, observables) > target * slack or of_the_step > target:
+            missed.append(warning(target, values_named(name, observables), name, is_capped))
     return missed
 
 

@@ -10,6 +10,33 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import LargeNf, Model
 
 
+def one_loop_mass(large_nf_mass: float, flavors: int) -> float:
+    """Estimate the fermion's mass. It is 4 exp(−π/g²) at large Nf, and at one loop g² counts as g² (Nf − 1)/Nf."""
+    return 4 * (large_nf_mass / 4) ** (flavors / (flavors - 1))
+
+
+def kink_ratio(flavors: int) -> float:
+    """Return the kink's mass over the fermion's in the continuum (Karowski and Thun, Nucl. Phys. B190, 61)."""
+    return 1 / (2 * math.sin(math.pi / (2 * flavors - 2)))
+
+
+def threshold_ratio(flavors: int) -> float:
+    """Return the least mass of several particles that together are like a fermion, over its own mass.
+
+    They are two kinks, or a fermion and a bound pair.
+    """
+    return min(2 * kink_ratio(flavors), 1 + 2 * math.cos(math.pi / (2 * flavors - 2)))
+
+
+def finite_size_rate(flavors: int) -> float:
+    """Return μ/M, where the ring shifts the fermion's mass by about M exp(−μL). It needs three flavours or more.
+
+    A virtual fermion may go round the ring, or the fermion may split into two kinks that meet again on the far side
+    (Lüscher, Commun. Math. Phys. 104, 177).
+    """
+    return min(math.sqrt(kink_ratio(flavors) ** 2 - 0.25), 1.0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class GrossNeveu(Model):
     name: ClassVar[str] = "gross-neveu"

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from gnmc.analysis.result import Analysis
 from gnmc.analysis.trace import Trace, measured_steps
-from gnmc.observables.series import error_of
+from gnmc.base.estimate import TIME_STEP, Estimate
+from gnmc.observables.series import values_named
 from gnmc.stats.thresholds import NEGLIGIBLE
 
 # Measured steps before the error is first compared with its target. More are safer, so cheap runs make more.
@@ -66,7 +68,9 @@ class Target:
     def _judge(self, trace: Trace) -> Outlook:
         found, measured = self._analyse(trace.task.walked, [trace]), measured_steps(trace)
         self._excesses[trace.steps] = excess = _excess(trace, found)
-        if excess <= 1 and not any(warning.remedy.needs_steps for warning in found.warnings):
+        of_the_step = _excess(trace, found, lambda estimate: estimate.budget.get(TIME_STEP, 0.0))
+        is_held_by_the_step = 1 < of_the_step < math.inf and excess < math.sqrt(2) * of_the_step
+        if (excess <= 1 or is_held_by_the_step) and not any(warning.remedy.needs_steps for warning in found.warnings):
             return Outlook(True, excess)
         advice = [one.message for one in found.warnings if one.remedy.increase and not one.remedy.needs_steps]
         if measured <= PATIENCE * self.first:
@@ -76,10 +80,13 @@ class Target:
         return Outlook(excess < NEGLIGIBLE or has_stalled, excess, advice)
 
 
-def _excess(trace: Trace, found: Analysis) -> float:
-    """Return the largest ratio of an error to this replica's share of its target."""
+def _excess(trace: Trace, found: Analysis, size: Callable[[Estimate], float] = attrgetter("error")) -> float:
+    """Return the largest ratio of an error, or of one part of it, to this replica's share of its target."""
     walk = trace.task.walked.walk
-    excesses = [error_of(name, found.observables) / target for name, target in walk.targets.items()]
+    excesses = [
+        max(map(size, values_named(name, found.observables).values()), default=math.inf) / target
+        for name, target in walk.targets.items()
+    ]
     if found.energy and walk.target_error:
-        excesses.append(found.energy.error / walk.target_error)
+        excesses.append(size(found.energy) / walk.target_error)
     return max(excesses, default=math.inf) / math.sqrt(walk.replicas)

@@ -47,7 +47,7 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
 
 
 def _method_for(models: list[Model], observables: tuple[str, ...], named: str | None, entries: Entries) -> str:
-    """Return the method that is named, or else the first Monte Carlo method that takes all the models, or else auto.
+    """Return the method that is named, or else walkers or world lines if they take all the models, or else auto.
 
     Keys that belong to a method say that the spec is not meant for auto. It then gets the default, and a run says why
     that can't take it.
@@ -60,7 +60,7 @@ def _method_for(models: list[Model], observables: tuple[str, ...], named: str | 
     given = [key for table in entries.tables.values() for key in table]
     owners = {key: [name for name, kind in METHODS.items() if _has_key(kind, key)] for key in given}
     owners = {key: names for key, names in owners.items() if names}
-    able = (name for name in able_methods(models, observables) if METHODS[name].is_monte_carlo)
+    able = (name for name in able_methods(models, observables) if METHODS[name].stands_in)
     name = named or next(able, DEFAULT_METHOD if owners else AUTO)
     for key, (other, *_) in owners.items():
         if name not in owners[key]:

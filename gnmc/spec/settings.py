@@ -67,6 +67,7 @@ class Point:
     symbols: ClassVar[dict[str, str]] = {}  # of its own keys in [walk], which a spec can scan
     short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
     is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
+    stands_in: ClassVar[bool] = False  # a spec that names no method may get it, whatever it costs
     is_exact: ClassVar[bool] = False  # its errors are those of rounding
     libraries: ClassVar[tuple[str, ...]] = ()  # that only this method needs; a run file notes their versions
     algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from gnmc.base.arrays import Floats
-from gnmc.base.estimate import NOISE, Estimate, Source
+from gnmc.base.estimate import NOISE, TIME_STEP, Estimate, Source
 from gnmc.stats.gamma import Noise, gamma_method, student_factor
 from gnmc.stats.thresholds import FEWEST_BLOCKS, MOST_BLOCKS
 
 _STRETCHES = 128  # so many give a correlation to about a tenth of what it leaves unexplained
 _CHUNK_VALUES = 1 << 18
+_STEP = 1e-3  # of a deviation, for the slope of a function
 
 
 def block_length(lengths: Sequence[int], blocks: int = MOST_BLOCKS) -> int:
@@ -54,6 +55,7 @@ class Fluctuating:
 
     mean: Floats
     deviations: list[Floats]
+    step_bias: Floats | None = None  # by how much the means may be off, if they come from a finite time step
 
     @staticmethod
     def ratio(numerators: Sequence[Floats], denominators: Sequence[Floats]) -> "Fluctuating":
@@ -71,29 +73,37 @@ class Fluctuating:
         mean = series.mean(axis=(0, 1))
         return Fluctuating(mean, list((series - mean).swapaxes(0, 1)))
 
+    def linear(self, function: Callable[[Floats], Floats]) -> "Fluctuating":
+        """Return a linear function of it, which must act on the last axes only."""
+        bias = None if self.step_bias is None else function(self.step_bias)
+        return Fluctuating(function(self.mean), list(map(function, self.deviations)), bias)
+
     def __getitem__(self, index: Any) -> "Fluctuating":
         index = index if isinstance(index, tuple) else (index,)
-        return Fluctuating(self.mean[index], [blocks[:, *index] for blocks in self.deviations])
+        bias = None if self.step_bias is None else self.step_bias[index]
+        return Fluctuating(self.mean[index], [blocks[:, *index] for blocks in self.deviations], bias)
 
     def __sub__(self, other: "Fluctuating") -> "Fluctuating":
         pairs = zip(self.deviations, other.deviations, strict=True)
-        return Fluctuating(self.mean - other.mean, [mine - theirs for mine, theirs in pairs])
+        bias = None if self.step_bias is None else self.step_bias - other.step_bias
+        return Fluctuating(self.mean - other.mean, [mine - theirs for mine, theirs in pairs], bias)
 
     def apply(self, function: Callable[[Floats], Floats]) -> "Fluctuating":
         """Propagates the fluctuations through a function, which must act on the last axes only."""
-        step = 1e-3
+
+        def tangent(change: Floats) -> Floats:
+            return (function(self.mean + _STEP * change) - function(self.mean - _STEP * change)) / (2 * _STEP)
+
         with np.errstate(invalid="ignore", divide="ignore"):
-            slopes = [
-                (function(self.mean + step * d) - function(self.mean - step * d)) / (2 * step) for d in self.deviations
-            ]
-            return Fluctuating(function(self.mean), slopes)
+            bias = None if self.step_bias is None else tangent(self.step_bias)
+            return Fluctuating(function(self.mean), list(map(tangent, self.deviations)), bias)
 
     def joined(self, length: int) -> "Fluctuating":
         """Return it with so many blocks joined into one."""
         if length <= 1:
             return self
         sums = [np.add.reduceat(blocks, np.arange(0, len(blocks), length)) for blocks in self.deviations]
-        return Fluctuating(self.mean, [one * (sum(map(len, sums)) / self.blocks) for one in sums])
+        return replace(self, deviations=[one * (sum(map(len, sums)) / self.blocks) for one in sums])
 
     def half_means(self) -> tuple[Floats, Floats]:
         """Return the means over the earlier halves of all chains, and over the later halves."""
@@ -116,7 +126,7 @@ class Fluctuating:
         share = sum(len(blocks) // 2 for blocks in deviations) / self.blocks
         shift = sum(blocks.sum(axis=0) for blocks in deviations) / self.blocks
         mean = later.mean + share * (self.mean - later.mean) + shift
-        return Fluctuating(mean, [blocks - shift for blocks in deviations])
+        return Fluctuating(mean, [blocks - shift for blocks in deviations], later.step_bias)
 
     @property
     def blocks(self) -> int:
@@ -144,10 +154,19 @@ class Fluctuating:
         sums = np.nan_to_num(_in_stretches(self.deviations).T)
         return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-150)
 
+    def step_parts(self, index: int) -> dict[Source, Floats]:
+        """Return the time step's part of the error of one mean in a row. It has a sign, and all of a run's share it."""
+        if self.step_bias is None or not self.step_bias[index]:
+            return {}
+        return {Source(TIME_STEP): self.step_bias[index : index + 1]}
+
     def estimate(self) -> Estimate:
         return self[None].estimates()[0]
 
     def estimates(self) -> list[Estimate]:
-        """Return a row of means with their noise alone. All series of a run share its source, and so are correlated."""
+        """Return a row of means with their noise and any bias of the time step. All series of a run are correlated."""
         parts = self.noise().errors[:, None] * self.directions()
-        return [Estimate.of_parts(value, {Source(NOISE): part}) for value, part in zip(self.mean, parts, strict=True)]
+        return [
+            Estimate.of_parts(value, {Source(NOISE): parts[index], **self.step_parts(index)})
+            for index, value in enumerate(self.mean)
+        ]

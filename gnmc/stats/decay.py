@@ -82,16 +82,20 @@ def find_limit(
     slowest: float = 0.0,
     falls: bool = False,
     index: int | None = None,
+    precision: float = ROUNDING,
+    has_room: bool = False,
 ) -> Limit:
     """Return where to read curves that are given by [time, curve].
 
     No time before `shortest` will do. A mode may be known to relax in the time `slowest`. If the true curves can only
     fall, as effective masses do, a rise is noise. If the `index` of a time is given, only its bias is measured.
+    A change that is smaller than the relative `precision` of the arithmetic does not count. If theory says that every
+    mode `has_room` to decay within these times, a late change is noise, and does not draw the reading to the last time.
     """
     values, last = curves.mean, len(times) - 1
     if last < 2:
         return Limit((last, last), 0 * values[0], np.abs(values[-1] - values[0]), False)
-    rounding = ROUNDING * np.maximum(np.abs(values[0]), 1)
+    rounding = precision * np.maximum(np.abs(values[0]), 1)
     middle = max(int(np.searchsorted(times, times[-1] / 2, "right")) - 1, 0)
     errors, noise, late = (
         np.maximum(one.errors(), rounding) for one in (curves, curves[1:] - curves[:-1], curves[-1] - curves[middle])
@@ -108,7 +112,7 @@ def find_limit(
 
     clear, fall = -NormalDist().inv_cdf(FALSE_ALARM_RATE / (2 * len(rounding))), values[middle] - values[-1]
     changes = (fall if falls else np.abs(fall)) > clear * late
-    goes_on = bool(np.any(changes & (squares[0][-1] > (NEGLIGIBLE * errors[-1]) ** 2)))
+    goes_on = not has_room and bool(np.any(changes & (squares[0][-1] > (NEGLIGIBLE * errors[-1]) ** 2)))
     indices = [last, last] if goes_on else [choice(squares[2]), choice(squares[1])]
     indices = indices if index is None else [index, index]
     bias_error = np.sqrt(np.maximum(squares[0] - means[0] ** 2, 0))[indices].mean(axis=0)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gnmc.base.arrays import Floats
+from gnmc.stats.thresholds import HEAVY_TAIL, LARGE_WEIGHT
 
 _FEWEST_IN_THE_TAIL = 5
 _PRIOR_WEIGHT, _PRIOR_SHAPE = 10, 0.5  # the paper's weak prior, which steadies small samples
@@ -31,3 +32,10 @@ def pareto_k(log_weights: Floats) -> float | None:
     if len(excesses) < _FEWEST_IN_THE_TAIL:
         return None
     return (len(excesses) * _shape(excesses) + _PRIOR_WEIGHT * _PRIOR_SHAPE) / (len(excesses) + _PRIOR_WEIGHT)
+
+
+def has_heavy_tail(log_weights: Floats) -> bool:
+    """Return whether the tail is both so heavy and so far out that a mean of these weights is unreliable."""
+    if (pareto_k(log_weights) or 0) <= HEAVY_TAIL:
+        return False
+    return bool(np.exp(log_weights - log_weights.max()).mean() < 1 / LARGE_WEIGHT)

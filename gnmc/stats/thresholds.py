@@ -23,6 +23,10 @@ MOST_BLOCKS = 512  # so many give an error to 5%, and longer blocks show a faint
 FEWEST_BLOCKS = 64  # are left, when blocks are joined for the tail of a slow mode or for R̂
 FEWEST_BLOCKS_IN_A_CHAIN = 16  # for R̂, which splits each chain in two
 
+# Control variates.
+FOLDS = 8  # stretches of a run, each of which takes its coefficients from the others
+SAMPLES_PER_CONTROL = 4  # with fewer, the noise of the coefficients would add more than a third to the variance
+
 # Weights.
 LEAST_WEIGHT_SHARE = 0.3  # (Σw)² / (N Σw²): a window or a projection that leaves less is not used
 HEAVY_TAIL = 0.7  # of Pareto's k̂: beyond it a weighted mean is unreliable (Vehtari et al., arXiv:1507.02646)
@@ -42,6 +46,7 @@ LEAST_DECAYS = 2.0  # relaxation times within the longest projection, without wh
 SHORTEST_WINDOW, SHORTEST_BINS = 2, 2  # of the walkers' correction in units of time, and of their projection in bins
 LASTING = 0.3  # of a correlator: the most weight that higher levels may have, and the least by which it must fall
 LEAST_DECAY = 0.02  # of a correlator over its whole range: a slower one rests on rare tunnelling
+ISOLATED_POLE = 5.0  # μL, from which on no state of a ring that is like a fermion lies below its pole
 DELOCALISED = 2.0  # stiffness × time: the squared winding is then 4 L, which no localised state reaches
 UNSETTLED = 2.0  # a factor by which Var ω still falls, or a wave's time still grows: more than their noise
 # Walkers start without long waves, and a guide that is tuned on them keeps those waves down. That hides their time, and
@@ -52,6 +57,8 @@ TIMES_TO_GROW = 16
 NEGLIGIBLE = 0.25  # a bias of this size lowers the coverage of 1σ from 68% to 67%
 NOTEWORTHY = 0.5  # a part of this size is explained in a note, and costs as much as the noise when a reading is chosen
 ROUNDING = 1e-13  # relative; no error is reported below it
+SINGLE_PRECISION = 2.0**-23  # the same for what is computed in single precision
+HARMFUL_ROUNDING = 0.3  # of an action: a smaller error is random, and only lowers the acceptance
 CONSERVED = 1e-7  # a value that no random move changes by more is fixed by a conservation law
 EXACT_ENOUGH = 1e-8  # diagonalization is no better than this, so a smaller difference from it is none
 

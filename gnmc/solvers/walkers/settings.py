@@ -85,6 +85,7 @@ class WalkerPoint(Point):
     symbols: ClassVar[dict[str, str]] = {"walkers": "K", "beta": "beta"}
     short_names: ClassVar[dict[str, str]] = {"k": "walkers", "β": "beta", "α": "alpha"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": WalkerKeys, "guide": GuideKeys}
+    stands_in: ClassVar[bool] = True
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
         Need.ONE_BODY_IN_TIME,
         Need.PURITY,

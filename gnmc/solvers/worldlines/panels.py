@@ -1,14 +1,11 @@
 """The world lines' own pictures."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gnmc.analysis.monte_carlo import groups_of
 from gnmc.analysis.panel import ENERGY_LABEL, Curve, Panel, trace_panel
 from gnmc.analysis.result import Result
 from gnmc.base.estimate import Estimate
-from gnmc.base.text import grouped
 from gnmc.physics.moments import SIGMA_2
 from gnmc.solvers.worldlines.series.chains import SampledChains
 from gnmc.solvers.worldlines.settings import ENERGY
@@ -40,20 +37,3 @@ def point_panels(result: Result) -> dict[str, list[Panel]]:
         )
         panels["projection"] = [Panel("least time from an end", r"$\langle\sigma^2\rangle$", [curve])]
     return panels | {"effective-mass": groups[0].observed.gap_panels()}
-
-
-def setting_panels(results: Sequence[Result], key: str, order: int) -> list[Panel]:
-    """The energy should depend on neither of the method's keys."""
-
-    def setting(result: Result) -> float:
-        return getattr(result.walk, key) or result.diagnostics[key] or 0
-
-    return [
-        Panel(
-            key.replace("_", " "),
-            ENERGY_LABEL,
-            [Curve(list(map(setting, group)), [one.energy_per_flavor for one in group])],
-            title=title,
-        )
-        for title, group in grouped(results, lambda result: str(result.model)).items()
-    ]

@@ -5,10 +5,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, TypeAdapter
 
 from gnmc.analysis.trace import Trace
 from gnmc.base.layout import Cadence, Layout
@@ -16,16 +16,17 @@ from gnmc.observables.catalogue.green_function import green_columns
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, needs_of, needs_the_state
 from gnmc.physics.correlators import channels_in, row_length, usual_times
+from gnmc.physics.gross_neveu import one_loop_mass
 from gnmc.physics.matrix_correlator import columns_per_lag
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
 from gnmc.physics.packing import packed_length
 from gnmc.physics.schwinger import Schwinger
+from gnmc.solvers.projection import ChainKeys, within_projection
 from gnmc.solvers.worldlines.basis_plan import BasisPlan, plan_basis
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Measure, Point, Walk
-from gnmc.spec.values import Real, Scan, Whole
 
 STRIPS = 32  # of the time between the open ends
 MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
@@ -76,17 +77,12 @@ def glued_sweeps(model: Model) -> int:
 
 def expected_fermion_mass(model: Model) -> float:
     """Infinite unless the fermion is the lowest state with one particle more, on a long ring. With two flavours it
-    would fall apart into kinks. It weighs 4 exp(−π/g²) at large Nf, and at one loop g² counts as g² (Nf − 1)/Nf."""
+    would fall apart into kinks."""
     limit = model.large_nf()
     is_large = model.flavors > 2 and model.sites * model.flavors > _SMALL_VOLUME and model.sites > 32
     if not limit or not is_large or model.mass:
         return math.inf
-    return 4 * (limit.fermion_mass / 4) ** (model.flavors / (model.flavors - 1))
-
-
-class WorldLineKeys(BaseModel):
-    chains: Scan[Annotated[Whole, Field(ge=2, le=4096)]] | None = None
-    projection_time: Scan[Annotated[Real, Field(ge=1e-3, le=1e7)]] | None = None
+    return one_loop_mass(limit.fermion_mass, model.flavors)
 
 
 @dataclass(frozen=True)
@@ -121,7 +117,8 @@ class WorldLineWalk(Walk):
 class WorldLinePoint(Point):
     method: ClassVar[str] = "worldlines"
     symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau"}
-    keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": WorldLineKeys}
+    keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": ChainKeys}
+    stands_in: ClassVar[bool] = True
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.ONE_BODY_IN_TIME, Need.SCHMIDT_SPECTRUM, Need.LEVELS}
 
     walk: WorldLineWalk
@@ -167,11 +164,7 @@ class WorldLinePoint(Point):
         chains = scanned["chains"] or (8 if model.sites * model.flavors <= _SMALL_VOLUME else 4)
         walk = WorldLineWalk(**vars(shared.walk), chains=chains, projection_time=scanned["projection_time"])
         walk = replace(walk, warmup=LONGEST_WARMUP if warmup is None else warmup)
-        longest, measure = (walk.projection_time or math.inf) / 4, shared.measure
-        if tables.measure.times and max(measure.times) > longest:
-            complaint = "measure.times must end by a quarter of walk.projection_time. Shorten them, or leave that out."
-            raise entries.refuse("times", complaint)
-        measure = replace(measure, times=tuple(time for time in measure.times if time <= longest))
+        measure = within_projection(shared.measure, walk.projection_time, tables, entries)
         is_open = shared.may_raise and not (walk.projection_time or model.temperature)
         may_raise = (*shared.may_raise, "walk.projection_time") if is_open else shared.may_raise
         left_out = ("warmup",) if warmup is None else ()

@@ -11,9 +11,10 @@ from gnmc.analysis.result import Analysis
 from gnmc.base.arrays import Ints
 from gnmc.solvers.contract import Calculation, Cost
 from gnmc.solvers.monte_carlo import MonteCarloSolver
+from gnmc.solvers.projection import EqualBins, setting_panels
 from gnmc.solvers.team import Team
 from gnmc.solvers.worldlines.costs import cost_of
-from gnmc.solvers.worldlines.panels import point_panels, setting_panels
+from gnmc.solvers.worldlines.panels import point_panels
 from gnmc.solvers.worldlines.series.chains import SampledChains
 from gnmc.solvers.worldlines.settings import REVIEW_STEPS, WorldLinePoint, WorldLineTrace
 
@@ -33,8 +34,7 @@ class WorldLines(MonteCarloSolver[WorldLinePoint]):
     panels, scan_panels = staticmethod(point_panels), staticmethod(setting_panels)
 
     def sampled(self, point: WorldLinePoint, traces: Sequence[WorldLineTrace]) -> list[SampledChains]:
-        measured = (trace for trace in traces if trace.series["totals"].cadence.rows_after(trace.steps) >= 2)
-        return [SampledChains(point, trace) for trace in measured]
+        return [SampledChains(point, trace) for trace in traces if EqualBins.are_enough(trace)]
 
     def described(self, point: WorldLinePoint, traces: Sequence[WorldLineTrace], found: MonteCarloAnalysis) -> Analysis:
         figures, row = dict.fromkeys(_DIAGNOSTICS) | dict(found.diagnostics), {}

@@ -1,0 +1,1 @@
+"""What is measured on one configuration of the field, by Wick's theorem."""

@@ -1,0 +1,146 @@
+"""The energy, the moments and the Green function in one field, by Wick's theorem.
+
+With P = right leftᵀ, a flavour has ⟨n_i n_j⟩ = P_ii P_jj + δ_ij P_ii − P_ij P_ji. The last two terms are its *exchange*
+part. Different flavours are independent in a given field.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.observables.catalogue.green_function import nonzero_distances
+from gnmc.physics.gross_neveu import GrossNeveu
+from gnmc.physics.moments import Columns, bond_weights, by_orbit
+from gnmc.solvers.fields.measurements.slices import Slices
+
+_ENTRIES_AT_A_TIME = 1 << 18  # of the one-body matrices, so that they stay in the cache
+
+
+@dataclass(frozen=True)
+class Local:
+    """What needs only neighbouring sites. The first axis of each array runs over the slices."""
+
+    occupations: list[Floats]  # of one flavour of each species
+    density: Floats
+    hop_rates: Floats  # by bond: minus its kinetic energy
+    potential: Floats
+
+    @property
+    def energy(self) -> Floats:
+        return self.potential - self.hop_rates.sum(axis=1)
+
+
+def local_values(model: GrossNeveu, species: Sequence[Slices]) -> Local:
+    occupations, density = [one.densities() for one in species], np.zeros((len(species[0].right), model.sites))
+    hop_rates, spreads = np.zeros_like(density), np.zeros_like(density)
+    for one, filled in zip(species, occupations, strict=True):
+        (forward, backward), variances = one.hops(), filled * (1 - filled)
+        density += one.flavors * filled
+        hop_rates += one.flavors * model.amplitude * (forward + backward)
+        spreads += one.flavors * (variances + np.roll(variances, -1, axis=1) + 2 * forward * backward)
+    squares = ((density - np.roll(density, -1, axis=1)) ** 2 + spreads)[:, : model.bonds].sum(axis=1)
+    potential = density @ model.site_energies - model.coupling**2 / (8 * model.flavors) * squares
+    return Local(occupations, density, hop_rates[:, : model.bonds], potential)
+
+
+def _mean_matrices(one: Slices, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the means of P and of its exchange part, each by [reading, site, site]."""
+    right, left, sites = one.right, one.left, one.right.shape[1]
+    means, count = np.zeros((2, len(weights), sites**2)), max(_ENTRIES_AT_A_TIME // sites**2, 8)
+    used = np.flatnonzero(weights.any(axis=0))
+    for first in range(used[0], used[-1] + 1, count):
+        part = slice(first, min(first + count, used[-1] + 1))
+        matrices = right[part] @ left[part].swapaxes(1, 2)
+        for mean, entries in zip(means, (matrices, matrices * matrices.swapaxes(1, 2)), strict=True):
+            mean += weights[:, part].astype(np.float32) @ entries.reshape(len(entries), -1)
+    plain, squares = means.reshape(2, -1, sites, sites)
+    return plain, plain * np.eye(sites) - squares
+
+
+def _pair_sums(model: GrossNeveu, matrices: Floats, count: int, seam: int = 1) -> Floats:
+    """Sum the entries (n, n + R) for so many distances from R = 0. A pair across the seam has its sign."""
+    site = np.arange(model.sites)[:, None]
+    other = site + np.arange(count)
+    factors = np.where(other < model.sites, 1, seam * model.is_ring)
+    return np.einsum("rnd,nd->rd", matrices[:, site, other % model.sites], factors)
+
+
+def _mean_products(weights: Floats, values: Floats) -> Floats:
+    """Return the means of the outer squares of values by [slice, site]."""
+    return (weights[:, None] * values.T) @ values
+
+
+def _fourth_moment(model: GrossNeveu, species: Sequence[Slices]) -> Floats:
+    """Return ⟨σ⁴⟩ on each slice.
+
+    With X = leftᵀ (−1)^n right, a flavour's generating function is det(cosh λ + X sinh λ).
+    """
+    cumulants = np.zeros((4, len(species[0].right)))
+    for one in species:
+        count, matrices = (
+            one.determinant.species.particles,
+            one.left.swapaxes(1, 2) @ (model.stagger.astype(np.float32)[:, None] * one.right),
+        )
+        squares = matrices @ matrices
+        first, second = (np.einsum("tii->t", power, dtype=float) for power in (matrices, squares))
+        third, fourth = (np.einsum("tij,tji->t", squares, power, dtype=float) for power in (matrices, squares))
+        cumulants += one.flavors * np.array(
+            [first, count - second, 2 * (third - first), 8 * second - 6 * fourth - 2 * count]
+        )
+    k1, k2, k3, k4 = cumulants
+    return (k4 + 4 * k3 * k1 + 3 * k2**2 + 6 * k2 * k1**2 + k1**4) / (model.sites * model.flavors) ** 4
+
+
+class EqualTime:
+    """The means over the slices of one field, for each of the readings that `weights` has."""
+
+    def __init__(self, model: GrossNeveu, species: Sequence[Slices], local: Local, weights: Floats) -> None:
+        self.model, self.species, self.local, self.weights = model, species, local, weights
+        self.one_body, exchanges = zip(*(_mean_matrices(one, weights) for one in species), strict=True)
+        self.exchange = np.tensordot([one.flavors for one in species], exchanges, 1)
+
+    def _flavor_pairs(self) -> Array:
+        """Return the mean over the flavours of ⟨s_i s_j⟩."""
+        flavors, pairs = self.model.flavors, self.exchange * (1 - 1 / self.model.flavors)
+        for one, filled in zip(self.species, self.local.occupations, strict=True) if len(self.species) > 1 else ():
+            pairs = pairs + one.flavors * _mean_products(self.weights, filled - self.local.density / flavors)
+        return pairs / flavors
+
+    def moments(self, columns: Columns, with_fourth: bool) -> Floats:
+        """Return the rows that `physics/moments.py` defines. ⟨σ⁴⟩ is left at zero unless it is asked for."""
+        model, local, weights = self.model, self.local, self.weights
+        volume, sigma = model.sites * model.flavors, local.density @ model.stagger
+        parts = [
+            weights @ sigma / volume,
+            (weights @ sigma**2 + self.exchange @ model.stagger @ model.stagger) / volume**2,
+            weights @ _fourth_moment(model, self.species) if with_fourth else np.zeros(len(weights)),
+        ]
+        if columns.distances:
+            pairs = _mean_products(weights, local.density / model.flavors - 0.5) + self.exchange / model.flavors**2
+            parts.append(_pair_sums(model, pairs, columns.distances))
+        if columns.orbits:
+            parts.append(by_orbit(model, weights @ local.density - model.mean_density))
+        if columns.flavor_distances:
+            parts.append(_pair_sums(model, self._flavor_pairs(), columns.flavor_distances))
+        for one, filled in zip(self.species, local.occupations, strict=True) if columns.flavor_orbits else ():
+            parts.append(by_orbit(model, weights @ filled - one.determinant.species.particles / model.sites))
+        if columns.potentials:
+            parts.append(weights @ local.hop_rates.sum(axis=1))
+        if columns.bond_orbits:
+            parts.append(weights @ local.hop_rates @ bond_weights(model))
+        return np.column_stack(parts)
+
+    def green(self) -> Floats:
+        """Return the columns that `green_columns` counts."""
+        model = self.model
+        means = np.zeros((len(self.weights), 2 if model.has_both_rings else 1, model.farthest + 1))
+        for one, matrices in zip(self.species, self.one_body, strict=True):
+            own = one.determinant.species
+            sums = _pair_sums(model, matrices + matrices.swapaxes(1, 2), model.farthest + 1, own.seam)
+            means += own.flavors * np.array([1, (-1) ** own.particles])[: means.shape[1], None] * sums[:, None]
+        means *= np.isin(np.arange(model.farthest + 1), nonzero_distances(model)) / (
+            2 * model.flavors * model.pair_counts
+        )
+        return means[..., 1:].reshape(len(means), -1)

@@ -1,0 +1,49 @@
+"""The modes of the auxiliary field: cosines in imaginary time, and in space the waves that the interaction has."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import dct, idct
+
+from gnmc.base.arrays import Array, Floats
+from gnmc.physics.correlators import wave_shapes
+from gnmc.physics.gross_neveu import GrossNeveu
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The L − 1 orthonormal waves of the density. A uniform field does nothing at fixed numbers of particles."""
+
+    shapes: Floats  # [site, wave]
+    momenta: Floats  # rising; on a ring the cosine and the sine have the same one
+    attractions: Floats  # the interaction is −½ Σ attraction × (the density's amplitude)²
+
+
+@functools.lru_cache(maxsize=2)
+def waves_of(model: GrossNeveu) -> Waves:
+    parts = wave_shapes(model)
+    shapes = parts.swapaxes(1, 2).reshape(model.sites, -1)[:, : model.sites - 1]
+    momenta = np.pi / model.sites * parts.shape[1] * (1 + np.arange(model.sites - 1) // parts.shape[1])
+    attractions = model.coupling**2 / model.flavors * np.sin(momenta / 2) ** 2
+    return Waves(shapes / np.linalg.norm(shapes, axis=0), momenta, attractions)
+
+
+def frequencies(count: int, time: float) -> Floats:
+    """Return the frequencies of so many cosines, in a projection of this length."""
+    return np.pi / time * np.arange(count)
+
+
+def in_time(modes: Array) -> Array:
+    """Return the values at the kicks, of an array whose first axis runs over the cosines."""
+    return idct(modes, axis=0, norm="ortho")
+
+
+def in_frequency(values: Array) -> Array:
+    """Reverse `in_time`. The argument may be overwritten."""
+    return dct(values, axis=0, norm="ortho", overwrite_x=True)
+
+
+def squared_norm(modes: Array) -> float:
+    """Return the sum of all squares, with the rows added in double precision."""
+    return float(np.einsum("ij,ij->i", modes, modes).sum(dtype=float))

@@ -1,0 +1,159 @@
+"""The grid of a run in imaginary time, and all other constants that the meaning of its series rests on.
+
+A *unit* is a pair of kicks at the longer of the two time steps. Measurements are made on *slices*, which lie a power of
+two of units apart. The projection time consists of 32 *strips*, each a whole number of slices.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import columns_for
+from gnmc.physics.correlators import common_step
+from gnmc.physics.gross_neveu import GrossNeveu
+from gnmc.physics.moments import Columns
+from gnmc.solvers.fields.scales import scales_of
+from gnmc.spec.settings import Measure
+
+STRIPS = 32
+MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
+PATH_MARGINS, POLE_MARGINS = MARGINS[1:4], (1, 2, 3, 4, 6, 8)  # the same for correlators, and for the mass
+PROBE_LAGS = (2, 8)  # in strips
+ROUND = 4  # steps. Each has a trajectory at the main time step, and the last also has one at the second time step.
+LONGEST_STEP = 1.0
+
+_STEP_TIMES_RATE = 0.55
+_FEW_FLAVORS, _MANY_FLAVORS = 4, 256  # between these the noise falls as 1/Nf, and the step's error is made to follow it
+_REST_OF_THE_SHIFT = 0.5  # what the extrapolation in ε⁴ may leave of its own shift; docs/fields.md has the measurement
+_BLOCK_TIMES_RATE = 8.5  # the orbitals' norms then move apart by e^8.5, which leaves three digits of single precision
+_SLICE_TIMES_ENERGY = 0.5
+_TIME_TIMES_ENERGY, _TIME_TIMES_ENERGY_WITHOUT_A_GAP = 28.0, 12.0
+_FEWEST_KICKS, _SMALLEST_FIELD = 384, 6000  # with less, most of the work would be Python's overhead
+_POLE_LAGS, _POLE_REACH = 12, 4.8  # how many, and how many decay times they span
+_SIGMA_LAGS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # in slices
+
+
+@dataclass(frozen=True)
+class Species:
+    """Flavours with the same number of particles, which share one determinant."""
+
+    particles: int
+    flavors: int
+    seam: int  # the sign of a hop from the last site to the first, or 0 on an open chain
+
+
+def species_of(model: GrossNeveu) -> list[Species]:
+    """Return the species in the order of `flavor_orbits`, with the fewest particles first."""
+
+    def seam(count: int) -> int:
+        is_antiperiodic = model.boundary == "antiperiodic" or (model.boundary == "auto" and count % 2 == 0)
+        return 0 if not model.is_ring else -1 if is_antiperiodic else 1
+
+    return [Species(count, flavors, seam(count)) for count, flavors in sorted(Counter(model.particles).items())]
+
+
+@dataclass(frozen=True)
+class FieldPlan:
+    step: float  # the main time step
+    second_step: float
+    is_extrapolated: bool  # if not, results are those of the main step, and the second measures their bias
+    rest_of_the_shift: float
+    slice_units: int
+    slices: int  # at first. The warm-up may double them.
+    margins: tuple[int, ...]
+    path_margins: tuple[int, ...]
+    pole_margins: tuple[int, ...]
+    probe_lags: tuple[int, ...]
+    strips: int
+    columns: Columns
+    pole_lags: tuple[int, ...]  # in slices; none unless the fermion's mass is read from its propagator
+    sigma_lags: tuple[int, ...]
+
+    @property
+    def unit(self) -> float:
+        return 2 * max(self.step, self.second_step)
+
+    @property
+    def spacing(self) -> float:
+        """The time between slices."""
+        return self.unit * self.slice_units
+
+    def kicks(self, step: float, slices: int) -> int:
+        return round(slices * self.spacing / step)
+
+
+def _power_of_two_below(value: float) -> int:
+    return 1 << max(math.floor(math.log2(value) + 1e-9), 0)
+
+
+def divides(part: float, whole: float) -> bool:
+    return math.isclose(round(whole / part) * part, whole, rel_tol=1e-6)
+
+
+def block_units(model: GrossNeveu, unit: float) -> int:
+    """Return the units in a block at the start of a run.
+
+    Rounding errors are harmless as long as the field's fluctuations make them random. So a very weak coupling, which
+    hardly changes the kicks, gets the shortest blocks.
+    """
+    reach = min(_BLOCK_TIMES_RATE, math.log1p(1e5 * model.coupling / math.sqrt(model.flavors)))
+    return _power_of_two_below(max(reach / scales_of(model).orbital_rate / unit, 1))
+
+
+def reads_pole(model: GrossNeveu, measure: Measure) -> bool:
+    return "fermion_mass" in measure.observables and scales_of(model).has_pole
+
+
+def _steps(model: GrossNeveu, grid: float, given: float | None) -> tuple[float, float]:
+    """Return the main and the second time step. Any `grid` of a correlator's times must consist of whole units."""
+    if given:
+        can_double = given <= LONGEST_STEP / 2 and divides(4 * given, grid)
+        return given, 2 * given if can_double else given / 2
+    refinement = (min(max(model.flavors, _FEW_FLAVORS), _MANY_FLAVORS) / _FEW_FLAVORS) ** 0.25
+    step = min(float(f"{_STEP_TIMES_RATE / refinement / scales_of(model).highest_rate:.2g}"), LONGEST_STEP / 2)
+    step = grid / (4 * math.ceil(grid / (4 * step) - 1e-9)) if grid else step
+    return step, 2 * step
+
+
+def _first_time(model: GrossNeveu, step: float) -> float:
+    decays = _TIME_TIMES_ENERGY if model.is_half_filled else _TIME_TIMES_ENERGY_WITHOUT_A_GAP
+    return max(decays / scales_of(model).lowest_energy, step * max(_FEWEST_KICKS, _SMALLEST_FIELD / model.sites))
+
+
+def _smooth_number(least: int) -> int:
+    """Return the least number that is not below this and has no prime factor above 5, for a fast cosine transform."""
+    return next(count for count in range(least, 2 * least + 1) if 30 ** count.bit_length() % count == 0)
+
+
+def make_plan(model: GrossNeveu, measure: Measure, given_step: float | None, given_time: float | None) -> FieldPlan:
+    scales, grid = scales_of(model), common_step(measure.times) if any(measure.times) else 0.0
+    step, second = _steps(model, grid, given_step)
+    unit, time = 2 * max(step, second), max(given_time or _first_time(model, step), 4 * max(measure.times, default=0))
+    widest = min(_SLICE_TIMES_ENERGY / scales.lowest_energy, time / (1.5 * STRIPS))
+    slice_units = min(_power_of_two_below(widest / unit), block_units(model, unit))
+    while not divides(slice_units * unit, grid) and slice_units > 1:
+        slice_units //= 2
+    spacing = slice_units * unit
+    slices = STRIPS * _smooth_number(math.ceil(time / (STRIPS * spacing) - 1e-9))
+
+    pole_lags: tuple[int, ...] = ()
+    if reads_pole(model, measure):
+        stride = max(min(round(_POLE_REACH / scales.mass / spacing / _POLE_LAGS), slices // (4 * _POLE_LAGS)), 1)
+        pole_lags = tuple(range(0, min(_POLE_LAGS * stride, slices // 4) + 1, stride))
+    return FieldPlan(
+        step=step,
+        second_step=second,
+        is_extrapolated=given_step is None,
+        rest_of_the_shift=_REST_OF_THE_SHIFT,
+        slice_units=slice_units,
+        slices=slices,
+        margins=MARGINS,
+        path_margins=PATH_MARGINS,
+        pole_margins=POLE_MARGINS,
+        probe_lags=PROBE_LAGS,
+        strips=STRIPS,
+        columns=columns_for(model, measure.observables),
+        pole_lags=pole_lags,
+        sigma_lags=tuple(lag for lag in _SIGMA_LAGS if 4 * lag <= slices and Need.SIGMA_IN_TIME in measure.needs),
+    )
