@@ -1,7 +1,8 @@
-"""The continuous-time process: wait, choose a hop, update the rates.
+"""The continuous-time process: each walker waits for a random time, chooses a hop and updates its rates.
 
-One walker's hops form a chain of dependent operations, which leaves the processor idle. So several walkers are in
-flight at once, and each phase loops over all of them without a branch that depends on chance.
+Each operation on a walker depends on the one before, so a single walker would leave much of the processor idle. The
+kernel therefore interleaves several walkers, which are said to be *in flight*, and gives each a *slot*. Each phase of a
+hop loops over all slots, and avoids branches that depend on random numbers.
 """
 
 from gnmc.base.arrays import Floats, Ints
@@ -19,7 +20,8 @@ from gnmc.solvers.walkers.hops.layout import WIDTH
 from gnmc.solvers.walkers.hops.rebuild import local_energy, sum_rates
 
 MAX_IN_FLIGHT = 32
-# The scratch space is a table with a column for each walker in flight, and these rows.
+# The scratch space is a table with a column for each slot. Its first four rows hold random numbers. The others hold the
+# walker's index, its remaining time, and the move and flavour of its next hop.
 _WAIT, _PICK_LANE, _PICK_MOVE, _PICK_FLAVOR, _WALKER, _TIME_LEFT, _MOVE, _FLAVOR = range(
     0, 8 * MAX_IN_FLIGHT, MAX_IN_FLIGHT
 )
@@ -33,6 +35,7 @@ def _walker_in(slot: int, lattice: Lattice, rows: Pointer, slots: Pointer) -> Po
 
 @inline
 def _choose_hops(lattice: Lattice, rows: Pointer, slots: Pointer, flying: int, variates: Pointer) -> None:
+    """Draw the move and the flavour of the next hop for each of the `flying` walkers in flight."""
     for slot in range(flying):
         walker = _walker_in(slot, lattice, rows, slots)
         slots[_MOVE + slot] = lane = hop.choose_lane(walker, variates[_PICK_LANE + slot])
@@ -54,6 +57,7 @@ def _choose_hops(lattice: Lattice, rows: Pointer, slots: Pointer, flying: int, v
 
 @inline
 def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer, flying: int) -> None:
+    """Make the chosen hop of each walker in flight, and update its rates and its potential energy."""
     for slot in range(flying):
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
         if walker[lattice.own + flavor * lattice.span + move] > 0:
@@ -63,7 +67,8 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
         else:  # rounding picked a blocked move, which happens about once in 10¹⁵ hops
             slots[_MOVE + slot] = -1
 
-    # Unequal flavours have loops of their own: even unused, their code would slow the others by taking registers.
+    # The updates for unequal flavours have separate loops. Inside the main loop their code would take registers, and so
+    # slow down even the models that never run it.
     for slot in range(flying if len(factors.mutual_ratios) else 0):
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
         if move >= 0:
@@ -85,7 +90,8 @@ def _make_hops(lattice: Lattice, factors: Factors, rows: Pointer, slots: Pointer
                     hop.update_rates(lattice, walker, flavor, tables, pull)
             if len(factors.total_centre_ratios):
                 move_total_centre(lattice, walker, move)
-            hop.move_particle(lattice, walker, move, flavor)  # scalar work, which overlaps with the vector stores
+            # This is scalar work, which the processor overlaps with the vector stores above.
+            hop.move_particle(lattice, walker, move, flavor)
 
     for slot in range(flying if len(lattice.flavor_field) else 0):
         walker, move, flavor = _walker_in(slot, lattice, rows, slots), slots[_MOVE + slot], slots[_FLAVOR + slot]
@@ -109,10 +115,15 @@ def advance(
     random_state: Pointer,
     scratch: Pointer,
 ) -> int:
-    """Evolves a range of walkers for the time β, adds to their log weights, leaves their ω, and returns the hops.
+    """Evolve the walkers from `first` up to `last` for the imaginary time `beta`, and return the number of hops.
 
-    Unless the third output is empty, the last entry of a walker's row there adds up its winding. The fourth
-    may name an entry for each bond, which counts its hops.
+    At most `in_flight` walkers are interleaved. The four `outputs` are:
+
+    - the log weights, from each of which ∫ ω dτ is subtracted;
+    - the energies, which receive each walker's final ω;
+    - a row of counters for each walker, or an empty array. The last counter adds up the winding, which is the number of
+      hops to the right minus that to the left;
+    - for each bond, the index of the counter that counts its hops, or an empty array.
     """
     rows, slots, (log_weights, energies, counts, by_bond) = pointer(walkers), as_integers(scratch), outputs
     hops, flying, used = 0, 0, MAX_IN_FLIGHT
@@ -121,7 +132,8 @@ def advance(
             slots[_WALKER + flying], scratch[_TIME_LEFT + flying] = first, beta
             flying += 1
             first += 1
-            # The next walker is fetched meanwhile. A folded one is small, and a long one was fetched with its batch.
+            # Prefetch the next walker into the cache. A folded walker is too small to need that, and on a long lattice
+            # the caller has prefetched the whole batch.
             is_needed = first < last and not lattice.folded and not lattice.groups
             for place in range(first * lattice.size, (first + is_needed) * lattice.size, LANES):
                 prefetch(rows, place)
@@ -142,7 +154,7 @@ def advance(
             energies[index] = local_energy(walker)
             log_weights[index] -= energies[index] * (time_left - rest)
             slots[_WALKER + flying], scratch[_TIME_LEFT + flying] = index, rest
-            flying += (rest > 0) & (wait > 0)  # a rate that overflowed must not keep its walker here for ever
+            flying += (rest > 0) & (wait > 0)  # an infinite rate gives no wait, and would loop for ever
 
         _choose_hops(lattice, rows, slots, flying, variates)
         _make_hops(lattice, factors, rows, slots, flying)

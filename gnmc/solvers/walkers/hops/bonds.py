@@ -1,7 +1,8 @@
-"""The part of the guide that is a table over the densities of two neighbouring sites.
+"""The guide's bond terms, which add Σ_n table[ρ_n, ρ_{n+1}] to ln Φ, where ρ_n is the total density on site n.
 
-A bond's entry bears on six moves: the two on the bond before it, its own two, and the two on the bond after it. A hop
-changes the entries of three bonds, and so the rates of ten moves. Beyond an open end stands a wall of density Nf + 1.
+An *entry* is the flat index ρ_n (Nf + 2) + ρ_{n+1} into the table. Six moves can change a bond's entry: the two on the
+bond before it, its own two, and the two on the bond after it. A hop changes the entries of three bonds, and so the
+rates of ten moves. Beyond an open end lies a *wall*, which is a fictitious site of density Nf + 1.
 """
 
 import math
@@ -18,7 +19,7 @@ _LEFT_CHANGE, _RIGHT_CHANGE = (1, -1, -1, 1, 0, 0), (0, 0, 1, -1, -1, 1)
 
 @inline
 def _entry_after(move: int, left: int, right: int, flavors: int) -> int:
-    """The table's entry after one of the six moves. It stays the same if the move is impossible."""
+    """Return a bond's entry after one of its six moves, or the unchanged entry if that move is impossible."""
     new_left, new_right = left + _LEFT_CHANGE[move], right + _RIGHT_CHANGE[move]
     fits_left = new_left == left or (left <= flavors and 0 <= new_left <= flavors)
     fits_right = new_right == right or (right <= flavors and 0 <= new_right <= flavors)
@@ -27,7 +28,11 @@ def _entry_after(move: int, left: int, right: int, flavors: int) -> int:
 
 @inline
 def tabulate_bonds(flavors: int, table: Pointer, ratios: Floats, hops: Floats) -> None:
-    """ratios[entry, move] is an entry's factor in a move's rate, and hops[entry, hop, move] how a hop changes that."""
+    """Fill `ratios` and `hops` from the table of bond terms.
+
+    `ratios[entry, move]` is the factor that a bond with this entry contributes to the rate of one of its six moves.
+    `hops[entry, hop, move]` multiplies that factor when the move `hop`, another of the six, is made.
+    """
     for entry in range(len(ratios)):
         for move in range(6):
             after = _entry_after(move, entry // (flavors + 2), entry % (flavors + 2), flavors)
@@ -41,19 +46,21 @@ def tabulate_bonds(flavors: int, table: Pointer, ratios: Floats, hops: Floats) -
 
 @inline
 def densities_at(lattice: Lattice, walker: Pointer, bond: int) -> tuple[int, int]:
-    """An open chain has two bonds to its walls: −1 and L − 1."""
+    """Return the densities at a bond's two ends. On an open chain, the bonds −1 and L − 1 lead to the walls."""
     right = bond + 1 if bond + 1 < lattice.sites or lattice.bonds < lattice.sites else 0
     return int(walker[DENSITY + (bond if bond >= 0 else lattice.sites)]), int(walker[DENSITY + right])
 
 
 @inline
 def _move_near(lattice: Lattice, bond: int, move: int) -> int:
+    """Return the index among all moves of one of the six moves around a bond."""
     index, count = 2 * bond - 2 + move, 2 * lattice.sites
     return index + count if index < 0 else index - count if index >= count else index
 
 
 @inline
 def apply_bonds(lattice: Lattice, ratios: Floats, walker: Pointer, shared: Pointer) -> None:
+    """Multiply the walker's `shared` rates by the factors from all bonds."""
     for bond in range(lattice.bonds - lattice.sites, lattice.sites):
         left, right = densities_at(lattice, walker, bond)
         for move in range(6):
@@ -62,6 +69,7 @@ def apply_bonds(lattice: Lattice, ratios: Floats, walker: Pointer, shared: Point
 
 @inline
 def count_bonds(lattice: Lattice, walker: Pointer, counts: Pointer) -> None:
+    """Add to `counts[entry]` the number of the walker's bonds that have this entry."""
     for bond in range(lattice.bonds - lattice.sites, lattice.sites):
         left, right = densities_at(lattice, walker, bond)
         counts[left * (lattice.flavors + 2) + right] += 1.0
@@ -69,7 +77,7 @@ def count_bonds(lattice: Lattice, walker: Pointer, counts: Pointer) -> None:
 
 @inline
 def add_bond_changes(lattice: Lattice, walker: Pointer, rates: Pointer, changes: Pointer) -> None:
-    """Σ rate × the change in the count of each entry."""
+    """Add to `changes[entry]` the sum over moves of rate × (change in the number of bonds with this entry)."""
     for bond in range(lattice.bonds - lattice.sites, lattice.sites):
         left, right = densities_at(lattice, walker, bond)
         for move in range(6):
@@ -80,7 +88,11 @@ def add_bond_changes(lattice: Lattice, walker: Pointer, rates: Pointer, changes:
 
 @inline
 def update_bonds(lattice: Lattice, hops: Pointer, walker: Pointer, move: int) -> None:
-    """Before the particle has moved, and before the other factors are applied and summed. Not for folded walkers."""
+    """Update the ten `shared` rates that a hop changes through the bond terms.
+
+    This must be called before the particle is moved, and before the other factors are applied and the rates are summed.
+    It does not work for folded walkers.
+    """
     around, density = shifted(pointer(lattice.around), AROUND * move), shifted(walker, DENSITY)
     a, b, c, d = density[around[0]], density[around[1]], density[around[2]], density[around[3]]
     side, backward = lattice.flavors + 2.0, move & 1

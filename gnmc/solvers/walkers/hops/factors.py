@@ -1,4 +1,4 @@
-"""Turns the guide's parameters into the tables of factors that hops and rebuilds multiply by."""
+"""The tables of factors that build and update the rates, and their computation from the guide's parameters."""
 
 import math
 from typing import NamedTuple
@@ -18,8 +18,14 @@ from gnmc.solvers.walkers.hops.lattice import ODD, OWN, REACH, SHARED, SOURCE, T
 
 
 class Factors(NamedTuple):
+    """The guide in the form that the kernels read. `tabulate` must be called after each change of `parameters`.
+
+    The axis `part` is OWN for pairs within one flavour, SHARED for pairs in the total density, and ODD for pairs within
+    an odd flavour. The module `features` defines the features and the odd flavours.
+    """
+
     parameters: Floats
-    terms: Floats  # [parameter, feature], with the kinds of features at these offsets:
+    terms: Floats  # [parameter, feature]. The next fields give the first column of each kind of feature.
     same: int
     odd: int
     total: int
@@ -33,31 +39,32 @@ class Factors(NamedTuple):
     centre: int
     total_centre: int
     order: int
-    has_same: bool  # some term tells the flavours apart
-    has_far_shared: bool
-    has_near: bool
+    has_same: bool  # some term depends on more than the total density
+    has_far_shared: bool  # some pair term in the total density reaches REACH sites or further
+    has_near: bool  # some pair term varies along the chain
     has_own_linear: bool
-    amplitudes: Floats  # of the first flavour, by bond
-    own_amplitudes: Floats  # by kind of flavour, over those
-    free_pairs: Floats
+    amplitudes: Floats  # [bond]: the hopping amplitudes of the first flavour
+    own_amplitudes: Floats  # [kind of flavour, bond]: the hopping amplitudes, divided by `amplitudes`
+    free_pairs: Floats  # this and the next are the two tables of ln Φ_free, from `free_state`
     free_single: Floats
-    # The rest follows from the parameters.
-    coefficients: Floats  # of the features
+    # `tabulate` computes the remaining fields from the parameters.
+    coefficients: Floats  # [feature]: the coefficient of each feature in ln Φ
     empty: Floats  # `shared` for a lattice without particles
     own_empty: Floats  # the same for `own`, by kind of flavour
-    mutual_ratios: Floats  # [flavour, other, it comes or leaves]; empty without such terms
-    insert: Floats  # [part, site, move]: the effect of a particle on that site
-    hop: Floats  # [part, hop, move]: the effect of a hop
-    order_ratios: Floats  # [particles on even sites, lane]
-    bond_ratios: Floats  # both are empty if no term is a table over bonds
+    mutual_ratios: Floats  # [flavour, other flavour, 0 if it arrives or 1 if it leaves]; empty without such terms
+    insert: Floats  # [part, site, move]: the factor that a particle on this site contributes to the move's rate
+    hop: Floats  # [part, hop, move]: the factor by which a hop multiplies the move's rate
+    order_ratios: Floats  # [particles on even sites, lane]: the factor from the terms in σ
+    bond_ratios: Floats  # see `tabulate_bonds` for this and the next; both are empty without bond terms
     bond_hops: Floats
-    centre_ratios: Floats  # [centre, lane]; both are empty without such terms. Row L is for a flavour without them.
+    centre_ratios: Floats  # [centre, lane]; empty without centre terms, like the next. Row L is for odd flavours.
     centre_hops: Floats  # [centre, direction, lane]
     total_centre_ratios: Floats
-    far: Floats  # [part, bond × bond]: on a long lattice, the log of what `hop` leaves out, for moves 2n
+    far: Floats  # [part, bond × bond]: on a long lattice, the log of the factors that `hop` omits, for moves 2n
 
 
 def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Factors:
+    """Return the `Factors` of a guide with these terms and parameters. `tabulate` has yet to fill its tables."""
     counts = feature_counts(model)
     used = {*ALWAYS, *(kind for term in terms for kind in term)}
     used |= {"near_total"} if "near_same" in used else set()  # the kernels read both
@@ -103,6 +110,7 @@ def make_factors(model: Model, terms: list[Term], parameters: list[float]) -> Fa
 
 @inline
 def _near_term(lattice: Lattice, factors: Factors, offset: int, x: int, y: int, distance: int) -> float:
+    """Return the coefficient of the pair of sites (x, y) in the pair terms that vary along the chain."""
     if not factors.has_near or distance > NEAR:
         return 0.0
     left = min(x, y) if abs(x - y) == distance else max(x, y)
@@ -111,14 +119,14 @@ def _near_term(lattice: Lattice, factors: Factors, offset: int, x: int, y: int, 
 
 @inline
 def pair_term(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> float:
-    """U_xy, where that part of ln Φ is ½ Σ U_xy n_x n_y."""
+    """Return U_xy, where this part of ln Φ is ½ Σ U_xy n_x n_y, and n is one flavour's density or the total one."""
     distance, count = abs(x - y), 1
     if lattice.bonds == lattice.sites:
         distance = min(distance, lattice.sites - distance)
         count += 2 * distance == lattice.sites
     if part != SHARED:
-        # For one flavour the diagonal is ours to choose. The neighbour's value keeps all of `own` at one scale, so
-        # that sums of it do not cancel.
+        # Within one flavour U_xx cancels from the rate of every open move, so it is arbitrary. Taking the value for
+        # neighbouring sites keeps all entries of `own` at one scale, so that their sums lose no precision.
         if distance == 0:
             y, distance = (x + 1 if x + 1 < lattice.sites else x - 1), 1
         odd = factors.coefficients[factors.odd + distance] if part == ODD else 0.0
@@ -132,6 +140,7 @@ def pair_term(lattice: Lattice, factors: Factors, part: int, x: int, y: int) -> 
 
 @routine
 def tabulate(lattice: Lattice, factors: Factors) -> None:
+    """Compute all tables in `factors` from its current parameters."""
     coefficients, moves = factors.coefficients, lattice.moves
     for feature in range(len(coefficients)):
         coefficients[feature] = 0.0
@@ -173,10 +182,11 @@ def tabulate(lattice: Lattice, factors: Factors) -> None:
 
 @inline
 def _tabulate_pairs(lattice: Lattice, factors: Factors) -> None:
+    """Fill the tables `insert`, `hop` and `far` from the pair terms."""
     moves, count, is_ring = lattice.moves, 2 * lattice.sites, lattice.bonds == lattice.sites
     parts, rows, length = factors.insert.shape
     for turn in range(parts):
-        part = (SHARED + turn) % parts  # the others may need this one
+        part = (SHARED + turn) % parts  # SHARED comes first, since folded walkers include it in the others
         for site in range(rows):
             for move in range(count):
                 x, y = moves[move, SOURCE], moves[move, TARGET]

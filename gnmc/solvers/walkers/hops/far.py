@@ -1,8 +1,10 @@
-"""On a long lattice a hop changes only the rates near it. Here the others catch up with many hops at once.
+"""The delayed update of distant rates on a long lattice.
 
-Meanwhile the walker has hopped at rates q that were not quite the guide's. That biases nothing, as long as its weight
-makes up for it, with a factor (the guide's rate) / q for each hop. The guide's effect at a distance r is about 1/r²,
-so this adds little noise.
+There a hop updates only the rates near it. `catch_up` later updates all the others, for many hops at once.
+
+In between, the walker hops at rates q that differ slightly from the guide's. That causes no bias, because its weight is
+multiplied by (the guide's rate) / q for each hop. A hop changes the log of a rate at the distance r by about 1/r², so
+these factors add little noise.
 """
 
 import math
@@ -18,15 +20,20 @@ from gnmc.solvers.walkers.hops.lattice import SHARED, Lattice
 from gnmc.solvers.walkers.hops.layout import LANE_SUMS
 from gnmc.solvers.walkers.hops.rebuild import local_energy, sum_flavors, sum_rates
 
-LONGEST_LAG = 1.0  # in units of time
-_STRIDE = 4 * LANES  # bonds whose sums stay in registers
+LONGEST_LAG = 1.0  # the longest time between two calls of `catch_up`, in the model's unit of time
+_STRIDE = 4 * LANES  # bonds that are processed together, so that their sums stay in registers
 
 
 @inline
 def _apply_flows(
     lattice: Lattice, table: Pointer, flows: Pointer, pull: Vector, ratios: Pointer, work: Pointer
 ) -> float:
-    """Brings a row of ratios up to date with the net flow over each bond. Returns the log of the weight's factor."""
+    """Update a row of `ratios` for the hops since the last update, and return the log of the weight's correction.
+
+    `flows[b]` is the net number of hops to the right over the bond b. With F(b) = Σ_c flows[c] table[c, b], the move to
+    the right over b is multiplied by exp F(b), and the move to the left by exp(−F(b)). Both are also multiplied by
+    `pull`, the factor from the centre terms. The result is ½ Σ_b flows[b] F(b).
+    """
     sizes, field = work, shifted(work, lattice.span)
     rows, count = as_integers(shifted(work, lattice.span // 2)), 0
     for bond in range(lattice.bonds):
@@ -58,7 +65,11 @@ def _apply_flows(
 def _move_centre(
     lattice: Lattice, factors: Factors, walker: Pointer, flavor: int, rights: int, lefts: int
 ) -> tuple[Vector, float]:
-    """The factor on the flavour's rates, and the log of that on the weight."""
+    """Update a flavour's centre for `rights` hops to the right and `lefts` to the left.
+
+    Return the factor on the flavour's rates, and the log of the weight's correction. The latter is the true change of
+    the centre term, minus the change that the outdated rates implied.
+    """
     ratios, before = factors.centre_ratios, centres_of(lattice, walker)[flavor]
     if not len(ratios) or before == lattice.sites:
         return splat(1.0), 0.0
@@ -79,6 +90,7 @@ def catch_up(
     energies: Pointer,
     scratch: Pointer,
 ) -> None:
+    """Update all rates of the walkers from `first` up to `last`, and correct their log weights and local energies."""
     flows, total_flows, work = scratch, shifted(scratch, lattice.span // 2), shifted(scratch, lattice.span)
     for index in range(first, last):
         walker = shifted(pointer(walkers), index * lattice.size)

@@ -1,4 +1,8 @@
-"""What tells flavours apart on a site: their own part of the potential, and the guide's factors for their pairs."""
+"""The terms that distinguish flavours on a site, in the potential energy and in the guide.
+
+In the potential energy they are a field for each flavour and an interaction for each pair of flavours. In the guide
+they are the *mutual* terms, which multiply Φ by a factor for each pair of flavours that share a site.
+"""
 
 import numpy as np
 
@@ -12,7 +16,11 @@ from gnmc.solvers.walkers.hops.layout import POTENTIAL
 
 @inline
 def own_energy(lattice: Lattice, walker: Pointer, flavor: int, site: int, share: float) -> float:
-    """Of a particle there, with this share of its pairs."""
+    """Return the flavour-dependent energy of a particle on a site.
+
+    It is the flavour's field, plus `share` times its interaction with the other flavours there. A sum over all
+    particles takes the share ½, so that each pair counts once.
+    """
     occupied, energy = (
         as_bytes(shifted(walker, lattice.occupation)),
         pointer(lattice.flavor_field)[flavor * lattice.sites + site],
@@ -28,6 +36,7 @@ def own_energy(lattice: Lattice, walker: Pointer, flavor: int, site: int, share:
 
 @inline
 def update_own_energy(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+    """Add a hop's change of the flavour-dependent energy to the walker's potential energy."""
     details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
     gained = own_energy(lattice, walker, flavor, details[TARGET], 1.0)
     walker[POTENTIAL] += gained - own_energy(lattice, walker, flavor, details[SOURCE], 1.0)
@@ -35,6 +44,7 @@ def update_own_energy(lattice: Lattice, walker: Pointer, move: int, flavor: int)
 
 @inline
 def _scale_bond(lattice: Lattice, walker: Pointer, flavor: int, bond: int, rightward: float, leftward: float) -> None:
+    """Multiply a flavour's two rates on a bond by these factors, and update `available` to match."""
     own, available = shifted(walker, lattice.own + flavor * lattice.span), shifted(walker, lattice.available)
     for move, factor in ((2 * bond, rightward), (2 * bond + 1, leftward)):
         available[move] += at_least(own[move], 0.0) * (factor - 1)
@@ -43,8 +53,11 @@ def _scale_bond(lattice: Lattice, walker: Pointer, flavor: int, bond: int, right
 
 @routine
 def weigh_site(lattice: Lattice, ratios: Floats, walker: Pointer, flavor: int, site: int, leaves: int) -> None:
-    """Tells the other flavours' moves that a particle has come to a site, or left it. `ratios` is [flavour, other, 2],
-    and has each factor and its inverse. Walkers with such factors are never folded."""
+    """Update the other flavours' rates into and out of a site, after a particle has arrived there or left.
+
+    `leaves` is 0 for an arrival and 1 for a departure. `ratios[flavour, other]` holds the pair's mutual factor and its
+    inverse. Walkers with mutual terms are never folded.
+    """
     for other in range(lattice.flavors):
         into, out = ratios[flavor, other, leaves], ratios[flavor, other, 1 - leaves]
         _scale_bond(lattice, walker, other, site - 1 if site else lattice.sites - 1, into, out)
@@ -53,6 +66,7 @@ def weigh_site(lattice: Lattice, ratios: Floats, walker: Pointer, flavor: int, s
 
 @inline
 def update_mutual(lattice: Lattice, ratios: Floats, walker: Pointer, move: int, flavor: int) -> None:
+    """Apply the mutual factors of a hop, at its target and at its source."""
     details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
     for leaves in range(2):
         weigh_site(lattice, ratios, walker, flavor, np.int64(details[SOURCE if leaves else TARGET]), leaves)
@@ -60,7 +74,7 @@ def update_mutual(lattice: Lattice, ratios: Floats, walker: Pointer, move: int, 
 
 @inline
 def apply_mutual(lattice: Lattice, ratios: Floats, walker: Pointer) -> None:
-    """Before the flavours are summed."""
+    """Apply the mutual factors of all particles in a rebuild. This must precede the sum of the rates over flavours."""
     occupied = as_bytes(shifted(walker, lattice.occupation))
     for flavor in range(len(ratios)):
         for site in range(lattice.sites):

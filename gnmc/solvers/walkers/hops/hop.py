@@ -1,4 +1,9 @@
-"""One hop of one walker: choosing it, and what it changes. No branch here depends on chance."""
+"""The choice of one walker's next hop, and the updates that the hop causes.
+
+A hop is drawn in proportion to its rate, in three stages: the lane, the move within that lane, and the flavour. A
+folded walker draws the flavour before the move. Each stage uses a `variate`, which is a uniform random number between 0
+and 1. No branch here depends on a random number, since the processor could not predict it.
+"""
 
 from gnmc.compiler.jit import inline
 from gnmc.compiler.pointers import LANES, Pointer, as_bytes, as_integers, pointer, shifted
@@ -26,7 +31,7 @@ def choose_lane(walker: Pointer, variate: float) -> int:
 
 @inline
 def _choose(weights: Pointer, stride: int, count: int, threshold: float) -> int:
-    """The index at which the positive weights add up to more than the threshold."""
+    """Return the first index at which the running sum of the positive weights exceeds `threshold`."""
     reached, passed = 0.0, 0
     for index in range(count - 1):
         reached += at_least(weights[index * stride], 0.0)
@@ -36,6 +41,7 @@ def _choose(weights: Pointer, stride: int, count: int, threshold: float) -> int:
 
 @inline
 def choose_move(lattice: Lattice, walker: Pointer, lane: int, variate: float) -> int:
+    """Draw a move from a lane, in proportion to its rate summed over flavours. A long lattice finds its group first."""
     shared, available = shifted(walker, lattice.shared + lane), shifted(walker, lattice.available + lane)
     threshold = variate * walker[LANE_SUMS + lane]
     running, reached, group = 0.0, 0.0, 0
@@ -70,17 +76,19 @@ def choose_folded_move(lattice: Lattice, walker: Pointer, lane: int, flavor: int
 
 @inline
 def toggle_moves(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
-    """Opens and blocks the moves that a hop frees or shuts."""
+    """Flip the sign of `own` for the four moves that a hop opens or blocks, and update `available`."""
     details = shifted(pointer(lattice.moves), MOVE_COLUMNS * move)
     own, available = shifted(walker, lattice.own + flavor * lattice.span), shifted(walker, lattice.available)
-    # On each neighbouring bond, the opposite move closes if it was open. If not, this move opens there.
+    # On each neighbouring bond, the move in the opposite direction becomes blocked if it was open. Otherwise the move
+    # in the hop's direction opens there.
     before, after = details[BEFORE], details[AFTER]
     first, second = before ^ int(own[before ^ 1] > 0), after ^ int(own[after ^ 1] > 0)
     toggled = (move, move ^ 1, first, second ^ (before == after))  # on two sites, both neighbours are one bond
     if not lattice.folded:
         for other in toggled:
             rest = available[other] - own[other]
-            # When the last flavour leaves, its rounding residue must go too: a steep guide would blow it up.
+            # Once a move is blocked for all flavours, its sum must be exactly zero. A steep guide would multiply any
+            # rounding residue into a large rate.
             available[other] = rest * (rest > _RESIDUE * own[other])
     for other in toggled:
         as_integers(own)[other] ^= _SIGN_BIT
@@ -88,7 +96,7 @@ def toggle_moves(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> N
 
 @inline
 def _potential_change(lattice: Lattice, density: Pointer, move: int) -> float:
-    """The part that all flavours share."""
+    """Return a move's change of the part of the potential energy that depends only on the total density."""
     width, change = lattice.potential_slopes.shape[1], pointer(lattice.potential_constants)[move]
     slopes = shifted(pointer(lattice.potential_slopes), move * width)
     if lattice.is_dense:
@@ -99,7 +107,7 @@ def _potential_change(lattice: Lattice, density: Pointer, move: int) -> float:
             change = multiply_add(slopes[site], density[site], change)
         return change + lane_sum(sums)
     sites = shifted(pointer(lattice.potential_sites), move * width)
-    for index in range(NEAR_SITES):  # a loop of known length is unrolled, and here it is usually all there is
+    for index in range(NEAR_SITES):  # this loop has a fixed length and is unrolled; the next is usually empty
         change = multiply_add(slopes[index], density[sites[index]], change)
     for index in range(NEAR_SITES, width):
         change = multiply_add(slopes[index], density[sites[index]], change)
@@ -108,6 +116,7 @@ def _potential_change(lattice: Lattice, density: Pointer, move: int) -> float:
 
 @inline
 def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> None:
+    """Update the walker's occupations, density, count on even sites and potential energy for a hop."""
     details, density = shifted(pointer(lattice.moves), MOVE_COLUMNS * move), shifted(walker, DENSITY)
     walker[POTENTIAL] += _potential_change(lattice, density, move)
     source, target = details[SOURCE], details[TARGET]
@@ -122,7 +131,7 @@ def move_particle(lattice: Lattice, walker: Pointer, move: int, flavor: int) -> 
 def _scale_rates(
     lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], pull: Vector, first: int, last: int
 ) -> Vector:
-    """Of a range of moves. Returns their lane sums."""
+    """Apply a hop's factors to the moves from `first` up to `last`, and return the sum of their rates in each lane."""
     own, (own_row, shared_row) = shifted(walker, lattice.own + flavor * lattice.span), rows
     shared, available = shifted(walker, lattice.shared), shifted(walker, lattice.available)
     lane_sums = splat(0.0)
@@ -139,13 +148,16 @@ def _scale_rates(
 
 @inline
 def update_rates(lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], pull: Vector) -> None:
-    """`rows` are the hop's factors on `own` and `shared`, and `pull` is that of the flavour's centre."""
+    """Apply a hop's factors to all rates of a walker that is not folded.
+
+    `rows` holds the factors on `own` and on `shared`. `pull` is the factor on `own` from the flavour's centre terms.
+    """
     store(walker, LANE_SUMS, _scale_rates(lattice, walker, flavor, rows, pull, 0, lattice.span))
 
 
 @inline
 def update_near_rates(lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], move: int) -> None:
-    """On a long lattice. The hop is counted, so that `catch_up` can do the rest."""
+    """Apply a hop's factors to the two nearest groups of a long lattice, and count the hop for `far.catch_up`."""
     as_bytes(shifted(walker, lattice.hop_counts))[flavor * lattice.span + move] += 1
     details, sums = shifted(pointer(lattice.moves), MOVE_COLUMNS * move), shifted(walker, lattice.group_sums)
     for group in (details[GROUPS], details[GROUPS + 1]):
@@ -161,6 +173,7 @@ def update_near_rates(lattice: Lattice, walker: Pointer, flavor: int, rows: tupl
 def update_folded_rates(
     lattice: Lattice, walker: Pointer, flavor: int, rows: tuple[Pointer, Pointer], pull: Vector
 ) -> None:
+    """Apply a hop's factors to a folded walker: `rows[0]` and `pull` to the hopping flavour, `rows[1]` to the other."""
     own, own_sums, other_sums = shifted(walker, lattice.own + flavor * lattice.span), splat(0.0), splat(0.0)
     own_row, shared_row = rows
     if lattice.flavors == 1:

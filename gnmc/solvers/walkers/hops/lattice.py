@@ -1,4 +1,4 @@
-"""The model as tables for the kernels, and the offsets of a walker's later fields."""
+"""The model in the form that the kernels read, and the offsets of those fields of a walker that depend on the model."""
 
 from typing import NamedTuple
 
@@ -11,55 +11,62 @@ from gnmc.solvers.walkers.costs import has_one_row, is_long
 from gnmc.solvers.walkers.features import odd_flavors, own_kinds
 from gnmc.solvers.walkers.hops.layout import DENSITY, NEAR_SITES
 
-# Columns of `Lattice.moves`.
-SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW, GROUPS = range(7)  # the two nearest groups take two
+# The columns of `Lattice.moves`. SOURCE and TARGET are the move's sites. BEFORE and AFTER are the moves in the same
+# direction on the two neighbouring bonds. TO_EVEN is the change in the number of particles on even sites, and
+# FACTOR_ROW is where the move's row starts in `Factors.hop`.
+SOURCE, TARGET, BEFORE, AFTER, TO_EVEN, FACTOR_ROW, GROUPS = range(7)  # GROUPS and the next: the two nearest groups
 MOVE_COLUMNS = 8
 
-OWN, SHARED, ODD = range(3)  # the parts of the guide's tables
+OWN, SHARED, ODD = range(3)  # pair terms within a flavour, in the total density, and within an odd flavour
 
 AROUND = 9  # columns of `Lattice.around`
 
-GROUP = 4 * LANES  # moves. The last group also takes those that are left over.
-_FEW_PARTNERS = 24
-REACH = GROUP // 4  # bonds to either side of a hop, which lie within two groups
+GROUP = 4 * LANES  # moves in a group. The last group also takes any that are left over.
+_FEW_PARTNERS = 24  # a move whose energy depends on at most this many sites always gets a sparse table
+REACH = GROUP // 4  # a hop updates this many bonds on either side, which always lie within two groups
 
 
 class Lattice(NamedTuple):
+    """The geometry, the potential energy and the layout of a walker. The package's docstring defines the terms."""
+
     sites: int
     flavors: int
     bonds: int
     folded: bool
     groups: int  # 0 unless the lattice is long
     span: int  # the number of moves, padded to whole vectors
-    occupation: int  # offset of one byte per flavour and site
-    centres: int  # of an integer for each flavour
-    hop_counts: int  # of one byte per flavour and move
+    # The offsets of a walker's fields, in doubles.
+    occupation: int  # one byte for each flavour and site
+    centres: int  # one integer for each flavour
+    hop_counts: int  # on a long lattice, one byte for each flavour and move
     group_sums: int
     shared: int
     available: int
     own: int
     size: int  # doubles per walker
-    moves: Ints  # per move: its sites, the same move on the two next bonds, ...
+    moves: Ints  # [move, column], with the columns that are named above
     around: Ints  # per move: the four sites around its bond, and the first move of each of the five bonds
-    parts: Ints  # per flavour: OWN, or ODD if it is unlike the commonest
-    kinds: Ints  # per flavour, of its own terms
+    parts: Ints  # per flavour: ODD for an odd flavour (see `features`), and otherwise OWN
+    kinds: Ints  # per flavour: its kind, which selects its row of `Factors.own_empty`
     site_rows: Ints  # where each site's row starts in a table of factors
     # A move changes the potential by its constant + Σ slope × density over a few sites.
     potential_sites: Ints
     potential_slopes: Floats
     potential_constants: Floats
-    is_dense: bool  # those sites are all, in their order
-    # The potential itself is Σ_x density[x] × (field[x] + ½ Σ pair × density over x's partners).
+    is_dense: bool  # the slopes cover all sites in order, and `potential_sites` is empty
+    # The potential energy is constant + Σ_x ρ_x (field[x] + ½ Σ_y pair[x, y] ρ_y), where y runs over
+    # `partner_sites[x]`, the sites that interact with x.
     partner_sites: Ints
     partner_pairs: Floats
     field: Floats
     constant: float
-    # What is left of it where flavours differ. Otherwise these are empty.
+    # The flavour-dependent part of the potential energy. Both arrays are empty if all flavours are equal.
     flavor_field: Floats
     flavor_pair: Floats
 
 
 def groups_of(model: Model) -> int:
+    """Return the number of groups of moves, which is 0 unless the lattice is long."""
     return 2 * model.sites // GROUP * is_long(model)
 
 
@@ -68,7 +75,7 @@ def is_folded(model: Model) -> bool:
 
 
 def walker_offsets(model: Model) -> tuple[int, int, int, int, int, int, int, int]:
-    """Those that `Lattice` lists, from `occupation` to `size`."""
+    """Return the fields of `Lattice` from `occupation` to `size`."""
     span, flavors = padded(2 * model.sites), model.flavors
     occupation = DENSITY + model.sites + 1
     centres = occupation + padded(model.sites * flavors) // 8
@@ -81,21 +88,23 @@ def walker_offsets(model: Model) -> tuple[int, int, int, int, int, int, int, int
 
 
 def occupation_of(lattice: Lattice, walkers: Floats) -> Array:
-    """A view, indexed by walker, flavour and site."""
+    """Return a writable view of the walkers' occupations, by [walker, flavour, site]."""
     flat = walkers.view(np.uint8)[:, 8 * lattice.occupation :][:, : lattice.flavors * lattice.sites]
     return flat.reshape(len(walkers), lattice.flavors, lattice.sites)
 
 
 def factor_shape(model: Model) -> tuple[int, int]:
-    """Stored rows, per site or bond, of a table of factors, and their length.
+    """Return the number of sites or bonds that have their own row in a table of factors, and the length of a row.
 
-    On a uniform ring each row is the first one rotated, so one long row serves all and stays in the fastest cache.
+    On a uniform ring each row is a rotation of the first. One row of double length then serves all sites, and stays in
+    the processor's fastest cache.
     """
     span = padded(2 * model.sites)
     return (1, padded(2 * model.sites + span)) if has_one_row(model) else (model.sites, span)
 
 
 def _sparse_rows(table: Floats) -> tuple[Ints, Floats]:
+    """Return the columns and the values of each row's nonzero entries, padded with zeros to a common width."""
     width = max(NEAR_SITES, int(np.count_nonzero(table, axis=1).max()))
     padding = (0, 0), (0, max(width - table.shape[1], 0))
     columns = np.argsort(table == 0, axis=1, kind="stable")[:, :width].astype(np.int16, order="C")

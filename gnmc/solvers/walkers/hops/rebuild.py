@@ -1,4 +1,4 @@
-"""Computes a walker from its occupations alone. This wipes out the rounding errors of its hops."""
+"""The computation of a walker's rates from its occupations alone, which removes the rounding errors of its hops."""
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
@@ -22,13 +22,16 @@ from gnmc.solvers.walkers.hops.layout import (
 
 @inline
 def local_energy(walker: Pointer) -> float:
-    """The paper's ω."""
+    """Return the local energy ω, which is the potential energy minus the total rate Γ."""
     return walker[POTENTIAL] - walker[WIDTH]
 
 
 @inline
 def lane_factors(walker: Pointer, factors: Factors) -> Vector:
-    """The last factor of the rates, which depends only on a move's direction and its bond's parity."""
+    """Return the factor on each lane's rates from the guide's terms in σ and in the total centre.
+
+    It depends only on a move's direction and on its bond's parity, which all moves of a lane have in common.
+    """
     ratios = load(pointer(factors.order_ratios), LANES * as_integers(walker)[ON_EVEN_SITES])
     if len(factors.total_centre_ratios):
         ratios *= load(pointer(factors.total_centre_ratios), LANES * as_integers(walker)[TOTAL_CENTRE])
@@ -37,11 +40,13 @@ def lane_factors(walker: Pointer, factors: Factors) -> Vector:
 
 @inline
 def sum_rates(walker: Pointer, factors: Factors) -> None:
+    """Set the walker's running sums of the rates over the lanes. The last of them is the total rate Γ."""
     store(walker, RUNNING_RATES, running_sums(load(walker, LANE_SUMS) * lane_factors(walker, factors)))
 
 
 @inline
 def open_ratios(lattice: Lattice, walker: Pointer, first_flavor: int, last_flavor: int, move: int) -> Vector:
+    """Return the sum of the positive `own` over a range of flavours, for the eight moves from `move` on."""
     total = splat(0.0)
     for flavor in range(first_flavor, last_flavor):
         total += at_least(load(walker, lattice.own + flavor * lattice.span + move), 0.0)
@@ -50,7 +55,7 @@ def open_ratios(lattice: Lattice, walker: Pointer, first_flavor: int, last_flavo
 
 @inline
 def scale(own: Pointer, factors: Vector, move: int) -> Vector:
-    """Multiplies a vector of ratios in place, and returns the open ones."""
+    """Multiply eight entries of `own` by `factors` in place, and return them with zeros for the blocked moves."""
     ratios = load(own, move) * factors
     store(own, move, ratios)
     return at_least(ratios, 0.0)
@@ -58,12 +63,13 @@ def scale(own: Pointer, factors: Vector, move: int) -> Vector:
 
 @inline
 def group_moves(lattice: Lattice, group: int) -> tuple[int, int]:
+    """Return the first move of a group and the end of its range. A lattice without groups counts as one group."""
     return GROUP * group, GROUP * (group + 1) if group + 1 < lattice.groups else lattice.span
 
 
 @inline
 def sum_flavors(lattice: Lattice, walker: Pointer) -> Vector:
-    """Sets `available` and the groups' sums of a walker that is not folded, and returns its lane sums."""
+    """Set `available` and the groups' sums of a walker that is not folded, and return its lane sums."""
     lane_sums = splat(0.0)
     for group in range(max(lattice.groups, 1)):
         (first, last), sums = group_moves(lattice, group), splat(0.0)
@@ -79,7 +85,7 @@ def sum_flavors(lattice: Lattice, walker: Pointer) -> Vector:
 
 @inline
 def _recount(lattice: Lattice, walker: Pointer) -> None:
-    """Sets what depends on the total density."""
+    """Set the walker's density, count on even sites, total centre and potential energy from its occupations."""
     occupation, density = as_bytes(shifted(walker, lattice.occupation)), shifted(walker, DENSITY)
     on_even_sites, centre = 0, 0
     for site in range(lattice.sites):
@@ -108,7 +114,11 @@ def _recount(lattice: Lattice, walker: Pointer) -> None:
 def rebuild(
     lattice: Lattice, factors: Factors, walkers: Floats, first: int, last: int, recount: bool, scratch: Pointer
 ) -> None:
-    """Rebuilds a range of walkers. If only the guide has changed, there is no need to `recount` densities."""
+    """Compute all rates of the walkers from `first` up to `last` from their occupations.
+
+    With `recount`, the densities and the potential energy are computed too. That is not needed if only the guide has
+    changed.
+    """
     sites, span = lattice.sites, lattice.span
     shared_table = pointer(factors.insert[SHARED])
     site_rows, rows, signs = pointer(lattice.site_rows), as_integers(shifted(scratch, span)), scratch
