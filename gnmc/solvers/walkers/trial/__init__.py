@@ -1,18 +1,25 @@
-"""The trial function Ψ = Φ exp(f): a better guess at the ground state than the guide, used only to measure the energy.
+"""The trial function Ψ = Φ exp(f), a better approximation of the ground state ψ₀ than the guide Φ.
 
-E₀ = ⟨ψ₀|H|Ψ⟩ / ⟨ψ₀|Ψ⟩ for any f, so the walkers' mean of exp(f) ω_Ψ over that of exp(f) is unbiased. The nearer Ψ is
-to ψ₀, the less noise it has. Ψ never steers a walker. It is evaluated once a step, and so can afford to be rich.
+Ψ only measures the energy.
 
-f is written in *heights*: h(i) counts the particles up to site i, less their usual number, and on a ring less its mean
-over i. A hop changes one height by 1. The terms of f are
+For any function f of the occupations, E₀ = ⟨ψ₀|H|Ψ⟩ / ⟨ψ₀|Ψ⟩. The walkers sample Φψ₀, so their mean of exp(f) ω_Ψ,
+divided by their mean of exp(f), is E₀. Here ω_Ψ = (HΨ)/Ψ is the local energy of Ψ. The closer Ψ is to ψ₀, the less
+noise this estimate has. Ψ does not affect the hops, and is evaluated only once a step, so it can have costly terms.
 
-- Σ exp(± ℓ(i)) over the open moves, where ℓ is the guide's log ratio as far as nearby heights tell it. This sum mimics
-  the total rate Γ, so the term is a step of Lanczos's method, taken in the exponent. It brings in all many-body terms.
-- products of two nearby heights, and single heights, which take the pair terms back out of that sum
-- powers of σ, and the phases exp(2πi X / L) of the flavours' centres X, in pairs and all together
-- a sum over the places of a soliton, where one flavour is a crystal but for one particle.
+f is written in *heights*. The height h(i) is the number of particles on the sites up to i, minus its usual value, which
+is the mean over a sample of walkers. On a ring the mean of h over i is subtracted too. A hop over the bond i changes
+h(i) by 1. The terms of f are:
 
-f is clipped to a range, so that no rare state can have a huge weight. `terms` lays these out as a table, `evaluate`
-reads it for eight walkers at once, one in each lane of a vector, `tuner` fits the coefficients, and `worth` drops
-it where it does not pay.
+- Σ exp(±ℓ(i)) over the open moves, with + for a move to the right. ℓ(i) approximates ln(Φ(s′)/Φ(s)) for a hop to the
+  right over the bond i by a linear function of the nearby heights. The sum approximates the total rate Γ, so this term
+  is a step of Lanczos's method, taken in the exponent. It contains many-body terms of all orders.
+- Products of two nearby heights, and single heights. These can cancel the one- and two-body parts of that sum.
+- Powers of the condensate σ, and products of the phases exp(2πi X/L), where the *centre* X is the sum of a flavour's
+  positions.
+- A sum over the positions of a soliton, if one flavour has one particle more or less than a crystal.
+
+f is clipped to a finite range, so that no rare state gets a huge weight.
+
+`terms` stores the coefficients of f in a table, and `evaluate` computes f and ω_Ψ for eight walkers at once. `tuner`
+fits the coefficients, and `worth` turns the trial function off if it costs more time than it saves.
 """

@@ -1,4 +1,4 @@
-"""f and the local energy of the trial function, for eight walkers at once."""
+"""The kernel that computes the trial function's exponent f and local energy ω_Ψ, for eight walkers at once."""
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
@@ -30,7 +30,14 @@ def evaluate(
     last: int,
     work: Pointer,
 ) -> None:
-    """For the walkers from `first` on, starts `work` with three vectors: exp(f) ω_Ψ, exp(f), and f unclipped."""
+    """Evaluate the trial function with the coefficients `table`, for up to eight walkers from `first` up to `last`.
+
+    The results are the first three vectors of `work`: exp(f) ω_Ψ, exp(f), and f before clipping. The first is
+
+        exp(f(s)) V(s) − Σ_{s′} rate(s → s′) exp(f(s′)),
+
+    where V is the potential energy and the rates are the guide's.
+    """
     words = line(lattice, work, local.FLAVORS + 2 * lattice.flavors)
     gather_occupations(lattice, walkers, first, last, words)
     value, sigma = local.total_density(lattice, trial, table, words, work)

@@ -1,4 +1,8 @@
-"""Eight walkers side by side. A *line* has a vector for each site, with one walker in each lane, and margins."""
+"""The layout in which the trial function processes eight walkers at once, one in each lane of a vector.
+
+A *line* is an array with one such vector for each site or bond. It has a margin at either end, so that sums over nearby
+sites need no tests for the boundary.
+"""
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline
@@ -8,12 +12,13 @@ from gnmc.solvers.walkers.hops.factors import Factors
 from gnmc.solvers.walkers.hops.lattice import Lattice
 from gnmc.solvers.walkers.hops.rebuild import lane_factors
 
-MARGIN = 8  # sites
-_ONE_BITS = 0x3FF0000000000000
+MARGIN = 8  # sites at either end of a line
+_ONE_BITS = 0x3FF0000000000000  # the bits of the double 1.0
 
 
 @inline
 def line(lattice: Lattice, scratch: Pointer, index: int) -> Pointer:
+    """Return a pointer to site 0 of the line `index` in the scratch space."""
     return shifted(scratch, LANES * (index * (lattice.sites + 2 * MARGIN) + MARGIN))
 
 
@@ -29,7 +34,7 @@ def put(values: Pointer, site: int, vector: Vector) -> None:
 
 @inline
 def fill_margins(lattice: Lattice, values: Pointer, count: int, width: int) -> None:
-    """After `count` entries: round a ring, or with zeros."""
+    """Extend a line of `count` entries by `width` at either end: periodically on a ring, and otherwise with zeros."""
     is_ring = lattice.bonds == lattice.sites
     for depth in range(width):
         put(values, count + depth, get(values, depth) if is_ring else splat(0.0))
@@ -38,12 +43,13 @@ def fill_margins(lattice: Lattice, values: Pointer, count: int, width: int) -> N
 
 @inline
 def walker_in(lattice: Lattice, walkers: Floats, first: int, last: int, lane: int) -> Pointer:
-    """Lanes beyond the last walker repeat it."""
+    """Return the walker that belongs in a lane. Lanes beyond the last walker repeat that walker."""
     return shifted(pointer(walkers), min(first + lane, last - 1) * lattice.size)
 
 
 @inline
 def gather_occupations(lattice: Lattice, walkers: Floats, first: int, last: int, words: Pointer) -> None:
+    """Copy the occupations of eight walkers into `words`. Each lane of a vector holds the bytes of eight sites."""
     for lane in range(LANES):
         source = as_integers(walker_in(lattice, walkers, first, last, lane))
         for word in range(lattice.centres - lattice.occupation):
@@ -52,13 +58,14 @@ def gather_occupations(lattice: Lattice, walkers: Floats, first: int, last: int,
 
 @inline
 def occupied(words: Pointer, place: int) -> Vector:
-    """At flavour × L + site."""
+    """Return each walker's occupation, 0.0 or 1.0, at `place` = flavour × L + site."""
     bit = (as_words(get(words, place >> 3)) >> 8 * (place & 7)) & 1
     return as_doubles((0 - bit) & _ONE_BITS)
 
 
 @inline
 def _transpose(tile: Pointer) -> None:
+    """Transpose eight vectors in place, as an 8 × 8 matrix."""
     a, b, c, d = get(tile, 0), get(tile, 1), get(tile, 2), get(tile, 3)
     e, f, g, h = get(tile, 4), get(tile, 5), get(tile, 6), get(tile, 7)
     for _ in range(3):
@@ -71,6 +78,7 @@ def _transpose(tile: Pointer) -> None:
 
 @inline
 def _open_rates(lattice: Lattice, walker: Pointer, flavor: int, move: int) -> Vector:
+    """Return a flavour's rates for the eight moves from `move` on, without the lane factor, and 0 where blocked."""
     rates = at_least(load(walker, lattice.own + flavor * lattice.span + move), 0.0)
     return rates if lattice.folded else rates * load(walker, lattice.shared + move)
 
@@ -79,7 +87,7 @@ def _open_rates(lattice: Lattice, walker: Pointer, flavor: int, move: int) -> Ve
 def gather_rates(
     lattice: Lattice, factors: Factors, walkers: Floats, first: int, last: int, flavor: int, rates: Pointer
 ) -> None:
-    """A line of the rate on each bond, where at most one move is open."""
+    """Fill the line `rates` with a flavour's rate on each bond. At most one of a bond's two moves is open."""
     for lane in range(LANES):
         walker = walker_in(lattice, walkers, first, last, lane)
         order = lane_factors(walker, factors)

@@ -1,6 +1,8 @@
-"""The terms of f that are written in heights, and what a hop over each bond does to them.
+"""The terms of the trial function's exponent f that depend on heights or on σ, and their changes in each possible hop.
 
-A change is kept as an even part + the hop's direction × an odd part.
+A hop has the *direction* d = 1 to the right and d = −1 to the left. Its change of f is stored as even + d × odd. In
+this module a *rate* is the approximation exp(d ℓ) of an open move's rate, and a *current* is d times that. The
+package's docstring defines the heights and ℓ.
 """
 
 from gnmc.compiler.jit import inline
@@ -12,30 +14,38 @@ from gnmc.solvers.walkers.trial import terms
 from gnmc.solvers.walkers.trial.lanes import MARGIN, fill_margins, get, line, occupied, put
 from gnmc.solvers.walkers.trial.soliton import add_soliton_changes, locate_soliton
 
-# The lines of the scratch space. Those of all flavours together come first. Each flavour then has two of its own.
+# The lines of the scratch space. The first six belong to all flavours together: the total density's part of ℓ, the
+# summed rates and currents, the even and odd changes of f, and tension × height for the soliton. The next five are
+# reused for one flavour after another. OPENED_EVEN and OPENED_ODD hold the rate that a blocked bond would have if a hop
+# beside it opened a move there. From FLAVORS on, each flavour has the two lines of `lines_of`.
 ALL_FIELDS, ALL_RATES, ALL_CURRENTS, ALL_EVEN, ALL_ODD, STRAINS = range(6)
 HEIGHTS, RATES, CURRENTS, OPENED_EVEN, OPENED_ODD, FLAVORS = range(6, 12)
-PHASE = -2  # in the margin of a flavour's line of changes
+PHASE = -2  # where a flavour's phase z is kept, in the margin of its line of changes
 
 
 def trial_scratch(lattice: Lattice) -> int:
+    """Return the number of doubles that `evaluate` needs as scratch space."""
     return LANES * ((FLAVORS + 2 * lattice.flavors + 1) * (lattice.sites + 2 * MARGIN) + lattice.centres)
 
 
 @inline
 def own_block(lattice: Lattice, table: Pointer, flavor: int) -> Pointer:
+    """Return the block of the table that holds the coefficients for this flavour's own heights."""
     return shifted(table, terms.BLOCK * pointer(lattice.parts)[flavor])
 
 
 @inline
 def lines_of(lattice: Lattice, work: Pointer, flavor: int) -> tuple[Pointer, Pointer]:
-    """Its directions, and what its hops do to f. A direction is 1 or −1 if it can hop right or left, and else 0."""
+    """Return a flavour's two lines: the direction of the open move on each bond, and that move's change of f.
+
+    The direction is 0 on a bond where the flavour can't hop.
+    """
     return line(lattice, work, FLAVORS + 2 * flavor), line(lattice, work, FLAVORS + 2 * flavor + 1)
 
 
 @inline
 def smear(values: Pointer, site: int, one: Pointer, other: Pointer) -> tuple[Vector, Vector]:
-    """Σ kernel[|d|] × values[site + d], for two kernels."""
+    """Return Σ_r kernel[|r|] × values[site + r] for each of the two kernels `one` and `other`."""
     first, second = one[0] * get(values, site), other[0] * get(values, site)
     for distance in range(1, terms.REACH + 1):
         both = get(values, site - distance) + get(values, site + distance)
@@ -45,7 +55,7 @@ def smear(values: Pointer, site: int, one: Pointer, other: Pointer) -> tuple[Vec
 
 @inline
 def _level_heights(lattice: Lattice, heights: Pointer, total: Vector) -> None:
-    """`total` is their sum."""
+    """Subtract the mean from the heights on a ring, and fill their margins. `total` is the sum of the heights."""
     if lattice.bonds == lattice.sites:
         for bond in range(lattice.bonds):
             put(heights, bond, get(heights, bond) - total * (1 / lattice.sites))
@@ -56,7 +66,10 @@ def _level_heights(lattice: Lattice, heights: Pointer, total: Vector) -> None:
 def total_density(
     lattice: Lattice, trial: terms.Trial, table: Pointer, words: Pointer, work: Pointer
 ) -> tuple[Vector, Vector]:
-    """Starts the lines of all flavours together. Returns their part of f so far, and 2σ."""
+    """Initialise the lines that belong to all flavours together, from the heights of the total density.
+
+    Return the sum of f's constant and its terms of first and second order in those heights, and 2σ.
+    """
     heights = line(lattice, work, HEIGHTS)
     height, total, sigma = splat(0.0), splat(0.0), splat(0.0)
     for site in range(lattice.sites):
@@ -87,7 +100,7 @@ def total_density(
 def read_flavor(
     lattice: Lattice, trial: terms.Trial, table: Pointer, words: Pointer, flavor: int, work: Pointer
 ) -> Vector:
-    """Sets its directions and heights, and returns its centre."""
+    """Fill the lines of a flavour's directions and heights, and return its centre, the sum of its positions."""
     directions, heights = lines_of(lattice, work, flavor)[0], line(lattice, work, HEIGHTS)
     height, total, centre = splat(0.0), splat(0.0), splat(0.0)
     before = occupied(words, flavor * lattice.sites + lattice.sites - 1)
@@ -115,7 +128,10 @@ def read_flavor(
 def sketch_rates(
     lattice: Lattice, trial: terms.Trial, table: Pointer, flavor: int, work: Pointer
 ) -> tuple[Vector, Vector, Vector]:
-    """One flavour's exp(± ℓ), and the start of its changes. Returns its pair terms, total rate and total current."""
+    """Compute a flavour's rates exp(±ℓ), and begin its line of changes of f.
+
+    Return the flavour's pair terms of f, the sum of its rates and the sum of its currents.
+    """
     directions, changes = lines_of(lattice, work, flavor)
     heights, usual = line(lattice, work, HEIGHTS), shifted(table, pointer(trial.kinds)[flavor] + lattice.sites)
     all_rates, all_currents = line(lattice, work, ALL_RATES), line(lattice, work, ALL_CURRENTS)
@@ -144,7 +160,7 @@ def sketch_rates(
 
 @inline
 def _rates_change(rates: Pointer, currents: Pointer, bond: int, table: Pointer) -> tuple[Vector, Vector]:
-    """The even and odd parts that come from nearby rates."""
+    """Return the even and the odd part of the change in the nearby rates, for a hop over `bond`."""
     even, odd = table[terms.EVEN] * get(rates, bond), table[terms.ODDS] * get(currents, bond)
     for step in range(1, terms.REACH + 1):
         even = multiply_add(table[terms.EVEN + step], get(rates, bond - step) + get(rates, bond + step), even)
@@ -154,7 +170,10 @@ def _rates_change(rates: Pointer, currents: Pointer, bond: int, table: Pointer) 
 
 @inline
 def own_changes(lattice: Lattice, table: Pointer, flavor: int, rate: Vector, current: Vector, work: Pointer) -> None:
-    """Completes what a flavour's hops do to its own terms."""
+    """Complete a flavour's line of changes with the effect of each of its hops on its own rates.
+
+    `table` is the flavour's block, and `rate` and `current` are the sums that `sketch_rates` has returned.
+    """
     directions, changes = lines_of(lattice, work, flavor)
     rates, currents = line(lattice, work, RATES), line(lattice, work, CURRENTS)
     opened_even, opened_odd = line(lattice, work, OPENED_EVEN), line(lattice, work, OPENED_ODD)
@@ -174,7 +193,10 @@ def own_changes(lattice: Lattice, table: Pointer, flavor: int, rate: Vector, cur
 def shared_changes(
     lattice: Lattice, table: Pointer, rate: Vector, current: Vector, sigma: Vector, work: Pointer
 ) -> None:
-    """Completes what any flavour's hop does to f."""
+    """Complete the lines ALL_EVEN and ALL_ODD, which hold the change of f that is the same for a hop of any flavour.
+
+    `rate` and `current` are summed over all flavours and bonds, and `sigma` is 2σ.
+    """
     rates, currents = line(lattice, work, ALL_RATES), line(lattice, work, ALL_CURRENTS)
     evens, odds, shared = (
         line(lattice, work, ALL_EVEN),
@@ -198,7 +220,11 @@ def shared_changes(
 
 @inline
 def soliton_changes(lattice: Lattice, trial: terms.Trial, table: Pointer, work: Pointer) -> Vector:
-    """Adds its changes, those of the doped flavour to that one's own, and returns the term."""
+    """Return the soliton's term of f, and add its change in each hop to the lines of changes.
+
+    Every hop changes the total heights, and that effect goes into the lines of all flavours. A hop of the doped flavour
+    also changes its own heights, and the difference goes into that flavour's line.
+    """
     chances, evens, odds = line(lattice, work, STRAINS), line(lattice, work, RATES), line(lattice, work, CURRENTS)
     value, tension = locate_soliton(lattice.sites, chances), table[SHARED * terms.BLOCK + terms.TENSION]
     for bond in range(lattice.sites):
@@ -220,6 +246,7 @@ def soliton_changes(lattice: Lattice, trial: terms.Trial, table: Pointer, work: 
 
 @inline
 def order_term(table: Pointer, sigma: Vector) -> Vector:
+    """Return the terms of f in the condensate: multiples of |x|, x², x³ and x⁴, where x = `sigma` is 2σ."""
     powers = multiply_add(
         multiply_add(table[terms.ORDER + 3], sigma, table[terms.ORDER + 2]), sigma, table[terms.ORDER + 1]
     )

@@ -1,8 +1,12 @@
-"""The trial function's term for a crystal with one particle too many, or too few.
+"""The trial function's term for a flavour that has one particle more or less than a crystal.
 
-A crystal's pair terms hold its heights level, with some tension. But the extra particle at s makes them a sawtooth
-w_s(i), which rises by 1 at s and falls evenly round the ring, and the guide then pushes on every bond. This term lets
-the heights rest on the sawtooth, wherever that is: it is ln Σ_s exp(U(s)), with U(s) = Σ_i tension × h(i) × w_s(i).
+In a crystal the guide's pair terms favour constant heights h(i), with a strength that we call the *tension*. An extra
+particle at the site s, the *soliton*, gives the heights a sawtooth shape w_s(i), which rises by 1 at s and falls
+linearly round the ring. The guide then wrongly biases the hops on every bond. The term
+
+    ln Σ_s exp U(s),   with U(s) = Σ_i tension × h(i) × w_s(i),
+
+makes Ψ favour the sawtooth instead, at any position s.
 """
 
 import math
@@ -16,7 +20,10 @@ from gnmc.solvers.walkers.trial.lanes import get, put
 
 @inline
 def locate_soliton(sites: int, strains: Pointer) -> Vector:
-    """Turns a line of tension × height into the soliton's chance to be on each site, and returns the term."""
+    """Return the term ln Σ_s exp U(s), given the line `strains` of tension × h(i).
+
+    That line is overwritten with p(s) ∝ exp U(s), the probability that the soliton is on the site s.
+    """
     energy = splat(0.0)
     for bond in range(sites):
         energy = multiply_add(get(strains, bond), -bond / sites, energy)
@@ -36,7 +43,10 @@ def locate_soliton(sites: int, strains: Pointer) -> Vector:
 
 @routine
 def add_soliton_changes(sites: int, chances: Pointer, tension: float, evens: Pointer, odds: Pointer) -> None:
-    """Adds what a hop over each bond does to the term: ln Σ_s chance(s) exp(∓ tension × w_s(bond))."""
+    """Add the term's change in a hop over each bond to the lines `evens` and `odds`.
+
+    The change is ln Σ_s p(s) exp(∓tension × w_s(bond)), with − for a hop to the right. `chances` holds p(s).
+    """
     growth, first = math.exp(tension / sites), math.exp(-tension * (1 - 1 / sites) / 2)
     right, left = splat(0.0), splat(0.0)
     for site in range(sites):

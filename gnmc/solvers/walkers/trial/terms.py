@@ -1,4 +1,8 @@
-"""The terms of the trial function, each as the table that the kernel reads. A sum of them is a table too."""
+"""The terms of the trial function's exponent f, each written as a table of coefficients for the kernel `evaluate`.
+
+All tables have one layout, so the table of f is `fixed_part` + Σ parameter × (the table of that term). The package's
+docstring defines the heights h and the approximate log ratio ℓ.
+"""
 
 from typing import NamedTuple
 
@@ -13,13 +17,19 @@ from gnmc.solvers.walkers.features import odd_flavors
 from gnmc.solvers.walkers.guides import LONGEST_CELL
 from gnmc.solvers.walkers.hops.lattice import SHARED
 
-REACH = 5  # bonds
+REACH = 5  # the largest distance, in bonds, over which f couples two heights
 
-# A table starts with a block for each part of the guide. A block has rows by distance, and then single numbers.
+# A table starts with a block for each part of the guide: OWN, SHARED and ODD. A block begins with four rows by
+# distance. FIELD is the kernel that gives ℓ from the heights, and PAIRS is that of the products of two heights. EVEN
+# and ODDS multiply the nearby rates and currents, to give a hop's change of Σ exp(±ℓ).
 FIELD, PAIRS, EVEN, ODDS = range(0, 4 * LANES, LANES)
-FAR = LANES - 1  # in EVEN and ODDS: the value at all distances, which the others add to
+FAR = LANES - 1  # in EVEN and ODDS, the entry that applies at every distance; the others are added to it
+# Four numbers end a block. REVERSE and OPENING multiply the rates of the moves that a hop opens, on its own bond and on
+# the neighbouring ones. HOP is the constant in a hop's change of the pair terms, and TENSION is the soliton's.
 REVERSE, OPENING, HOP, TENSION, BLOCK = range(4 * LANES, 4 * LANES + 5)
-# More numbers follow, and then rows over the lattice: one of single heights, and two for each kind of flavour.
+# After the blocks come the coefficient of Σ exp(±ℓ), the constant in f, the bound on |f|, and four coefficients each
+# for σ and for the phases. Rows over the lattice follow from SITES on: the coefficients of single heights, and then the
+# usual occupations and the usual ℓ of each kind of flavour.
 STRENGTH, OFFSET, RANGE, ORDER = range(3 * BLOCK, 3 * BLOCK + 4)
 PHASES, SITES = ORDER + 4, ORDER + 8
 
@@ -27,14 +37,20 @@ _EDGE_BONDS = 3
 
 
 class Trial(NamedTuple):
+    """The trial function in the form that the kernels read."""
+
     table: Floats  # all zeros while there is no trial function
     doped: int  # the flavour that has one particle more or less than a crystal, or −1
     kinds: Ints  # for each flavour, where its usual occupations start in a table. Its usual ℓ follows them.
-    phases: Floats  # [X, cos or sin]
+    phases: Floats  # [X, 2]: the cosine and the sine of 2πX/L
 
 
 class Sketch(NamedTuple):
-    """The guide's log ratio for a hop to the right is about usual_field + kernel ∗ heights."""
+    """A linear approximation ℓ of the guide's ln(Φ(s′)/Φ(s)) for a hop to the right over the bond i.
+
+    It is ℓ(i) = usual_fields[i] + Σ_r kernel[|r|] h(i + r). One such sum is over the flavour's own heights, and one
+    over those of the total density. The heights are measured from `usual_occupations`.
+    """
 
     kernels: Floats  # [part, distance]
     usual_occupations: Floats  # [kind of flavour, site]
@@ -42,17 +58,22 @@ class Sketch(NamedTuple):
 
 
 def reach_of(model: Model) -> int:
+    """Return the largest distance over which f couples two heights on this lattice."""
     return min(REACH, (model.sites - 1) // 2)
 
 
 def _doping(model: Model, count: int) -> int:
-    """1 or −1 if a flavour has one particle more or less than a crystal, on a ring that is long enough to show it."""
+    """Return 1 or −1 if `count` particles are one more or one less than a crystal has, and otherwise 0.
+
+    The result is also 0 on an open chain, and on a ring so short that f's pair terms reach all round it.
+    """
     if not model.is_ring or reach_of(model) == (model.sites - 1) // 2 or model.unit_cell(count) <= LONGEST_CELL:
         return 0
     return next((excess for excess in (1, -1) if 1 < model.unit_cell(count - excess) <= LONGEST_CELL), 0)
 
 
 def make_trial(model: Model) -> Trial:
+    """Return the model's `Trial` with a table of zeros, which stands for Ψ = Φ."""
     kinds, angles = flavor_orbits(model), 2 * np.pi * np.arange(model.sites) / model.sites
     doped = np.flatnonzero([_doping(model, count) for count in model.particles])
     return Trial(
@@ -64,6 +85,7 @@ def make_trial(model: Model) -> Trial:
 
 
 def _table(trial: Trial, entries: dict[int, float | Floats]) -> Floats:
+    """Return a table that is zero except for these values, each of which starts at the offset that is its key."""
     table = np.zeros(len(trial.table))
     for start, values in entries.items():
         table[start : start + np.size(values)] = values
@@ -71,16 +93,20 @@ def _table(trial: Trial, entries: dict[int, float | Floats]) -> Floats:
 
 
 def parts_of(model: Model) -> dict[int, str]:
-    """The parts of the guide that the model has, with their names."""
+    """Return the names of the parts of the guide that the model has, by the index of their block."""
     return dict(enumerate(("same", "total", "odd")[: 1 + (model.flavors > 1) + odd_flavors(model).any()]))
 
 
 def _mean_over_ring(model: Model, kernel: Floats) -> float:
-    """A hop moves the mean height too, and so every field by this much."""
+    """Return Σ_r kernel[|r|] / L on a ring, and 0 on an open chain.
+
+    On a ring a hop shifts the mean height by 1/L, and so changes kernel ∗ h by this amount on every bond.
+    """
     return model.is_ring * (2 * kernel.sum() - kernel[0]) / model.sites
 
 
 def fixed_part(model: Model, trial: Trial, sketch: Sketch) -> Floats:
+    """Return the part of the table that is not fitted: the sketch, and the soliton's tension that follows from it."""
     excess = _doping(model, model.particles[trial.doped]) * (trial.doped >= 0)
     entries: dict[int, float | Floats] = {}
     for part, kernel in enumerate(sketch.kernels):
@@ -91,7 +117,11 @@ def fixed_part(model: Model, trial: Trial, sketch: Sketch) -> Floats:
 
 
 def _rates_term(model: Model, trial: Trial, sketch: Sketch) -> Floats:
-    """A hop in the direction s multiplies a rate in the direction s′ by exp(s s′ g) = cosh g + s s′ sinh g."""
+    """Return the table of the term Σ exp(±ℓ).
+
+    A hop in the direction d = ±1 multiplies a rate in the direction d′ by exp(d d′ g) = cosh g + d d′ sinh g, where g
+    is its effect on ℓ at that distance. So the row EVEN holds cosh g − 1, and the row ODDS holds sinh g.
+    """
     effects = [_mean_over_ring(model, kernel) - np.pad(kernel, (0, LANES - len(kernel))) for kernel in sketch.kernels]
     entries: dict[int, float | Floats] = {STRENGTH: 1.0}
     shared = np.array([np.cosh(effects[SHARED]) - 1, np.sinh(effects[SHARED])])
@@ -101,7 +131,7 @@ def _rates_term(model: Model, trial: Trial, sketch: Sketch) -> Floats:
             effect = effect + effects[SHARED]
             entries[part * BLOCK + REVERSE] = np.exp([-effect[0], effect[1]])
             rows = np.array([np.cosh(effect) - 1, np.sinh(effect)])
-            rows[:, :2] = [[-1], [0]]  # the hop shuts the moves on its own bond and the next ones, if they were open
+            rows[:, :2] = [[-1], [0]]  # the hop blocks any open move on its own bond and on the neighbouring ones
             rows -= shared
         rows[:, :FAR] -= rows[:, FAR:]
         entries[part * BLOCK + EVEN] = rows.ravel()
@@ -109,7 +139,7 @@ def _rates_term(model: Model, trial: Trial, sketch: Sketch) -> Floats:
 
 
 def _pair_terms(model: Model, trial: Trial) -> dict[str, Floats]:
-    """−Σ h(i) h(i + d), or half of it at d = 0."""
+    """Return the tables of the terms −Σ_i h(i) h(i + d), for each part and distance d. The term for d = 0 is halved."""
     return {
         f"{name}_{distance}": _table(
             trial, {part * BLOCK + PAIRS: kernel, part * BLOCK + HOP: (_mean_over_ring(model, kernel) - kernel[0]) / 2}
@@ -120,7 +150,7 @@ def _pair_terms(model: Model, trial: Trial) -> dict[str, Floats]:
 
 
 def _single_terms(model: Model, trial: Trial, sketch: Sketch) -> dict[str, Floats]:
-    """−Σ profile(i) × total height(i)."""
+    """Return the tables of the terms −Σ_i profile(i) h(i) in the total heights, for a chain that is not uniform."""
     profiles, bond = {}, np.arange(model.sites)
     if model.mass or is_uneven(model) or not model.is_ring:
         density = sketch.usual_occupations[flavor_orbits(model)].mean(axis=0)
@@ -136,7 +166,7 @@ def _single_terms(model: Model, trial: Trial, sketch: Sketch) -> dict[str, Float
 
 
 def _phase_terms(model: Model, trial: Trial) -> dict[str, Floats]:
-    """Of z = exp(2πi X / L), those that a shift along the ring leaves as they are."""
+    """Return the tables of the terms in the phases z = exp(2πi X/L) that are invariant under translations."""
     is_half_filled, has_several = 2 * model.commonest_filling == model.sites, model.flavors > 1
     wanted = {
         "phase_each": is_half_filled,  # Re Σ z²
@@ -148,6 +178,7 @@ def _phase_terms(model: Model, trial: Trial) -> dict[str, Floats]:
 
 
 def trial_terms(model: Model, trial: Trial, sketch: Sketch) -> dict[str, Floats]:
+    """Return the table of each fitted term of f, by its name."""
     terms = (
         {"rates": _rates_term(model, trial, sketch)} | _pair_terms(model, trial) | _single_terms(model, trial, sketch)
     )

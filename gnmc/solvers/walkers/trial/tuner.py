@@ -22,13 +22,16 @@ from gnmc.solvers.walkers.trial.terms import OFFSET, RANGE, Sketch, Trial, fixed
 from gnmc.solvers.walkers.tuning.newton import MeanCurvature
 from gnmc.solvers.walkers.tuning.survey import survey
 
-_ENERGY_WEIGHT = 1.0  # in 1 / time_unit: modes slower than this add more to the error than to the variance
+_ENERGY_WEIGHT = 1.0  # in 1 / time_unit. Modes below this energy add more to the error than to the variance.
 _RIDGE = 0.05
 _GAIN = 2.0
-_STEP = 1e-6  # of a difference quotient
-_FRACTIONS = 1, 0.5, 0.2  # of a Newton step, to choose from
-_SPREADS, _LEAST_RANGE, _WIDEST_RANGE = 4.0, 1.0, 6.0  # of f
-_TOLERATED = 1.3  # a candidate has seen more walkers, so one sample must speak clearly against it
+_STEP = 1e-6  # the change of a parameter in a finite difference
+_FRACTIONS = 1, 0.5, 0.2  # the multiples of a Newton step that are tried
+# |f| is clipped at _SPREADS standard deviations plus _LEAST_RANGE, and at _WIDEST_RANGE at most.
+_SPREADS, _LEAST_RANGE, _WIDEST_RANGE = 4.0, 1.0, 6.0
+# A candidate may have this many times the present function's variance on one sample, and still replace it. It rests on
+# more walkers, so only clear evidence should reject it.
+_TOLERATED = 1.3
 
 
 @Kernel
@@ -42,8 +45,9 @@ def _fill(
     walkers: Floats,
     scratch: Floats,
 ) -> None:
+    """Fill `results` for `survey_trials`, by building walkers from eight states at a time."""
     tabulate(lattice, factors)
-    first = len(walkers) - LANES  # a constant would compile the routines again
+    first = len(walkers) - LANES  # this is 0, but a literal would make numba compile the routines a second time
     for start in range(0, len(states), LANES):
         count = min(LANES, len(states) - start)
         for lane in range(count):
@@ -59,7 +63,10 @@ def _fill(
 
 
 def survey_trials(lattice: Lattice, factors: Factors, trial: Trial, tables: Floats, states: Array) -> Floats:
-    """[exp(f) ω_Ψ or exp(f) or f, table, state]"""
+    """Evaluate the trial function of each table in each state, and return an array by [quantity, table, state].
+
+    The three quantities are exp(f) ω_Ψ, exp(f), and f before clipping.
+    """
     results, flat = np.empty((3, len(tables), len(states))), np.ascontiguousarray(states).reshape(len(states), -1)
     walkers, scratch = aligned_zeros(LANES, lattice.size), aligned_zeros(trial_scratch(lattice))
     _fill(lattice, factors, trial, np.ascontiguousarray(tables), flat, results, walkers, scratch)
@@ -67,7 +74,10 @@ def survey_trials(lattice: Lattice, factors: Factors, trial: Trial, tables: Floa
 
 
 def sketch_of(model: Model, lattice: Lattice, factors: Factors, states: Array) -> Sketch:
-    """From the tables in `factors`, about the states' mean occupations."""
+    """Return the linear approximation of the guide's log ratios about the mean occupations of `states`.
+
+    The tables in `factors` must be up to date.
+    """
     kinds, middle, reach = flavor_orbits(model), (model.sites - 1) // 2, reach_of(model)
     means = symmetrised(model, states.mean(axis=0))
     usual = np.array([means[kinds == kind].mean(axis=0) for kind in range(kinds.max() + 1)])
@@ -91,11 +101,16 @@ def sketch_of(model: Model, lattice: Lattice, factors: Factors, states: Array) -
 
 
 class TrialTuner:
+    """The optimiser's state. It changes `trial.table` in place, and `state` holds the arrays that a checkpoint saves.
+
+    The methods take a sample of occupations by [state, flavour, site], and the subpopulation of each state.
+    """
+
     def __init__(self, model: Model, lattice: Lattice, factors: Factors, trial: Trial) -> None:
         self._model, self._lattice, self._factors, self._trial = model, lattice, factors, trial
         blank = np.zeros((flavor_orbits(model).max() + 1, model.sites))
         count = len(trial_terms(model, trial, Sketch(np.zeros((2, reach_of(model) + 1)), blank, blank)))
-        # The parameters in use, and the candidate's.
+        # Row 0 of `_parameters` is in use, and row 1 belongs to the candidate, whose table is `_candidate`.
         self._parameters, self._candidate = np.zeros((2, count)), np.zeros_like(trial.table)
         self._curvature = MeanCurvature(count, _GAIN)
         self.state: dict[str, Array] = {"trial": trial.table, "trial_candidate": self._candidate}
@@ -109,6 +124,7 @@ class TrialTuner:
         return survey_trials(self._lattice, self._factors, self._trial, tables, states)
 
     def hop_rate(self, states: Array) -> float:
+        """Return the mean total rate Γ of the first few states."""
         return float(survey(self._lattice, self._factors, self._factors.parameters, states[: 8 * LANES]).rate.mean())
 
     @np.errstate(all="ignore")  # a fit that overflows is refused
@@ -126,7 +142,8 @@ class TrialTuner:
 
     @np.errstate(all="ignore")
     def fit(self, states: Array, subpopulation: Ints) -> None:
-        self._survey(self._candidate[None], states[:1])  # sets the tables that the sketch is made from
+        """Make a new candidate by one Newton step on the sample. No candidate is made if the derivatives overflow."""
+        self._survey(self._candidate[None], states[:1])  # this updates the guide's tables, which `sketch_of` reads
         sketch = sketch_of(self._model, self._lattice, self._factors, states)
         terms = np.array(list(trial_terms(self._model, self._trial, sketch).values()))
         table = fixed_part(self._model, self._trial, sketch) + self._parameters[0] @ terms
@@ -165,14 +182,17 @@ class TrialTuner:
 
 
 def _centred(rows: Floats, weights: Floats, subpopulation: Ints) -> Floats:
-    """About each subpopulation's weighted mean, and times the root of the weights."""
+    """Subtract each subpopulation's weighted mean from the rows, and multiply them by √(weight / mean weight)."""
     members = 1.0 * (subpopulation[:, None] == np.unique(subpopulation))
     means = (rows * weights) @ members / (weights @ members)
     return (rows - means @ members.T) * np.sqrt(weights / weights.mean())
 
 
 def _losses(results: Floats, subpopulation: Ints) -> Floats:
-    """The variance of each table's estimate."""
+    """Return the variance per walker of each table's estimate of the energy, from the results of `survey_trials`.
+
+    Each subpopulation is measured from its own mean. A table that gives NaN gets an infinite variance.
+    """
     (tops, weights, _), members = results, 1.0 * (subpopulation[:, None] == np.unique(subpopulation))
     residuals = tops - weights * (((tops @ members) / (weights @ members)) @ members.T)
     return np.nan_to_num(np.mean(residuals**2, axis=1) / weights.mean(axis=1) ** 2, nan=np.inf)

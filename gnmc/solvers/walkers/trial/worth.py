@@ -1,6 +1,7 @@
-"""Whether the trial function saves more than it costs. It may not where hops are few and the noise is in rare states.
+"""The test of whether the trial function saves more CPU time than it costs.
 
-A sample of walkers would miss those states, so this goes by the measured steps themselves.
+It may not if hops are few and the noise comes from rare states. A sample of walkers would miss those states, so the
+test uses the measured steps themselves.
 """
 
 import numpy as np
@@ -19,21 +20,24 @@ def _least_variance(growth: float, trial: float, both: float) -> float:
 
 
 class Worth:
+    """The running covariance of two estimates of the energy: from the weights' growth, and from the trial function."""
+
     def __init__(self, point: WalkerPoint) -> None:
         self._point = point
         self._origin, self._sums, self._is_lost = np.zeros(()), np.zeros((3, 3)), np.zeros((), bool)
         self.state: dict[str, Array] = {
             "trial_origin": self._origin,
-            "trial_sums": self._sums,  # over bins, of the products of 1 and the two estimates of the energy
+            "trial_sums": self._sums,  # sums over bins of the products of (1, growth estimate, trial estimate)
             "trial_dropped": self._is_lost,
         }
 
     @property
     def is_lost(self) -> bool:
+        """Whether the trial function has been turned off for the rest of the run."""
         return bool(self._is_lost)
 
     def observe(self, log_weights: Floats, trials: Floats) -> None:
-        """Takes the rows of some steps, which all had the trial function or all had none."""
+        """Add some steps' rows of the series `log_weight` and `trial`. All or none of them must have used the trial."""
         bins = len(trials) // _BIN_STEPS
         if not (bins and trials[0, 1]):
             return
@@ -45,7 +49,10 @@ class Worth:
         self._sums += np.einsum("bi,bj->ij", means, means)
 
     def judge(self, rate: float) -> None:
-        """For walkers that hop at this rate. It is lost for good."""
+        """Turn the trial function off for good if it lowers the variance by less than it slows a step down.
+
+        `rate` is the walkers' mean total rate of hops, which sets the cost of a step.
+        """
         if (bins := self._sums[0, 0]) >= _FEWEST_BINS:
             (growth, both), (_, trial) = self._sums[1:, 1:] - np.outer(self._sums[0, 1:], self._sums[0, 1:]) / bins
             self._is_lost |= growth <= _least_variance(growth, trial, both) * trial_slowdown(self._point, rate)
