@@ -1,4 +1,4 @@
-"""What the ranks of one population tell each other within a step. The kernel calls back for it."""
+"""The communication between the MPI ranks of one population within a step. The kernel calls back into Python for it."""
 
 import ctypes
 
@@ -14,6 +14,12 @@ from gnmc.solvers.walkers.tuning.adapt import Optimizer
 
 
 class Exchange:
+    """The callback through which `run_steps` exchanges data with the other ranks.
+
+    `address` is the C function pointer that the kernel calls, or 0 if there is only one rank. `failure` holds any
+    exception that the callback has caught.
+    """
+
     def __init__(
         self, team: Team, ensemble: Ensemble, optimizer: Optimizer, forward: Forward, walkers: Floats, interrupt: Ints
     ) -> None:
@@ -25,7 +31,10 @@ class Exchange:
         self.failure: Exception | None = None
 
     def _answer(self, what: int) -> bool:
-        """True if the block is to be abandoned. An exception can't pass through the kernel, so it is kept."""
+        """Exchange the data that `what` names, and return whether the kernel must abandon its call.
+
+        An exception can't pass through the kernel, so it is stored in `failure` for the caller to raise.
+        """
         if self.failure:
             return True
         chunk_bounds = -(-self._bounds // CHUNK)
@@ -44,7 +53,10 @@ class Exchange:
         return bool(self.failure)
 
     def _pool_weights(self) -> bool:
-        """Any rank's wish to stop travels with them, as an energy that no walker has."""
+        """Give every rank the weights and energies of all walkers, and return whether any rank was interrupted.
+
+        An interrupted rank signals that by sending an infinite energy for its first walker.
+        """
         ensemble = self._ensemble
         if self._interrupt[0]:
             ensemble.energies[self._bounds[self._team.rank]] = np.inf
@@ -53,11 +65,14 @@ class Exchange:
         return bool(np.any(ensemble.energies[self._bounds[:-1]] == np.inf))
 
     def _move_walkers(self) -> None:
-        """Makes the copies that cross from rank to rank. A parent travels once, however many holes it fills."""
+        """Make those copies of the resampling whose parent and hole are on different ranks.
+
+        A parent is sent to a rank only once, however many holes it fills there.
+        """
         ensemble, rank, offset = self._ensemble, self._team.rank, self._bounds[self._team.rank]
-        self._team.broadcast(ensemble.plan)  # another kind of processor may have rounded its way to another
+        self._team.broadcast(ensemble.plan)  # ranks on other processors may round differently, and plan other copies
         parents, holes = ensemble.parents[: ensemble.copies[0]], ensemble.holes[: ensemble.copies[0]]
-        # Both lists rise, so each rank's parents, and its holes, are a stretch of the copies.
+        # Both lists are sorted, so the copies with a parent on one rank are contiguous, as are those with a hole there.
         by_parent, by_hole = np.searchsorted(parents, self._bounds), np.searchsorted(holes, self._bounds)
         edges = np.cumsum([table.shape[1] for table in self._tables])
         outgoing, incoming, destinations = {}, {}, {}
@@ -73,7 +88,10 @@ class Exchange:
 
 
 def _overlaps(ours: Ints, theirs: Ints, rank: int) -> list[tuple[int, slice]]:
-    """Where this rank's stretch of one partition meets other ranks' stretches of another."""
+    """Return each other rank whose range in `theirs` overlaps this rank's range in `ours`, with the overlap.
+
+    Both arrays divide the list of copies among the ranks, and hold the boundaries.
+    """
     starts, stops = np.maximum(theirs[:-1], ours[rank]), np.minimum(theirs[1:], ours[rank + 1])
     others = np.flatnonzero(starts < stops).tolist()
     return [(other, slice(starts[other], stops[other])) for other in others if other != rank]

@@ -26,10 +26,12 @@ from gnmc.solvers.walkers.trial.terms import make_trial
 
 
 class Population(Swarm, Calculation):
-    """Each block starts by rebuilding the walkers from their occupations. That bounds the drift of their ratios, and
-    makes the state small and complete. Runs agree bit for bit if their blocks start at the same steps.
+    """The calculation of one walk: the walkers, with their reviews, side walks and measurements of paths.
 
-    `begin` or `restore` fills the walkers.
+    Each block of steps starts by rebuilding the walkers' rates from their occupations. That bounds the rounding errors
+    in the rates, and lets a checkpoint omit them. Two runs agree bit for bit if their blocks start at the same steps.
+
+    The walkers are empty until `begin` or `restore` is called.
     """
 
     def __init__(
@@ -53,7 +55,10 @@ class Population(Swarm, Calculation):
         return {"parameters": self.factors.parameters, "curvature": self.optimizer.curvature} | self.reviewer.state
 
     def save(self) -> tuple[dict[str, Array], Array]:
-        """The first rank's state counts. A walker's record has its occupations as bits, and its memory."""
+        """Return the shared state, of which only the first rank's copy is stored, and a record for each walker here.
+
+        A record holds the walker's occupations as bits, and then its memory for forward walking.
+        """
         streams = np.concatenate([*self.team.gather(self.random_states[:-1]), self.random_states[-1:]])
         shared = {name: values.copy() for name, values in self._shared_state().items()}
         bits = np.packbits(self.occupation, axis=-1).reshape(len(self.walkers), -1)
@@ -70,7 +75,10 @@ class Population(Swarm, Calculation):
         self.forward.memory.view(np.uint8)[:] = memory
 
     def advance(self, steps: int, threads: int = 1) -> Block:
-        """Raises `Stopped` if it is interrupted. The walkers are then of no use until they are restored."""
+        """Make `steps` steps, with the reviews, side walks and readings of paths that fall among them.
+
+        This raises `Stopped` if it is interrupted. The walkers are then invalid until `restore` is called.
+        """
         point, start, stop = self.point, self.step, self.step + steps
         rows, reviews = self.empty_rows(start, stop), [review for review in point.reviews_in(stop) if review > start]
         subpopulations, hops, helper_seconds = np.zeros((len(reviews), point.plan.subpopulations, 2)), 0, 0.0
@@ -109,7 +117,10 @@ class Population(Swarm, Calculation):
         )
 
     def _follow_first_rank(self) -> tuple[bool, bool]:
-        """Takes its guide and trial function. Returns whether a review is needed, and whether the trial is in use."""
+        """Copy the first rank's guide and trial function to all ranks.
+
+        Return whether the next review is needed, and whether the trial function is in use.
+        """
         has_trial = self.step >= self.point.walk.warmup and self.trial.table.any() and not self.reviewer.worth.is_lost
         decisions = np.array([self.reviewer.is_needed(self.step), has_trial])
         for array in (decisions, self.factors.parameters, self.trial.table):
@@ -117,7 +128,7 @@ class Population(Swarm, Calculation):
         return bool(decisions[0]), bool(decisions[1])
 
     def _side_walks_due(self, stop: int) -> dict[int, Floats]:
-        """An empty record for each, by the step that it follows."""
+        """Return an empty record for each side walk that is due up to the step `stop`, by the step that it follows."""
         point, plan = self.point, self.point.forward_plan
         due = range(point.side_walks_in(self.step) + 1, point.side_walks_in(stop) + 1)
         return {
@@ -125,6 +136,7 @@ class Population(Swarm, Calculation):
         }
 
     def _readings_due(self, stop: int, plan: PathPlan | BasisPlan | None) -> list[int]:
+        """Return the steps, up to `stop`, after which the walkers' paths are read for this plan."""
         point = self.point
         due = range(point.readings_in(self.step, plan) + 1, point.readings_in(stop, plan) + 1)
         return [point.walk.warmup + plan.filling_steps + count * plan.reading_steps for count in due if plan]
@@ -140,7 +152,10 @@ class Population(Swarm, Calculation):
         return read_basis(self.point.model, plan, self._paths(step, plan.paths, plan.sample_steps))
 
     def _paths(self, step: int, count: int, sample_steps: int) -> Array:
-        """Return the packed paths of so many random walkers by [walker, age, byte], at ages so many steps apart."""
+        """Return the packed past states of `count` random walkers, by [walker, age, byte].
+
+        The newest state comes first, and successive ones are `sample_steps` steps apart.
+        """
         point, ring = self.point, self.point.ring
         assert ring
         chosen = self.reviewer.random(PATHS, step).permutation(point.walk.walkers)[:count]
@@ -151,18 +166,19 @@ class Population(Swarm, Calculation):
         return rings[chosen.argsort().argsort()].take(slots, axis=1)
 
     def _part_of(self, rows: Rows, start: int, end: int) -> Rows:
-        """Of rows that begin at step `start`, those from the present step to `end`."""
+        """Return views of the rows from the present step up to `end`, given `rows` that begin at the step `start`."""
         bins = slice(*(self.point.bins_in(step) - self.point.bins_in(start) for step in (self.step, end)))
         steps = slice(self.step - start, end - start)
         return Rows(*(values[steps] for values in rows[:5]), *(values[bins] for values in rows[5:]))
 
     def _sample(self, chosen: Ints) -> Array:
+        """Return the occupations of the chosen walkers, gathered from all ranks. `chosen` must be sorted."""
         own = chosen[(chosen >= self.first) & (chosen < self.last)]
         return np.concatenate(self.team.gather(self.occupation[own - self.first]))
 
 
 def compile_kernels() -> None:
-    """One compilation serves every model and size."""
+    """Compile the kernels by making one step of a tiny model. The compiled code serves every model and size."""
     model = GrossNeveu(sites=4, flavors=1, coupling=0.0, boundary="auto", mass=0.0, particles=(2,))
     point = WalkerPoint(model=model, guide=Guide("jastrow", "always", {}), walk=WalkerWalk(0, 1, walkers=512, beta=1.0))
     population = Population(point, np.random.SeedSequence(0))

@@ -1,4 +1,7 @@
-"""Stochastic reconfiguration: measure the weighted ensemble, then resample it systematically."""
+"""Stochastic reconfiguration, which measures the weighted walkers and then resamples them systematically.
+
+A walker that gets no copy leaves a *hole*, which is filled by an extra copy of another walker, its *parent*.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,22 +16,24 @@ from gnmc.compiler.vectors import at_least, lane_sum, load, multiply_add, splat,
 
 
 class Ensemble(NamedTuple):
+    """The weights, local energies and subpopulations of all walkers on all ranks, and the plan of their resampling."""
+
     size: int
     log_weights: Floats
     energies: Floats
-    trials: Floats  # [exp(f) ω_Ψ or exp(f), walker]
+    trials: Floats  # [2, walker]: exp(f) ω_Ψ and exp(f) of the trial function
     weights: Floats
-    # The plan of the last reconfiguration: the first `copies[0]` of `parents` overwrite those of `holes`.
+    # The plan of the last resampling: walker parents[i] overwrites walker holes[i], for each i < copies[0].
     parents: Ints
     holes: Ints
     copies: Ints
-    plan: Ints  # all three in one piece
-    subpopulation: Ints  # of each walker
+    plan: Ints  # the array of which those three are views, so that one message can send them
+    subpopulation: Ints  # [walker]: the index of its subpopulation
     subpopulation_sums: Floats  # a row for each subpopulation
 
 
-# Columns of `subpopulation_sums`. Each one's share of the walkers is pulled toward its SHARE. MEMBERS and GROWTH add
-# up over steps: its size, and its size times the log of its mean weight over the whole ensemble's.
+# The columns of `subpopulation_sums`. SHARE is the fraction of the walkers that a subpopulation should have. MEMBERS
+# and GROWTH are sums over steps: of its size, and of its size × ln(its mean weight / the mean weight of all walkers).
 SHARE, MEMBERS, GROWTH, _COUNT, _WEIGHT = range(5)
 
 
@@ -43,9 +48,10 @@ def make_ensemble(size: int, subpopulations: int = 1) -> Ensemble:
 
 @routine
 def reconfigure(ensemble: Ensemble, pull: float, random_state: Pointer, scratch: Pointer) -> tuple[float, float, float]:
-    """Plans the copies, and returns the weighted mean and variance of ω and the log of the mean weight.
+    """Plan the resampling, and return the weighted mean of ω, its weighted variance, and the log of the mean weight.
 
-    `pull` is how far subpopulations are brought back to their shares: 0 ignores them, 1 resamples each on its own.
+    `pull` sets how strongly the subpopulations are restored to their target shares. At 0 they are ignored, and at 1
+    each is resampled on its own. `copy_rows` carries out the plan.
     """
     log_weights, energies, weights = (
         pointer(ensemble.log_weights),
@@ -81,7 +87,7 @@ def reconfigure(ensemble: Ensemble, pull: float, random_state: Pointer, scratch:
 
 @inline
 def trial_means(ensemble: Ensemble, log_mean_weight: float) -> tuple[float, float]:
-    """The weighted means of exp(f) ω_Ψ and of exp(f)."""
+    """Return the weighted means of exp(f) ω_Ψ and of exp(f), whose ratio is the trial function's energy."""
     top, bottom = splat(0.0), splat(0.0)
     for index in range(0, ensemble.size, LANES):
         weight = exp(load(pointer(ensemble.log_weights), index) - log_mean_weight)
@@ -92,7 +98,10 @@ def trial_means(ensemble: Ensemble, log_mean_weight: float) -> tuple[float, floa
 
 @inline
 def _favour_subpopulations(ensemble: Ensemble, pull: float, total: float) -> float:
-    """Scales each subpopulation's weights, and returns their new total."""
+    """Multiply each subpopulation's weights by (target share / share of the weight)^pull, and return the new total.
+
+    A subpopulation whose target share is 0 loses all its weight. The sums MEMBERS and GROWTH are updated too.
+    """
     sums, weights, subpopulation = (
         ensemble.subpopulation_sums,
         pointer(ensemble.weights),
@@ -120,7 +129,11 @@ def _favour_subpopulations(ensemble: Ensemble, pull: float, total: float) -> flo
 
 @inline
 def _resample(ensemble: Ensemble, copies_per_weight: float, reach: float) -> None:
-    """Survivors stay in place, so that only the extra copies move."""
+    """Plan a systematic resampling, with `reach` as its uniform random offset between 0 and 1.
+
+    A walker gets one copy for each integer that the running sum of the scaled weights passes at that walker. Survivors
+    stay in place, so that only the extra copies have to be moved.
+    """
     weights, parents, holes = pointer(ensemble.weights), pointer(ensemble.parents), pointer(ensemble.holes)
     placed, extras, vacant = 0, 0, 0
     for index in range(ensemble.size):
@@ -139,7 +152,10 @@ def _resample(ensemble: Ensemble, copies_per_weight: float, reach: float) -> Non
 
 @routine
 def copy_rows(ensemble: Ensemble, table: Floats, offset: int, first: int, last: int) -> None:
-    """Carries out a range of the planned copies, as far as they stay in a table of the walkers from `offset` on."""
+    """Make the planned copies from `first` up to `last` in `table`, whose rows are the walkers from `offset` on.
+
+    A copy whose parent or hole lies on another rank is skipped, since `Exchange` makes it.
+    """
     count, width = table.shape
     for copy in range(first, last):
         parent, hole = ensemble.parents[copy] - offset, ensemble.holes[copy] - offset

@@ -1,12 +1,14 @@
-"""The Green function in the ground state itself.
+"""The side walks, which measure the Green function ⟨ψ₀|c†_y c_x|ψ₀⟩ in the ground state.
 
-Forward walking can't give it, since c†c takes a state to another, where no walker's descendants tell ψ₀/Φ. So a copy of
-the population makes a *side walk*: each walker makes one long hop, and all then walk on. The weight that a walker's
-descendants gather supplies the missing ψ₀/Φ, and the weight that the population itself gathers meanwhile the norm.
+Forward walking can't measure it. The operator takes a walker's state s to another state s′, and the walker's
+descendants estimate ψ₀/Φ only at s. So a copy of the population makes a *side walk*: each walker makes one *long hop*
+from some x to some y, and the copy then walks on as usual. The weight that a walker's descendants gather estimates ψ₀/Φ
+at s′. The weight that the main population gathers in the same time gives the normalisation.
 
-A side walk's record has a row for each projection time: the descendants' mean value at each distance, the log of their
-weight, and the effective number of ancestors. Two more rows have the mean over the walkers of the sum over *all* long
-hops, and of its square. The first row estimates that mean, so their difference is a control variate.
+A side walk's record has a row for each projection time. It holds the descendants' mean value at each distance |x − y|,
+the log of their weight, and the effective number of ancestors. Two more rows hold the mean over the walkers of the sum
+over *all* long hops, and the mean of its square. The first row estimates the same mean from one hop for each walker, so
+the difference of the two has the expectation zero and serves as a control variate.
 """
 
 import sys
@@ -25,12 +27,15 @@ from gnmc.spec.settings import Measure
 
 
 class SideWalk:
-    """It is made in one piece, from random numbers of its own, and so leaves no state to save."""
+    """The second population, which makes the side walks of `main`.
+
+    A side walk runs to its end in one call and has its own random numbers, so a checkpoint saves nothing of it.
+    """
 
     def __init__(self, main: Swarm, plan: ForwardPlan) -> None:
         self._main, self._plan, model = main, plan, main.point.model
         point = replace(main.point, guide=replace(main.point.guide, adapt="never"), measure=Measure(()))
-        # A walker remembers its ancestor, and is never asked for a sample.
+        # A walker's memory holds only the index of its ancestor, and no sample of the moments ever falls due.
         memory = aligned_zeros(len(main.walkers), LANES)
         forward = make_forward(point, 0)._replace(sample_steps=sys.maxsize, memory=memory)
         self._swarm = Swarm(point, main.lattice, main.factors, forward, main.team, main.interrupt)
@@ -41,10 +46,10 @@ class SideWalk:
         return np.concatenate(self._main.team.gather(part))
 
     def make(self, record: Floats, random: np.random.Generator, threads: int) -> float:
-        """Fills the record, and returns the CPU time of the threads that helped."""
+        """Make one side walk and fill its `record`. Return the CPU time of the threads other than the caller's."""
         swarm, plan, count = self._swarm, self._plan, self._plan.green_distances
         walkers, own = swarm.point.walk.walkers, slice(swarm.first, swarm.last)
-        # Each distance gets its share of the walkers, and each walker has the same chance of any.
+        # The walkers are divided evenly among the distances, and each is equally likely to get any distance.
         distances = 1 + (random.permutation(walkers) + random.integers(count)) % count
         states, variates = self._main.occupation.copy(), random.random(walkers)
         sums, values = np.zeros((len(states), plan.green_rings, count)), np.zeros((len(states), plan.green_rings))

@@ -1,7 +1,8 @@
-"""The loop over steps: advance, reconfigure, adapt, measure. All threads and ranks of a population run it together.
+"""The kernel's loop over steps, each of which evolves the walkers, resamples them, adapts the guide and measures.
 
-Walkers come in fixed chunks, each with its own random stream and partial sums. Threads and ranks share out whole
-chunks, and the first rank plans the whole reconfiguration, so their number changes no bit of the result.
+All threads and ranks of a population run the loop together. The walkers are divided into fixed *chunks*, each with its
+own random stream and partial sums. A thread or a rank takes whole chunks, and the first rank plans the resampling of
+all walkers. So the result is the same, bit for bit, for any number of threads and ranks.
 """
 
 from typing import NamedTuple
@@ -25,24 +26,30 @@ from gnmc.solvers.walkers.trial.terms import RANGE, Trial
 from gnmc.solvers.walkers.tuning.adapt import Optimizer, collect_moments, update_parameters
 
 WEIGHTS, WALKERS, MOMENTS, BIN = range(4)  # what ranks exchange
-ABANDONED = 1  # an entry of `counters`
+ABANDONED = 1  # the entry of `counters` that is set when a call is abandoned
 
 
 class Schedule(NamedTuple):
+    """The settings of one call of `run_steps`."""
+
     beta: float
-    legs: int  # of a step: the far rates catch up after each
-    batch: int
-    in_flight: int
+    legs: int  # the number of parts of a step; on a long lattice `catch_up` follows each
+    batch: int  # walkers that are taken through a whole step together, while they are in the cache
+    in_flight: int  # walkers whose hops are interleaved
     adapt_until: int  # the guide is updated after each step before this one
-    measure_from: int
-    pull: float  # on the subpopulations
-    offset: int  # of this rank's walkers in the population
+    measure_from: int  # the first step after the warm-up
+    pull: float  # how strongly subpopulations are restored to their shares; see `reconfigure`
+    offset: int  # the index of this rank's first walker in the whole population
     exchange: int  # the address of a function that talks to the other ranks, or 0
     interrupt: Ints  # once its entry is set, the call is abandoned
 
 
 class Rows(NamedTuple):
-    """What a call writes: a row for each step, for each update of the guide, and for each bin."""
+    """The output of `run_steps`.
+
+    The first four arrays have a row for each step, `parameters` has one for each update of the guide, and the last two
+    have one for each bin of forward walking.
+    """
 
     energy: Floats
     variance: Floats
@@ -55,7 +62,10 @@ class Rows(NamedTuple):
 
 @inline
 def _exchange(schedule: Schedule, what: int) -> int:
-    """Not 0 if the call is to be abandoned. For WEIGHTS, all ranks get the same answer."""
+    """Exchange the data `what` with any other ranks, and return nonzero if the call must be abandoned.
+
+    For WEIGHTS, all ranks get the same answer.
+    """
     return call_back(schedule.exchange, what) if schedule.exchange else read_shared(pointer(schedule.interrupt))
 
 
@@ -74,7 +84,10 @@ def _evolve(
     random_state: Array,
     scratch: Pointer,
 ) -> int:
-    """Takes a chunk through one step, a cache's worth of walkers at a time. Returns the hops made."""
+    """Evolve the chunk of walkers from `start` up to `stop` for the time β, and return the number of hops.
+
+    The trial function is then evaluated, if there is one. The walkers are taken in batches that fit in the cache.
+    """
     log_weights = shifted(pointer(ensemble.log_weights), schedule.offset)
     energies = shifted(pointer(ensemble.energies), schedule.offset)
     hops, time, random = 0, schedule.beta / schedule.legs, pointer(random_state)
@@ -83,7 +96,7 @@ def _evolve(
         last = min(first + schedule.batch, stop)
         for index in range(first, last):
             log_weights[index] = 0.0
-        # Hops would fetch a long walker in random order, and wait for each line.
+        # On a long lattice the hops would read a walker's memory in random order, and wait for each cache line.
         for place in range(first * lattice.size, last * lattice.size if lattice.groups else 0, LANES):
             prefetch(pointer(walkers), place)
         for _ in range(schedule.legs):
@@ -108,15 +121,19 @@ def run_steps(
     forward: Forward,
     schedule: Schedule,
     walkers: Floats,
-    random_states: Array,  # of this rank's chunks, and then the resampling's
+    random_states: Array,  # the streams of this rank's chunks, and then that of the resampling
     first_step: int,
     rows: Rows,
-    counters: Ints,  # zeros: a cache line for the barrier, and one for each chunk
+    counters: Ints,  # all zero on entry: a cache line for the threads' barrier, and one for each chunk
     threads: int,
     thread: int,
     scratch_space: Floats,
 ) -> tuple[int, float]:
-    """Makes a step for each of `rows`. Returns this thread's hops, and the drift of one walker's total rate."""
+    """Make one step for each row of `rows.energy`, as the thread `thread` of `threads`.
+
+    Return this thread's number of hops and the *drift*, which is the relative rounding error that one walker's total
+    rate has accumulated. Only thread 0 measures the drift, and the others return 0 for it.
+    """
     chunks, offset = len(random_states) - 1, schedule.offset
     first_chunk, last_chunk = chunks * thread // threads, chunks * (thread + 1) // threads
     first, last = first_chunk * CHUNK, min(last_chunk * CHUNK, len(walkers))
@@ -199,7 +216,7 @@ def run_steps(
                 sum_chunk(forward, offset, start, min(start + CHUNK, last), bin_index)
             wait_for_all(barrier, threads)
             if not is_open:
-                if thread == 0:  # the others move on: they touch none of this before the next reconfiguration
+                if thread == 0:  # the other threads go on, since they touch none of this before the next resampling
                     _exchange(schedule, BIN)
                     read_out(forward, bin_index, rows.observables[bins], rows.slow[bins])
                 bins += 1
@@ -207,5 +224,5 @@ def run_steps(
     if thread > 0 or first_step + len(rows.energy) <= schedule.adapt_until:
         return hops, 0.0
     width = walkers[0, WIDTH]
-    rebuild(lattice, factors, walkers, first, first + 1, first == 0, scratch)  # constants would compile it again
+    rebuild(lattice, factors, walkers, first, first + 1, first == 0, scratch)  # literal arguments would recompile it
     return hops, abs(walkers[0, WIDTH] - width) / (1 + width)

@@ -1,4 +1,4 @@
-"""Walkers with all that the loop over steps needs, and the call of that loop from several threads."""
+"""The arrays that the kernel `run_steps` works on, and the call of that kernel from several threads."""
 
 import math
 import sys
@@ -31,7 +31,10 @@ _LARGEST_DRIFT = 1e-8
 
 
 class Swarm:
-    """It holds this rank's walkers only. `interrupt[0]` abandons a call."""
+    """This rank's walkers, which are those from `first` up to `last`, with all that is needed to make steps.
+
+    The main population and its side walks each have one. Setting `interrupt[0]` makes a running call stop.
+    """
 
     def __init__(
         self, point: WalkerPoint, lattice: Lattice, factors: Factors, forward: Forward, team: Team, interrupt: Ints
@@ -50,9 +53,11 @@ class Swarm:
         self._no_trial = make_trial(point.model)
 
     def seed(self, source: np.random.BitGenerator) -> None:
+        """Seed the random streams from `source`. A chunk gets the same stream on whichever rank it lies."""
         self.random_states[:] = source.random_raw((self._streams[-1] + 1, RANDOM_STATE_WORDS))[self._streams]
 
     def empty_rows(self, start: int, stop: int) -> Rows:
+        """Allocate the output of the steps from `start` up to `stop`."""
         point, steps, columns = self.point, stop - start, self.forward.columns - bool(self.forward.levels)
         bins = point.bins_in(stop) - point.bins_in(start)
         parameters = np.empty((point.updates_in(stop) - point.updates_in(start), len(self.factors.parameters)))
@@ -62,7 +67,11 @@ class Swarm:
     def run(
         self, rows: Rows, step: int, threads: int, trial: Trial | None = None, pull: float = 0.0
     ) -> tuple[int, float]:
-        """Fills the rows, from that step on. Returns the hops, and the CPU time of the threads that helped."""
+        """Make the steps from `step` on that fill `rows`.
+
+        Return the number of hops, and the CPU time of the threads other than the caller's. This raises `Stopped` if it
+        is interrupted, and `GnmcError` if the rates have overflowed or lost their precision.
+        """
         point, trial = self.point, self._no_trial if trial is None else trial
         threads = max(min(threads, useful_threads(point) // self.team.size, len(self.random_states) - 1), 1)
         counters = np.zeros((len(self.random_states), LANES), np.int64)
