@@ -1,1 +1,1 @@
-"""Kernels that measure the walkers: moments, forward walking and long hops."""
+"""The measurements on the walkers: moments of the occupations, forward walking, long hops and stored paths."""

@@ -1,15 +1,20 @@
-"""Forward walking: each walker carries what its ancestors measured, and is asked for it some time later.
+"""Forward walking, in which each walker inherits its ancestors' measurements, and these are averaged some time later.
 
-Averaging over the descendants weights an ancestor by ψ₀/Φ, which turns the mixed distribution Φψ₀ into ψ₀².
+The walkers sample the mixed distribution Φψ₀. The expected number of a walker's descendants is proportional to ψ₀/Φ, so
+an average over the descendants samples ψ₀² instead. The delay is the *projection time*. Successive samples are summed
+in *bins*, and each walker keeps its most recent bins in a circular buffer.
 
-Slow modes need longer than a ring of bins can remember. So a walker also keeps a running total, and for each binning
-level k three marks of that total, 2^(k+1) bins apart. Level k is read after every odd multiple of 2^k bins.
+**Levels.** Slow modes need longer projections than that buffer allows. So a walker also keeps the running total of its
+bins, and for each binning level k three *marks*, which are past values of that total, 2^(k+1) bins apart. The
+difference of two successive marks is the sum over one *stretch* of time. Level k is read after every odd multiple of
+2^k bins.
 
-A mode that barely moves the moments may bias them all the same. So the levels also follow an ergodicity
-probe: a number that means nothing, but that almost any rearrangement changes, unless it is a symmetry.
+**The probe.** A slow mode can bias the moments even if it barely shows in their fluctuations. So the levels also follow
+an ergodicity *probe*. That is a function of the state without physical meaning, which changes under almost any
+rearrangement of the particles that is not a symmetry.
 
-The stiffness is the rate at which the variance of the *winding*, the net number of hops to the right, grows, over 2L.
-So a stretch of time with the winding x is read as what it adds to the square: x (x + 2 × the winding since then).
+**The stiffness** is (1/2L) d⟨W²⟩/dτ, where the *winding* W is the net number of hops to the right in the time τ. A
+stretch with the winding x is therefore read as its contribution to W², which is x (x + 2 × the winding since then).
 """
 
 from typing import Any, NamedTuple
@@ -25,11 +30,17 @@ from gnmc.solvers.walkers.costs import CHUNK
 from gnmc.solvers.walkers.forward_plan import ForwardPlan
 from gnmc.solvers.walkers.settings import WalkerPoint
 
-# After a row for each projection, a chunk's sums have a level's oldest and newest stretch, and their products.
+# A chunk's sums have a row for each projection, and then these four rows for the level that is due: its oldest stretch,
+# its newest stretch, their product, and the square of the oldest.
 _OLD, _NEW, _OLD_NEW, _OLD_OLD = range(4)
 
 
 class Forward(NamedTuple):
+    """The plan and the storage of forward walking, in the form that the kernels read.
+
+    `gnmc.physics.moments` defines the moments. An *orbit* is a set of sites, bonds or flavours that symmetries relate.
+    """
+
     sample_steps: int  # 0 if nothing is measured
     bin_samples: int
     projections: Ints
@@ -45,35 +56,40 @@ class Forward(NamedTuple):
     winding: int
     bond: int
     correlator: int
-    orbits: Ints  # of each site
+    orbits: Ints  # [site]: its orbit
     orbit_weights: Floats
-    flavor_columns: Ints  # where each flavour's orbits start
-    flavor_weights: Floats  # [flavour, its weight there or its mean density]
-    bond_counters: Ints  # of each bond, in a walker's memory
-    bond_weights: Floats  # of each counter
+    flavor_columns: Ints  # [flavour]: the first column of its densities
+    flavor_weights: Floats  # [flavour, 2]: its weight in those columns, and its mean density
+    bond_counters: Ints  # [bond]: the entry of a walker's memory that counts its hops
+    bond_weights: Floats  # [orbit of bonds]: the factor that turns a count into a rate per bond
     place_weights: Floats
     mean_density: float
     winding_scale: float
     separations: Ints
-    columns: int  # those of the plan, and with levels the probe, which comes before the last
+    columns: int  # the plan's columns and, if there are levels, the probe as the last but one
     levels: int
-    origins: Floats  # of σ
+    origins: Floats  # [site]: its weight as the origin of σ's alternating sign; see `sigma_origins`
     probe_sites: Floats
     probe_pairs: Floats
-    bins: int  # how many a walker remembers
-    sigmas: int  # how many past values of σ it remembers
-    # Per walker: a ring of bins' sums, each ending in the ancestor's index; a ring of σ; the total, and the marks.
-    # Then any ring of packed states. The last entries count the hops since the last sample: by orbit, and the winding.
-    path_steps: int  # between those states, or 0
+    bins: int  # the number of bins that a walker remembers
+    sigmas: int  # the number of past values of σ that it remembers
+    # A walker's row of `memory` holds, in this order:
+    # - a circular buffer of the bins' sums, each of which ends with the index of the ancestor that began it;
+    # - a circular buffer of σ;
+    # - the running total and the levels' marks;
+    # - from `path_start` on, any circular buffer of `path_length` packed states;
+    # - at its end, the hops since the last sample on each orbit of bonds, and their winding.
+    path_steps: int  # steps between two packed states, or 0 if none are kept
     path_start: int
     path_length: int
     memory: Floats
     chunk_sums: Floats  # [chunk, row, column]
-    ancestors: Ints  # [walker, row]
-    descendants: Ints
+    ancestors: Ints  # [walker, row]: the index of its ancestor at each projection, and then at the level that is due
+    descendants: Ints  # scratch space for counting each ancestor's descendants
 
 
 def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
+    """Return the point's `Forward`, with empty memories for the `own_walkers` walkers of this rank."""
     walkers, plan = point.walk.walkers, point.forward_plan or ForwardPlan(0, 0, (), ())
     bins, sigmas, rows = (
         max(plan.projections, default=0) + 1,
@@ -122,7 +138,7 @@ def make_forward(point: WalkerPoint, own_walkers: int) -> Forward:
 
 @inline
 def _level_of(bin_index: int) -> tuple[int, int]:
-    """The level that is read at the end of a bin, and how often it has been read before."""
+    """Return the level that is read at the end of this bin, and how often it has been read before."""
     level = 0
     while (bin_index + 1) >> level & 1 == 0:
         level += 1
@@ -131,6 +147,10 @@ def _level_of(bin_index: int) -> tuple[int, int]:
 
 @inline
 def _added_squares(forward: Forward, first: int, last: int, bin_index: int, projection: int) -> float:
+    """Return the estimate of the stiffness from the bin `projection` bins ago, summed over a range of walkers.
+
+    Each walker adds x (x + 2 × the winding since then) × `winding_scale`, where x is the winding in that bin.
+    """
     total = 0.0
     for index in range(first, last):
         winding = since = 0.0
@@ -143,7 +163,7 @@ def _added_squares(forward: Forward, first: int, last: int, bin_index: int, proj
 
 @routine
 def sum_chunk(forward: Forward, offset: int, first: int, last: int, bin_index: int) -> None:
-    """Adds up what one chunk's walkers remember at the end of a bin, and sets the mark that is due."""
+    """Sum the memories of one chunk's walkers at the end of a bin, and renew the due level's oldest mark."""
     sums, rows, ancestor = forward.chunk_sums[(offset + first) // CHUNK], len(forward.projections), forward.columns - 1
     for place in range(sums.size):
         pointer(sums)[place] = 0.0
@@ -183,6 +203,7 @@ def sum_chunk(forward: Forward, offset: int, first: int, last: int, bin_index: i
 
 @inline
 def _effective_ancestors(forward: Forward, row: int) -> float:
+    """Return the effective number of ancestors, K² / Σ_i n_i², where ancestor i has n_i descendants among K walkers."""
     descendants, walkers, related_pairs = pointer(forward.descendants), len(forward.descendants), 0
     for index in range(walkers):
         descendants[index] = 0
@@ -195,9 +216,12 @@ def _effective_ancestors(forward: Forward, row: int) -> float:
 
 @routine
 def read_out(forward: Forward, bin_index: int, results: Floats, slow: Floats) -> None:
-    """From all chunks' sums, a row of `results` for each projection. `slow` gets the due level's mean, and over the
-    walkers the covariance of its oldest with its newest stretch, and the variance of the oldest. In those two
-    rows the last column is the probe."""
+    """Combine the sums of all chunks at the end of a bin, and write the means to `results` and `slow`.
+
+    `results` gets a row for each projection. `slow` gets three rows for the level that is due: the mean of its oldest
+    stretch, the covariance over the walkers of the oldest with the newest stretch, and the variance of the oldest. The
+    last column is the probe in those last two rows, and the effective number of ancestors in all others.
+    """
     sums, walkers = forward.chunk_sums[0], len(forward.descendants)
     rows, ancestor = len(forward.projections), results.shape[1] - 1
     for chunk in range(1, len(forward.chunk_sums)):

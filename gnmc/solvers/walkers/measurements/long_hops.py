@@ -1,8 +1,9 @@
-"""The operator c†_y c_x at any distance, applied to walkers: the kernel that starts a side walk.
+"""The kernel that starts a side walk, by applying c†_y c_x to each walker. We call that a *long hop* from x to y.
 
-A hop and its reverse add the same to the Green function, so the two may share their count at will. With
-r = Φ(after)/Φ(before), each hop has the *size* 2r/(1 + r²) in place of r. That gives nearly all to the hop from the
-commoner state, and no rare state carries a huge value.
+A long hop s → s′ would contribute r = Φ(s′)/Φ(s) to the Green function, which is huge if s is a rare state. But the
+Green function is symmetric, so a hop and its reverse contribute equally, and their sum can be divided between them in
+any way. We give the hop the fraction 1/(1 + r²) of that sum, so that it contributes the *size* 2r/(1 + r²) in place of
+r. Nearly all of the sum then comes from the direction that starts in the more probable state, and no size exceeds 1.
 """
 
 import math
@@ -18,9 +19,11 @@ from gnmc.solvers.walkers.hops.lattice import OWN, SHARED, Lattice
 
 
 class Workspace(NamedTuple):
-    pairs: Floats  # [part, x, y]
-    fields: Floats  # [own or shared, site]: the change of ln Φ for a particle more there, as far as pairs tell it
-    density: Ints  # of each site, and then of a wall
+    """The scratch arrays of `make_long_hops`."""
+
+    pairs: Floats  # [part, x, y]: the values of `pair_term`
+    fields: Floats  # [own or shared, site]: the change of ln Φ's site and pair terms if a particle is added there
+    density: Ints  # the total density on each site, and then Nf + 1 for the wall beyond an open end
     candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign, sign of the ring)]
 
 
@@ -35,6 +38,7 @@ def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
 
 @inline
 def _add_field(pairs: Floats, counts: Array, field: Pointer) -> None:
+    """Add Σ_x counts[x] × pairs[x, y] to `field[y]`."""
     for site in range(len(pairs)):
         if counts[site]:
             row, count = pointer(pairs[site]), float(counts[site])
@@ -44,7 +48,7 @@ def _add_field(pairs: Floats, counts: Array, field: Pointer) -> None:
 
 @inline
 def _change_bonds(lattice: Lattice, table: Pointer, density: Ints, site: int, change: int) -> float:
-    """Changes a site's density, and returns what that does to the guide's table over bonds."""
+    """Add `change` to a site's density, and return the resulting change of the guide's bond terms."""
     sites, side, is_ring = lattice.sites, lattice.flavors + 2, lattice.bonds == lattice.sites
     left = density[site - 1 if site else sites - is_ring]
     right = density[0 if is_ring and site + 1 == sites else site + 1]
@@ -57,7 +61,10 @@ def _change_bonds(lattice: Lattice, table: Pointer, density: Ints, site: int, ch
 def _log_ratio(
     lattice: Lattice, factors: Factors, work: Workspace, part: int, counts: tuple[int, int, int], x: int, y: int
 ) -> float:
-    """For a hop from x to y. `counts` are the particles on even sites, the flavour's centre and the total centre."""
+    """Return ln(Φ(s′)/Φ(s)) for a long hop from x to y.
+
+    `counts` holds the number of particles on even sites, the flavour's centre and the total centre.
+    """
     own, shared, table, sites = work.pairs[part], work.pairs[SHARED], pointer(factors.coefficients), lattice.sites
     (on_even_sites, centre, total_centre), fields = counts, work.fields
     change = fields[0, y] - fields[0, x] + own[x, x] - own[x, y]
@@ -79,7 +86,10 @@ def _log_ratio(
 
 @inline
 def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array, wanted: int, sums: Floats) -> int:
-    """Adds each hop's signed size to `sums`. Those over the wanted distance become candidates: returns how many."""
+    """Add sign × size of every long hop from `state` to `sums`, by distance.
+
+    The hops over the distance `wanted` are also listed in `work.candidates`, and their number is returned.
+    """
     sites, on_even_sites, total_centre, found, running = lattice.sites, 0, 0, 0, 0.0
     for site in range(sites):
         work.density[site], work.fields[1, site] = 0, factors.coefficients[factors.linear + site]
@@ -110,10 +120,10 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
                 for distance in range(1, reach + 1):
                     y = x + direction * distance
                     y += sites * ((y < 0) - (y >= sites))
-                    if occupied[y]:  # on a sign-free ring, passing a fermion is all that gives a sign
+                    if occupied[y]:  # on a sign-free ring, the only signs come from passing other fermions
                         sign = -sign
                         continue
-                    smaller = math.exp(-abs(_log_ratio(lattice, factors, work, part, counts, x, y)))  # of r and 1/r
+                    smaller = math.exp(-abs(_log_ratio(lattice, factors, work, part, counts, x, y)))  # min(r, 1/r)
                     size = 2 * smaller / (1 + smaller**2)
                     for ring in range(len(sums)):
                         sums[ring, distance - 1] += sign * size * (ring_sign if ring else 1.0)
@@ -135,10 +145,14 @@ def make_long_hops(
     sums: Floats,
     values: Floats,
 ) -> None:
-    """`sums[state, 0, R − 1]` gets Σ sign × size over all hops of R sites. Then each state makes one hop over its own
-    distance, drawn in proportion to the size. Its value is that hop's sign times the sum of those sizes.
+    """Sum over all long hops from each state, and then make one of them, in place.
 
-    Where `sums` and `values` have a second entry for each state, a flavour of odd filling has a minus sign in it.
+    `sums[state, 0, R − 1]` receives Σ sign × size over all hops of R sites. Each state then makes one hop of
+    `distances[state]` sites, drawn in proportion to its size. `values[state, 0]` receives that hop's sign times the sum
+    of the sizes at this distance.
+
+    If `sums` and `values` have a second entry for each state, flavours with an odd number of particles enter it with a
+    minus sign. That separates the flavours on a periodic ring from those on an antiperiodic one.
     """
     tabulate(lattice, factors)
     for part in range(len(work.pairs)):

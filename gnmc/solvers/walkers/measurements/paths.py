@@ -1,4 +1,4 @@
-"""Reads the paths that some of the walkers remember."""
+"""Correlators and snapshots, computed from the past states that some of the walkers remember."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gnmc.solvers.walkers.path_plan import PathPlan
 
 
 def rings_of(ring: Ring, forward: Forward, walkers: Ints) -> Array:
-    """[walker, sample, byte]"""
+    """Return the circular buffers of packed states of these walkers, by [walker, slot, byte]."""
     words = forward.memory[walkers, forward.path_start : forward.path_start + ring.words]
     return words.view(np.uint8)[:, : ring.length * ring.state_bytes].reshape(
         len(walkers), ring.length, ring.state_bytes

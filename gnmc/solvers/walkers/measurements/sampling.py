@@ -1,4 +1,4 @@
-"""Measures each walker's moments, which `gnmc/physics/moments.py` defines, and adds them to its memory."""
+"""The kernels that measure each walker's moments and add them to its memory. `gnmc.physics.moments` defines them."""
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.jit import inline, routine
@@ -13,6 +13,7 @@ from gnmc.solvers.walkers.tuning.gradient import correlate, extend
 
 @inline
 def _probe(lattice: Lattice, forward: Forward, walker: Pointer) -> float:
+    """Return the walker's ergodicity probe, which is described in `forward` and has the weights of `probe_weights`."""
     occupied, weights, total = as_bytes(shifted(walker, lattice.occupation)), forward.probe_pairs, 0.0
     for site, weight in enumerate(forward.probe_sites):
         total += weight * walker[DENSITY + site]
@@ -30,6 +31,7 @@ def _probe(lattice: Lattice, forward: Forward, walker: Pointer) -> float:
 
 @inline
 def _add_sigmas(lattice: Lattice, forward: Forward, density: Pointer, sums: Pointer) -> float:
+    """Add σ, σ² and σ⁴ to `sums`, averaged over the origins of the alternating sign. Return σ for the origin 0."""
     sigma = 0.0
     for site in range(0, lattice.sites - 1, 2):
         sigma += density[site] - density[site + 1]
@@ -46,7 +48,10 @@ def _add_sigmas(lattice: Lattice, forward: Forward, density: Pointer, sums: Poin
 
 @inline
 def _add_pair_sums(lattice: Lattice, distances: int, weight: float, values: Pointer, sums: Pointer) -> None:
-    """Of values on the sites, which start the scratch space."""
+    """Add weight × Σ_x values[x] values[x + R] to `sums[R]`, for each R below `distances`.
+
+    `values` must be the start of the scratch space, since the memory after its L entries is overwritten.
+    """
     pair_sums = shifted(values, lattice.span + LANES)
     extend(lattice, values)
     for distance in range(0, distances, LANES):
@@ -58,6 +63,10 @@ def _add_pair_sums(lattice: Lattice, distances: int, weight: float, values: Poin
 
 @inline
 def _place(lattice: Lattice, forward: Forward, density: Pointer) -> float:
+    """Return the moment `places`, which changes whenever a bound cluster moves relative to the rest of the system.
+
+    It is the density with irregular weights, plus the third central moment of the density's running sum.
+    """
     weighted = height = first = second = third = 0.0
     for site in range(lattice.sites):
         weighted += forward.place_weights[site] * density[site]
@@ -69,6 +78,7 @@ def _place(lattice: Lattice, forward: Forward, density: Pointer) -> float:
 
 @inline
 def _add_optional_moments(lattice: Lattice, forward: Forward, walker: Pointer, sums: Pointer, scratch: Pointer) -> None:
+    """Add to `sums` those moments of the walker's state, besides the powers of σ, that the plan asks for."""
     density, share = shifted(walker, DENSITY), 1 / lattice.flavors
     if forward.distances:
         for site in range(lattice.sites):
@@ -113,7 +123,10 @@ def take_sample(
     sample: int,
     scratch: Pointer,
 ) -> None:
-    """Of a range of this rank's walkers, which start at `offset` in the whole population."""
+    """Measure the walkers from `first` up to `last`, and add the moments to each walker's current bin.
+
+    `sample` counts the earlier samples. `offset` is the index of this rank's first walker in the whole population.
+    """
     bin_index, position = divmod(sample, forward.bin_samples)
     bin_offset, now = bin_index % forward.bins * forward.columns, sample % forward.sigmas
     for index in range(first, last):
@@ -141,7 +154,7 @@ def take_sample(
 
 @routine
 def record_states(lattice: Lattice, forward: Forward, walkers: Floats, first: int, last: int, sample: int) -> None:
-    """Packs each walker's occupations into its ring, with the first in the lowest bit."""
+    """Store each walker's occupations as bits in its circular buffer of states. The first site is the lowest bit."""
     width = lattice.centres - lattice.occupation
     for index in range(first, last):
         words = as_integers(shifted(pointer(walkers[index]), lattice.occupation))
