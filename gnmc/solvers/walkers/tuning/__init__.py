@@ -15,6 +15,5 @@ with a running mean of the curvature. They differ in what they minimise, and in 
   and never steers a walker. So its steps need no limit: a fit is tried on the next sample, and dropped if it is poor.
 
 `newton` holds what they share: the running mean of the two that run at reviews, and the measure of a step's length for
-the two that change the guide. `gradient` and `survey` compute ω and its derivatives, and `lapack` lets the kernel solve
-a linear system.
+the two that change the guide. `gradient` and `survey` compute ω and its derivatives.
 """

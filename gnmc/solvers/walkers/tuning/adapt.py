@@ -27,7 +27,7 @@ from gnmc.solvers.walkers.settings import WalkerPoint
 from gnmc.solvers.walkers.tuning.gradient import energy_gradient, gradient_scratch
 from gnmc.solvers.walkers.tuning.newton import step_metric
 
-_LARGEST_STEP = 0.25  # in the log of a typical hop's ratio
+_LARGEST_STEP = 0.25  # the limit on a step's root-mean-square change of ln(Φ(s′)/Φ(s)) for a hop
 _LEAST_DAMPING = 1e-6
 _LEAST_CURVATURE = 1e-6
 

@@ -1,6 +1,13 @@
-"""Derivatives of a walker's ω and ln Φ by the guide's parameters, at a fixed state.
+"""The derivatives of a walker's local energy ω and of ln Φ by the guide's parameters, at a fixed state.
 
-ω = potential − Σ rate, so ∂ω/∂parameter = −Σ rate × (the change of that parameter's term in the hop).
+ln Φ = ln Φ_free + Σ_k p_k T_k, with the parameters p_k and the terms T_k. So ∂ ln Φ/∂p_k = T_k. Since ω is the
+potential energy minus the sum of the rates,
+
+    ∂ω/∂p_k = −Σ_{s′} rate(s → s′) × (T_k(s′) − T_k(s)).
+
+Each term is a linear combination of `features`, so these sums are first computed for each feature. In this module a
+feature's *change* is Σ rate × (its change in the hop), and a site's *inflow* is the change of its density in that
+sense.
 """
 
 from gnmc.compiler.jit import inline
@@ -16,12 +23,13 @@ from gnmc.solvers.walkers.tuning.local_features import add_near_changes, add_nea
 
 
 def gradient_scratch(lattice: Lattice, factors: Factors) -> int:
+    """Return the number of doubles that `energy_gradient` and `term_values` need as scratch space."""
     return factors.order + 3 * padded(lattice.span + LANES)
 
 
 @inline
 def extend(lattice: Lattice, values: Pointer) -> None:
-    """Continues values on the sites to the right, as far as any distance reaches: round a ring, or with zeros."""
+    """Extend an array over the sites to the right by the largest distance: periodically on a ring, else with zeros."""
     if lattice.bonds == lattice.sites:
         for site in range(lattice.sites // 2):
             values[lattice.sites + site] = values[site]
@@ -32,7 +40,7 @@ def extend(lattice: Lattice, values: Pointer) -> None:
 
 @inline
 def correlate(sites: int, distances: int, left: Pointer, extended: Pointer, sums: Pointer) -> None:
-    """Adds Σ_x left[x] × extended[x + d] to sums[d], in whole vectors."""
+    """Add Σ_x left[x] × extended[x + d] to `sums[d]`, for each d below `distances` rounded up to a whole vector."""
     for distance in range(0, distances, LANES):
         even, odd = load(sums, distance), splat(0.0)
         for site in range(0, sites - 1, 2):
@@ -53,6 +61,7 @@ def _dot(left: Pointer, right: Pointer, count: int) -> float:
 
 @inline
 def _flavor_density(lattice: Lattice, walker: Pointer, flavor: int, density: Pointer) -> None:
+    """Fill `density` with one flavour's occupations, and extend it."""
     occupied = shifted(as_bytes(shifted(walker, lattice.occupation)), flavor * lattice.sites)
     for site in range(lattice.sites):
         density[site] = occupied[site]
@@ -69,7 +78,10 @@ def _inflow(
     rates: Pointer,
     inflow: Pointer,
 ) -> float:
-    """Leaves the moves' rates and each site's net inflow, for one flavour or all, and returns the total rate."""
+    """Fill `rates` by move and `inflow` by site, summed over a range of flavours, and return the total rate.
+
+    `order` holds the lane factors of the rates.
+    """
     total = splat(0.0)
     for move in range(0, lattice.span, LANES):
         rate = open_ratios(lattice, walker, first_flavor, last_flavor, move) * order
@@ -90,28 +102,32 @@ def _inflow(
 def _add_pair_changes(
     lattice: Lattice, distances: int, density: Pointer, inflow: Pointer, rate: float, changes: Pointer
 ) -> None:
+    """Add the change of Σ_x density[x] density[x + d] to `changes[d]`. `rate` is the total rate behind `inflow`."""
     sites = lattice.sites
     correlate(sites, distances, density, inflow, changes)
     correlate(sites, distances, inflow, density, changes)
-    # The hopping particle's pair with itself. A ring of two sites counts it in both directions.
+    # These terms are of second order in a hop's change of the density. On a ring of two sites, its source and its
+    # target are neighbours in both directions.
     changes[0] += 2 * rate
     changes[1] -= rate * (2 if sites == 2 == lattice.bonds else 1)
 
 
 @inline
 def _pairs_of(lattice: Lattice, factors: Factors, flavor: int) -> int:
+    """Return the offset of the features that count this flavour's pairs."""
     return factors.same if lattice.parts[flavor] == OWN else factors.odd
 
 
 @inline
 def _include_odd_pairs(factors: Factors, features: Pointer) -> None:
-    """They are pairs of the same flavour too."""
+    """Add the features `odd` to the features `same`, which count the pairs within every flavour."""
     for distance in range(factors.odd - factors.same):
         features[factors.same + distance] += features[factors.odd + distance]
 
 
 @inline
 def _add_centre_changes(sites: int, centre: int, rates: Pointer, changes: Pointer) -> None:
+    """Add the changes of the features that indicate the value of a centre, which each hop shifts by ±1."""
     for backward in range(2):
         rate = 0.0
         for bond in range(sites):
@@ -122,6 +138,7 @@ def _add_centre_changes(sites: int, centre: int, rates: Pointer, changes: Pointe
 
 @inline
 def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradient: Pointer, scratch: Pointer) -> None:
+    """Fill `gradient` with ∂ω/∂p_k for each parameter p_k of the guide."""
     sites, distances, last_factor = lattice.sites, factors.odd - factors.same, lane_factors(walker, factors)
     changes, rates = scratch, shifted(scratch, factors.order)  # changes: Σ rate × change, for each feature
     inflow, density = shifted(rates, lattice.span + LANES), shifted(rates, 2 * (lattice.span + LANES))
@@ -171,7 +188,7 @@ def energy_gradient(lattice: Lattice, factors: Factors, walker: Pointer, gradien
 
 @inline
 def term_values(lattice: Lattice, factors: Factors, walker: Pointer, values: Pointer, scratch: Pointer) -> None:
-    """∂ ln Φ / ∂parameter."""
+    """Fill `values` with ∂ ln Φ/∂p_k for each parameter p_k, which is the value of its term in the walker's state."""
     sites, distances = lattice.sites, factors.odd - factors.same
     features, density = scratch, shifted(scratch, factors.order)
     for feature in range(0, factors.order, LANES):

@@ -1,4 +1,7 @@
-"""The features that tell sites or flavours apart, and what hops do to them. Densities must have been extended."""
+"""The values and changes of the features that distinguish sites or flavours, for the module `gradient`.
+
+Arrays over the sites must have been extended with `gradient.extend`.
+"""
 
 from gnmc.compiler.jit import inline, routine
 from gnmc.compiler.pointers import Pointer, as_bytes, shifted
@@ -9,6 +12,7 @@ from gnmc.solvers.walkers.hops.lattice import Lattice
 
 @routine
 def add_near_pairs(lattice: Lattice, left: Pointer, right: Pointer, features: Pointer) -> None:
+    """Add left[x] × right[x + d] to the feature [d − 1, x], for each site x and each distance d up to NEAR."""
     for distance in range(1, min(NEAR, lattice.sites // 2 if lattice.bonds == lattice.sites else lattice.sites) + 1):
         for site in range(lattice.sites):
             features[(distance - 1) * lattice.sites + site] += left[site] * right[site + distance]
@@ -16,9 +20,10 @@ def add_near_pairs(lattice: Lattice, left: Pointer, right: Pointer, features: Po
 
 @inline
 def add_near_changes(lattice: Lattice, density: Pointer, inflow: Pointer, rates: Pointer, changes: Pointer) -> None:
+    """Add Σ rate × (the change of density[x] density[x + d] in the hop) to `changes[d − 1, x]`."""
     add_near_pairs(lattice, density, inflow, changes)
     add_near_pairs(lattice, inflow, density, changes)
-    for bond in range(lattice.bonds):  # the hopping particle's pair with itself
+    for bond in range(lattice.bonds):  # the term of second order in a hop's change of the density
         changes[bond] -= rates[2 * bond] + rates[2 * bond + 1]
 
 
@@ -26,7 +31,11 @@ def add_near_changes(lattice: Lattice, density: Pointer, inflow: Pointer, rates:
 def add_own_features(
     lattice: Lattice, factors: Factors, walker: Pointer, flavor: int, values: Pointer, share: float, features: Pointer
 ) -> None:
-    """For one flavour's density, with the share ½ of its pairs, or for its inflow, with all of them."""
+    """Add one flavour's contribution to the features `own_linear` and `mutual`.
+
+    For the features themselves, `values` is the flavour's density and `share` is ½. For their changes, `values` is its
+    inflow and `share` is 1.
+    """
     for site in range(lattice.sites if factors.has_own_linear else 0):
         features[factors.own_linear + lattice.kinds[flavor] * lattice.sites + site] += values[site]
     for other in range(len(factors.mutual_ratios)):

@@ -1,15 +1,18 @@
-"""How bad a guide is, on a fixed sample of states. It has five parts.
+"""The loss that the Jastrow guide minimises, evaluated on a fixed sample of the walkers' states.
 
-1. Var ω over the walkers, as in the paper.
-2. A multiple of the guide's energy, which cares more for slow modes.
-3. The change of ω in one random hop away from a walker. A guide that locks a state out has a huge error in ω there,
-   which no walker would report.
-4. The same after several hops, but only where the guide is too small. Walkers rarely come there, and then gain so much
-   weight that the error bar would rest on a few events.
-5. Two weak pulls toward the free state: see `restraint`. Long lattices add priors for smooth terms and `long_waves`.
+A *probe* is a state that is reached from a sampled one by random hops. The loss has five parts:
 
-None of these says how large the guide should be in one subpopulation against another. So at the start a sixth part
-keeps them alike. Left to chance, that ratio would lock one of them out.
+1. The variance of the local energy ω over the sample, as in the paper.
+2. A multiple of the guide's variational energy, which is more sensitive to slow modes than Var ω is.
+3. The squared change of ω from a walker to a probe one hop away. If the guide wrongly keeps the walkers out of a state,
+   ω has a huge error there, but no walker visits that state to show it.
+4. The same for probes up to several hops away, but only where ω is too low, which means that the guide is too small.
+   Walkers rarely reach such a state, and then gain so much weight that the error bar would rest on a few events.
+5. Two weak penalties on the departure from the free state: see `restraint`. Long lattices add priors that keep the
+   terms smooth, and that of `long_waves`.
+
+None of these fixes the ratio of Φ between the states of two subpopulations. Left to chance, that ratio would keep the
+walkers out of one of them. So, before the walk starts, a sixth part keeps ln Φ about equal in all subpopulations.
 """
 
 import numpy as np
@@ -24,27 +27,34 @@ from gnmc.solvers.walkers.hops.lattice import Lattice
 from gnmc.solvers.walkers.tuning.long_waves import LongWaves
 from gnmc.solvers.walkers.tuning.survey import hop_at_random, survey
 
-# These set how noisy a walk is, and not what it converges to. Energies are in 1 / time_unit.
-_ENERGY_WEIGHT = 6.0  # modes below this energy minimise the guide's energy, and those above it Var ω
+# These constants affect the noise of a walk, but not its limit. Energies are in units of 1 / time_unit.
+_ENERGY_WEIGHT = 6.0  # part 2 dominates the loss for modes below this energy, and part 1 for those above it
 _NEAR_WEIGHT, _FAR_WEIGHT = 0.3, 150.0
-_SLACK = 0.2  # of a far state's rate of escape. ⟨weight⁴⟩ is finite while ω is off by under ¼ of that rate.
-_LEAST_STAKE = 0.01  # added to Var ω, since a nearly exact guide has the least noise to hide a rare event in
-_LEAST_RISE = 2.0
+# Part 4 tolerates an error in ω of this fraction of the rate at which a walker leaves the probe. The fourth moment of
+# the weights is finite as long as the error is below ¼ of that rate.
+_SLACK = 0.2
+# The weight of part 4 is proportional to Var ω plus this constant. With a nearly exact guide the ordinary noise is
+# small, so a rare event would dominate the error all the more.
+_LEAST_STAKE = 0.01
+_LEAST_RISE = 2.0  # the floor on the change of the potential energy from a walker to its probe
 _BALANCE_WEIGHT = 20.0
 _PINNING_WEIGHT, _PAIR_WEIGHT = 100.0, 0.1
 _CURVATURE_WEIGHT, _SLOPE_WEIGHT, _FIRMER = 0.002, 0.004, 12
-_CLOSE = 10  # sites: from there on, pair terms are splines
+_CLOSE = 10  # sites. From this distance on, the pair terms are splines and so already smooth.
 _PROBES = 384
-_MOST_HOPS_BETWEEN_STATES = 24  # the way from one metastable state to another is long, and a guide is worst midway
+_MOST_HOPS_BETWEEN_STATES = 24  # metastable states lie many hops apart, and a guide is worst midway between them
 
 
 def restraint(model: Model, factors: Factors) -> Floats:
-    """A quadratic form in the parameters, from the forces that they put on a hop.
+    """Return the matrix of a quadratic penalty on how much the centre terms and same-flavour terms change in a hop.
 
-    Between two vacua, or with a particle far from its hole, little pins a centre. So a guide that pins as hard as suits
-    the usual states is far too small there, which no walker would report. With many flavours that hardly counts. A
-    small lattice has no such states. But if it is nearly classical, only rare states feel the same-flavour pairs, which
-    would then wander with the noise.
+    The centre terms pin a crystal to the lattice. In a state between two vacua, or with a particle far from its hole,
+    the true pinning is weak. A guide with the pinning that suits the usual states is far too small there, and no walker
+    visits those states to show it. With many flavours this penalty hardly matters, and a small lattice omits it because
+    it has no such states.
+
+    If a small lattice is nearly classical, however, only rare states depend on the same-flavour pair terms. Without a
+    penalty these terms would drift with the noise.
     """
     centres = (
         factors.terms[:, factors.centre : factors.total_centre],
@@ -57,7 +67,7 @@ def restraint(model: Model, factors: Factors) -> Floats:
 
 
 def _site_penalty(model: Model, factors: Factors, order: int, weight: float) -> Floats:
-    """On the squared differences of that order in the site terms, as a quadratic form in the parameters."""
+    """Return the matrix of a quadratic penalty on the site terms' finite differences of this order along the chain."""
     has_site_terms = is_uneven(model) or not model.is_ring
     own = factors.terms[:, factors.own_linear :][
         :, : len(factors.own_empty) * model.sites if factors.has_own_linear else 0
@@ -68,21 +78,28 @@ def _site_penalty(model: Model, factors: Factors, order: int, weight: float) -> 
 
 
 def smoothness(model: Model, factors: Factors) -> Floats:
-    """Against the curvature of the site terms, as weakly as one walker of a sample would pull. Where few walkers come,
-    noise would otherwise build walls that keep out all the others."""
+    """Return the matrix of a penalty on the curvature of the site terms, about as strong as one walker of a sample.
+
+    On sites that few walkers visit, noise would otherwise build barriers in the guide that keep all walkers out.
+    """
     return _site_penalty(model, factors, 2, _CURVATURE_WEIGHT)
 
 
 def flatness(model: Model, factors: Factors) -> Floats:
-    """Against their slope. A mere ramp is a wall to a bound cluster or a heavy flavour, which is too slow to show
-    that it is wrong."""
+    """Return the matrix of a penalty on the slope of the site terms.
+
+    Even a small slope confines a bound cluster or a heavy flavour, and these move too slowly to reveal the error.
+    """
     may_be_heavy = model.flavors > 1 or model.hamiltonian.pair.any()
     return _site_penalty(model, factors, 1, _SLOPE_WEIGHT * may_be_heavy)
 
 
 def pair_smoothness(model: Model, factors: Factors) -> Floats:
-    """Against the curvature of the pair terms at short distances, since dilute particles seldom come close. It is
-    firmer if no force between sites bends them."""
+    """Return the matrix of a penalty on the curvature of the pair terms at short distances.
+
+    Dilute particles seldom come close, so the sample barely constrains these terms. The penalty is stronger if the
+    model has no force between sites that could bend them.
+    """
     distances = min(feature_counts(model)["same"] - model.is_ring, _CLOSE)
     same, odd, total = (
         factors.terms[:, first:][:, 1:distances] for first in (factors.same, factors.odd, factors.total)
@@ -93,7 +110,11 @@ def pair_smoothness(model: Model, factors: Factors) -> Floats:
 
 
 class Loss:
-    """About the current parameters. Subpopulations are centred apart, since their energies may truly differ."""
+    """The loss on one sample, and its expansion about the current parameters.
+
+    `penalty` is the matrix of the quadratic penalties, and a probe lies up to `most_hops` hops from its walker. Each
+    subpopulation is measured from its own mean, since their energies may really differ.
+    """
 
     def __init__(
         self,
@@ -117,7 +138,9 @@ class Loss:
         here = survey(lattice, factors, self._parameters, self._states, derivatives=True)
         self.variance, self._hop_rate = np.mean(self._centred(here.energy) ** 2), here.rate[: self._count].mean()
 
-        # A hop counts as it would under a good guide, in perturbation theory, and never for more than its own error.
+        # A probe one hop away is weighted with the amplitude that a good guide would give it in perturbation theory,
+        # hopping / change of potential energy. The change of the total rate replaces that denominator if it is larger,
+        # which bounds the contribution of a probe with a huge error.
         rise = np.maximum(np.abs(self._changes(here.potential)), _LEAST_RISE / model.time_unit)
         scale, self._near = np.maximum(np.abs(self._changes(here.rate)), rise), slice(np.sum(hops == 1))
         self._near_weights = (
@@ -136,30 +159,39 @@ class Loss:
         self._slopes = self._stacked(here.slopes, self._changes(here.slopes) * is_too_small)
 
     def balance_subpopulations(self, model: Model) -> None:
-        """Adds the sixth part."""
+        """Add the sixth part of the loss, which penalises differences between the subpopulations' mean ln Φ."""
         weight = _BALANCE_WEIGHT / (model.sites * model.flavors * model.time_unit**2 * self._count)
         self._penalty = self._penalty + weight * (self._offsets.T @ self._offsets)
 
     def smooth(self, waves: LongWaves) -> None:
+        """Add the prior on the long waves to the penalty."""
         prior = waves.prior(self._states[: self._count], self.variance, self._hop_rate)
         self._penalty = self._penalty + self._energy_weight * prior
 
     def _centred(self, values: Floats) -> Floats:
+        """Return the values of the sampled walkers, without the probes, minus the mean of each one's subpopulation."""
         values = values[: self._count]
         return values - self._members @ ((self._members / self._members.sum(axis=0)).T @ values)
 
     def _changes(self, values: Floats) -> Floats:
+        """Return the value at each probe minus that at the walker from which it was made."""
         return values[self._count :] - values[self._parents]
 
     def _stacked(self, values: Floats, excesses: Floats) -> Floats:
+        """Return the rows of parts 1, 3 and 4: the centred values, weighted changes and weighted `excesses`."""
         near, far = self._changes(values)[self._near].T * self._near_weights, excesses.T * self._far_weights
         return np.concatenate([self._centred(values), near.T, far.T])
 
     def _residuals_of(self, energy: Floats) -> Floats:
+        """Return the residuals whose squares make up parts 1, 3 and 4, from ω at the walkers and at the probes."""
         return self._stacked(energy, np.minimum(self._changes(energy) + self._slack, 0))
 
     def newton_system(self, time: float) -> tuple[Floats, Floats]:
-        """The gradient and the curvature. The last term lets slow modes move no further than in that time."""
+        """Return half the gradient of the loss by the parameters, and an approximation of half its curvature.
+
+        The curvature includes a multiple of Cov(∂ ln Φ, ∂ ln Φ) / `time`. This keeps a step from changing a slow mode
+        by more than the mode would relax in that imaginary time.
+        """
         count, terms, slopes = self._count, self._terms, self._slopes
         gradient = slopes.T @ self._residuals + self._energy_weight * (terms.T @ self._residuals[:count])
         mixed = terms.T @ slopes[:count]
@@ -167,7 +199,11 @@ class Loss:
         return gradient / count + self._penalty @ self._parameters, curvature / count + self._penalty
 
     def change(self, parameters: Floats) -> tuple[float, float]:
-        """On going to other parameters, with its error. The energy's part is a trapezoid of its slopes."""
+        """Return the loss at `parameters` minus that at the current ones, and the standard error of this difference.
+
+        The guide's energy is known only through its gradient, so its change is integrated by the trapezoidal rule. The
+        difference is infinite if ω overflows.
+        """
         there = self._residuals_of(survey(self._lattice, self._factors, parameters, self._states).energy)
         shifts = there - self._residuals
         shifts[: self._count] += self._energy_weight * (self._terms @ (parameters - self._parameters))

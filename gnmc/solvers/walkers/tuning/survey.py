@@ -1,4 +1,4 @@
-"""The kernels of the tuner: ω and its derivatives at given states under any parameters, and random hops."""
+"""The tuner's kernels, which evaluate the local energy ω and its derivatives in given states, and make random hops."""
 
 from typing import NamedTuple
 
@@ -19,12 +19,12 @@ _NEAR_BONDS = 3
 
 
 class Survey(NamedTuple):
-    """A row for each state."""
+    """The guide's properties in a list of states. Each array has a row for each state."""
 
     potential: Floats
-    rate: Floats  # the total, Γ
-    slopes: Floats  # ∂ω
-    terms: Floats  # ∂ ln Φ
+    rate: Floats  # the total rate Γ
+    slopes: Floats  # [state, parameter]: the derivatives of ω
+    terms: Floats  # [state, parameter]: the derivatives of ln Φ
 
     @property
     def energy(self) -> Floats:
@@ -33,9 +33,10 @@ class Survey(NamedTuple):
 
 @Kernel
 def _fill(lattice: Lattice, factors: Factors, states: Array, result: Survey, walker: Floats, scratch: Floats) -> None:
+    """Fill `result` by building a walker from each state in turn."""
     tabulate(lattice, factors)
     row, occupied = pointer(walker), as_bytes(shifted(pointer(walker), lattice.occupation))
-    first = len(walker) - 1  # a constant would compile the rebuild again
+    first = len(walker) - 1  # this is 0, but a literal would make numba compile `rebuild` a second time
     for index in range(len(states)):
         for place in range(states.shape[1]):
             occupied[place] = states[index, place]
@@ -47,7 +48,10 @@ def _fill(lattice: Lattice, factors: Factors, states: Array, result: Survey, wal
 
 
 def survey(lattice: Lattice, factors: Factors, parameters: Floats, states: Array, derivatives: bool = False) -> Survey:
-    """Leaves the tables in `factors` set for these parameters."""
+    """Evaluate the guide with these parameters in each state. `slopes` and `terms` are empty without `derivatives`.
+
+    As a side effect, the tables in `factors` are left as they are for `parameters`.
+    """
     count = len(states)
     result = Survey(np.empty(count), np.empty(count), *np.empty((2, count * derivatives, len(parameters))))
     scratch = aligned_zeros(HOP_SCRATCH + gradient_scratch(lattice, factors))
@@ -60,9 +64,10 @@ def survey(lattice: Lattice, factors: Factors, parameters: Floats, states: Array
 
 @Kernel
 def hop_at_random(states: Array, bonds: int, hops: Ints, variates: Floats, choices: Ints) -> None:
-    """Makes some hops in each state, each drawn evenly from those that are open. Leaves the first one's `choices`.
+    """Make `hops[i]` hops in state i, in place, each drawn uniformly from the open moves.
 
-    On a long lattice the others stay near the first, since hops that lie far apart tell no more than single ones.
+    `choices[i]` receives the number of moves that were open for the first hop. Unless the lattice is small, the later
+    hops stay near the first, since hops that lie far apart test the guide no better than single ones do.
     """
     sites = states.shape[2]
     for index, state in enumerate(states):

@@ -16,17 +16,21 @@ from gnmc.solvers.walkers.tuning.long_waves import LongWaves
 from gnmc.solvers.walkers.tuning.loss import Loss, flatness, pair_smoothness, restraint, smoothness
 from gnmc.solvers.walkers.tuning.newton import MeanCurvature, step_metric
 
-_LEAD = 2.0  # how far the guide may run ahead of the walkers, in times since the last update
-_LONGEST_STEP = 2.0  # in the log of a typical hop's ratio
+_LEAD = 2.0  # a step changes slow modes at most as much as they relax in this many times the time since the last step
+_LONGEST_STEP = 2.0  # the limit on a step's root-mean-square change of ln(Φ(s′)/Φ(s)) for a hop
 _HALVINGS = 5
-_CLEARLY_WORSE = 3.0, 0.1  # in errors, and as a share of Var ω
+_CLEARLY_WORSE = 3.0, 0.1  # a rise of the loss must exceed this many standard errors, and this fraction of Var ω
 _RIDGE, _EASING = 0.5, 0.5
 _STIFF_FLAVORS = 6
 _PRIMING_STEPS = 5
-_MOST_HOPS, _MOST_HOPS_WITH_STRINGS = 6, 12  # from a walker to a state that the loss looks at; three strings take nine
+# The most hops from a walker to a probe of the loss. Two flavours that repel need more, since a state with three
+# overlapping strings (see `repels_two_flavors`) is nine hops away.
+_MOST_HOPS, _MOST_HOPS_WITH_STRINGS = 6, 12
 
 
 class Tuner:
+    """The optimiser's state. It changes `factors.parameters` in place, and a checkpoint saves the arrays in `state`."""
+
     def __init__(self, model: Model, lattice: Lattice, factors: Factors) -> None:
         self._waves = LongWaves(model, factors)
         has_strings = repels_two_flavors(model) and model.sites > SMALL_SITES
@@ -37,8 +41,9 @@ class Tuner:
         if model.sites > SMALL_SITES:
             self._restraint += smoothness(model, factors)
             self._prior += pair_smoothness(model, factors) + flatness(model, factors)
-        # On a large lattice some changes of the guide are huge in a random state, and slight in those of the walkers.
-        # The damping must ease off, or it would hold them back for ever. With a prior it can ease off further.
+        # The damping uses the metric of random states. On a large lattice, some changes of the guide are huge in such
+        # states and slight in the walkers' own. So the damping must fall with each update, down to this fraction, or it
+        # would prevent those changes for ever. The priors make a small fraction safe.
         self._softness = min(SMALL_SITES / model.sites, 1) ** 3 * min(_STIFF_FLAVORS / model.flavors, 1)
         self._curvature = MeanCurvature(len(factors.parameters), REVIEW_GAIN)
         self.state: dict[str, Array] = {
@@ -69,6 +74,11 @@ class Tuner:
         self._descend(loss, len(states), _LEAD * time)
 
     def _descend(self, loss: Loss, walkers: int, lead: float) -> None:
+        """Take one safeguarded step, or return to the best parameters so far if the current ones are clearly worse.
+
+        `walkers` is the size of the sample, and `lead` is the time that `Loss.newton_system` takes. `state["reach"]`
+        limits the length of a step: it shrinks after a return, and grows after an accepted step.
+        """
         state, parameters = self.state, self._factors.parameters
         gradient, curvature = loss.newton_system(lead)
         gain, error = loss.change(state["best"])
