@@ -1,8 +1,11 @@
-"""The walkers' estimators of the energy: the paper's plain mean, and two with correcting factors.
+"""The walkers' estimators of the energy: the paper's plain mean, and two that use correcting factors.
 
-Weighting a step by the product of the mean weights over a window before it undoes the population bias (Hetherington;
-Calandra Buonaura and Sorella). A step's mean weight is exp(−β × ω averaged over the whole step), so its growth has less
-noise than ω at the step's end. The trial function's local energy is taken only at the end, but it scatters far less.
+Weighting each step by the product of the mean weights over a window before it removes the population bias
+(Hetherington; Calandra Buonaura and Sorella). The two corrected estimators are:
+
+- The *growth* estimator E₀ = −ln⟨w̄⟩/β, where w̄ is a step's mean weight. A weight is exp(−∫ ω dτ), so this uses the
+  local energy ω throughout the step, and has less noise than ω at the step's end.
+- The local energy of the trial function. It is measured only at the end of a step, but it scatters far less than ω.
 """
 
 from collections.abc import Sequence
@@ -16,12 +19,16 @@ from gnmc.stats.blocks import Fluctuating, block_sums
 from gnmc.stats.thresholds import FEWEST_READINGS
 
 COUNT, ENERGY, LOG_WEIGHT, VARIANCE, SPREAD = range(5)  # the plain sums over a block
-# Sums over the steps of a block, each with its correcting weight w. The last four leave out steps without a trial.
+# The sums over a block in which each step has its correcting factor w. The last four omit the steps that had no trial
+# function.
 _GROWTH, _WEIGHTS, _SQUARES, _TRIED_GROWTH, _TRIED_WEIGHTS, _TRIAL_ENERGY, _TRIAL_WEIGHTS = range(7)
 
 
 def plain_sums(trace: WalkerTrace, start: int, length: int) -> Floats:
-    """Return sums by [block, kind]. The spread is that of the log weights about the block's own mean."""
+    """Return the unweighted sums over blocks of `length` steps from `start` on, by [block, kind].
+
+    The kind SPREAD is the sum of the squared deviations of the log weights from their block's mean.
+    """
     origin = trace.read("log_weight", trace.steps - 1, trace.steps)
 
     def rows(first: int, last: int) -> Floats:
@@ -35,7 +42,7 @@ def plain_sums(trace: WalkerTrace, start: int, length: int) -> Floats:
 
 
 def _trial_rows(trace: WalkerTrace, first: int, last: int) -> Floats:
-    """Return the trial function's energy and its mean exp(f). That is 0 in steps that had no trial function."""
+    """Return the trial function's energy and its mean exp(f) in each step. Both are 0 where it was not in use."""
     return trace.read("trial", first, last).T if trace.task.walked.plan.has_trial else np.zeros((2, last - first))
 
 
@@ -60,7 +67,10 @@ def _sums_by_window(factors: CorrectingFactors, length: int, windows: Ints) -> F
 
 
 def candidate_windows(point: WalkerPoint, steps: int, wanted: float) -> Ints:
-    """Return the windows, in steps, that a walk of this length can try. `wanted` suits its slowest wave."""
+    """Return the correction windows, in steps, that the analysis can try for a walk of `steps` steps.
+
+    `wanted` is the window, in steps, that the walk's slowest wave needs.
+    """
     longest = min(steps // FEWEST_READINGS, max(max(64, 2 * point.model.sites) / point.step_time, 8, 1.5 * wanted))
     candidates = np.unique(np.outer(2 ** np.arange(32), [1, 2, 3]))
     shortest = min(0.4 / point.step_time, longest / 2)
@@ -68,9 +78,10 @@ def candidate_windows(point: WalkerPoint, steps: int, wanted: float) -> Ints:
 
 
 def corrected_energies(replicas: Sequence[CorrectingFactors], length: int, windows: Ints) -> tuple[Fluctuating, Floats]:
-    """Return the total energy by [window, estimator], and the share (Σw)² / (N Σw²) of each window's weights.
+    """Return the total energy by [window, estimator], and each window's effective share of the N steps, (Σw)²/(N Σw²).
 
-    The first estimator is the growth. If there was a trial function, a second has its energy in the steps that had it.
+    The first estimator is the growth. If the walk had a trial function, a second estimator uses that function's energy
+    in the steps that had it, and the growth in the others.
     """
     sums, beta = [_sums_by_window(one, length, windows) for one in replicas], replicas[0].trace.task.walked.walk.beta
     totals, origin = np.concatenate(sums).sum(axis=0), -replicas[0].mean / beta
@@ -79,7 +90,7 @@ def corrected_energies(replicas: Sequence[CorrectingFactors], length: int, windo
         return Fluctuating.ratio([one[:, top] for one in sums], [one[:, bottom] for one in sums])
 
     def from_growth(growth: Fluctuating) -> Fluctuating:
-        """Return the energy above the origin."""
+        """Return the energy minus `origin`, from the mean of w̄ exp(β origin) − 1."""
         slope = -1 / (beta * (1 + growth.mean))
         return Fluctuating(-np.log1p(growth.mean) / beta, [slope * blocks for blocks in growth.deviations])
 

@@ -18,10 +18,10 @@ from gnmc.stats.thresholds import FEWEST_READINGS, SHORTEST_BINS
 def _sums_by_projection(
     plan: ForwardPlan, factors: CorrectingFactors, window: float, bins: range, length: int
 ) -> Floats:
-    """Return sums by [block, (w × row, w, w²), projection, column].
+    """Return the weighted sums by [block, (w × row, w, w²), projection, column].
 
-    A weight covers all steps from a window before the earliest sample to the read-out. A block holds the same samples
-    at each projection, so that their differences are sharp.
+    The correcting factor w covers all steps from one window before the earliest sample until the read-out. A block
+    holds the same samples at every projection, so that most of the noise cancels in differences between projections.
     """
     walk = factors.trace.task.walked.walk
     lookbacks = np.array([0] * plan.moments + [*plan.separations, 0]) * plan.sample_steps
@@ -39,7 +39,7 @@ def _sums_by_projection(
 
 
 def filling_bins(plan: ForwardPlan) -> int:
-    """Return the bins until the walkers remember enough for every row."""
+    """Return the number of bins that must pass before the walkers' memories cover every projection and separation."""
     return plan.projections[-1] + -(-max(plan.separations, default=0) // plan.bin_samples)
 
 
@@ -53,9 +53,10 @@ def _sampled_bins(plan: ForwardPlan, factors: CorrectingFactors) -> range:
 def forward_rows(
     point: WalkerPoint, plan: ForwardPlan, replicas: Sequence[CorrectingFactors], levels: Sequence[Level], window: float
 ) -> tuple[Projected, Floats] | None:
-    """Return the plan's rows, and the share of the weights by [time, column], or None if there are too few bins.
+    """Return the moments at each projection time, and the weights' effective share (Σw)²/(N Σw²) by [time, column].
 
-    The ordinary projections come first, and then the levels that project for longer and have enough readings.
+    The ordinary projections come first, and then those levels that project for longer and have enough readings. The
+    result is None if there are too few bins.
     """
     ranges = [_sampled_bins(plan, factors) for factors in replicas]
     if sum(map(len, ranges)) < FEWEST_READINGS:

@@ -1,4 +1,4 @@
-"""The sums for the Green function, from the records that `population/side_walk.py` describes."""
+"""The estimator of the Green function, from the records of side walks that `population/side_walk.py` describes."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,12 @@ _NORM, _WEIGHT, _SQUARED_WEIGHT, _ANCESTORS = range(-4, 0)  # columns after the 
 def _sums_of_side_walks(
     plan: ForwardPlan, factors: CorrectingFactors, time: float, side_walks: range, length: int
 ) -> Floats:
-    """Return sums by [block, projection, column]."""
+    """Return the weighted sums by [block, projection, column], for the correction window `time`.
+
+    The first columns hold the Green function's numerator at each distance, with its control variate. The last four hold
+    the main population's weight, which is the denominator, the side walk's weight and its square, and the effective
+    number of ancestors.
+    """
     trace, delays = factors.trace, np.array(plan.projections) * plan.bin_steps
     walk = trace.task.walked.walk
 
@@ -38,7 +43,10 @@ def _sums_of_side_walks(
 
 
 def _side_walks(plan: ForwardPlan, factors: CorrectingFactors) -> range:
-    """Return those that count. The walk itself must have gone on for as long as the last one."""
+    """Return the indices of the side walks that count.
+
+    The last one is left out, because its normalisation needs the main walk to have continued for as long as it did.
+    """
     point = factors.trace.task.walked
     return range(
         (factors.floor - point.walk.warmup) // plan.side_walk_steps, point.side_walks_in(factors.trace.steps) - 1
@@ -63,7 +71,7 @@ def side_walk_rows(
         block_steps=length * plan.side_walk_steps,
         width=point.walk.walkers / plan.green_distances,  # a walker tries one distance
         spacing=plan.side_walk_steps,
-        # Without forces the guide is exact, and no state is stranger than the others.
+        # Without forces the guide is exact, so no rare state can have an unusually large value.
         ranges=min(point.model.largest_force * point.model.time_unit, 1),
         shortest=SHORTEST_BINS * bin_time,
         weight_shares=totals[:, _WEIGHT] ** 2 / totals[:, _SQUARED_WEIGHT],

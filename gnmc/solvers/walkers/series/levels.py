@@ -1,7 +1,7 @@
-"""The binning levels of forward walking, which project for longer than the walkers' ring of bins can.
+"""The binning levels of forward walking, which project for longer than the walkers' buffer of bins allows.
 
-Level k averages a walker's moments over a stretch of 2^(k+1) bins, and is read two such stretches later. It also has
-the covariance, over the walkers, of that stretch with the newest one.
+Level k averages a walker's moments over a *stretch* of 2^(k+1) bins, and is read two stretches after that one has
+ended. It also gives the covariance, over the walkers, of that stretch with the newest one, which reveals slow modes.
 """
 
 from collections.abc import Sequence
@@ -19,15 +19,17 @@ from gnmc.stats.blocks import block_length, block_sums
 from gnmc.stats.thresholds import FEWEST_ANCESTORS, LEAST_WEIGHT_SHARE
 
 _MEAN, _COVARIANCE, _VARIANCE = range(3)
-_ANCESTORS = _PROBE = -1  # the last column, of the means and of the other two
+_ANCESTORS = _PROBE = -1  # the last column holds the ancestors in the row of means, and the probe in the other two
 
 
 @dataclass(frozen=True)
 class Level:
-    length: int  # of a stretch, in bins
+    """The weighted readings of one binning level, from all replicas."""
+
+    length: int  # the number of bins in a stretch
     readings: int
-    # By replica: sums by [group of readings, (w × reading, w, w²), moment, column], and the bins at which the groups'
-    # stretches begin and end.
+    # Each list has an entry for each replica. `sums` is by [group of readings, (w × reading, w, w²), moment, column],
+    # where w is the correcting factor. `edges` holds the bins at which the groups' stretches begin and end.
     sums: list[Floats]
     edges: list[Floats]
 
@@ -36,7 +38,10 @@ class Level:
         return np.concatenate(self.sums).sum(axis=0)
 
     def in_blocks(self, replica: int, edges: Floats) -> Floats:
-        """Return the sums for the means, spread over the blocks in which their stretches lie."""
+        """Return one replica's sums for the means, redistributed over the blocks that have these `edges`, in bins.
+
+        A group of readings is divided among the blocks in proportion to their overlap with its stretches.
+        """
         own, groups = self.edges[replica], self.sums[replica][:, :, _MEAN] * self.length
         if not len(groups):
             return np.zeros((len(edges) - 1, *groups.shape[1:]))
@@ -47,6 +52,7 @@ class Level:
 
 
 def _sums_of_level(factors: CorrectingFactors, plan: ForwardPlan, window: float, length: int) -> tuple[Floats, Floats]:
+    """Return one replica's `sums` and `edges` for the level whose stretches have `length` bins."""
     trace, point = factors.trace, factors.trace.task.walked
     first_bin, bins = -((point.walk.warmup - factors.floor) // plan.bin_steps), point.bins_in(trace.steps)
     # Reading j is made when (j + ½) × length bins have ended, and reaches three lengths back.
@@ -66,7 +72,7 @@ def _sums_of_level(factors: CorrectingFactors, plan: ForwardPlan, window: float,
 
 
 def levels_of(replicas: Sequence[CorrectingFactors], window: float) -> list[Level]:
-    """Return the levels as far as they have a few readings, with enough ancestors and enough weight."""
+    """Return the levels, up to the first that has too few readings or ancestors, or whose weights are too uneven."""
     plans = [(one, plan) for one in replicas if (plan := one.trace.task.walked.forward_plan)]
     levels = []
     for length in 2 << np.arange(min(plan.levels for _, plan in plans)):
@@ -82,7 +88,10 @@ def levels_of(replicas: Sequence[CorrectingFactors], window: float) -> list[Leve
 
 
 def memory_of(point: WalkerPoint, plan: ForwardPlan, levels: Sequence[Level]) -> Memory:
-    """Return the covariances of the moments and of the probe. The first level's variance stands for the lag zero."""
+    """Return the autocovariances of the moments and of the probe, with one lag for each level.
+
+    The variance of the first level is used as the value at the lag zero.
+    """
     columns, means = [*range(plan.moments), _PROBE], np.array([one.totals[0] / one.totals[1] for one in levels])
     readings = np.array([one.totals[1, 0, 0] ** 2 / one.totals[2, 0, 0] for one in levels])
     variances = np.maximum(means[:, _VARIANCE, columns], 0)

@@ -1,4 +1,4 @@
-"""Correlators and snapshots, from the readings of the walkers' paths."""
+"""The series of correlators and snapshots, from the readings of the past states that walkers remember."""
 
 import math
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ _BLOCKS = 256  # fewer than usual, since a row is long
 
 @dataclass(frozen=True)
 class _Replica:
+    """The readings of one replica that count, with their correcting factors."""
+
     trace: WalkerTrace
     readings: range
     weights: Floats  # [reading, projection]
@@ -40,7 +42,10 @@ def _replica(plan: PathPlan | BasisPlan, factors: CorrectingFactors, spans: Ints
 
 
 def _means(replicas: Sequence[_Replica], name: str, length: int, width: int) -> Fluctuating:
-    """Return the weighted mean of a series by [projection, column], in blocks of so many rows of this width."""
+    """Return the weighted mean of the series `name` by [projection, column].
+
+    A block has `length` readings, and a reading has `width` numbers.
+    """
 
     def rows(one: _Replica, first: int, last: int) -> Floats:
         weights = one.weights[first - one.readings.start : last - one.readings.start, :, None]
@@ -52,7 +57,7 @@ def _means(replicas: Sequence[_Replica], name: str, length: int, width: int) -> 
 
 
 def basis_correlator(point: WalkerPoint, replicas: Sequence[CorrectingFactors], window: float) -> Projected | None:
-    """Return the matrix correlator, unless the walks lack it, or have too few readings or too little weight."""
+    """Return the matrix correlator, or None if the walks lack it, have too few readings or have too uneven weights."""
     plan, beta = point.plan.basis, point.walk.beta
     if not (plan and plan.version == VERSION and point.forward_plan):
         return None
@@ -73,7 +78,10 @@ def basis_correlator(point: WalkerPoint, replicas: Sequence[CorrectingFactors], 
 
 
 class Paths:
-    """The readings of all replicas. `moments` tell how many ancestors a projection leaves."""
+    """The readings of the walkers' paths in all replicas, weighted for one correction window.
+
+    `moments` is the series of forward walking, which supplies the effective number of ancestors at each projection.
+    """
 
     def __init__(
         self, point: WalkerPoint, replicas: Sequence[CorrectingFactors], window: float, moments: Projected

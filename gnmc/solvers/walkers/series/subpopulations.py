@@ -1,4 +1,4 @@
-"""What the subpopulations of a walk, begun in different states, say about its energy."""
+"""The effect on the energy of a walk's subpopulations, which began in different states."""
 
 from dataclasses import dataclass
 
@@ -9,22 +9,25 @@ from gnmc.solvers.walkers.settings import WalkerTrace
 
 @dataclass(frozen=True)
 class Competition:
-    begun: int  # subpopulations
-    left: int  # those that still differed at the last review
-    settled_at: int  # the step from which the walk is measured, for their sake
-    spread: float = 0.0  # of the total energy: what they leave undecided after that step
+    """The outcome of the comparisons between the subpopulations of one walk."""
+
+    begun: int  # the number of subpopulations at the start
+    left: int  # the number that still differed at the last review
+    settled_at: int  # the first step that counts, after the warm-up and after subpopulations were merged or dropped
+    spread: float = 0.0  # the uncertainty of the total energy that their differences leave after that step
 
     @property
     def has_rivals(self) -> bool:
-        """Several states compete. One of the starts is just the disordered one."""
+        """Whether several states competed. The disordered start does not count as one."""
         return self.begun > 2
 
 
 def competition_of(trace: WalkerTrace) -> Competition:
-    """Return what a walk's subpopulations have done.
+    """Return the outcome of a walk's subpopulations, from its series `families`.
 
-    One that was merged or dropped had not come to the ground state, so the steps before that are left out, up to half
-    of the run. The ground state may be that of any that is left, so the spread covers their energies.
+    A subpopulation that was merged or dropped had not reached the ground state. So the steps before that event are left
+    out, as long as it lies in the first half of the measured steps. Any subpopulation that remains may be the one in
+    the ground state, so the spread covers the energies of all of them.
     """
     point = trace.task.walked
     ends, warmup = np.array(point.reviews_in(trace.steps)), point.walk.warmup

@@ -1,4 +1,4 @@
-"""The walks of one model, as the analysis takes them."""
+"""The walkers' implementation of `Sampled`, through which the analysis reads the replicas of one model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -54,7 +54,10 @@ def _too_short(purpose: str, steps: int) -> Diagnostic:
 
 
 class Walks(Sampled):
-    """Replicas with one number of walkers and one plan. `starts` has the first step that counts in each."""
+    """The measurements of replicas that have the same number of walkers and the same plan, and so can be pooled.
+
+    `starts` holds the first step that counts in each replica.
+    """
 
     point: WalkerPoint
 
@@ -109,7 +112,7 @@ class Walks(Sampled):
         return [CorrectingFactors(*pair, mean) for pair in zip(self.traces, self.starts, strict=True)]
 
     def monitors(self) -> list[Monitors]:
-        """Return the mean weight of a step, and the energy at its end. A last block that is short is left out."""
+        """Return each replica's block means of the log weight and the energy. An incomplete last block is left out."""
         monitors = []
         for sums in self._plain_sums:
             sums = sums[sums[:, COUNT] == sums[0, COUNT]]
@@ -123,10 +126,11 @@ class Walks(Sampled):
         return Walks(self.point, self.traces, starts)
 
     def _energies(self, means: Fluctuating, windows: Ints, shares: Floats | None) -> Projected:
-        """Return energies as a series.
+        """Return the energies at these windows as a series, with the size of the rare events that may be missing.
 
-        Even a guide that is exact in every state seen may be wrong in another. A visit there changes a walker's weight
-        by about e, or by less where all forces are weak, and the trial function's energy by about a force.
+        A guide that is exact in every state seen so far may still be wrong in another. A visit there changes a walker's
+        weight by a factor of about e, or by less if all forces are weak. It changes the trial function's energy by
+        about the model's largest force.
         """
         model = self.point.model
         ranges = np.array([min(model.largest_force, 1 / model.time_unit), model.largest_force]) * (not self._is_exact)
@@ -177,6 +181,7 @@ class Walks(Sampled):
         return None
 
     def _paths(self, window: float) -> Paths | Diagnostic:
+        """Return the readings of the walkers' paths, or a warning if the run is too short for them."""
         moments, plan = self.series(Need.MOMENTS, window), self.point.path_plan
         if isinstance(moments, Diagnostic):
             return moments
