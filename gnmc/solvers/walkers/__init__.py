@@ -1,5 +1,13 @@
-"""The paper's solver: the fast twin of `gnmc/physics/plain_walk.py`. It reads no files and prints nothing.
+"""The walkers: Green function Monte Carlo in continuous time, after arXiv:hep-lat/0105024 ("the paper").
 
-`solver` is its door. `population` loops over `hops`, `trial` (a better estimate of the energy), reconfiguration and
-`measurements`. Between calls, `tuning` improves the guide. `series` hands the stored traces to the analysis.
+K walkers, each a state s of occupation numbers, hop at rates that a guide Φ sets. Each gathers the weight exp(−∫ ω dτ),
+where ω = (HΦ)(s)/Φ(s) is its local energy. A *step* evolves them for the imaginary time β, and then resamples them in
+proportion to their weights. `gnmc/physics/plain_walk.py` is the same algorithm in plain numpy, and docs/method.md
+describes it. This package is the fast version. It reads no files and prints nothing.
+
+- `solver` is the entry point, and `settings` defines a walk's settings and the series that it writes.
+- `population` runs the loop over steps. That loop calls `hops` to evolve the walkers, `trial` for a less noisy estimate
+  of the energy, and `measurements` for the other observables.
+- `guides` defines Φ, and `tuning` optimises its parameters.
+- `series` prepares the stored traces for the analysis.
 """

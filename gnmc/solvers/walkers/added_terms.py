@@ -1,4 +1,7 @@
-"""What the Jastrow guide learns for the terms that a model may add, and for the Schwinger model's linear potential."""
+"""The Jastrow guide's terms for a model's optional terms, and for the Schwinger model's linear potential.
+
+The optional terms are those of `gnmc.physics.model.TERMS`, such as a potential or a hopping that varies by bond.
+"""
 
 import functools
 import itertools
@@ -12,24 +15,29 @@ from gnmc.physics.schwinger import Schwinger
 from gnmc.physics.symmetries import site_orbits
 from gnmc.solvers.walkers.features import NEAR, Term, centring, own_kinds
 
-_MOST_SITE_TERMS, _MOST_MUTUAL_TERMS = 300, 28  # beyond these, terms follow the Hamiltonian's own pattern
+# If a parameter for each site or each strength would exceed these numbers, the guide instead gets a few terms that are
+# shaped like the Hamiltonian's own.
+_MOST_SITE_TERMS, _MOST_MUTUAL_TERMS = 300, 28
 _NOTHING = 1e-9
 
 
 def _by_distance(model: Model, distance: int) -> Floats:
-    """The pair table's entries (x, x + distance), as far as they exist."""
+    """Return the Hamiltonian's interaction pair[x, x + distance], for each site x that has such a neighbour."""
     site = np.arange(model.sites if model.is_ring else model.sites - distance)
     return model.hamiltonian.pair[site, (site + distance) % model.sites]
 
 
 def is_uneven(model: Model) -> bool:
-    """Its sites differ by more than a staggered mass, or by their distance from an end."""
+    """Return whether the model's sites differ by more than a staggered mass, an alternating hopping or an open end."""
     has_pattern = model.pair and any(np.ptp(_by_distance(model, d)) > _NOTHING for d in range(model.farthest + 1))
     return bool(model.potential or model.flavor_potential or has_pattern or (len(model.bond_hopping) > 2))
 
 
 def _independent(patterns: dict[str, Floats], model: Model) -> dict[str, Floats]:
-    """Each without its mean, and of unit size. One that the earlier ones span is dropped, as most are on a crystal."""
+    """Return the linearly independent patterns, each with its mean removed and its largest magnitude scaled to 1.
+
+    A pattern that is a combination of earlier ones is dropped. In a periodic model, most of them are.
+    """
     kept: dict[str, Floats] = {}
     for name, pattern in patterns.items():
         pattern = pattern - pattern.mean()
@@ -40,8 +48,11 @@ def _independent(patterns: dict[str, Floats], model: Model) -> dict[str, Floats]
 
 @functools.lru_cache(maxsize=4)
 def near_patterns(model: Model) -> dict[int, dict[str, Floats]]:
-    """By distance, how a pair's term may vary along the chain: as the hopping on the bonds between its sites and
-    beside them, and as the force between them."""
+    """Return the patterns by which the guide's pair terms may vary along the chain, by distance and by name.
+
+    The pattern `force` follows the interaction between the pair's two sites. The patterns `hopping_…` follow the log of
+    the hopping on the bonds between those sites and next to them.
+    """
     logs, found = np.log(model.bond_factors), {}
     logs = np.pad(logs - logs.mean(), (0, 0 if model.is_ring else 2))
     for distance in range(min(NEAR, (model.sites - 1) // 2 if model.is_ring else model.sites - 2) + 1):
@@ -56,6 +67,7 @@ def near_patterns(model: Model) -> dict[int, dict[str, Floats]]:
 
 
 def _near_terms(model: Model) -> dict[str, Term]:
+    """Return a pair term for each of `near_patterns`, within a flavour and in the total density."""
     terms = {}
     for distance, patterns in near_patterns(model).items():
         for (name, pattern), kind in itertools.product(patterns.items(), ("same", "total")[: min(model.flavors, 2)]):
@@ -71,7 +83,7 @@ def _near_terms(model: Model) -> dict[str, Term]:
 
 
 def _own_site_terms(model: Model) -> dict[str, Term]:
-    """For each kind of flavour but the first, which the terms of the total density serve."""
+    """Return the site terms of each kind of flavour but the first, for which those of the total density suffice."""
     kinds, orbits, terms = own_kinds(model), site_orbits(model), {}
     firsts = np.unique(orbits)
     for kind, flavor in list(enumerate(np.unique(kinds, return_index=True)[1]))[1:]:
@@ -88,7 +100,11 @@ def _own_site_terms(model: Model) -> dict[str, Term]:
 
 
 def _mutual_terms(model: Model) -> dict[str, Term]:
-    """Gutzwiller's factor, for the pairs of flavours of each strength but the first."""
+    """Return Gutzwiller terms, which count the pairs of flavours that share a site.
+
+    There is one term for each strength of the interaction between flavours, except the lowest, for which the term in
+    the total density suffices.
+    """
     forces, is_mutual = model.hamiltonian.flavor_pair, ~np.eye(model.flavors, dtype=bool)
     strengths = np.unique(forces[is_mutual])
     if len(strengths) > _MOST_MUTUAL_TERMS:
@@ -98,21 +114,25 @@ def _mutual_terms(model: Model) -> dict[str, Term]:
 
 
 def _field_terms(model: Schwinger) -> dict[str, Term]:
-    """Σ E_n² and Σ E_n, for the field of the charges alone. A massive boson's long waves have just the first."""
+    """Return the terms Σ E_n² and Σ E_n, where E_n is the electric field of the charges, without the background field.
+
+    At long wavelengths, the ground state of a massive boson has only the first of them.
+    """
     site, neutral = np.arange(model.sites), np.full(model.sites, model.mean_density)
-    distances = -1.0 * site  # Σ E² is −Σ_{i<j} |i − j| q_i q_j, for charges q that add up to nothing
+    distances = -1.0 * site  # Σ E² = −Σ_{i<j} |i − j| q_i q_j, for charges q whose sum is zero
     linear = np.abs(site[:, None] - site) @ neutral
     squares = {"total" if model.flavors > 1 else "same": distances, "linear": linear}
     return {"field_squared": squares, "field": {"linear": 1.0 * (model.bonds - site)}}
 
 
 def added_terms(model: Model) -> dict[str, Term]:
+    """Return all of this module's terms that the model needs, by the names of their parameters."""
     fields = _field_terms(model) if isinstance(model, Schwinger) else {}
     return _near_terms(model) | _own_site_terms(model) | _mutual_terms(model) | fields
 
 
 def added_start(model: Model) -> dict[str, float]:
-    """Where the terms start, the guide's usual ones too."""
+    """Return the initial parameters that the model's optional terms call for, including those of some pair terms."""
     terms, kind, start = model.hamiltonian, "total" if model.flavors > 1 else "same", dict[str, float]()
     if model.pair or model.flavor_u or model.flavor_hopping or model.bond_hopping:
         on_site, near = (_by_distance(model, distance).mean() * model.time_unit / 2 for distance in (0, 1))

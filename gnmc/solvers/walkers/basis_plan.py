@@ -1,4 +1,4 @@
-"""When walkers measure the matrix correlator from which the chiral gap is read, and the ring that holds their paths."""
+"""The schedule of the matrix correlator that gives the chiral gap, and the buffer of the walkers' past states."""
 
 import math
 from dataclasses import dataclass
@@ -17,19 +17,24 @@ _OPERATORS, _OPERATORS_OF_A_LONG_CHAIN = 32, 16
 
 @dataclass(frozen=True)
 class BasisPlan:
-    """A reading takes some walkers' paths, and finds its origins among the samples that the last one did not have."""
+    """The schedule on which the walkers measure the correlator of `gnmc.physics.matrix_correlator`.
 
-    version: int  # of the basis
+    Each walker remembers its ancestors' states at regular *samples*, and these form its path. A *reading* computes the
+    correlator from the paths of some walkers. Its origins, the later times of the correlator, are taken from samples
+    that no earlier reading has used as origins.
+    """
+
+    version: int  # the version of `gnmc.physics.operator_basis` that defined the operators
     operators: int
     sample_steps: int
     lags: tuple[int, ...]  # in samples
-    new_samples: int  # from one reading to the next
+    new_samples: int  # the number of samples from one reading to the next
     projection: int  # the age of the youngest origin, in samples
-    paths: int
+    paths: int  # the number of walkers whose paths are read
 
     @property
     def length(self) -> int:
-        """The samples that a walker must remember."""
+        """The number of samples that a walker must remember."""
         return self.projection + self.new_samples + self.lags[-1]
 
     @property
@@ -38,11 +43,12 @@ class BasisPlan:
 
     @property
     def filling_steps(self) -> int:
-        """The steps after the warm-up until the first reading's own steps begin."""
+        """The steps that fill the buffer after the warm-up. The first reading comes `reading_steps` after them."""
         return (self.length - self.new_samples) * self.sample_steps
 
 
 def plan_basis(model: Model, forward: ForwardPlan | None, walkers: int) -> BasisPlan | None:
+    """Return the plan of the matrix correlator, or None if the walk measures no correlator of σ in time."""
     if not (forward and forward.separations):
         return None
     basis = operator_basis(model, _OPERATORS if model.sites <= LONGEST_SEPARATED else _OPERATORS_OF_A_LONG_CHAIN)
@@ -51,7 +57,7 @@ def plan_basis(model: Model, forward: ForwardPlan | None, walkers: int) -> Basis
 
 @dataclass(frozen=True)
 class Ring:
-    """The states of its ancestors that each walker remembers, packed into bits."""
+    """The size of the circular buffer in which each walker keeps its ancestors' states, packed into bits."""
 
     sample_steps: int
     length: int  # in samples
@@ -59,6 +65,7 @@ class Ring:
 
     @property
     def words(self) -> int:
+        """The buffer's size in words of eight bytes."""
         return -(-self.length * self.state_bytes // 8)
 
 

@@ -1,4 +1,4 @@
-"""What the result of a walk says about the walk itself: its guide and its diagnostics."""
+"""The parts of a result that describe the walk itself: the guide's parameters and the walkers' diagnostics."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""The paper's two limits of the uncorrected energy, β → 0 and K → ∞, beside the corrected one."""
+"""The paper's extrapolations of the uncorrected energy, to β → 0 and to K → ∞, compared with the corrected energy.
+
+K is the number of walkers, and β is the imaginary time between two resamplings.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,7 +33,11 @@ _ALL = (*_CORRECTED, "polynomial", "infinite_walkers")
 
 @dataclass(frozen=True)
 class Extrapolation(Totals):
-    """For one model, guide and K."""
+    """The extrapolated energies of one model, guide and number of walkers K.
+
+    `polynomial` is the limit β → 0 of a polynomial of this `order` through the uncorrected energies per flavour, and
+    `infinite_walkers` is their limit K → ∞. Each is None if the scan has too few values for it.
+    """
 
     FIELDS: ClassVar[str] = ScanLimit.FIELDS
 
@@ -62,11 +69,11 @@ class Extrapolation(Totals):
 
     @property
     def scan_limits(self) -> list[SizeLimit | FlavorLimit]:
-        """The limits in the size and in the flavours that it carries."""
+        """The limits L → ∞ and Nf → ∞ of the scans that include this model."""
         return [limit for limit in (self.size_limit, self.flavor_limit) if limit]
 
     def row(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Its settings and its results, for a table."""
+        """Return the settings and the results, each by the heading of its column in a table."""
         quality = self.polynomial and f"{self.chi_squared:.1f}/{self.degrees_of_freedom}"
         limits = {"beta -> 0": self.polynomial, "chi2/dof": quality, "K -> inf": self.infinite_walkers}
         energies = {"corrected E0/Nf": self.energy_per_flavor, "E0": self.energy, "E0/L": self.energy_per_site}
@@ -78,12 +85,16 @@ def uncorrected_energies(results: Sequence[Result]) -> list[Estimate]:
 
 
 def corrected_energies(results: Sequence[Result]) -> list[Estimate]:
-    """Return the walkers' own energies, since the paper's limits are held against those and not against a checker's."""
+    """Return the walkers' own corrected energies. The paper's limits are compared with these, not a cross-check."""
     return [energy for result in results if (energy := result.own.energy)]
 
 
 def fit_in_walkers(results: Sequence[Result]) -> Fit | None:
-    """One limit for all β, with a term in 1/K for each β that has two values of K, and in 1/K² if it has three."""
+    """Fit the uncorrected energies to E + a_β/K + b_β/K², with one limit E for all β.
+
+    A value of β takes part if it has at least two values of K, and gets the term b_β if it has at least three. The
+    result is None if no β takes part. The fit's bound covers the higher powers of 1/K.
+    """
     counts: dict[float, set[int]] = defaultdict(set)
     for result in results:
         counts[walk_of(result).beta].add(walk_of(result).walkers)
@@ -113,6 +124,7 @@ def _fit_in_beta(results: Sequence[Result], order: int) -> Fit | None:
 
 
 def _extrapolate_one(results: list[Result], order: int, walkers_fit: Fit | None) -> Extrapolation:
+    """Return the extrapolation of results that differ only in β, with warnings about them and about the fits."""
     betas = [walk_of(result).beta for result in results]
     warnings = [
         one.passed_on(f"At beta = {number_label(walk_of(result).beta)}", _ALL)
@@ -168,7 +180,12 @@ def _with_limit(one: Extrapolation, limit: SizeLimit | FlavorLimit) -> Extrapola
 def extrapolate_results(
     results: Sequence[Result], order: int, limits: Sequence[SizeLimit | FlavorLimit] = ()
 ) -> list[Extrapolation | SizeLimit | FlavorLimit]:
-    """Take the walkers' limits. Each carries those `limits` in L and Nf that include its model, and the rest follow."""
+    """Return an extrapolation for each model, guide and K among the walkers' results.
+
+    `order` is that of the polynomial in β. Each of the `limits` in L or Nf is attached to the extrapolations whose
+    model it includes, and any that includes none is appended to the list. This raises `InputError` if the results allow
+    no limit at all.
+    """
     order = whole_number(order, "The order", least=0)
     by_model: dict[tuple[Model, str], dict[int, list[Result]]] = defaultdict(lambda: defaultdict(list))
     walked = independent([result for result in results if isinstance(result.point, WalkerPoint)])

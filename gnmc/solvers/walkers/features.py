@@ -1,14 +1,22 @@
-"""The *features* of a state, of which the terms of a guide are combinations.
+"""The *features* of a state: the functions of its occupations from which the guide's terms are combined linearly.
 
-same[d]    Σ_a Σ_x n_x^a n_{x+d}^a        total[d]   Σ_x ρ_x ρ_{x+d}
-odd[d]     the part of same[d] from the *odd* flavours: those unlike the commonest, in filling or in their terms
-linear[x]  ρ_x                            square[x]  ρ_x²
-near_same[d − 1, x]  Σ_a n_x^a n_{x+d}^a      near_total[d − 1, x]  ρ_x ρ_{x+d}
-own_linear[k, x]  the density of the flavours of the kind k      mutual[a, b]  ½ Σ_x n_x^a n_x^b
-bond[j, k] the number of bonds with the densities j and k; a wall counts as a site of density Nf + 1
-centre[X]  the number of flavours whose positions add up to X, modulo L, the odd ones apart
-total_centre[X]  1 if the positions of all particles add up to X
-order[e]   1 if e particles sit on even sites
+Write n_x^a for the occupation of the flavour a on the site x, and ρ_x = Σ_a n_x^a. Flavours that the Hamiltonian treats
+alike are of one *kind*. A flavour is *odd* if it differs from the commonest flavours in its filling or in its kind. The
+features are:
+
+    same[d]               Σ_a Σ_x n_x^a n_{x+d}^a
+    odd[d]                the part of same[d] that comes from the odd flavours
+    total[d]              Σ_x ρ_x ρ_{x+d}
+    linear[x]             ρ_x
+    square[x]             ρ_x²
+    near_same[d − 1, x]   Σ_a n_x^a n_{x+d}^a
+    near_total[d − 1, x]  ρ_x ρ_{x+d}
+    own_linear[k, x]      the sum of n_x^a over the flavours of the kind k
+    mutual[a, b]          ½ Σ_x n_x^a n_x^b
+    bond[j, k]            the number of bonds with the densities j and k; beyond an open end the density is Nf + 1
+    centre[X]             the number of flavours, not counting odd ones, whose positions add up to X modulo L
+    total_centre[X]       1 if the positions of all particles add up to X modulo L, and otherwise 0
+    order[e]              1 if e particles are on even sites, and otherwise 0
 """
 
 import functools
@@ -19,14 +27,14 @@ from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits
 
-Term = dict[str, Floats]  # coefficients, by kind of feature
+Term = dict[str, Floats]  # a term of the guide: the coefficients of the features, by the features' names
 
-NEAR = 3  # the longest distance of the pairs that may differ from site to site
-ALWAYS = "same", "odd", "total", "linear", "square", "order"  # the others take no room unless a term has them
+NEAR = 3  # the longest distance at which a pair term may vary along the chain
+ALWAYS = "same", "odd", "total", "linear", "square", "order"  # the other features are stored only if a term uses them
 
 
 def feature_counts(model: Model) -> dict[str, int]:
-    """In the order of the kernels' tables."""
+    """Return the number of features of each name, in the order in which the kernels' tables hold them."""
     sites, distances = model.sites, model.farthest + 1
     return dict.fromkeys(("same", "odd", "total"), distances) | {
         "linear": sites,
@@ -44,19 +52,27 @@ def feature_counts(model: Model) -> dict[str, int]:
 
 @functools.lru_cache(maxsize=16)
 def own_kinds(model: Model) -> Ints:
-    """Of each flavour. All are of one kind, whatever their fillings, if the Hamiltonian treats them alike."""
+    """Return the kind of each flavour, numbered from 0.
+
+    If the Hamiltonian treats all flavours alike, they are of one kind whatever their fillings. Otherwise two flavours
+    are of one kind only if their fillings agree too.
+    """
     return flavor_orbits(model) * (not model.hamiltonian.has_equal_flavors)
 
 
 @functools.lru_cache(maxsize=16)
 def odd_flavors(model: Model) -> Array:
+    """Return whether each flavour is odd, that is, differs from the commonest flavours in filling or kind."""
     kinds, is_common = own_kinds(model), np.equal(model.particles, model.commonest_filling)
     return ~is_common | (kinds != np.bincount(kinds[is_common]).argmax())
 
 
 def centring(model: Model, kind: str, partners: Floats) -> Term:
-    """What turns a pair term into one in the deviations from the mean density. `partners` is the sum of each site's
-    coefficients."""
+    """Return the linear term that turns a pair term Σ U_xy n_x n_y into Σ U_xy (n_x − n̄)(n_y − n̄), up to a constant.
+
+    n̄ is the mean density, and `kind` names the pair term's features. `partners[x]` is the sum of the coefficients of
+    all pairs that include the site x.
+    """
     if kind.endswith("total") or not own_kinds(model).any():
         return {"linear": -model.mean_density / (1 if kind.endswith("total") else model.flavors) * partners}
     firsts = np.unique(own_kinds(model), return_index=True)[1]

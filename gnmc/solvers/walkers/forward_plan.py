@@ -1,4 +1,7 @@
-"""When a walk samples its moments, and for how long it projects them."""
+"""The schedule of forward walking: when a walk samples its moments, and for how long it projects them.
+
+`gnmc.solvers.walkers.measurements.forward` describes the method.
+"""
 
 import functools
 from dataclasses import asdict, dataclass
@@ -16,16 +19,19 @@ _LEVELS = 9
 
 @dataclass(frozen=True)
 class ForwardPlan(Columns):
-    """A row of results has the moments, then σ(t)σ(t − τ) for each separation τ, then the effective number of
-    ancestors."""
+    """The schedule of forward walking, and the columns of its results.
+
+    A row of results holds the moments, then σ(t) σ(t − τ) for each separation τ, and then the effective number of
+    ancestors.
+    """
 
     sample_steps: int  # steps between samples
     bin_samples: int  # samples that are averaged into one bin
-    projections: tuple[int, ...]  # bins for which a bin's samples are carried along before they are read
+    projections: tuple[int, ...]  # the delays, in bins, after which a bin is read from the walkers' descendants
     separations: tuple[int, ...]  # in samples
-    levels: int = 0  # for slow modes: level k averages over 2^(k+1) bins, and carries that along for twice as long
-    green_distances: int = 0  # from 1
-    green_rings: int = 1  # 2 if the Green function is also measured with a sign that tells the flavours' rings apart
+    levels: int = 0  # for slow modes: level k averages over 2^(k+1) bins, and is read twice that many bins later
+    green_distances: int = 0  # the Green function is measured at the distances from 1 to this
+    green_rings: int = 1  # 2 if it is measured twice, to separate the flavours on periodic and antiperiodic rings
 
     @property
     def bin_steps(self) -> int:
@@ -33,11 +39,11 @@ class ForwardPlan(Columns):
 
     @property
     def side_walk_steps(self) -> int:
-        """The length of a side walk for the Green function, and the time from one to the next."""
+        """The number of steps in a side walk for the Green function, which is also the interval between side walks."""
         return self.projections[-1] * self.bin_steps
 
     def window_steps(self, steps: float) -> int:
-        """Of the correction before a sample, for an energy that needs that many."""
+        """Return the correction window before a sample, in steps: the energy's `steps`, but at least two bins."""
         return max(round(steps), 2 * self.bin_steps)
 
     @property
@@ -56,6 +62,7 @@ class ForwardPlan(Columns):
 
 @functools.lru_cache(maxsize=64)
 def plan_forward_walking(model: Model, observables: tuple[str, ...], beta: float) -> ForwardPlan | None:
+    """Return the plan for these observables, or None if none of them needs forward walking."""
     if not needs_the_state(observables):
         return None
     beta /= model.time_unit

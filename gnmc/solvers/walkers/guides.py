@@ -1,6 +1,7 @@
-"""The guiding functions, as data.
+"""The definitions of the guiding functions `alpha`, `six` and `jastrow`.
 
-Each is Φ = Φ_free × exp(Σ parameter × term), and each term is a combination of `features`.
+Each guide is Φ = Φ_free × exp(Σ parameter × term), where Φ_free is the ground state of free fermions. A term is a
+linear combination of the functions of the occupations that the module `features` lists.
 """
 
 import itertools
@@ -17,45 +18,52 @@ from gnmc.solvers.walkers.added_terms import added_start, added_terms, is_uneven
 from gnmc.solvers.walkers.features import Term, centring, feature_counts, own_kinds
 
 GAIN = 3.0  # update n takes the fraction GAIN / (n + delay) of a full Gauss-Newton step
-REVIEW_GAIN = 5.0  # the same for the Jastrow guide, which is updated far less often, and whose delay is as large
+REVIEW_GAIN = 5.0  # the same for the Jastrow guide, which is updated only at reviews, and whose delay equals its gain
 
 _EVERY_DISTANCE_UP_TO = 9  # beyond this, pair terms follow a spline through a few distances
-_KNOT_RATIO = 1.6
+_KNOT_RATIO = 1.6  # about the largest ratio of two successive distances among the spline's knots
 _EDGE_SITES = 3
-_MOST_TABULATED_FLAVORS = 32  # with more, fluctuations of the density are nearly Gaussian, as pair terms make them
+_MOST_TABULATED_FLAVORS = 32  # with more, the density's fluctuations are nearly Gaussian, and pair terms suffice
 _SITE_DEGREE, _BOND_DEGREE = 8, 6
 LONGEST_CELL = 4  # sites: a crystal with a longer unit cell is barely pinned
 SMALL_SITES = 13  # up to here, a few hops reach across the whole lattice
 _SHORT_SITES, _LONG_SITES = 16, 120
-_PINNED_VOLUME = 96  # L × Nf: in a smaller one, single flavours slide too often for it to pay
+_PINNED_VOLUME = 96  # the least L × Nf for a flavour's centre terms; below it, single flavours shift too often
 _FRIEDEL_SITES = 16  # how far from an open end each site has a term of its own
 
 
 @dataclass(frozen=True)
 class GuideTerms:
+    """A guide's terms and the initial values of its parameters, both by the parameters' names."""
+
     terms: dict[str, Term]
-    start: dict[str, float]  # zero where absent
+    start: dict[str, float]  # a parameter that is not listed starts at zero
 
 
 def gain_delay(step_time: float) -> float:
-    """Keeps the first updates slower than the walkers, which take about a unit of time to follow the guide."""
+    """Return the `delay` in the fraction GAIN / (n + delay) of update n, for steps of `step_time` units of time.
+
+    The walkers take about one unit of time to follow the guide, and the first updates must be slower than that.
+    """
     return 2 * GAIN / min(step_time, 1.0)
 
 
 def _at_distance(model: Model, distance: int) -> Floats:
+    """Return the coefficients that select the pairs at one distance."""
     if model.is_ring:
         distance = min(distance, model.sites - distance)
     return 1.0 * (np.arange(feature_counts(model)["same"]) == distance)
 
 
 def _at_edges(model: Model, depth: int, mirror_sign: int = 1) -> Floats:
+    """Return coefficients by site: 1 at `depth` sites from the left end, and `mirror_sign` at its mirror image."""
     values = np.zeros(model.sites)
     values[depth], values[-1 - depth] = 1, mirror_sign
     return values
 
 
 def _alpha(model: Model) -> GuideTerms:
-    """The paper's exp(α Σ (ρ_n − ρ_{n+1})²)."""
+    """Return the paper's guide with one parameter, exp(α Σ (ρ_n − ρ_{n+1})²)."""
     term = {"total": 2 * (_at_distance(model, 0) - _at_distance(model, 1))}
     if not model.is_ring:
         term["square"] = -_at_edges(model, 0)
@@ -63,7 +71,10 @@ def _alpha(model: Model) -> GuideTerms:
 
 
 def _six(model: Model) -> GuideTerms:
-    """The paper's six parameters: a_k couples equal flavours, and b_k each ordered pair of different ones."""
+    """Return the paper's guide with six parameters.
+
+    a_k multiplies the pairs of one flavour at the distance k, and b_k those of each ordered pair of different flavours.
+    """
     terms = {f"a{k}": {"same": _at_distance(model, k)} for k in (1, 2, 3)}
     for k in (0, 1, 2):
         pairs = _at_distance(model, k) * (model.flavors > 1)
@@ -72,7 +83,11 @@ def _six(model: Model) -> GuideTerms:
 
 
 def _distance_profiles(model: Model) -> dict[int, Floats]:
-    """Functions of distance, each 1 at its own knot and 0 at the others. Even and odd distances have their own."""
+    """Return the functions of distance from which the pair terms are built, by the distance of their *knot*.
+
+    Each is 1 at its own knot and 0 at the others. Every short distance is a knot. At longer distances the functions are
+    cubic splines, with separate ones for even and for odd distances.
+    """
     count = feature_counts(model)["same"]
     profiles = {distance: _at_distance(model, distance) for distance in range(min(count, _EVERY_DISTANCE_UP_TO + 1))}
     if count > len(profiles):
@@ -98,7 +113,7 @@ def _distance_profiles(model: Model) -> dict[int, Floats]:
 
 
 def _centred(model: Model, kind: str, profile: Floats) -> Term:
-    """A pair term in the deviations from the mean density, so that it does not push particles off open ends."""
+    """Return a pair term in the deviations from the mean density, so that it does not push particles from open ends."""
     if model.is_ring:
         return {kind: profile}
     to_the_left = np.cumsum(profile)
@@ -106,7 +121,7 @@ def _centred(model: Model, kind: str, profile: Floats) -> Term:
 
 
 def _uniform_terms(model: Model) -> dict[str, Term]:
-    """Pair terms at all distances, terms in the condensate, and a few at open ends."""
+    """Return the pair terms at all distances, the terms in the condensate σ, and a few terms at open ends."""
     profiles = _distance_profiles(model)
     terms = {f"same_{d}": _centred(model, "same", profile) for d, profile in profiles.items() if d}
     if model.flavors > 1:
@@ -136,7 +151,10 @@ def _uniform_terms(model: Model) -> dict[str, Term]:
 
 
 def _odd_terms(model: Model) -> dict[str, Term]:
-    """One particle more or less can turn a flavour from a crystal into a liquid."""
+    """Return separate pair terms for the odd flavours, which the module `features` defines.
+
+    They are needed because one particle more or less can turn a flavour from a crystal into a liquid.
+    """
     is_doped = model.is_ring and len(set(model.particles) - {0, model.sites}) > 1
     if not (is_doped or own_kinds(model).any()):
         return {}
@@ -144,7 +162,11 @@ def _odd_terms(model: Model) -> dict[str, Term]:
 
 
 def _site_terms(model: Model) -> dict[str, Term]:
-    """A term for each site that stands out, shared with the sites that a symmetry makes its equals."""
+    """Return a term in the density for each site that needs one. Sites that a symmetry relates share their term.
+
+    All sites of an uneven model need one, and otherwise those near an open end or near the bond that closes an odd ring
+    with a mass.
+    """
     orbits, site = site_orbits(model), np.arange(model.sites)
     has_seam = not model.is_ring or (model.mass and model.sites % 2)
     has_holes = can_swap_holes(model)
@@ -152,7 +174,7 @@ def _site_terms(model: Model) -> dict[str, Term]:
         chosen = np.unique(orbits)
     elif has_seam and (
         model.mass or not model.is_half_filled or not has_holes
-    ):  # or else holes mirror particles, and the density is flat
+    ):  # otherwise the symmetry between particles and holes makes the density uniform
         chosen = np.unique(orbits[np.minimum(site, site[::-1]) < _FRIEDEL_SITES])
     else:
         return {}
@@ -160,13 +182,20 @@ def _site_terms(model: Model) -> dict[str, Term]:
 
 
 def repels_two_flavors(model: Model) -> bool:
-    """Then pair terms bind a full site to a hole by a string, and make overlapping strings far too rare."""
+    """Return whether the model has two flavours and an interaction that does not favour a staggered density.
+
+    Pair terms then bind a doubly occupied site to a hole with a force that acts along the *string* of sites between
+    them. That makes states with overlapping strings far too rare in the guide.
+    """
     return model.flavors == 2 and not model.favours_stagger
 
 
 def has_bond_terms(model: Model, pairs_too: bool) -> bool:
-    """They cost a third of a hop's time, and the trial function does not allow for them. A staggered vacuum gains less
-    than that, and so do two flavours."""
+    """Return whether the Jastrow guide gets the terms of `_bond_terms`. Two flavours get them only with `pairs_too`.
+
+    These terms take a third of a hop's time, and the trial function does not account for them. Models with a staggered
+    vacuum, or with two flavours, usually gain less than that.
+    """
     if model.is_ring and model.sites == 2:  # the kernels take a bond's two neighbours to be different bonds
         return False
     if model.flavors == 2:
@@ -176,11 +205,14 @@ def has_bond_terms(model: Model, pairs_too: bool) -> bool:
 
 
 def _bond_terms(model: Model) -> dict[str, Term]:
-    """Polynomials beyond pairs in the densities of a site and its neighbour. They bind flavours into clusters, or a
-    full site to a hole, and keep rare densities from being far rarer in the guide than in the ground state."""
+    """Return terms that are polynomials of a degree above 2 in the densities of two neighbouring sites.
+
+    They bind flavours into clusters, or a full site to a hole. They also keep rare densities from being far rarer in
+    the guide than in the ground state.
+    """
     grid = np.linspace(-1, 1, model.flavors + 1)
     polynomials = np.polynomial.chebyshev.chebvander(grid, min(model.flavors, _SITE_DEGREE)).T
-    polynomials = np.column_stack([polynomials, np.arange(len(polynomials)) == 0])  # only the constant sees the wall
+    polynomials = np.column_stack([polynomials, np.arange(len(polynomials)) == 0])  # at a wall, only T₀ is not 0
     terms = {}
     for low, high in itertools.combinations_with_replacement(range(len(polynomials)), 2):
         if low + high > 2 and (low == 0 or low + high <= _BOND_DEGREE):
@@ -190,9 +222,10 @@ def _bond_terms(model: Model) -> dict[str, Term]:
 
 
 def _centre_terms(model: Model) -> dict[str, Term]:
-    """Pair terms can make a crystal, but on a ring they leave it free to slide. These pin it to the lattice.
+    """Return the terms cos(2πk X/L), where X is the sum of the positions in one flavour, or in all.
 
-    With them the guide holds a Cauchy determinant, which is all but the state of free fermions with a mass.
+    Pair terms can make a crystal, but on a ring they leave it free to slide. These terms pin it to the lattice. With
+    them the guide can represent a Cauchy determinant, which is close to the ground state of free fermions with a mass.
     """
     pays = model.sites * model.flavors >= _PINNED_VOLUME and 0 < model.commonest_filling < model.sites
     cells = {"centre": model.unit_cell(model.commonest_filling) * pays}
@@ -207,6 +240,7 @@ def _centre_terms(model: Model) -> dict[str, Term]:
 
 
 def _jastrow(model: Model, with_pair_bonds: bool) -> GuideTerms:
+    """Return the Jastrow guide, with all terms that the model needs and a first guess at their parameters."""
     bond_terms = _bond_terms(model) if has_bond_terms(model, pairs_too=with_pair_bonds) else {}
     terms = _uniform_terms(model) | _odd_terms(model) | _site_terms(model) | bond_terms | _centre_terms(model)
     terms |= added_terms(model)

@@ -1,4 +1,4 @@
-"""The walkers' own pictures: of one walk, and of the paper's limits β → 0 and K → ∞."""
+"""The walkers' own plots: of a single walk, and of the paper's limits β → 0 and K → ∞."""
 
 import itertools
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ _NAMED_CURVES = 8
 
 
 def point_panels(result: Result) -> dict[str, list[Panel]]:
+    """Return the panels of one result by kind: its traces, its energy against the window, and any effective masses."""
     trace, groups = result.recordings[0], groups_of(result)
     walks, names = groups[0].sampled if groups else None, parameter_names(trace)
     start = walks.starts[0] if isinstance(walks, Walks) else result.walk.warmup
@@ -46,6 +47,7 @@ def point_panels(result: Result) -> dict[str, list[Panel]]:
 
 
 def _toward_the_limit(results: list[Result], key: str, order: int, label: str) -> list[Curve]:
+    """Return the curves of one scan: its uncorrected energies against β or 1/K, and their fit if there is one."""
     x = [walk_of(result).beta if key == "beta" else 1 / walk_of(result).walkers for result in results]
     energies, order = uncorrected_energies(results), min(order, len(set(x)) - 1)
     curves, grid = [Curve(x, energies, label)], np.linspace(0, max(x), 100)
@@ -56,7 +58,7 @@ def _toward_the_limit(results: list[Result], key: str, order: int, label: str) -
 
 
 def limit_panels(results: Sequence[Result], key: str, order: int) -> list[Panel]:
-    """Uncorrected energies toward β = 0 or 1/K = 0, with a panel for each model and guide."""
+    """Return a panel for each model and guide: the uncorrected energies against β if `key` is "beta", or else 1/K."""
     other, symbol, x_label = ("walkers", "$K$", r"$\beta$") if key == "beta" else ("beta", r"$\beta$", "$1/K$")
     panels = []
     for group in grouped(independent(results), lambda result: repr((result.model, result.guide))).values():

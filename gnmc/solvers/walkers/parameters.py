@@ -1,4 +1,7 @@
-"""The guide's parameters: where they ended, how far chance has left them from the fixed point, and if they settled."""
+"""The guide's final parameters, their errors, and the test of whether they have converged.
+
+A parameter's error is the distance that noise has left between its last value and the optimiser's fixed point.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +21,10 @@ def parameter_names(trace: WalkerTrace) -> list[str]:
 
 
 def _errors_at_reviews(trace: WalkerTrace, updates: int) -> Floats:
-    """As for the paper's rule, but the guesses are few, and nearly independent."""
+    """Return the errors of a guide that is tuned at reviews.
+
+    The method is that of `_errors`, but the guesses are few and nearly independent, so their plain scatter is used.
+    """
     reviews, gain = trace.task.walked.reviews_in(updates), trace.task.walked.plan.gain
     values = np.array([trace.read("parameters", step, step + 1)[0] for step in [0, *reviews][len(reviews) // 2 :]])
     if len(values) < 3:
@@ -29,8 +35,11 @@ def _errors_at_reviews(trace: WalkerTrace, updates: int) -> Floats:
 
 
 def _errors(trace: WalkerTrace, updates: int) -> Floats:
-    """Each update is a fraction of a noisy Newton step. Undoing the fraction gives a stationary series of guesses at
-    the fixed point, whose mean has an ordinary error."""
+    """Return the error of each parameter after the first `updates` steps.
+
+    Each update takes a known fraction of a noisy Newton step. The full step would have led to a *guess* at the fixed
+    point. These guesses form a stationary series, so the error of their mean can be estimated in the usual way.
+    """
     point = trace.task.walked
     if point.plan.is_tuned_at_reviews:
         return _errors_at_reviews(trace, updates)
@@ -50,7 +59,7 @@ def _errors(trace: WalkerTrace, updates: int) -> Floats:
 
 
 def final_parameters(traces: Sequence[WalkerTrace]) -> dict[str, Estimate]:
-    """Return the mean over the replicas. Any whose guides lack some of the terms are left out."""
+    """Return each parameter's last value, averaged over the replicas. Replicas that lack some terms are left out."""
     names = max(map(parameter_names, traces), key=len)
     values, errors, weights = [], [], []
     for trace in (trace for trace in traces if parameter_names(trace) == names):
@@ -64,10 +73,11 @@ def final_parameters(traces: Sequence[WalkerTrace]) -> dict[str, Estimate]:
 
 
 def is_converged(trace: WalkerTrace) -> bool:
-    """False if the updates were too few to forget the start, or if Var ω was still falling near their end."""
+    """Return False if the guide had too few updates to forget its start, or if Var ω still fell near their end."""
     point = trace.task.walked
     updates = point.updates_in(trace.steps)
     if updates < DECAYS * point.plan.delay:
         return point.guide.adapt == "never"
-    # A tuned guide is held afterwards, and follows each subpopulation that leaves, so a modest fall only costs noise.
+    # A guide that is tuned at reviews changes whenever a subpopulation is dropped, and is held fixed once the tuning
+    # ends. A modest fall of Var ω then only means extra noise, so such a guide gets the larger threshold.
     return not variance_falls(trace, updates, UNSETTLED if point.plan.is_tuned_at_reviews else WORTHWHILE_FALL, ALARM)

@@ -1,4 +1,4 @@
-"""When walkers record their states, and how those paths are read."""
+"""The schedule on which walkers record their states, and on which correlators and snapshots are read from them."""
 
 import math
 from dataclasses import dataclass
@@ -12,29 +12,36 @@ from gnmc.physics.packing import packed_length
 from gnmc.spec.settings import Measure
 
 _PROJECTIONS = (1, 2, 4, 8)  # in bins
-_FEWEST_STEPS, _FEWEST_BINS = 48, 2  # between readings, each of which rebuilds the walkers
-_ORIGINS, _PATHS = 8, 64  # of the correlators in a reading
+# The least interval between readings, each of which forces a rebuild of the walkers.
+_FEWEST_STEPS, _FEWEST_BINS = 48, 2
+_ORIGINS, _PATHS = 8, 64  # the most time origins and walkers that one reading uses for correlators
 _SNAPSHOTS_PER_STEP = 8
 
 
 @dataclass(frozen=True)
 class PathPlan:
-    """Each walker remembers its ancestors' states in a ring. Some time back, that is a path drawn from ψ₀²."""
+    """The schedule of the measurements on the walkers' paths.
+
+    Each walker keeps its ancestors' states at regular *samples* in a circular buffer, and these form its path. The
+    states that are older than a projection time are distributed as ψ₀². A *reading* takes snapshots and correlators
+    from the paths of some walkers. A state's *age* is the number of samples since it was recorded.
+    """
 
     sample_steps: int
     bin_samples: int
     reading_bins: int
     channels: tuple[str, ...]
     lags: tuple[int, ...]  # in samples
-    snapshots: int  # walkers that give one for each bin
-    paths: int  # walkers that give correlators
+    snapshots: int  # the number of walkers that give a snapshot for each bin
+    paths: int  # the number of walkers that give correlators
     state_bytes: int
-    fitted_lags: tuple[int, ...]  # those from which dispersions are read
+    fitted_lags: tuple[int, ...]  # the lags from which dispersions are read
     projections: tuple[int, ...]  # in bins
-    origins: int  # at most, of the correlators in a reading
+    origins: int  # the most time origins of the correlators in one reading
 
     @property
     def length(self) -> int:
+        """The number of samples that a walker must remember."""
         return (self.projections[-1] + self.reading_bins) * self.bin_samples + max(self.lags, default=0)
 
     @property
@@ -43,20 +50,21 @@ class PathPlan:
 
     @property
     def filling_steps(self) -> int:
-        """After the warm-up, until the first reading's own steps begin."""
+        """The steps that fill the buffer after the warm-up. The first reading comes `reading_steps` after them."""
         return self.length * self.sample_steps - self.reading_steps
 
     def ages(self, count: int) -> Ints:
-        """[projection, origin]: so many samples, spread evenly over the time since the last reading."""
+        """Return ages by [projection, origin], with `count` origins spread evenly over the time between readings."""
         span = self.reading_bins * self.bin_samples
         return np.array(self.projections)[:, None] * self.bin_samples + np.arange(count) * span // count
 
     @property
     def pair_ages(self) -> Ints:
-        """[projection, origin, lag]"""
+        """The ages of the states that enter the correlators, by [projection, origin, lag]."""
         return self.ages(min(self.origins, self.reading_bins * self.bin_samples))[..., None] + self.lags
 
     def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
+        """Return the shape of one reading's row in each of the two series."""
         return {
             "correlators": (len(self.projections), row_length(model, len(self.channels), len(self.lags))),
             "snapshots": (len(self.projections), self.reading_bins * self.snapshots, packed_length(model)),
@@ -64,6 +72,7 @@ class PathPlan:
 
 
 def plan_paths(model: Model, measure: Measure, bin_steps: int, walkers: int, beta: float) -> PathPlan | None:
+    """Return the plan of the paths, or None if `measure` asks for neither correlators nor snapshots."""
     channels, rate = tuple(channels_in(measure.observables)), measure.snapshots_per_step or _SNAPSHOTS_PER_STEP
     if not (channels or measure.needs_snapshots):
         return None

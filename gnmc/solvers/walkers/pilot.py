@@ -1,4 +1,7 @@
-"""A short walk on a short lattice, which tells how noisy a large model will be. Var ω grows with the particles."""
+"""The pilot walk: a short walk on a small copy of the model, which predicts the variance of the local energy ω.
+
+Var ω is about proportional to the number of particles, or of holes if those are fewer, and is scaled up accordingly.
+"""
 
 import functools
 from typing import Any
@@ -10,11 +13,12 @@ from gnmc.physics.models import model_from_keys
 from gnmc.solvers.walkers.population.population import Population
 from gnmc.solvers.walkers.settings import Guide, WalkerPoint, WalkerWalk
 
-_SITES, _FLAVORS = 24, 8  # at most. 24 keeps every simple filling.
+_SITES, _FLAVORS = 24, 8  # the limits of the small copy. 24 sites can hold every simple filling exactly.
 _WALKERS, _TUNING_STEPS, _STEPS = 256, 24, 16
 
 
 def miniature(model: Model) -> Model:
+    """Return a copy of the model with few sites and flavours, and with about the same fillings and couplings."""
     sites, flavors = min(model.sites, _SITES), min(model.flavors, _FLAVORS)
     chosen, site = np.arange(flavors) * model.flavors // flavors, np.arange(sites)
     counts, sampled = np.array(model.particles)[chosen], site * model.sites // sites
@@ -35,7 +39,10 @@ def miniature(model: Model) -> Model:
 
 @functools.lru_cache(maxsize=256)
 def _variance(model: Model) -> float:
-    """The seed is fixed, so that all replicas and jobs of a point come to the same choice."""
+    """Return the median Var ω of a short walk with the default guide.
+
+    The seed is fixed, so that all replicas and jobs of a point choose the same settings.
+    """
     walk = WalkerWalk(_TUNING_STEPS, _STEPS, walkers=_WALKERS, beta=model.time_unit)
     point = WalkerPoint(model=model, guide=Guide("jastrow", "warmup", {}), walk=walk)
     walkers = Population(point, np.random.SeedSequence(0))
@@ -44,6 +51,6 @@ def _variance(model: Model) -> float:
 
 
 def expected_variance(model: Model) -> float:
-    """Var ω under the default guide, in the model's own unit of time."""
+    """Estimate the model's Var ω under the default guide, in units of 1 / time_unit²."""
     small = miniature(model)
     return _variance(small) * model.time_unit**2 * model.movers / max(small.movers, 1)

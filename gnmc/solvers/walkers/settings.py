@@ -1,4 +1,4 @@
-"""The settings of a walk, and the series that they make it write."""
+"""The settings of a walk, and the layout of the series that it writes."""
 
 import functools
 from collections.abc import Mapping
@@ -25,10 +25,10 @@ from gnmc.spec.settings import Point, Walk
 from gnmc.spec.values import Keyword, Real, Scan, Whole
 
 _MOST_SUBPOPULATIONS, _SMALLEST_SUBPOPULATION = 12, 32
-_REVIEW_GROWTH = 7  # the time to the next review is the run's length over this
-_FEWEST_FOR_TRIAL = 100  # walkers
-_LONGEST_LAG = 4096
-SAMPLE_SIZE = 512  # walkers that a review looks at
+_REVIEW_GROWTH = 7  # the interval to the next review is the run's length so far divided by this
+_FEWEST_FOR_TRIAL = 100  # the fewest walkers for which a trial function is fitted
+_LONGEST_LAG = 4096  # the longest time of a correlator, in steps
+SAMPLE_SIZE = 512  # the most walkers in a review's sample
 
 
 GuideKind = Literal["jastrow", "alpha", "six"]
@@ -36,24 +36,28 @@ Adapt = Literal["warmup", "always", "never"]
 
 
 class GuideKeys(BaseModel):
+    """The keys of a spec's table [guide]."""
+
     kind: Keyword[GuideKind] = "jastrow"
     adapt: Keyword[Adapt] = "warmup"
     start: dict[str, Annotated[Real, Field(ge=-1000, le=1000)]] = {}
 
 
 class WalkerKeys(BaseModel):
+    """The keys that the walkers add to a spec's table [walk]."""
+
     walkers: Scan[Annotated[Whole, Field(ge=1, le=10**8)]] | None = None
     beta: Scan[Annotated[Real, Field(ge=1e-4, le=100)]] | None = None
 
 
 @dataclass(frozen=True)
 class WalkPlan:
-    """The constants that the meaning of a walk's series rests on."""
+    """The constants that are needed to interpret a walk's series. A run file stores them."""
 
     forward: ForwardPlan | None
     paths: PathPlan | None
     reviews: Cadence
-    subpopulations: int  # at most
+    subpopulations: int  # the largest number of subpopulations
     has_trial: bool  # the energy is also measured with a trial function that is richer than the guide
     is_tuned_at_reviews: bool  # otherwise the guide follows the paper's rule, after each step
     gain: float  # update n of the guide takes the fraction gain / (n + delay) of a full step
@@ -68,19 +72,25 @@ def _plan_adapter() -> TypeAdapter[WalkPlan]:
 
 @dataclass(frozen=True)
 class Guide:
+    """The user's choice of a guide, and of when its parameters are adapted."""
+
     kind: GuideKind
     adapt: Adapt
-    start: dict[str, float]  # as the user gave them; other parameters start from the guide's own guess
+    start: dict[str, float]  # initial parameters from the user; the others start from the guide's own guess
 
 
 @dataclass(frozen=True, kw_only=True)
 class WalkerWalk(Walk):
+    """The length of a walk, its number of walkers K, and the imaginary time β between two resamplings."""
+
     walkers: int
     beta: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class WalkerPoint(Point):
+    """One point of a spec that the walkers solve: a model with its guide, walk and measurements."""
+
     method: ClassVar[str] = DEFAULT_METHOD
     symbols: ClassVar[dict[str, str]] = {"walkers": "K", "beta": "beta"}
     short_names: ClassVar[dict[str, str]] = {"k": "walkers", "β": "beta", "α": "alpha"}
@@ -143,6 +153,7 @@ class WalkerPoint(Point):
 
     @functools.cached_property
     def plan(self) -> WalkPlan:
+        """The plan that is stored with the run, or else the one that follows from the settings."""
         if self.stored_plan is not None:
             return _plan_adapter().validate_python(self.stored_plan)
         model, walk, is_jastrow = self.model, self.walk, self.guide.kind == "jastrow"
@@ -203,7 +214,7 @@ class WalkerPoint(Point):
 
     @property
     def step_time(self) -> float:
-        """β in the model's own unit of time."""
+        """The time β of a step, in the model's own unit of time."""
         return self.walk.beta / self.model.time_unit
 
     @property
@@ -227,20 +238,20 @@ class WalkerPoint(Point):
         return list(self.plan.reviews.ends(steps))
 
     def updates_in(self, steps: int) -> int:
-        """How many of the first `steps` steps, warm-up included, may change the guide."""
+        """Return how many of the first `steps` steps, warm-up included, may change the guide."""
         return {"always": steps, "warmup": min(steps, self.walk.warmup), "never": 0}[self.guide.adapt]
 
     def bins_in(self, steps: int) -> int:
-        """How many bins of forward walking end in the first `steps` steps, warm-up included."""
+        """Return how many bins of forward walking end in the first `steps` steps, warm-up included."""
         plan = self.forward_plan
         return max(steps - self.walk.warmup, 0) // plan.bin_steps if plan else 0
 
     def readings_in(self, steps: int, plan: PathPlan | BasisPlan | None) -> int:
-        """How often the walkers' paths have been read for this plan after `steps` steps, warm-up included."""
+        """Return how often the walkers' paths are read for this plan in the first `steps` steps, warm-up included."""
         return max((steps - self.walk.warmup - plan.filling_steps) // plan.reading_steps, 0) if plan else 0
 
     def side_walks_in(self, steps: int) -> int:
-        """How many side walks for the Green function have been made after `steps` steps, warm-up included."""
+        """Return how many side walks for the Green function are made in the first `steps` steps, warm-up included."""
         plan = self.forward_plan
         return self.bins_in(steps) // plan.projections[-1] if plan and plan.green_distances else 0
 
@@ -249,6 +260,7 @@ WalkerTrace: TypeAlias = Trace[WalkerPoint]
 
 
 def _check_start(model: Model, guide: Guide, entries: Entries) -> None:
+    """Refuse a spec whose `guide.start` names a parameter that its guide does not have."""
     names = guide_terms(guide.kind, model, guide.start).terms if guide.start else {}
     for name in guide.start.keys() - names.keys():
         owners = [kind for kind in ("alpha", "six") if name in guide_terms(kind, model).terms]

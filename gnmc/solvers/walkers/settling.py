@@ -1,4 +1,4 @@
-"""Whether a warm-up that ends by itself may end."""
+"""The test that ends a warm-up whose length the spec has left open."""
 
 import numpy as np
 
@@ -10,26 +10,35 @@ from gnmc.stats.blocks import block_length, block_sums
 from gnmc.stats.thresholds import REACH, TIMES_TO_GROW
 from gnmc.stats.transient import mean_of
 
-WORTHWHILE_FALL = 1.15  # of Var ω, from one quarter of the run to the next
+WORTHWHILE_FALL = 1.15  # tuning goes on while Var ω falls by this factor from one quarter of the run to the next
 _NEGLIGIBLE_VARIANCE = 1e-4
 
 
 def mean_between(trace: WalkerTrace, name: str, start: int, stop: int) -> Estimate:
+    """Return the mean of the series `name` over the whole blocks between the steps `start` and `stop`."""
     length = block_length([stop - start])
     whole = start + (stop - start) // length * length
     return mean_of(block_sums(lambda first, last: trace.read(name, first, last), start, whole, length, 1) / length)
 
 
 def variance_falls(trace: WalkerTrace, updates: int, factor: float, sigmas: float) -> bool:
-    """From the third quarter of the guide's updates to all later steps."""
+    """Return whether Var ω has fallen by at least `factor`, and by at least `sigmas` standard errors.
+
+    The third quarter of the guide's `updates` is compared with all later steps. A negligible Var ω never counts as
+    falling.
+    """
     earlier = mean_between(trace, "variance", updates // 2, 3 * updates // 4)
     later = mean_between(trace, "variance", 3 * updates // 4, trace.steps)
-    is_negligible = earlier.value < _NEGLIGIBLE_VARIANCE / trace.task.walked.model.time_unit**2  # all but exact
+    is_negligible = earlier.value < _NEGLIGIBLE_VARIANCE / trace.task.walked.model.time_unit**2
     return not is_negligible and earlier.value >= factor * later.value and earlier.sigmas_from(later) >= sigmas
 
 
 def has_settled(trace: WalkerTrace) -> bool:
-    """The guide has stopped improving, the energy and long waves have relaxed, and the subpopulations are one."""
+    """Return whether the warm-up may end.
+
+    The guide must have stopped improving, and the energy and the long waves must have relaxed. The subpopulations must
+    have been one for the later half of the run, unless it has lasted for the usual warm-up.
+    """
     point, steps = trace.task.walked, trace.steps
     fewest, for_distinct, _ = warmup_range(point.model, point.walk.walkers, point.walk.beta)
     if steps < fewest or variance_falls(trace, steps, WORTHWHILE_FALL, 1.0):

@@ -1,4 +1,4 @@
-"""The walkers behind the contract of a solver. numba is imported only once a walk needs it."""
+"""The walkers' implementation of the contract of a solver. numba is imported only when a walk needs it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +20,8 @@ from gnmc.spec.settings import Point
 
 
 class Walkers(MonteCarloSolver[WalkerPoint]):
+    """The solver for the ground state by Green function Monte Carlo, after arXiv:hep-lat/0105024."""
+
     point, pictures = WalkerPoint, ("traces", "window", "effective-mass")
     diagnostics = DIAGNOSTICS
     sampled, described, has_settled = staticmethod(walks_of), staticmethod(described), staticmethod(has_settled)
@@ -44,6 +46,10 @@ class Walkers(MonteCarloSolver[WalkerPoint]):
     def choose(
         self, point: WalkerPoint, stored: WalkerPoint | None, before_measuring: Callable[[Point], None]
     ) -> WalkerPoint:
+        """Fill in K, β and the warm-up where the spec left them out, from the stored run or from a pilot walk.
+
+        Before a pilot walk, `before_measuring` is called with the point at the fewest walkers that could be chosen.
+        """
         model, measure, walk = point.model, point.measure, (stored or point).walk
         walkers, beta, left_out = walk.walkers, walk.beta, (stored or point).left_out
         if not stored and {"walkers", "beta"} & set(left_out):
