@@ -7,7 +7,10 @@ from gnmc.physics.model import Model
 
 
 def stacked(model: Model, order: Array) -> Floats:
-    """Return the state in which every flavour fills the sites in this order, or each in that of its own row."""
+    """Return the state in which each flavour's particles occupy the first sites in `order`.
+
+    `order` is one permutation of the sites for all flavours, or an array of them by [..., flavour, position].
+    """
     return 1.0 * (np.argsort(order) < np.array(model.particles)[:, None])
 
 

@@ -11,15 +11,16 @@ from gnmc.base.estimate import Estimate
 from gnmc.physics.entropy_terms import Blocks
 from gnmc.physics.model import Model
 
-_AMPLITUDES = np.geomspace(0.1, 1, 6)  # of the corrections of one flavour. Free fermions have about a half.
+_AMPLITUDES = np.geomspace(0.1, 1, 6)  # the prior sizes of the corrections, per flavour. Free fermions have about ½.
 _LEAST_P_VALUE = 1e-3
 
 
 def short_chain_notes(model: Model) -> list[Diagnostic]:
-    """Return a note if the chain is too short to tell the entropy's growth from its corrections, and else none.
+    """Return a note if the chain is too short to separate the entropy's growth from its corrections, or else no note.
 
-    The corrections fade over the distance between fermions, so those count as well as the sites. Below these limits,
-    even exact entropies leave an error of about one half or more.
+    The corrections decay on the scale of the distance between fermions, so the number of fermions matters as well as
+    the number of sites. Below these limits, even exact entropies leave an error of about ½ or more in the central
+    charge.
     """
     sites, fermions = (8, 3) if model.is_ring else (16, 4)
     fewest = min((min(count, model.sites - count) for count in model.mobile_fillings), default=0)
@@ -32,7 +33,7 @@ def short_chain_notes(model: Model) -> list[Diagnostic]:
 
 
 def missing_charge_notes(model: Model, estimates: Mapping[str, Estimate]) -> list[Diagnostic]:
-    """Return a note that says why, if these estimates have Rényi entropies but no central charge."""
+    """Return a note that gives the reason, if these estimates have Rényi entropies but no central charge."""
     if "central_charge" in estimates or "renyi_entropy_1" not in estimates:
         return []
     message = "The entropies do not grow as a uniform chain's do, so they give no central charge."
@@ -47,9 +48,11 @@ def missing_charge_notes(model: Model, estimates: Mapping[str, Estimate]) -> lis
 
 
 def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Estimate]:
-    """Fit the central charge beside a long series of corrections, whose coefficients have priors of natural size.
+    """Fit the central charge c to the entropies, together with a long series of corrections.
 
-    The fit takes the steps from one block to the next, since their noises are about independent.
+    On a ring, a block of ℓ sites has S₂ = constant + (c/4) ln[(L/π) sin(πℓ/L)] + corrections. `entropy_terms` lists the
+    corrections, whose coefficients have priors of their natural size. The fit uses the differences between successive
+    blocks, since their statistical errors are nearly independent.
 
     Parameters
     ----------
@@ -61,7 +64,7 @@ def central_charge(model: Model, entropies: Sequence[Estimate]) -> dict[str, Est
     Returns
     -------
     dict
-        The estimate under the name `central_charge`. What the blocks leave open about the corrections is its bound.
+        The estimate under the name `central_charge`. Its bound is the uncertainty that the unknown corrections leave.
         The dict is empty if the chain is too short, or if the series does not fit the entropies.
     """
     if short_chain_notes(model):

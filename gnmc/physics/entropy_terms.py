@@ -19,18 +19,23 @@ from gnmc.physics.model import Model
 _DRAWS = 128
 
 # The ranges of the priors.
-_LUTTINGER = (0.3, 3.0)  # K
-_RATIO = (0.2, 1.0)  # of successive orders, beyond what their powers of D explain
+_LUTTINGER = (0.3, 3.0)  # the Luttinger parameter K
+_RATIO = (0.2, 1.0)  # the ratio of the coefficients of successive orders, apart from their powers of D
 _INTERACTION = (0.01, 1.0)  # the size of the terms that free fermions lack
-_EXPONENT = (0.3, 2.0)  # of the leading irrelevant coupling. The smallest ones stand in for a marginal one.
-_SHORTEST_DECAY, _LONGEST_DECAY = 0.5, 1 / 4  # in sites, and as a share of the chain
+_EXPONENT = (0.3, 2.0)  # the power of 1/D in the leading irrelevant coupling. The smallest imitate a marginal one.
+_SHORTEST_DECAY, _LONGEST_DECAY = 0.5, 1 / 4  # the decay length of a mode with a gap: in sites, and as a fraction of L
 
-_LUTTINGER_STEP = 0.1  # relative. Terms in ln D move K by about this much, to fill the gaps between its draws.
+# Terms in ln D let the fit change K by about this fraction, which fills the gaps between the values that are drawn.
+_LUTTINGER_STEP = 0.1
 _NEGLECTED = 0.03  # the coefficient of 1/(2 D sin k_F)³ in the neglected terms of a step from block to block
 
 
 class Blocks:
-    """The blocks of 1 to L/2 sites. An open end lies a site beyond the last one, and a cut between two sites."""
+    """The geometry of the blocks of 1 to L/2 sites, and the terms of their entropies.
+
+    An open chain has the effective length L + 1, since its wave functions vanish one site beyond either end. A cut lies
+    midway between two sites, so a block of ℓ sites at an open end has the effective length ℓ + ½.
+    """
 
     def __init__(self, model: Model) -> None:
         shift = 0 if model.is_ring else 1
@@ -49,9 +54,10 @@ class Blocks:
         return _NEGLECTED / (2 * np.sin(self.fermi_momenta).min() * self.chords) ** 3
 
     def corrections(self) -> Floats:
-        """Return all other terms, as [candidate, block, term].
+        """Return all terms other than `growth`, by [candidate, block, term].
 
-        Each draw comes three times: for a chain where no mode has a gap, where some have one, and where all do.
+        Each draw from the priors gives three candidates: one for a chain in which no mode has a gap, one in which some
+        modes have a gap, and one in which all do.
         """
         *draws, for_length = evenly_spread(_DRAWS, 5)[..., None]
         powers = _stacked([term for momentum in self.fermi_momenta for term in self._powers(momentum, draws)])
@@ -60,10 +66,11 @@ class Blocks:
         return np.concatenate([np.concatenate(case, axis=2) for case in cases])
 
     def _phases(self, momentum: float) -> Floats:
+        """Return the phase of the oscillation at 2k_F for each block, where k_F is `momentum`."""
         return 2 * momentum * self.cuts - (0 if self.is_ring else np.pi / 2)
 
     def _powers(self, momentum: float, draws: list[Floats]) -> list[Floats]:
-        """Return the terms of the gapless modes of one Fermi sea."""
+        """Return the power-law terms from the gapless modes of one Fermi sea, whose Fermi momentum is `momentum`."""
         for_luttinger, for_ratio, for_exponent, for_interaction = draws
         ratio, interaction = log_uniform(for_ratio, *_RATIO), log_uniform(for_interaction, *_INTERACTION)
         # A block at an open end acts as half of one that is twice as long, which halves the exponent.

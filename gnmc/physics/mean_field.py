@@ -1,10 +1,11 @@
-"""The states that compete to be the ground state, as Hartree's mean-field theory finds them.
+"""The search for the states that compete to be the ground state, in Hartree's mean-field theory.
 
-The theory is exact for classical states and as Nf → ∞, which is where walkers are slowest to pass from one state to
-another. Elsewhere its errors do no harm: it only chooses where walkers start.
+The theory is exact for classical states and in the limit Nf → ∞. Those are the cases in which walkers are slowest to
+pass from one state to another. Elsewhere its errors do no harm, since it only chooses where a run starts.
 
-Each fermion moves in the field of all the others, and not in its own. With its own field included, repulsion on a site
-would make the energy convex, and hide every state in which flavours lie apart.
+Each fermion moves in the field of all the others, but not in its own. With its own field included, a repulsion on a
+site would make the energy a convex function of the occupations. The search would then miss every state in which
+different flavours occupy different sites.
 """
 
 from collections import defaultdict
@@ -18,21 +19,27 @@ from gnmc.physics.classical import crystals, stacked
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetrised
 
-_ENERGY_WINDOW = 2.0  # in 1 / time_unit: a state that lies higher does not compete
-_DISTINCT = 0.25  # particles
-_CLASSICAL = 0.05  # the mean variance of an occupation number
-_CLUSTER = 0.9  # particles by which a site exceeds another
-_LONGEST_EXPLORED = 24  # sites; beyond this, soft states come in endless variants, and only a lower one counts as news
+_ENERGY_WINDOW = 2.0  # in 1 / time_unit: a state that lies further above the lowest does not compete
+_DISTINCT = 0.25  # in particles: two states are distinct if an entry of their `shape_of` differs by more
+_CLASSICAL = 0.05  # a state is classical if the mean variance of its occupation numbers is below this
+_CLUSTER = 0.9  # two sites are considered for a swap if their densities differ by more than this
+# On more sites than this, states that are not classical have countless variants of nearly equal energy. Only a new
+# lowest state then counts as progress of the search.
+_LONGEST_EXPLORED = 24
 _GENERATIONS = 12
-_QUIET_GENERATIONS = 4  # in a row end the search. Each tries the swaps of one more state.
-_WELLS = 8
-_MOST_PATTERNS = 8  # among equal flavours, since each needs orbitals of its own
+# The search ends after at most this many successive generations without progress. Each of them tries the swaps of one
+# more of the best states.
+_QUIET_GENERATIONS = 4
+_WELLS = 8  # the number of lowest orbitals on which a droplet is centred
+_MOST_PATTERNS = 8  # the most random patterns among equal flavours, since each needs its own diagonalization
 _ITERATIONS = 40
 LONGEST_RELAXED = 300  # sites; beyond this the orbitals would cost more than the warm-up
 
 
 @dataclass(frozen=True)
 class MeanField:
+    """A state of mean-field theory, with its total energy and its mean occupations."""
+
     energy: float
     occupations: Floats  # [flavour, site]
 
@@ -42,8 +49,11 @@ class MeanField:
 
 
 def shape_of(model: Model, occupations: Array) -> Floats:
-    """Numbers, in particles, that tell states apart unless a symmetry relates them. They come from the density of each
-    kind of flavour, for occupations by [state, flavour, site]."""
+    """Return numbers by [state, number] that distinguish states, unless a symmetry relates them.
+
+    `occupations` is by [state, flavour, site]. For the density of each kind of flavour, the numbers are the magnitudes
+    of its Fourier components, and its profile averaged over equivalent sites. Their unit is one particle.
+    """
     kinds = model.hamiltonian.flavor_kinds
     densities = np.stack([occupations[:, kinds == kind].sum(axis=1, dtype=float) for kind in np.unique(kinds)], axis=1)
     waves = np.abs(np.fft.rfft(densities)[..., 1:]) / np.sqrt(model.sites)
@@ -51,14 +61,18 @@ def shape_of(model: Model, occupations: Array) -> Floats:
 
 
 def hopping_matrix(model: Model, flavor: int) -> Floats:
-    """One particle's kinetic energy, on the ring that is sign-free for its flavour."""
+    """Return one particle's kinetic energy as a matrix over sites. A ring gets the flavour's sign-free boundary."""
     matrix = -np.resize(model.hamiltonian.hopping[flavor], (model.sites, 1)) * model.neighbours(1)
     matrix[-1, 0] *= 1 if model.particles[flavor] % 2 else -1
     return matrix + matrix.T
 
 
 def free_state(model: Model) -> tuple[Floats, Floats]:
-    """ln Φ_free of one flavour, as a table over pairs of sites and one over sites."""
+    """Return the tables U and u of one flavour's free ground state, ln Φ_free = Σ_{j<k} U[x_j, x_k] + Σ_j u[x_j].
+
+    The x_j are the particles' positions. On a sign-free ring U[x, y] = ln |sin(π(x − y)/L)| and u = 0. On an open chain
+    U[x, y] = ln |cos θ_x − cos θ_y| and u[x] = ln sin θ_x, with θ_x = π(x + 1)/(L + 1). The diagonal of U is 0.
+    """
     site = np.arange(model.sites)
     if model.is_ring:
         chord, single = np.sin(np.pi * (site[:, None] - site) / model.sites), np.zeros(model.sites)
@@ -77,7 +91,10 @@ def alike_flavors(model: Model, fields: Floats) -> list[list[int]]:
 
 
 def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
-    """Return the occupations and the kinetic energy, with the lowest orbitals filled, for [state, flavour, site]."""
+    """Fill each flavour's lowest orbitals in these fields, and return the mean occupations and the kinetic energies.
+
+    The fields and the occupations are by [state, flavour, site].
+    """
     occupations, kinetic = np.empty(fields.shape), np.zeros(len(fields))
     for members in alike_flavors(model, fields):
         own, count = fields[:, members[0]], model.particles[members[0]]
@@ -89,14 +106,15 @@ def _fill(model: Model, fields: Floats) -> tuple[Floats, Floats]:
 
 
 def relax(model: Model, starts: Floats) -> list[MeanField]:
-    """From each of these occupations, downhill to a self-consistent state."""
+    """Return the self-consistent state that is reached by lowering the energy from each of the occupations `starts`."""
     terms, moving = model.hamiltonian, np.arange(len(starts))
     occupations, kinetic = _fill(model, terms.mean_fields(starts))
     for _ in range(_ITERATIONS):
         fields = terms.mean_fields(occupations[moving])
         change, kinetic_change = _fill(model, fields)
         change, kinetic_change = change - occupations[moving], kinetic_change - kinetic[moving]
-        # Along the way to the new filling the energy is a parabola. Going only to its minimum prevents oscillations.
+        # The energy is quadratic along the line from the old occupations to the new ones. Going only as far as its
+        # minimum prevents oscillations.
         slope = kinetic_change + (fields * change).sum(axis=(1, 2))
         curvature = ((terms.mean_fields(occupations[moving] + change) - fields) * change).sum(axis=(1, 2))
         fraction = np.clip(-slope / np.maximum(curvature, 1e-300), 0, 1)
@@ -109,8 +127,11 @@ def relax(model: Model, starts: Floats) -> list[MeanField]:
 
 
 def _droplets(model: Model) -> list[Floats]:
-    """Particles or holes that attract each other may gather in any well. These are packed round the deepest sites, and
-    round the lowest orbitals, which prefer wide wells."""
+    """Return classical states in which the particles, or the holes if they are fewer, are packed round one site.
+
+    Dilute particles that attract each other may gather in any well of the potential. The droplets are centred on the
+    deepest sites, and on the peaks of the lowest orbitals, which favour wide wells.
+    """
     terms, site = model.hamiltonian, np.arange(model.sites)
     if (
         not model.terms
@@ -121,7 +142,7 @@ def _droplets(model: Model) -> list[Floats]:
     sign = 1 if 2 * model.mean_density <= model.flavors else -1
     field = sign * terms.mean_fields(np.full(terms.field.shape, (1 - sign) / 2)).mean(axis=0)
     binding = max(-terms.pair.min() - terms.flavor_pair.min(), model.mean_hopping) / model.mean_hopping
-    heaviness = binding if model.sites > _LONGEST_EXPLORED else 1  # of a pair, against the field that it feels
+    heaviness = binding if model.sites > _LONGEST_EXPLORED else 1  # the factor by which binding makes a pair heavier
     orbitals = eigenpairs(hopping_matrix(model, 0) / heaviness + np.diag(field))[1]
     centres = dict.fromkeys(
         [*np.abs(orbitals[:, :_WELLS]).argmax(axis=0), *np.argsort(field, kind="stable")[: _WELLS // 2]]
@@ -150,7 +171,10 @@ def _scattered(model: Model, count: int, random: np.random.Generator) -> list[Fl
 
 
 def _mutated(density: Floats, random: np.random.Generator) -> Floats:
-    """A stretch of the profiles [site, flavour] is moved by a site, or turned round, or its ends are swapped."""
+    """Return a copy of the occupations [site, flavour] with a random change in one stretch of sites.
+
+    The stretch is shifted cyclically by one site, or reversed, or its two end sites are swapped.
+    """
     first, last = np.sort(random.choice(len(density), 2, replace=False))
     if random.random() < 0.4:
         last = first + 1
@@ -165,7 +189,10 @@ def _mutated(density: Floats, random: np.random.Generator) -> Floats:
 
 
 def _cheapest_swaps(model: Model, occupations: Floats, count: int) -> list[Floats]:
-    """Of two sites' contents. Bound clusters have many places of one classical energy, and chance would miss some."""
+    """Return the `count` states of lowest classical energy that result from swapping the contents of two sites.
+
+    Bound clusters have many arrangements with the same classical energy, and random mutations would miss some of them.
+    """
     pair, field = model.hamiltonian.pair, model.hamiltonian.field.mean(axis=0)
     density = occupations.sum(axis=0)
     one, other = np.nonzero(density[:, None] > density + _CLUSTER)
@@ -191,6 +218,7 @@ def _images(model: Model, states: list[MeanField]) -> list[Floats]:
 
 
 def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[MeanField]:
+    """Return up to `count` distinct states within _ENERGY_WINDOW of the lowest, in the order of their energies."""
     states = sorted(states, key=lambda state: round(state.energy * model.time_unit, 9))  # rounding must not break ties
     shapes = shape_of(model, np.array([state.occupations for state in states]))
     kept: list[int] = []
@@ -203,6 +231,7 @@ def _lowest_distinct(model: Model, states: list[MeanField], count: int) -> list[
 
 
 def _has_news(model: Model, before: list[MeanField], after: list[MeanField]) -> bool:
+    """Return whether a generation of the search has made progress, given the best states before and after it."""
     old, new = ([state.energy for state in states] for states in (before, after))
     if model.sites > _LONGEST_EXPLORED and not after[0].is_classical:
         return (old[0] - new[0]) * model.time_unit > 0.01
@@ -210,8 +239,11 @@ def _has_news(model: Model, before: list[MeanField], after: list[MeanField]) -> 
 
 
 def competing_states(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
-    """Up to `count` distinct local minima of the energy, the lowest first. Mean-field theory pins a heavy droplet to
-    one site, and so misjudges wide wells. On a long chain half of the places are kept for the best of those."""
+    """Return up to `count` distinct local minima of the mean-field energy, with the lowest first.
+
+    Mean-field theory pins a heavy droplet to one site, and so misjudges the energy of a droplet in a wide well. On a
+    long chain, up to half of the `count` states are therefore reserved for the states that relax from `_droplets`.
+    """
     found = _search(model, count, random)
     if not (_LONGEST_EXPLORED < model.sites <= LONGEST_RELAXED and (droplets := _droplets(model)[: count // 2])):
         return found
@@ -222,6 +254,11 @@ def competing_states(model: Model, count: int, random: np.random.Generator) -> l
 
 
 def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanField]:
+    """Return up to `count` low minima from an evolutionary search.
+
+    It relaxes regular and random states, and then, in each generation, variations of the best states so far. On a chain
+    of more than LONGEST_RELAXED sites it only compares the classical energies of the regular states.
+    """
     regular = crystals(model) + _droplets(model)
     if model.sites > LONGEST_RELAXED:
         return _lowest_distinct(model, [MeanField(float(model.hamiltonian.diagonal(n)), n) for n in regular], count)
@@ -232,7 +269,7 @@ def _search(model: Model, count: int, random: np.random.Generator) -> list[MeanF
     quiet = 0
     for _ in range(_GENERATIONS if trials else 0):
         parents, has_clusters = (len(best) * random.random(trials) ** 2).astype(int), best[0].is_classical
-        starts = [_mutated(best[parent].occupations.T, random).T for parent in parents]  # mostly the lowest
+        starts = [_mutated(best[parent].occupations.T, random).T for parent in parents]  # low states are preferred
         starts += _cheapest_swaps(model, best[quiet].occupations, trials * has_clusters)
         starts += _scattered(model, trials, random) + _images(model, best[:trials])
         before, best = best, _lowest_distinct(model, best + relax(model, np.array(starts)), count)
@@ -248,10 +285,10 @@ def even_occupations(model: Model) -> Floats:
 
 
 def rounded(occupations: Floats, offsets: Floats) -> Array:
-    """Return whole occupations with the same sums, by systematic sampling.
+    """Round mean occupations to 0 or 1 by systematic sampling, which keeps each flavour's number of particles.
 
-    A flavour has a particle wherever its running sum plus its offset passes a whole number. The offsets lie between 0
-    and 1, and are by [..., flavour].
+    A flavour gets a particle wherever the running sum of its occupations, plus its offset, passes an integer. The
+    offsets lie between 0 and 1, and are by [..., flavour].
     """
     sums = np.cumsum(np.pad(np.clip(occupations, 0, 1), ((0, 0), (1, 0))), axis=1)
     return np.diff(np.floor(sums + offsets[..., None])).astype(np.uint8)

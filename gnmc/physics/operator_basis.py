@@ -1,10 +1,11 @@
 """A small basis of diagonal operators that have the symmetries of the condensate σ.
 
-The lowest level that σ reaches may have very little of σ's weight. Some combination of these operators usually has
-most of its weight there, and `gnmc/analysis/lowest_level.py` finds it.
+The lowest level that σ connects to the ground state may carry very little of σ's spectral weight. Some combination of
+these operators usually has most of its weight in that level, and `gnmc/analysis/lowest_level.py` finds it.
 
-An operator is Σ_x w(x) φ(x). The *field* φ(x) is a product of the *spins* 2n − 1 near the site x, and w is a wave.
-Swapping particles and holes reverses every spin, so it changes at most a field's sign.
+An operator is Σ_x w(x) φ(x). The *field* φ(x) is a product of the *spins* 2n − 1 near the site x, where n is an
+occupation number, and the *wave* w is a cosine or a sine, which may be staggered. Swapping particles and holes reverses
+every spin, so it changes at most a field's sign.
 """
 
 import functools
@@ -19,14 +20,14 @@ from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import Operation, flavor_orbits, symmetries
 
-VERSION = 1  # raise it with any change of the operators, so that no run's rows are taken for those of other ones
+VERSION = 1  # raise this with any change of the operators, so that stored rows are never read with the wrong basis
 
-_WIDEST_FIELD = {2: 6, 3: 6, 4: 5}  # in bonds, by the number of its spins
-_WAVES = 12  # next to the uniform wave, and next to the staggered one
-_MOST_SETS = 6  # of equal flavours that get fields of their own
-_MOST_CANDIDATES = 1000  # that are tried
-_TRIAL_STATES = 256  # on which operators are compared
-_INDEPENDENT = 1e-4  # the share of its norm that an operator must add to the earlier ones. Rounding leaves 1e-7.
+_WIDEST_FIELD = {2: 6, 3: 6, 4: 5}  # the most bonds that a field may span, by its number of spins
+_WAVES = 12  # the number of wave numbers that are tried from 0 on, and likewise from π on
+_MOST_SETS = 6  # the most sets of equal flavours that get fields of their own
+_MOST_CANDIDATES = 1000  # the most operators that are tested for independence
+_TRIAL_STATES = 256  # the number of random states on which that test is made
+_INDEPENDENT = 1e-4  # the least fraction of an operator's norm outside the span of earlier ones. Rounding gives 1e-7.
 
 
 class Factor(NamedTuple):
@@ -36,7 +37,7 @@ class Factor(NamedTuple):
     flavors: tuple[int, ...]
 
     def values(self, spins: Array) -> Array:
-        """Return it by [site, state], from spins by [flavour, site, state]. It wraps round the end of the chain."""
+        """Return the factor by [site, state], from spins by [flavour, site, state]. Offsets wrap round the chain."""
         own = spins if len(self.flavors) == len(spins) else spins[list(self.flavors)]
         shifted = (np.roll(own, -offset, axis=1) if offset else own for offset in self.offsets)
         return functools.reduce(np.multiply, shifted).sum(axis=0, dtype=spins.dtype).astype(np.float32)
@@ -51,19 +52,22 @@ class Field:
 
     @property
     def degree(self) -> int:
+        """The number of spins that are multiplied in each term of the field."""
         return sum(len(factor.offsets) for factor in self.factors)
 
     @functools.cached_property
     def extent(self) -> int:
-        """The number of bonds that it spans."""
+        """The number of bonds that the field spans."""
         return max(factor.offsets[-1] for factor in self.factors)
 
     @functools.cached_property
     def mirrored(self) -> tuple[Factor, ...]:
+        """The factors of the product's mirror image."""
         images = (Factor(tuple(self.extent - x for x in one.offsets[::-1]), one.flavors) for one in self.factors)
         return tuple(sorted(images))
 
     def values(self, values_of: Callable[[Factor], Array]) -> Array:
+        """Return the field by [site, state], given a function that evaluates a factor."""
         product = functools.reduce(np.multiply, map(values_of, self.factors))
         if self.mirrored == self.factors:
             return product
@@ -79,7 +83,7 @@ def _factor_values(occupation: Array) -> Callable[[Factor], Array]:
 
 @dataclass(frozen=True)
 class OperatorBasis:
-    """A set of operators, held as fields with their waves by [operator, site]. The first is σ, in other units."""
+    """A set of operators, stored as fields with their waves by [operator, site]. The first is a multiple of σ."""
 
     waves: dict[Field, Array]
 
@@ -117,7 +121,7 @@ def has_vanishing_means(model: Model) -> bool:
 
 @functools.cache
 def _patterns(degree: int, extent: int) -> set[tuple[tuple[int, ...], ...]]:
-    """Return the offsets of each factor, for all ways to multiply so many spins that span so many bonds."""
+    """Return every product of `degree` spins that spans `extent` bonds, each as the offsets of its factors."""
     found = set()
     for inner in itertools.combinations_with_replacement(range(extent + 1), degree - 2):
         offsets = 0, *inner, extent
@@ -129,10 +133,11 @@ def _patterns(degree: int, extent: int) -> set[tuple[tuple[int, ...], ...]]:
 
 
 def _ranked_fields(model: Model) -> Iterator[tuple[Field, float, float]]:
-    """Yield each field with the rank of its first wave, and the rank that each further wave adds.
+    """Yield each field with the rank of its uniform wave, and the rank that each unit of distance from that wave adds.
 
-    Low levels are mostly long waves of the densities, of their squares, and of the products of one flavour's spins on
-    neighbouring sites. So these rank first. Wider and higher products get the places that symmetry leaves free.
+    Operators of a lower rank enter the basis first. Low levels are mostly long waves of the densities, of their
+    squares, and of the products of one flavour's spins on neighbouring sites, so these get the lowest ranks. Wider
+    products and those of more spins enter if symmetry excludes enough of the others.
     """
     everyone, orbits = tuple(range(model.flavors)), flavor_orbits(model)
     sets = [tuple(np.flatnonzero(orbits == orbit).tolist()) for orbit in np.unique(orbits)[:_MOST_SETS]]
@@ -161,9 +166,10 @@ def _with_parities(factors: tuple[Factor, ...]) -> list[Field]:
 
 
 def _waves(model: Model, extent: int) -> tuple[list[int], Floats]:
-    """Return waves by [wave, site] for a field of this extent, after their distances from the uniform wave.
+    """Return the *distances* of the waves for a field of this extent, and the waves themselves by [wave, site].
 
-    The staggered wave has the distance 1, and its neighbours count on from there.
+    A wave's distance is used for its rank. It is 0 for the uniform wave and 1 for the staggered wave, and grows by 1
+    for each π/L by which the wave number differs from theirs.
     """
     count = model.sites if model.is_ring else model.sites - extent
     site, distances, waves = np.arange(model.sites), [], []
@@ -180,12 +186,14 @@ def _waves(model: Model, extent: int) -> tuple[list[int], Floats]:
 
 
 def _allowed_waves(model: Model, extent: int, parity: int, is_odd: bool) -> list[tuple[int, Floats]]:
-    """Return the parts of the waves with which a field has σ's character under every symmetry, with their distances.
+    """Return (distance, wave) for the waves that make a field transform like σ under every symmetry of the model.
 
-    The field has this parity under a reflection, and `is_odd` if its degree is.
+    Each of `_waves` is projected onto σ's representation, and dropped if nothing remains. `parity` is the field's sign
+    under a reflection, and `is_odd` says whether it has an odd number of spins.
     """
     (distances, waves), characters = _waves(model, extent), _characters(model)
-    # The mean over the translations comes first. Every other symmetry is one of them after one with a shorter shift.
+    # Project with the translations first. Every other symmetry is a translation times an operation whose shift is less
+    # than the period, so only those operations remain to be averaged over.
     signs = np.array([character for one, character in characters.items() if one.is_translation])[:, None]
     period = model.sites // len(signs)
     cell = np.mean(signs * waves.reshape(len(waves), -1, period), axis=1, keepdims=True)
@@ -209,9 +217,10 @@ def _candidates(model: Model) -> list[tuple[Field, Floats]]:
 
 @functools.lru_cache(maxsize=16)
 def operator_basis(model: Model, most: int) -> OperatorBasis:
-    """Return the first `most` candidates that are independent, or all of those if there are fewer.
+    """Return the basis of the first `most` linearly independent candidates, or of all such if there are fewer.
 
-    Fixed particle numbers make many candidates combinations of others. Their values on random states show which.
+    At fixed particle numbers, many candidates are linear combinations of others. These are recognised by their values
+    on random states.
     """
     filled = np.arange(model.sites)[:, None] < np.array(model.particles)[:, None, None]
     values_of = _factor_values(np.random.default_rng(0).permuted(np.repeat(filled, _TRIAL_STATES, axis=2), axis=1))

@@ -1,11 +1,19 @@
-"""World lines by directed loops (Syljuåsen and Sandvik, arXiv:cond-mat/0202316), in plain Python. Read it, or run it:
+"""World lines by directed loops (Syljuåsen and Sandvik, arXiv:cond-mat/0202316), in plain Python.
+
+Read it beside that paper, or run it:
 
     python -m gnmc.physics.plain_loops
 
-exp(−βK) is expanded in the terms of −K = −H + μN, each at a time of its own. A path is the occupations at time 0, and
-a list of *kinks*: (time, bond, flavour). `gnmc/solvers/worldlines/` does the same, some hundred times faster.
-It also fixes the numbers of particles, and leaves time open for the ground state. Here forces act on a site or across
-a bond.
+The trace of exp(−β(H − μN)), at the temperature T = 1/β, is expanded as a sum over paths in continuous imaginary time.
+A path consists of the occupations at time 0, by [flavour, site], and a list of *kinks*. A kink is one hop, given as
+(time, bond, flavour).
+
+An update changes one flavour. It treats that flavour's kinks as *vertices*, and adds diagonal vertices at random times.
+A vertex has four *legs*: the occupations of its bond's two sites just before it and just after it. A *worm* then
+travels from vertex to vertex and flips the legs on its way, until it returns to its start.
+
+`gnmc/solvers/worldlines/` does the same some hundred times faster. It can also fix the numbers of particles, and use
+open boundaries in time to find the ground state. This file allows interactions only on a site or across a bond.
 """
 
 from collections.abc import Iterator
@@ -17,7 +25,8 @@ from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Model
 
 Kink = tuple[float, int, int]
-Vertex = tuple[float, int, Floats, list[int]]  # its time, bond and weights, and its legs: 0 and 1 below, 2 and 3 above
+# Time, bond, table of weights, and legs: 0 and 1 before it, 2 and 3 after.
+Vertex = tuple[float, int, Floats, list[int]]
 
 
 def ends(model: Model, bond: int) -> list[int]:
@@ -25,7 +34,12 @@ def ends(model: Model, bond: int) -> list[int]:
 
 
 def weights(model: Model, state: Array, flavor: int, bond: int, ceiling: float) -> Floats:
-    """By a vertex's four legs. The other flavours stand still, and a site's field is shared among its bonds."""
+    """Return the weight of a vertex of this flavour on this bond, as a table over the occupations of its four legs.
+
+    A hop has the weight t, its amplitude. A diagonal vertex has the weight `ceiling` minus the bond's potential energy,
+    where the constant `ceiling` keeps it positive. The other flavours are held fixed in `state`, and a site's field is
+    divided equally among its bonds.
+    """
     terms, others, (left, right) = model.hamiltonian, state.copy(), ends(model, bond)
     others[flavor] = 0
     fields = terms.mean_fields(others)[flavor] - (model.chemical_potential or 0)
@@ -40,7 +54,11 @@ def weights(model: Model, state: Array, flavor: int, bond: int, ceiling: float) 
 def vertices_of(
     model: Model, start: Array, kinks: list[Kink], flavor: int, random: np.random.Generator
 ) -> list[Vertex]:
-    """The flavour's kinks, and diagonal vertices that come at the rate of their weight."""
+    """Return a flavour's vertices in the order of time: its kinks, and newly drawn diagonal vertices.
+
+    The diagonal vertices form a Poisson process whose rate is their weight. They are proposed at the constant rate
+    2 × ceiling, and accepted with the probability weight / (2 × ceiling).
+    """
     terms, beta, state, vertices = model.hamiltonian, 1 / model.temperature, start.copy(), []
     forces = model.flavors * np.abs(terms.pair).sum(axis=1).max() + np.abs(terms.flavor_pair).sum()
     ceiling = 2 * (forces + np.abs(terms.field - (model.chemical_potential or 0)).max()) + model.mean_hopping
@@ -57,7 +75,12 @@ def vertices_of(
 
 
 def update(model: Model, start: Array, kinks: list[Kink], flavor: int, random: np.random.Generator) -> list[Kink]:
-    """Worms flip legs until they bite their tails. At each vertex a heat bath chooses the exit."""
+    """Update one flavour with L worms, and return the new list of kinks. `start` is changed in place.
+
+    A worm enters a vertex through one leg and leaves through one, and flips both. The exit is drawn in proportion to
+    the vertex's resulting weight, which is the heat-bath rule. The worm then follows the site's world line to the next
+    vertex, and ends when it is back at the leg where it began.
+    """
     vertices, links = vertices_of(model, start, kinks, flavor, random), {}
     on_sites = [
         [(v, side) for v, one in enumerate(vertices) for side in (0, 1) if ends(model, one[1])[side] == site]
@@ -76,7 +99,7 @@ def update(model: Model, start: Array, kinks: list[Kink], flavor: int, random: n
             legs[way] ^= 1
             if tail in ((head[0], way), head := links[head[0], way]):
                 break
-    for site, line in enumerate(on_sites):  # a site without a vertex costs nothing either way
+    for site, line in enumerate(on_sites):  # on a site without vertices, both occupations have the same weight
         start[flavor, site] = vertices[line[0][0]][3][line[0][1]] if line else random.integers(2)
     return [kink for kink in kinks if kink[2] != flavor] + [
         (t, bond, flavor) for t, bond, _, legs in vertices if legs[0] != legs[2]
@@ -84,7 +107,7 @@ def update(model: Model, start: Array, kinks: list[Kink], flavor: int, random: n
 
 
 def log_weight(model: Model, start: Array, kinks: list[Kink]) -> float:
-    """Return the logarithm of a path's weight: its hoppings, times exp(−∫ dτ (potential energy − μN))."""
+    """Return the log of a path's weight, which is Π_kinks t × exp(−∫ dτ (potential energy − μN))."""
     terms, beta, state, before = model.hamiltonian, 1 / model.temperature, start.copy(), 0.0
     total = beta * (model.chemical_potential or 0) * start.sum()
     for time, bond, flavor in sorted(kinks):
@@ -97,10 +120,11 @@ def log_weight(model: Model, start: Array, kinks: list[Kink]) -> float:
 def flip_segments(
     model: Model, start: Array, kinks: list[Kink], flavor: int, bond: int, random: np.random.Generator
 ) -> list[Kink]:
-    """Return the kinks after a local update of one flavour on one bond. `sweeps` does not need it.
+    """Return the kinks after a local update of one flavour on one bond. `sweeps` does not need this update.
 
-    While the bond holds one particle, it gets marks at the rate of its hopping, and its kinks are marks too. Between
-    two successive marks a heat bath puts the particle on either site, unless it leaves the bond there.
+    While the bond holds exactly one particle, *marks* are placed on it at random times, at the rate t of its hopping.
+    Its kinks count as marks too. Between two successive marks, the heat-bath rule puts the particle on either of the
+    two sites, unless a hop on a neighbouring bond lies between those marks.
     """
     beta, hopping, sites = 1 / model.temperature, model.hamiltonian.hopping[flavor, bond], ends(model, bond)
     added = [(beta * random.random(), bond, flavor) for _ in range(random.poisson(beta * hopping))]
@@ -122,7 +146,10 @@ def flip_segments(
 
 
 def sweeps(model: Model, random: np.random.Generator) -> Iterator[tuple[float, float]]:
-    """For ever: the energy, in which each kink counts as −T, and the filling."""
+    """Yield the energy and the filling after each update of all flavours, without end.
+
+    The estimator of the energy is the potential energy at time 0, minus T times the number of kinks.
+    """
     start, kinks = np.zeros((model.flavors, model.sites), int), list[Kink]()
     while True:
         for flavor in range(model.flavors):

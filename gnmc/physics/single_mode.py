@@ -1,8 +1,10 @@
-"""A lower bound on the time in which long waves relax, from static averages alone.
+"""A lower bound on the relaxation time of long waves, from static averages alone.
 
 For any diagonal operator O, ½⟨[O, [H, O]]⟩ / Var O is an upper bound on the gap (Feynman, Phys. Rev. 94, 262 (1954)).
-The numerator is half of −⟨kinetic energy⟩, times the mean square by which a hop changes O. The operators here keep the
-model's symmetries, since no other mode moves the energy.
+The numerator equals ½ Γ ⟨ΔO²⟩, where Γ = −⟨kinetic energy⟩ is the rate of hops, and ΔO is the change of O in one hop.
+So the relaxation time, which is the inverse of the gap, is at least 2 Var O / (Γ ⟨ΔO²⟩).
+
+The operators here are invariant under the model's symmetries, since no other mode affects the energy.
 """
 
 import numpy as np
@@ -11,20 +13,24 @@ from gnmc.base.arrays import Array, Floats
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import symmetrised
 
-SHAPE = 3, 4  # ⟨O⟩, ⟨O²⟩ and ⟨change²⟩, for each operator
+SHAPE = 3, 4  # the shape of `wave_moments`: ⟨O⟩, ⟨O²⟩ and ⟨ΔO²⟩, for each of four operators
 
 
 def long_waves(model: Model, states: Array) -> Floats:
-    """[state, operator]: two long waves of the density, the power in their parts that symmetry forbids, and the power
-    in the longest wave of a flavour."""
+    """Return four slow operators by [state, operator], from occupations by [state, flavour, site].
+
+    The first two are the longest waves of the total density, each projected onto the part that the symmetries allow.
+    The third is the sum of the squared amplitudes of the remaining parts. The fourth is the squared amplitude of the
+    longest wave in the excess of the slowest flavour.
+    """
     if 2 * sum(model.particles) > model.sites * model.flavors:
         states = 1 - states
     density, turn = states.sum(axis=1, dtype=float), np.pi * (1 + model.is_ring)
     angles = turn * (np.arange(model.sites) + 0.5) / model.sites
     waves = np.array([np.cos(angles), np.sin(angles) if model.is_ring else np.cos(2 * angles)])
     allowed = symmetrised(model, waves)
-    # Flavours are placed by their order along the chain, which changes only when particles pass each other. At strong
-    # repulsion that is far slower than their motion.
+    # For the flavour's wave, a particle's coordinate is its place in the order of all particles along the chain. That
+    # changes only when particles pass each other, which at strong repulsion is far slower than their motion.
     slowness = [0 < one < model.sites for one in model.particles] / model.hamiltonian.hopping[:, 0]
     flavor, count = int(slowness.argmax()), max(density[0].sum(), 1)
     excess = states[:, flavor] - density * states[0, flavor].sum() / count
@@ -36,7 +42,10 @@ def long_waves(model: Model, states: Array) -> Floats:
 
 
 def wave_moments(model: Model, states: Array, random: np.random.Generator) -> Floats:
-    """From a sample of occupations [state, flavour, site], and one random hop in each."""
+    """Return ⟨O⟩, ⟨O²⟩ and ⟨ΔO²⟩ by [moment, operator], for the operators of `long_waves`.
+
+    `states` is a sample of occupations by [state, flavour, site], and ΔO is measured with one random hop in each state.
+    """
     is_open = (states != np.roll(states, -1, axis=-1))[..., : model.bonds].reshape(len(states), -1)
     choices, rows, moved = is_open.sum(axis=1), np.arange(len(states)), states.copy()
     if not choices.any():
@@ -44,7 +53,8 @@ def wave_moments(model: Model, states: Array, random: np.random.Generator) -> Fl
     flavor, bond = np.divmod(np.flatnonzero(is_open)[np.cumsum(choices) - 1 - random.integers(choices)], model.bonds)
     for site in (bond, (bond + 1) % model.sites):
         moved[rows, flavor % model.flavors, site] ^= 1
-    # A hop's share of the kinetic energy falls as in a system of two levels, if it changes the potential energy.
+    # A hop that changes the potential energy contributes less to the kinetic energy. Its weight is reduced as it would
+    # be in a system of two levels.
     rise = model.hamiltonian.diagonal(moved) - model.hamiltonian.diagonal(states)
     hopping = model.hamiltonian.hopping[flavor % model.flavors, bond]
     weights = choices * (hopping / model.mean_hopping) / np.hypot(1, rise / (4 * hopping))
@@ -53,7 +63,10 @@ def wave_moments(model: Model, states: Array, random: np.random.Generator) -> Fl
 
 
 def relaxation_time(moments: Floats, hop_rate: float) -> float:
-    """From the `wave_moments` of several samples. The rate of hops is −⟨kinetic energy⟩."""
+    """Return the largest 2 Var O / (Γ ⟨ΔO²⟩) among the operators, or 0 if none of them varies.
+
+    `moments` holds the `wave_moments` of several samples, and `hop_rate` is Γ = −⟨kinetic energy⟩.
+    """
     mean, square, change = moments.mean(axis=0)
     varies = (square - mean**2 > 1e-9 * (1 + square)) & (change * hop_rate > 0)
     return float(np.max(2 * (square - mean**2)[varies] / (hop_rate * change[varies]), initial=0))

@@ -1,4 +1,4 @@
-"""Upper bounds on the ground state's energy, from the variational principle. A result above one is certainly wrong."""
+"""Upper bounds on the ground state's energy, from the variational principle. A result above a bound must be wrong."""
 
 import functools
 
@@ -11,7 +11,7 @@ from gnmc.physics.mean_field import LONGEST_RELAXED, MeanField, alike_flavors, c
 from gnmc.physics.model import Model
 
 _RANDOM_STATES, _SEARCHED_STATES = 8, 8
-_LARGEST_QUENCHED = 1024  # sites × flavours; the time of a quench grows as the square of that
+_LARGEST_QUENCHED = 1024  # the largest sites × flavours for `quench`, whose time grows as the square of that
 
 
 def slater_energy(model: Model, occupations: Floats) -> float:
@@ -32,7 +32,10 @@ def slater_energy(model: Model, occupations: Floats) -> float:
 
 
 def _best_bound(model: Model, states: Floats) -> float:
-    """Return the energy of the lowest of these classical states, or of the determinant in its field if that is less."""
+    """Return the lowest energy of these classical states, or that of a Slater determinant if it is lower.
+
+    The determinant is the one in the mean field of the lowest classical state.
+    """
     energies = model.hamiltonian.diagonal(states)
     if model.sites > LONGEST_RELAXED:
         return float(energies.min())
@@ -41,7 +44,10 @@ def _best_bound(model: Model, states: Floats) -> float:
 
 @functools.lru_cache(maxsize=8)
 def quenched_bound(model: Model) -> float:
-    """Return a cheap bound that owes nothing to the search for starts, and so can tell when that has failed."""
+    """Return a cheap bound from regular and random classical states, improved by `quench` if the lattice is small.
+
+    It does not use the mean-field search for starting states, and so can reveal that this search has failed.
+    """
     orders = np.random.default_rng(0).random((_RANDOM_STATES, model.flavors, model.sites)).argsort()
     states = np.array([*crystals(model), *stacked(model, orders)])
     if model.sites * model.flavors <= _LARGEST_QUENCHED:
@@ -52,12 +58,15 @@ def quenched_bound(model: Model) -> float:
 
 @functools.lru_cache(maxsize=8)
 def searched_states(model: Model) -> list[MeanField]:
-    """Return the minima of mean-field theory that the search for starts finds, with the lowest first."""
+    """Return the minima that the mean-field search for starting states finds, with the lowest first."""
     return competing_states(model, _SEARCHED_STATES, np.random.default_rng(0))
 
 
 @functools.lru_cache(maxsize=8)
 def searched_bound(model: Model) -> float:
-    """Return a bound from the search for starts. It is slower, but can also move bound clusters as a whole."""
+    """Return a bound from the mean-field search for starting states.
+
+    It is slower than `quenched_bound`, but that search can also move a bound cluster as a whole.
+    """
     found = searched_states(model)
     return _best_bound(model, stacked(model, np.argsort([-state.occupations for state in found], kind="stable")))
