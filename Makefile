@@ -43,6 +43,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.costs
 	$(BIN)/python -m benchmarks.ranks
 	$(BIN)/python -m benchmarks.worldlines
+	$(BIN)/python -m benchmarks.fields
 	$(BIN)/python -m benchmarks.spectra
 
 bench-large: $(VENV)/.installed $(VENV)-quspin/.installed $(VENV)-block2/.installed

@@ -14,7 +14,7 @@ from gnmc.physics.moments import condensate, fixed_condensate
 from gnmc.spec.settings import Point
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.decay import Limit, find_limit
-from gnmc.stats.thresholds import ALARM, LEAST_DECAY, LEAST_DECAYS, REACH, ROUNDING
+from gnmc.stats.thresholds import ALARM, LEAST_DECAY, REACH, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,11 @@ def _plateau(model: Model, times: Floats, correlator: Fluctuating) -> tuple[Effe
     )
 
 
-def level_of(times: Floats, masses: Fluctuating, shortest: float, has_room: bool = False) -> tuple[Estimate, Limit]:
+def level_of(times: Floats, masses: Fluctuating, shortest: float, longest: float = np.inf) -> tuple[Estimate, Limit]:
     """Return the level of a decay that soon has only one. A reading is the mean of the masses from one time on."""
     weights = np.triu(np.tile(masses.errors() ** -2, (len(times), 1)))
     readings = masses.apply(lambda row: row @ (weights.T / weights.sum(axis=1)))[:-1, None]
-    limit = find_limit(times[:-1], readings, shortest, falls=True, has_room=has_room)
+    limit = find_limit(times[:-1], readings, shortest, falls=True, longest=longest)
     return _with_bias(readings, limit), limit
 
 
@@ -95,10 +95,10 @@ def _with_bias(curve: Fluctuating, limit: Limit) -> Estimate:
     return limit.read(curve)[0].estimate().widened(np.hypot(limit.bias[0], limit.bias_error[0]), DECAY)
 
 
-def analyse_mass(times: Floats, correlator: Fluctuating, no_plateau: Diagnostic, distance: float = 0.0) -> Gap:
+def analyse_mass(times: Floats, correlator: Fluctuating, no_plateau: Diagnostic, longest: float = np.inf) -> Gap:
     """Return the mass of a particle whose correlator is known at these evenly spaced times.
 
-    The next level may be known to lie at least the `distance` above it.
+    Higher levels may be known to fade, relative to the lowest, in no more than the time `longest`.
     """
     resolved = resolved_times(correlator)
     if 2 * resolved <= len(times):
@@ -107,7 +107,7 @@ def analyse_mass(times: Floats, correlator: Fluctuating, no_plateau: Diagnostic,
     times = times[:resolved]
     masses = effective_masses(times, correlator[:resolved])
     decay_time = 1 / np.average(masses.mean, weights=masses.errors() ** -2)
-    mass, limit = level_of(times[:-1], masses, decay_time, distance * times[-1] >= LEAST_DECAYS)
+    mass, limit = level_of(times[:-1], masses, decay_time, longest)
     return Gap(
         mass, EffectiveMass(times.tolist(), masses.estimates(), limit.index), [] if limit.is_reached else [no_plateau]
     )

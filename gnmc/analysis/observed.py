@@ -296,9 +296,11 @@ class Observer:
         if not series.momenta:
             self._add_gap(observable.name, analyse_mass(series.lags, series.means[0], no_plateau))
             return
-        # The distance from the ends of time is chosen by the early decay, which has the least noise.
-        early = max(len(series.lags) // 3, 1)
-        reading = self._read(series, lambda rows: np.log(rows[..., :1, 0] / rows[..., :1, early]) / series.lags[early])
+        # Theory gives the distance from the ends of time. The early decay, which has the least noise, shows its bias.
+        early, index = max(len(series.lags) // 3, 1), int(np.abs(series.times - LEAST_DECAYS * series.longest).argmin())
+        reading = self.reader.read(
+            series, lambda rows: np.log(rows[..., :1, 0] / rows[..., :1, early]) / series.lags[early], index=index
+        )
         gap = pole_mass(self.model, series.lags, series.momenta, reading.limit.read(series.means))
         bias = np.hypot(reading.limit.bias[0], reading.limit.bias_error[0])
         warnings = gap.warnings if self._is_projected(series, reading) else [*gap.warnings, no_plateau]

@@ -23,9 +23,10 @@ _STILL_FALLING = Diagnostic(
 )
 
 
-def _distance_to_continuum(model: Model, mass: float, level: float) -> float:
-    """Return how far the states of several particles lie above a fermion of this mass and this energy."""
-    return math.sqrt(level**2 + (threshold_ratio(model.flavors) ** 2 - 1) * mass**2) - level
+def _fading_time(model: Model, mass: float, level: float) -> float:
+    """Return the time in which states of several particles fade, relative to a fermion of this mass and this energy."""
+    distance = math.sqrt(level**2 + (threshold_ratio(model.flavors) ** 2 - 1) * mass**2) - level
+    return 1 / distance if distance > 0 else math.inf
 
 
 def pole_mass(model: Model, times: Floats, momenta: Sequence[float], propagators: Fluctuating) -> Gap:
@@ -38,7 +39,7 @@ def pole_mass(model: Model, times: Floats, momenta: Sequence[float], propagators
     levels = np.log(np.abs(propagators.mean[:, middle - 1] / propagators.mean[:, middle])) / times[1]
     rough_mass = math.sqrt(max(levels[0] ** 2 - momenta[0] ** 2, 0))
     near, far = (
-        analyse_mass(times, propagators[index], _STILL_FALLING, _distance_to_continuum(model, rough_mass, level))
+        analyse_mass(times, propagators[index], _STILL_FALLING, _fading_time(model, rough_mass, level))
         for index, level in enumerate(levels)
     )
     if not (near.estimate and far.estimate):
@@ -73,10 +74,10 @@ def _isolated_level(model: Model, mass: float, times: Floats, propagator: Fluctu
     """Return the level, if the times reach far enough for the continuum above it to show its decay."""
     if len(times) <= DECAYS + 1:
         return None
-    middles = np.convolve(times, [0.5, 0.5], "valid")
-    level, limit = level_of(middles, effective_masses(times, propagator), model.time_unit, has_room=True)
-    has_room = _distance_to_continuum(model, mass, level.value) * times[-1] >= LEAST_DECAYS
-    return level if limit.is_reached and has_room else None
+    middles, masses = np.convolve(times, [0.5, 0.5], "valid"), effective_masses(times, propagator)
+    longest = _fading_time(model, mass, float(np.median(masses.mean)))
+    level, limit = level_of(middles, masses, model.time_unit, longest)
+    return level if limit.is_reached and LEAST_DECAYS * longest <= times[-1] else None
 
 
 def analyse_propagators(

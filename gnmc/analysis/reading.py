@@ -103,7 +103,15 @@ def _limit_of(series: Projected, curves: Fluctuating, slowest: float, index: int
         return Limit((0, 0), zeros, zeros, True)
     # A mode that is slower than all times looks like a constant, and no fit can measure it.
     slowest = min(slowest, series.times[-1])
-    limit = find_limit(series.times, curves[:, is_known], series.shortest, slowest, index=index, precision=precision)
+    limit = find_limit(
+        series.times,
+        curves[:, is_known],
+        series.shortest,
+        slowest,
+        index=index,
+        precision=precision,
+        longest=series.longest,
+    )
     bias, bias_error = zeros.copy(), zeros.copy()
     bias[is_known], bias_error[is_known] = limit.bias, limit.bias_error
     return replace(limit, bias=bias, bias_error=bias_error)

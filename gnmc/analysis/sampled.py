@@ -43,6 +43,7 @@ class Projections:
 
     times: Floats
     shortest: float = 0.0  # no earlier time will do
+    longest: float = np.inf  # theory may say that no mode takes more time than this to relax
     weight_shares: Floats | None = None  # [time]: (Σw)² / (N Σw²) of any weights
     ancestors: Floats | None = None  # [time]: the effective number of walkers that have left descendants
     width: float = 1.0  # independent samples in one reading of one chain

@@ -15,7 +15,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.stats.blocks import Fluctuating
-from gnmc.stats.thresholds import DECAYS, FALSE_ALARM_RATE, NEGLIGIBLE, NOTEWORTHY, ROUNDING
+from gnmc.stats.thresholds import DECAYS, FALSE_ALARM_RATE, LEAST_DECAYS, NEGLIGIBLE, NOTEWORTHY, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,15 @@ def _fits(shapes: Floats, steps: Floats, noise: Floats) -> tuple[Floats, Floats,
     return chi_squared, shapes @ amplitudes, products @ covariances.reshape(*covariances.shape[:2], -1).swapaxes(1, 2)
 
 
-def _biases(times: Floats, values: Floats, noise: Floats, slowest: float, falls: bool) -> tuple[Floats, Floats]:
+def _biases(
+    times: Floats, values: Floats, noise: Floats, slowest: float, longest: float, falls: bool
+) -> tuple[Floats, Floats]:
     """Return the mean and the mean square, over all fits, of the bias by [time, curve].
 
-    Each fit has the slowest mode, if one is known, and perhaps one more, with any time that the readings outlast.
+    Each fit has the slowest mode, if one is known, and perhaps one more, with any time up to `longest` that the
+    readings outlast.
     """
-    longest, criteria, means, squares = times[-1] / DECAYS, [], [], []
+    longest, criteria, means, squares = min(times[-1] / DECAYS, longest), [], [], []
     known = [slowest] if slowest > longest else []
     for first in range(max(len(times) - 2 - len(known), 1)):
         later, steps = times[first:] - times[first], np.diff(values[first:], axis=0)
@@ -83,14 +86,14 @@ def find_limit(
     falls: bool = False,
     index: int | None = None,
     precision: float = ROUNDING,
-    has_room: bool = False,
+    longest: float = np.inf,
 ) -> Limit:
     """Return where to read curves that are given by [time, curve].
 
     No time before `shortest` will do. A mode may be known to relax in the time `slowest`. If the true curves can only
     fall, as effective masses do, a rise is noise. If the `index` of a time is given, only its bias is measured.
-    A change that is smaller than the relative `precision` of the arithmetic does not count. If theory says that every
-    mode `has_room` to decay within these times, a late change is noise, and does not draw the reading to the last time.
+    A change that is smaller than the relative `precision` of the arithmetic does not count. Theory may say that no mode
+    relaxes in more than the time `longest`. If the times leave such a mode room to decay, a late change is noise.
     """
     values, last = curves.mean, len(times) - 1
     if last < 2:
@@ -102,7 +105,7 @@ def find_limit(
     )
     # One call fits the whole run and its two halves, as if they were further curves.
     together = np.hstack([values, *curves.half_means()]), np.hstack([noise, 2**0.5 * noise, 2**0.5 * noise])
-    means, squares = (np.split(one, 3, axis=1) for one in _biases(times, *together, slowest, falls))
+    means, squares = (np.split(one, 3, axis=1) for one in _biases(times, *together, slowest, longest, falls))
 
     def choice(bias_squares: Floats) -> int:
         """A bias is the same in every run, so it counts for more than noise. The curve that loses most decides."""
@@ -112,6 +115,7 @@ def find_limit(
 
     clear, fall = -NormalDist().inv_cdf(FALSE_ALARM_RATE / (2 * len(rounding))), values[middle] - values[-1]
     changes = (fall if falls else np.abs(fall)) > clear * late
+    has_room = LEAST_DECAYS * max(longest, slowest) <= times[-1]
     goes_on = not has_room and bool(np.any(changes & (squares[0][-1] > (NEGLIGIBLE * errors[-1]) ** 2)))
     indices = [last, last] if goes_on else [choice(squares[2]), choice(squares[1])]
     indices = indices if index is None else [index, index]

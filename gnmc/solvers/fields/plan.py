@@ -17,8 +17,8 @@ from gnmc.solvers.fields.scales import scales_of
 from gnmc.spec.settings import Measure
 
 STRIPS = 32
-MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
-PATH_MARGINS, POLE_MARGINS = MARGINS[1:4], (1, 2, 3, 4, 6, 8)  # the same for correlators, and for the mass
+MARGINS = (1, 2, 3, 4, 6, 8, 12)  # strips that a reading leaves out at either end
+PATH_MARGINS, POLE_MARGINS = (2, 4, 8), MARGINS[:-1]  # the same for correlators, and for the mass
 PROBE_LAGS = (2, 8)  # in strips
 ROUND = 4  # steps. Each has a trajectory at the main time step, and the last also has one at the second time step.
 LONGEST_STEP = 1.0

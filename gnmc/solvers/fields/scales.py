@@ -1,4 +1,4 @@
-"""Rough masses and rates of a model, from the limit of many flavours. They set a run's grid, and never its result."""
+"""Rough masses and rates of a model, from the limit of many flavours. They set a run's grid."""
 
 import functools
 import math
@@ -21,6 +21,15 @@ class Scales:
     orbital_rate: float  # at which the orbitals' norms move apart. It sets the length of a block.
     has_pole: bool  # the propagator's pole is the fermion's mass, as closely as a run could tell
     tunnels: bool  # tunnelling between the two vacua may matter
+
+    @property
+    def longest_relaxation(self) -> float:
+        """An upper limit on the time in which the vacuum relaxes, where its spectrum is known.
+
+        The lightest neutral state is a bound pair of mass √2 M or more. The limit leaves that factor for the roughness
+        of the mass.
+        """
+        return 1 / self.mass if self.has_pole else math.inf
 
 
 def _masses(model: GrossNeveu, bare: float) -> tuple[float, float]:

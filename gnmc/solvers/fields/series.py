@@ -12,6 +12,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, Remedy, raising
 from gnmc.observables.kinds import Need
 from gnmc.solvers.fields.measurements.probes import MEAN, SQUARED_MEAN, are_varying, covariances
+from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.settings import ENERGY, HOP_RATE, SQUARED_ENERGY, SQUARED_ROUNDING, FieldPoint, FieldTrace
 from gnmc.solvers.projection import EqualBins
 from gnmc.stats.blocks import Fluctuating
@@ -82,6 +83,7 @@ class SampledFields(Sampled):
     def _projected(self, name: str, margins: Sequence[int], lags: Sequence[float] = ()) -> Projected:
         return Projected(
             times=np.array(margins) * self._strip,
+            longest=scales_of(self.point.model).longest_relaxation,
             means=self._extrapolated(self.bins.read(name), self._controls(name, margins)),
             block_steps=self.bins.length,
             span=self.time_spanned,

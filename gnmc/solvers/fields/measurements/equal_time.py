@@ -4,8 +4,10 @@ With P = right leftᵀ, a flavour has ⟨n_i n_j⟩ = P_ii P_jj + δ_ij P_ii −
 part. Different flavours are independent in a given field.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,18 +47,27 @@ def local_values(model: GrossNeveu, species: Sequence[Slices]) -> Local:
     return Local(occupations, density, hop_rates[:, : model.bonds], potential)
 
 
-def _mean_matrices(one: Slices, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the means of P and of its exchange part, each by [reading, site, site]."""
-    right, left, sites = one.right, one.left, one.right.shape[1]
-    means, count = np.zeros((2, len(weights), sites**2)), max(_ENTRIES_AT_A_TIME // sites**2, 8)
-    used = np.flatnonzero(weights.any(axis=0))
-    for first in range(used[0], used[-1] + 1, count):
-        part = slice(first, min(first + count, used[-1] + 1))
-        matrices = right[part] @ left[part].swapaxes(1, 2)
-        for mean, entries in zip(means, (matrices, matrices * matrices.swapaxes(1, 2)), strict=True):
-            mean += weights[:, part].astype(np.float32) @ entries.reshape(len(entries), -1)
-    plain, squares = means.reshape(2, -1, sites, sites)
-    return plain, plain * np.eye(sites) - squares
+def _mean_one_body(one: Slices, weights: Floats) -> Floats:
+    """Return the mean of P by [reading, site, site]. All slices that have the same weights share one product."""
+    sites = one.right.shape[1]
+    edges = [*np.flatnonzero(np.diff(weights, prepend=0).any(axis=0))]
+    sums = np.empty((len(edges) - 1, sites, sites), np.float32)
+    for total, (first, last) in zip(sums, itertools.pairwise(edges), strict=True):
+        right, left = (states[first:last].swapaxes(0, 1).reshape(sites, -1) for states in (one.right, one.left))
+        np.matmul(right, left.T, out=total)
+    return np.tensordot(weights[:, edges[:-1]], sums, 1)
+
+
+def _mean_crossed(weights: Floats, first: Slices, second: Slices) -> Floats:
+    """Return the mean of P_ij P'_ji by [reading, i, j], where P belongs to the first species and P' to the second."""
+    sites, used = first.right.shape[1], np.flatnonzero(weights.any(axis=0))
+    mean, count = np.zeros((len(weights), sites**2)), max(_ENTRIES_AT_A_TIME // sites**2, 8)
+    for start in range(used[0], used[-1] + 1, count):
+        part = slice(start, min(start + count, used[-1] + 1))
+        entries = first.right[part] @ first.left[part].swapaxes(1, 2)
+        entries *= second.left[part] @ second.right[part].swapaxes(1, 2)
+        mean += weights[:, part].astype(np.float32) @ entries.reshape(len(entries), -1)
+    return mean.reshape(-1, sites, sites)
 
 
 def _pair_sums(model: GrossNeveu, matrices: Floats, count: int, seam: int = 1) -> Floats:
@@ -72,25 +83,27 @@ def _mean_products(weights: Floats, values: Floats) -> Floats:
     return (weights[:, None] * values.T) @ values
 
 
-def _fourth_moment(model: GrossNeveu, species: Sequence[Slices]) -> Floats:
-    """Return ⟨σ⁴⟩ on each slice.
+def _sigma_moments(model: GrossNeveu, species: Sequence[Slices], local: Local, with_fourth: bool) -> Floats:
+    """Return ⟨σ⟩, ⟨σ²⟩ and ⟨σ⁴⟩ by [slice, moment]. The last is left at zero unless it is asked for.
 
     With X = leftᵀ (−1)^n right, a flavour's generating function is det(cosh λ + X sinh λ).
     """
-    cumulants = np.zeros((4, len(species[0].right)))
-    for one in species:
-        count, matrices = (
-            one.determinant.species.particles,
-            one.left.swapaxes(1, 2) @ (model.stagger.astype(np.float32)[:, None] * one.right),
-        )
-        squares = matrices @ matrices
-        first, second = (np.einsum("tii->t", power, dtype=float) for power in (matrices, squares))
-        third, fourth = (np.einsum("tij,tji->t", squares, power, dtype=float) for power in (matrices, squares))
-        cumulants += one.flavors * np.array(
-            [first, count - second, 2 * (third - first), 8 * second - 6 * fourth - 2 * count]
-        )
-    k1, k2, k3, k4 = cumulants
-    return (k4 + 4 * k3 * k1 + 3 * k2**2 + 6 * k2 * k1**2 + k1**4) / (model.sites * model.flavors) ** 4
+    k1, (k2, k3, k4) = local.density @ model.stagger, np.zeros((3, len(local.density)))
+    for one, filled in zip(species, local.occupations, strict=True):
+        count = one.determinant.species.particles
+        # The two states are dual, so X = 2 × (the part of the even sites) − 1.
+        even = one.left[:, ::2, :count].swapaxes(1, 2) @ one.right[:, ::2, :count]
+        on_even = filled[:, ::2].sum(axis=1)
+        variance = 4 * (on_even - np.einsum("tij,tji->t", even, even, dtype=float))
+        k2 += one.flavors * variance
+        if with_fourth:
+            matrices = 2 * even - np.eye(count, dtype=np.float32)
+            squares = matrices @ matrices
+            third, fourth = (np.einsum("tij,tji->t", squares, power, dtype=float) for power in (matrices, squares))
+            k3 += one.flavors * 2 * (third - (2 * on_even - count))
+            k4 += one.flavors * (8 * (count - variance) - 6 * fourth - 2 * count)
+    fourth = k4 + 4 * k3 * k1 + 3 * k2**2 + 6 * k2 * k1**2 + k1**4 if with_fourth else 0 * k1
+    return np.column_stack([k1, k2 + k1**2, fourth]) / float(model.sites * model.flavors) ** np.array([1, 2, 4])
 
 
 class EqualTime:
@@ -98,8 +111,20 @@ class EqualTime:
 
     def __init__(self, model: GrossNeveu, species: Sequence[Slices], local: Local, weights: Floats) -> None:
         self.model, self.species, self.local, self.weights = model, species, local, weights
-        self.one_body, exchanges = zip(*(_mean_matrices(one, weights) for one in species), strict=True)
-        self.exchange = np.tensordot([one.flavors for one in species], exchanges, 1)
+
+    @cached_property
+    def one_body(self) -> list[Floats]:
+        """The mean of P for each species, by [reading, site, site]."""
+        return [_mean_one_body(one, self.weights) for one in self.species]
+
+    @cached_property
+    def exchange(self) -> Floats:
+        """The exchange part of ⟨ρ_i ρ_j⟩, by [reading, i, j]."""
+        parts = [
+            (self.weights @ filled)[:, None] * np.eye(self.model.sites) - _mean_crossed(self.weights, one, one)
+            for one, filled in zip(self.species, self.local.occupations, strict=True)
+        ]
+        return np.tensordot([one.flavors for one in self.species], parts, 1)
 
     def _flavor_pairs(self) -> Array:
         """Return the mean over the flavours of ⟨s_i s_j⟩."""
@@ -111,12 +136,7 @@ class EqualTime:
     def moments(self, columns: Columns, with_fourth: bool) -> Floats:
         """Return the rows that `physics/moments.py` defines. ⟨σ⁴⟩ is left at zero unless it is asked for."""
         model, local, weights = self.model, self.local, self.weights
-        volume, sigma = model.sites * model.flavors, local.density @ model.stagger
-        parts = [
-            weights @ sigma / volume,
-            (weights @ sigma**2 + self.exchange @ model.stagger @ model.stagger) / volume**2,
-            weights @ _fourth_moment(model, self.species) if with_fourth else np.zeros(len(weights)),
-        ]
+        parts = [weights @ _sigma_moments(model, self.species, local, with_fourth)]
         if columns.distances:
             pairs = _mean_products(weights, local.density / model.flavors - 0.5) + self.exchange / model.flavors**2
             parts.append(_pair_sums(model, pairs, columns.distances))
