@@ -1,9 +1,10 @@
 """Auxiliary fields against plain C and against gnmc's other solvers. Then their two cores, and their memory."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -35,8 +36,9 @@ def command(method: str, ring: Ring, names: tuple[str, ...], cores: int = 1, **k
 
 def by_gnmc(method: str, ring: Ring, names: tuple[str, ...], seed: int, **keys: Any) -> Measured:
     point = command(method, ring, names, seed=seed, **keys).point
-    found = Measured({name: Estimate(**point["observables"][name]) for name in names}, point["cpu_seconds"])
-    print(method, ring, seed, *found.estimates.values(), f"{found.cpu_seconds:.0f} s", *point["warnings"], flush=True)
+    values = {name: point["observables"].get(name) or {"value": math.nan, "error": math.inf} for name in names}
+    found = Measured({name: Estimate(**value) for name, value in values.items()}, point["cpu_seconds"])
+    print(method, ring, seed, *values.values(), f"{found.cpu_seconds:.0f} s", *point["warnings"], flush=True)
     return found
 
 
@@ -45,13 +47,28 @@ def by_loops(beta: float, mu: float, seconds: float, ring: Ring, names: tuple[st
     return Measured({name: Estimate(found[name], found[f"{name}_error"]) for name in names}, found["cpu_seconds"])
 
 
+def by_short_run(method: str, warmup: int, steps: int, ring: Ring, names: tuple[str, ...], seed: int) -> Measured:
+    """Measure a solver whose default run would take a quarter of an hour. It does not pay for its warm-up."""
+    found = by_gnmc(method, ring, names, seed, warmup=warmup, steps=steps)
+    return replace(found, cpu_seconds=found.cpu_seconds * steps / (warmup + steps))
+
+
 Program = Callable[[Ring, tuple[str, ...], int], Measured]
 FIELDS: Program = partial(by_gnmc, "fields")
+OTHER_SOLVERS: dict[str, Program] = {
+    "walkers": partial(by_short_run, "walkers", 200, 400),
+    "world lines": partial(by_short_run, "worldlines", 48, 64),
+}
+# The longest ring makes half its default steps, to save time. Its warm-up then weighs twice as much.
 CASES: list[tuple[Ring, tuple[str, ...], dict[str, Program]]] = [
-    ((402, 4, 0.91), MASS, {"loops.c": partial(by_loops, 600, 0.02, 90)}),
-    ((202, 4, 0.98), MASS, {"loops.c": partial(by_loops, 300, 0.04, 45)}),
-    ((130, 32, 0.95), MASS, {"world lines": partial(by_gnmc, "worldlines", steps=256)}),
-    ((66, 6, 1.5), STATIC, {"loops.c": partial(by_loops, 48, 0, 10)}),
+    (
+        (402, 4, 0.91),
+        MASS,
+        {"fields": partial(by_gnmc, "fields", steps=128), "loops.c": partial(by_loops, 600, 0.02, 90)},
+    ),
+    ((202, 4, 0.98), MASS, {"fields": FIELDS, "loops.c": partial(by_loops, 300, 0.04, 45)}),
+    ((66, 6, 1.5), STATIC, {"fields": FIELDS, "loops.c": partial(by_loops, 48, 0, 10)}),
+    ((130, 32, 0.95), MASS, {"fields": FIELDS} | OTHER_SOLVERS),
 ]
 
 
@@ -67,32 +84,37 @@ def costs() -> Rows:
     with ThreadPoolExecutor(2) as pool:
         runs = {
             (ring, label): [pool.submit(program, ring, names, seed) for seed in SEEDS]
-            for ring, names, rivals in CASES
-            for label, program in ({"fields": FIELDS} | rivals).items()
+            for ring, names, programs in CASES
+            for label, program in programs.items()
         }
-    for ring, names, rivals in CASES:
+    for ring, names, programs in CASES:
         for name in names:
             ours, cost = _median(runs[ring, "fields"], name)
             row = {"L, Nf, g": str(ring)[1:-1], "quantity": name, "fields": ours, "cost": f"{cost:.1e}"}
-            for rival in rivals:
+            for rival in list(programs)[1:]:
                 theirs, their_cost = _median(runs[ring, rival], name)
                 ratio = f"{their_cost / cost:.1f}"
-                yield row | {"rival": rival, "its value": theirs, "its cost": f"{their_cost:.1e}", "ratio": ratio}
+                yield row | {
+                    "rival": rival,
+                    "its value": theirs if their_cost < math.inf else "none",
+                    "its cost": f"{their_cost:.1e}",
+                    "ratio": ratio,
+                }
 
 
-def scaling() -> Rows:
-    """Yield the time of a short run on one and on two cores, and the memory that a long ring takes."""
-    one, two = (command("fields", (202, 4, 0.98), MASS, cores, steps=48).seconds for cores in (1, 2))
-    longest = command("fields", (906, 4, 0.845), MASS, 2, warmup=1, steps=4)
-    yield {
-        "one core at L = 202": f"{one:.1f} s",
-        "two": f"{two:.1f} s",
-        "ratio": f"{one / two:.2f}",
-        "MB at L = 906, on two cores": f"{longest.megabytes:.0f}",
-    }
+def two_cores() -> Rows:
+    one, two = (command("fields", (202, 4, 0.98), MASS, cores, steps=64).seconds for cores in (1, 2))
+    yield {"one core": f"{one:.1f} s", "two": f"{two:.1f} s", "ratio": f"{one / two:.2f}"}
+
+
+def memory() -> Rows:
+    found = command("fields", (906, 4, 0.845), MASS, 2, warmup=1, steps=4)
+    yield {"L, Nf, g": "906, 4, 0.845", "MB": f"{found.megabytes:.0f}"}
 
 
 if __name__ == "__main__":
-    command("fields", (10, 2, 1.0), (), steps=4), command("worldlines", (10, 2, 1.0), (), steps=4)  # compile first
+    for solver in ("fields", "walkers", "worldlines"):  # compile first
+        by_gnmc(solver, (18, 4, 1.5), MASS, 1, warmup=16, steps=16)
     report(FOLDER / "fields.md", "Error² × CPU seconds, as the median of three seeds", list(costs()))
-    report(FOLDER / "fields-scaling.md", "The whole command", list(scaling()))
+    report(FOLDER / "fields-cores.md", "The whole command at L = 202, Nf = 4, g = 0.98", list(two_cores()))
+    report(FOLDER / "fields-memory.md", "The peak memory on two cores", list(memory()))
