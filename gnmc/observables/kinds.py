@@ -23,6 +23,12 @@ class Need(Enum):
     OCCUPATIONS = "the mean of any function of the occupations"
     SNAPSHOTS = "occupations drawn at random, for the user to keep"
     ONE_BODY = "the one-body density matrix, averaged over the pairs of sites at each distance"
+    FLAVOR_ONE_BODY = "the same as ONE_BODY, for each flavour apart"
+    PAIRS = "the amplitude to move a pair of the first two flavours over each distance"
+    SPIN_FLIPS = "the amplitude to exchange the first two flavours over each distance"
+    DENSITY_PAIRS = "the mean product of the densities on any two sites"
+    BOND_RESPONSE = "the response of the energy to a dimerisation of the hopping"
+    FREE_ENERGY = "the logarithm of the partition function"
     ONE_BODY_IN_TIME = "the propagators of a particle and of a hole in imaginary time"
     SIGMA_IN_TIME = "the decay of the condensate's correlator in imaginary time"
     WAVES_IN_TIME = "the correlators of density waves in imaginary time"
@@ -49,6 +55,10 @@ def no_requirements(model: Model) -> Iterator[Requirement]:
 
 def in_the_ground_state(model: Model) -> Iterator[Requirement]:
     yield Requirement("temperature", not model.temperature, "belongs to the ground state. Leave model.temperature out")
+
+
+def with_two_flavors(model: Model) -> Iterator[Requirement]:
+    yield Requirement("flavors", model.flavors > 1, "needs two flavours. Raise model.flavors")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +102,19 @@ class FromMoments(Observable):
     def values(self, model: Model, columns: Columns, moments: Floats) -> Values:
         """Return its values, from whole rows of mean moments."""
         return self.formula(model, moments[..., list(self.columns(columns))])
+
+
+@dataclass(frozen=True, kw_only=True)
+class FromColumns(Observable):
+    """A function of a row of means, its *columns*, which each solver that supplies its need measures in its own way.
+
+    Each column is linear in the density matrix, so a solver may average the columns over samples, states and sectors
+    before it applies the formula. The formula takes them along its last axis, and keeps any axes before that. It
+    need not be linear itself. The observable's module in the catalogue gives the layout of the columns.
+    """
+
+    count: Callable[[Model], int]  # of the columns
+    formula: Callable[[Model, Floats], Values]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,15 +1,7 @@
 """Correlators of waves in imaginary time, which `physics/correlators.py` defines, and their dispersions."""
 
-from collections.abc import Iterator
-
-from gnmc.observables.kinds import Need, Observable, Requirement
+from gnmc.observables.kinds import Need, Observable, with_two_flavors
 from gnmc.observables.series import Series
-from gnmc.physics.model import Model
-
-
-def _with_two_flavors(model: Model) -> Iterator[Requirement]:
-    yield Requirement("flavors", model.flavors > 1, "needs two flavours. Raise model.flavors")
-
 
 OBSERVABLES = (
     Observable(
@@ -29,6 +21,6 @@ OBSERVABLES = (
             "flavor_dispersion": Series("wave", r"\omega^f_j", first=1, is_of_ground_state=True),
         },
         picture="flavor-correlator",
-        requirements=_with_two_flavors,
+        requirements=with_two_flavors,
     ),
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gnmc.observables.catalogue.hopping import on_a_ring
-from gnmc.observables.kinds import Difference, Requirement, in_the_ground_state
+from gnmc.observables.kinds import Difference, Requirement, in_the_ground_state, with_two_flavors
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import Model
 from gnmc.physics.partners import ITSELF, holes_mirror_particles
@@ -37,7 +37,7 @@ def _for_the_charge_gap(model: Model) -> Iterator[Requirement]:
 
 def _for_the_flavor_gap(model: Model) -> Iterator[Requirement]:
     yield from in_the_ground_state(model)
-    yield Requirement("flavors", model.flavors > 1, "needs two flavours. Raise model.flavors")
+    yield from with_two_flavors(model)
     has_room = model.particles[0] < model.sites and model.particles[1:2] != (0,)
     yield Requirement("particles", has_room, "moves a particle from flavour 2 to 1. Leave it room")
 

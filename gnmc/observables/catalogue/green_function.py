@@ -4,7 +4,7 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.observables.kinds import Need, Observable, Values
-from gnmc.observables.series import Series, abscissae, as_series, waves_of
+from gnmc.observables.series import Series, as_series, waves_of
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import can_swap_holes
 
@@ -31,6 +31,15 @@ def flavor_signs(model: Model) -> Floats:
     return np.array([np.ones(model.flavors), (-1.0) ** np.array(model.particles)])[: 2 if model.has_both_rings else 1]
 
 
+def seam_factors(model: Model) -> Floats:
+    """Return the share of a correlation that is lost to a wave which does not fit its ring, for each R from 0.
+
+    Such a wave changes sign for a pair that straddles its seam. Averaged over the places of the seam, that is a share
+    R/L of the pairs.
+    """
+    return 2 * np.arange(model.farthest + 1) / model.sites
+
+
 def green_function(model: Model, columns: Floats) -> Values:
     """Return the Green function, and the momentum distribution unless a run lacks the signed mean that it needs."""
     means, signed = columns[..., : model.farthest], columns[..., model.farthest : 2 * model.farthest]
@@ -38,10 +47,8 @@ def green_function(model: Model, columns: Floats) -> Values:
     if columns.shape[-1] < green_columns(model):
         return values
     if model.has_both_rings:
-        # A wave that does not fit a flavour's ring changes sign for a pair that straddles its seam. Averaged over the
-        # places of the seam, that is a share R/L of the pairs.
         on_the_other_ring = (means - signed if model.is_antiperiodic else means + signed) / 2
-        means = means - 2 * abscissae(model, "green_function") / model.sites * on_the_other_ring
+        means = means - seam_factors(model)[1:] * on_the_other_ring
     at_zero = np.full((*means.shape[:-1], 1), model.mean_density / model.flavors)
     at_zero = columns[..., -1:] if model.is_grand_canonical else at_zero
     sums = np.concatenate([at_zero, means], axis=-1) * model.pair_counts

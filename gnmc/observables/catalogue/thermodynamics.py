@@ -1,9 +1,9 @@
-"""The filling and the responses that exist at a temperature."""
+"""The filling, the responses and the thermodynamic potentials that exist at a temperature."""
 
 from collections.abc import Callable, Iterator
 
 from gnmc.base.arrays import Floats
-from gnmc.observables.kinds import FromMoments, Requirement, Values
+from gnmc.observables.kinds import FromMoments, Need, Observable, Requirement, Values
 from gnmc.physics.model import Model
 
 
@@ -46,4 +46,7 @@ OBSERVABLES = (
         columns=lambda columns: columns.span("numbers"),
         formula=_response("compressibility", 1),
     ),
+    # Both belong to the whole chain: F = −T ln Tr exp(−(H − μN)/T), and S = (⟨H − μN⟩ − F)/T.
+    Observable(name="free_energy", need=Need.FREE_ENERGY, requirements=_at_a_temperature),
+    Observable(name="entropy", need=Need.FREE_ENERGY, requirements=_at_a_temperature),
 )

@@ -51,6 +51,7 @@ class DmrgPoint(Point):
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
         Need.TWIST,
         Need.ONE_BODY_IN_TIME,
+        Need.FREE_ENERGY,
         Need.OCCUPATIONS,
         Need.SNAPSHOTS,
     }

@@ -88,6 +88,12 @@ class WalkerPoint(Point):
     stands_in: ClassVar[bool] = True
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
         Need.ONE_BODY_IN_TIME,
+        Need.FLAVOR_ONE_BODY,
+        Need.PAIRS,
+        Need.SPIN_FLIPS,
+        Need.DENSITY_PAIRS,
+        Need.BOND_RESPONSE,
+        Need.FREE_ENERGY,
         Need.PURITY,
         Need.SCHMIDT_SPECTRUM,
         Need.LEVELS,
