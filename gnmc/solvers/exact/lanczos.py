@@ -41,6 +41,16 @@ class Level:
 
 
 @dataclass(frozen=True)
+class RitzValues:
+    """The eigenvalues of the Hamiltonian within the space that a recurrence has spanned so far."""
+
+    energies: Floats  # in rising order
+    weights: Floats  # their shares of the start, which sum to 1
+    residuals: Floats  # some level lies within this distance of each
+    is_last: bool  # the recurrence has spanned all that the start reaches, or may not grow further
+
+
+@dataclass(frozen=True)
 class Correlator:
     values: Floats  # by time
     lowest: float  # the lowest energy of excitation that has any weight, or NaN if none has
@@ -178,9 +188,9 @@ def ground_state(matrix: SectorMatrix) -> Level:
     return next(levels_of(matrix, (start + 1e-6) * uniform))
 
 
-def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
-    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
-    diagonals, belows, before, check = [], [], np.inf, _CHECK_EVERY
+def ritz_values(matrix: SectorMatrix, start: Floats) -> Iterator[RitzValues]:
+    """Yield ever better approximations to the levels that the start contains, as its recurrence grows."""
+    diagonals, belows, check = [], [], _CHECK_EVERY
     for count, (_, diagonal, below) in enumerate(_recurrence(matrix.apply, start), 1):
         diagonals.append(diagonal)
         belows.append(below)
@@ -191,14 +201,23 @@ def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Float
             energies, vectors = eigh_tridiagonal(diagonals, belows[:-1])
         except np.linalg.LinAlgError:  # levels cluster, since a long recurrence repeats those that have converged
             energies, vectors = eigh_tridiagonal(diagonals, belows[:-1], lapack_driver="stev")
-        first, check = int(np.argmax(np.abs(vectors[0]) > LEAST_OVERLAP)), count + max(count // 4, _CHECK_EVERY)
-        energies, weights = energies[first:], vectors[0, first:] ** 2
+        yield RitzValues(energies, vectors[0] ** 2, below * np.abs(vectors[-1]), is_whole)
+        if is_whole:
+            return
+        check = count + max(count // 4, _CHECK_EVERY)
+
+
+def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
+    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
+    before = np.inf
+    for found in ritz_values(matrix, start):
+        first = int(np.argmax(found.weights > LEAST_OVERLAP**2))
+        energies, weights = found.energies[first:], found.weights[first:]
         late = np.log(np.exp(-time * (energies - energies[0])) @ weights) - time * energies[0]
         is_converged = (
-            below * abs(vectors[-1, first]) <= LEAST_OVERLAP * (matrix.ceiling - energies[0])
-            and abs(late - before) < SETTLED
+            found.residuals[first] <= LEAST_OVERLAP * (matrix.ceiling - energies[0]) and abs(late - before) < SETTLED
         )
-        if is_whole or is_converged:
+        if is_converged:
             break
         before = late
     return energies, weights * (start @ start)

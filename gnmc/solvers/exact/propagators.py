@@ -46,6 +46,18 @@ def _apply_mode(shape: Floats, vectors: Floats, before: Array, after: Array, add
     return result
 
 
+def neighbour_matrix(model: Model, name: str, pool: Executor) -> SectorMatrix:
+    """Return the Hamiltonian with which this propagator evolves between its two operators."""
+    return SectorMatrix(Basis(*neighbour_of(model, ADDED[name]), pool))
+
+
+def mode_starts(basis: Basis, neighbour: Basis, states: Sequence[Floats], name: str) -> Iterator[Iterator[Floats]]:
+    """Yield for each mode the vectors c†|state⟩ of a particle, or c|state⟩ of a hole, for each real part and state."""
+    before, after = _first_flavor(basis), _first_flavor(neighbour)
+    for parts in mode_shapes(basis.model).T:
+        yield (_apply_mode(shape, state, before, after, name == PARTICLE) for shape in parts for state in states)
+
+
 def ground_state_propagator(
     basis: Basis, states: Sequence[Floats], energy: float, name: str, times: Sequence[float], pool: Executor
 ) -> dict[str, Floats]:
@@ -53,18 +65,13 @@ def ground_state_propagator(
 
     The dispersion is NaN for a mode whose operator annihilates all these states.
     """
-    model, adds = basis.model, name == PARTICLE
-    matrix = SectorMatrix(Basis(*neighbour_of(model, ADDED[name]), pool))
-    before, after = _first_flavor(basis), _first_flavor(matrix.basis)
-    modes = []
-    for parts in mode_shapes(model).T:
-        starts = (_apply_mode(shape, state, before, after, adds) for shape in parts for state in states)
-        modes.append(correlator_of(matrix, starts, energy, times))
+    matrix = neighbour_matrix(basis.model, name, pool)
+    modes = [correlator_of(matrix, starts, energy, times) for starts in mode_starts(basis, matrix.basis, states, name)]
     values = np.array([mode.values for mode in modes]) / len(states)
     return as_series(name, values) | as_series(PROPAGATORS[name], np.array([mode.lowest for mode in modes]))
 
 
-class _Spectrum(NamedTuple):
+class Eigenstates(NamedTuple):
     """All eigenstates at one set of particle numbers."""
 
     levels: Floats  # of H − μN, in rising order
@@ -73,26 +80,35 @@ class _Spectrum(NamedTuple):
     is_in_ensemble: bool  # otherwise the thermal average does not include it, and only a propagator passes through it
 
 
-def _spectra(model: Model, others: tuple[int, ...], names: Sequence[str], pool: Executor) -> Iterator[_Spectrum]:
+def rising_fillings(
+    model: Model, others: tuple[int, ...], names: Sequence[str], pool: Executor
+) -> Iterator[Eigenstates]:
     """Yield the spectra for a rising number of particles in the first flavour, and these numbers in the others."""
     fixed = replace(model, chemical_potential=None, particles=(model.particles[0], *others))
     for count in first_flavor_counts(model, names):
         basis = Basis(*neighbour_of(fixed, count - model.particles[0]), pool)
         levels, vectors = whole_spectrum(basis)
         levels -= (model.chemical_potential or 0) * sum(basis.model.particles)
-        yield _Spectrum(levels, vectors, _first_flavor(basis), model.is_grand_canonical or count == model.particles[0])
+        yield Eigenstates(
+            levels, vectors, _first_flavor(basis), model.is_grand_canonical or count == model.particles[0]
+        )
 
 
-def _log_traces(model: Model, fewer: _Spectrum, more: _Spectrum, times: Floats) -> Floats:
+def squared_elements(shape: Floats, fewer: Eigenstates, more: Eigenstates) -> Floats:
+    """Return |⟨n|c†|m⟩|² by [n, m], for c† = Σ shape[site] c†_site, m in `fewer` and n in `more`."""
+    squares = np.square(more.vectors.T @ _apply_mode(shape, fewer.vectors, fewer.occupied, more.occupied, True))
+    squares[squares < _ROUNDING] = 0
+    return squares
+
+
+def _log_traces(model: Model, fewer: Eigenstates, more: Eigenstates, times: Floats) -> Floats:
     """Return ln Σ exp(−(1/T − τ) E_m − τ E_n) |⟨n|c†_j|m⟩|² by [mode, time], for m in `fewer` and n in `more`."""
     remaining = 1 / model.temperature - times
     of_fewer = np.exp(-np.outer(fewer.levels - fewer.levels[0], remaining))
     of_more = np.exp(-np.outer(more.levels - more.levels[0], times))
 
     def trace(shape: Floats) -> Floats:
-        squares = np.square(more.vectors.T @ _apply_mode(shape, fewer.vectors, fewer.occupied, more.occupied, True))
-        squares[squares < _ROUNDING] = 0
-        return np.sum(of_more * (squares @ of_fewer), axis=0)
+        return np.sum(of_more * (squared_elements(shape, fewer, more) @ of_fewer), axis=0)
 
     traces = [np.sum([trace(shape) for shape in parts], axis=0) for parts in mode_shapes(model).T]
     with np.errstate(divide="ignore"):
@@ -113,7 +129,7 @@ def thermal_propagators(
     log_terms: dict[str, list[Floats]] = {PARTICLE: [], HOLE: []}
     for others, copies in number_sectors(model, first_flavor=1).items():
         fewer = None
-        for more in _spectra(model, others, names, pool):
+        for more in rising_fillings(model, others, names, pool):
             if more.is_in_ensemble:
                 log_weights.append(np.log(copies) + logsumexp(-beta * more.levels))
             if fewer is not None:

@@ -18,7 +18,7 @@ from gnmc.physics.model import Model
 from gnmc.physics.propagators import propagators_in
 from gnmc.solvers.exact.accuracy import admixture, with_errors
 from gnmc.solvers.exact.basis import Basis
-from gnmc.solvers.exact.lanczos import SETTLED, correlator_of, ground_state, levels_of
+from gnmc.solvers.exact.lanczos import SETTLED, Level, correlator_of, ground_state, levels_of
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.propagators import ground_state_propagator
 from gnmc.solvers.exact.sectors import plain_sector
@@ -29,17 +29,26 @@ def _operators(basis: Basis, name: str, wave: int) -> Floats:
     return np.concatenate(basis.over_occupations(lambda _, one: amplitudes(basis.model, name, one)[..., wave])).T
 
 
+def wave_starts(basis: Basis, states: Sequence[Floats], name: str, wave: int) -> Iterator[Floats]:
+    """Yield (O − ⟨O⟩)|state⟩ for each real part O of a wave, and for each state of the lowest level."""
+    for operator in _operators(basis, name, wave):
+        mean = np.mean([state**2 @ operator for state in states])
+        yield from ((operator - mean) * state for state in states)
+
+
+def lowest_level(matrix: SectorMatrix, degeneracy: int) -> list[Level]:
+    """Return the states of the lowest level in the whole space."""
+    if matrix.model.is_sign_free:
+        return [ground_state(matrix)]
+    return [one for _, one in zip(range(degeneracy), levels_of(matrix), strict=False)]
+
+
 def _correlator(
     matrix: SectorMatrix, states: list[Floats], energy: float, name: str, times: Sequence[float]
 ) -> dict[str, Floats]:
     """Averaged over the states of the lowest level."""
-
-    def starts(wave: int) -> Iterator[Floats]:
-        for operator in _operators(matrix.basis, name, wave):
-            mean = np.mean([state**2 @ operator for state in states])
-            yield from ((operator - mean) * state for state in states)
-
-    waves = [correlator_of(matrix, starts(wave), energy, times, floor=0) for wave in range(wave_count(matrix.model))]
+    starts = (wave_starts(matrix.basis, states, name, wave) for wave in range(wave_count(matrix.model)))
+    waves = [correlator_of(matrix, own, energy, times, floor=0) for own in starts]
     values = np.array([wave.values for wave in waves]) / len(states)
     return as_series(name, values) | as_series(CORRELATORS[name], np.array([wave.lowest for wave in waves]))
 
@@ -89,11 +98,7 @@ def measure_in_whole_space(
 ) -> dict[str, Estimate]:
     """A degenerate level has no one entropy, and a wave that is constant reaches no level."""
     matrix, values = SectorMatrix(Basis(model, plain_sector(model), pool)), dict[str, Floats]()
-    found = (
-        [ground_state(matrix)]
-        if model.is_sign_free
-        else [one for _, one in zip(range(degeneracy), levels_of(matrix), strict=False)]
-    )
+    found = lowest_level(matrix, degeneracy)
     states, energy = [level.vector for level in found], found[0].energy
     for name in channels_in(observables):
         values |= _correlator(matrix, states, energy.value, name, times)
