@@ -2,7 +2,7 @@
 
 H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
 
-Any model may add the `TERMS`, which docs/spec.md defines.
+Any model may add the `TERMS`, a trap and disorder, which docs/spec.md defines.
 """
 
 import functools
@@ -18,9 +18,11 @@ from gnmc.base.arrays import Floats
 from gnmc.base.table import Table
 from gnmc.base.text import checksum_label, list_label, number_label
 from gnmc.physics.hamiltonian import Hamiltonian
+from gnmc.physics.potentials import unit_disorder, unit_trap
 
 Boundary = Literal["auto", "periodic", "antiperiodic", "open"]
 TERMS = "potential", "bond_hopping", "flavor_hopping", "flavor_potential", "flavor_u", "pair"
+POTENTIALS = "potential", "trap", "disorder"  # the keys that add up to ε
 
 _NO_TABLE = Table()
 
@@ -44,7 +46,7 @@ class Model(ABC):
     boundary: Boundary
     mass: float
     particles: tuple[int, ...]
-    potential: tuple[float, ...] = ()  # ε, if there is any
+    potential: tuple[float, ...] = ()  # as the spec lists it; solvers need `total_potential`
     temperature: float = 0.0
     chemical_potential: float | None = None  # with one, `particles` is only where a count may start from
     bond_hopping: tuple[float, ...] = ()  # it repeats
@@ -52,6 +54,9 @@ class Model(ABC):
     flavor_potential: Table = _NO_TABLE
     flavor_u: Table = _NO_TABLE
     pair: Table = _NO_TABLE
+    trap: float = 0.0
+    disorder: float = 0.0
+    realization: int | None = None  # the draw of the disorder; None without disorder, and for the mean over draws
 
     @property
     @abstractmethod
@@ -77,8 +82,22 @@ class Model(ABC):
 
     @property
     def terms(self) -> list[str]:
-        """Those of `TERMS` that it has."""
-        return [name for name in TERMS if getattr(self, name)]
+        """The keys of the terms that it adds to the uniform model."""
+        return [name for name in (*TERMS, "trap", "disorder") if getattr(self, name)]
+
+    @property
+    def has_potential(self) -> bool:
+        return any(getattr(self, name) for name in POTENTIALS)
+
+    @property
+    def total_potential(self) -> Floats:
+        """The ε of each site: the sum of the listed potential, the trap and the draw of the disorder."""
+        total = np.array(self.potential) if self.potential else np.zeros(self.sites)
+        if self.trap:
+            total = total + self.trap * unit_trap(self.sites)
+        if self.realization is not None:
+            total = total + self.disorder * unit_disorder(self.sites, self.realization)
+        return total
 
     @property
     def bond_factors(self) -> Floats:
@@ -179,7 +198,7 @@ class Model(ABC):
 
     @property
     def site_energies(self) -> Floats:
-        return self.mass * self.stagger + (np.array(self.potential) if self.potential else 0.0)
+        return self.mass * self.stagger + self.total_potential
 
     def closing_sign(self, count: int) -> int:
         """Sign of a hop across the bond (L − 1, 0) for a flavour of `count` particles, relative to other hops."""
@@ -206,7 +225,9 @@ class Model(ABC):
         shared = [field.name for field in fields(Model)]
         own = [field.name for field in fields(self) if field.name not in shared]
         names = ["name", "sites", "flavors", *own, "boundary", "mass", "particles"]
-        names += [name for name in (*TERMS, "temperature") if getattr(self, name)]
+        names += [name for name in (*TERMS, "temperature", "trap", "disorder") if getattr(self, name)]
+        if self.realization is not None:
+            names.append("realization")
         keys = {name: getattr(self, name) for name in names}
         if self.is_grand_canonical:
             keys |= {"particles": None, "chemical_potential": self.chemical_potential}
@@ -224,7 +245,15 @@ class Model(ABC):
             "T": number_label(self.temperature) if self.temperature else "",
             "mu": "" if self.chemical_potential is None else number_label(self.chemical_potential),
             **{name: checksum_label(getattr(self, name)) if getattr(self, name) else "" for name in TERMS},
+            "trap": number_label(self.trap) if self.trap else "",
+            "disorder": number_label(self.disorder) if self.disorder else "",
+            "realization": "" if self.realization is None else str(self.realization),
         }
+
+    def added_names(self) -> list[str]:
+        """Return the parts of a run file's name that tell apart the values of the added terms that a spec can scan."""
+        names = [f"trap{self.trap}"] if self.trap else []
+        return [*names, f"W{self.disorder}", f"draw{self.realization}"] if self.disorder else names
 
     def intensive_labels(self) -> dict[str, str]:
         """Those that a scan of sizes shares."""

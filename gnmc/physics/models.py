@@ -7,7 +7,7 @@ from gnmc.base.table import Table
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Model
-from gnmc.physics.schwinger import Schwinger
+from gnmc.physics.schwinger import Schwinger, merged_charges
 
 MODELS: dict[str, type[Model]] = {kind.name: kind for kind in (GrossNeveu, Hubbard, Schwinger)}
 DEFAULT_MODEL = GrossNeveu.name
@@ -20,7 +20,10 @@ def _frozen(value: Any) -> Any:
 
 
 def model_from_keys(keys: Mapping[str, Any]) -> Model:
-    """The reverse of `Model.as_keys`."""
-    values: dict[str, Any] = {key: _frozen(value) for key, value in keys.items()}
+    """Reverse `Model.as_keys`. A model with disorder always has a draw, and one without never has."""
+    values: dict[str, Any] = {key: _frozen(value) for key, value in keys.items() if key != "charges"}
+    if keys.get("charges"):
+        values["charges"] = merged_charges(keys["charges"])
+    values["realization"] = (keys.get("realization") or 0) if keys.get("disorder") else None
     values["particles"] = values["particles"] or (values["sites"] // 2,) * values["flavors"]
     return MODELS[values.pop("name", DEFAULT_MODEL)](**values)

@@ -28,11 +28,14 @@ from gnmc.spec.values import MAX_TASKS
 log = logging.getLogger("gnmc")
 
 _SHARED_SCANS = "mass", "continuum_mass", "particles", "filling", "temperature", "chemical_potential"
+_SCANNED_TERMS = "trap", "charges", "disorder", "realization"  # the draws of one model follow each other
 _MOST_TIMES = 256
 _ROUNDED_TEMPERATURE = 5e-4  # relative: the last time may be the inverse of a temperature that has only four digits
 _INSTEAD_OF_REPEATS = {
     "hopping": "For a hopping that differs from bond to bond, use bond_hopping.",
     "mass": "For an energy that differs from site to site, use potential.",
+    "trap": "For an energy that differs from site to site, use potential.",
+    "disorder": "It is the width of a random potential. For an energy on each site, use potential.",
     "v": "For an interaction at further distances, use tail.",
 }
 
@@ -115,7 +118,10 @@ def scanned_points(
     method, a model gets the default: the spec may be meant for `gnmc exact`, so only a run refuses it.
     """
     keys, walk = dict(tables.model), tables.walk
-    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, *_SHARED_SCANS
+    if keys["realization"] and "disorder" not in entries.tables["model"]:
+        complaint = "model.realization chooses a draw of the disorder, and there is none."
+        raise entries.refuse("realization", f"{complaint} Give its width, as in disorder = 1.0, or remove the key.")
+    scanned = "sites", "flavors", *MODELS[keys["name"]].symbols, *_SHARED_SCANS, *_SCANNED_TERMS
     scans = {key: _distinct(key, keys[key], entries) for key in scanned if key in keys}
     walks = {key: _distinct(key, own_keys[key], entries) for kind in METHODS.values() for key in kind.symbols}
     measure = Measure(in_order(tables.measure.observables))
@@ -174,6 +180,10 @@ def _model(keys: dict[str, Any], entries: Entries, terms: dict[tuple[int, int], 
         raise entries.refuse(
             "tail", f"model.tail reaches the distance {len(tail) + 1}, but there are only {sites} sites. Shorten it."
         )
+    for site, _ in keys.get("charges") or ():
+        if not 0 <= site < sites:
+            complaint = f"model.charges has a charge on the site {site}, but the chain has the sites 0 to {sites - 1}."
+            raise entries.refuse("charges", f"{complaint} Write each as [site, charge], with a site among those.")
     if (lattice := (sites, keys["flavors"])) not in terms:
         terms[lattice] = checked_terms(keys, entries)
     own = {key: value for key, value in keys.items() if key not in (*TERMS, "filling")}

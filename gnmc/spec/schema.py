@@ -10,7 +10,7 @@ from gnmc.physics.hubbard import Hubbard
 from gnmc.physics.model import Boundary
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.physics.schwinger import Schwinger
-from gnmc.spec.values import Fillings, Keyword, Listed, Real, Scan, Share, Switch, Targets, Whole
+from gnmc.spec.values import Charges, Fillings, Keyword, Listed, Real, Scan, Share, Switch, Targets, Whole
 
 DEFAULT_METHOD = "walkers"
 
@@ -42,6 +42,9 @@ class ModelTable(BaseModel):
     pair: Any = None
     temperature: Scan[Annotated[Real, Field(ge=0, le=1e6), AfterValidator(_zero_or_ordinary)]] = [0.0]
     chemical_potential: Scan[Energy] | None = None
+    trap: Scan[Energy] = [0.0]
+    disorder: Scan[Annotated[Real, Field(ge=0, le=1e4)]] = [0.0]
+    realization: Scan[Annotated[Whole, Field(ge=0, le=10**15)]] | None = None
 
 
 class GrossNeveuTable(ModelTable):
@@ -65,6 +68,7 @@ class SchwingerTable(GrossNeveuTable):
     boundary: Annotated[Keyword[Boundary], AfterValidator(_open)] = "open"
     theta: Scan[Annotated[Real, Field(ge=-100, le=100)]] = [0.0]
     continuum_mass: Scan[Annotated[Real, Field(ge=-100, le=100)]] | None = None
+    charges: Charges[tuple[Whole, Annotated[Real, Field(ge=-100, le=100)]]] | None = None
 
 
 MODEL_TABLES: dict[str, type[ModelTable]] = {

@@ -124,7 +124,7 @@ def model_name(model: Model, names_filling: bool) -> str:
     parts += [f"N{_filling_name(model.particles)}"] if names_filling else []
     parts += [f"T{model.temperature}"] if model.temperature else []
     parts += [f"mu{model.chemical_potential}"] if model.is_grand_canonical else []
-    return "_".join(parts)
+    return "_".join([*parts, *model.added_names()])
 
 
 def _filling_name(particles: tuple[int, ...]) -> str:

@@ -114,6 +114,18 @@ def _fillings(value: Any) -> list[Any]:
     return list(map(_listed, values))
 
 
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == 2 and not any(isinstance(entry, list | dict) for entry in value)
+
+
+def _charges(value: Any) -> list[Any]:
+    """A list of pairs [site, q] is one arrangement of charges, and a list of such lists scans."""
+    for arrangements in ([value], value):
+        if isinstance(value, list) and all(isinstance(one, list) and all(map(_is_pair, one)) for one in arrangements):
+            return arrangements
+    raise ValueError("give a list of pairs [site, charge], as in [[4, 1.0], [11, -1.0]], or a list of such lists")
+
+
 def _targets(value: Any) -> dict[str, Any]:
     """A number alone is for the energy per flavour, and has no name."""
     return value if isinstance(value, dict) else {} if value is None else {"": value}
@@ -128,4 +140,5 @@ Keyword = Annotated[_Value, BeforeValidator(_keyword)]
 Listed = Annotated[list[_Value], BeforeValidator(_listed)]
 Scan = Annotated[list[_Value], BeforeValidator(_scanned)]
 Fillings = Annotated[list[list[_Value]], BeforeValidator(_fillings)]
+Charges = Annotated[list[list[_Value]], BeforeValidator(_charges)]
 Targets = Annotated[dict[str, _Value], BeforeValidator(_targets)]

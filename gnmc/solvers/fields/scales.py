@@ -51,9 +51,9 @@ def scales_of(model: GrossNeveu) -> Scales:
     largest_mass, mass = _masses(model, model.mass)
     momentum, fillings = np.pi / model.sites / (1 if model.is_ring else 2), np.array([*model.mobile_fillings] or [1])
     velocity = float(np.sin(np.pi * fillings / model.sites).min())
-    potential = np.array(model.potential or [0.0, 0.0])
+    potential = model.total_potential
     force = 2 * largest_mass + np.abs(np.diff(potential, append=potential[0 if model.is_ring else -1])).max()
-    is_uniform = model.is_ring and model.is_half_filled and not model.potential
+    is_uniform = model.is_ring and model.is_half_filled and not model.has_potential
     kink_mass = math.asinh(_masses(model, 0.0)[1]) * (kink_ratio(model.flavors) if model.flavors > 1 else 1)
     return Scales(
         mass=mass,

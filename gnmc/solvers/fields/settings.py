@@ -12,11 +12,11 @@ from pydantic import BaseModel, Field, TypeAdapter
 from gnmc.analysis.trace import Trace
 from gnmc.base.layout import Cadence, Layout
 from gnmc.observables.catalogue.green_function import green_columns
-from gnmc.observables.kinds import Need
-from gnmc.observables.lookup import needs_the_state
+from gnmc.observables.kinds import FromColumns, Need
+from gnmc.observables.lookup import needing, needs_the_state, of_kind
 from gnmc.physics.correlators import channels_in, row_length
 from gnmc.physics.gross_neveu import GrossNeveu
-from gnmc.physics.model import Model
+from gnmc.physics.model import POTENTIALS, Model
 from gnmc.physics.propagators import mode_momenta, propagators_in
 from gnmc.solvers.fields.plan import LONGEST_STEP, ROUND, FieldPlan, divides, make_plan, reads_pole
 from gnmc.solvers.fields.scales import scales_of
@@ -36,6 +36,7 @@ TUNED = ("slices", "is_settled", "leaps", "block_time")
 BINS = Cadence(every=ROUND, rows_per_octave=32)
 
 _LARGEST_FIELD = 40_000_000  # kicks times sites
+_LARGE_SERIES = "correlators", "propagators", "density_covariance"
 _SHORT_CHAIN, _LONG_CHAIN = 32, 260
 
 
@@ -62,7 +63,9 @@ class FieldPoint(Point):
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": FieldKeys}
     supplies: ClassVar[frozenset[Need]] = frozenset(
         {Need.MOMENTS, Need.ONE_BODY, Need.ONE_BODY_IN_TIME, Need.SIGMA_IN_TIME, Need.WAVES_IN_TIME, Need.PARTNERS}
+        | {Need.FLAVOR_ONE_BODY, Need.PAIRS, Need.SPIN_FLIPS, Need.DENSITY_PAIRS}
     )
+    gain: ClassVar[float] = 100
 
     model: GrossNeveu
     walk: FieldWalk
@@ -74,7 +77,7 @@ class FieldPoint(Point):
             return "name", f"Auxiliary fields take only the Gross-Neveu model, and this is the {model.name} model"
         if model.temperature:
             return "temperature", "Auxiliary fields give only the ground state, and this model has a temperature"
-        if terms := [term for term in model.terms if term != "potential"]:
+        if terms := [term for term in model.terms if term not in POTENTIALS]:
             return terms[0], f"Auxiliary fields take no term but a potential, and this model has {terms[0]}"
         return super().objection(model, observables)
 
@@ -92,8 +95,9 @@ class FieldPoint(Point):
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
         if not isinstance(model, GrossNeveu) or not model.is_half_filled or model.flavors < 4 or model.sites > 800:
             return []
-        gains = {"fermion_mass": scales_of(model).has_pole and model.sites >= 30, "green_function": model.sites >= 30}
-        return [name for name in measure.observables if gains.get(name)]
+        needs = {Need.ONE_BODY, Need.ONE_BODY_IN_TIME, Need.FLAVOR_ONE_BODY, Need.PAIRS, Need.SPIN_FLIPS}
+        cheap = needing(measure.observables, *needs) + ["fermion_mass"] * reads_pole(model, measure)
+        return cheap if model.sites > _SHORT_CHAIN else []
 
     @classmethod
     def default_steps(cls, model: Model, measure: Measure) -> int:
@@ -175,6 +179,8 @@ class FieldPoint(Point):
             axes["moments"] = readings | {"column": plan.columns.moments}
         if Need.ONE_BODY in self.measure.needs:
             axes["green"] = readings | {"column": green_columns(model)}
+        for one in of_kind(self.measure.observables, FromColumns):
+            axes[one.name] = readings | {"column": one.count(model)}
         if plan.sigma_lags:
             axes["sigmas"] = path_readings | {"column": 1 + len(plan.sigma_lags)}
         if self.channels:
@@ -191,7 +197,7 @@ class FieldPoint(Point):
         """A bin has a slot for each step of a round, and one for the second time step. Large arrays have two slots."""
         warmup, series = self.walk.warmup, {"energy": Layout()}
         for name, axes in self.sample_axes().items():
-            slots = {"chain": self.walk.chains, "slot": 2 if name in ("correlators", "propagators") else ROUND + 1}
+            slots = {"chain": self.walk.chains, "slot": 2 if name in _LARGE_SERIES else ROUND + 1}
             series[name] = Layout(slots | axes, replace(BINS, start=warmup), TOTALS if name == "totals" else ())
         return series | {"tuning": Layout({"column": len(TUNED)}, Cadence(ROUND, stop=warmup, initial_rows=1), TUNED)}
 

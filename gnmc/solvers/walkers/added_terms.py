@@ -25,7 +25,8 @@ def _by_distance(model: Model, distance: int) -> Floats:
 def is_uneven(model: Model) -> bool:
     """Its sites differ by more than a staggered mass, or by their distance from an end."""
     has_pattern = model.pair and any(np.ptp(_by_distance(model, d)) > _NOTHING for d in range(model.farthest + 1))
-    return bool(model.potential or model.flavor_potential or has_pattern or (len(model.bond_hopping) > 2))
+    has_field = model.has_potential or model.flavor_potential or "charges" in model.terms
+    return bool(has_field or has_pattern or len(model.bond_hopping) > 2)
 
 
 def _independent(patterns: dict[str, Floats], model: Model) -> dict[str, Floats]:

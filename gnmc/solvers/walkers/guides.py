@@ -214,8 +214,8 @@ def _jastrow(model: Model, with_pair_bonds: bool) -> GuideTerms:
     kind = "total" if model.flavors > 1 else "same"
     start = {f"{kind}_{distance}": value for distance, value in model.guessed_pairs().items()} | added_start(model)
     start["staggered"] = -0.5 * math.asinh(model.mass * model.time_unit)
-    if model.potential:
-        heights = (np.array(model.potential) - np.median(model.potential)) * model.time_unit
+    if model.has_potential:
+        heights = (model.total_potential - np.median(model.total_potential)) * model.time_unit
         start |= {f"site_{site}": -0.5 * math.asinh(height) for site, height in enumerate(heights)}
     return GuideTerms(terms, {name: value for name, value in start.items() if name in terms})
 

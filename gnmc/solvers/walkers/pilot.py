@@ -15,6 +15,7 @@ _WALKERS, _TUNING_STEPS, _STEPS = 256, 24, 16
 
 
 def miniature(model: Model) -> Model:
+    """Return a small model that is like this one. All draws of the disorder share it, and so need only one pilot."""
     sites, flavors = min(model.sites, _SITES), min(model.flavors, _FLAVORS)
     chosen, site = np.arange(flavors) * model.flavors // flavors, np.arange(sites)
     counts, sampled = np.array(model.particles)[chosen], site * model.sites // sites
@@ -28,7 +29,10 @@ def miniature(model: Model) -> Model:
         "flavor_u": np.ix_(chosen, chosen),
         "pair": (site[:, None], (site[:, None] + steps) % model.sites),  # at the same distances
     }
-    keys = model.as_keys() | {term: np.array(getattr(model, term))[parts[term]].tolist() for term in model.terms}
+    tables = (term for term in model.terms if term in parts)
+    keys = model.as_keys() | {term: np.array(getattr(model, term))[parts[term]].tolist() for term in tables}
+    charges = [(place * sites // model.sites, size) for place, size in keys.get("charges", ())]
+    keys |= {"realization": 0, "charges": charges}
     keys |= {"sites": sites, "flavors": flavors, "particles": scaled.astype(int).tolist()}
     return model_from_keys(keys | {"boundary": "auto" if model.is_ring else "open"})
 
