@@ -1,12 +1,12 @@
 """Files a spec's values under their tables and long names, and remembers where each came from."""
 
-import difflib
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt
+from gnmc.spec.hints import MEANINGS, key_hint, suggestion
 from gnmc.spec.schema import SHARED_KEYS, SHORT_NAMES
 from gnmc.spec.text import parse_toml, tidy
 
@@ -15,28 +15,6 @@ KEYS = dict(SHARED_KEYS)
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
 _SHORT_NAMES = dict(SHORT_NAMES)
 
-_TEMPERATURE = "For an inverse temperature β, give temperature = 1/β under [model]."
-# Each pattern matches the names that other codes and papers use, in lower case. The first that matches gives the hint.
-_OTHER_NAMES = {
-    r"inv\w*temp\w*|inv\w*_t|(model_|thermal_)beta|beta_?(t|temp\w*)": _TEMPERATURE,
-    r"k_?b?_?t|temp": "Did you mean 'temperature'?",
-    r"(t|hopping)_?(2|p|prime|nnn)|(nnn|next|second)\w*hopping": "Only neighbours hop, as in bond_hopping.",
-    r"hubbard_u": "Did you mean 'u'?",
-    r"n_f": "Did you mean 'flavors'?",
-    r"n": "Did you mean 'particles', which counts those of each flavour, or 'sites'?",
-    r"m": "Did you mean 'mass'?",
-    r"density": "Give 'filling', which is the density divided by the number of flavours: half filling is 0.5.",
-    r"bc": "Did you mean 'boundary'?",
-}
-# These keys mean something else in other codes. A message that points to one of them says what it means here.
-_MEANINGS = {
-    "beta": f"{_TEMPERATURE} The key beta of [walk] is only the time between the walkers' reconfigurations.",
-    "walkers": "The key walkers, or K, of [walk] is the size of the population, and no coupling.",
-    "chains": "The key chains of [walk] counts Markov chains. The lattice is always a single chain, and no ladder.",
-    "particles": "It counts the particles of each flavour, and not their total.",
-    "filling": "It is each flavour's share of the sites, so half filling is 0.5.",
-}
-
 
 def add_keys(by_table: Mapping[str, Iterable[str]], short_names: Mapping[str, str]) -> None:
     """Make a method's own keys known."""
@@ -44,22 +22,6 @@ def add_keys(by_table: Mapping[str, Iterable[str]], short_names: Mapping[str, st
         KEYS[table] = tuple(dict.fromkeys((*KEYS.get(table, ()), *keys)))
         _HOME.update(dict.fromkeys(keys, table))
     _SHORT_NAMES.update(short_names)
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Symbols of a letter or two are no misspellings of each other."""
-    word, choices = excerpt(word).lower(), list(choices)
-    close = difflib.get_close_matches(word, [choice for choice in choices if len(choice) > 2], n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
-
-
-def _key_hint(name: str) -> str:
-    """Return advice on an unknown key, with the meaning of any suggested key that could be misunderstood."""
-    for pattern, hint in _OTHER_NAMES.items():
-        if re.fullmatch(pattern, excerpt(name)):
-            return hint
-    hint = suggestion(name, _HOME)
-    return " ".join([hint, *(meaning for key, meaning in _MEANINGS.items() if f"'{key}'" in hint)])
 
 
 def _long_name(written: str) -> str:
@@ -148,11 +110,11 @@ def _misplacement(table: str, written: str) -> str | None:
         guide = "alpha is a parameter of the guide, and changes no physics. In [guide], write start = { alpha = 0.1 }."
         return guide if table == "guide" else f"{guide} For an interaction that decays as a power, use tail or pair."
     if key not in _HOME:
-        return f"unknown key '{excerpt(written)}'. {_key_hint(key)}"
+        return f"unknown key '{excerpt(written)}'. {key_hint(key, table, _HOME)}"
     if _HOME[key] == table:
         return None
-    if _HOME[key] == "walk" and key in _MEANINGS:
-        return f"'{written}' is no key of {f'[{table}]' if table else 'the model'}. {_MEANINGS[key]}"
+    if _HOME[key] == "walk" and key in MEANINGS:
+        return f"'{written}' is no key of {f'[{table}]' if table else 'the model'}. {MEANINGS[key]}"
     cure = f", not in [{table}]. Move it there." if table else ". Move it under that line."
     return f"'{written}' belongs in the table [{_HOME[key]}]{cure}"
 

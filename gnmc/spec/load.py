@@ -13,8 +13,8 @@ from gnmc.base.text import excerpt
 from gnmc.physics.model import Model
 from gnmc.physics.models import DEFAULT_MODEL
 from gnmc.spec.choice import AUTO
-from gnmc.spec.hints import observable_hint
-from gnmc.spec.keys import Entries, parse_assignment, suggestion
+from gnmc.spec.hints import model_hint, observable_hint
+from gnmc.spec.keys import Entries, parse_assignment
 from gnmc.spec.scan import Options, scanned_points
 from gnmc.spec.schema import MODEL_TABLES, ModelTable, Tables
 from gnmc.spec.settings import METHODS, Point, able_methods
@@ -116,7 +116,7 @@ def _model_table(entries: Entries) -> type[ModelTable]:
     written = str(keys.get("name", DEFAULT_MODEL))
     name = keys["name"] = "-".join(written.lower().replace("_", " ").split())
     if name not in MODEL_TABLES:
-        raise entries.refuse("name", f"there is no model '{excerpt(written)}'. {suggestion(name, MODEL_TABLES)}")
+        raise entries.refuse("name", f"there is no model '{excerpt(written)}'. {model_hint(name, MODEL_TABLES)}")
     for key in keys:
         if key not in MODEL_TABLES[name].model_fields:
             owner = next(other for other, table in MODEL_TABLES.items() if key in table.model_fields)

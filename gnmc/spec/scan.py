@@ -19,7 +19,8 @@ from gnmc.physics.models import MODELS, model_from_keys
 from gnmc.physics.schwinger import lattice_mass
 from gnmc.spec.choice import AUTO, cheapest
 from gnmc.spec.filling import particles_of
-from gnmc.spec.keys import Entries, suggestion
+from gnmc.spec.hints import method_hint, suggestion
+from gnmc.spec.keys import Entries
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
 from gnmc.spec.settings import METHODS, Measure, Point, Walk, able_methods
 from gnmc.spec.terms import checked_terms
@@ -58,7 +59,7 @@ def _method_for(models: list[Model], observables: tuple[str, ...], named: str | 
     if named == AUTO:
         return AUTO
     if named and named not in METHODS:
-        choices = suggestion(named, [AUTO, *METHODS])
+        choices = method_hint(named, [AUTO, *METHODS])
         raise entries.refuse("method", f"there is no method '{excerpt(named)}'. {choices}")
     given = [key for table in entries.tables.values() for key in table]
     owners = {key: [name for name, kind in METHODS.items() if _has_key(kind, key)] for key in given}

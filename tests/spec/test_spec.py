@@ -253,7 +253,7 @@ def test_a_scan_that_repeats_itself_is_warned_of(caplog):
     ("keys", "expected"),
     [
         ({"mu": 1}, "model.particles"),
-        ({"w": 1}, "Choose from"),
+        ({"x": 1}, "Choose from"),
         ({"observables": ["spin_gap"]}, '"flavor_gap"'),
         ({"observables": ["structure_factor"]}, '"density_correlation"'),
         ({"observables": ["spin_structure_factor"]}, '"flavor_correlation"'),

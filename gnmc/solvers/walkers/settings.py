@@ -19,7 +19,8 @@ from gnmc.solvers.walkers.defaults import is_measured, usual_beta, usual_walkers
 from gnmc.solvers.walkers.forward_plan import ForwardPlan, plan_forward_walking
 from gnmc.solvers.walkers.guides import GAIN, REVIEW_GAIN, GuideTerms, gain_delay, guide_terms
 from gnmc.solvers.walkers.path_plan import PathPlan, plan_paths
-from gnmc.spec.keys import Entries, suggestion
+from gnmc.spec.hints import suggestion
+from gnmc.spec.keys import Entries
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
 from gnmc.spec.settings import Point, Walk
 from gnmc.spec.values import Keyword, Real, Scan, Whole
