@@ -1,4 +1,4 @@
-"""Walkers against world lines: `gnmc compare` on random chains of 60 to 260 sites that have no exact answer."""
+"""Walkers against world lines, and against fields, on random chains of 60 to 260 sites that have no exact answer."""
 
 import itertools
 from dataclasses import dataclass
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 import gnmc
+from gnmc.jobs.compare import Comparison
 from studies.criteria import none_of
 from studies.parts import Part, Verdict
 from studies.store import BOTH, Store
 
 _WRONG = 4.5  # errors
-_STEPS, _SWEEPS = 2500, 256  # of walkers, and of world lines
+_STEPS, _SWEEPS, _TRAJECTORIES = 2500, 256, 128  # of walkers, of world lines and of fields
 _OBSERVABLES = ["condensate_squared", "kinetic_energy", "double_occupancy"]
 _DRAWS = 4  # for one job: about one model in ten warns of everything, and another then takes its place
 
@@ -78,7 +79,7 @@ def judge(jobs: list[list[Pair]]) -> Verdict:
     ]
     checks = [
         none_of(f"pulls beyond {_WRONG}", sum(not abs(pull) <= _WRONG for pull in pulls)),
-        none_of(f"times that {_DRAWS} models in a row had nothing to compare", sum(not job[-1].pulls for job in jobs)),
+        none_of("jobs that found nothing to compare", sum(not job[-1].pulls for job in jobs)),
     ]
     return Verdict(f"{len(pulls)} results of {len(pairs)} models with each other", checks, table)
 
@@ -89,3 +90,25 @@ def part(store: Store, seed: int, models: int, longest: int) -> Part[list[Pair]]
     candidates = list(itertools.islice((keys for keys in drawn if keys["sites"] <= longest), _DRAWS * models))
     jobs = [partial(first_comparable, store, seed, candidates[first::models]) for first in range(models)]
     return Part("walkers against world lines", jobs, judge)
+
+
+def compare_ring(store: Store, seed: int, sites: int) -> list[Pair]:
+    """Hold fields against walkers on one half-filled Gross-Neveu ring, whose other keys are drawn."""
+    random = np.random.default_rng([seed, sites])
+    flavors = int(random.integers(2, 9 if sites <= 130 else 5))
+    coupling, mass = round(random.uniform(1.1, 2), 2), float(random.choice([0, 0.05]))
+    keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "mass": mass}
+    run = keys | {"seed": seed, "observables": _OBSERVABLES}
+    results = {
+        method: store.run(run | {"method": method, "steps": steps}, cross_check=False)
+        for method, steps in (("walkers", _STEPS), ("fields", _TRAJECTORIES))
+    }
+    comparison = Comparison(results["fields"].model, results)
+    return [Pair(keys, comparison.pulls, len(comparison.warnings))]
+
+
+def fields_part(store: Store, seed: int, rings: int, longest: int) -> Part[list[Pair]]:
+    sizes = 2 * np.round(np.geomspace(longest / 2, 30, rings)).astype(int)
+    return Part(
+        "walkers against fields", [partial(compare_ring, store, seed, sites) for sites in sizes.tolist()], judge
+    )

@@ -13,7 +13,7 @@ from gnmc.analysis.result import Result
 from gnmc.physics.gross_neveu import GrossNeveu
 
 GNMC = [sys.executable, "-m", "gnmc"]
-METHODS = "walkers", "worldlines"
+METHODS = "walkers", "worldlines", "fields"
 CONFIGS, RUNS = Path(__file__).parents[1] / "configs", Path("runs")
 
 

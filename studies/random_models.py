@@ -11,17 +11,19 @@ from gnmc.observables.lookup import OBSERVABLES, objection, partners_for
 from gnmc.physics.correlators import CORRELATORS
 from gnmc.physics.model import Model
 from gnmc.physics.partners import partner_model
+from gnmc.physics.propagators import PROPAGATORS
 from gnmc.physics.symmetries import flavor_orbits, symmetries
 from gnmc.solvers.exact.size import largest_block
 from gnmc.spec.settings import METHODS
 
 _LARGEST_SPACE = 60_000  # states, after symmetries
 _LARGEST_WHOLE_SPACE, _LARGEST_SPECTRUM = 5000, 800
-_OF_THE_WHOLE_SPACE = *CORRELATORS, "renyi_entropy", "snapshots"
+_OF_THE_WHOLE_SPACE = *CORRELATORS, *PROPAGATORS, "renyi_entropy", "snapshots"
 # A default run with every observable is slow. So each comes in a share of the models, and the costly ones in fewer.
 _USUAL_CHANCE = 0.5
 _CHANCES = dict.fromkeys(("charge_gap", "flavor_gap", "kink_mass", "fermion_mass"), 0.12)
 _CHANCES |= dict.fromkeys((*_OF_THE_WHOLE_SPACE, "green_function"), 0.25)
+_CHANCES |= dict.fromkeys(("flavor_green_function", "pair_correlation", "spin_flip_correlation"), 0.35)
 
 
 def _draw_filling(random: np.random.Generator, sites: int, flavors: int) -> list[int]:
@@ -72,7 +74,7 @@ def _fits(model: Model, name: str) -> bool:
 
 
 def _draw_couplings(random: np.random.Generator, index: int, method: str) -> dict[str, Any]:
-    """A half are Gross-Neveu models, and one in ten is Schwinger's, if the method takes that."""
+    """A half are Gross-Neveu models, and one in ten is Schwinger's, if the method takes other models at all."""
     if index % 10 == 9 and method == "walkers":
         theta = random.choice([0, np.pi, random.uniform(-4, 4)], p=[0.3, 0.1, 0.6])
         return {
@@ -81,7 +83,7 @@ def _draw_couplings(random: np.random.Generator, index: int, method: str) -> dic
             "coupling": round(random.uniform(0.1, 1.5), 2),
             "theta": float(theta),
         }
-    if index % 2 == 0:
+    if index % 2 == 0 or method == "fields":
         return {"coupling": round(random.uniform(0, 4), 2)}
     hopping = round(float(random.choice([1, random.uniform(0.3, 3)])), 2)
     u, v, tail = np.round(
@@ -113,7 +115,7 @@ def draw_keys(seed: int, method: str, index: int) -> dict[str, Any]:
         method == "worldlines" and index % 5 < 2,
         ["potential"] * (random.random() < 0.2),
     )
-    if random.random() < 0.3:
+    if random.random() < 0.3 and method != "fields":
         others = ["bond_hopping", "flavor_hopping", "flavor_potential", "flavor_u", "pair"]
         names += random.choice(others, random.integers(1, 3), replace=False).tolist()
     while True:

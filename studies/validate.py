@@ -26,6 +26,7 @@ class Form:
     target: str  # in the Makefile
     test_folders: tuple[str, ...]
     compared_models: int
+    field_rings: int
     longest_compared: int  # sites
     long_chains: dict[str, long_sweep.Sample]  # by method
     small_models: dict[str, int]  # by method
@@ -40,12 +41,13 @@ SHORT = Form(
     target="validate",
     test_folders=("tests/jobs", "tests/storage"),
     compared_models=2,
+    field_rings=2,
     longest_compared=100,
     long_chains={
         "walkers": long_sweep.Sample(every=13, longest=160),
         "worldlines": long_sweep.Sample(every=7, longest=70, most_work=2e4),
     },
-    small_models={"walkers": 80, "worldlines": 24},
+    small_models={"walkers": 80, "worldlines": 24, "fields": 24},
     members={
         "open chains": 4,
         "traps": 8,
@@ -63,9 +65,10 @@ LONG = Form(
     target="validate-long",
     test_folders=("tests",),
     compared_models=20,
+    field_rings=10,
     longest_compared=260,
     long_chains={"walkers": long_sweep.Sample(every=1), "worldlines": long_sweep.Sample(every=4, most_work=1e5)},
-    small_models={"walkers": 1000, "worldlines": 300},
+    small_models={"walkers": 1000, "worldlines": 300, "fields": 200},
     members={
         "open chains": 30,
         "traps": 60,
@@ -86,7 +89,8 @@ def parts_of(form: Form, seed: int, store: Store) -> list[Part[Any]]:
     parts: list[Part[Any]] = [
         slow_tests.part(form.test_folders),
         both_methods.part(store, seed, form.compared_models, form.longest_compared),
-        *(long_sweep.part(store, seed, method, form.long_chains[method]) for method in reversed(METHODS)),
+        both_methods.fields_part(store, seed, form.field_rings, form.longest_compared),
+        *(long_sweep.part(store, seed, method, sample) for method, sample in reversed(form.long_chains.items())),
         long_sweep.hard_rings(store, seed, form.hard_rings),
         *(sweep.family_part(store, seed, family, form.members[family.name]) for family in FAMILIES),
         *(sweep.small_models(store, seed, method, form.small_models[method]) for method in reversed(METHODS)),

@@ -43,6 +43,12 @@ def _cheaper_method(spec: Spec, tasks: Sequence[Task]) -> str | None:
     return best
 
 
+def _gains(kind: type[Point], point: Point) -> list[str]:
+    """Return the observables that another kind of point gives far cheaper than this one does."""
+    own = point.advantages(point.model, point.measure)
+    return [name for name in kind.advantages(point.model, point.measure) if name not in own or kind.gain > point.gain]
+
+
 def advise_on_method(spec: Spec, tasks: Sequence[Task]) -> None:
     """Say in one line if another method would be ten times cheaper, for the whole spec or for some observables."""
     if spec.is_auto or not tasks:
@@ -50,13 +56,11 @@ def advise_on_method(spec: Spec, tasks: Sequence[Task]) -> None:
     if method := _cheaper_method(spec, tasks):
         log.info('method = "%s" would be at least ten times cheaper for this spec.', method)
         return
-    for method, kind in METHODS.items():
-        gains = (
-            (point, kind.advantages(point.model, point.measure)) for point in spec.points if point.method != method
-        )
-        able = (gain for point, gain in gains if gain and not kind.objection(point.model, point.measure.observables))
-        if names := dict.fromkeys(name for gain in able for name in gain):
+    for method, kind in sorted(METHODS.items(), key=lambda item: -item[1].gain):
+        able = (point for point in spec.points if not kind.objection(point.model, point.measure.observables))
+        if names := dict.fromkeys(name for point in able for name in _gains(kind, point)):
             log.info('method = "%s" would give %s at least ten times cheaper.', method, " and ".join(names))
+            return
 
 
 def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:

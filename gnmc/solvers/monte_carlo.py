@@ -10,7 +10,7 @@ from gnmc.analysis.panel import ENERGY_LABEL, Panel, trace_panel
 from gnmc.analysis.result import Analysis, Result
 from gnmc.analysis.sampled import Sampled
 from gnmc.analysis.trace import Trace
-from gnmc.observables.kinds import Need
+from gnmc.observables.kinds import Need, Observable
 from gnmc.observables.lookup import observable_of
 from gnmc.solvers.contract import Solver
 from gnmc.solvers.target import Target
@@ -19,13 +19,13 @@ from gnmc.spec.settings import Point
 _Point = TypeVar("_Point", bound=Point)
 
 _START_SECONDS = 0.7  # to load the kernels
-_SHORTEST_RUN = 1000  # steps, with the warm-up
 # The square of an error after one CPU second, in round figures from docs/performance.md, for one site and flavour.
 _ENERGY_NOISE, _OBSERVABLE_NOISE, _ENTROPY_NOISE = 3e-7, 1e-6, 2e-4
 
 
 class MonteCarloSolver(Solver[_Point]):
     pictures: ClassVar[tuple[str, ...]] = ("traces",)
+    shortest_run: ClassVar[int] = 1000  # steps of a run with a target, with the warm-up
 
     @abstractmethod
     def sampled(self, point: _Point, traces: Sequence[Trace[_Point]]) -> Sequence[Sampled]:
@@ -42,19 +42,22 @@ class MonteCarloSolver(Solver[_Point]):
         """Estimate the square of the total energy's error after one CPU second. By default each term is noisy."""
         return _ENERGY_NOISE * (point.model.sites * point.model.flavors * point.model.mean_hopping) ** 2
 
+    def noise(self, point: _Point, observable: Observable) -> float:
+        """Estimate the square of an observable's error after one CPU second."""
+        model = point.model
+        noise = {Need.PARTNERS: 3 * self.energy_noise(point), Need.PURITY: _ENTROPY_NOISE * model.sites**2}.get(
+            observable.need, _OBSERVABLE_NOISE * model.sites * model.flavors
+        )
+        return noise / point.gain if observable.name in point.advantages(model, point.measure) else noise
+
     def expected_seconds(self, point: _Point, limit: float = math.inf) -> float:
         model, walk, planned = point.model, point.walk, super().expected_seconds(point)
         if not walk.has_target:
             return _START_SECONDS + planned
         needed = [self.energy_noise(point) / (walk.target_error * model.flavors) ** 2] if walk.target_error else []
-        cheap = point.advantages(model, point.measure)
         for name, target in walk.targets.items():
-            observable = observable_of(name, point.measure.observables)
-            noise = {Need.PARTNERS: 3 * self.energy_noise(point), Need.PURITY: _ENTROPY_NOISE * model.sites**2}.get(
-                observable.need, _OBSERVABLE_NOISE * model.sites * model.flavors
-            )
-            needed.append(noise / target**2 / (10 if observable.name in cheap else 1))
-        shortest = self.cost(point).step_seconds * _SHORTEST_RUN * walk.replicas
+            needed.append(self.noise(point, observable_of(name, point.measure.observables)) / target**2)
+        shortest = self.cost(point).step_seconds * self.shortest_run * walk.replicas
         return _START_SECONDS + min(shortest + max(needed), planned if walk.steps else math.inf)
 
     def target(self, point: _Point) -> Target:

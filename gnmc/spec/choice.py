@@ -54,7 +54,8 @@ def contenders(options: Mapping[str, Sequence[Point]]) -> list[str]:
     samplers = [options[method][0] for method in able if METHODS[method].is_monte_carlo]
     if not samplers or samplers[0].walk.has_target:
         return able
-    best = next((point for point in samplers if point.advantages(point.model, point.measure)), samplers[0])
+    better = [point for point in samplers if point.advantages(point.model, point.measure)]
+    best = max(better, key=lambda point: point.gain, default=samplers[0])
     return [method for method in able if method == best.method or not METHODS[method].is_monte_carlo]
 
 

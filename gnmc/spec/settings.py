@@ -68,6 +68,7 @@ class Point:
     short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
     is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
     stands_in: ClassVar[bool] = False  # a spec that names no method may get it, whatever it costs
+    gain: ClassVar[float] = 10  # by which it is cheaper than the default method, for what `advantages` lists
     is_exact: ClassVar[bool] = False  # its errors are those of rounding
     libraries: ClassVar[tuple[str, ...]] = ()  # that only this method needs; a run file notes their versions
     algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's
@@ -97,7 +98,7 @@ class Point:
 
     @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
-        """Return the observables that it gives ten times cheaper than the default method does."""
+        """Return the observables that it gives at least ten times cheaper than the default method does."""
         return []
 
     @classmethod

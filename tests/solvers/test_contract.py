@@ -57,7 +57,7 @@ def test_a_monte_carlo_solver_is_run_killed_resumed_shown_and_plotted():
     assert Path("run/plot.png").exists()
     assert plot_results(gnmc.load_results("run")).axes[0].get_xlabel() == "step"
     assert (
-        "Choose from: auto, walkers, worldlines, exact, dmrg, toy, orbitals"
+        "Choose from: auto, walkers, worldlines, fields, exact, dmrg, toy, orbitals"
         in cli(*RUN, "--set", "method=other", code=2).stderr
     )
 

@@ -10,7 +10,8 @@ from gnmc.analysis.sampled import Memory, Monitors, Projected, Sampled
 from gnmc.analysis.trace import measured_steps
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, Remedy, raising
-from gnmc.observables.kinds import Need
+from gnmc.observables.kinds import FromColumns, Need
+from gnmc.observables.lookup import of_kind
 from gnmc.solvers.fields.measurements.probes import MEAN, SQUARED_MEAN, are_varying, covariances
 from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.settings import ENERGY, HOP_RATE, SQUARED_ENERGY, SQUARED_ROUNDING, FieldPoint, FieldTrace
@@ -107,6 +108,9 @@ class SampledFields(Sampled):
             return Diagnostic("no_measurements", "This run has measured no moments.")
         if need in (Need.MOMENTS, Need.ONE_BODY):
             return self._projected("moments" if need is Need.MOMENTS else "green", plan.margins)
+        for one in of_kind(self.point.measure.observables, FromColumns):
+            if one.need is need:
+                return self._projected(one.name, plan.margins)
         if need is Need.SIGMA_IN_TIME:
             return self._projected("sigmas", plan.path_margins, [plan.spacing * lag for lag in plan.sigma_lags])
         if need is Need.PARTNERS:

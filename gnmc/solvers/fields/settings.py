@@ -19,7 +19,6 @@ from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.model import POTENTIALS, Model
 from gnmc.physics.propagators import mode_momenta, propagators_in
 from gnmc.solvers.fields.plan import LONGEST_STEP, ROUND, FieldPlan, divides, make_plan, reads_pole
-from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.projection import ChainKeys, within_projection
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables

@@ -10,9 +10,11 @@ from gnmc.analysis.monte_carlo import MonteCarloAnalysis, groups_of
 from gnmc.analysis.panel import Panel
 from gnmc.analysis.result import Analysis, Result
 from gnmc.base.arrays import Ints
+from gnmc.observables.kinds import Observable
 from gnmc.solvers.contract import Calculation, Cost
 from gnmc.solvers.fields.costs import cost_of
 from gnmc.solvers.fields.plan import ROUND
+from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.series import SampledFields
 from gnmc.solvers.fields.settings import ACCEPTANCE, TUNED, FieldPoint, FieldTrace
 from gnmc.solvers.monte_carlo import MonteCarloSolver
@@ -29,11 +31,13 @@ _DIAGNOSTICS = (
     "dropped_steps",
     "r_hat",
 )
+_SPREAD_OF_THE_POLE = 0.5  # the relative error of the mass from one trajectory, times Nf
 
 
 class Fields(MonteCarloSolver[FieldPoint]):
     point, pictures, diagnostics = FieldPoint, ("traces", "effective-mass"), _DIAGNOSTICS
     scan_panels = staticmethod(setting_panels)
+    shortest_run = 220
 
     def sampled(self, point: FieldPoint, traces: Sequence[FieldTrace]) -> list[SampledFields]:
         return [SampledFields(point, trace) for trace in traces if EqualBins.are_enough(trace)]
@@ -60,6 +64,12 @@ class Fields(MonteCarloSolver[FieldPoint]):
 
     def cost(self, point: FieldPoint, ranks: int = 1) -> Cost:
         return cost_of(point, ranks)
+
+    def noise(self, point: FieldPoint, observable: Observable) -> float:
+        if observable.name != "fermion_mass" or not point.reads_pole:
+            return super().noise(point, observable)
+        spread = _SPREAD_OF_THE_POLE * scales_of(point.model).mass / point.model.flavors
+        return spread**2 * self.cost(point).step_seconds / point.walk.chains
 
     def compile(self) -> None:
         from gnmc.solvers.fields.sampler import compile_kernels

@@ -8,7 +8,8 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.errors import Stopped
-from gnmc.observables.kinds import Need
+from gnmc.observables.kinds import FromColumns, Need
+from gnmc.observables.lookup import of_kind
 from gnmc.solvers.fields.action import Action, Field
 from gnmc.solvers.fields.determinant import Determinant, trial_state
 from gnmc.solvers.fields.measurements.controls import Shells, Walls
@@ -120,6 +121,7 @@ class Workshop:
             means = EqualTime(point.model, species, local, weights)
             found["moments"] = means.moments(plan.columns, "binder" in point.measure.observables)
             found |= {"green": means.green()} if Need.ONE_BODY in point.measure.needs else {}
+            found |= {one.name: means.columns(one.need) for one in of_kind(point.measure.observables, FromColumns)}
         if plan.pole_lags:
             found |= {"poles": self._poles(species[0]), "pole_controls": self._walls[which](field)}
         if point.needs_holes:

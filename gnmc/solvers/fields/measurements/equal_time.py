@@ -12,7 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.observables.catalogue.green_function import nonzero_distances
+from gnmc.observables.catalogue.covariance import covariance_columns
+from gnmc.observables.catalogue.green_function import flavor_signs, nonzero_distances
+from gnmc.observables.catalogue.transfers import flavor_columns, two_flavor_columns
+from gnmc.observables.kinds import Need
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.moments import Columns, bond_weights, by_orbit
 from gnmc.solvers.fields.measurements.slices import Slices
@@ -58,14 +61,15 @@ def _mean_one_body(one: Slices, weights: Floats) -> Floats:
     return np.tensordot(weights[:, edges[:-1]], sums, 1)
 
 
-def _mean_crossed(weights: Floats, first: Slices, second: Slices) -> Floats:
-    """Return the mean of P_ij P'_ji by [reading, i, j], where P belongs to the first species and P' to the second."""
+def _mean_entrywise(weights: Floats, first: Slices, second: Slices, is_crossed: bool) -> Floats:
+    """Return the mean of P_ij P'_ij, or of the crossed P_ij P'_ji, for the matrices P and P' of two species."""
     sites, used = first.right.shape[1], np.flatnonzero(weights.any(axis=0))
     mean, count = np.zeros((len(weights), sites**2)), max(_ENTRIES_AT_A_TIME // sites**2, 8)
+    rows, columns = (second.left, second.right) if is_crossed else (second.right, second.left)
     for start in range(used[0], used[-1] + 1, count):
         part = slice(start, min(start + count, used[-1] + 1))
         entries = first.right[part] @ first.left[part].swapaxes(1, 2)
-        entries *= second.left[part] @ second.right[part].swapaxes(1, 2)
+        entries *= rows[part] @ columns[part].swapaxes(1, 2)
         mean += weights[:, part].astype(np.float32) @ entries.reshape(len(entries), -1)
     return mean.reshape(-1, sites, sites)
 
@@ -121,7 +125,7 @@ class EqualTime:
     def exchange(self) -> Floats:
         """The exchange part of ⟨ρ_i ρ_j⟩, by [reading, i, j]."""
         parts = [
-            (self.weights @ filled)[:, None] * np.eye(self.model.sites) - _mean_crossed(self.weights, one, one)
+            (self.weights @ filled)[:, None] * np.eye(self.model.sites) - _mean_entrywise(self.weights, one, one, True)
             for one, filled in zip(self.species, self.local.occupations, strict=True)
         ]
         return np.tensordot([one.flavors for one in self.species], parts, 1)
@@ -152,15 +156,43 @@ class EqualTime:
             parts.append(weights @ local.hop_rates @ bond_weights(model))
         return np.column_stack(parts)
 
+    def _by_distance(self, matrices: Floats, seam: int) -> Floats:
+        """Return the mean of the entries (n, n + R) and (n + R, n), by [reading, R from 0]."""
+        sums = _pair_sums(self.model, matrices + matrices.swapaxes(1, 2), self.model.farthest + 1, seam)
+        return sums / (2 * self.model.pair_counts)
+
+    @cached_property
+    def _species_of_flavors(self) -> list[int]:
+        counts = [one.determinant.species.particles for one in self.species]
+        return [counts.index(count) for count in self.model.particles]
+
+    @cached_property
+    def _hops(self) -> Floats:
+        """The means of c†_n c_{n+R} by [reading, flavour, R from 0]. What symmetry forbids is set to zero."""
+        pairs = zip(self.species, self.one_body, strict=True)
+        means = np.stack([self._by_distance(matrices, one.determinant.species.seam) for one, matrices in pairs], axis=1)
+        return (means * self._is_allowed if self.model.is_half_filled else means)[:, self._species_of_flavors]
+
+    @property
+    def _is_allowed(self) -> Array:
+        return np.isin(np.arange(self.model.farthest + 1), [0, *nonzero_distances(self.model)])
+
     def green(self) -> Floats:
         """Return the columns that `green_columns` counts."""
-        model = self.model
-        means = np.zeros((len(self.weights), 2 if model.has_both_rings else 1, model.farthest + 1))
-        for one, matrices in zip(self.species, self.one_body, strict=True):
-            own = one.determinant.species
-            sums = _pair_sums(model, matrices + matrices.swapaxes(1, 2), model.farthest + 1, own.seam)
-            means += own.flavors * np.array([1, (-1) ** own.particles])[: means.shape[1], None] * sums[:, None]
-        means *= np.isin(np.arange(model.farthest + 1), nonzero_distances(model)) / (
-            2 * model.flavors * model.pair_counts
-        )
-        return means[..., 1:].reshape(len(means), -1)
+        means = flavor_signs(self.model) @ (self._hops * self._is_allowed)[..., 1:] / self.model.flavors
+        return means.reshape(len(means), -1)
+
+    def columns(self, need: Need) -> Floats:
+        """Return the columns of the observable that has this need, as its module in the catalogue lays them out."""
+        model, weights = self.model, self.weights
+        if need is Need.FLAVOR_ONE_BODY:
+            return flavor_columns(model, self._hops)
+        if need is Need.DENSITY_PAIRS:
+            excess = self.local.density - model.mean_density
+            return covariance_columns(model, weights @ excess, _mean_products(weights, excess) + self.exchange)
+        first, second = (self.species[index] for index in self._species_of_flavors[:2])
+        products = _mean_entrywise(weights, first, second, need is Need.SPIN_FLIPS)
+        means = self._by_distance(products, first.determinant.species.seam * second.determinant.species.seam)
+        if need is Need.SPIN_FLIPS:
+            means = (np.arange(model.farthest + 1) == 0) * model.particles[0] / model.sites - means
+        return two_flavor_columns(model, means)
