@@ -9,23 +9,24 @@ from matplotlib.axes import Axes
 
 from gnmc import Estimate, limit_at_zero
 from gnmc.analysis.result import Result
+from gnmc.physics.gross_neveu import kink_ratio
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
-from studies.common import RUNS, gross_neveu, is_long_form, report, sound_results
+from studies import light_fermions
+from studies.common import gross_neveu, is_long_form, report, sound_results
+from studies.light_fermions import FOLDER, two_loop
 
-FOLDER = RUNS / "continuum"
 RATIOS = {"kink_mass": r"$M_\mathrm{kink}/M$", "flavor_gap": r"$M_\mathrm{flavour}/M$"}
 Rings = dict[int, dict[float, int]]  # by Nf and g: sites, at least 8 over the lightest mass
 
 
 @dataclass(frozen=True)
 class Plan:
-    walkers: Rings
-    walkers_error: float  # twice that beyond _LARGE_VOLUME
-    worldlines: Rings
-    worldlines_error: float  # relative, of M = 8 / L; twice that beyond _LONG_RING
+    rings: Rings  # on which walkers measure the ratios of masses
+    error: float  # of each mass; twice that beyond _LARGE_VOLUME
+    fields: light_fermions.Plan
 
 
-QUICK = Plan({4: {1.5: 18, 1.4: 22, 1.3: 30, 1.2: 46}}, 2e-3, {4: {1.2: 46, 1.1: 82}}, 0.02)
+QUICK = Plan({4: {1.5: 18, 1.4: 22, 1.3: 30, 1.2: 46}}, 2e-3, light_fermions.QUICK)
 LONG = Plan(
     {
         2: {2.0: 22, 1.7: 42, 1.5: 82, 1.4: 130},
@@ -33,40 +34,25 @@ LONG = Plan(
         6: {1.4: 18, 1.3: 22, 1.2: 34, 1.1: 54},
     },
     8e-4,
-    {4: {1.2: 46, 1.1: 82, 1.05: 110, 0.98: 202, 0.91: 402, 0.845: 906}, 6: {1.1: 54, 1.0: 106, 0.92: 206}},
-    0.01,
+    light_fermions.LONG,
 )
 _LARGE_VOLUME = 300  # L Nf
-_LONG_RING = 300  # L
 
 
 def measure(plan: Plan) -> list[Result]:
-    def run(method: str, flavors: int, coupling: float, sites: int, targets: dict[str, float]) -> list[Result]:
-        keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "observables": list(targets)}
-        return sound_results("continuum", method, method=method, target_error=targets, **keys)
-
     results = []
-    for flavors, rings in plan.walkers.items():
+    for flavors, rings in plan.rings.items():
         names = ["fermion_mass", *RATIOS] if flavors > 2 else ["kink_mass"]
         for coupling, sites in rings.items():
-            error = plan.walkers_error * (1 + (sites * flavors > _LARGE_VOLUME))
-            results += run("walkers", flavors, coupling, sites, dict.fromkeys(names, error))
-    for flavors, rings in plan.worldlines.items():
-        for coupling, sites in rings.items():
-            error = 8 / sites * plan.worldlines_error * (1 + (sites > _LONG_RING))
-            results += run("worldlines", flavors, coupling, sites, {"fermion_mass": error})
+            error = 2 * plan.error if sites * flavors > _LARGE_VOLUME else plan.error
+            keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "observables": names}
+            results += sound_results("continuum", "walkers", target_error=dict.fromkeys(names, error), **keys)
     return results
 
 
-def two_loop(flavors: int, coupling: float) -> float:
-    """The scale Λ in lattice units. Each lattice flavour is one Dirac fermion."""
-    return coupling ** (1 / (flavors - 1)) * math.exp(-math.pi * flavors / ((flavors - 1) * coupling**2))
-
-
 def exact_ratio(name: str, flavors: int) -> float:
-    """To the fermion's mass, from the S-matrix (Karowski and Thun, Nucl. Phys. B190, 61)."""
-    angle = math.pi / (2 * flavors - 2)
-    return 1 / (2 * math.sin(angle)) if name == "kink_mass" else 2 * math.cos(angle)
+    """Return a mass over the fermion's, from the S-matrix (Karowski and Thun, Nucl. Phys. B190, 61)."""
+    return kink_ratio(flavors) if name == "kink_mass" else 2 * math.cos(math.pi / (2 * flavors - 2))
 
 
 def mass(result: Result) -> Estimate:
@@ -87,28 +73,8 @@ def by_flavors(results: Sequence[Result]) -> dict[int, list[Result]]:
     return {count: [result for result in results if result.model.flavors == count] for count in counts}
 
 
-def draw_running(top: Axes, bottom: Axes, results: Sequence[Result]) -> None:
-    """The results go from strong coupling to weak, and each line goes through its last mass."""
-    for flavors, series in by_flavors(results).items():
-        color = COLORS[flavors // 2 - 1]
-        for method, marker in (("walkers", "o"), ("worldlines", "s")):
-            own = [result for result in series if result.method == method]
-            inverses = [gross_neveu(result).coupling ** -2 for result in own]
-            draw_estimates(top, inverses, list(map(mass, own)), color=color, marker=marker)
-            draw_estimates(bottom, inverses, list(map(scaled_mass, own)), color=color, marker=marker)
-        grid = np.linspace(gross_neveu(series[0]).coupling, gross_neveu(series[-1]).coupling, 50)
-        line = [scaled_mass(series[-1]).value * two_loop(flavors, coupling) for coupling in grid]
-        top.plot(grid**-2, line, color=color, linewidth=0.8, label=f"$N_f$ = {flavors}")
-    for label, marker in (("walkers", "o"), ("world lines", "s")):
-        bottom.plot([], [], marker, color="0.3", markerfacecolor="none", markersize=5, label=label)
-    top.set(xlabel="$1/g^2$", ylabel="fermion mass $M$", yscale="log")
-    bottom.set(xlabel="$1/g^2$", ylabel=r"$M/\Lambda$")
-    add_legend(top)
-    add_legend(bottom)
-
-
 def draw_ratios(axes: Axes, name: str, results: Sequence[Result]) -> dict[int, Estimate]:
-    """Over their exact values. Returns the limits at M = 0, by Nf."""
+    """Draw the ratios over their exact values, and return their limits at M = 0, by Nf."""
     limits = {}
     for flavors, series in by_flavors(results).items():
         masses, ratios = [mass(result).value for result in series], [ratio(result, name) for result in series]
@@ -126,7 +92,7 @@ def draw_ratios(axes: Axes, name: str, results: Sequence[Result]) -> dict[int, E
 
 def row(result: Result) -> dict[str, object]:
     model, has_ratios = gross_neveu(result), "flavor_gap" in result.observables
-    cells = {"Nf": model.flavors, "g": model.coupling, "L": model.sites, "method": result.method, "M": mass(result)}
+    cells = {"Nf": model.flavors, "g": model.coupling, "L": model.sites, "M": mass(result)}
     cells |= {"M L": f"{mass(result).value * model.sites:.1f}", "M/Λ": scaled_mass(result)}
     cells |= {f"{name}/M": ratio(result, name) if has_ratios else "" for name in RATIOS}
     return cells | {"CPU seconds": f"{result.cpu_seconds:.0f}"}
@@ -135,8 +101,7 @@ def row(result: Result) -> dict[str, object]:
 def main(plan: Plan) -> tuple[list[Result], dict[str, dict[int, Estimate]]]:
     """Returns the results, and the ratios' limits by name and Nf."""
     results = sorted(measure(plan), key=lambda result: (result.model.flavors, -gross_neveu(result).coupling))
-    figure, (top, bottom, *panels) = new_figure(4, width=COLUMN)
-    draw_running(top, bottom, results)
+    figure, panels = new_figure(len(RATIOS), width=COLUMN)
     walked = [result for result in results if "flavor_gap" in result.observables]
     limits = {name: draw_ratios(axes, name, walked) for name, axes in zip(RATIOS, panels, strict=True)}
     save(figure, FOLDER / "continuum.png")
@@ -151,4 +116,6 @@ def main(plan: Plan) -> tuple[list[Result], dict[str, dict[int, Estimate]]]:
 
 
 if __name__ == "__main__":
-    main(LONG if is_long_form() else QUICK)
+    chosen = LONG if is_long_form() else QUICK
+    light_fermions.main(chosen.fields)
+    main(chosen)

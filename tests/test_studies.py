@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from gnmc import Estimate
 from gnmc.physics.gross_neveu import GrossNeveu
-from studies import continuum, crystal, large_nf, phases, schwinger, sun
+from studies import continuum, crystal, large_nf, light_fermions, phases, schwinger, sun
 from tests.support import assert_agrees
 
 
@@ -43,10 +43,17 @@ def test_a_decay_length_and_its_error_are_recovered_from_a_noisy_wave():
 
 
 @pytest.mark.slow
-def test_both_methods_find_the_same_masses_and_the_ratios_of_the_s_matrix():
-    results, limits = continuum.main(continuum.QUICK)
-    walked, lines = (continuum.mass(one) for one in results if one.model.coupling == 1.2)
-    assert_agrees(lines - walked, 0, 0.005)
+def test_fields_find_the_limit_of_many_flavours_and_a_relativistic_fermion():
+    limits, result = light_fermions.main(light_fermions.QUICK)
+    for sites, mass in light_fermions.QUICK.masses.items():
+        assert_agrees(limits[sites], light_fermions.saddle_point_ratio(sites, mass), 0.02)
+    momentum, level = next(iter(light_fermions.dispersion_of(result).items()))
+    assert level.value == pytest.approx(math.hypot(result.observables["fermion_mass"].value, momentum), rel=0.02)
+
+
+@pytest.mark.slow
+def test_walkers_find_the_ratios_of_the_s_matrix():
+    _, limits = continuum.main(continuum.QUICK)
     for name in continuum.RATIOS:
         assert_agrees(limits[name][4], continuum.exact_ratio(name, 4), 0.06)
     assert is_drawn("continuum")
