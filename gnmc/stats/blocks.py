@@ -11,7 +11,7 @@ from gnmc.base.estimate import NOISE, TIME_STEP, Estimate, Source
 from gnmc.stats.gamma import Noise, gamma_method, student_factor
 from gnmc.stats.thresholds import FEWEST_BLOCKS, MOST_BLOCKS
 
-_STRETCHES = 128  # so many give a correlation to about a tenth of what it leaves unexplained
+STRETCHES = 128  # so many give a correlation to about a tenth of what it leaves unexplained
 _CHUNK_VALUES = 1 << 18
 _STEP = 1e-3  # of a deviation, for the slope of a function
 
@@ -43,7 +43,7 @@ def block_sums(rows: Callable[[int, int], Floats], start: int, stop: int, length
 def _in_stretches(replicas: list[Floats]) -> Floats:
     """Sums over equal shares of all the blocks, with the replicas one after another."""
     blocks = np.concatenate(replicas)
-    edges = np.arange(_STRETCHES + 1) * len(blocks) / _STRETCHES
+    edges = np.arange(STRETCHES + 1) * len(blocks) / STRETCHES
     whole, padded = edges.astype(int), np.concatenate([blocks, 0 * blocks[:1]])
     totals = (np.cumsum(padded, axis=0) - padded)[whole] + (edges - whole)[:, None] * padded[whole]
     return np.diff(totals, axis=0)

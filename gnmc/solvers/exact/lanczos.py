@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
+from scipy.sparse.linalg import LinearOperator, cg
 
 from gnmc.base.arrays import Floats
 from gnmc.base.eigen import eigenpairs
@@ -27,7 +28,8 @@ _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
 LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
 SETTLED = 1e-10  # the relative change of a correlator at which its recurrence ends
-_NOTHING = 1e-18  # as the squared norm of a vector
+SOLVED = 1e-10  # the relative residual of a linear system
+NOTHING = 1e-18  # as the squared norm of a vector
 _BLAS_LENGTH = 1 << 30
 _UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
@@ -119,6 +121,21 @@ def _without(matrix: SectorMatrix, levels: list[Level]) -> Operator:
         return result
 
     return deflated
+
+
+def divided_by_excitation(matrix: SectorMatrix, levels: list[Level], energy: float, vector: Floats) -> Floats:
+    """Return (H − energy)⁻¹ times a vector that has no part in these levels. All other levels must lie higher."""
+    if vector @ vector <= NOTHING * matrix.model.mean_hopping**2:
+        return np.zeros_like(vector)
+    deflated = _without(matrix, levels)
+    operator = LinearOperator((len(vector),) * 2, lambda one: deflated(one) - energy * one, dtype=float)
+    solution, failure = cg(operator, vector, rtol=SOLVED, maxiter=MAX_ITERATIONS)
+    if failure:
+        raise GnmcError(
+            f"The stiffness or the bond susceptibility did not converge at {matrix.model}: some level lies too close "
+            "to the lowest. Use a smaller lattice or coupling."
+        )
+    return solution
 
 
 def gap_above(matrix: SectorMatrix, levels: list[Level]) -> float:
@@ -232,7 +249,7 @@ def correlator_of(
     """
     values, lowest = np.zeros(len(times)), np.nan
     for start in starts:
-        if start @ start > _NOTHING:
+        if start @ start > NOTHING:
             levels, weights = spectrum_of(matrix, start, max(times))
             excitations = np.maximum(levels - energy, floor)
             with np.errstate(over="ignore", invalid="ignore"):  # a result leaves out values that are not finite
