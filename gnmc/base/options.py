@@ -26,6 +26,13 @@ def whole_number(value: Any, option: str, least: int, most: float = math.inf) ->
     return int(number)
 
 
+def positive_energy(value: Any, option: str) -> float:
+    """Return the value of an option that must be a finite energy above zero."""
+    if not 0 < _as_float(value) < math.inf:
+        raise InputError(f"{option} can't be {value}. Give an energy above 0, in the units of the Hamiltonian.")
+    return float(value)
+
+
 def imaginary_time(value: Any, option: str) -> float:
     if not 0 <= _as_float(value) < math.inf:
         raise InputError(f"{option} can't be {value}. Give an imaginary time of 0 or more.")
