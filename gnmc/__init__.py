@@ -10,6 +10,7 @@ from gnmc.base.errors import GnmcError, InputError, Stopped
 if TYPE_CHECKING:
     from gnmc.api import (
         Estimate,
+        average,
         compare,
         diagonalize,
         export,
@@ -28,6 +29,7 @@ __all__ = [
     "GnmcError",
     "InputError",
     "Stopped",
+    "average",
     "compare",
     "diagonalize",
     "export",

@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from gnmc.analysis.average import Average, averages_of
 from gnmc.analysis.flavors import FlavorLimit, flavor_limits
 from gnmc.analysis.result import Result
-from gnmc.analysis.sizes import SizeLimit, size_limits
+from gnmc.analysis.sizes import SizeLimit, refuse_sizes_of_draws, size_limits
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Estimate",
+    "average",
     "compare",
     "diagonalize",
     "export",
@@ -157,11 +159,38 @@ def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
 
 
 @one_blas_thread()
+def average(*paths: Paths, window: float | None = None) -> list[Average]:
+    """Average stored runs over the draws of their disorder, like `gnmc average`.
+
+    Parameters
+    ----------
+    *paths
+        Run folders or files. The draws of one model may lie in several folders.
+    window
+        The walkers' correction window, in imaginary time. By default each draw's is chosen from its data.
+
+    Returns
+    -------
+    list of Average
+        One for each model, and for each setting of a method that was scanned. An average has the energies,
+        `observables` and `arrays` of a result. Their errors include the scatter between the draws. Its `results` are
+        those of the single draws.
+
+    Raises
+    ------
+    InputError
+        If the paths hold no runs, or no model has two draws.
+    """
+    return averages_of(load_results(*paths, window=window))
+
+
+@one_blas_thread()
 def extrapolate(
     *paths: Paths, order: int = 4, window: float | None = None, form: str | None = None
 ) -> list[Extrapolation | SizeLimit | FlavorLimit]:
     """Takes β → 0, K → ∞, L → ∞ and Nf → ∞ for run folders or files, like `gnmc extrapolate`."""
     results = load_results(*paths, window=window)
+    refuse_sizes_of_draws(results)
     return extrapolate_results(results, order, [*size_limits(results, form), *flavor_limits(results)])
 
 

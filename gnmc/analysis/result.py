@@ -49,8 +49,47 @@ class Analysis:
     cross_check: CrossCheck | None = None
 
 
+class Budgeted(Quantities):
+    """The parts of a result's errors, and its upper limits."""
+
+    estimates: dict[str, Estimate]
+
+    @property
+    def _all_estimates(self) -> dict[str, Estimate]:
+        return {name: energy for name in ENERGIES if (energy := getattr(self, name))} | self.estimates
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """The part of each quantity's error that is not noise. An array without flat names gives its largest."""
+        bounds: dict[str, float] = {}
+        for name, estimate in self._all_estimates.items():
+            if bound := estimate.bound:
+                name = stem(name) if is_array_only(name) else name
+                bounds[name] = max(bounds.get(name, 0), bound)
+        return bounds
+
+    @property
+    def budget(self) -> dict[str, dict[str, Any]]:
+        """The parts of each quantity's error, by source. An array without flat names has an array for each source."""
+        estimates = self._all_estimates
+        budget: dict[str, dict[str, Any]] = {
+            key: one.budget for key, one in estimates.items() if not is_array_only(key)
+        }
+        for name in dict.fromkeys(stem(key) for key in estimates if is_array_only(key)):
+            array = self.array(name)
+            parts = [one.budget for one in array.estimates.flat]
+            kinds = (kind for kind in KINDS if any(kind in part for part in parts))
+            budget[name] = {kind: np.reshape([one.get(kind, 0.0) for one in parts], array.shape) for kind in kinds}
+        return budget
+
+    @property
+    def upper_limits(self) -> dict[str, float]:
+        """The limits on the quantities that are known only from above. Each value of an array has its own name."""
+        return {name: one.upper_limit for name, one in self.estimates.items() if one.upper_limit is not None}
+
+
 @dataclass(frozen=True)
-class Result(Quantities):
+class Result(Budgeted):
     """All that is known about one point, by any solver, with its replicas and partners merged."""
 
     point: Point
@@ -104,39 +143,6 @@ class Result(Quantities):
     @property
     def warnings(self) -> list[str]:
         return list(map(str, self.warning_details))
-
-    @property
-    def _all_estimates(self) -> dict[str, Estimate]:
-        return {name: energy for name in ENERGIES if (energy := getattr(self, name))} | self.estimates
-
-    @property
-    def bounds(self) -> dict[str, float]:
-        """The part of each quantity's error that is not noise. An array without flat names gives its largest."""
-        bounds: dict[str, float] = {}
-        for name, estimate in self._all_estimates.items():
-            if bound := estimate.bound:
-                name = stem(name) if is_array_only(name) else name
-                bounds[name] = max(bounds.get(name, 0), bound)
-        return bounds
-
-    @property
-    def budget(self) -> dict[str, dict[str, Any]]:
-        """The parts of each quantity's error, by source. An array without flat names has an array for each source."""
-        estimates = self._all_estimates
-        budget: dict[str, dict[str, Any]] = {
-            key: one.budget for key, one in estimates.items() if not is_array_only(key)
-        }
-        for name in dict.fromkeys(stem(key) for key in estimates if is_array_only(key)):
-            array = self.array(name)
-            parts = [one.budget for one in array.estimates.flat]
-            kinds = (kind for kind in KINDS if any(kind in part for part in parts))
-            budget[name] = {kind: np.reshape([one.get(kind, 0.0) for one in parts], array.shape) for kind in kinds}
-        return budget
-
-    @property
-    def upper_limits(self) -> dict[str, float]:
-        """The limits on the quantities that are known only from above. Each value of an array has its own name."""
-        return {name: one.upper_limit for name, one in self.estimates.items() if one.upper_limit is not None}
 
     @cached_property
     def state(self) -> Any:

@@ -56,10 +56,11 @@ class SizeLimit(ScanLimit):
 
 def usual_forms(model: Model, name: str) -> list[Form]:
     """Return the forms in which the quantity of this name may approach its limit."""
+    is_like_a_ring = model.is_ring and not model.trap  # a trap has two ends, as an open chain has
     is_of_order_parameter = name in ("condensate", "condensate_squared", "binder")
     if model.temperature:
         # Correlations decay exponentially. Open ends, fixed particle numbers and the noise of σ each add 1/L.
-        has_powers = is_of_order_parameter or not (model.is_ring and model.is_grand_canonical)
+        has_powers = is_of_order_parameter or not (is_like_a_ring and model.is_grand_canonical)
         return [Form((1,), Extra.EXPONENTIAL)] if has_powers and name != "stiffness" else [_EXPONENTIAL]
 
     # The leading correction of these quantities has an exponent that depends on the couplings.
@@ -72,9 +73,9 @@ def usual_forms(model: Model, name: str) -> list[Form]:
 
     # Gapless modes shift a level by 1/L and a local quantity by 1/L². Open ends add 1/L to everything.
     is_gap = name.endswith(("_gap", "_mass"))
-    power = 2 if model.is_ring and not is_gap else 1
+    power = 2 if is_like_a_ring and not is_gap else 1
     forms = [Form((power,), extra) for extra in (Extra.NOTHING, Extra.IRRELEVANT, Extra.MARGINAL, Extra.EXPONENTIAL)]
-    if model.is_ring:
+    if is_like_a_ring:
         forms.append(_EXPONENTIAL)
     return [*forms, Form((power,), Extra.MASSIVE if is_gap else Extra.CROSSOVER)]
 
@@ -86,9 +87,20 @@ def _names_to_fit(scan: SizeLimit) -> list[str]:
     return [name for name in names if stem(name) not in SERIES or _FARTHEST * int(name.rpartition("_")[2]) <= smallest]
 
 
+def refuse_sizes_of_draws(results: Sequence[Result]) -> None:
+    """Raise `InputError` for a scan of sizes with disorder, whose single draws approach no limit smoothly."""
+    if SizeLimit.scans_in([one for one in results if one.model.disorder]):
+        raise InputError(
+            "A single draw of the disorder has no limit L -> infinity, since each size has a potential of its own. "
+            "Take the means with gnmc.average, and their limit with gnmc.limit_at_zero. For the other limits, give "
+            "the files of one size."
+        )
+
+
 def size_limits(results: Sequence[Result], form: str | None = None) -> list[SizeLimit]:
-    """Take the limit L → ∞ of each model that was solved at two sizes or more."""
-    chosen, limits = parse_form(form) if form else None, SizeLimit.scans_in(results)
+    """Take the limit L → ∞ of each model without disorder that was solved at two sizes or more."""
+    chosen = parse_form(form) if form else None
+    limits = SizeLimit.scans_in([one for one in results if not one.model.disorder])
     for scan in limits:
         scan.take_limits({name: [chosen] if chosen else usual_forms(scan.model, name) for name in _names_to_fit(scan)})
     if chosen and limits and all(len(limit.sizes) < chosen.fewest_sizes for limit in limits):

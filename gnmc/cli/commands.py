@@ -41,6 +41,7 @@ Cores = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: a
 Output = Annotated[Path | None, Option("-o", "--output", metavar="DIR", help="Default: runs/<name of the spec>.")]
 MaxTime = Annotated[str | None, Option(metavar="TIME", help="Save and stop after this long, as in 1h30m.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, with one object per point.")]
+Csv = Annotated[bool, Option("--csv", help="Print CSV, with one row per point.")]
 Window = Annotated[
     float | None, Option(metavar="T", help="Correction window, in imaginary time. Default: chosen from the data.")
 ]
@@ -53,6 +54,11 @@ Form = Annotated[
         help="Of the limit in L: exp, constant, 1/L^2, 1/L+1/L^2 and so on. Default: all that fit.",
     ),
 ]
+
+
+def _require_one_format(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise InputError("Give --json or --csv, not both.")
 
 
 def _print_version(wanted: bool) -> None:
@@ -183,18 +189,26 @@ def export(
 
 
 @app.command(epilog=_examples("show runs/spec", "show runs/spec --csv > results.csv"))
-def show(
-    paths: Paths,
-    window: Window = None,
-    as_json: Json = False,
-    as_csv: Annotated[bool, Option("--csv", help="Print CSV, with one row per point.")] = False,
-) -> None:
+def show(paths: Paths, window: Window = None, as_json: Json = False, as_csv: Csv = False) -> None:
     """Print results and progress, also of a run that is still going."""
     from gnmc.cli.output import print_results
 
-    if as_json and as_csv:
-        raise InputError("Give --json or --csv, not both.")
+    _require_one_format(as_json, as_csv)
     print_results(gnmc.load_results(*paths, window=window), as_json, as_csv)
+
+
+@app.command(
+    epilog=_examples(
+        "run spec.toml --set disorder=1 --set 'realization={start=0, stop=4, step=1}' -o runs/disorder",
+        "average runs/disorder",
+    )
+)
+def average(paths: Paths, window: Window = None, as_json: Json = False, as_csv: Csv = False) -> None:
+    """Average over the draws of the disorder, with errors that include their scatter."""
+    from gnmc.cli.output import print_results
+
+    _require_one_format(as_json, as_csv)
+    print_results(gnmc.average(*paths, window=window), as_json, as_csv)
 
 
 @app.command(epilog=_examples("plot runs/spec", "plot runs/spec --kind window -o window.pdf"))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from gnmc.analysis.average import Average
 from gnmc.analysis.flavors import FlavorLimit
 from gnmc.analysis.result import Result
 from gnmc.analysis.sizes import SizeLimit
@@ -14,6 +15,7 @@ from gnmc.jobs.compare import Comparison
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
 from gnmc.report.tables import (
     Table,
+    average_tables,
     comparison_table,
     exact_tables,
     extrapolation_table,
@@ -42,6 +44,8 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
         print(csv_text(to_rows(results)), end="", flush=True)
     elif results and isinstance(results[0], Result):
         print_tables(run_tables(results))
+    elif results and isinstance(results[0], Average):
+        print_tables(average_tables(results))
     elif results and isinstance(results[0], Comparison):
         print_tables(map(comparison_table, results))
     elif results and isinstance(results[0], Extrapolation | SizeLimit | FlavorLimit):
@@ -54,6 +58,9 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
                 where = result.point if isinstance(result, Result) else result.model
                 where = f"{where} K={result.walkers}" if isinstance(result, Extrapolation) else where
                 say(f"{where}: {diagnostic}", label)
+    draws = {result.model.realization for result in results if isinstance(result, Result)} - {None}
+    if len(draws) > 1 and not (as_json or as_csv):
+        say("These are single draws of the disorder. gnmc average gives their mean.")
 
 
 def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:

@@ -19,7 +19,9 @@ from gnmc.observables.series import is_array_only, names_of
 from gnmc.physics.model import TERMS, Model
 from gnmc.solvers.contract import SOLVERS
 
-_UNPREFIXED = ("model", "walk", "observables", "diagnostics")
+_UNPREFIXED = ("model", "walk", "settings", "observables", "diagnostics")
+# A model's keys leave these out if they have these values. In a scan of them, every record has them.
+_ABSENT_TERMS: dict[str, Any] = {"trap": 0.0, "disorder": 0.0, "realization": None, "charges": ()}
 _SPREADSHEET_DIGITS = 15
 _OF_A_RUN = (
     "energy_per_flavor uncorrected_energy_per_flavor parameters observables large_nf diagnostics measured_steps "
@@ -70,9 +72,14 @@ def _plain(value: Any) -> Any:
 
 
 def to_records(results: Iterable[Any]) -> list[dict[str, Any]]:
-    """What `--json` prints, for the results of `run`, `load_results`, `diagonalize`, `compare` or
-    `extrapolate`."""
-    return [_plain(result) for result in ([results] if is_dataclass(results) else results)]
+    """Return what `--json` prints, for the results of any of gnmc's functions."""
+    records = [_plain(result) for result in ([results] if is_dataclass(results) else results)]
+    models = [record["model"] for record in records if record.get("model")]
+    for key, absent in _ABSENT_TERMS.items():
+        if any(key in model for model in models):
+            for model in models:
+                model.setdefault(key, _plain(absent))
+    return records
 
 
 def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -97,6 +104,8 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif name == "levels":
         for index, level in enumerate(value):
             yield from _cells(f"level_{index}", level)
+    elif name == "charges":  # as a spec takes them
+        yield name, json.dumps(value)
     elif name in TERMS and isinstance(value[0], list):  # a table would not fit a cell
         yield name, checksum_label(Table.of(value))
     else:

@@ -30,7 +30,9 @@ _SYMBOLS = _COUPLINGS | {
     "mass": "m",
     "particles": "N",
 }
-_IN_LATEX = {"Nf": "N_f", "mu": r"\mu", "theta": r"\theta", "mc": "m_c"}
+_WORDS = "trap", "disorder", "realization"  # these keys are their own labels
+_SYMBOLS |= {key: key for key in _WORDS}
+_IN_LATEX = {"Nf": "N_f", "mu": r"\mu", "theta": r"\theta", "mc": "m_c"} | {key: rf"\mathrm{{{key}}}" for key in _WORDS}
 MODEL_KEYS = {key: f"${_IN_LATEX.get(text, text)}$" for key, text in _SYMBOLS.items()}
 
 _PER_SITE = "$E_0/L$"

@@ -1,9 +1,10 @@
 """Results as tables for the terminal. A value is plain text that can be pasted anywhere."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from gnmc.analysis.average import Average
 from gnmc.analysis.flavors import FlavorLimit, large_nf_values
 from gnmc.analysis.result import CrossCheck, Result
 from gnmc.analysis.sizes import SizeLimit
@@ -71,7 +72,11 @@ def _bound(estimates: Sequence[Estimate | None]) -> str | None:
 
 
 def _observable_table(
-    model: Model, values: dict[str, Estimate], label: str, unresolved: Sequence[str] = ()
+    model: Model,
+    values: dict[str, Estimate],
+    label: str,
+    unresolved: Sequence[str] = (),
+    scatter: Mapping[str, float] | None = None,
 ) -> Iterator[Table]:
     limits = large_nf_values(model)
     rows: list[Row] = []
@@ -86,6 +91,7 @@ def _observable_table(
             rows.append(
                 {"observable": key, "value": values[key], "bound/error": _bound([values[key]])}
                 | {"large Nf": f"{limits[key]:.5f}" if key in limits else None}
+                | {"scatter": f"{scatter[key]:.2g}" if scatter else None}
             )
     missing = dict.fromkeys(stem(name) for name in unresolved if name not in ENERGIES)
     rows += [{"observable": name, "value": _UNRESOLVED} for name in missing]
@@ -127,6 +133,28 @@ def _outcome(check: CrossCheck) -> str:
 def _effort(result: Result) -> Row:
     steps = result.measured_steps if result.point.is_monte_carlo else None
     return {"steps": steps, **result.own.tables.get("Walk", {}), "CPU/s": f"{result.cpu_seconds:.1f}"}
+
+
+def _average_state(average: Average) -> str:
+    state = "done" if average.complete else "unfinished"
+    return f"{state}, warning" if average.warning_details else state
+
+
+def average_tables(averages: Sequence[Average]) -> Iterator[Table]:
+    """Yield a table of the mean energies, and one of the observables for each average."""
+    settings = [_model_settings(one.model) | one.settings | {"method": one.method} for one in averages]
+    energies = [
+        {"draws": one.draws if one.model.disorder else None, "E0/Nf": one.energy_per_flavor or _UNRESOLVED}
+        | {"E0": one.energy, "E0/L": one.energy_per_site}
+        | {"scatter of E0": f"{one.scatter['energy']:.2g}" if one.energy and one.model.disorder else None}
+        | {"bound/error": _bound([one.energy]), "state": _average_state(one)}
+        for one in averages
+    ]
+    yield make_table("Mean energy", _named_by_ensemble(energies, [one.model for one in averages]), settings)
+    for average in averages:
+        label = " ".join([str(average.model), *(f"{key}={value}" for key, value in average.settings.items())])
+        scatter = average.scatter if average.model.disorder else {}
+        yield from _observable_table(average.model, average.estimates, label, average.unresolved, scatter)
 
 
 def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
