@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -169,6 +170,14 @@ def finish(process, code=0):
 
 def cli(*arguments, code=0, **options):
     return finish(start(*arguments, **options), code)
+
+
+def run_page(name):
+    """Run the shell commands of a page of the manual, with the gnmc and the Python of this environment."""
+    page = Path(gnmc.__file__).parents[1].joinpath("docs", name).read_text(encoding="utf-8")
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    shell = f'gnmc() {{ {shlex.join(GNMC)} "$@"; }}\npython() {{ {shlex.quote(sys.executable)} "$@"; }}\n{script}'
+    return finish(start("-ec", shell, command=["bash"]))
 
 
 def cli_json(*arguments, **options):

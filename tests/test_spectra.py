@@ -1,7 +1,6 @@
 """Correlators, entropies, snapshots and limits, through the public interface."""
 
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from gnmc.physics.packing import pack, unpack
 from gnmc.report.plots import plot_results
 from tests import plain
 from tests.support import (
-    GNMC,
     RUN,
     WITH_PATHS,
     assert_agrees,
@@ -23,12 +21,11 @@ from tests.support import (
     case_id,
     cli,
     cli_json,
-    finish,
     mpiexec,
     point,
+    run_page,
     sabotaged,
     spec,
-    start,
     texts_in,
     walk,
     write_spec,
@@ -242,10 +239,7 @@ def test_correlators_are_exported_and_drawn():
 
 @pytest.mark.slow
 def test_the_second_tutorial_works():
-    page = Path(gnmc.__file__).parents[1].joinpath("docs", "tutorial-spectra.md").read_text(encoding="utf-8")
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
-    shell = f'gnmc() {{ {shlex.join(GNMC)} "$@"; }}\npython() {{ {shlex.quote(GNMC[0])} "$@"; }}\n{script}'
-    done = finish(start("-ec", shell, command=["bash"]))
+    done = run_page("tutorial-spectra.md")
     assert "Warning" not in done.stderr
     found = {
         name: gnmc.Estimate(*map(float, pair))
