@@ -14,16 +14,16 @@ from gnmc.analysis.lowest_level import analyse_basis, best_of, unvisited_level
 from gnmc.analysis.memory import Relaxation
 from gnmc.analysis.panel import Panel
 from gnmc.analysis.poles import analyse_propagators, pole_mass
-from gnmc.analysis.ranges import correlator_ranges, ranges_of
+from gnmc.analysis.ranges import correlator_ranges, ranges_from_columns, ranges_of
 from gnmc.analysis.reading import Reader, Reading, usable, usable_count
 from gnmc.analysis.sampled import Projected, Projections
 from gnmc.analysis.snapshots import Snapshots
-from gnmc.base.arrays import Floats
+from gnmc.base.arrays import Floats, Ints
 from gnmc.base.diagnostic import STEPS, Diagnostic, raising
 from gnmc.base.estimate import DECAY, NOISE, RARE_EVENTS, Estimate, Source
 from gnmc.observables.catalogue.green_function import green_function
 from gnmc.observables.catalogue.hopping import with_energy
-from gnmc.observables.kinds import Diagonal, FromMoments, Need, Observable, Values
+from gnmc.observables.kinds import Diagonal, FromColumns, FromMoments, Need, Observable, Values
 from gnmc.observables.lookup import OBSERVABLES, columns_of
 from gnmc.physics.correlators import channels_in, connected
 from gnmc.physics.moments import SIGMA, SIGMA_2, fixed_condensate
@@ -84,14 +84,15 @@ class Observer:
         }
         for name in self.point.measure.observables:
             observable = OBSERVABLES[name]
-            if observable.need not in readers:
+            read = self._from_columns if isinstance(observable, FromColumns) else readers.get(observable.need)
+            if not read:
                 self._snapshots(observable)
             elif name not in self.point.differences:
                 series = self.series(observable.need)
                 if isinstance(series, Diagnostic):
                     self.found.warnings.append(series.about([name, *self._names(observable)]))
                 else:
-                    readers[observable.need](observable, series)
+                    read(observable, series)
         if self.model.mass and self.found.estimates and isinstance(moments := self.series(Need.MOMENTS), Projected):
             last = usable(moments).means[-1]
             sigma, square = last[SIGMA].estimate(), last.mean[SIGMA_2]
@@ -133,11 +134,22 @@ class Observer:
         return reading
 
     def _add(
-        self, need: Need, series: Projected, reading: Reading, names: Sequence[str], ranges: Floats, is_projected: bool
+        self,
+        need: Need,
+        series: Projected,
+        reading: Reading,
+        names: Sequence[str],
+        ranges: Floats,
+        is_projected: bool,
+        copies: Ints | None = None,
     ) -> dict[str, Estimate]:
-        """Add the estimates of a reading, with a warning if its projection or the run was too short for them."""
+        """Add the estimates of a reading, with a warning if its projection or the run was too short for them.
+
+        If several names share a value, `copies` gives the index in the reading for each name.
+        """
         found = self.reader.estimates(series, reading, ranges, need)
-        estimates = {name: one for name, one in zip(names, found, strict=True) if np.isfinite(one.value)}
+        named = found if copies is None else [found[index] for index in copies]
+        estimates = {name: one for name, one in zip(names, named, strict=True) if np.isfinite(one.value)}
         self.found.estimates |= estimates
         uncertain = [name for name, one in estimates.items() if one.error]
         self.found.warnings += [one.about(uncertain) for one in self.reader.cluster_warnings(series, found, ranges)]
@@ -228,13 +240,26 @@ class Observer:
             self.found.notes.append(Diagnostic("upper_limit", cause, (observable.name,), is_inherent=True))
 
     def _green_function(self, observable: Observable, series: Projected) -> None:
-        formula = partial(green_function, self.model)
-        reading, count = self._read(series, partial(_stacked, formula)), series.means.mean.shape[1]
-        slopes = _stacked(formula, np.eye(count) * series.ranges) - _stacked(formula, np.zeros(count))
-        names = list(formula(np.zeros(count)))
-        self._add(
-            observable.need, series, reading, names, np.abs(slopes).max(axis=0), self._is_projected(series, reading)
-        )
+        formula, mean = partial(green_function, self.model), series.means.mean[-1]
+        reading = self._read(series, partial(_stacked, formula))
+        ranges = ranges_from_columns(partial(_stacked, formula), mean, series.ranges)
+        self._add(observable.need, series, reading, list(formula(mean)), ranges, self._is_projected(series, reading))
+
+    def _from_columns(self, observable: FromColumns, series: Projected) -> None:
+        """Read a function of a row of means. Values that symmetry makes equal, as in a matrix, are read only once."""
+        formula, mean = partial(observable.formula, self.model), series.means.mean[-1]
+        of_any_row = formula(np.random.default_rng(0).random(len(mean)))
+        names = list(of_any_row)
+        _, firsts, copies = np.unique(list(of_any_row.values()), return_index=True, return_inverse=True)
+        distinct = [names[index] for index in firsts]
+
+        def distinct_values(columns: Floats) -> Floats:
+            values = formula(columns)
+            return np.stack([values[name] for name in distinct], axis=-1)
+
+        reading = self._read(series, distinct_values)
+        ranges = ranges_from_columns(distinct_values, mean, series.ranges)
+        self._add(observable.need, series, reading, names, ranges, self._is_projected(series, reading), copies)
 
     def _entropy(self, observable: Observable, series: Projected) -> None:
         """Read the entropies of the blocks. What the slowest mode has left at their one projection time is a bias."""
@@ -262,13 +287,17 @@ class Observer:
 
     def _propagator(self, observable: Observable, series: Projected) -> None:
         """Read a fermion's propagator, from a series by [time, particle or hole, mode, lag]."""
-        own = replace(series, means=series.means[:, list(PROPAGATORS).index(observable.name)])
+        channel = list(PROPAGATORS).index(observable.name)
+        own = replace(series, means=series.means[:, channel])
         asked = np.searchsorted(series.lags, self.point.measure.times)
         reading = self._read(own, lambda rows: rows[..., asked].reshape(*rows.shape[:-2], -1))
         names, is_projected = self._names(observable)[: len(reading.means.mean)], self._is_projected(own, reading)
-        self._add(observable.need, own, reading, names, np.zeros(len(names)), is_projected)
-        curves = reading.limit.read(own.means)
-        self._add_dispersion(analyse_propagators(self.model, observable.name, series.lags, curves, is_projected))
+        ranges = np.broadcast_to(series.ranges, series.means.mean.shape[1:])[channel][:, asked].ravel()
+        self._add(observable.need, own, reading, names, ranges, is_projected)
+        if not self.model.temperature:
+            fitted = list(series.fitted_lags)
+            curves, lags = reading.limit.read(own.means)[:, fitted], series.lags[fitted]
+            self._add_dispersion(analyse_propagators(self.model, observable.name, lags, curves, is_projected))
 
     def _add_dispersion(self, found: Dispersion) -> None:
         self.found.estimates |= found.estimates

@@ -4,6 +4,7 @@ An event is the least change that a chain can make: one particle moves, comes or
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gnmc.stats.thresholds import CONSERVED, EXCITED_LEVEL
 
 _STATES = 32
 _STEP = 1e-4  # of an event, for the slope of a formula
+_MOST_TRIALS = 256  # rows on which a formula is tried
 
 
 def random_states(model: Model) -> Array:
@@ -69,6 +71,17 @@ def correlator_ranges(model: Model, name: str, variances: Floats) -> Floats:
     changes = amplitudes(model, name, after_one_event(model, states)) - amplitudes(model, name, states)
     step = np.linalg.norm(changes, axis=-2).max(axis=0)
     return step * (2 * np.sqrt(np.maximum(variances, 0)) + step)
+
+
+def ranges_from_columns(values: Callable[[Floats], Floats], mean: Floats, ranges: Floats | float) -> Floats:
+    """Return the ranges of some functions of a row of means, if an event changes one column by its entry in `ranges`.
+
+    In a very long row, columns that lie far apart are changed together. That can only overstate a range.
+    """
+    trials = min(len(mean), _MOST_TRIALS)
+    events = ranges * (np.arange(len(mean)) % trials == np.arange(trials + 1)[:, None])  # the last row is no event
+    found = values(mean + _STEP * events)
+    return np.abs(found[:-1] - found[-1]).max(axis=0) / _STEP
 
 
 def ranges_of(model: Model, columns: Columns, observable: FromMoments, mean: Floats) -> Floats:
