@@ -15,7 +15,8 @@ from gnmc.stats.forms import Extra, Form, parse_form
 
 _EXPONENTIAL = Form((), Extra.EXPONENTIAL)
 _FARTHEST = 4  # a correlation counts up to the smallest size over this
-_PER_SITE = {"kinetic_energy": "kinetic_energy_per_site"}
+EXTENSIVE = "kinetic_energy", "free_energy", "entropy"  # the scalars that grow in proportion to the size
+_PER_SITE = {name: f"{name}_per_site" for name in EXTENSIVE}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class SizeLimit(ScanLimit):
     def intensive(result: Result) -> dict[str, Intensive]:
         assert result.energy_per_site
         found = {"energy_per_site": Intensive("energy_per_site", result.energy_per_site)}
-        for name, one in result.observables.items():
+        for name, one in result.estimates.items():
             if name in _PER_SITE:
                 found[_PER_SITE[name]] = Intensive(name, one / result.model.sites)
             elif stem(name) not in SERIES or SERIES[stem(name)].axis == "distance":
@@ -58,6 +59,9 @@ def usual_forms(model: Model, name: str) -> list[Form]:
     """Return the forms in which the quantity of this name may approach its limit."""
     is_like_a_ring = model.is_ring and not model.trap  # a trap has two ends, as an open chain has
     is_of_order_parameter = name in ("condensate", "condensate_squared", "binder")
+    if name in (_PER_SITE["free_energy"], _PER_SITE["entropy"]) and not model.is_grand_canonical:
+        # Fixing a number of particles adds ln(L)/L, which falls like a power that is a little less than 1.
+        return [Form((), Extra.IRRELEVANT)]
     if model.temperature:
         # Correlations decay exponentially. Open ends, fixed particle numbers and the noise of σ each add 1/L.
         has_powers = is_of_order_parameter or not (is_like_a_ring and model.is_grand_canonical)

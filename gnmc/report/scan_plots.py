@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from gnmc.analysis.panel import ENERGY_LABEL
 from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import EXTENSIVE
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped
@@ -56,8 +57,9 @@ def _quantities(result: Result, key: str) -> dict[str, Estimate]:
     scalars = {name: value for name, value in result.observables.items() if not name[-1].isdigit()}
     if fixed_condensate(result.model) is not None:
         scalars.pop("condensate", None)
-    if key == "sites" and (kinetic := scalars.pop("kinetic_energy", None)):
-        scalars["kinetic_energy_per_site"] = kinetic.scaled(1 / result.model.sites)
+    for name in EXTENSIVE:
+        if key == "sites" and name in scalars:
+            scalars[f"{name}_per_site"] = scalars.pop(name).scaled(1 / result.model.sites)
     label, energy = (_PER_SITE, result.energy_per_site) if key == "sites" else (ENERGY_LABEL, result.energy_per_flavor)
     return ({label: energy} if energy else {}) | scalars
 
