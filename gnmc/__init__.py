@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         load_results,
         load_spec,
         run,
+        spectrum,
         to_records,
         to_rows,
     )
@@ -38,6 +39,7 @@ __all__ = [
     "load_results",
     "load_spec",
     "run",
+    "spectrum",
     "to_records",
     "to_rows",
 ]

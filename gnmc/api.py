@@ -1,10 +1,12 @@
 """The functions behind the commands, for notebooks and scripts."""
 
 import glob
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from gnmc.analysis.average import Average, averages_of
 from gnmc.analysis.flavors import FlavorLimit, flavor_limits
@@ -12,7 +14,7 @@ from gnmc.analysis.result import Result
 from gnmc.analysis.sizes import SizeLimit, refuse_sizes_of_draws, size_limits
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
-from gnmc.base.options import PathLike, imaginary_time, typed_path, whole_number
+from gnmc.base.options import PathLike, imaginary_time, positive_energy, typed_path, whole_number
 from gnmc.base.resources import usable_cores
 from gnmc.base.threads import interruptibly, one_blas_thread
 from gnmc.jobs.compare import EXACT, Comparison, shares_of_work, side_by_side
@@ -22,6 +24,7 @@ from gnmc.jobs.results import analyse
 from gnmc.jobs.run import run_spec
 from gnmc.jobs.status import Monitor
 from gnmc.jobs.stop import DEFAULT_CHECKPOINT_INTERVAL, Duration, StopRequest
+from gnmc.physics.model import Model
 from gnmc.report.export import export_correlators
 from gnmc.report.records import to_records, to_rows
 from gnmc.solvers.exact.size import MAX_LEVELS, has_room, require_room
@@ -35,6 +38,8 @@ from gnmc.storage.folder import find_run_files
 from gnmc.storage.grouping import group_by_point
 
 if TYPE_CHECKING:
+    from gnmc.analysis.spectral_poles import Poles
+    from gnmc.analysis.spectrum import Spectrum
     from gnmc.solvers.exact.solve import ExactResult
 
 __all__ = [
@@ -48,6 +53,7 @@ __all__ = [
     "load_results",
     "load_spec",
     "run",
+    "spectrum",
     "to_records",
     "to_rows",
 ]
@@ -192,6 +198,45 @@ def extrapolate(
     results = load_results(*paths, window=window)
     refuse_sizes_of_draws(results)
     return extrapolate_results(results, order, [*size_limits(results, form), *flavor_limits(results)])
+
+
+def spectrum(*paths: Paths, resolution: float | None = None, frequencies: ArrayLike | None = None) -> "list[Spectrum]":
+    """Give A(k, ω) and S(k, ω) from the correlators of stored runs, like `gnmc spectrum`.
+
+    Parameters
+    ----------
+    *paths
+        Run folders or files, from Monte Carlo or from `method = "exact"`.
+    resolution
+        The standard deviation of the Gaussian that smears the spectra. By default it is the finest that all Monte Carlo
+        runs of a model allow, or a fifth of the hopping if there are none.
+    frequencies
+        Rising numbers, or a text of the form START:STOP:STEP. By default they cover nearly all the weight.
+
+    Returns
+    -------
+    list of Spectrum
+        One for each result and each of its channels: `fermion`, `density` and `flavor`. Its `smeared` has the values
+        and errors by wave and frequency. An exact spectrum also has its `poles`.
+
+    Raises
+    ------
+    InputError
+        If the runs have no correlators or too few times, or if the resolution is far finer than their data allow.
+    """
+    from gnmc.analysis.resolution import given_frequencies  # these import scipy
+    from gnmc.analysis.spectra import spectra_of
+
+    resolution = None if resolution is None else positive_energy(resolution, "--resolution")
+    frequencies = None if frequencies is None else given_frequencies(frequencies)
+    with one_blas_thread():
+        return spectra_of(load_results(*paths), _exact_poles, resolution, frequencies)
+
+
+def _exact_poles(model: Model, names: Sequence[str], resolution: float) -> "list[Poles]":
+    from gnmc.solvers.exact.spectra import exact_poles  # imports numba
+
+    return exact_poles(model, names, resolution)
 
 
 def export(*paths: Paths, output: PathLike) -> list[Path]:

@@ -13,7 +13,7 @@ from gnmc.analysis.trace import Trace, run_name
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.diagnostic import ENERGIES, Diagnostic
 from gnmc.base.errors import InputError
-from gnmc.base.estimate import KINDS, Estimate
+from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
 from gnmc.observables.arrays import EstimateArray, Quantities
 from gnmc.observables.series import is_array_only
@@ -76,10 +76,7 @@ class Budgeted(Quantities):
             key: one.budget for key, one in estimates.items() if not is_array_only(key)
         }
         for name in dict.fromkeys(stem(key) for key in estimates if is_array_only(key)):
-            array = self.array(name)
-            parts = [one.budget for one in array.estimates.flat]
-            kinds = (kind for kind in KINDS if any(kind in part for part in parts))
-            budget[name] = {kind: np.reshape([one.get(kind, 0.0) for one in parts], array.shape) for kind in kinds}
+            budget[name] = self.array(name).budget
         return budget
 
     @property

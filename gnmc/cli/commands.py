@@ -61,6 +61,12 @@ def _require_one_format(as_json: bool, as_csv: bool) -> None:
         raise InputError("Give --json or --csv, not both.")
 
 
+def _picture_path(paths: list[Path], output: Path | None, in_a_folder: str, ending: str) -> Path:
+    """Return the file that was asked for. By default it lies in the first folder, or beside the first run file."""
+    first = typed_path(paths[0])
+    return typed_path(output or (first / in_a_folder if first.is_dir() else first.with_suffix(ending)))
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"gnmc {gnmc.__version__}")
@@ -176,6 +182,56 @@ def extrapolate(
     print_results(gnmc.extrapolate(*paths, order=order, window=window, form=form), as_json)
 
 
+@app.command(
+    epilog=_examples(
+        "run spec.toml --set 'observables=[\"density_correlator\"]' -o runs/waves",
+        "spectrum runs/waves",
+        "spectrum runs/waves --resolution 1.5 --csv > spectrum.csv",
+    )
+)
+def spectrum(
+    paths: Paths,
+    resolution: Annotated[
+        float | None,
+        Option(
+            metavar="SIGMA",
+            help="Standard deviation of the Gaussian that smears in omega. Default: the finest that the data allow.",
+        ),
+    ] = None,
+    frequencies: Annotated[
+        str | None, Option(metavar="START:STOP:STEP", help="Default: all that have weight, in steps of SIGMA/4.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="A .png, .pdf or .svg file for the picture. Default: spectrum.png in the run's folder, and none with "
+            "--json, --csv or --poles.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, with one object per spectrum.")] = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV, with one row per momentum and frequency.")] = False,
+    poles: Annotated[bool, Option("--poles", help="Print CSV, with one row per pole of an exact spectrum.")] = False,
+) -> None:
+    """Give A(k, omega) and S(k, omega) from the correlators in time, and draw them."""
+    from gnmc.cli.output import print_results
+    from gnmc.cli.spectrum import draw_spectra, print_poles
+
+    _require_one_format(as_json, as_csv)
+    if poles and as_json:
+        raise InputError("--poles prints CSV, and the JSON has the poles anyway. Give --poles or --json, not both.")
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to save, and compiled code can't be interrupted
+    spectra = gnmc.spectrum(*paths, resolution=resolution, frequencies=frequencies)
+    if poles:
+        print_poles(spectra)
+    else:
+        print_results(spectra, as_json, as_csv)
+    if output or not (as_json or as_csv or poles):
+        draw_spectra(spectra, _picture_path(paths, output, "spectrum.png", ".spectrum.png"), output is not None)
+
+
 @app.command(epilog=_examples("export runs/spec -o spectra"))
 def export(
     paths: Paths,
@@ -237,8 +293,7 @@ def plot(
     from gnmc.report.drawing import save
     from gnmc.report.plots import plot_results
 
-    first = typed_path(paths[0])
-    output = typed_path(output or (first / "plot.png" if first.is_dir() else first.with_suffix(".png")))
+    output = _picture_path(paths, output, "plot.png", ".png")
     save(plot_results(gnmc.load_results(*paths, window=window), kind, order, form), output)
     print(one_line(output))
 

@@ -7,12 +7,14 @@ from gnmc.analysis.average import Average
 from gnmc.analysis.flavors import FlavorLimit
 from gnmc.analysis.result import Result
 from gnmc.analysis.sizes import SizeLimit
+from gnmc.analysis.spectrum import Spectrum
 from gnmc.base.resources import PROCESS_BYTES, format_bytes
 from gnmc.base.text import duration_label
 from gnmc.cli.terminal import print_tables, say
 from gnmc.jobs.advice import disk_bytes
 from gnmc.jobs.compare import Comparison
 from gnmc.report.records import csv_text, json_text, to_records, to_rows
+from gnmc.report.spectrum_tables import spectrum_tables
 from gnmc.report.tables import (
     Table,
     average_tables,
@@ -46,6 +48,8 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
         print_tables(run_tables(results))
     elif results and isinstance(results[0], Average):
         print_tables(average_tables(results))
+    elif results and isinstance(results[0], Spectrum):
+        print_tables(table for spectrum in results for table in spectrum_tables(spectrum))
     elif results and isinstance(results[0], Comparison):
         print_tables(map(comparison_table, results))
     elif results and isinstance(results[0], Extrapolation | SizeLimit | FlavorLimit):
@@ -55,7 +59,7 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
     for result in results:
         for label, field in (("Warning: ", "warning_details"), ("Note: ", "notes")):
             for diagnostic in getattr(result, field, ()):
-                where = result.point if isinstance(result, Result) else result.model
+                where = result.point if isinstance(result, Result | Spectrum) else result.model
                 where = f"{where} K={result.walkers}" if isinstance(result, Extrapolation) else where
                 say(f"{where}: {diagnostic}", label)
     draws = {result.model.realization for result in results if isinstance(result, Result)} - {None}

@@ -10,7 +10,7 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats
 from gnmc.base.errors import InputError
-from gnmc.base.estimate import Estimate, Totals, covariance_of
+from gnmc.base.estimate import KINDS, Estimate, Totals, covariance_of
 from gnmc.base.text import stem
 from gnmc.observables.series import SERIES, axes_of, is_array_only, names_of
 
@@ -34,6 +34,13 @@ class EstimateArray:
     def covariance(self) -> Floats:
         """A square matrix, in the order of `value.ravel()`."""
         return covariance_of(list(self.estimates.flat))
+
+    @property
+    def budget(self) -> dict[str, Floats]:
+        """The parts of the errors by their kind, such as `noise`. Each has the shape of the array."""
+        parts = [one.budget for one in self.estimates.flat]
+        kinds = (kind for kind in KINDS if any(kind in part for part in parts))
+        return {kind: np.reshape([one.get(kind, 0.0) for one in parts], self.shape) for kind in kinds}
 
     @property
     def shape(self) -> tuple[int, ...]:

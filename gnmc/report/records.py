@@ -17,6 +17,7 @@ from gnmc.base.text import checksum_label, one_line
 from gnmc.observables.arrays import EstimateArray
 from gnmc.observables.series import is_array_only, names_of
 from gnmc.physics.model import TERMS, Model
+from gnmc.report.spectrum_rows import curve_rows, pole_rows
 from gnmc.solvers.contract import SOLVERS
 
 _UNPREFIXED = ("model", "walk", "settings", "observables", "diagnostics")
@@ -112,9 +113,28 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, " ".join(map(str, value)) if isinstance(value, list) else value
 
 
+def _with_model(record: dict[str, Any], rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    model = dict(_cells("model", record["model"]))
+    return [model | row for row in rows]
+
+
+def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+    if "smeared" in record:
+        return _with_model(record, curve_rows(record))
+    return [dict(cell for field in record.items() for cell in _cells(*field))]
+
+
 def to_rows(results: Iterable[Any]) -> list[dict[str, Any]]:
-    """A flat dict for each result, as in `gnmc show --csv`. `pandas.DataFrame` takes the list as it is."""
-    return [dict(cell for field in record.items() for cell in _cells(*field)) for record in to_records(results)]
+    """Return what `--csv` prints: a flat dict for each result, or for each wave and frequency of a spectrum.
+
+    `pandas.DataFrame` takes the list as it is.
+    """
+    return [row for record in to_records(results) for row in _rows(record)]
+
+
+def to_pole_rows(spectra: Iterable[Any]) -> list[dict[str, Any]]:
+    """Return a flat dict for each pole of exact spectra."""
+    return [row for record in to_records(spectra) for row in _with_model(record, pole_rows(record))]
 
 
 def json_text(records: list[dict[str, Any]]) -> str:
