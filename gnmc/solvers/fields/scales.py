@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,8 +35,9 @@ class Scales:
 def _masses(model: GrossNeveu, bare: float) -> tuple[float, float]:
     """Return the fermion's mass on a uniform, half-filled ring of this length: at large Nf, and at this Nf."""
     sites = model.sites + model.sites % 2
-    ring = replace(
-        model, sites=sites, particles=(sites // 2,) * model.flavors, boundary="auto", potential=(), mass=bare
+    particles = (sites // 2,) * model.flavors
+    ring = GrossNeveu(
+        sites=sites, flavors=model.flavors, particles=particles, boundary="auto", coupling=model.coupling, mass=bare
     )
     limit = ring.large_nf()
     assert limit
