@@ -24,7 +24,7 @@ from gnmc.base.estimate import DECAY, NOISE, RARE_EVENTS, Estimate, Source
 from gnmc.observables.catalogue.green_function import green_function
 from gnmc.observables.catalogue.hopping import with_energy
 from gnmc.observables.kinds import Diagonal, FromColumns, FromMoments, Need, Observable, Values
-from gnmc.observables.lookup import OBSERVABLES, columns_of
+from gnmc.observables.lookup import OBSERVABLES, columns_of, of_kind
 from gnmc.physics.correlators import channels_in, connected
 from gnmc.physics.moments import SIGMA, SIGMA_2, fixed_condensate
 from gnmc.physics.propagators import PROPAGATORS
@@ -82,17 +82,17 @@ class Observer:
             Need.PURITY: self._entropy,
             Need.PARTNERS: self._mass,
         }
+        readers |= {one.need: self._from_columns for one in of_kind(OBSERVABLES, FromColumns)}
         for name in self.point.measure.observables:
             observable = OBSERVABLES[name]
-            read = self._from_columns if isinstance(observable, FromColumns) else readers.get(observable.need)
-            if not read:
+            if observable.need not in readers:
                 self._snapshots(observable)
             elif name not in self.point.differences:
                 series = self.series(observable.need)
                 if isinstance(series, Diagnostic):
                     self.found.warnings.append(series.about([name, *self._names(observable)]))
                 else:
-                    read(observable, series)
+                    readers[observable.need](observable, series)
         if self.model.mass and self.found.estimates and isinstance(moments := self.series(Need.MOMENTS), Projected):
             last = usable(moments).means[-1]
             sigma, square = last[SIGMA].estimate(), last.mean[SIGMA_2]

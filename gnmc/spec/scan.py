@@ -64,7 +64,7 @@ def _method_for(models: list[Model], observables: tuple[str, ...], named: str | 
     given = [key for table in entries.tables.values() for key in table]
     owners = {key: [name for name, kind in METHODS.items() if _has_key(kind, key)] for key in given}
     owners = {key: names for key, names in owners.items() if names}
-    able = (name for name in able_methods(models, observables) if METHODS[name].stands_in)
+    able = (name for name in able_methods(models, observables) if METHODS[name].stands_in_for(observables))
     name = named or next(able, DEFAULT_METHOD if owners else AUTO)
     for key, (other, *_) in owners.items():
         if name not in owners[key]:

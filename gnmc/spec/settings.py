@@ -88,6 +88,11 @@ class Point:
                 return "observables", f"The method {cls.method} can't give {name}"
         return None
 
+    @classmethod
+    def stands_in_for(cls, observables: tuple[str, ...]) -> bool:
+        """Return whether a spec that names no method may get it for these observables, whatever it costs."""
+        return cls.stands_in
+
     def is_worth_choosing(self) -> bool:
         """Return whether it gives all that the spec is after, so that gnmc may choose it or recommend it."""
         return True

@@ -8,6 +8,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.solvers.worldlines.ladder import Ladder
 from gnmc.solvers.worldlines.measurements import empty_tally, series_of
+from gnmc.solvers.worldlines.measuring.runner import MeasuringWorms
 from gnmc.solvers.worldlines.paths import path_plan
 from gnmc.solvers.worldlines.replicas import Replicas, ReplicaWorkshop
 from gnmc.solvers.worldlines.settings import ENERGY, REVIEW_STEPS, bin_length
@@ -15,7 +16,7 @@ from gnmc.solvers.worldlines.updates.kinks import Lines
 from gnmc.solvers.worldlines.updates.layout import POTENTIAL, Tally
 from gnmc.solvers.worldlines.workshop import Workshop, hops_in
 
-_MOST_TALLIED = 1 << 19  # occupations in the snapshots of one call
+_MOST_TALLIED = 1 << 19  # numbers that one call tallies, such as the occupations in its snapshots
 
 
 @dataclass
@@ -34,20 +35,27 @@ class Chain:
     rungs: list[Lines] = field(default_factory=list)  # of its ladder. Their random streams are not used.
 
     def advance(
-        self, workshop: Workshop, glued: ReplicaWorkshop | None, ladder: Ladder | None, steps: range
+        self,
+        workshop: Workshop,
+        glued: ReplicaWorkshop | None,
+        ladder: Ladder | None,
+        worms: MeasuringWorms | None,
+        steps: range,
     ) -> Progress:
         """They must lie all within the warm-up, or all after it."""
         point, schedule, progress = workshop.point, workshop.schedule, Progress()
         is_measuring = steps.start >= point.walk.warmup
         samples = schedule.slices + (len(path_plan(point, schedule.beta).ticks) if is_measuring else 0)
-        most = 1 if glued else max(_MOST_TALLIED // (samples * self.lines.start.size), 1)
+        tallied = samples * self.lines.start.size + (worms.numbers_in_a_sweep if worms else 0)
+        tallied += point.model.sites**2 if "density_pairs" in self.sums else 0
+        most = 1 if glued else max(_MOST_TALLIED // tallied, 1)
         for first in steps[::most]:
             tally = empty_tally(point, schedule, min(most, steps.stop - first), is_measuring)
-            if ladder:
-                self._sweep_with_ladder(workshop, ladder, tally, first)
+            if ladder or worms:
+                self._sweep_one_by_one(workshop, ladder, worms, tally, first)
             else:
                 self.lines = workshop.sweep(self.lines, tally)
-            series = series_of(point, schedule.beta, tally, is_measuring)
+            series = series_of(point, schedule.beta, tally, is_measuring) | (worms.take_series() if worms else {})
             if glued:
                 series["gluings"] = self._advance_replicas(glued, first == point.walk.warmup)[None]
             progress.energies.append(series["totals"][:, ENERGY])
@@ -56,12 +64,16 @@ class Chain:
             progress.means += self._add(series, first - point.walk.warmup if is_measuring else first, is_measuring)
         return progress
 
-    def _sweep_with_ladder(self, workshop: Workshop, ladder: Ladder, tally: Tally, first_step: int) -> None:
+    def _sweep_one_by_one(
+        self, workshop: Workshop, ladder: Ladder | None, worms: MeasuringWorms | None, tally: Tally, first_step: int
+    ) -> None:
+        """Make the sweeps, each after any measuring worms and before the step of any ladder."""
         for sweep in range(len(tally.strips)):
             row = Tally(*(part[sweep : sweep + 1] for part in tally))._replace(path_ticks=tally.path_ticks)
-            self.lines = workshop.sweep(self.lines, row)
-            potential = float(row.strips[..., POTENTIAL].mean())
-            self.rungs, self.lines = ladder.advanced(self.rungs, self.lines, potential, first_step + sweep)
+            self.lines = workshop.sweep(worms.run(self.lines) if worms else self.lines, row)
+            if ladder:
+                potential = float(row.strips[..., POTENTIAL].mean())
+                self.rungs, self.lines = ladder.advanced(self.rungs, self.lines, potential, first_step + sweep)
 
     def _advance_replicas(self, workshop: ReplicaWorkshop, is_first: bool) -> Floats:
         assert self.replicas

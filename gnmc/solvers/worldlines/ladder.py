@@ -52,7 +52,7 @@ def _least_tally(model: Model) -> Tally:
         path_ticks=np.zeros(0, np.int64),
         paths=np.empty((1, 0, model.flavors, model.sites), np.uint8),
         sigmas=np.empty((1, 0)),
-        green=np.zeros((1, 1, 2, 0)),
+        green=np.zeros((1, 1, 1, 2, 0)),
         lifetimes=np.zeros((1, 0)),
         worms=np.zeros((1, model.flavors, ABANDONED + 1)),
     )

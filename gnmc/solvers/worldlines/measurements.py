@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnmc.base.arrays import Floats
+from gnmc.observables.catalogue.covariance import covariance_columns
 from gnmc.physics.correlators import row_of
 from gnmc.physics.matrix_correlator import rows_of
 from gnmc.physics.model import Model
@@ -13,7 +14,9 @@ from gnmc.physics.moments import PAIR_SUMS, bond_weights, fixed_condensate, mome
 from gnmc.physics.operator_basis import operator_basis
 from gnmc.physics.packing import pack
 from gnmc.physics.single_mode import long_waves
+from gnmc.solvers.worldlines.green import flavor_green_columns, green_columns_of
 from gnmc.solvers.worldlines.paths import path_plan
+from gnmc.solvers.worldlines.response import response_columns
 from gnmc.solvers.worldlines.settings import LAGS, MARGINS, SEPARATIONS, STRIPS, WINDOWS, WorldLinePoint
 from gnmc.solvers.worldlines.updates.layout import ABANDONED, HOPS, POTENTIAL, SIGMA_2, WINDING, Schedule, Tally
 
@@ -25,13 +28,18 @@ _READINGS = np.array([(margin <= _FROM_AN_END) / (STRIPS - 2 * margin) for margi
 def empty_tally(point: WorldLinePoint, schedule: Schedule, sweeps: int, is_measuring: bool) -> Tally:
     model, columns, shapes = point.model, point.columns, point.bin_shapes() if is_measuring else {}
     needs_snapshots = is_measuring and (
-        columns.distances or columns.orbits or columns.flavor_distances or columns.flavor_orbits
+        columns.distances
+        or columns.orbits
+        or columns.flavor_distances
+        or columns.flavor_orbits
+        or "density_pairs" in shapes
     )
-    green = 2, model.sites if "green" in shapes else 0
+    green = model.flavors if "flavor_green" in shapes else 1, 2, model.sites if shapes and point.counts_crossings else 0
+    needs_hops = is_measuring and (columns.bond_orbits or "bond_response" in shapes)
     ticks = path_plan(point, schedule.beta).ticks if is_measuring else np.zeros(0, np.int64)
     return Tally(
         strips=np.zeros((sweeps, point.strips, WINDING + 1)),
-        hops=np.zeros((sweeps, point.strips, model.bonds if is_measuring and columns.bond_orbits else 0)),
+        hops=np.zeros((sweeps, point.strips, model.bonds if needs_hops else 0)),
         snapshots=np.empty(
             (sweeps, schedule.slices if needs_snapshots else point.strips, model.flavors, model.sites), np.uint8
         ),
@@ -111,18 +119,22 @@ def _across_the_middle(strips: Floats) -> Floats:
     return strips[:, early].mean(axis=1, keepdims=True) * strips[:, late].mean(axis=1, keepdims=True)
 
 
-def _green(model: Model, tally: Tally) -> Floats:
-    """A head passes the time of its tail 2/L times a worm for each unit of ⟨c†c⟩ between their sites."""
-    counts = _readings(tally.green.reshape(*tally.green.shape[:2], -1)).reshape(len(tally.green), -1, 2, model.sites)
-    near = counts[..., 1 : model.farthest + 1]
-    if model.is_ring:  # the other way round passes the other particles, whose number is odd on the antiperiodic ring
-        near = near + counts[..., : -model.farthest - 1 : -1] * np.array([[-1], [1]])
-    even, odd = np.moveaxis(near, 2, 0) * (
-        tally.green.shape[1] * model.sites / (4 * model.flavors * model.pair_counts[1:])
-    )
-    columns = [even + odd, even - odd] if model.has_both_rings else [even + odd]
-    filling = [tally.snapshots[:, 0].mean(axis=(1, 2))[:, None, None]] if model.is_grand_canonical else []
-    return np.concatenate(columns + filling, axis=-1)
+def _crossings(tally: Tally) -> Floats:
+    """Return the crossings of a worm's head and its tail's time, per worm, by [sweep, reading, ...]."""
+    sweeps, strips, *rest = tally.green.shape
+    return strips * _readings(tally.green.reshape(sweeps, strips, -1)).reshape(sweeps, -1, *rest)
+
+
+def _density_pairs(model: Model, tally: Tally) -> Floats:
+    """Return the columns of `density_covariance`, by [sweep, reading, column]."""
+    excesses, slices = tally.snapshots.sum(axis=2, dtype=float) - model.mean_density, tally.snapshots.shape[1]
+    readings = []
+    for margin in (0,) if model.temperature else MARGINS:
+        within = excesses[:, margin * slices // STRIPS : slices - margin * slices // STRIPS]
+        readings.append(
+            covariance_columns(model, within.mean(axis=1), within.swapaxes(1, 2) @ within / within.shape[1])
+        )
+    return np.stack(readings, axis=1)
 
 
 def _stiffnesses(model: Model, beta: float, tally: Tally) -> Floats:
@@ -162,7 +174,10 @@ def series_of(point: WorldLinePoint, beta: float, tally: Tally, is_measuring: bo
     strips = np.concatenate([_moments(point, beta, tally, powers, action), probes], axis=-1)
     series["moments"] = strips if model.temperature else np.hstack([_readings(strips), _across_the_middle(strips)])
     optional = {
-        "green": lambda: _green(model, tally),
+        "green": lambda: green_columns_of(model, _crossings(tally), tally.snapshots[:, 0]),
+        "flavor_green": lambda: flavor_green_columns(model, _crossings(tally), tally.snapshots[:, 0]),
+        "density_pairs": lambda: _density_pairs(model, tally),
+        "bond_response": lambda: response_columns(model, point.plan.response_lags, tally.hops),
         "windings": lambda: _stiffnesses(model, beta, tally),
         "sigmas": lambda: _sigma_products(tally),
         "correlators": lambda: row_of(model, point.channels, tally.paths[:, None], path_plan(point, beta).pairs),

@@ -17,14 +17,18 @@ from gnmc.solvers.worldlines.arrangements import arrangement_moments
 from gnmc.solvers.worldlines.chain import Chain, Progress
 from gnmc.solvers.worldlines.ladder import Ladder
 from gnmc.solvers.worldlines.lattice import lattice_of
+from gnmc.solvers.worldlines.measuring.runner import MeasuringWorms
+from gnmc.solvers.worldlines.measuring.tuning import SUMS_SHAPE, WormTuning
 from gnmc.solvers.worldlines.replicas import Replicas, ReplicaWorkshop
 from gnmc.solvers.worldlines.settings import REVIEW_STEPS, WorldLinePoint, WorldLineWalk
 from gnmc.solvers.worldlines.starts import starting_states
 from gnmc.solvers.worldlines.tuning import Tuning
 from gnmc.solvers.worldlines.updates.kinks import Lines, doubled
-from gnmc.solvers.worldlines.updates.layout import ABANDONED
+from gnmc.solvers.worldlines.updates.layout import ABANDONED, VERTICES
 from gnmc.solvers.worldlines.weights import vertex_tables
 from gnmc.solvers.worldlines.workshop import Workshop
+
+_LONGEST_WAIT = 512  # steps for which the warm-up goes on only to tune the measuring worms
 
 
 class Chains(Calculation):
@@ -34,6 +38,7 @@ class Chains(Calculation):
         self.own = range(count * team.rank // team.size, count * (team.rank + 1) // team.size)
         streams = seed.generate_state(count * (RANDOM_STATE_WORDS + 1), np.uint64).view(np.int64).reshape(count, -1)
         shapes = point.bin_shapes() | {"worms": (model.flavors, ABANDONED + 1)}
+        shapes |= {"worm_sums": (len(point.worm_kinds), *SUMS_SHAPE)} if point.worm_kinds else {}
         self.chains = [
             Chain(
                 Lines(np.zeros((model.flavors, model.sites), np.uint8), np.zeros(0, np.int64), streams[index].copy()),
@@ -43,6 +48,7 @@ class Chains(Calculation):
             for index in self.own
         ]
         self.step, self.width, self.tuning = 0, 0, Tuning.first(point, np.zeros(model.flavors))
+        self.worm_tunings = self._first_worm_tunings()
 
     def begin(self) -> dict[str, Floats]:
         model, random = self.point.model, np.random.default_rng(self.seed.spawn(1)[0])
@@ -50,7 +56,12 @@ class Chains(Calculation):
         for chain, index in zip(self.chains, self.own, strict=True):
             chain.lines.start[:] = states[index]
         self._adopt(Tuning.first(self.point, mu))
+        self.worm_tunings = self._first_worm_tunings()
         return {"tuning": self.tuning.row(self.schedule)[None]}
+
+    def _first_worm_tunings(self) -> dict[str, WormTuning]:
+        model, mu = self.point.model, self.tuning.mu
+        return {kind.series: WormTuning.first(model, kind.energy(mu)) for kind in self.point.worm_kinds}
 
     def _adopt(self, tuning: Tuning) -> None:
         self.tuning, self.schedule = tuning, tuning.schedule(self.point, self.interrupt)
@@ -59,7 +70,7 @@ class Chains(Calculation):
             list[tuple[Workshop, ReplicaWorkshop | None]](),
         )
 
-    def _new_workshop(self) -> Workshop:
+    def new_workshop(self) -> Workshop:
         return Workshop(self.point, lattice_of(self.point.model), self.tables, self.schedule)
 
     def _advance_one(self, chain: Chain, steps: range) -> tuple[Progress, float]:
@@ -67,11 +78,13 @@ class Chains(Calculation):
         try:
             workshop, glued = self._idle.pop()
         except IndexError:
-            workshop, glued = self._new_workshop(), None
-        if chain.replicas and not glued and steps.start >= self.point.walk.warmup:
+            workshop, glued = self.new_workshop(), None
+        is_measuring = steps.start >= self.point.walk.warmup
+        if chain.replicas and not glued and is_measuring:
             glued = ReplicaWorkshop(self.point, workshop.lattice, self.tuning.mu, self.schedule)
         ladder = Ladder(workshop, self.tuning.rung_times) if chain.rungs else None
-        progress = chain.advance(workshop, glued, ladder, steps)
+        worms = MeasuringWorms(workshop, self.worm_tunings, self.tuning.mu, is_measuring) if self.worm_tunings else None
+        progress = chain.advance(workshop, glued, ladder, worms, steps)
         self._idle.append((workshop, glued))
         return progress, time.thread_time() - began
 
@@ -111,9 +124,7 @@ class Chains(Calculation):
         if tuning.watches_arrangements(self.point):
             own = [arrangement_moments(model, chain.lines) for chain in self.chains]
             means = means | {"arrangements": np.concatenate(self.team.gather(own))}
-        sources, tuning = self.team.on_first(
-            lambda: (tuning.review(self.point, self.step, self.schedule, means), tuning)
-        )
+        sources, tuning, self.worm_tunings = self.team.on_first(lambda: self._retuned(means))
         copied = set(sources[sources != np.arange(len(sources))])
         offered = {index: chain.lines for index, chain in zip(self.own, self.chains, strict=True) if index in copied}
         lines = {index: one for part in self.team.gather(offered) for index, one in part.items()}
@@ -125,9 +136,19 @@ class Chains(Calculation):
             self._build_ladders()
         return tuning.row(self.schedule)
 
+    def _retuned(self, means: dict[str, Floats]) -> tuple[Ints, Tuning, dict[str, WormTuning]]:
+        """Return the chain that each goes on from, and the tunings after a review."""
+        point, beta, vertices = self.point, self.tuning.beta, float(means["worms"][..., VERTICES].mean(axis=0).sum())
+        sources = self.tuning.review(point, self.step, self.schedule, means)
+        for index, kind in enumerate(point.worm_kinds):
+            sums = means["worm_sums"][:, index].mean(axis=0)
+            is_tuned = self.worm_tunings[kind.series].review(point.model, beta, point.last_lag(kind), vertices, sums)
+            self.tuning.is_settled &= is_tuned or self.step >= _LONGEST_WAIT
+        return sources, self.tuning, self.worm_tunings
+
     def _build_ladders(self) -> None:
         """Give each chain a ladder for the present time. The rungs of all have the same times."""
-        workshop, old_times = self._new_workshop(), self.tuning.rung_times
+        workshop, old_times = self.new_workshop(), self.tuning.rung_times
         times = self.team.on_first(lambda: choose_rungs(workshop, self.chains[0].lines))
         self.tuning.set_rung_times(times)
         own = [upper_paths(chain.rungs, self.point.walk.chains) for chain in self.chains if chain.rungs]
@@ -148,11 +169,12 @@ class Chains(Calculation):
         records = np.zeros((len(self.chains), self.width), np.uint8)
         for chain, record in zip(self.chains, records, strict=True):
             chain.write(record)
-        return self.tuning.as_arrays(), records
+        return self.tuning.as_arrays() | {name: one.as_array() for name, one in self.worm_tunings.items()}, records
 
     def restore(self, state: dict[str, Array], records: Array) -> None:
         self.step, self.width = int(state["step"]), records.shape[1]
         self._adopt(Tuning.from_arrays(self.tuning.as_arrays() | state))  # earlier releases stored no ladder
+        self.worm_tunings = {name: WormTuning(*state[name].tolist()) for name in self.worm_tunings}
         for chain, record in zip(self.chains, records, strict=True):
             chain.read(record, len(self.tuning.rung_times))
 

@@ -13,17 +13,19 @@ from pydantic import BaseModel, TypeAdapter
 from gnmc.analysis.trace import Trace
 from gnmc.base.layout import Cadence, Layout
 from gnmc.observables.catalogue.green_function import green_columns
-from gnmc.observables.kinds import Need
-from gnmc.observables.lookup import columns_for, needs_of, needs_the_state
+from gnmc.observables.kinds import FromColumns, Need
+from gnmc.observables.lookup import columns_for, needs_of, needs_the_state, of_kind
 from gnmc.physics.correlators import channels_in, row_length, usual_times
 from gnmc.physics.gross_neveu import one_loop_mass
 from gnmc.physics.matrix_correlator import columns_per_lag
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
 from gnmc.physics.packing import packed_length
+from gnmc.physics.propagators import mode_momenta
 from gnmc.physics.schwinger import Schwinger
 from gnmc.solvers.projection import ChainKeys, within_projection
 from gnmc.solvers.worldlines.basis_plan import BasisPlan, plan_basis
+from gnmc.solvers.worldlines.measuring.kinds import WormKind, worm_kinds
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Measure, Point, Walk
@@ -34,17 +36,26 @@ PATH_MARGINS = MARGINS[1:4]  # the same for correlators
 LAGS = (0, 2, 8)  # in strips, of the probes' covariances
 PROBES = 7  # four long waves, σ, σ² and the potential energy
 WINDOWS = (1, 2, 4, 8)  # in strips, in which windings are counted
+RESPONSE_LAGS = (1, 2, 3, 4, 6, 8, 12)  # in strips: how far the bonds' response is summed, and its margin
 SEPARATIONS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # in samples of σ
 MARKS = 10  # at which the worms' lifetimes are counted
 SEARCHED_SITES = 24  # up to here the chains' starts span the competing states, and an error can too
 REVIEW_STEPS, LONGEST_WARMUP = 4, 2048
 ENERGY, ACTION, SQUARED_ACTION, ABANDONED_SHARE = range(4)  # the totals: H, K = H − μN and K², and the worms' fate
+# The series whose rows are the columns of an observable of the kind `FromColumns`.
+COLUMN_SERIES = {
+    Need.FLAVOR_ONE_BODY: "flavor_green",
+    Need.DENSITY_PAIRS: "density_pairs",
+    Need.PAIRS: "pairs",
+    Need.SPIN_FLIPS: "spin_flips",
+}
 
 _BINS = Cadence(every=4, rows_per_octave=32)
 _SMALL_VOLUME = 100
 _LIGHT_MASS = 0.4  # a heavier fermion decays within a few slices, so its mass is a difference of energies
 _USUAL_SWEEPS = 16_000  # of all chains in a default run
 _CHEAP_VERTICES, _VERTICES_OF_AN_EMPTY_SWEEP = 2e7, 400  # that one chain visits in a second; in 20 µs
+_VERTICES_OF_MEASURING_WORMS = 6000  # that take as long as the fewest worms of one kind
 _SNAPSHOTS_PER_SITE = 0.25  # of each chain in a step, and at least 2
 _MOST_PARTNERS, _MOST_GLUED_SITES = 16, 512
 
@@ -100,6 +111,13 @@ class SweepPlan:
     fitted_times: tuple[float, ...]  # those from which dispersions are read
     counts_lifetimes: bool  # the worms give the fermion's mass
     basis: BasisPlan | None = None
+    fermion_lags: tuple[float, ...] = ()  # the times at which propagators are measured
+    fermion_fitted_times: tuple[float, ...] = ()
+    response_lags: tuple[int, ...] = ()
+
+
+# A record leaves these out if they are empty. It then equals that of a stored run without them, which can so go on.
+_OPTIONAL_IN_A_RECORD = "fermion_lags", "fermion_fitted_times", "response_lags"
 
 
 @functools.cache
@@ -119,7 +137,7 @@ class WorldLinePoint(Point):
     symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": ChainKeys}
     stands_in: ClassVar[bool] = True
-    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.ONE_BODY_IN_TIME, Need.SCHMIDT_SPECTRUM, Need.LEVELS}
+    supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SCHMIDT_SPECTRUM, Need.LEVELS}
 
     walk: WorldLineWalk
 
@@ -133,6 +151,11 @@ class WorldLinePoint(Point):
         if Need.PURITY in needs_of(observables) and model.sites > _MOST_GLUED_SITES:
             return "sites", f"World lines give renyi_entropy on at most {_MOST_GLUED_SITES} sites"
         return super().objection(model, observables)
+
+    @classmethod
+    def stands_in_for(cls, observables: tuple[str, ...]) -> bool:
+        """Leave the choice to the costs if another method is often far better for one of the observables."""
+        return not needs_of(observables) & {*COLUMN_SERIES, Need.BOND_RESPONSE, Need.ONE_BODY_IN_TIME}
 
     @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
@@ -153,6 +176,7 @@ class WorldLinePoint(Point):
         # At a temperature a sweep may be very cheap, so the steps are doubled while they take a few seconds.
         rate = model.mean_hopping + model.largest_force * model.flavors / 4
         vertices = _VERTICES_OF_AN_EMPTY_SWEEP + volume * (2 + rate / model.temperature)
+        vertices += _VERTICES_OF_MEASURING_WORMS * len(worm_kinds(measure.needs))
         return steps << max(int(math.log2(_CHEAP_VERTICES / (steps * vertices))), 0)
 
     @classmethod
@@ -179,15 +203,21 @@ class WorldLinePoint(Point):
         if self.stored_plan is not None:
             return _plan_adapter().validate_python(self.stored_plan)
         longest = 0 if self.model.temperature else (self.walk.projection_time or math.inf) / 4
-        fitted_times = tuple(time for time in usual_times(self.model) if time <= longest) if self.channels else ()
-        lags = tuple(sorted({*self.measure.times, *fitted_times})) if self.channels else ()
-        columns = columns_for(self.model, self.measure.observables)
+        needs, columns = self.measure.needs, columns_for(self.model, self.measure.observables)
+
+        def lags_and_fitted_times(is_asked: bool, is_of_fermions: bool) -> tuple[tuple[float, ...], tuple[float, ...]]:
+            fitted = tuple(time for time in usual_times(self.model, is_of_fermions) if time <= longest)
+            return (tuple(sorted({*self.measure.times, *fitted})), fitted) if is_asked else ((), ())
+
+        of_waves = lags_and_fitted_times(bool(self.channels), is_of_fermions=False)
+        of_fermions = lags_and_fitted_times(Need.ONE_BODY_IN_TIME in needs, is_of_fermions=True)
         constants = STRIPS, MARGINS, PATH_MARGINS, LAGS, WINDOWS, SEPARATIONS
-        basis = plan_basis(self.model) if Need.SIGMA_IN_TIME in self.measure.needs else None
-        return SweepPlan(*constants, columns, lags, fitted_times, self.counts_lifetimes, basis)
+        basis = plan_basis(self.model) if Need.SIGMA_IN_TIME in needs else None
+        response_lags = RESPONSE_LAGS if Need.BOND_RESPONSE in needs and not self.model.temperature else ()
+        return SweepPlan(*constants, columns, *of_waves, self.counts_lifetimes, basis, *of_fermions, response_lags)
 
     def plan_record(self) -> dict[str, Any]:
-        return asdict(self.plan)
+        return {key: value for key, value in asdict(self.plan).items() if value or key not in _OPTIONAL_IN_A_RECORD}
 
     @property
     def counts_lifetimes(self) -> bool:
@@ -211,6 +241,25 @@ class WorldLinePoint(Point):
     @property
     def lags(self) -> tuple[float, ...]:
         return self.plan.lags if self.channels else ()
+
+    @property
+    def longest_lag(self) -> float:
+        """The longest time at which any correlator or propagator is measured."""
+        return max((*self.lags, *self.plan.fermion_lags), default=0)
+
+    @property
+    def worm_kinds(self) -> list[WormKind]:
+        """The kinds of measuring worm that it needs."""
+        return worm_kinds(self.measure.needs)
+
+    def last_lag(self, kind: WormKind) -> float:
+        """Return the longest lifetime at which worms of this kind are counted."""
+        return max(self.plan.fermion_lags) if kind.is_single else 0.0
+
+    @property
+    def counts_crossings(self) -> bool:
+        """The directed loops measure a Green function."""
+        return bool(self.measure.needs & {Need.ONE_BODY, Need.FLAVOR_ONE_BODY})
 
     @property
     def snapshots_per_chain(self) -> int:
@@ -250,6 +299,16 @@ class WorldLinePoint(Point):
             axes["gluings"] = {"count": 3, "block": self.model.sites // 2 * self.model.flavors + 1}
         if self.counts_lifetimes:
             axes["lifetimes"] = {"mark": MARKS}
+        for one in of_kind(self.measure.observables, FromColumns):
+            if one.need in COLUMN_SERIES:
+                axes[COLUMN_SERIES[one.need]] = {"reading": readings, "column": one.count(self.model)}
+        if Need.BOND_RESPONSE in needs:
+            axes["bond_response"] = {"column": max(len(self.plan.response_lags), 1) + self.strips}
+        if Need.ONE_BODY_IN_TIME in needs:
+            sizes = {"side": 2, "mode": len(mode_momenta(self.model)) + 1, "lag": len(self.plan.fermion_lags)}
+            axes["propagators"] = {"reading": len(PATH_MARGINS) if is_cold else 1} | sizes
+        if self.worm_kinds:
+            axes["abandoned"] = {"worm": len(self.worm_kinds)}
         return axes
 
     def bin_shapes(self) -> dict[str, tuple[int, ...]]:
@@ -268,7 +327,8 @@ class WorldLinePoint(Point):
         return series
 
     def measurements(self) -> str:
-        return repr((self.columns, self.needs_bulk, super().measurements(), self.channels, self.lags))
+        lags = self.lags, self.plan.fermion_lags
+        return repr((self.columns, self.needs_bulk, super().measurements(), self.channels, lags))
 
 
 WorldLineTrace: TypeAlias = Trace[WorldLinePoint]

@@ -229,7 +229,7 @@ class Tuning:
         steps, lived, unsigned, vertices = (
             np.bincount(kinds, sums)[kinds] + 1e-300 for sums in (steps, lived, unsigned, vertices)
         )
-        visits = _MEASURING_VISITS if point.bin_shapes().keys() & {"green", "lifetimes"} else _VISITS
+        visits = _MEASURING_VISITS if point.counts_crossings or point.counts_lifetimes else _VISITS
         longest = np.max(steps / vertices / np.maximum(np.ceil(self.worms), 1) * (self.worms > 0))
         self.worms = self.worms * np.clip(visits * vertices / steps, 0.1, 10) ** (
             1 if self.age < _FIRST_VERDICT else 0.3
@@ -296,7 +296,7 @@ def _has_near_wall(point: WorldLinePoint) -> bool:
     to the other side only by waiting for the particles there to come, and a wall would hide what lies behind it."""
     model = point.model
     barrier = binding_force(model) + np.abs(np.diff(lattice_of(model).field)).max()
-    return Need.ONE_BODY in point.measure.needs and not model.temperature and barrier <= 4 * model.mean_hopping
+    return point.counts_crossings and not model.temperature and barrier <= 4 * model.mean_hopping
 
 
 def _longest_warmup(point: WorldLinePoint) -> int:
@@ -305,9 +305,9 @@ def _longest_warmup(point: WorldLinePoint) -> int:
 
 def _shortest_time(point: WorldLinePoint) -> float:
     """Open loops feel the ends from further off than the probes do."""
-    has_long_loops = Need.ONE_BODY in point.measure.needs and point.model.sites > SEARCHED_SITES
+    has_long_loops = (point.counts_crossings or bool(point.worm_kinds)) and point.model.sites > SEARCHED_SITES
     usual = SHORTEST_TIME * point.model.time_unit * (4 if has_long_loops else 1)
-    return point.walk.projection_time or max(usual, 4 * max(point.lags, default=0))
+    return point.walk.projection_time or max(usual, 4 * point.longest_lag)
 
 
 def _first_time(point: WorldLinePoint) -> float:

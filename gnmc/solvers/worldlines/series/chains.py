@@ -10,16 +10,21 @@ from gnmc.analysis.sampled import Memory, Monitors, Projected, Sampled, StoredSt
 from gnmc.analysis.trace import measured_steps
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, raising
+from gnmc.observables.catalogue.covariance import pair_orbits
+from gnmc.observables.catalogue.transfers import set_count
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needing, value_names
+from gnmc.physics.correlators import flavor_means
 from gnmc.physics.model import Model
-from gnmc.physics.moments import symmetric_columns
+from gnmc.physics.moments import orbit_count, symmetric_columns
 from gnmc.physics.operator_basis import VERSION
+from gnmc.solvers.worldlines.response import susceptibilities
 from gnmc.solvers.worldlines.series.bins import Bins
 from gnmc.solvers.worldlines.series.entropy import entropies
 from gnmc.solvers.worldlines.settings import (
     ABANDONED_SHARE,
     ACTION,
+    COLUMN_SERIES,
     ENERGY,
     SQUARED_ACTION,
     WorldLinePoint,
@@ -30,6 +35,7 @@ from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.thresholds import EXCITED_LEVEL, FALSE_ALARM_RATE, FEWEST_READINGS, TIGHT_BINDING
 
 _QUARTER, _MIDDLE = 2, 4  # the readings whose margins enclose the early and the late quarter of the time
+_OF_LOOPS = Need.ONE_BODY, Need.FLAVOR_ONE_BODY, Need.PARTNERS  # what the worms of the directed loops measure
 
 
 def _cluster_steps(model: Model) -> float:
@@ -44,6 +50,17 @@ def _cluster_steps(model: Model) -> float:
     binding = (model.flavors - 1) * np.max(terms.pair.diagonal(1) - on_site) / model.mean_hopping
     is_crystal = model.has_staggered_vacua and not model.is_grand_canonical
     return float(binding**2) if model.flavors > 2 and binding > TIGHT_BINDING and not is_crystal else 0.0
+
+
+def _column_ranges(model: Model, need: Need) -> Floats | float:
+    """Return how far a rare event changes one sample of each column: it changes a term of a mean over sites by 1."""
+    if need is Need.DENSITY_PAIRS and model.mobile_fillings:
+        pairs = np.bincount(pair_orbits(model).ravel())  # the two sites of a move are in about four of them
+        return np.append(np.zeros(orbit_count(model)), np.minimum(4 / pairs, 1))
+    can_hop = np.array([model.is_grand_canonical or 0 < count < model.sites for count in model.particles])
+    if need is Need.FLAVOR_ONE_BODY:
+        return np.repeat(np.tile(flavor_means(model) @ can_hop, set_count(model)), model.farthest + 1) / model.sites
+    return float(can_hop.any()) / model.sites
 
 
 class SampledChains(Sampled):
@@ -151,6 +168,12 @@ class SampledChains(Sampled):
             return self._projected(bins.read("windings")[..., None], [1.5 * window for window in plan.windows])
         if need is Need.ONE_BODY:
             return self._projected(bins.read("green"), plan.margins, 1 / model.sites)
+        if need in COLUMN_SERIES:
+            return self._projected(bins.read(COLUMN_SERIES[need]), plan.margins, _column_ranges(model, need))
+        if need is Need.BOND_RESPONSE:
+            return self._bond_response()
+        if need is Need.ONE_BODY_IN_TIME:
+            return self._propagators()
         if need is Need.WAVES_IN_TIME:
             series, lags = self._projected(bins.read("correlators"), plan.path_margins), np.array(self.point.lags)
             return replace(series, lags=lags, fitted_lags=np.searchsorted(lags, plan.fitted_times).tolist())
@@ -168,6 +191,25 @@ class SampledChains(Sampled):
             return None
         series = self._projected(self.bins.read("basis")[:, :, None], [self.bins.plan.strips / 4])
         return replace(series, lags=np.array(basis.lags) * basis.spacing(self.bins.beta))
+
+    def _bond_response(self) -> Projected:
+        """Return the bonds' susceptibility, and a zero for the mean that has already been subtracted from it."""
+        model, beta, lags = self.point.model, self.bins.beta, self.bins.plan.response_lags
+        event = (model.temperature or 1 / model.time_unit) / model.sites * bool(model.mobile_fillings)  # one hop more
+        series = self._projected(self.bins.read("bond_response")[:, :, None], [0], np.array([event, 0]))
+
+        def columns(row: Floats) -> Floats:
+            found = susceptibilities(model, lags, beta, row)
+            return np.stack([found, np.zeros_like(found)], axis=-1)
+
+        return replace(series, times=np.array(lags or [0]) * self._strip, means=series.means[0].apply(columns))
+
+    def _propagators(self) -> Projected:
+        """Return the propagators. After the modes, the series has what one worm adds if it just reaches each lag."""
+        rows, plan = self.bins.read("propagators"), self.bins.plan
+        series, lags = self._projected(rows[..., :-1, :], plan.path_margins, rows[0, 0, 0, :, -1:]), plan.fermion_lags
+        fitted = np.searchsorted(lags, plan.fermion_fitted_times).tolist()
+        return replace(series, lags=np.array(lags), fitted_lags=fitted, span=0)
 
     def _entropies(self) -> Projected | Diagnostic:
         """Return Rényi's entropies by the size of the block. Each chain has a quarter of the time to relax."""
@@ -198,10 +240,13 @@ class SampledChains(Sampled):
 
         def names_of(*needs: Need) -> tuple[str, ...]:
             own = (name for name in needing(point.measure.observables, *needs) if name not in point.differences)
-            return tuple(key for name in own for key in value_names(point.model, name))
+            return tuple(key for name in own for key in value_names(point.model, name, point.measure.times))
 
-        of_worms = names_of(Need.ONE_BODY, Need.PARTNERS)
-        if of_worms and self._totals[..., ABANDONED_SHARE].mean() > FALSE_ALARM_RATE:
+        shares = dict.fromkeys(_OF_LOOPS, self._totals[..., ABANDONED_SHARE].mean())
+        if point.worm_kinds:
+            needs = [kind.need for kind in point.worm_kinds]
+            shares |= dict(zip(needs, self.bins.read("abandoned").mean(axis=(0, 1)), strict=True))
+        if of_worms := names_of(*(need for need, share in shares.items() if share > FALSE_ALARM_RATE)):
             cause = "Worms were often too long to finish, which biases what they measure."
             remedy = raising("walk.warmup", otherwise="use walkers")
             warnings.append(Diagnostic("long_worms", cause, of_worms, remedy, is_inherent=True))

@@ -105,7 +105,9 @@ class Tally(NamedTuple):
     path_ticks: Ints  # in rising order
     paths: Array  # [sweep, those times, flavour, site]
     sigmas: Floats  # [sweep, sample]
-    green: Floats  # [sweep, strip, whether the ring is periodic, distance from the left end to the right one]
+    # [sweep, strip, flavour, whether the ring is periodic, distance from the left end to the right one]. All flavours
+    # share one entry, unless they are measured apart.
+    green: Floats
     lifetimes: Floats  # [sweep, mark − 1]
     worms: Floats  # [sweep, flavour, sum]
 

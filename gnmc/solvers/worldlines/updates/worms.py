@@ -53,14 +53,15 @@ def run_worms(
         pointer(tables.exits),
         pointer(scratch.firsts),
     )
-    top, crossings, has_green = firsts[slices + 1], pointer(scratch.crossings), tally.green.shape[3] > 0
+    top, crossings, has_green = firsts[slices + 1], pointer(scratch.crossings), tally.green.shape[4] > 0
     offset, is_reversed = uniform(lines), uniform(lines) < 0.5
     seed, steps, most_steps, lived, unsigned = lines.random[-1], 0, _PATIENCE * (top // 4 + 5000), 0.0, 0.0
 
     for order in range(slices):
         home = slices - 1 - order if is_reversed else order
         count = int((home + 1) * worms / slices + offset) - int(home * worms / slices + offset)
-        cut, green = pointer(scratch.cuts[home]), pointer(tally.green[sweep, home * schedule.strips // slices])
+        cut = pointer(scratch.cuts[home])
+        green = pointer(tally.green[sweep, home * schedule.strips // slices, min(flavor, tally.green.shape[2] - 1)])
         if has_green and count:
             read_string(sites, codes, cut, pointer(scratch.by_site))
         crossed = 0
