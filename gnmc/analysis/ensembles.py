@@ -35,7 +35,8 @@ def _telling_keys(results: Sequence[Result]) -> list[str]:
         return len({(one.model, *map(own.get, keys)) for one, own in zip(results, settings, strict=True)})
 
     keys: list[str] = []
-    for key in dict.fromkeys(key for own in settings for key in own):
+    known = dict.fromkeys(key for own in settings for key in own)
+    for key in sorted(known, key=lambda key: key in ("warmup", "observables")):  # these often follow from the others
         if distinguished([*keys, key]) > distinguished(keys):
             keys.append(key)
     return keys

@@ -56,7 +56,7 @@ class Budgeted(Quantities):
 
     @property
     def _all_estimates(self) -> dict[str, Estimate]:
-        return {name: energy for name in ENERGIES if (energy := getattr(self, name))} | self.estimates
+        return {name: energy for name in ENERGIES if (energy := getattr(self, name, None))} | self.estimates
 
     @property
     def bounds(self) -> dict[str, float]:
