@@ -19,6 +19,7 @@ from studies.common import RUNS, gross_neveu, report, sound_results
 FOLDER = RUNS / "continuum"
 _ROUGH_RATIO = 3.55  # M/Λ at Nf = 4. It is 4 at Nf = ∞, and a line in 1/Nf between the two chooses the couplings.
 _RELATIVE_ERROR = 0.005
+_LONG_RING, _FEW_STEPS = 300, 128  # with many flavours so few steps reach that error, before a target is first checked
 _TIMES = 12  # of the propagator, which span four decay times of a fermion at rest
 
 
@@ -50,6 +51,8 @@ def scaled_mass(result: Result) -> Estimate:
 def _run(part: str, sites: int, flavors: int, mass: float, **keys: object) -> list[Result]:
     model = {"sites": sites, "flavors": flavors, "coupling": coupling_for(flavors, mass)}
     targets = {"fermion_mass": _RELATIVE_ERROR * mass}
+    if sites > _LONG_RING and flavors > 4:
+        keys["steps"] = _FEW_STEPS
     return sound_results("continuum", part, method="fields", target_error=targets, **model, **keys)
 
 

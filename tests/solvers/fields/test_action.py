@@ -32,7 +32,7 @@ def random_modes(model, seed):
     return np.random.default_rng(seed).standard_normal((KICKS, model.sites - 1), np.float32)
 
 
-@pytest.mark.parametrize("blocks", [1, 3])
+@pytest.mark.parametrize("blocks", [3, 12])
 @pytest.mark.parametrize("keys", MODELS, ids=case_id)
 def test_the_action_its_gradient_and_the_states_are_those_of_the_plain_twin(keys, blocks):
     model = point(method="fields", **keys).model

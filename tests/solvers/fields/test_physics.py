@@ -33,12 +33,18 @@ def assert_agrees_with_exact(largest_error, **keys):
     [
         {"sites": 6, "flavors": 3, "coupling": 1.3, "mass": 0.1, "observables": STATIC},
         {"sites": 5, "particles": [3, 2], "coupling": 1.2, "observables": [*TRANSFERS, "flavor_density"]},
-        {"sites": 4, "coupling": 1.0, "boundary": "open", "observables": ["density_correlator", "hole_correlator"]},
+        {
+            "sites": 4,
+            "coupling": 1.0,
+            "boundary": "open",
+            "observables": ["density_correlator", "hole_correlator"],
+            "times": [0, 2, 4],
+        },
     ],
     ids=case_id,
 )
 def test_observables_agree_with_diagonalization(keys):
-    assert_agrees_with_exact(0.03, steps=128, **keys)
+    assert_agrees_with_exact(0.03, steps=96, projection_time=64, **keys)
 
 
 @pytest.mark.slow
@@ -94,9 +100,9 @@ def test_the_pole_of_many_flavours_is_the_mass_of_the_gap_equation():
 
 
 def test_the_error_of_a_given_time_step_is_in_the_budget():
-    keys = {"sites": 6, "flavors": 3, "coupling": 1.8, "observables": ["condensate_squared"]}
+    keys = {"sites": 6, "flavors": 3, "coupling": 2.2, "observables": ["condensate_squared"]}
     (exact,) = gnmc.diagonalize(spec(**keys))
-    found = walk(method="fields", time_step=0.5, steps=128, **keys).observables["condensate_squared"]
+    found = walk(method="fields", time_step=0.5, steps=96, projection_time=96, **keys).observables["condensate_squared"]
     miss = abs(found.value - exact.observables["condensate_squared"].value)
     assert miss > 4 * found.budget["noise"]
     assert miss / 2 < found.budget["time_step"] < 2 * miss

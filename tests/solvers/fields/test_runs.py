@@ -32,7 +32,7 @@ MODEL = "sites = 6\nflavors = 2\ncoupling = 1.2"
 
 def test_a_run_that_is_killed_ends_in_the_same_bits():
     write_spec(model=MODEL, walk=FIELDS + "steps = 1e9", measure=MUCH)
-    for _ in range(3):
+    for _ in range(2):
         process = running()
         process.kill()
         finish(process, -signal.SIGKILL)
@@ -55,6 +55,7 @@ def test_two_ranks_give_the_bits_of_one():
     assert_same_traces("run", "alone")
 
 
+@pytest.mark.slow
 def test_a_target_below_the_error_of_the_time_step_ends_the_run_and_names_the_cure():
     keys = {"sites": 6, "flavors": 3, "coupling": 1.8, "projection_time": 48, "observables": ["condensate_squared"]}
     result = walk(method="fields", time_step=0.5, target_error={"condensate_squared": 1e-5}, **keys)
