@@ -116,9 +116,9 @@ def _passed_on(by_draw: dict[Draw, list[Diagnostic]]) -> Iterator[Diagnostic]:
             if one.quantities != (UNCORRECTED,):  # that energy is not averaged
                 by_code.setdefault(one.code, []).append((draw, one))
     for cases in by_code.values():
-        draws, diagnostics = zip(*cases, strict=True)
-        names = dict.fromkeys(name for one in diagnostics for name in one.quantities if name != UNCORRECTED)
-        yield diagnostics[0].passed_on(f"In {_some_of(draws, len(by_draw))}", names)
+        draws, (_, first) = [draw for draw, _ in cases], cases[0]
+        names = dict.fromkeys(name for _, one in cases for name in one.quantities if name != UNCORRECTED)
+        yield first.passed_on(f"In {_some_of(draws, len(by_draw))}", names)
 
 
 def _warnings(results: Sequence[Result], values: dict[str, Values]) -> Iterator[Diagnostic]:
