@@ -14,6 +14,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.physics.model import Model
 from gnmc.physics.moments import density_orbits, orbit_weights
+from gnmc.physics.partners import holes_mirror_particles
 from gnmc.physics.symmetries import flavor_orbits
 
 CORRELATORS = {"density_correlator": "density_dispersion", "flavor_correlator": "flavor_dispersion"}
@@ -28,9 +29,11 @@ def channels_in(observables: Iterable[str]) -> list[str]:
 def usual_times(model: Model, is_of_fermions: bool = False) -> tuple[float, ...]:
     """Return the default times, which reach a few decay times of the longest sound wave.
 
-    One fermion has at most half the energy of a wave of particles and holes, so its times can lie twice as far apart.
+    If holes mirror particles, one fermion has at most half the energy of a wave of both, so its times can lie twice as
+    far apart. Otherwise its energy also holds that of the Fermi level, and a spectrum needs the closer times.
     """
-    step = float(f"{(_FERMIONS_STEP if is_of_fermions else _STEP) * model.time_unit:.3g}")
+    is_slow = is_of_fermions and holes_mirror_particles(model)
+    step = float(f"{(_FERMIONS_STEP if is_slow else _STEP) * model.time_unit:.3g}")
     longest = min(max(model.sites / 2, _SHORTEST), _LONGEST)
     longest = min(longest * model.time_unit, 0.5 / model.temperature if model.temperature else math.inf)
     step = min(step, longest / 8)
