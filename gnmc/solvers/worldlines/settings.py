@@ -51,7 +51,7 @@ COLUMN_SERIES = {
 }
 
 _BINS = Cadence(every=4, rows_per_octave=32)
-_SMALL_VOLUME = 100
+_SMALL_VOLUME, _DIAGONALIZED_SITES = 100, 16
 _LIGHT_MASS = 0.4  # a heavier fermion decays within a few slices, so its mass is a difference of energies
 _USUAL_SWEEPS = 16_000  # of all chains in a default run
 _CHEAP_VERTICES, _VERTICES_OF_AN_EMPTY_SWEEP = 2e7, 400  # that one chain visits in a second; in 20 µs
@@ -172,7 +172,9 @@ class WorldLinePoint(Point):
         volume = model.sites * model.flavors
         steps = 2000 if volume <= _SMALL_VOLUME else 500 if Need.PURITY in measure.needs else 1000
         if not model.temperature:
-            return steps
+            # Each sweep gives the bonds' response to about 100%, however long the chain is.
+            needs_many = Need.BOND_RESPONSE in measure.needs and model.sites > _DIAGONALIZED_SITES
+            return steps * ((8 if volume <= _SMALL_VOLUME else 2) if needs_many else 1)
         # At a temperature a sweep may be very cheap, so the steps are doubled while they take a few seconds.
         rate = model.mean_hopping + model.largest_force * model.flavors / 4
         vertices = _VERTICES_OF_AN_EMPTY_SWEEP + volume * (2 + rate / model.temperature)

@@ -12,6 +12,8 @@ from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits
 
 _LOOSEST = 0.6  # closeness of two heads that no force binds. They then share a site for a quarter of the time.
+# Other flavours relax at a rate in proportion to their force, up to this rate per unit of time at this many hoppings.
+_HIGHEST_RATE, _STRONG_FORCE = 0.4, 10.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,13 @@ class WormKind:
     def energy(self, mu: Floats) -> float:
         """Return the chemical potential of what lies between tail and head, from that of each flavour."""
         return float(sum(-mu[flavor] if creates else mu[flavor] for flavor, creates in enumerate(self.creates)))
+
+    def relaxing_rate(self, model: Model) -> float:
+        """Return how often a worm waits for the other flavours to relax. Weak forces need less of that."""
+        terms = model.hamiltonian
+        strongest = np.abs(terms.pair).max() + np.abs(terms.flavor_pair).max()
+        force = float(strongest) * math.sqrt(model.flavors - len(self.creates))
+        return _HIGHEST_RATE * min(force / (_STRONG_FORCE * model.mean_hopping), 1) / model.time_unit
 
     def closeness(self, model: Model) -> float:
         """Return the factor by which the heads' weight falls with each site between them.

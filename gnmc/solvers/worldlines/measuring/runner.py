@@ -21,8 +21,8 @@ from gnmc.solvers.worldlines.workshop import Workshop
 
 _PATIENCE, _WARM_UP_PATIENCE = 500, 10  # the steps after which a sweep's worms are given up, over their budget
 _INSTANT = 2  # in half ticks: the lifetime at which equal times are counted
-# In the model's unit of time: the rate of relaxing worms, their tails' range, their weight's decay, and their wall.
-_RELAXING_RATE, _RELAXING_RANGE, _RELAXING_DECAY, _RELAXING_WALL = 1.0, 1.0, 0.5, 4.0
+# In the model's unit of time: the range of the relaxing worms' tails, the decay of their weight, and their wall.
+_RELAXING_RANGE, _RELAXING_DECAY, _RELAXING_WALL = 1.0, 0.5, 4.0
 _RELAXING_CLOSENESS = 0.6
 
 
@@ -91,8 +91,6 @@ class Worms:
         middles = (marks[1:] + marks[:-1]) / 2
         self._is_inner, self._sides = np.abs(middles) < last_lag, np.where(middles > 0, 0, 1)
         slopes = np.where(self._is_inner, (SIDES * tuning.rates)[self._sides], tuning.mu)
-        terms = model.hamiltonian
-        has_others = model.flavors > len(kind.creates) and (terms.pair.any() or terms.flavor_pair.any())
         return Ensemble(
             creates=np.array(kind.creates),
             marks=marks,
@@ -100,7 +98,7 @@ class Worms:
             slopes=np.tile(slopes, (model.flavors, 1)),
             closeness=kind.closeness(model),
             wraps=model.is_grand_canonical and kind.is_single and reach == farthest,
-            pause_rate=_RELAXING_RATE / model.time_unit if has_others else 0.0,
+            pause_rate=kind.relaxing_rate(model),
         )
 
     def task_for(self, lines: Lines) -> Task:

@@ -52,15 +52,16 @@ def _cluster_steps(model: Model) -> float:
     return float(binding**2) if model.flavors > 2 and binding > TIGHT_BINDING and not is_crystal else 0.0
 
 
-def _column_ranges(model: Model, need: Need) -> Floats | float:
+def _column_ranges(model: Model, need: Need) -> Floats:
     """Return how far a rare event changes one sample of each column: it changes a term of a mean over sites by 1."""
-    if need is Need.DENSITY_PAIRS and model.mobile_fillings:
-        pairs = np.bincount(pair_orbits(model).ravel())  # the two sites of a move are in about four of them
-        return np.append(np.zeros(orbit_count(model)), np.minimum(4 / pairs, 1))
     can_hop = np.array([model.is_grand_canonical or 0 < count < model.sites for count in model.particles])
+    if need is Need.DENSITY_PAIRS:
+        pairs = np.bincount(pair_orbits(model).ravel())  # the two sites of a move are in about four of them
+        return np.append(np.zeros(orbit_count(model)), np.minimum(4 / pairs, 1) * can_hop.any())
     if need is Need.FLAVOR_ONE_BODY:
-        return np.repeat(np.tile(flavor_means(model) @ can_hop, set_count(model)), model.farthest + 1) / model.sites
-    return float(can_hop.any()) / model.sites
+        by_orbit = flavor_means(model) @ can_hop
+        return np.tile(np.outer(by_orbit, 1 / model.pair_counts).ravel(), set_count(model))
+    return np.tile(can_hop.any() / model.pair_counts, set_count(model))
 
 
 class SampledChains(Sampled):
