@@ -11,7 +11,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate, propagated
 from gnmc.base.text import stem
 from gnmc.observables import catalogue
-from gnmc.observables.kinds import Difference, FromMoments, Need, Observable, Values
+from gnmc.observables.kinds import Difference, FromColumns, FromMoments, Need, Observable, Values
 from gnmc.observables.series import SERIES
 from gnmc.physics.model import Model
 from gnmc.physics.moments import SIGMA, SIGMA_2, Columns, fixed_condensate
@@ -102,6 +102,12 @@ def columns_for(model: Model, names: Iterable[str]) -> Columns:
 def values_of(model: Model, columns: Columns, names: Iterable[str], moments: Floats) -> Values:
     """Return the values of those observables that follow from rows of mean moments."""
     parts = (one.values(model, columns, moments) for one in of_kind(names, FromMoments))
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def values_from_columns(model: Model, names: Iterable[str], columns: Mapping[Need, Floats]) -> Values:
+    """Return the values of those observables of the kind `FromColumns` whose columns are given."""
+    parts = (one.formula(model, columns[one.need]) for one in of_kind(names, FromColumns) if one.need in columns)
     return {key: value for part in parts for key, value in part.items()}
 
 

@@ -22,6 +22,11 @@ class Operation:
     def is_translation(self) -> bool:
         return not (self.reflects or self.swaps_holes)
 
+    @property
+    def swaps_bonds(self) -> bool:
+        """Whether it takes the even bonds to the odd ones. That has no meaning on an odd ring."""
+        return (self.shift - self.reflects) % 2 == 1
+
     def sites(self, count: int) -> Ints:
         return (self.shift + (-1) ** self.reflects * np.arange(count)) % count
 

@@ -10,7 +10,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from gnmc.base.arrays import Floats, Ints
+from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.observables.kinds import FromColumns, Need, Values
 from gnmc.observables.series import Series, as_series
 from gnmc.physics.model import Model
@@ -40,6 +40,12 @@ def covariance_columns(model: Model, excesses: Floats, products: Floats) -> Floa
     of_pairs = (_pair_weights(model) @ products.reshape(-1, model.sites**2).T).T
     of_sites = by_orbit(model, excesses)[..., : orbit_count(model)]
     return np.concatenate([of_sites, of_pairs.reshape(*excesses.shape[:-1], -1)], axis=-1)
+
+
+def weighted_covariance_columns(model: Model, weights: Floats, occupations: Array) -> Floats:
+    """Return the weighted sum of the columns of states whose occupations are given by [state, flavour, site]."""
+    excesses = occupations.sum(axis=1, dtype=float) - model.mean_density
+    return covariance_columns(model, weights @ excesses, (excesses.T * weights) @ excesses)
 
 
 def _count(model: Model) -> int:

@@ -21,7 +21,7 @@ from gnmc.physics.symmetries import symmetries
 
 def can_reverse_dimerisation(model: Model) -> bool:
     """Return whether a symmetry swaps the even bonds with the odd ones, so that ⟨D⟩ is zero."""
-    return any((one.shift - one.reflects) % 2 for one in symmetries(model))
+    return any(one.swaps_bonds for one in symmetries(model))
 
 
 def _bond_susceptibility(model: Model, columns: Floats) -> Values:

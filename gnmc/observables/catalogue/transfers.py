@@ -17,6 +17,7 @@ the rings change with a free filling. Then a second set has the same operators t
 (−1)^(N_1 + N_2) for the two that move two flavours. `flavor_columns` and `two_flavor_columns` build these layouts.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -29,10 +30,26 @@ from gnmc.observables.series import Series, as_series, waves_of
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits
 
+OF_TWO_FLAVORS = Need.PAIRS, Need.SPIN_FLIPS
+
+
+def equivalent_pairs(model: Model) -> list[tuple[int, int]]:
+    """Return the pairs of flavours that a permutation of equal flavours makes of the first two."""
+    orbits = flavor_orbits(model)
+    pairs = itertools.permutations(range(model.flavors), 2)
+    return [(one, other) for one, other in pairs if (orbits[one], orbits[other]) == (orbits[0], orbits[1])]
+
 
 def set_count(model: Model) -> int:
     """Return the number of sets of means, which is two if a flavour's ring changes with its free filling."""
     return 2 if model.is_grand_canonical and model.has_both_rings else 1
+
+
+def orbit_shares(model: Model) -> Floats:
+    """Return the matrix [orbit, flavour] that averages over the flavours of each orbit."""
+    orbits = flavor_orbits(model)
+    members = np.unique(orbits)[:, None] == orbits
+    return members / members.sum(axis=1, keepdims=True)
 
 
 def flavor_columns(model: Model, means: Floats, particles: Sequence[int] = ()) -> Floats:
@@ -47,9 +64,7 @@ def flavor_columns(model: Model, means: Floats, particles: Sequence[int] = ()) -
     particles
         Those numbers. They may be left out if the model fixes them.
     """
-    orbits = flavor_orbits(model)
-    members = np.unique(orbits)[:, None] == orbits
-    weights = members / members.sum(axis=1, keepdims=True)
+    weights = orbit_shares(model)
     signed = weights * (-1.0) ** np.array(particles or model.particles)
     return (np.vstack([weights, signed][: set_count(model)]) @ means).reshape(*means.shape[:-2], -1)
 

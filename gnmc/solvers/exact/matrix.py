@@ -13,10 +13,18 @@ from gnmc.solvers.exact.basis import Basis
 from gnmc.solvers.exact.kernels import sum_neighbours
 
 
-def hop_matrix(basis: Basis, backward: int) -> sparse.csr_array:
-    """Return Σ t (c†_{n+1} c_n + backward × h.c.) in a plain basis. With −1 it is the current, up to a factor."""
+def _amplitudes(basis: Basis, factors: Floats | float) -> Floats:
+    """Return the amplitudes of the basis, each times the factor of the site at its bond's left end."""
+    return np.ravel(basis.amplitudes.reshape(-1, basis.model.sites) * factors)
+
+
+def hop_matrix(basis: Basis, backward: int, factors: Floats | float = 1.0) -> sparse.csr_array:
+    """Return Σ t factors[n] (c†_{n+1} c_n + backward × h.c.) in a plain basis.
+
+    With `backward` = −1 it is the current, up to a factor.
+    """
     starts, columns, codes, places = basis.hops_from(basis.labels, 1, backward)
-    entries = basis.model.mean_hopping * basis.amplitudes[places] * np.where(codes % 2, -1, 1)
+    entries = basis.model.mean_hopping * _amplitudes(basis, factors)[places] * np.where(codes % 2, -1, 1)
     return sparse.csr_array((entries, columns.astype(np.int64), starts), (basis.size, basis.size))
 
 
@@ -70,15 +78,17 @@ class SectorMatrix:
         result[fixed] = self._allowed(result[fixed] - self.ceiling * values[fixed]) + self.ceiling * values[fixed]
         return result.reshape(-1)
 
-    def hopped(self, vector: Floats, backward: int = 1, onto: Basis | None = None) -> Floats:
-        """Applies Σ t c†_{n+1} c_n + backward × h.c. If that leads to another sector, `onto` is its basis."""
-        basis, onto = self.basis, onto or self.basis
+    def hopped(
+        self, vector: Floats, backward: int = 1, onto: Basis | None = None, factors: Floats | float = 1.0
+    ) -> Floats:
+        """Apply the operator that `hop_matrix` describes. If it leads to another sector, `onto` is that one's basis."""
+        basis, onto, amplitudes = self.basis, onto or self.basis, _amplitudes(self.basis, factors)
         result = np.zeros((onto.size, self.components))
         self._scaled[:-1] = vector.reshape(-1, self.components) * basis.norms[:, None]
 
         def fill(rows: slice) -> None:
             hops = basis.hops_from(onto.labels[rows], 1, backward)
-            sum_neighbours(hops, basis.amplitudes, self._matrices, self._scaled, result[rows])
+            sum_neighbours(hops, amplitudes, self._matrices, self._scaled, result[rows])
 
         onto.in_pieces(fill)
         return (result * (self.model.mean_hopping / onto.norms[:, None])).reshape(-1)

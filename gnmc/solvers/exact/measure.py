@@ -5,25 +5,25 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.base.errors import GnmcError
 from gnmc.base.estimate import Estimate
+from gnmc.observables.catalogue.covariance import weighted_covariance_columns
 from gnmc.observables.catalogue.green_function import flavor_signs, green_function, nonzero_distances
 from gnmc.observables.catalogue.hopping import with_energy
+from gnmc.observables.catalogue.transfers import flavor_columns
 from gnmc.observables.kinds import Need
-from gnmc.observables.lookup import columns_for, needing, needs_of, values_of
+from gnmc.observables.lookup import columns_for, needing, needs_of, values_from_columns, values_of
 from gnmc.physics.model import Model
 from gnmc.physics.moments import SIGMA, Columns, bond_weights, moments_of
 from gnmc.solvers.exact.accuracy import admixture, with_errors
 from gnmc.solvers.exact.basis import Basis
-from gnmc.solvers.exact.lanczos import LEAST_OVERLAP, MAX_ITERATIONS, Level, gap_above, levels_of
+from gnmc.solvers.exact.dimerisation import response_of, susceptibility_of
+from gnmc.solvers.exact.lanczos import LEAST_OVERLAP, SOLVED, Level, divided_by_excitation, gap_above, levels_of
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.sectors import Sector
 
 _NOTHING = 1e-9  # as a norm, or in units of the hopping as the distance between two levels
-_SOLVED = 1e-10  # the relative residual of a linear system
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,14 @@ def gap_between(upper: Estimate, lower: Estimate) -> Estimate:
     return Estimate(upper.value - lower.value, upper.error + lower.error)
 
 
+def _chances(basis: Basis, ground: Level) -> Floats:
+    """Return the probability of each state of the basis, together with its images."""
+    return np.square(ground.vector).reshape(basis.size, -1).sum(axis=1)
+
+
 def _mean_moments(matrix: SectorMatrix, ground: Level, columns: Columns) -> Floats:
     """A state of the basis stands for its images too, in some of which σ differs."""
-    basis, model = matrix.basis, matrix.model
-    chances = np.square(ground.vector).reshape(basis.size, -1).sum(axis=1)
+    basis, model, chances = matrix.basis, matrix.model, _chances(matrix.basis, ground)
     images = {one.stagger_after(model).tobytes(): one for one in basis.sector.operations}.values()
 
     def moments(rows: slice, occupation: Array) -> Floats:
@@ -66,13 +70,22 @@ def _mean_moments(matrix: SectorMatrix, ground: Level, columns: Columns) -> Floa
     return means
 
 
-def _green_function(matrix: SectorMatrix, ground: Level) -> Floats:
-    model = matrix.model
-    signs = flavor_signs(model)
-    means = np.zeros((len(signs), model.farthest))
-    for distance in nonzero_distances(model):
-        means[:, distance - 1] = signs @ matrix.mean_hops(ground.vector, distance).sum(axis=1)
-    return np.ravel(means / (2 * model.flavors * model.pair_counts[1:]))
+def _equal_time_columns(matrix: SectorMatrix, ground: Level, needs: set[Need]) -> dict[Need, Floats]:
+    """Return the columns of the Green functions and of the covariance, as far as they are needed."""
+    model, found = matrix.model, {}
+    if needs & {Need.ONE_BODY, Need.FLAVOR_ONE_BODY}:
+        sums = np.zeros((model.flavors, model.farthest + 1))
+        sums[:, 0] = model.particles
+        for distance in nonzero_distances(model):
+            sums[:, distance] = matrix.mean_hops(ground.vector, distance).sum(axis=1) / 2
+        means = sums / model.pair_counts
+        found[Need.ONE_BODY] = np.ravel(flavor_signs(model) @ means[:, 1:]) / model.flavors
+        found[Need.FLAVOR_ONE_BODY] = flavor_columns(model, means)
+    if Need.DENSITY_PAIRS in needs:
+        chances = _chances(matrix.basis, ground)
+        parts = matrix.basis.over_occupations(lambda rows, one: weighted_covariance_columns(model, chances[rows], one))
+        found[Need.DENSITY_PAIRS] = np.sum(parts, axis=0)
+    return found
 
 
 def _lowest_reached(matrix: SectorMatrix, state: Floats) -> Level:
@@ -87,13 +100,6 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
     excited = matrix if stays else SectorMatrix(Basis(model, basis.sector.after_current(), pool))
     vectors = [state.vector for state in states]
     currents = [matrix.hopped(vector, backward=-1, onto=excited.basis) for vector in vectors]
-
-    def above_ground(vector: Floats) -> Floats:
-        image = excited.apply(vector) - energy.value * vector
-        for ground in vectors if stays else ():
-            image += (excited.ceiling - energy.value) * (ground @ vector) * ground
-        return image
-
     curvature = np.zeros((len(states), len(states)))
     for row, vector, current in zip(curvature, vectors, currents, strict=True):
         hopped = matrix.hopped(vector)
@@ -102,10 +108,7 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
             continue
         if not model.is_sign_free and _lowest_reached(excited, current).energy < top_of_level(model, energy):
             return np.array([np.nan])
-        operator = LinearOperator((len(current),) * 2, above_ground, dtype=float)
-        solution, failure = cg(operator, current, rtol=_SOLVED, maxiter=MAX_ITERATIONS)
-        if failure:
-            raise GnmcError(f"The stiffness did not converge at {model}. Use a smaller lattice or coupling.")
+        solution = divided_by_excitation(excited, states if stays else [], energy.value, current)
         row -= [2 * (other @ solution) for other in currents]
     return np.linalg.eigvalsh(curvature) / (2 * model.sites)
 
@@ -138,13 +141,14 @@ def measure(
     model, energy = basis_of(level[0].sector).model, level[0].states[0].energy
     columns, shares = columns_for(model, observables), [part.copies for part in level for _ in part.states]
     needs = needs_of(observables)
-    moments, greens, stiffnesses, gap = [], [], [], np.inf
+    moments, rows, stiffnesses, responses, gap = [], [], [], [], np.inf
     for part in level:
         matrix = SectorMatrix(basis_of(part.sector), part.momentum)
         gap = min(gap, gap_above(matrix, part.states))
         moments += [_mean_moments(matrix, state, columns) for state in part.states]
-        if Need.ONE_BODY in needs:
-            greens += [_green_function(matrix, state) for state in part.states]
+        rows += [_equal_time_columns(matrix, state, needs) for state in part.states]
+        if Need.BOND_RESPONSE in needs:
+            responses.append(response_of(matrix, part.states, pool))
         if Need.TWIST in needs:
             stiffnesses += list(_stiffnesses(matrix, part.states, pool))
     means = np.average(moments, axis=0, weights=shares)
@@ -152,11 +156,18 @@ def measure(
         is_split = not np.allclose(stiffnesses, stiffnesses[0], 1e-6, _NOTHING * model.mean_hopping)
         means[columns.span("windings").start] = np.nan if is_split else stiffnesses[0]
     values = values_of(model, columns, observables, means)
-    if greens:
-        values |= green_function(model, np.average(greens, axis=0, weights=shares))
+    by_need = {need: np.average([row[need] for row in rows], axis=0, weights=shares) for need in rows[0]}
+    if Need.ONE_BODY in needs:
+        values |= green_function(model, by_need[Need.ONE_BODY])
+    susceptibility = susceptibility_of(responses) if responses else None
+    if susceptibility is not None:
+        by_need[Need.BOND_RESPONSE] = np.array([susceptibility.value, 0])
+    values |= values_from_columns(model, observables, by_need)
     found = with_errors(values, max(admixture(state.energy, gap) for part in level for state in part.states))
     if stiffness := found.get("stiffness"):
-        found["stiffness"] = stiffness.widened(_SOLVED * max(abs(stiffness.value), model.mean_hopping))
+        found["stiffness"] = stiffness.widened(SOLVED * max(abs(stiffness.value), model.mean_hopping))
+    if susceptibility is not None:
+        found["bond_susceptibility"] = found["bond_susceptibility"].widened(susceptibility.error)
     for name in needing(observables, Need.SIGMA_IN_TIME):
         gaps = [_chiral_gap(basis_of(part.sector), one, means[SIGMA], pool) for part in level for one in part.states]
         if any(gaps):

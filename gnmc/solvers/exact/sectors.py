@@ -15,6 +15,7 @@ from gnmc.physics.propagators import HOLE, PARTICLE
 from gnmc.physics.symmetries import Operation, can_swap_holes, flavor_orbits, symmetries
 
 ADDED = {PARTICLE: 1, HOLE: -1}  # the number of fermions that each propagator adds to the first flavour
+RESPONSES = frozenset({Need.TWIST, Need.BOND_RESPONSE})  # each solves a linear system, often in a second sector
 _LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
 
 
@@ -55,6 +56,11 @@ class Sector:
         pairs = zip(self.characters, self.operations, strict=True)
         return replace(self, characters=tuple(sign * (-1) ** (one.reflects + one.swaps_holes) for sign, one in pairs))
 
+    def after_dimerisation(self) -> "Sector":
+        """Return the sector to which the alternating sum of the bonds' hopping terms takes a state of this one."""
+        pairs = zip(self.characters, self.operations, strict=True)
+        return replace(self, characters=tuple(-sign if one.swaps_bonds else sign for sign, one in pairs))
+
     def has_signs(self, model: Model) -> bool:
         signs = *self.characters, *(min(group.sign, group.twist) for group in self.groups)
         return bool(self.momenta) or min(signs) < 0 or not model.is_sign_free
@@ -74,7 +80,7 @@ def _sign_of_sigma(model: Model, operation: Operation) -> int:
 def needs_parities(model: Model, observables: tuple[str, ...]) -> bool:
     """Some operator is applied to the ground state, and would otherwise take it to more than one sector."""
     needs = needs_of(observables)
-    return Need.SIGMA_IN_TIME in needs or (Need.TWIST in needs and not model.is_sign_free)
+    return Need.SIGMA_IN_TIME in needs or (bool(needs & RESPONSES) and not model.is_sign_free)
 
 
 def symmetric_sector(model: Model, by_parity: bool = False) -> Sector:

@@ -7,6 +7,7 @@ from collections import Counter
 from gnmc.base.errors import InputError
 from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
 from gnmc.observables.catalogue.levels import LEVELS
+from gnmc.observables.catalogue.transfers import OF_TWO_FLAVORS
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import needs_of, needs_the_state, partners_for
 from gnmc.physics.correlators import channels_in
@@ -14,6 +15,7 @@ from gnmc.physics.model import Model
 from gnmc.physics.partners import partner_model
 from gnmc.physics.propagators import mode_momenta, propagators_in
 from gnmc.solvers.exact.sectors import (
+    RESPONSES,
     Sector,
     all_sectors,
     first_flavor_counts,
@@ -24,6 +26,7 @@ from gnmc.solvers.exact.sectors import (
     symmetric_sector,
 )
 
+OF_THE_DENSITY_MATRIX = frozenset({Need.ONE_BODY, Need.FLAVOR_ONE_BODY, *OF_TWO_FLAVORS})  # at a temperature
 MAX_LEVELS = 1000
 KEPT_BYTES = 200_000_000  # of Krylov vectors
 _VECTORS, _MATRICES, _PROPAGATOR_MATRICES = 8, 5, 6
@@ -33,6 +36,7 @@ _LARGEST_BASIS = 2**32 - 2  # column numbers have 32 bits
 # decomposition, and for a dense matrix over the cube of its size.
 _CALL_SECONDS, _HOP_SECONDS, _LISTING_SECONDS, _SCHMIDT_SECONDS, _DENSE_SECONDS = 5e-3, 1.2e-9, 2e-9, 1e-6, 1e-10
 _MODE_SECONDS = 4e-9  # for a site and an amplitude, when a fermion's mode is applied to a vector
+_TRANSFER_SECONDS = 3e-9  # for a state and a pair of sites, when two flavours are moved between those
 _ITERATIONS_PER_ROOT = 6  # Lanczos needs about the root of the spectrum's width over its gap
 
 
@@ -91,7 +95,11 @@ def levels_for(observables: tuple[str, ...], levels: int = 1) -> int:
 
 def needs_whole_space(observables: tuple[str, ...]) -> bool:
     without_symmetry = {Need.WAVES_IN_TIME, Need.ONE_BODY_IN_TIME, Need.PURITY, Need.SCHMIDT_SPECTRUM, Need.OCCUPATIONS}
-    return bool(needs_of(observables) & without_symmetry)
+    return bool(needs_of(observables) & {*without_symmetry, *OF_TWO_FLAVORS})
+
+
+def _sectors_at_once(observables: tuple[str, ...]) -> int:
+    return 2 if needs_of(observables) & RESPONSES else 1
 
 
 def _neighbour_bytes(neighbour: Model, sector: Sector) -> int:
@@ -102,6 +110,8 @@ def _neighbour_bytes(neighbour: Model, sector: Sector) -> int:
 
 def _whole_space_bytes(model: Model, observables: tuple[str, ...]) -> int:
     per_state = 3 * model.sites * model.flavors + 32 * model.flavors
+    if needs_of(observables).intersection(OF_TWO_FLAVORS):
+        per_state += 4 * model.sites
     neighbour = max((_neighbour_bytes(*one) for one in _neighbours(model, observables)), default=0)
     return memory_bytes(model, plain_sector(model), 1) + largest_block(model) * per_state + neighbour
 
@@ -111,7 +121,7 @@ def shortage_for_whole_space(model: Model, observables: tuple[str, ...] = ()) ->
     if size <= _LARGEST_BASIS and _whole_space_bytes(model, observables) <= usable_memory():
         return None
     return (
-        f"Correlators, entropies and the vector of a state need the whole space, and {model} has about "
+        f"Correlators, entropies, pairs, spin flips and a state's vector need the whole space, and {model} has about "
         f"1e{math.log10(size):.0f} states, too many for {format_bytes(usable_memory())} of memory"
     )
 
@@ -137,8 +147,7 @@ def _shortage_for_sectors(model: Model, levels: int, observables: tuple[str, ...
         sector = all_sectors(model, by_parity)[0] if uses_all else symmetric_sector(model, by_parity)
     if sector is None or sector.labels(model.sites) > _LARGEST_BASIS * len(sector.operations):
         return f"{model} has about 1e{digits:.0f} states, far too many for any memory"
-    sectors_at_once = 1 + (Need.TWIST in needs_of(observables))
-    needed, available = sectors_at_once * memory_bytes(model, sector, levels), usable_memory()
+    needed, available = _sectors_at_once(observables) * memory_bytes(model, sector, levels), usable_memory()
     if needed <= available:
         return None
     return (
@@ -183,8 +192,7 @@ def estimated_bytes(model: Model, observables: tuple[str, ...]) -> int:
     """Return the memory of the whole process, for the ground state or the temperature of a model that has room."""
     if model.temperature:
         return PROCESS_BYTES + 8 * _dense_matrices(observables) * _largest_visited_block(model, observables) ** 2
-    sectors_at_once = 2 if Need.TWIST in needs_of(observables) else 1
-    reduced = sectors_at_once * memory_bytes(model, _searched_sectors(model, observables)[0], 1)
+    reduced = _sectors_at_once(observables) * memory_bytes(model, _searched_sectors(model, observables)[0], 1)
     return max(reduced, _whole_space_bytes(model, observables)) if needs_whole_space(observables) else reduced
 
 
@@ -227,12 +235,14 @@ def estimated_seconds(model: Model, observables: tuple[str, ...]) -> float:
     channels = len(channels_in(observables))
     if model.temperature:
         sizes = [_block_size(model, counts) for counts in number_sectors(model)]
-        matrices = 1 + bool(needs & {Need.ONE_BODY, Need.TWIST}) / 2 + channels * sites * model.flavors / 8
+        dense_products = bool(needs & OF_THE_DENSITY_MATRIX) + len(needs & RESPONSES)
+        matrices = 1 + dense_products / 2 + channels * sites * model.flavors / 8
         averages = sum(2 * _CALL_SECONDS + _DENSE_SECONDS * matrices * size**3 for size in sizes)
         return averages + _thermal_propagator_seconds(model, observables)
     hops = _mean_hops(model)
-    searches = 1 + needs_the_state(observables) + len(needs & {Need.TWIST, Need.SIGMA_IN_TIME})
-    listings = 1 + (model.farthest if Need.ONE_BODY in needs else 0)
+    searches = 1 + needs_the_state(observables) + len(needs & {*RESPONSES, Need.SIGMA_IN_TIME})
+    listings = 1 + (model.farthest if needs & {Need.ONE_BODY, Need.FLAVOR_ONE_BODY} else 0)
+    listings += 2 if Need.BOND_RESPONSE in needs else 0
     iterations = _ITERATIONS_PER_ROOT * math.sqrt(sites * (sites + hops))
     seconds = 0.0
     for sector in _searched_sectors(model, observables):
@@ -244,6 +254,7 @@ def estimated_seconds(model: Model, observables: tuple[str, ...]) -> float:
     if needs_whole_space(observables):
         products = iterations * (1 + channels * sites * max(model.flavors - 1, 1))
         per_state = hops * (sites * model.flavors * _LISTING_SECONDS + products * _HOP_SECONDS)
+        per_state += len(needs.intersection(OF_TWO_FLAVORS)) * sites**2 / 2 * _TRANSFER_SECONDS
         seconds += largest_block(model) * (
             per_state + sites * _SCHMIDT_SECONDS * bool(needs & {Need.PURITY, Need.SCHMIDT_SPECTRUM})
         )

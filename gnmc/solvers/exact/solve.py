@@ -93,6 +93,9 @@ def _notes(degeneracy: int, observables: tuple[str, ...], values: dict[str, Esti
     if "stiffness" in observables and "stiffness" not in values:
         message = "A twist splits the level, which therefore has no stiffness."
         notes.append(Diagnostic("cusp", message, ("stiffness",), remedy=Remedy('The boundary "auto" has one.')))
+    if split := tuple(name for name in needing(observables, Need.BOND_RESPONSE) if name not in values):
+        message = "A dimerisation splits the level at first order, so the susceptibility is infinite."
+        notes.append(Diagnostic("cusp", message, split, remedy=Remedy('The boundary "auto" has a finite one.')))
     if entropies := tuple(needing(observables, Need.PURITY, Need.SCHMIDT_SPECTRUM)):
         message = "Each state of the level has an entropy of its own, so none is given."
         notes.append(Diagnostic("degenerate", message, entropies, remedy=Remedy('The boundary "auto" has one.')))

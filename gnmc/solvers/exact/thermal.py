@@ -1,6 +1,7 @@
 """Averages at a temperature, from the whole spectrum of each sector of particle numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,10 +10,12 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate
+from gnmc.observables.catalogue.covariance import weighted_covariance_columns
 from gnmc.observables.catalogue.green_function import green_function
 from gnmc.observables.catalogue.hopping import with_energy
+from gnmc.observables.catalogue.transfers import OF_TWO_FLAVORS, equivalent_pairs, flavor_columns
 from gnmc.observables.kinds import Diagonal, Need
-from gnmc.observables.lookup import columns_for, needs_of, of_kind, values_of
+from gnmc.observables.lookup import columns_for, needing, needs_of, of_kind, values_from_columns, values_of
 from gnmc.observables.series import as_series
 from gnmc.physics.correlators import amplitudes, channels_in, connected, flavor_means
 from gnmc.physics.model import Model
@@ -23,6 +26,8 @@ from gnmc.solvers.exact.basis import Basis
 from gnmc.solvers.exact.matrix import hop_matrix, whole_spectrum
 from gnmc.solvers.exact.propagators import thermal_propagators
 from gnmc.solvers.exact.sectors import number_sectors, plain_sector
+from gnmc.solvers.exact.size import OF_THE_DENSITY_MATRIX
+from gnmc.solvers.exact.transfers import transfer_columns
 from gnmc.solvers.exact.whole_space import diagonal_mean
 
 _ROUNDING = 1e-12  # relative
@@ -35,26 +40,58 @@ def _mean_hops(basis: Basis, density_matrix: Floats, distance: int) -> Floats:
     return np.bincount(places, entries, len(basis.amplitudes)).reshape(basis.model.flavors, -1)
 
 
-def _green_columns(whole: Model, basis: Basis, density_matrix: Floats) -> Iterator[float]:
-    """Yield this sector's part of the means that `green_function` takes."""
+def _green_columns(whole: Model, basis: Basis, density_matrix: Floats) -> dict[Need, Floats]:
+    """Return this sector's columns of the Green function, and those of each flavour's own."""
     model = basis.model
-    sums = [_mean_hops(basis, density_matrix, distance).sum(axis=1) for distance in range(1, model.farthest + 1)]
-    means = np.transpose(sums) / (2 * model.pair_counts[1:])
-    yield from means.mean(axis=0)
+    sums = [_mean_hops(basis, density_matrix, distance).sum(axis=1) / 2 for distance in range(1, model.farthest + 1)]
+    means = np.transpose([model.particles, *sums]) / model.pair_counts
+    parts = [means[:, 1:].mean(axis=0)]
     if whole.has_both_rings:
-        yield from (-1.0) ** np.array(model.particles) @ means / model.flavors
+        parts.append((-1.0) ** np.array(model.particles) @ means[:, 1:] / model.flavors)
     if whole.is_grand_canonical:
-        yield model.mean_density / model.flavors
+        parts.append(model.mean_density / model.flavors)
+    return {Need.ONE_BODY: np.hstack(parts), Need.FLAVOR_ONE_BODY: flavor_columns(whole, means, model.particles)}
+
+
+def _two_flavor_columns(whole: Model, basis: Basis, need: Need, density_matrix: Floats) -> Floats:
+    """Return this sector's columns of the pairs or of the spin flips.
+
+    The sector may stand for all that differ from it by a permutation of equal flavours. So any two of those may be the
+    first two, and the result depends only on their numbers of particles.
+    """
+    particles = basis.model.particles
+    pairs = equivalent_pairs(whole) if whole.hamiltonian.has_equal_flavors else [(0, 1)]
+    examples = {(particles[one], particles[other]): (one, other) for one, other in pairs}
+    copies = Counter((particles[one], particles[other]) for one, other in pairs)
+    rows = [
+        transfer_columns(whole, basis, need, lambda rows, columns: density_matrix[rows, columns], examples[counts])
+        for counts in copies
+    ]
+    return np.average(rows, axis=0, weights=list(copies.values()))
+
+
+def _kubo_response(model: Model, levels: Floats, chances: Floats, elements: Floats) -> float:
+    """Return ∫ ⟨O†(τ) O(0)⟩ dτ from 0 to 1/T, given the matrix elements of O between the levels."""
+    response = 0.0
+    for level, chance, row in zip(levels, chances, elements, strict=True):
+        gaps = np.maximum(np.abs(levels - level), 1e-100)
+        response += row**2 @ (np.maximum(chances, chance) * -np.expm1(-gaps / model.temperature) / gaps)
+    return float(response)
 
 
 def _stiffness(basis: Basis, levels: Floats, vectors: Floats, chances: Floats) -> float:
     """Return (L/2) d²F/dφ² by Kubo's formula. The mean current vanishes, since H is real."""
-    model, response = basis.model, 0.0
     hop_rate = np.einsum("sl,sl,l->", vectors, hop_matrix(basis, 1) @ vectors, chances)
-    for level, chance, currents in zip(levels, chances, vectors.T @ (hop_matrix(basis, -1) @ vectors), strict=True):
-        gaps = np.maximum(np.abs(levels - level), 1e-100)
-        response += currents**2 @ (np.maximum(chances, chance) * -np.expm1(-gaps / model.temperature) / gaps)
-    return float(hop_rate - response) / (2 * model.sites)
+    response = _kubo_response(basis.model, levels, chances, vectors.T @ (hop_matrix(basis, -1) @ vectors))
+    return float(hop_rate - response) / (2 * basis.model.sites)
+
+
+def _bond_columns(basis: Basis, levels: Floats, vectors: Floats, chances: Floats) -> Floats:
+    """Return this sector's columns of the bond susceptibility."""
+    model = basis.model
+    elements = vectors.T @ (hop_matrix(basis, 1, -model.stagger) @ vectors)
+    mean = chances @ elements.diagonal() / np.sqrt(model.temperature * model.sites)
+    return np.array([_kubo_response(model, levels, chances, elements) / model.sites, mean])
 
 
 def _products(model: Model, waves: Floats, levels: Floats, vectors: Floats, times: Sequence[float]) -> Floats:
@@ -74,27 +111,33 @@ class _Means(NamedTuple):
 
     levels: Floats
     moments: Floats
-    green: Floats
+    columns: dict[Need, Floats]
     correlators: Floats
     diagonals: list[Floats]
 
 
 def _solve_sector(whole: Model, basis: Basis, observables: tuple[str, ...], times: Sequence[float]) -> _Means:
-    model, columns, needs_green = basis.model, columns_for(whole, observables), Need.ONE_BODY in needs_of(observables)
+    model, columns, needs = basis.model, columns_for(whole, observables), needs_of(observables)
     occupation = np.concatenate(basis.over_occupations(lambda _, one: one))
     levels, vectors = whole_spectrum(basis)
     chances = np.exp((levels[0] - levels) / model.temperature)
     chances /= chances.sum()
     of_states = np.einsum("sl,sl,l->s", vectors, vectors, chances)
-    moments, green = of_states @ moments_of(whole, columns, occupation), np.zeros(0)
-    if columns.bond_orbits or needs_green:
+    moments, by_need = of_states @ moments_of(whole, columns, occupation), dict[Need, Floats]()
+    if columns.bond_orbits or needs & OF_THE_DENSITY_MATRIX:
         density_matrix = (vectors * chances) @ vectors.T
         if columns.bond_orbits:
             rates = model.hamiltonian.hopping * _mean_hops(basis, density_matrix, 1)[:, : model.bonds]
             moments[columns.span("bond_orbits")] = rates.sum(axis=0) @ bond_weights(whole)
-        if needs_green:
-            green = np.array([*_green_columns(whole, basis, density_matrix)])
+        if needs & {Need.ONE_BODY, Need.FLAVOR_ONE_BODY}:
+            by_need |= _green_columns(whole, basis, density_matrix)
+        for need in needs.intersection(OF_TWO_FLAVORS):
+            by_need[need] = _two_flavor_columns(whole, basis, need, density_matrix)
         del density_matrix
+    if Need.DENSITY_PAIRS in needs:
+        by_need[Need.DENSITY_PAIRS] = weighted_covariance_columns(whole, of_states, occupation)
+    if Need.BOND_RESPONSE in needs:
+        by_need[Need.BOND_RESPONSE] = _bond_columns(basis, levels, vectors, chances)
     if columns.windings:
         moments[columns.span("windings")] = _stiffness(basis, levels, vectors, chances)
     profiles = flavor_means(whole) @ np.tensordot(of_states, occupation, 1)
@@ -103,7 +146,7 @@ def _solve_sector(whole: Model, basis: Basis, observables: tuple[str, ...], time
         for name in channels_in(observables)
     ]
     diagonals = [diagonal_mean(basis, whole, one, of_states) for one in of_kind(observables, Diagonal)]
-    return _Means(levels, moments, green, np.concatenate([profiles.ravel(), *products]), diagonals)
+    return _Means(levels, moments, by_need, np.concatenate([profiles.ravel(), *products]), diagonals)
 
 
 def thermal_averages(
@@ -118,15 +161,20 @@ def thermal_averages(
     sector = np.repeat(np.arange(len(fixed)), list(map(len, spectra)))
     levels, copies = np.concatenate(spectra), np.array(list(sectors.values()))[sector]
     actions = levels - (model.chemical_potential or 0) * np.sum(list(sectors), axis=1)[sector]
-    chances = copies * np.exp((actions.min() - actions) / model.temperature)
-    chances /= chances.sum()
+    exponents = (actions - actions.min()) / model.temperature
+    weights = copies * np.exp(-exponents)
+    chances, log_sum = weights / weights.sum(), np.log(weights.sum())
 
     shares = np.bincount(sector, chances)
     means = shares @ np.array([one.moments for one in solved])
     means[columns.span("heats")] = [0, chances @ (actions - chances @ actions) ** 2][: columns.heats]
     values = values_of(model, columns, observables, means)
+    by_need = {need: shares @ np.array([one.columns[need] for one in solved]) for need in solved[0].columns}
     if Need.ONE_BODY in needs_of(observables):
-        values |= green_function(model, shares @ np.array([one.green for one in solved]))
+        values |= green_function(model, by_need[Need.ONE_BODY])
+    values |= values_from_columns(model, observables, by_need)
+    potentials = {"free_energy": actions.min() - model.temperature * log_sum, "entropy": chances @ exponents + log_sum}
+    values |= {name: potentials[name] for name in needing(observables, Need.FREE_ENERGY)}
     for name in (channels := channels_in(observables)):
         rows = shares @ np.array([one.correlators for one in solved])
         values |= as_series(name, connected(model, channels, name, rows))
@@ -138,4 +186,6 @@ def thermal_averages(
     # Rounding shifts the levels, and so their weights, unless a gap leaves only the lowest one with any weight.
     gap = np.ptp(np.sort(actions)[:2]) if len(actions) > 1 else np.inf
     found = with_errors(values, admixture(energy, max(model.temperature, gap)))
+    if "free_energy" in found:  # it moves with the levels, even if their weights do not
+        found["free_energy"] = found["free_energy"].widened(energy.error)
     return energy, np.sort(np.repeat(levels, copies)), with_energy(found, energy)

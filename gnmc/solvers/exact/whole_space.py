@@ -1,4 +1,7 @@
-"""Correlators, entropies and diagonal observables. They keep no symmetry, so they are found in the whole space."""
+"""Observables that keep no symmetry, and so are found in the whole space.
+
+They are the correlators in time, the entropies, the correlations of two flavours, and any diagonal observable.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,8 +12,9 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.estimate import Estimate
+from gnmc.observables.catalogue.transfers import OF_TWO_FLAVORS
 from gnmc.observables.kinds import Diagonal, Need
-from gnmc.observables.lookup import OBSERVABLES, needing, of_kind
+from gnmc.observables.lookup import OBSERVABLES, needing, needs_of, of_kind, values_from_columns
 from gnmc.observables.series import as_series
 from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, wave_count
 from gnmc.physics.entanglement import central_charge
@@ -22,6 +26,7 @@ from gnmc.solvers.exact.lanczos import SETTLED, Level, correlator_of, ground_sta
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.propagators import ground_state_propagator
 from gnmc.solvers.exact.sectors import plain_sector
+from gnmc.solvers.exact.transfers import transfer_columns
 
 
 def _operators(basis: Basis, name: str, wave: int) -> Floats:
@@ -84,6 +89,17 @@ def _entropies(basis: Basis, state: Floats, observables: tuple[str, ...]) -> dic
     }
 
 
+def _transfers(basis: Basis, states: list[Floats], observables: tuple[str, ...]) -> dict[str, Floats]:
+    """Return any correlations of pairs and of spin flips, averaged over the states of the lowest level."""
+
+    def elements(rows: Ints, columns: Ints) -> Floats:
+        return np.mean([state[rows] * state[columns] for state in states], axis=0)
+
+    needs = needs_of(observables).intersection(OF_TWO_FLAVORS)
+    by_need = {need: transfer_columns(basis.model, basis, need, elements) for need in needs}
+    return values_from_columns(basis.model, observables, by_need)
+
+
 def diagonal_mean(basis: Basis, model: Model, observable: Diagonal, chances: Floats) -> Floats:
     """Return the mean of a diagonal observable of the model, if the states of a plain basis have these chances."""
 
@@ -104,6 +120,7 @@ def measure_in_whole_space(
         values |= _correlator(matrix, states, energy.value, name, times)
     for name in propagators_in(observables):
         values |= ground_state_propagator(matrix.basis, states, energy.value, name, times, pool)
+    values |= _transfers(matrix.basis, states, observables)
     for observable in of_kind(observables, Diagonal):
         values |= observable.named(diagonal_mean(matrix.basis, model, observable, np.mean(np.square(states), axis=0)))
     if degeneracy == 1 and needing(observables, Need.PURITY, Need.SCHMIDT_SPECTRUM):
