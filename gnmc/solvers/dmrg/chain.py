@@ -16,6 +16,7 @@ from tenpy.networks.mps import MPS
 from tenpy.networks.site import Site
 
 from gnmc.base.arrays import Array, Floats, Ints
+from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.model import Model
 from gnmc.solvers.dmrg.ordering import Ordering
 
@@ -103,8 +104,8 @@ class Chain:
             tensors.append(tensor)
         return self._mpo(tensors, [np.zeros((exponent + 1, self.model.flavors), int)] * (len(tensors) + 1), exponent)
 
-    def _hops(self) -> list[_Hop]:
-        model, hopping = self.model, np.array(self.model.hamiltonian.hopping)
+    def _hops(self, terms: Hamiltonian) -> list[_Hop]:
+        model, hopping = self.model, np.array(terms.hopping)
         if model.is_ring:
             hopping[:, -1] *= ring_signs(model)
         hops = []
@@ -124,17 +125,20 @@ class Chain:
 
     @functools.cached_property
     def hamiltonian(self) -> MPO:
-        """The Hamiltonian, with the forces that cross each bond compressed by a singular value decomposition.
+        return self.operator(self.model.hamiltonian)
+
+    def operator(self, terms: Hamiltonian) -> MPO:
+        """Return the sum of these terms. The forces that cross a bond are compressed by a singular value decomposition.
 
         Occupations are counted from their mean. Otherwise the Schwinger model's terms would cancel to many digits.
         """
-        model, terms, mean = self.model, self.model.hamiltonian, self.model.mean_density / self.model.flavors
+        model, mean = self.model, self.model.mean_density / self.model.flavors
         order = np.argsort(self.ordering.tensors.ravel(), kind="stable")
         force = np.kron(np.ones_like(terms.flavor_pair), terms.pair) + np.kron(terms.flavor_pair, np.eye(model.sites))
         force = force[np.ix_(order, order)]
         field = terms.field.ravel()[order] + mean * force.sum(axis=1)
         constant = terms.constant + mean * terms.field.sum() + mean**2 * force.sum() / 2
-        negligible, hops = _NEGLIGIBLE_FORCE * np.abs(force).max(), self._hops()
+        negligible, hops = _NEGLIGIBLE_FORCE * np.abs(force).max(), self._hops(terms)
 
         tensors, charges = [], [np.zeros((2, model.flavors), int)]
         carried = np.zeros((0, len(order)))  # how each force that is under way acts on the orbitals still to come

@@ -11,13 +11,14 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.eigen import eigenpairs
 from gnmc.observables.catalogue.levels import LEVELS
+from gnmc.observables.catalogue.transfers import OF_TWO_FLAVORS, equivalent_pairs
 from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, observable_of
 from gnmc.physics.mean_field import alike_flavors, even_occupations, hopping_matrix
 from gnmc.physics.model import Model
 from gnmc.solvers.contract import Cost
 from gnmc.solvers.dmrg.course import Course
-from gnmc.solvers.dmrg.settings import FEWEST_STAGES, DmrgPoint
+from gnmc.solvers.dmrg.settings import AT_EQUAL_TIMES, CORRECTION_WIDTH, FEWEST_STAGES, DmrgPoint
 
 IMPORT_SECONDS = 0.7
 _LISTED_STATES = 8192
@@ -26,11 +27,12 @@ _USEFUL_ERROR = 1e-5  # of the energy of a site and a flavour, in units of the h
 _FIRST_STEPS, _LATER_STEPS = 12, 4  # of a search in a stage, the review included
 _UPDATE_SECONDS, _STATE_SECONDS, _CUBE_SECONDS = 1.5e-3, 3e-5, 2e-10  # for a local update with two flavours
 _PAIR_SECONDS = 3e-4  # for a correlation of two orbitals
+_CORRECTION_SWEEPS = 4  # that a correction vector costs in a stage, counted in sweeps of a search of its width
 _STRICTNESS = {
     Need.PURITY: 1e-3,
     Need.SCHMIDT_SPECTRUM: 1e-2,
-    Need.MOMENTS: 0.1,
-    Need.ONE_BODY: 0.1,
+    Need.BOND_RESPONSE: 1e-2,
+    **dict.fromkeys(AT_EQUAL_TIMES, 0.1),
 }  # energy over target
 _LIBRARY_BYTES = 60_000_000
 
@@ -89,11 +91,16 @@ def _sweep_seconds(point: DmrgPoint, dimension: int) -> float:
     return 2 * point.ordering.length * (update + _CUBE_SECONDS * kept**3) * (1.5 if model.is_ring else 1)
 
 
-def _reading_seconds(point: DmrgPoint) -> float:
-    model, columns = point.model, columns_for(point.model, point.measure.observables)
-    tables = model.flavors**2 / 2 if max(columns.distances, columns.flavor_distances) > 1 else 0
-    tables += model.flavors / 2 if Need.ONE_BODY in point.measure.needs else 0
-    return _PAIR_SECONDS * tables * model.sites * point.ordering.length
+def _reading_seconds(point: DmrgPoint, dimension: int) -> float:
+    model, needs, columns = point.model, point.measure.needs, columns_for(point.model, point.measure.observables)
+    has_covariance = max(columns.distances, columns.flavor_distances) > 1 or Need.DENSITY_PAIRS in needs
+    tables = model.flavors**2 / 2 if has_covariance else 0
+    tables += model.flavors / 2 if needs & {Need.ONE_BODY, Need.FLAVOR_ONE_BODY} else 0
+    tables += sum(len(set(map(frozenset, equivalent_pairs(model)))) for _ in needs.intersection(OF_TWO_FLAVORS))
+    seconds = _PAIR_SECONDS * tables * model.sites * point.ordering.length
+    if Need.BOND_RESPONSE in needs:
+        seconds += _CORRECTION_SWEEPS * _sweep_seconds(point, CORRECTION_WIDTH * dimension)
+    return seconds
 
 
 def steps_left(point: DmrgPoint, course: Course) -> float:
@@ -105,11 +112,16 @@ def steps_left(point: DmrgPoint, course: Course) -> float:
 def cost_of(point: DmrgPoint) -> Cost:
     model, dimensions, searches = point.model, likely_dimensions(point), _searches(point)
     steps = searches * np.array([_FIRST_STEPS] + [_LATER_STEPS] * (len(dimensions) - 1))
-    seconds = steps @ [_sweep_seconds(point, one) for one in dimensions] + len(dimensions) * _reading_seconds(point)
+    seconds = steps @ [_sweep_seconds(point, one) for one in dimensions]
+    seconds += sum(_reading_seconds(point, one) for one in dimensions)
     # Conserved charges leave about one entry in 3^Nf, and the operator has 2 Nf hops under way on each bond.
     matrix = 8 * point.ordering.length * dimensions[-1] ** 2 / 3 ** min(model.flavors, 4)
     state = matrix * 2 ** len(point.ordering.groups[0])
     environments = matrix * (4 + 2 * model.flavors * (2 if model.is_ring else 1))
+    if (
+        Need.BOND_RESPONSE in point.measure.needs
+    ):  # the correction vector has environments of H, and of D with the state
+        environments *= CORRECTION_WIDTH * (CORRECTION_WIDTH + 1)
     tables = 24 * (model.sites * model.flavors) ** 2
     memory = int(8 * (searches + 1) * state + 2 * environments + tables + _LIBRARY_BYTES)
     return Cost(

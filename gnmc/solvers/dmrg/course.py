@@ -6,6 +6,7 @@ MPS until its energy has settled. The stage then ends with a *reading* of the en
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,15 @@ from gnmc.base.arrays import Array, Floats, Ints
 
 _NO_WEIGHT = 1e-13
 GROUND = "ground"  # the purpose of a search for the ground state. Any other search is named after its probe.
+
+
+def remaining_change(values: Sequence[float]) -> float:
+    """Estimate how far further sweeps would move a value, if its changes keep shrinking at their last rate."""
+    changes = np.abs(np.diff(values))
+    if len(changes) < 2:
+        return float(changes[0]) if len(changes) else math.inf
+    ratio = min(changes[-1] / max(changes[-2], 1e-300), 0.9)
+    return float(changes[-1] * max(ratio / (1 - ratio), 0.5))
 
 
 class PackedState(NamedTuple):
@@ -38,12 +48,8 @@ class Search:
 
     @property
     def drift(self) -> float:
-        """Estimate how much further sweeps would lower the energy, if its changes keep shrinking at their last rate."""
-        changes = np.abs(np.diff(self.energies))
-        if len(changes) < 2:
-            return float(changes[0]) if len(changes) else math.inf
-        ratio = min(changes[-1] / max(changes[-2], 1e-300), 0.9)
-        return float(changes[-1] * max(ratio / (1 - ratio), 0.5))
+        """Estimate how much further sweeps would lower the energy."""
+        return remaining_change(self.energies)
 
     @property
     def occupation_drift(self) -> float:
@@ -75,13 +81,20 @@ class Reading:
     )
     ambiguity: float = 0.0  # the largest difference of an occupation between the levels within the energy's error
     rivals: int = 0  # the other searches for the ground state that are still going
+    response_doubt: float = 0.0  # the error of a susceptibility that a comparison of stages need not show
+    response_weight: float = 0.0  # that its correction vector has discarded
     values: dict[str, float] = field(default_factory=dict)  # of the observables
     spreads: dict[str, float] = field(default_factory=dict)  # half the range of each value over those levels
 
     @property
     def is_untruncated(self) -> bool:
         """Whether a larger bond dimension would keep nothing more that matters."""
-        return self.discarded_weight < _NO_WEIGHT
+        return self.discarded_weight < _NO_WEIGHT and self.has_whole_response
+
+    @property
+    def has_whole_response(self) -> bool:
+        """Whether a larger bond dimension would add nothing that matters to any correction vector."""
+        return self.response_weight < _NO_WEIGHT
 
 
 @dataclass

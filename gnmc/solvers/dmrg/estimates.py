@@ -11,7 +11,7 @@ from gnmc.observables.lookup import needing, observable_of
 from gnmc.physics.correlators import channels_in
 from gnmc.physics.entanglement import central_charge, missing_charge_notes
 from gnmc.solvers.dmrg.course import Reading
-from gnmc.solvers.dmrg.extrapolation import energy_of, has_stalled, is_lopsided, level_of, series_of
+from gnmc.solvers.dmrg.extrapolation import energy_of, has_stalled, is_lopsided, level_of, series_of, susceptibility_of
 from gnmc.solvers.dmrg.settings import DmrgPoint
 from gnmc.solvers.dmrg.starts import BROKEN
 
@@ -34,7 +34,10 @@ def _estimates(point: DmrgPoint, readings: Sequence[Reading], energy: Estimate) 
     before, last = readings[-2:]
     estimates: dict[str, Estimate] = {}
     for name, values in grouped((one for one in last.values if one in before.values), stem).items():
-        if observable_of(name, point.measure.observables).need in _OF_EXCITATIONS:
+        need = observable_of(name, point.measure.observables).need
+        if need is Need.BOND_RESPONSE:
+            estimates[name] = susceptibility_of(point.model, name, readings)
+        elif need in _OF_EXCITATIONS:
             estimates |= {one: energy if one == "levels_0" else level_of(point.model, one, readings) for one in values}
         elif name not in _entropies(point) or _has_one_state(last):
             estimates |= series_of(point.model, values, readings)
@@ -51,6 +54,9 @@ def _warnings(point: DmrgPoint, readings: Sequence[Reading], estimates: dict[str
     elif is_lopsided(point.model, last):
         cause = "The truncation has broken a symmetry of the model, so the state is far from converged."
         yield Diagnostic("not_converged", cause, (*ENERGIES, *estimates), raising(_CAP))
+    if missing := tuple(one for one in needing(point.measure.observables, Need.BOND_RESPONSE) if one not in estimates):
+        cause = "A dimerisation connects the state to a level that DMRG can't tell from it, so no value is given."
+        yield Diagnostic("competing_states", cause, missing, raising(_CAP, otherwise='use method = "worldlines"'))
     undecided = tuple(name for name in estimates if last.spreads.get(name, 0) > max(estimates[name].error / 2, _SPREAD))
     if undecided and last.ambiguity > BROKEN:
         cause = "Several states lie within the error of the energy. These values are in their middle, and span them."

@@ -94,6 +94,18 @@ def series_of(model: Model, names: Sequence[str], readings: Sequence[Reading]) -
     return {name: Estimate(value, error) for name, value, error in zip(names, values, errors, strict=True)}
 
 
+def susceptibility_of(model: Model, name: str, readings: Sequence[Reading]) -> Estimate:
+    """Return a susceptibility. It has the error of any observable, and that of its correction vector.
+
+    The variance of H tells nothing about that vector. So if it is truncated, the error includes the whole change in the
+    last stage.
+    """
+    before, last = readings[-2:]
+    usual = series_of(model, [name], readings)[name]
+    change = 0.0 if last.has_whole_response else last.values[name] - before.values[name]
+    return Estimate(usual.value, math.hypot(usual.error, change, last.response_doubt))
+
+
 def level_of(model: Model, name: str, readings: Sequence[Reading]) -> Estimate:
     """Return an excited level or a gap. Its error is its whole change in the last stage, and what sweeps may add."""
     before, last = readings[-2:]

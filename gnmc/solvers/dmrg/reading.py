@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from tenpy.networks.mps import MPS
 
+from gnmc.observables.kinds import Need
+from gnmc.observables.lookup import needing
 from gnmc.solvers.dmrg.chain import Chain
 from gnmc.solvers.dmrg.course import Course, Reading
 from gnmc.solvers.dmrg.extrapolation import energy_of
 from gnmc.solvers.dmrg.measure import measure, occupations_of
-from gnmc.solvers.dmrg.settings import DmrgPoint
+from gnmc.solvers.dmrg.response import response_of
+from gnmc.solvers.dmrg.settings import CORRECTION_WIDTH, DmrgPoint
 from gnmc.solvers.dmrg.starts import asymmetry, distinct_images, lattice_images
 from gnmc.solvers.dmrg.subspace import combination, levels_in
 
@@ -46,12 +49,23 @@ def take_reading(point: DmrgPoint, course: Course, ground: GroundLevels) -> Read
         lacks_images=len(images) >= len(ground.candidates),
     )
     found = [measure(chain, ground.state, point.measure.observables, ground.occupations, energy)]
-    limit = energy + _UNDECIDED * energy_of(model, [*course.readings, reading]).error
-    for index in range(1, np.searchsorted(ground.energies, limit) if course.readings else 0):
-        state = ground.level(index)
+    error, level = energy_of(model, [*course.readings, reading]).error, [ground.state]
+    for index in range(1, np.searchsorted(ground.energies, energy + _UNDECIDED * error) if course.readings else 0):
+        level.append(state := ground.level(index))
         occupations = occupations_of(chain, state)
         reading.ambiguity = max(reading.ambiguity, float(np.abs(occupations - ground.occupations).max()))
         found.append(measure(chain, state, point.measure.observables, occupations, ground.energies[index]))
+    for name in needing(point.measure.observables, Need.BOND_RESPONSE):
+        dimension = max(CORRECTION_WIDTH * point.dimension_in(course.stage), *ground.state.chi)
+        responses = [
+            response_of(chain, level[index:] + level[:index], ground.energies[index], error, dimension)
+            for index in range(len(level))
+        ]
+        if all(responses):
+            for own, response in zip(found, filter(None, responses), strict=True):
+                own[name] = response.susceptibility
+                reading.response_doubt = max(reading.response_doubt, response.doubt)
+                reading.response_weight = max(reading.response_weight, response.discarded_weight)
     for name in found[0]:
         values = [one[name] for one in found if name in one]
         reading.values[name] = (max(values) + min(values)) / 2

@@ -21,6 +21,9 @@ from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Measure, Point, Walk
 from gnmc.spec.values import Scan, Whole
 
+# The needs whose observables are products of a few operators at one time, which even a short run gives well.
+AT_EQUAL_TIMES = Need.MOMENTS, Need.ONE_BODY, Need.FLAVOR_ONE_BODY, Need.PAIRS, Need.SPIN_FLIPS, Need.DENSITY_PAIRS
+CORRECTION_WIDTH = 2  # the bond dimension of a correction vector, over that of the state
 _USUAL_ERROR = 1e-7  # of the energy of a site and a flavour, in units of the hopping, if the spec has no target
 _USUAL_CAP, _CAP_WITH_A_TARGET = 256, 2048
 _FIRST_DIMENSION, FEWEST_STAGES = 16, 3
@@ -124,7 +127,7 @@ class DmrgPoint(Point):
 
     @property
     def measures_the_state(self) -> bool:
-        return bool(self.measure.needs & {Need.MOMENTS, Need.ONE_BODY, Need.PURITY, Need.SCHMIDT_SPECTRUM})
+        return bool(self.measure.needs & {*AT_EQUAL_TIMES, Need.BOND_RESPONSE, Need.PURITY, Need.SCHMIDT_SPECTRUM})
 
     @property
     def ordering(self) -> Ordering:

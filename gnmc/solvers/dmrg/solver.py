@@ -10,13 +10,12 @@ from gnmc.analysis.result import Result
 from gnmc.analysis.trace import Trace
 from gnmc.base.arrays import Ints
 from gnmc.base.estimate import Estimate
-from gnmc.observables.kinds import Need
 from gnmc.solvers.contract import Calculation, Cost
 from gnmc.solvers.direct import DeterministicSolver
 from gnmc.solvers.dmrg.calculation import Sweeps, course_in
 from gnmc.solvers.dmrg.costs import IMPORT_SECONDS, cost_of, is_within_reach
 from gnmc.solvers.dmrg.estimates import DIAGNOSTICS
-from gnmc.solvers.dmrg.settings import DmrgPoint, DmrgWalk
+from gnmc.solvers.dmrg.settings import AT_EQUAL_TIMES, DmrgPoint, DmrgWalk
 from gnmc.solvers.team import Team
 from gnmc.spec.settings import Point
 
@@ -41,7 +40,7 @@ class Dmrg(DeterministicSolver[DmrgPoint]):
         is_uniform = model.is_ring and not model.terms and model.hamiltonian.has_equal_flavors
         if is_uniform or _SECONDS_PER_ORBITAL * model.sites * model.flavors > seconds:
             return
-        for measure in self.checking_measures(point, (Need.MOMENTS, Need.ONE_BODY)):
+        for measure in self.checking_measures(point, AT_EQUAL_TIMES):
             for cap in _CHECKING_CAPS:
                 yield DmrgPoint(model=model, walk=DmrgWalk(0, None, bond_dimension=cap), measure=measure)
 

@@ -21,6 +21,11 @@ _LANCZOS_STEPS = 5  # of a local update. Excited states get more, and so do sear
 _USUAL_SWEEPS = 3
 
 
+def truncation(dimension: int) -> dict[str, float]:
+    """Return TeNPy's options for cutting a bond down to this many states."""
+    return {"chi_max": dimension, "svd_min": _SMALLEST_SCHMIDT_VALUE}
+
+
 def _mixing(chain: Chain, search: Search) -> float:
     """Return the amplitude of White's perturbation (arXiv:cond-mat/0508709), which lets a bond gain new charges.
 
@@ -70,7 +75,7 @@ def sweep(chain: Chain, state: MPS, search: Search, dimension: int, lower: Seque
         "combine": True,
         "diag_method": "lanczos",
         "lanczos_params": {"N_min": 3, "N_max": steps, "P_tol": 1e-18, "E_shift": -ceiling if lower else None},
-        "trunc_params": {"chi_max": dimension, "svd_min": _SMALLEST_SCHMIDT_VALUE},
+        "trunc_params": truncation(dimension),
         "mixer": bool(mixing),
     }
     if mixing:
