@@ -93,7 +93,7 @@ def memory_bytes(point: WalkerPoint, ranks: int = 1) -> int:
     walker = 8 * (2 * model.sites + 8) * (model.flavors + 3) + 4 * model.sites * model.flavors + 400
     sample = SAMPLE_SIZE * (walker + 12 * model.sites * model.flavors)
     if plan and plan.green_distances:  # a side walk has walkers of its own
-        walker = 2 * walker + 24 * plan.green_distances
+        walker = 2 * walker + 24 * plan.green_distances * (1 + plan.green_orbits)
     walker += 4 * _remembered_bytes(point)  # it is copied for each checkpoint
     tables = 8 * model.sites**2 * (15 if has_one_row(model) else 39) + 8 * 100 * model.sites * (model.flavors + 8)
     tables += 8 * _site_terms(model) * (16 * _site_terms(model) + 12 * SAMPLE_SIZE)

@@ -7,6 +7,7 @@ from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, needs_of, needs_the_state
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
+from gnmc.physics.symmetries import flavor_orbits
 
 _SAMPLE_TIME = 0.5
 _PROJECTIONS = (0, 1, 2, 3, 4, 6, 8, 12)
@@ -26,6 +27,7 @@ class ForwardPlan(Columns):
     levels: int = 0  # for slow modes: level k averages over 2^(k+1) bins, and carries that along for twice as long
     green_distances: int = 0  # from 1
     green_rings: int = 1  # 2 if the Green function is also measured with a sign that tells the flavours' rings apart
+    green_orbits: int = 0  # the sets of equal flavours whose own Green functions follow those
 
     @property
     def bin_steps(self) -> int:
@@ -46,7 +48,7 @@ class ForwardPlan(Columns):
 
     @property
     def green_columns(self) -> int:
-        return self.green_rings * self.green_distances
+        return (self.green_rings + self.green_orbits) * self.green_distances
 
     @property
     def side_walk_shape(self) -> tuple[int, int]:
@@ -61,8 +63,10 @@ def plan_forward_walking(model: Model, observables: tuple[str, ...], beta: float
     beta /= model.time_unit
     sample_steps = max(1, round(_SAMPLE_TIME / beta))
     bin_time = max(2.0, model.sites / 12)  # the slowest modes relax in a time that grows like L
-    bin_samples, has_green = max(1, round(bin_time / (sample_steps * beta))), Need.ONE_BODY in needs_of(observables)
-    green = model.farthest if has_green else 0, 2 if has_green and model.has_both_rings else 1
+    bin_samples = max(1, round(bin_time / (sample_steps * beta)))
+    orbits = int(flavor_orbits(model).max() + 1) if Need.FLAVOR_ONE_BODY in needs_of(observables) else 0
+    has_green = orbits > 0 or Need.ONE_BODY in needs_of(observables)
+    green = model.farthest if has_green else 0, 2 if has_green and model.has_both_rings else 1, orbits
     separations, columns = (
         _SEPARATIONS if Need.SIGMA_IN_TIME in needs_of(observables) else (),
         asdict(columns_for(model, observables)),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnmc.base.arrays import Ints
+from gnmc.observables.kinds import Need
 from gnmc.physics.correlators import channels_in, row_length, usual_times
 from gnmc.physics.model import Model
 from gnmc.physics.packing import packed_length
@@ -65,7 +66,8 @@ class PathPlan:
 
 def plan_paths(model: Model, measure: Measure, bin_steps: int, walkers: int, beta: float) -> PathPlan | None:
     channels, rate = tuple(channels_in(measure.observables)), measure.snapshots_per_step or _SNAPSHOTS_PER_STEP
-    if not (channels or measure.needs_snapshots):
+    needs_states = measure.needs_snapshots or Need.DENSITY_PAIRS in measure.needs
+    if not (channels or needs_states):
         return None
     lags = sorted({round(time / beta) for time in (*measure.times, *usual_times(model))}) if channels else []
     sample_steps = math.gcd(bin_steps, *lags)
@@ -75,7 +77,7 @@ def plan_paths(model: Model, measure: Measure, bin_steps: int, walkers: int, bet
         max(_FEWEST_BINS, -(-_FEWEST_STEPS // bin_steps)),
         channels,
         tuple(lag // sample_steps for lag in lags),
-        min(math.ceil(rate * bin_steps), walkers) if measure.needs_snapshots else 0,
+        min(math.ceil(rate * bin_steps), walkers) if needs_states else 0,
         min(_PATHS, walkers) if channels else 0,
         -(-model.flavors * model.sites // 8),
         tuple(sorted({round(time / beta) // sample_steps for time in usual_times(model)})) if channels else (),

@@ -89,10 +89,8 @@ class WalkerPoint(Point):
     stands_in: ClassVar[bool] = True
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
         Need.ONE_BODY_IN_TIME,
-        Need.FLAVOR_ONE_BODY,
         Need.PAIRS,
         Need.SPIN_FLIPS,
-        Need.DENSITY_PAIRS,
         Need.BOND_RESPONSE,
         Need.FREE_ENERGY,
         Need.PURITY,
@@ -168,7 +166,10 @@ class WalkerPoint(Point):
         )
 
     def plan_record(self) -> dict[str, Any]:
-        return asdict(self.plan)
+        record = asdict(self.plan)
+        if self.plan.forward and not self.plan.forward.green_orbits:
+            del record["forward"]["green_orbits"]  # so that a file without this key can go on with the same plan
+        return record
 
     def series(self) -> dict[str, Layout]:
         plan, warmup, names = self.plan, self.walk.warmup, self.parameter_names

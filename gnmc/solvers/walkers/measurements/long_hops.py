@@ -21,7 +21,7 @@ class Workspace(NamedTuple):
     pairs: Floats  # [part, x, y]
     fields: Floats  # [own or shared, site]: the change of ln Φ for a particle more there, as far as pairs tell it
     density: Ints  # of each site, and then of a wall
-    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign, sign of the ring)]
+    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign)]
 
 
 def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
@@ -29,7 +29,7 @@ def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
         np.empty((len(factors.insert), lattice.sites, lattice.sites)),
         np.empty((2, lattice.sites)),
         np.empty(lattice.sites + 1, np.int64),
-        np.empty((lattice.flavors * lattice.sites, 6)),
+        np.empty((lattice.flavors * lattice.sites, 5)),
     )
 
 
@@ -78,7 +78,9 @@ def _log_ratio(
 
 
 @inline
-def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array, wanted: int, sums: Floats) -> int:
+def _list_hops(
+    lattice: Lattice, factors: Factors, work: Workspace, weights: Floats, state: Array, wanted: int, sums: Floats
+) -> int:
     """Adds each hop's signed size to `sums`. Those over the wanted distance become candidates: returns how many."""
     sites, on_even_sites, total_centre, found, running = lattice.sites, 0, 0, 0, 0.0
     for site in range(sites):
@@ -90,11 +92,10 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
     _add_field(work.pairs[SHARED], work.density, pointer(work.fields[1]))
 
     for flavor in range(lattice.flavors):
-        occupied, part, centre, ring_sign = state[flavor], lattice.parts[flavor], 0, 1.0
+        occupied, part, centre = state[flavor], lattice.parts[flavor], 0
         for site in range(sites):
             work.fields[0, site] = factors.free_single[site]
             centre += occupied[site] * site
-            ring_sign *= 1.0 - 2.0 * occupied[site]
         _add_field(work.pairs[part], occupied, pointer(work.fields[0]))
         for site in range(sites):
             if factors.has_own_linear:
@@ -115,11 +116,11 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
                         continue
                     smaller = math.exp(-abs(_log_ratio(lattice, factors, work, part, counts, x, y)))  # of r and 1/r
                     size = 2 * smaller / (1 + smaller**2)
-                    for ring in range(len(sums)):
-                        sums[ring, distance - 1] += sign * size * (ring_sign if ring else 1.0)
+                    for mean in range(len(sums)):
+                        sums[mean, distance - 1] += sign * size * weights[mean, flavor]
                     if distance == wanted:
                         running, row = running + size, work.candidates[found]
-                        row[0], row[1], row[2], row[3], row[4], row[5] = running, flavor, x, y, sign, ring_sign
+                        row[0], row[1], row[2], row[3], row[4] = running, flavor, x, y, sign
                         found += 1
     return found
 
@@ -129,16 +130,17 @@ def make_long_hops(
     lattice: Lattice,
     factors: Factors,
     work: Workspace,
+    weights: Floats,
     states: Array,
     distances: Ints,
     variates: Floats,
     sums: Floats,
     values: Floats,
 ) -> None:
-    """`sums[state, 0, R − 1]` gets Σ sign × size over all hops of R sites. Then each state makes one hop over its own
-    distance, drawn in proportion to the size. Its value is that hop's sign times the sum of those sizes.
+    """`sums[state, mean, R − 1]` gets Σ sign × size over all hops of R sites. Then each state makes one hop over its
+    own distance, drawn in proportion to the size. Its value is that hop's sign times the sum of those sizes.
 
-    Where `sums` and `values` have a second entry for each state, a flavour of odd filling has a minus sign in it.
+    In each of the means that `sums` and `values` hold for a state, a hop counts `weights[mean, flavour]` times.
     """
     tabulate(lattice, factors)
     for part in range(len(work.pairs)):
@@ -147,12 +149,12 @@ def make_long_hops(
                 work.pairs[part, x, y] = pair_term(lattice, factors, part, x, y)
     work.density[lattice.sites] = lattice.flavors + 1
     for index, state in enumerate(states):
-        found = _list_hops(lattice, factors, work, state, distances[index], sums[index])
+        found = _list_hops(lattice, factors, work, weights, state, distances[index], sums[index])
         if found > 0:
             total, chosen = work.candidates[found - 1, 0], 0
             while chosen < found - 1 and work.candidates[chosen, 0] <= variates[index] * total:
                 chosen += 1
             hop = work.candidates[chosen]
             state[int(hop[1]), int(hop[2])], state[int(hop[1]), int(hop[3])] = 0, 1
-            for ring in range(values.shape[1]):
-                values[index, ring] = hop[4] * total * (hop[5] if ring else 1.0)
+            for mean in range(values.shape[1]):
+                values[index, mean] = hop[4] * total * weights[mean, int(hop[1])]

@@ -16,6 +16,8 @@ import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.compiler.pointers import LANES, aligned_zeros
+from gnmc.observables.catalogue.green_function import flavor_signs
+from gnmc.observables.catalogue.transfers import orbit_shares
 from gnmc.solvers.walkers.costs import CHUNK
 from gnmc.solvers.walkers.forward_plan import ForwardPlan
 from gnmc.solvers.walkers.measurements.forward import make_forward
@@ -36,6 +38,8 @@ class SideWalk:
         self._swarm = Swarm(point, main.lattice, main.factors, forward, main.team, main.interrupt)
         self._work = make_workspace(main.lattice, main.factors)
         self._norms = 2.0 * model.flavors * model.pair_counts[1:]
+        by_orbit = model.flavors * orbit_shares(model)[: plan.green_orbits]
+        self._flavor_weights = np.vstack([flavor_signs(model)[: plan.green_rings], by_orbit])
 
     def _gathered(self, part: Floats) -> Floats:
         return np.concatenate(self._main.team.gather(part))
@@ -47,8 +51,11 @@ class SideWalk:
         # Each distance gets its share of the walkers, and each walker has the same chance of any.
         distances = 1 + (random.permutation(walkers) + random.integers(count)) % count
         states, variates = self._main.occupation.copy(), random.random(walkers)
-        sums, values = np.zeros((len(states), plan.green_rings, count)), np.zeros((len(states), plan.green_rings))
-        make_long_hops(swarm.lattice, swarm.factors, self._work, states, distances[own], variates[own], sums, values)
+        weights = self._flavor_weights
+        sums, values = np.zeros((len(states), len(weights), count)), np.zeros((len(states), len(weights)))
+        make_long_hops(
+            swarm.lattice, swarm.factors, self._work, weights, states, distances[own], variates[own], sums, values
+        )
         for row, power in ((-2, 1), (-1, 2)):
             by_chunk = np.add.reduceat((sums / self._norms) ** power, np.arange(0, len(sums), CHUNK))
             record[row, :-2] = self._gathered(by_chunk).sum(axis=0).ravel() / walkers

@@ -45,10 +45,19 @@ def _side_walks(plan: ForwardPlan, factors: CorrectingFactors) -> range:
     )
 
 
+def _columns(plan: ForwardPlan, sums: Floats, by_flavor: bool) -> Floats:
+    """Return the columns of `green_function` or of `flavor_green_function`, which ignores those for R = 0."""
+    shared = plan.green_rings * plan.green_distances
+    if not by_flavor:
+        return sums[..., :shared]
+    by_orbit = sums[..., shared:_NORM].reshape(*sums.shape[:-1], plan.green_orbits, -1)
+    return np.insert(by_orbit, 0, 0.0, axis=-1).reshape(*sums.shape[:-1], -1)
+
+
 def side_walk_rows(
-    point: WalkerPoint, plan: ForwardPlan, replicas: Sequence[CorrectingFactors], window: float
+    point: WalkerPoint, plan: ForwardPlan, replicas: Sequence[CorrectingFactors], window: float, by_flavor: bool = False
 ) -> Projected | None:
-    """Return the mean amplitudes of long hops by [projection, distance], or None if there are too few side walks."""
+    """Return the mean amplitudes of long hops by [projection, column], or None if there are too few side walks."""
     ranges = [_side_walks(plan, factors) for factors in replicas]
     if (count := sum(map(len, ranges))) < FEWEST_READINGS:
         return None
@@ -59,7 +68,9 @@ def side_walk_rows(
     totals = np.concatenate(sums).sum(axis=0) / count
     return Projected(
         times=np.array(plan.projections) * bin_time,
-        means=Fluctuating.ratio([part[..., :_NORM] for part in sums], [part[..., _NORM, None] for part in sums]),
+        means=Fluctuating.ratio(
+            [_columns(plan, part, by_flavor) for part in sums], [part[..., _NORM, None] for part in sums]
+        ),
         block_steps=length * plan.side_walk_steps,
         width=point.walk.walkers / plan.green_distances,  # a walker tries one distance
         spacing=plan.side_walk_steps,

@@ -1,7 +1,7 @@
 """Correlators and snapshots, from the readings of the walkers' paths."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,8 +10,10 @@ import numpy as np
 
 from gnmc.analysis.sampled import Projected, StoredStates
 from gnmc.base.arrays import Floats, Ints
+from gnmc.observables.catalogue.covariance import covariance_columns
 from gnmc.physics.matrix_correlator import columns_per_lag
 from gnmc.physics.operator_basis import VERSION
+from gnmc.physics.packing import unpack
 from gnmc.solvers.walkers.basis_plan import BasisPlan
 from gnmc.solvers.walkers.path_plan import PathPlan
 from gnmc.solvers.walkers.series.factors import CorrectingFactors, bounded_exp
@@ -39,12 +41,17 @@ def _replica(plan: PathPlan | BasisPlan, factors: CorrectingFactors, spans: Ints
     )
 
 
-def _means(replicas: Sequence[_Replica], name: str, length: int, width: int) -> Fluctuating:
-    """Return the weighted mean of a series by [projection, column], in blocks of so many rows of this width."""
+def _means(
+    replicas: Sequence[_Replica], name: str, length: int, width: int, convert: Callable[[Floats], Floats] = np.asarray
+) -> Fluctuating:
+    """Return the weighted mean of a series by [projection, column], in blocks of so many rows of this width.
+
+    `convert` takes the stored rows to those that are averaged.
+    """
 
     def rows(one: _Replica, first: int, last: int) -> Floats:
         weights = one.weights[first - one.readings.start : last - one.readings.start, :, None]
-        values = one.trace.read(name, first, last).reshape(*weights.shape[:2], -1)
+        values = convert(one.trace.read(name, first, last)).reshape(*weights.shape[:2], -1)
         return np.concatenate([weights * values, weights], axis=-1)
 
     sums = [block_sums(partial(rows, one), one.readings.start, one.readings.stop, length, width) for one in replicas]
@@ -109,6 +116,25 @@ class Paths:
 
         width = self._plan.reading_bins * self._plan.snapshots
         return StoredStates(read=read, reading_steps=self._plan.reading_steps, width=width, **self._projections())
+
+    def covariance(self) -> Projected:
+        """Return the columns of `density_covariance`, from the snapshots."""
+        plan, model = self._plan, self._point.model
+        states = plan.reading_bins * plan.snapshots
+
+        def columns(words: Floats) -> Floats:
+            excesses = unpack(model, words).sum(axis=-2, dtype=float) - model.mean_density
+            return covariance_columns(model, excesses.mean(axis=-2), excesses.swapaxes(-1, -2) @ excesses / states)
+
+        length = block_length([len(one.readings) for one in self._replicas], _BLOCKS)
+        width = len(plan.projections) * model.sites * (model.sites + states * model.flavors)
+        return Projected(
+            means=_means(self._replicas, "snapshots", length, width, columns),
+            block_steps=length * plan.reading_steps,
+            width=states,
+            ranges=max(model.mean_density, model.flavors - model.mean_density),  # a move changes x_i x_j by about x_j
+            **self._projections(),
+        )
 
     def correlators(self) -> Projected:
         plan, model = self._plan, self._point.model

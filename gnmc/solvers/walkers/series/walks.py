@@ -198,8 +198,11 @@ class Walks(Sampled):
         if need is Need.WAVES_IN_TIME:
             paths = self._paths(window)
             return paths if isinstance(paths, Diagnostic) else paths.correlators()
-        if need is Need.ONE_BODY:
-            rows = side_walk_rows(point, plan, self._factors, window)
+        if need is Need.DENSITY_PAIRS:
+            paths = self._paths(window)
+            return paths if isinstance(paths, Diagnostic) else paths.covariance()
+        if need in (Need.ONE_BODY, Need.FLAVOR_ONE_BODY):
+            rows = side_walk_rows(point, plan, self._factors, window, by_flavor=need is Need.FLAVOR_ONE_BODY)
             return rows or _too_short("for the Green function", 2 * FEWEST_READINGS * plan.side_walk_steps)
         if window not in self._rows:
             self._rows[window] = forward_rows(point, plan, self._factors, self._levels_of(window), window)

@@ -90,9 +90,13 @@ def test_long_hops_match_determinants_and_fermion_signs(keys):
 
     hops = [[(after, sign, size_of(after)) for after, sign in plain.long_hops(model, state, d)] for d in distances]
     wanted = min(len(hops), 2)
-    states, sums, values = np.tile(state, (count, 1, 1)), np.zeros((count, 1, len(hops))), np.zeros((count, 1))
+    weights = np.vstack([np.ones(model.flavors), np.eye(model.flavors)[-1]])  # all flavours, and the last alone
+    states, sums, values = np.tile(state, (count, 1, 1)), np.zeros((count, 2, len(hops))), np.zeros((count, 2))
     tables = walkers.lattice, walkers.factors, make_workspace(walkers.lattice, walkers.factors)
-    make_long_hops(*tables, states, np.full(count, wanted), (np.arange(count) + 0.5) / count, sums, values)
+    make_long_hops(*tables, weights, states, np.full(count, wanted), (np.arange(count) + 0.5) / count, sums, values)
+    of_last = [sum(sign * size for after, sign, size in row if np.any(after[-1] != state[-1])) for row in hops]
+    np.testing.assert_allclose(sums[0, 1], of_last, atol=1e-9)
+    np.testing.assert_array_equal(values[:, 1], values[:, 0] * np.any(states[:, -1] != state[-1], axis=1))
     values = values[:, 0]
     np.testing.assert_allclose(sums[0, 0], [sum(sign * size for _, sign, size in row) for row in hops], atol=1e-9)
     for after, *_ in hops[wanted - 1]:
