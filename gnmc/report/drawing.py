@@ -4,10 +4,12 @@ import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from gnmc.analysis.panel import Panel
 from gnmc.analysis.result import Result
@@ -49,6 +51,16 @@ def draw_estimates(axes: Axes, x: Sequence[float] | Floats, estimates: Sequence[
     values, errors = [one.value for one in estimates], [one.error for one in estimates]
     style.setdefault("marker", _MARKERS[len(axes.containers) % len(_MARKERS)])
     return axes.errorbar(x, values, errors, **_STYLE | style).lines[0].get_color()
+
+
+def draw_map(axes: Axes, values: Floats, reach: float, label: str) -> None:
+    """Draw a matrix with its first row at the bottom. The colours run from blue at −reach to red at +reach."""
+    reach = reach or 1.0
+    image = axes.imshow(values, "RdBu_r", vmin=-reach, vmax=reach, origin="lower", interpolation="nearest")
+    extend: Literal["max", "neither"] = "max" if np.nanmax(values) > reach else "neither"
+    axes.figure.colorbar(image, ax=axes, label=label, extend=extend).ax.tick_params(labelsize="small")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
 
 
 def add_legend(axes: Axes, **options: Any) -> None:

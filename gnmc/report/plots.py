@@ -86,6 +86,8 @@ def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4, 
     if kind not in (kinds := ("auto", *pictures, *_LIMITS.values(), *owners, *MODEL_KEYS)):
         raise InputError(f"--kind can't be '{kind}'. Choose from: {', '.join(kinds)}.")
     measured = [result for result in results if result.energy_per_flavor]
+    if kind == "entropy" and any("entropy" in result.estimates for result in measured):
+        kind = "temperature"  # without a temperature, that kind draws the entanglement
     if kind == "auto":
         kind = _scanned_key(measured, list(owners)) or kind
         if kind in _LIMITS and 0 < len(_limit_panels(measured, kind, form, 3)) <= _MAX_PANELS:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +15,8 @@ from gnmc.observables.lookup import OBSERVABLES
 from gnmc.observables.series import SERIES, abscissae, values_named
 from gnmc.physics.propagators import mode_momenta
 from gnmc.physics.symmetries import flavor_orbits
-from gnmc.report.drawing import add_legend, draw_estimates, own_labels
+from gnmc.report.connected import CONNECTED_SYMBOLS, PROFILES, connected_values, has_varying_means
+from gnmc.report.drawing import add_legend, draw_estimates, draw_map, own_labels
 
 _AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$", "bond": "bond $n$", "link": "link $n$"}
 _AXES |= {"time": r"$\tau$", "wave": "wave $j$", "size": r"size of the block $\ell$", "level": "level $k$"}
@@ -24,37 +25,62 @@ _FEWEST_FOR_DECAY = 12  # distances
 _CROWDED = 40  # values, beyond which full markers would hide each other
 
 
-def _drawn_values(result: Result, name: str, row: int | slice = slice(None)) -> list[Estimate]:
-    offset = SERIES[name].plot_offset(result.model)
-    return [Estimate(one.value - offset, one.error) for one in result.array(name)[row]]
+class _Drawn(NamedTuple):
+    """What a panel shows of a series."""
+
+    values: list[Estimate]
+    symbol: str  # in LaTeX
+    advice: str = ""  # on how to get a better picture
+
+
+def _drawn(result: Result, name: str, row: int | slice) -> _Drawn:
+    """Return the connected part of a correlation, as far as the result allows, and any other series as it is."""
+    series, advice = SERIES[name], ""
+    if has_varying_means(result.model, name):
+        if connected := connected_values(result, name):
+            return _Drawn(connected, CONNECTED_SYMBOLS[name])
+        advice = f'for the connected part, measure "{PROFILES[series.observable]}" too'
+    offset = series.plot_offset(result.model)
+    return _Drawn([Estimate(one.value - offset, one.error) for one in result.array(name)[row]], series.symbol, advice)
 
 
 def draw_series(axes: Axes, result: Result, name: str, row: int | slice = slice(None), **style: Any) -> None:
-    series, values = SERIES[name], _drawn_values(result, name, row)
+    series, (values, symbol, advice) = SERIES[name], _drawn(result, name, row)
     places, is_momentum = abscissae(result.model, name), series.axis == "momentum"
-    if is_momentum and not series.is_of_a_fermion:  # at k = 0 a structure factor only counts the particles
+    if advice:
+        axes.set_title(advice, fontsize="x-small")
+    if is_momentum and series.observable in PROFILES:  # at k = 0 these structure factors only count the particles
         places, values = places[1:], values[1:]
     style = {"linestyle": "-"} | ({"markersize": 3, "capsize": 0} if len(values) > _CROWDED else {}) | style
     draw_estimates(axes, (places / np.pi if is_momentum else places).tolist(), values, **style)
-    axes.set(xlabel=_AXES[series.axis], ylabel=f"${series.symbol}$")
+    axes.set(xlabel=_AXES[series.axis], ylabel=f"${symbol}$")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=not is_momentum, steps=[1, 2, 2.5, 5, 10]))
 
 
-def _draw_flavors(axes: Axes, result: Result, name: str, label: str) -> None:
-    """One of each set that symmetry makes alike."""
+def _draw_flavors(draw: Callable[..., None], axes: Axes, result: Result, name: str, label: str) -> None:
+    """Draw one flavour of each set that symmetry makes alike."""
     for flavor in np.sort(np.unique(flavor_orbits(result.model), return_index=True)[1]).tolist():
-        draw_series(axes, result, name, flavor, label=", ".join(filter(None, [label, f"flavour {flavor}"])))
+        draw(axes, result, name, flavor, label=", ".join(filter(None, [label, f"flavour {flavor}"])))
 
 
-def _draw_decay(axes: Axes, result: Result, name: str, **style: Any) -> None:
+def _draw_decay(axes: Axes, result: Result, name: str, row: int | slice = slice(None), **style: Any) -> None:
     """The size on logarithmic axes, where it is clear of zero. On a ring, a power law is straight against the chord."""
-    model, values = result.model, _drawn_values(result, name)
+    model, (values, symbol, _) = result.model, _drawn(result, name, row)
     distances = abscissae(model, name)
     lengths = model.sites / np.pi * np.sin(np.pi * distances / model.sites) if model.is_ring else distances
     clear = [(x, one) for x, one in zip(lengths, values, strict=True) if x and abs(one.value) > 2 * one.error + 1e-12]
     draw_estimates(axes, [x for x, _ in clear], [one.scaled(np.sign(one.value)) for _, one in clear], **style)
     label = r"chord $(L/\pi)\,\sin(\pi R/L)$" if model.is_ring else _AXES["distance"]
-    axes.set(xlabel=label, ylabel=f"$|{SERIES[name].symbol}|$", xscale="log", yscale="log" if clear else "linear")
+    axes.set(xlabel=label, ylabel=f"$|{symbol}|$", xscale="log", yscale="log" if clear else axes.get_yscale())
+
+
+def _draw_matrix(result: Result, name: str, title: str, axes: Axes) -> None:
+    """Draw a series by [site, site] as a map. The diagonal is far larger than the rest, so the rest sets the scale."""
+    values = result.array(name).value
+    reach = np.nanmax(np.abs(values[~np.eye(len(values), dtype=bool)]), initial=0)
+    draw_map(axes, values, reach, f"${SERIES[name].symbol}$")
+    axes.set(xlabel="site $j$", ylabel="site $i$")
+    axes.set_title(title, fontsize="small")
 
 
 def _rows_to_draw(result: Result, name: str) -> Ints:
@@ -104,11 +130,7 @@ def _draw_dispersion(axes: Axes, result: Result, name: str, label: str) -> None:
 
 
 # By a series' axes.
-_SPECIAL: dict[tuple[str, str], Callable[..., None]] = {
-    ("flavor", "site"): _draw_flavors,
-    ("wave", "time"): _draw_waves,
-    ("", "wave"): _draw_dispersion,
-}
+_SPECIAL: dict[tuple[str, str], Callable[..., None]] = {("wave", "time"): _draw_waves, ("", "wave"): _draw_dispersion}
 
 
 def _overlay(draw: Callable[..., None], name: str, results: Sequence[Result], axes: Axes) -> None:
@@ -121,7 +143,14 @@ def series_panels(results: Sequence[Result], kind: str) -> Iterator[Callable[[Ax
     """Those of one kind, or with `auto` of all, that the results have data for."""
     for name, series in SERIES.items():
         having = [result for result in results if values_named(name, result.estimates)]
-        if having and kind in ("auto", OBSERVABLES[series.observable].picture):
-            yield partial(_overlay, _SPECIAL.get((series.outer, series.axis), draw_series), name, having)
-            if series.axis == "distance" and len(abscissae(having[-1].model, name)) >= _FEWEST_FOR_DECAY:
-                yield partial(_overlay, _draw_decay, name, having)
+        if not having or kind not in ("auto", OBSERVABLES[series.observable].picture):
+            continue
+        if series.outer == "site":  # maps can't share a panel
+            for result, label in zip(having, own_labels(having), strict=True):
+                yield partial(_draw_matrix, result, name, label)
+            continue
+        drawings: list[Callable[..., None]] = [_SPECIAL.get((series.outer, series.axis), draw_series)]
+        if series.axis == "distance" and len(abscissae(having[-1].model, name)) >= _FEWEST_FOR_DECAY:
+            drawings.append(_draw_decay)
+        for draw in drawings:
+            yield partial(_overlay, partial(_draw_flavors, draw) if series.outer == "flavor" else draw, name, having)
