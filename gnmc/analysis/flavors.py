@@ -13,6 +13,7 @@ from gnmc.base.diagnostic import Diagnostic, Remedy
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
+from gnmc.observables.series import SERIES
 from gnmc.physics.model import Model
 from gnmc.stats.forms import Extra, Form
 from gnmc.stats.limits import first_coefficient
@@ -28,9 +29,13 @@ _GROWTH = {
     **dict.fromkeys(("gap", "chiral_gap", "fermion_mass", "charge_gap", "flavor_gap"), 0),
     **dict.fromkeys(("density_correlation", "structure_factor", "flavor_correlation", "flavor_structure_factor"), 0),
     **dict.fromkeys(("green_function", "momentum_distribution"), 0),
-    **dict.fromkeys(("kinetic_energy", "bond_energy", "stiffness", "kink_mass", "density"), 1),
-    **dict.fromkeys(("specific_heat", "compressibility"), 1),
-    "double_occupancy": 2,
+    **dict.fromkeys(("flavor_green_function", "flavor_momentum_distribution"), 0),
+    **dict.fromkeys(("pair_correlation", "pair_momentum_distribution"), 0),
+    **dict.fromkeys(("spin_flip_correlation", "spin_flip_structure_factor"), 0),
+    **dict.fromkeys(("kinetic_energy", "bond_energy", "stiffness", "kink_mass", "density", "bond_susceptibility"), 1),
+    **dict.fromkeys(("specific_heat", "compressibility", "free_energy", "entropy"), 1),
+    # A state that mixes two vacua has a covariance of order Nf². Otherwise its limit is zero, and 1/Nf has the rest.
+    **dict.fromkeys(("double_occupancy", "density_covariance"), 2),
 }
 _SUFFIXES = "", "_per_flavor", "_per_flavor_squared"  # by that power
 
@@ -52,6 +57,15 @@ def _period_of_flavors(model: Model) -> int:
     hoppings = np.resize(model.flavor_hopping or 1.0, model.flavors)
     kinds = list(zip(model.particles, hoppings, strict=True))
     return next(count for count in range(1, len(kinds) + 1) if kinds[:count] * (len(kinds) // count) == kinds)
+
+
+def _is_repeat(model: Model, name: str) -> bool:
+    """Return whether a value of an array only repeats another, for a further flavour or across the diagonal."""
+    series = SERIES.get(stem(name))
+    if series is None or not series.outer:
+        return False
+    row, column = map(int, name.split("_")[-2:])
+    return row >= _period_of_flavors(model) if series.outer == "flavor" else row > column
 
 
 @dataclass(frozen=True)
@@ -83,7 +97,7 @@ class FlavorLimit(ScanLimit):
         assert result.energy_per_flavor
         found = {"energy_per_flavor": Intensive("energy_per_flavor", result.energy_per_flavor)}
         for name, estimate in result.estimates.items():
-            if (power := _GROWTH.get(stem(name))) is not None:
+            if (power := _GROWTH.get(stem(name))) is not None and not _is_repeat(result.model, name):
                 scaled_name = name.replace(stem(name), stem(name) + _SUFFIXES[power])
                 found[scaled_name] = Intensive(name, estimate / result.model.flavors**power)
         if result.model.flavors % 2:  # the kink binds ⌊Nf/2⌋ particles, so odd numbers lie on a curve of their own

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from gnmc.analysis.result import Result
 from gnmc.analysis.scan_limit import Intensive, ScanLimit
-from gnmc.base.diagnostic import Remedy
+from gnmc.base.diagnostic import Diagnostic, Remedy
 from gnmc.base.errors import InputError
 from gnmc.base.text import stem
 from gnmc.observables.series import SERIES
@@ -59,9 +59,6 @@ def usual_forms(model: Model, name: str) -> list[Form]:
     """Return the forms in which the quantity of this name may approach its limit."""
     is_like_a_ring = model.is_ring and not model.trap  # a trap has two ends, as an open chain has
     is_of_order_parameter = name in ("condensate", "condensate_squared", "binder")
-    if name in (_PER_SITE["free_energy"], _PER_SITE["entropy"]) and not model.is_grand_canonical:
-        # Fixing a number of particles adds ln(L)/L, which falls like a power that is a little less than 1.
-        return [Form((), Extra.IRRELEVANT)]
     if model.temperature:
         # Correlations decay exponentially. Open ends, fixed particle numbers and the noise of σ each add 1/L.
         has_powers = is_of_order_parameter or not (is_like_a_ring and model.is_grand_canonical)
@@ -82,6 +79,17 @@ def usual_forms(model: Model, name: str) -> list[Form]:
     if is_like_a_ring:
         forms.append(_EXPONENTIAL)
     return [*forms, Form((power,), Extra.MASSIVE if is_gap else Extra.CROSSOVER)]
+
+
+def _lack_of_form(model: Model, name: str) -> Diagnostic | None:
+    """Return a warning if the usual forms would fit a quantity well, and yet could give a wrong limit."""
+    if name == "bond_susceptibility" and not model.temperature:
+        message = "No limit is given, since the susceptibility diverges in many phases, and no fit can rule that out."
+        return Diagnostic("fit", message, (name,), Remedy("If you know that it converges, name a --form, such as exp."))
+    if name in (_PER_SITE["free_energy"], _PER_SITE["entropy"]) and not model.is_grand_canonical:
+        message = "No limit is given, since fixed numbers of particles add ln(L)/L, which sets in only on long chains."
+        return Diagnostic("fit", message, (name,), Remedy("Give model.chemical_potential, or name a --form."))
+    return None
 
 
 def _names_to_fit(scan: SizeLimit) -> list[str]:
@@ -106,7 +114,13 @@ def size_limits(results: Sequence[Result], form: str | None = None) -> list[Size
     chosen = parse_form(form) if form else None
     limits = SizeLimit.scans_in([one for one in results if not one.model.disorder])
     for scan in limits:
-        scan.take_limits({name: [chosen] if chosen else usual_forms(scan.model, name) for name in _names_to_fit(scan)})
+        forms = {}
+        for name in dict.fromkeys(_names_to_fit(scan)):
+            if not chosen and (warning := _lack_of_form(scan.model, name)):
+                scan.warning_details.append(warning)
+            else:
+                forms[name] = [chosen] if chosen else usual_forms(scan.model, name)
+        scan.take_limits(forms)
     if chosen and limits and all(len(limit.sizes) < chosen.fewest_sizes for limit in limits):
         raise InputError(
             f"The form {chosen} needs more sizes than these. Add some to model.sites, or leave out --form."

@@ -29,7 +29,7 @@ def limit_of(keys, values, error, form=None):
                 model=model,
                 energy=energy,
                 energy_per_site=energy,
-                observables=estimates,
+                estimates=estimates,
                 warning_details=[],
             )
         )
