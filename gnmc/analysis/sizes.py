@@ -114,7 +114,7 @@ def size_limits(results: Sequence[Result], form: str | None = None) -> list[Size
     chosen = parse_form(form) if form else None
     limits = SizeLimit.scans_in([one for one in results if not one.model.disorder])
     for scan in limits:
-        forms = {}
+        forms: dict[str, Sequence[Form]] = {}
         for name in dict.fromkeys(_names_to_fit(scan)):
             if not chosen and (warning := _lack_of_form(scan.model, name)):
                 scan.warning_details.append(warning)
