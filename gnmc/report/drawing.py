@@ -26,7 +26,7 @@ _MARKERS = "osD^vPX<>"
 _STYLE: dict[str, Any] = {"markersize": 5, "markerfacecolor": "none", "linestyle": "none", "linewidth": 1, "capsize": 2}
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Return a label that matplotlib draws as it is. Between two dollar signs it would see a formula."""
     return one_line(text).replace("$", r"\$")
 
@@ -36,7 +36,7 @@ def new_figure(panels: int, title: str = "", columns: int = 0, width: float = WI
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(width * columns, 0.76 * width * rows + 0.3 * bool(title)), layout="constrained")
     if title:
-        figure.suptitle(_literal(title), fontsize="medium", wrap=True)
+        figure.suptitle(literal(title), fontsize="medium", wrap=True)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
         panel.set_prop_cycle(color=COLORS)
@@ -73,7 +73,7 @@ def own_labels(results: Sequence[Result]) -> list[str]:
     parts = [[*str(result.point).split(), *result.point.kinds().values()] for result in results]
     if len({result.model for result in results}) == len(results):
         parts = [str(result.model).split() for result in results]
-    return [_literal(", ".join(part for part in own if not all(part in other for other in parts))) for own in parts]
+    return [literal(", ".join(part for part in own if not all(part in other for other in parts))) for own in parts]
 
 
 def draw_panel(axes: Axes, panel: Panel) -> None:
@@ -96,7 +96,7 @@ def draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.set_xlim(-0.2, None)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
-    axes.set_title(_literal(panel.title), fontsize="small")
+    axes.set_title(literal(panel.title), fontsize="small")
     add_legend(axes)
 
 
