@@ -17,12 +17,13 @@ from gnmc.stats.smearing import Curve, Reconstruction
 
 Waves: TypeAlias = Sequence[Sequence[Reconstruction | Poles]]  # for each wave, the parts whose sum is its spectrum
 
-ALLOWED_ERROR = 0.1  # the largest error in a map, relative to its highest value
+ALLOWED_ERROR = 0.15  # the largest error of a wave's curve, relative to its highest value
+_FAINT = 0.1  # of the highest value in a map
 _STEPS_PER_DECADE = 20  # of the resolutions that are tried
 _STEPS_PER_RESOLUTION = 4  # of the default frequencies
 _MOST_FREQUENCIES = 5000
 _MARGIN = 3.0  # resolutions beyond the weight, on either side
-_OUTSIDE = 0.005  # the share of a map's weight that may lie beyond either end of its default frequencies
+_OUTSIDE = 0.005  # of the heaviest wave's weight: so much may lie beyond either end of the default frequencies
 
 
 def curves_of(waves: Waves, frequencies: Floats, resolution: float) -> list[Curve]:
@@ -31,20 +32,25 @@ def curves_of(waves: Waves, frequencies: Floats, resolution: float) -> list[Curv
 
 
 def relative_error(curves: Sequence[Curve]) -> float:
-    """Return the largest error in a map, over its highest value."""
-    highest = max(one.values.max() for one in curves)
-    return max(one.errors.max() for one in curves) / highest if highest > 0 else math.inf
+    """Return the largest error of any curve over that curve's height. A faint curve is held against the highest."""
+    heights, errors = np.array([(one.values.max(), one.errors.max()) for one in curves]).T
+    return float(np.max(errors / np.maximum(heights, _FAINT * heights.max()))) if heights.max() > 0 else math.inf
+
+
+def _last_with_weight(frequencies: Floats, weights: Floats, least: float) -> float:
+    """Return the highest frequency from which on each row of weights has more than `least`, or −∞ if there is none."""
+    order = np.argsort(-frequencies)
+    has_enough = np.cumsum(np.atleast_2d(weights)[:, order], axis=1).min(axis=0) > least
+    return float(frequencies[order][has_enough].max(initial=-math.inf))
 
 
 def weight_range(waves: Waves) -> tuple[float, float]:
-    """Return the frequencies between which nearly all the weight of a map lies."""
-    frequencies = np.concatenate([part.frequencies for wave in waves for part in wave])
-    order = np.argsort(frequencies)
-    totals = np.cumsum(np.concatenate([part.weights for wave in waves for part in wave])[order])
-    if not (len(totals) and totals[-1] > 0):
-        return 0.0, 0.0
-    lowest, highest = frequencies[order[np.searchsorted(totals / totals[-1], [_OUTSIDE, 1 - _OUTSIDE])]]
-    return float(lowest), float(highest)
+    """Return the frequencies outside which no wave is known to have a noticeable weight."""
+    parts = [part for wave in waves for part in wave]
+    least = _OUTSIDE * max(part.weights.sum(axis=-1).min() for part in parts)
+    lowest = -max(_last_with_weight(-part.frequencies, part.weights, least) for part in parts)
+    highest = max(_last_with_weight(part.frequencies, part.weights, least) for part in parts)
+    return (min(lowest, highest), max(lowest, highest)) if math.isfinite(highest) else (0.0, 0.0)
 
 
 def usual_frequencies(ranges: Iterable[tuple[float, float]], resolution: float) -> Floats:
@@ -103,8 +109,8 @@ def finest_resolution(waves: Waves, longest_time: float) -> float:
     search ends before a Gaussian gets narrower than the grid on which the mismatch is judged can follow.
     """
     ends = weight_range(waves)
-    width = max(ends[1] - ends[0], 1 / longest_time)
-    least = max(0.25 / longest_time, width / 100)
+    width = max(ends[1] - ends[0], np.abs(ends).max(), 1 / longest_time)
+    least = max(0.5 / longest_time, (ends[1] - ends[0]) / 30)
     first, last = (math.ceil(_STEPS_PER_DECADE * math.log10(one)) for one in (width, least))
     finest, *finer = (float(f"{10 ** (step / _STEPS_PER_DECADE):.2g}") for step in range(first, last - 1, -1))
     for resolution in finer:

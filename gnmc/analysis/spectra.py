@@ -34,7 +34,7 @@ PoleFinder = Callable[[Model, Sequence[str], float], list[Poles]]
 
 _EXACT = "exact"
 _EXACT_RESOLUTION = 0.2  # the default, in units of the hopping
-_LEAST_SHARE = 0.25  # of the finest resolution that the data allow. Below it, even the errors can't be relied on.
+_LEAST_SHARE = 1 / 3  # of the finest resolution that the data allow. Below it, even the errors can't be relied on.
 _LISTED_POLES = 1000  # of each wave
 
 
@@ -103,7 +103,7 @@ def _too_fine(request: _Request, resolution: float, finest: float, error: float)
         remedy = raising(STEPS, otherwise="leave out --resolution")
         yield Diagnostic("too_fine", cause, request.names, remedy)
     elif error > ALLOWED_ERROR:
-        cause = f"The errors exceed {ALLOWED_ERROR:.0%} of the spectrum's highest value, even at this resolution."
+        cause = f"The errors exceed {ALLOWED_ERROR:.0%} of a curve's height, even at this resolution."
         yield Diagnostic("too_fine", cause, request.names, raising(STEPS))
 
 

@@ -33,16 +33,15 @@ def _heaviest_poles(spectrum: Spectrum, wave: int) -> str:
     return ", ".join(texts)
 
 
-def _description(spectrum: Spectrum) -> str:
-    """Return the sentences that say how to read a spectrum's table."""
-    text = f"It is smeared with a Gaussian whose standard deviation, the resolution, is {spectrum.resolution:g}."
-    if spectrum.finest_resolution is not None:
-        text += f" The finest that the data allow is {spectrum.finest_resolution:g}."
+def _description(spectrum: Spectrum) -> Iterator[str]:
+    """Yield the lines that say how to read a spectrum's table."""
     if spectrum.channel == FERMION and spectrum.model.is_grand_canonical:
-        text += " omega counts from the chemical potential."
+        yield "omega counts from the chemical potential."
     elif spectrum.channel == FERMION:
-        text += " omega is the energy of the added or removed fermion, with no chemical potential subtracted."
-    return text
+        yield "omega is the energy of the added or removed fermion, with no chemical potential subtracted."
+    yield f"The spectrum is smeared with a Gaussian of the standard deviation {spectrum.resolution:g}, its resolution."
+    if spectrum.finest_resolution is not None:
+        yield f"The finest resolution that the data allow is {spectrum.finest_resolution:g}."
 
 
 def spectrum_tables(spectrum: Spectrum) -> Iterator[Table]:
@@ -59,5 +58,6 @@ def spectrum_tables(spectrum: Spectrum) -> Iterator[Table]:
             row["largest error"] = f"{errors[index].max():.2g}"
             row["mismatch/error"] = f"{np.linalg.norm(mismatches[index]) / np.linalg.norm(errors[index]):.0%}"
         rows.append(row)
-    yield Table(f"{_NAMES[spectrum.channel]} by {spectrum.method}: {spectrum.point}", [], [])
-    yield make_table(_description(spectrum), rows)
+    *lines, last = f"{_NAMES[spectrum.channel]} by {spectrum.method}: {spectrum.label}", *_description(spectrum)
+    yield from (Table(line, [], []) for line in lines)
+    yield make_table(last, rows)

@@ -14,7 +14,6 @@ from gnmc.base.arrays import Floats
 from gnmc.stats.laplace import Kernel
 from gnmc.stats.thresholds import REACH
 
-_SPECTRA = 64
 _REFINEMENTS = 8  # each halves the spacing of the grid next to the poles of the best fit
 _NEWTON_STEPS = 20
 _CLOSE_ENOUGH = 0.1  # of the allowed rise in χ²
@@ -67,7 +66,7 @@ def _with_heaviest_pole(design: Floats, data: Floats, pole: int, start: float, l
 
 
 def positive_fits(kernel: Kernel, values: Floats, covariance: Floats) -> PositiveFits:
-    """Return the best fit of a correlator, and extreme fits for energies that are spread over the kernel's whole grid.
+    """Return the best fit of a correlator, and an extreme fit for each energy of the kernel's grid.
 
     Parameters
     ----------
@@ -82,8 +81,8 @@ def positive_fits(kernel: Kernel, values: Floats, covariance: Floats) -> Positiv
         The χ² of an extreme fit lies by 9 above the best, or by more if even the best fit is poor.
     """
     errors, factor = np.sqrt(covariance.diagonal()), np.linalg.cholesky(covariance)
-    data, energies = solve_triangular(factor, values, lower=True), kernel.grid(values, errors)
-    probed = energies[np.linspace(0, len(energies) - 1, _SPECTRA - 1).round().astype(int)]
+    data = solve_triangular(factor, values, lower=True)
+    energies = probed = kernel.grid(values, errors)
     for refinement in range(_REFINEMENTS + 1):
         shapes, unit_weights = _shapes(kernel, energies, errors)
         design = solve_triangular(factor, shapes, lower=True)

@@ -17,7 +17,7 @@ from gnmc.base.estimate import FIT, NOISE, Estimate, Source
 from gnmc.stats.blocks import STRETCHES
 from gnmc.stats.laplace import Kernel, Lines
 from gnmc.stats.positive_fits import PositiveFits, positive_fits
-from gnmc.stats.thresholds import FOLDS
+from gnmc.stats.thresholds import FOLDS, REACH
 
 _ERROR_OF_AN_ERROR = (2 * STRETCHES) ** -0.5  # relative
 _PRECISION = 1e-6  # relative; the grid of a fit can't follow values that are more precise
@@ -53,7 +53,7 @@ class Curve:
         ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reconstruction:
     """What one correlator says about its spectrum.
 
@@ -63,25 +63,40 @@ class Reconstruction:
 
     lines: Lines
     estimator: Curve  # its columns belong to the poles
-    best_weights: Floats  # of those poles, in the best fit
-    p_value: float  # of that fit's χ²
+    mismatches: Floats  # by how much the estimate would be off for each of the positive fits, by [fit, pole]
+    fitted_weights: Floats  # by [fit, pole]
+    p_value: float  # of the best fit's χ²
 
     @property
     def frequencies(self) -> Floats:
-        """The frequencies of the best fit, which tell roughly where the weight lies."""
+        """The frequencies at which the positive fits have weight."""
         return self.lines.frequencies.ravel()
 
     @property
     def weights(self) -> Floats:
-        """The weights at those frequencies."""
-        return np.ravel(self.lines.shares * self.best_weights)
+        """Their weights by [fit, frequency]."""
+        return np.hstack([shares * self.fitted_weights for shares in self.lines.shares])
 
     def smeared(self, frequencies: Floats, resolution: float) -> Curve:
         """Return the spectrum at these frequencies, smeared with the Gaussian of this standard deviation."""
         distances = self.lines.frequencies[..., None] - frequencies
         wanted = np.sum(self.lines.shares[..., None] * gaussian(distances, resolution), axis=0)
         parts = {source: part @ wanted for source, part in self.estimator.parts.items()}
-        return Curve(self.estimator.values @ wanted, parts)
+        mismatch = {Source(FIT, self): _as_error(self.mismatches @ wanted)}
+        return Curve(self.estimator.values @ wanted, parts | mismatch)
+
+
+def _as_error(mismatches: Floats) -> Floats:
+    """Return the parts of an error, from the mismatches by [fit, frequency].
+
+    The error is their root mean square. A light pole shows in only a few of the fits, so the worst fit gives a further
+    part, where that is needed for three errors to cover its mismatch.
+    """
+    parts, columns = mismatches / np.sqrt(len(mismatches)), np.arange(mismatches.shape[1])
+    worst, further = np.abs(mismatches).argmax(axis=0), np.zeros_like(mismatches)
+    lacking = np.square(mismatches[worst, columns] / REACH) - np.sum(np.square(parts), axis=0)
+    further[worst, columns] = np.copysign(np.sqrt(np.maximum(lacking, 0)), mismatches[worst, columns])
+    return np.vstack([parts, further])
 
 
 def _error_parts(correlator: Sequence[Estimate]) -> dict[Source, Floats]:
@@ -158,6 +173,10 @@ def reconstruct(kernel: Kernel, correlator: Sequence[Estimate]) -> Reconstructio
     fits = positive_fits(kernel, values, errors.T @ errors)
     coefficients = _coefficients(fits, errors)
     passed_on = {source: part @ coefficients for source, part in parts.items()} | _held_out_noise(fits, parts)
-    mismatch = fits.heights @ (fits.shapes.T @ coefficients - np.diag(fits.unit_weights))
-    estimator = Curve(values @ coefficients, passed_on | {Source(FIT, object()): mismatch / np.sqrt(len(mismatch))})
-    return Reconstruction(kernel.lines(fits.energies), estimator, fits.heights[0] * fits.unit_weights, _p_value(fits))
+    return Reconstruction(
+        lines=kernel.lines(fits.energies),
+        estimator=Curve(values @ coefficients, passed_on),
+        mismatches=fits.heights @ (fits.shapes.T @ coefficients - np.diag(fits.unit_weights)),
+        fitted_weights=fits.heights * fits.unit_weights,
+        p_value=_p_value(fits),
+    )

@@ -28,24 +28,34 @@ from gnmc.solvers.exact.solve import solve
 from gnmc.solvers.exact.whole_space import lowest_level, wave_starts
 
 _DENSE_DIMENSION = 1500  # a space up to this size is diagonalized whole, which tells all its levels apart
+_HEAVY = 0.01  # of a vector's weight
+_CHEAP_WORK = 2e7  # steps of a recurrence, times the length of its vectors
 _ROWS_AT_A_TIME = 256  # of a matrix of transitions; this bounds the memory
 
 
+def _change(poles: Poles, before: Poles, resolution: float) -> float:
+    """Return the largest difference between two smeared curves, as the weight of a pole that is as high."""
+    places = np.unique(np.round(np.append(before.frequencies, poles.frequencies) / resolution)) * resolution
+    difference = Poles.joined([poles, before.scaled(-1)]).smeared(places, resolution).values
+    return float(np.abs(difference).max() * np.sqrt(2 * np.pi) * resolution)
+
+
 def _lanczos_poles(matrix: SectorMatrix, start: Floats, resolution: float) -> Poles:
-    """Return the energies and weights in a vector, from a recurrence that runs until their curve has settled."""
-    before, change = None, 1.0
+    """Return the energies and weights in a vector, from a recurrence that runs until their curve has settled.
+
+    While its steps are cheap, it goes on until each heavy pole is a single level.
+    """
+    before, doubt = None, 1.0
     for found in ritz_values(matrix, start):
-        poles = Poles(found.energies, found.weights, found.residuals)
+        poles, shifts = Poles(found.energies, found.weights, found.residuals), found.residuals / resolution
+        doubt = float(found.weights @ np.minimum(shifts, 1))
         if before is not None:
-            # Only where they have weight can two sets of poles differ.
-            places = np.unique(np.round(np.append(before.frequencies, poles.frequencies) / resolution)) * resolution
-            difference = Poles.joined([poles, before.scaled(-1)]).smeared(places, resolution).values
-            change = float(np.abs(difference).max()) * np.sqrt(2 * np.pi) * resolution
-        unsettled = float(found.weights @ np.minimum(found.residuals / resolution, 1))
-        if min(change, unsettled) < ACCURACY / 10:
+            doubt = min(doubt, _change(poles, before, resolution))
+        are_single = np.all(shifts[found.weights > _HEAVY] < MERGED_WIDTH)
+        if doubt < ACCURACY / 10 and (are_single or len(shifts) * matrix.dimension > _CHEAP_WORK):
             return poles.scaled(start @ start)
         before = poles
-    return replace(poles, inaccuracy=min(change, unsettled)).scaled(start @ start)
+    return replace(poles, inaccuracy=doubt).scaled(start @ start)
 
 
 def _levels_in(matrix: SectorMatrix, waves: Iterable[Iterable[Floats]], resolution: float) -> Iterator[Poles]:
