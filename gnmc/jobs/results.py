@@ -13,7 +13,7 @@ from gnmc.base.estimate import TIME_STEP, Estimate
 from gnmc.jobs.doubts import doubts_of, joined_checks, with_check, withheld
 from gnmc.observables.lookup import coefficients, difference, partners_for
 from gnmc.observables.series import error_of, public_names, values_named
-from gnmc.physics.partners import ITSELF, PARTNERS
+from gnmc.physics.partners import ITSELF, PARTNERS, THERMAL_PARTNERS
 from gnmc.solvers.contract import solver_of
 from gnmc.spec.choice import delegate_for, has_other_ring
 from gnmc.spec.settings import Point
@@ -182,7 +182,8 @@ def analyse(
         warnings += _of_partner(
             [one for one in theirs.warnings if one.quantities != (UNCORRECTED,)] + other_ring, partner, point
         )
-        notes += _of_partner(theirs.notes, partner, point)
+        if partner not in THERMAL_PARTNERS:  # each of those makes only a small part of the error
+            notes += _of_partner(theirs.notes, partner, point)
         energies[partner] = theirs.energy
     totals = {partner: energy.scaled(point.model.flavors) for partner, energy in energies.items() if energy}
     known = [name for name in differences if coefficients(point.model, name).keys() <= totals.keys()]

@@ -11,6 +11,7 @@ from gnmc.base.arrays import Floats
 from gnmc.base.estimate import Estimate, propagated
 from gnmc.base.text import stem
 from gnmc.observables import catalogue
+from gnmc.observables.integrals import integral, integral_coefficients
 from gnmc.observables.kinds import Difference, FromColumns, FromMoments, Need, Observable, Values
 from gnmc.observables.series import SERIES
 from gnmc.physics.model import Model
@@ -70,7 +71,7 @@ def observable_of(value: str, names: Iterable[str]) -> Observable:
 
 def needs_the_state(names: Iterable[str]) -> bool:
     """Return whether any of these needs more than energies."""
-    return bool(needs_of(names) - {Need.PARTNERS})
+    return bool(needs_of(names) - {Need.PARTNERS, Need.FREE_ENERGY})
 
 
 def needs_times(names: Iterable[str]) -> bool:
@@ -121,6 +122,8 @@ def columns_of(model: Model, columns: Columns, name: str) -> list[int]:
 def coefficients(model: Model, name: str) -> dict[str, float]:
     """Return the coefficient of each partner's total energy in an observable, or none if it is no difference."""
     observable = OBSERVABLES[name]
+    if observable.need is Need.FREE_ENERGY:
+        return integral_coefficients(model, name)
     return observable.coefficients(model) if isinstance(observable, Difference) else {}
 
 
@@ -132,11 +135,16 @@ def partners_for(model: Model, names: Iterable[str]) -> list[str]:
 
 def difference(model: Model, name: str, energies: Mapping[str, Estimate]) -> Estimate:
     """Return a difference, from the total energies by partner."""
+    if OBSERVABLES[name].need is Need.FREE_ENERGY:
+        return integral(model, name, energies)
     terms = [(factor, energies[partner]) for partner, factor in coefficients(model, name).items()]
     return propagated(math.fsum(factor * energy.value for factor, energy in terms), terms)
 
 
 def share_of_error(model: Model, name: str, partner: str) -> float:
-    """Return the error that a partner's energy may have, if all add equally to an error of 1 in the difference."""
+    """Return the error that a partner's energy may have, for an error of 1 in the difference.
+
+    Each partner's share of the variance is proportional to its coefficient, which costs least if all are equally noisy.
+    """
     terms = coefficients(model, name)
-    return 1 / (abs(terms[partner]) * math.sqrt(len(terms)))
+    return 1 / math.sqrt(abs(terms[partner]) * math.fsum(map(abs, terms.values())))

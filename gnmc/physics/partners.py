@@ -1,4 +1,4 @@
-"""The *partners* of a model: the related models whose ground-state energies its gaps and masses need."""
+"""The *partners* of a model: the related models whose energies its gaps, its masses and its entropy need."""
 
 import functools
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from gnmc.physics.integration import MOST_NODES, at_node, with_absorbed_mu
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import has_symmetric_holes
 
@@ -18,6 +19,10 @@ PARTNERS = {
     "kink": "the kink",
     "longer": "two more sites",
 }
+# The partners of a thermodynamic integration are the model at higher temperatures, and with μ as part of its potential.
+NODES, ABSORBED = tuple(f"node{index}" for index in range(MOST_NODES)), "absorbed"
+THERMAL_PARTNERS = dict.fromkeys(NODES, "a higher temperature") | {ABSORBED: "the chemical potential in the energy"}
+PARTNERS |= THERMAL_PARTNERS
 
 _Model = TypeVar("_Model", bound=Model)
 
@@ -34,6 +39,8 @@ def holes_mirror_particles(model: Model) -> bool:
 
 def partner_model(model: _Model, partner: str) -> _Model:
     """Return the partner with the same boundary, even if it has a sign problem there."""
+    if partner in THERMAL_PARTNERS:
+        return with_absorbed_mu(model) if partner == ABSORBED else at_node(model, NODES.index(partner))
     sites, particles = model.sites + {"kink": 1, "longer": 2}.get(partner, 0), list(model.particles)
     added = {"plus1": [1], "minus1": [-1], "flip": [1, -1]}
     added |= {"kink": [1] * (model.flavors // 2), "longer": [1] * model.flavors}

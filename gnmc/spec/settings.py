@@ -139,8 +139,9 @@ class Point:
 
     @property
     def differences(self) -> list[str]:
-        """The observables that come from the energies of partners."""
-        return needing(self.measure.observables, Need.PARTNERS)
+        """The observables that come from the energies of partners. For Monte Carlo the entropy is one of them."""
+        needs = (Need.PARTNERS, Need.FREE_ENERGY) if self.is_monte_carlo else (Need.PARTNERS,)
+        return needing(self.measure.observables, *needs)
 
     @property
     def own_observables(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gnmc.observables.lookup import coefficients, partners_for, share_of_error
 from gnmc.physics.model import Model
-from gnmc.physics.partners import ITSELF, PARTNERS, partner_model, sign_free_partner
+from gnmc.physics.partners import ITSELF, PARTNERS, THERMAL_PARTNERS, partner_model, sign_free_partner
 from gnmc.spec.choice import delegate_for, has_other_ring
 from gnmc.spec.schema import DEFAULT_METHOD
 from gnmc.spec.settings import Measure, Point, plain_point
@@ -55,7 +55,8 @@ class Task(Generic[_Point]):
             if name in differences and self.partner in coefficients(self.point.model, name)
         ]
         direct = {name: target for name, target in walk.targets.items() if name not in differences and not self.partner}
-        walk = replace(walk, target_error=min(filter(None, [walk.target_error, *shares]), default=None), targets=direct)
+        of_energy = None if self.partner in THERMAL_PARTNERS else walk.target_error
+        walk = replace(walk, target_error=min(filter(None, [of_energy, *shares]), default=None), targets=direct)
         if self.delegate:
             delegated = plain_point(self.delegate, partner_model(self.point.model, self.partner), walk.target_error)
             return cast(_Point, replace(delegated, stored_plan=self.stored_plan))

@@ -9,7 +9,7 @@ from gnmc.base.resources import PROCESS_BYTES, format_bytes, usable_memory
 from gnmc.observables.catalogue.levels import LEVELS
 from gnmc.observables.catalogue.transfers import OF_TWO_FLAVORS
 from gnmc.observables.kinds import Need
-from gnmc.observables.lookup import needs_of, needs_the_state, partners_for
+from gnmc.observables.lookup import needing, needs_of, needs_the_state, partners_for
 from gnmc.physics.correlators import channels_in
 from gnmc.physics.model import Model
 from gnmc.physics.partners import partner_model
@@ -162,7 +162,7 @@ def shortage(model: Model, levels: int, observables: tuple[str, ...] = ()) -> st
         return _shortage_for_spectrum(model, observables)
     if needs_whole_space(observables) and (cause := shortage_for_whole_space(model, observables)):
         return cause
-    for partner in partners_for(model, observables):
+    for partner in partners_for(model, needing(observables, Need.PARTNERS)):
         if cause := _shortage_for_sectors(partner_model(model, partner), 1, ()):
             return cause
     return _shortage_for_sectors(model, levels_for(observables, levels), observables)

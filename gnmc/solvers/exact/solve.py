@@ -80,7 +80,8 @@ def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Esti
 
 def _differences(model: Model, energy: Estimate, observables: tuple[str, ...], cores: int) -> dict[str, Estimate]:
     energies = {
-        name: solve(partner_model(model, name), cores=cores).levels[0] for name in partners_for(model, observables)
+        name: solve(partner_model(model, name), cores=cores).levels[0]
+        for name in partners_for(model, needing(observables, Need.PARTNERS))
     }
     return {name: difference(model, name, energies | {ITSELF: energy}) for name in needing(observables, Need.PARTNERS)}
 

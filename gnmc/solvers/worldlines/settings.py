@@ -53,6 +53,7 @@ COLUMN_SERIES = {
 _BINS = Cadence(every=4, rows_per_octave=32)
 _SMALL_VOLUME, _DIAGONALIZED_SITES = 100, 16
 _LIGHT_MASS = 0.4  # a heavier fermion decays within a few slices, so its mass is a difference of energies
+_INTEGRATED_STEPS = 8000  # at each temperature of a thermodynamic integration
 _USUAL_SWEEPS = 16_000  # of all chains in a default run
 _CHEAP_VERTICES, _VERTICES_OF_AN_EMPTY_SWEEP = 2e7, 400  # that one chain visits in a second; in 20 µs
 _VERTICES_OF_MEASURING_WORMS = 6000  # that take as long as the fewest worms of one kind
@@ -175,6 +176,8 @@ class WorldLinePoint(Point):
             # Each sweep gives the bonds' response to about 100%, however long the chain is.
             needs_many = Need.BOND_RESPONSE in measure.needs and model.sites > _DIAGONALIZED_SITES
             return steps * ((8 if volume <= _SMALL_VOLUME else 2) if needs_many else 1)
+        if Need.FREE_ENERGY in measure.needs:  # the entropy is a small difference of energies, divided by T
+            steps = _INTEGRATED_STEPS
         # At a temperature a sweep may be very cheap, so the steps are doubled while they take a few seconds.
         rate = model.mean_hopping + model.largest_force * model.flavors / 4
         vertices = _VERTICES_OF_AN_EMPTY_SWEEP + volume * (2 + rate / model.temperature)
