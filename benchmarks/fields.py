@@ -108,8 +108,9 @@ def two_cores() -> Rows:
 
 
 def memory() -> Rows:
-    found = command("fields", (906, 4, 0.845), MASS, 2, warmup=1, steps=4)
-    yield {"L, Nf, g": "906, 4, 0.845", "MB": f"{found.megabytes:.0f}"}
+    for cores in (1, 2):
+        found = command("fields", (906, 4, 0.845), MASS, cores, warmup=1, steps=4)
+        yield {"cores": cores, "MB": f"{found.megabytes:.0f}"}
 
 
 if __name__ == "__main__":
@@ -117,4 +118,4 @@ if __name__ == "__main__":
         by_gnmc(solver, (18, 4, 1.5), MASS, 1, warmup=16, steps=16)
     report(FOLDER / "fields.md", "Error² × CPU seconds, as the median of three seeds", list(costs()))
     report(FOLDER / "fields-cores.md", "The whole command at L = 202, Nf = 4, g = 0.98", list(two_cores()))
-    report(FOLDER / "fields-memory.md", "The peak memory on two cores", list(memory()))
+    report(FOLDER / "fields-memory.md", "The peak memory at L = 906, Nf = 4, g = 0.845", list(memory()))

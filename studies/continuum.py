@@ -13,7 +13,7 @@ from gnmc.physics.gross_neveu import kink_ratio
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
 from studies import light_fermions
 from studies.common import gross_neveu, is_long_form, report, sound_results
-from studies.light_fermions import FOLDER, two_loop
+from studies.light_fermions import FOLDER, by_model_key, two_loop
 
 RATIOS = {"kink_mass": r"$M_\mathrm{kink}/M$", "flavor_gap": r"$M_\mathrm{flavour}/M$"}
 Rings = dict[int, dict[float, int]]  # by Nf and g: sites, at least 8 over the lightest mass
@@ -68,15 +68,10 @@ def ratio(result: Result, name: str) -> Estimate:
     return result.observables[name] / mass(result)
 
 
-def by_flavors(results: Sequence[Result]) -> dict[int, list[Result]]:
-    counts = sorted({result.model.flavors for result in results})
-    return {count: [result for result in results if result.model.flavors == count] for count in counts}
-
-
 def draw_ratios(axes: Axes, name: str, results: Sequence[Result]) -> dict[int, Estimate]:
     """Draw the ratios over their exact values, and return their limits at M = 0, by Nf."""
     limits = {}
-    for flavors, series in by_flavors(results).items():
+    for flavors, series in by_model_key(results, "flavors").items():
         masses, ratios = [mass(result).value for result in series], [ratio(result, name) for result in series]
         limit, exact, color = limit_at_zero(masses, ratios), exact_ratio(name, flavors), COLORS[flavors // 2 - 1]
         grid, limits[flavors] = np.linspace(0, max(masses), 50), limit.estimate

@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 
 from gnmc import Estimate, limit_at_zero
 from gnmc.analysis.result import Result
-from gnmc.base.text import grouped
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.propagators import mode_momenta
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure, save
@@ -66,8 +65,14 @@ def saddle_point_ratio(sites: int, mass: float) -> float:
     return limit.fermion_mass / math.exp(-math.pi / coupling**2)
 
 
+def by_model_key(results: Sequence[Result], key: str) -> dict[int, list[Result]]:
+    """Group results by their `sites` or their `flavors`, in rising order."""
+    values = sorted({getattr(result.model, key) for result in results})
+    return {value: [result for result in results if getattr(result.model, key) == value] for value in values}
+
+
 def draw_running(axes: Axes, results: Sequence[Result]) -> None:
-    for color, (flavors, series) in zip(COLORS, grouped(results, lambda one: one.model.flavors).items(), strict=False):
+    for color, (flavors, series) in zip(COLORS, by_model_key(results, "flavors").items(), strict=False):
         masses = [one.observables["fermion_mass"].value for one in series]
         draw_estimates(axes, masses, list(map(scaled_mass, series)), color=color, label=f"$N_f$ = {flavors}")
     axes.axhline(4, color="0.3", linestyle="--", linewidth=0.8)
@@ -78,7 +83,7 @@ def draw_running(axes: Axes, results: Sequence[Result]) -> None:
 def draw_limits(axes: Axes, results: Sequence[Result]) -> dict[int, Estimate]:
     """Draw M/Λ against 1/Nf, and return its limit at Nf = ∞ for each length of the ring."""
     limits = {}
-    for color, (sites, series) in zip(COLORS, grouped(results, lambda one: one.model.sites).items(), strict=False):
+    for color, (sites, series) in zip(COLORS, by_model_key(results, "sites").items(), strict=False):
         inverses, ratios = [1 / one.model.flavors for one in series], list(map(scaled_mass, series))
         limit, grid = limit_at_zero(inverses, ratios), np.linspace(0, max(inverses), 50)
         draw_estimates(axes, [0, *inverses], [limit.estimate, *ratios], color=color, label=f"$L$ = {sites}")

@@ -107,10 +107,11 @@ def reads_pole(model: GrossNeveu, measure: Measure) -> bool:
 
 def _steps(model: GrossNeveu, grid: float, given: float | None) -> tuple[float, float]:
     """Return the main and the second time step. Any `grid` of a correlator's times must consist of whole units."""
-    if given:
-        can_double = given <= LONGEST_STEP / 2 and divides(4 * given, grid)
-        return given, 2 * given if can_double else given / 2
     refinement = (min(max(model.flavors, _FEW_FLAVORS), _MANY_FLAVORS) / _FEW_FLAVORS) ** 0.25
+    longest = min(_STEP_TIMES_RATE / scales_of(model).highest_rate, LONGEST_STEP / 2)
+    if given:  # beyond twice the longest default, the error no longer grows as ε⁴, and would be underestimated
+        can_double = given <= longest and divides(4 * given, grid)
+        return given, 2 * given if can_double else given / 2
     step = min(float(f"{_STEP_TIMES_RATE / refinement / scales_of(model).highest_rate:.2g}"), LONGEST_STEP / 2)
     step = grid / (4 * math.ceil(grid / (4 * step) - 1e-9)) if grid else step
     return step, 2 * step
