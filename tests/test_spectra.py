@@ -1,6 +1,5 @@
 """Correlators, entropies, snapshots and limits, through the public interface."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,6 @@ from tests.support import (
     cli_json,
     mpiexec,
     point,
-    run_page,
     sabotaged,
     spec,
     texts_in,
@@ -238,14 +236,13 @@ def test_correlators_are_exported_and_drawn():
 
 
 @pytest.mark.slow
-def test_the_second_tutorial_works():
-    done = run_page("tutorial-spectra.md")
-    assert "Warning" not in done.stderr
-    found = {
-        name: gnmc.Estimate(*map(float, pair))
-        for name, *pair in re.findall(r"(?m)^(\w+) = (\S+)\+/-(\S+)$", done.stdout)
-    }
-    (exact,) = gnmc.diagonalize(gnmc.load_spec("ring.toml", {"observables": ["density_correlator", "renyi_entropy"]}))
-    assert_agrees(found["velocity"], exact.array("density_dispersion")[0] * exact.model.sites / (2 * np.pi), 0.08)
-    assert_agrees(found["c"], exact.observables["central_charge"], 0.3)
-    assert found["string"].error < 0.01 < abs(found["string"].value)
+def test_a_velocity_a_central_charge_and_a_string_order_come_from_one_run():
+    keys = FREE | {"sites": 16, "v": 1.0}
+    result = walk(**keys, observables=["density_correlator", "renyi_entropy", "snapshots"])
+    assert not result.warnings
+    (exact,) = gnmc.diagonalize(spec(**keys, observables=["density_correlator", "renyi_entropy"]))
+    velocities = (one.array("density_dispersion")[0] * 16 / (2 * np.pi) for one in (result, exact))
+    assert_agrees(*velocities, 0.08)
+    assert_agrees(result.observables["central_charge"], exact.observables["central_charge"], 0.3)
+    string = result.expect(lambda n: (-1) ** n[:, :, :6].sum(axis=(1, 2)))
+    assert string.error < 0.01 < abs(string.value)

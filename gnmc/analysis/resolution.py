@@ -102,15 +102,26 @@ def given_frequencies(given: ArrayLike) -> Floats:
     return given_numbers
 
 
+def grid_resolution(waves: Waves, longest_time: float) -> float:
+    """Return the least resolution at which the mismatch can be judged.
+
+    That is the widest step between the poles of the fits, in the range that has weight. Where that range is narrow,
+    the longest time limits it.
+    """
+    lowest, highest = weight_range(waves)
+    grids = (np.sort(part.frequencies) for wave in waves for part in wave)
+    steps = (np.diff(grid)[(grid[1:] >= lowest) & (grid[:-1] <= highest)].max(initial=0) for grid in grids)
+    return max(0.5 / longest_time, *map(float, steps))
+
+
 def finest_resolution(waves: Waves, longest_time: float) -> float:
     """Return the least resolution, of two digits, down to which a map's errors stay within `ALLOWED_ERROR`.
 
     The search begins with a Gaussian that covers all the weight. If even that is too noisy, it is the result. The
-    search ends before a Gaussian gets narrower than the grid on which the mismatch is judged can follow.
+    search ends at the `grid_resolution`.
     """
-    ends = weight_range(waves)
-    width = max(ends[1] - ends[0], np.abs(ends).max(), 1 / longest_time)
-    least = max(0.5 / longest_time, (ends[1] - ends[0]) / 30)
+    ends, least = weight_range(waves), grid_resolution(waves, longest_time)
+    width = max(ends[1] - ends[0], np.abs(ends).max(), 2 * least)
     first, last = (math.ceil(_STEPS_PER_DECADE * math.log10(one)) for one in (width, least))
     finest, *finer = (float(f"{10 ** (step / _STEPS_PER_DECADE):.2g}") for step in range(first, last - 1, -1))
     for resolution in finer:

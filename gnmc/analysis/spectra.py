@@ -11,6 +11,7 @@ from gnmc.analysis.resolution import (
     Waves,
     curves_of,
     finest_resolution,
+    grid_resolution,
     relative_error,
     usual_frequencies,
     weight_range,
@@ -34,7 +35,9 @@ PoleFinder = Callable[[Model, Sequence[str], float], list[Poles]]
 
 _EXACT = "exact"
 _EXACT_RESOLUTION = 0.2  # the default, in units of the hopping
-_LEAST_SHARE = 1 / 3  # of the finest resolution that the data allow. Below it, even the errors can't be relied on.
+_LEAST_SHARE = (
+    0.5  # of the resolution that the grid of the fits can follow. Below it, even the errors can't be relied on.
+)
 _LISTED_POLES = 1000  # of each wave
 
 
@@ -151,7 +154,8 @@ def _spectra_of_a_model(
     finest = {index: finest_resolution(waves, max(requests[index].result.times)) for index, waves in sampled.items()}
     allowed = max(finest.values(), default=0.0)
     resolution = resolution or allowed or float(f"{usual:.2g}")
-    if resolution < _LEAST_SHARE * allowed:
+    least = max((grid_resolution(one, max(requests[index].result.times)) for index, one in sampled.items()), default=0)
+    if resolution < _LEAST_SHARE * least:
         raise InputError(
             f"--resolution {resolution:g} is far finer than the {allowed:g} that the {requests[0].channel} correlators "
             f'of {model} allow. Give {allowed:g} or more, or leave it out. Single levels need method = "exact".'

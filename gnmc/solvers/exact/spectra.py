@@ -45,7 +45,7 @@ def _lanczos_poles(matrix: SectorMatrix, start: Floats, resolution: float) -> Po
 
     While its steps are cheap, it goes on until each heavy pole is a single level.
     """
-    before, doubt = None, 1.0
+    before, doubt, weight = None, 1.0, float(start @ start)
     for found in ritz_values(matrix, start):
         poles, shifts = Poles(found.energies, found.weights, found.residuals), found.residuals / resolution
         doubt = float(found.weights @ np.minimum(shifts, 1))
@@ -53,9 +53,9 @@ def _lanczos_poles(matrix: SectorMatrix, start: Floats, resolution: float) -> Po
             doubt = min(doubt, _change(poles, before, resolution))
         are_single = np.all(shifts[found.weights > _HEAVY] < MERGED_WIDTH)
         if doubt < ACCURACY / 10 and (are_single or len(shifts) * matrix.dimension > _CHEAP_WORK):
-            return poles.scaled(start @ start)
+            return poles.scaled(weight)
         before = poles
-    return replace(poles, inaccuracy=doubt).scaled(start @ start)
+    return replace(poles, inaccuracy=doubt).scaled(weight)
 
 
 def _levels_in(matrix: SectorMatrix, waves: Iterable[Iterable[Floats]], resolution: float) -> Iterator[Poles]:
