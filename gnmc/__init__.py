@@ -10,6 +10,7 @@ from gnmc.base.errors import GnmcError, InputError, Stopped
 if TYPE_CHECKING:
     from gnmc.api import (
         Estimate,
+        average,
         compare,
         diagonalize,
         export,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         load_results,
         load_spec,
         run,
+        spectrum,
         to_records,
         to_rows,
     )
@@ -28,6 +30,7 @@ __all__ = [
     "GnmcError",
     "InputError",
     "Stopped",
+    "average",
     "compare",
     "diagonalize",
     "export",
@@ -36,6 +39,7 @@ __all__ = [
     "load_results",
     "load_spec",
     "run",
+    "spectrum",
     "to_records",
     "to_rows",
 ]

@@ -1,8 +1,8 @@
-"""Rough masses and rates of a model, from the limit of many flavours. They set a run's grid, and never its result."""
+"""Rough masses and rates of a model, from the limit of many flavours. They set a run's grid."""
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,12 +22,22 @@ class Scales:
     has_pole: bool  # the propagator's pole is the fermion's mass, as closely as a run could tell
     tunnels: bool  # tunnelling between the two vacua may matter
 
+    @property
+    def longest_relaxation(self) -> float:
+        """An upper limit on the time in which the vacuum relaxes, where its spectrum is known.
+
+        The lightest neutral state is a bound pair of mass √2 M or more. The limit leaves that factor for the roughness
+        of the mass.
+        """
+        return 1 / self.mass if self.has_pole else math.inf
+
 
 def _masses(model: GrossNeveu, bare: float) -> tuple[float, float]:
     """Return the fermion's mass on a uniform, half-filled ring of this length: at large Nf, and at this Nf."""
     sites = model.sites + model.sites % 2
-    ring = replace(
-        model, sites=sites, particles=(sites // 2,) * model.flavors, boundary="auto", potential=(), mass=bare
+    particles = (sites // 2,) * model.flavors
+    ring = GrossNeveu(
+        sites=sites, flavors=model.flavors, particles=particles, boundary="auto", coupling=model.coupling, mass=bare
     )
     limit = ring.large_nf()
     assert limit
@@ -42,9 +52,9 @@ def scales_of(model: GrossNeveu) -> Scales:
     largest_mass, mass = _masses(model, model.mass)
     momentum, fillings = np.pi / model.sites / (1 if model.is_ring else 2), np.array([*model.mobile_fillings] or [1])
     velocity = float(np.sin(np.pi * fillings / model.sites).min())
-    potential = np.array(model.potential or [0.0, 0.0])
+    potential = model.total_potential
     force = 2 * largest_mass + np.abs(np.diff(potential, append=potential[0 if model.is_ring else -1])).max()
-    is_uniform = model.is_ring and model.is_half_filled and not model.potential
+    is_uniform = model.is_ring and model.is_half_filled and not model.has_potential
     kink_mass = math.asinh(_masses(model, 0.0)[1]) * (kink_ratio(model.flavors) if model.flavors > 1 else 1)
     return Scales(
         mass=mass,

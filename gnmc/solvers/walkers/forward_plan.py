@@ -10,6 +10,7 @@ from gnmc.observables.kinds import Need
 from gnmc.observables.lookup import columns_for, needs_of, needs_the_state
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
+from gnmc.physics.symmetries import flavor_orbits
 
 _SAMPLE_TIME = 0.5
 _PROJECTIONS = (0, 1, 2, 3, 4, 6, 8, 12)
@@ -32,6 +33,7 @@ class ForwardPlan(Columns):
     levels: int = 0  # for slow modes: level k averages over 2^(k+1) bins, and is read twice that many bins later
     green_distances: int = 0  # the Green function is measured at the distances from 1 to this
     green_rings: int = 1  # 2 if it is measured twice, to separate the flavours on periodic and antiperiodic rings
+    green_orbits: int = 0  # the number of sets of equal flavours, if the Green function of each is measured too
 
     @property
     def bin_steps(self) -> int:
@@ -52,7 +54,7 @@ class ForwardPlan(Columns):
 
     @property
     def green_columns(self) -> int:
-        return self.green_rings * self.green_distances
+        return (self.green_rings + self.green_orbits) * self.green_distances
 
     @property
     def side_walk_shape(self) -> tuple[int, int]:
@@ -68,8 +70,10 @@ def plan_forward_walking(model: Model, observables: tuple[str, ...], beta: float
     beta /= model.time_unit
     sample_steps = max(1, round(_SAMPLE_TIME / beta))
     bin_time = max(2.0, model.sites / 12)  # the slowest modes relax in a time that grows like L
-    bin_samples, has_green = max(1, round(bin_time / (sample_steps * beta))), Need.ONE_BODY in needs_of(observables)
-    green = model.farthest if has_green else 0, 2 if has_green and model.has_both_rings else 1
+    bin_samples = max(1, round(bin_time / (sample_steps * beta)))
+    orbits = int(flavor_orbits(model).max() + 1) if Need.FLAVOR_ONE_BODY in needs_of(observables) else 0
+    has_green = orbits > 0 or Need.ONE_BODY in needs_of(observables)
+    green = model.farthest if has_green else 0, 2 if has_green and model.has_both_rings else 1, orbits
     separations, columns = (
         _SEPARATIONS if Need.SIGMA_IN_TIME in needs_of(observables) else (),
         asdict(columns_for(model, observables)),

@@ -4,13 +4,18 @@ With P = right leftᵀ, a flavour has ⟨n_i n_j⟩ = P_ii P_jj + δ_ij P_ii −
 part. Different flavours are independent in a given field.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gnmc.base.arrays import Array, Floats
-from gnmc.observables.catalogue.green_function import nonzero_distances
+from gnmc.observables.catalogue.covariance import covariance_columns
+from gnmc.observables.catalogue.green_function import flavor_signs, nonzero_distances
+from gnmc.observables.catalogue.transfers import flavor_columns, two_flavor_columns
+from gnmc.observables.kinds import Need
 from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.moments import Columns, bond_weights, by_orbit
 from gnmc.solvers.fields.measurements.slices import Slices
@@ -45,18 +50,28 @@ def local_values(model: GrossNeveu, species: Sequence[Slices]) -> Local:
     return Local(occupations, density, hop_rates[:, : model.bonds], potential)
 
 
-def _mean_matrices(one: Slices, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the means of P and of its exchange part, each by [reading, site, site]."""
-    right, left, sites = one.right, one.left, one.right.shape[1]
-    means, count = np.zeros((2, len(weights), sites**2)), max(_ENTRIES_AT_A_TIME // sites**2, 8)
-    used = np.flatnonzero(weights.any(axis=0))
-    for first in range(used[0], used[-1] + 1, count):
-        part = slice(first, min(first + count, used[-1] + 1))
-        matrices = right[part] @ left[part].swapaxes(1, 2)
-        for mean, entries in zip(means, (matrices, matrices * matrices.swapaxes(1, 2)), strict=True):
-            mean += weights[:, part].astype(np.float32) @ entries.reshape(len(entries), -1)
-    plain, squares = means.reshape(2, -1, sites, sites)
-    return plain, plain * np.eye(sites) - squares
+def _mean_one_body(one: Slices, weights: Floats) -> Floats:
+    """Return the mean of P by [reading, site, site]. All slices that have the same weights share one product."""
+    sites = one.right.shape[1]
+    edges = [*np.flatnonzero(np.diff(weights, prepend=0).any(axis=0))]
+    sums = np.empty((len(edges) - 1, sites, sites), np.float32)
+    for total, (first, last) in zip(sums, itertools.pairwise(edges), strict=True):
+        right, left = (states[first:last].swapaxes(0, 1).reshape(sites, -1) for states in (one.right, one.left))
+        np.matmul(right, left.T, out=total)
+    return np.tensordot(weights[:, edges[:-1]], sums, 1)
+
+
+def _mean_entrywise(weights: Floats, first: Slices, second: Slices, is_crossed: bool) -> Floats:
+    """Return the mean of P_ij P'_ij, or of the crossed P_ij P'_ji, for the matrices P and P' of two species."""
+    sites, used = first.right.shape[1], np.flatnonzero(weights.any(axis=0))
+    mean, count = np.zeros((len(weights), sites**2)), max(_ENTRIES_AT_A_TIME // sites**2, 8)
+    rows, columns = (second.left, second.right) if is_crossed else (second.right, second.left)
+    for start in range(used[0], used[-1] + 1, count):
+        part = slice(start, min(start + count, used[-1] + 1))
+        entries = first.right[part] @ first.left[part].swapaxes(1, 2)
+        entries *= rows[part] @ columns[part].swapaxes(1, 2)
+        mean += weights[:, part].astype(np.float32) @ entries.reshape(len(entries), -1)
+    return mean.reshape(-1, sites, sites)
 
 
 def _pair_sums(model: GrossNeveu, matrices: Floats, count: int, seam: int = 1) -> Floats:
@@ -72,25 +87,27 @@ def _mean_products(weights: Floats, values: Floats) -> Floats:
     return (weights[:, None] * values.T) @ values
 
 
-def _fourth_moment(model: GrossNeveu, species: Sequence[Slices]) -> Floats:
-    """Return ⟨σ⁴⟩ on each slice.
+def _sigma_moments(model: GrossNeveu, species: Sequence[Slices], local: Local, with_fourth: bool) -> Floats:
+    """Return ⟨σ⟩, ⟨σ²⟩ and ⟨σ⁴⟩ by [slice, moment]. The last is left at zero unless it is asked for.
 
     With X = leftᵀ (−1)^n right, a flavour's generating function is det(cosh λ + X sinh λ).
     """
-    cumulants = np.zeros((4, len(species[0].right)))
-    for one in species:
-        count, matrices = (
-            one.determinant.species.particles,
-            one.left.swapaxes(1, 2) @ (model.stagger.astype(np.float32)[:, None] * one.right),
-        )
-        squares = matrices @ matrices
-        first, second = (np.einsum("tii->t", power, dtype=float) for power in (matrices, squares))
-        third, fourth = (np.einsum("tij,tji->t", squares, power, dtype=float) for power in (matrices, squares))
-        cumulants += one.flavors * np.array(
-            [first, count - second, 2 * (third - first), 8 * second - 6 * fourth - 2 * count]
-        )
-    k1, k2, k3, k4 = cumulants
-    return (k4 + 4 * k3 * k1 + 3 * k2**2 + 6 * k2 * k1**2 + k1**4) / (model.sites * model.flavors) ** 4
+    k1, (k2, k3, k4) = local.density @ model.stagger, np.zeros((3, len(local.density)))
+    for one, filled in zip(species, local.occupations, strict=True):
+        count = one.determinant.species.particles
+        # The two states are dual, so X = 2 × (the part of the even sites) − 1.
+        even = one.left[:, ::2, :count].swapaxes(1, 2) @ one.right[:, ::2, :count]
+        on_even = filled[:, ::2].sum(axis=1)
+        variance = 4 * (on_even - np.einsum("tij,tji->t", even, even, dtype=float))
+        k2 += one.flavors * variance
+        if with_fourth:
+            matrices = 2 * even - np.eye(count, dtype=np.float32)
+            squares = matrices @ matrices
+            third, fourth = (np.einsum("tij,tji->t", squares, power, dtype=float) for power in (matrices, squares))
+            k3 += one.flavors * 2 * (third - (2 * on_even - count))
+            k4 += one.flavors * (8 * (count - variance) - 6 * fourth - 2 * count)
+    fourth = k4 + 4 * k3 * k1 + 3 * k2**2 + 6 * k2 * k1**2 + k1**4 if with_fourth else 0 * k1
+    return np.column_stack([k1, k2 + k1**2, fourth]) / float(model.sites * model.flavors) ** np.array([1, 2, 4])
 
 
 class EqualTime:
@@ -98,8 +115,20 @@ class EqualTime:
 
     def __init__(self, model: GrossNeveu, species: Sequence[Slices], local: Local, weights: Floats) -> None:
         self.model, self.species, self.local, self.weights = model, species, local, weights
-        self.one_body, exchanges = zip(*(_mean_matrices(one, weights) for one in species), strict=True)
-        self.exchange = np.tensordot([one.flavors for one in species], exchanges, 1)
+
+    @cached_property
+    def one_body(self) -> list[Floats]:
+        """The mean of P for each species, by [reading, site, site]."""
+        return [_mean_one_body(one, self.weights) for one in self.species]
+
+    @cached_property
+    def exchange(self) -> Floats:
+        """The exchange part of ⟨ρ_i ρ_j⟩, by [reading, i, j]."""
+        parts = [
+            (self.weights @ filled)[:, None] * np.eye(self.model.sites) - _mean_entrywise(self.weights, one, one, True)
+            for one, filled in zip(self.species, self.local.occupations, strict=True)
+        ]
+        return np.tensordot([one.flavors for one in self.species], parts, 1)
 
     def _flavor_pairs(self) -> Array:
         """Return the mean over the flavours of ⟨s_i s_j⟩."""
@@ -111,12 +140,7 @@ class EqualTime:
     def moments(self, columns: Columns, with_fourth: bool) -> Floats:
         """Return the rows that `physics/moments.py` defines. ⟨σ⁴⟩ is left at zero unless it is asked for."""
         model, local, weights = self.model, self.local, self.weights
-        volume, sigma = model.sites * model.flavors, local.density @ model.stagger
-        parts = [
-            weights @ sigma / volume,
-            (weights @ sigma**2 + self.exchange @ model.stagger @ model.stagger) / volume**2,
-            weights @ _fourth_moment(model, self.species) if with_fourth else np.zeros(len(weights)),
-        ]
+        parts = [weights @ _sigma_moments(model, self.species, local, with_fourth)]
         if columns.distances:
             pairs = _mean_products(weights, local.density / model.flavors - 0.5) + self.exchange / model.flavors**2
             parts.append(_pair_sums(model, pairs, columns.distances))
@@ -132,15 +156,43 @@ class EqualTime:
             parts.append(weights @ local.hop_rates @ bond_weights(model))
         return np.column_stack(parts)
 
+    def _by_distance(self, matrices: Floats, seam: int) -> Floats:
+        """Return the mean of the entries (n, n + R) and (n + R, n), by [reading, R from 0]."""
+        sums = _pair_sums(self.model, matrices + matrices.swapaxes(1, 2), self.model.farthest + 1, seam)
+        return sums / (2 * self.model.pair_counts)
+
+    @cached_property
+    def _species_of_flavors(self) -> list[int]:
+        counts = [one.determinant.species.particles for one in self.species]
+        return [counts.index(count) for count in self.model.particles]
+
+    @cached_property
+    def _hops(self) -> Floats:
+        """The means of c†_n c_{n+R} by [reading, flavour, R from 0]. What symmetry forbids is set to zero."""
+        pairs = zip(self.species, self.one_body, strict=True)
+        means = np.stack([self._by_distance(matrices, one.determinant.species.seam) for one, matrices in pairs], axis=1)
+        return (means * self._is_allowed if self.model.is_half_filled else means)[:, self._species_of_flavors]
+
+    @property
+    def _is_allowed(self) -> Array:
+        return np.isin(np.arange(self.model.farthest + 1), [0, *nonzero_distances(self.model)])
+
     def green(self) -> Floats:
         """Return the columns that `green_columns` counts."""
-        model = self.model
-        means = np.zeros((len(self.weights), 2 if model.has_both_rings else 1, model.farthest + 1))
-        for one, matrices in zip(self.species, self.one_body, strict=True):
-            own = one.determinant.species
-            sums = _pair_sums(model, matrices + matrices.swapaxes(1, 2), model.farthest + 1, own.seam)
-            means += own.flavors * np.array([1, (-1) ** own.particles])[: means.shape[1], None] * sums[:, None]
-        means *= np.isin(np.arange(model.farthest + 1), nonzero_distances(model)) / (
-            2 * model.flavors * model.pair_counts
-        )
-        return means[..., 1:].reshape(len(means), -1)
+        means = flavor_signs(self.model) @ (self._hops * self._is_allowed)[..., 1:] / self.model.flavors
+        return means.reshape(len(means), -1)
+
+    def columns(self, need: Need) -> Floats:
+        """Return the columns of the observable that has this need, as its module in the catalogue lays them out."""
+        model, weights = self.model, self.weights
+        if need is Need.FLAVOR_ONE_BODY:
+            return flavor_columns(model, self._hops)
+        if need is Need.DENSITY_PAIRS:
+            excess = self.local.density - model.mean_density
+            return covariance_columns(model, weights @ excess, _mean_products(weights, excess) + self.exchange)
+        first, second = (self.species[index] for index in self._species_of_flavors[:2])
+        products = _mean_entrywise(weights, first, second, need is Need.SPIN_FLIPS)
+        means = self._by_distance(products, first.determinant.species.seam * second.determinant.species.seam)
+        if need is Need.SPIN_FLIPS:
+            means = (np.arange(model.farthest + 1) == 0) * model.particles[0] / model.sites - means
+        return two_flavor_columns(model, means)

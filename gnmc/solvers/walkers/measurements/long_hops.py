@@ -24,7 +24,7 @@ class Workspace(NamedTuple):
     pairs: Floats  # [part, x, y]: the values of `pair_term`
     fields: Floats  # [own or shared, site]: the change of ln Φ's site and pair terms if a particle is added there
     density: Ints  # the total density on each site, and then Nf + 1 for the wall beyond an open end
-    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign, sign of the ring)]
+    candidates: Floats  # [hop, (running sum of sizes, flavour, source, target, sign)]
 
 
 def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
@@ -32,7 +32,7 @@ def make_workspace(lattice: Lattice, factors: Factors) -> Workspace:
         np.empty((len(factors.insert), lattice.sites, lattice.sites)),
         np.empty((2, lattice.sites)),
         np.empty(lattice.sites + 1, np.int64),
-        np.empty((lattice.flavors * lattice.sites, 6)),
+        np.empty((lattice.flavors * lattice.sites, 5)),
     )
 
 
@@ -85,7 +85,9 @@ def _log_ratio(
 
 
 @inline
-def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array, wanted: int, sums: Floats) -> int:
+def _list_hops(
+    lattice: Lattice, factors: Factors, work: Workspace, weights: Floats, state: Array, wanted: int, sums: Floats
+) -> int:
     """Add sign × size of every long hop from `state` to `sums`, by distance.
 
     The hops over the distance `wanted` are also listed in `work.candidates`, and their number is returned.
@@ -100,11 +102,10 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
     _add_field(work.pairs[SHARED], work.density, pointer(work.fields[1]))
 
     for flavor in range(lattice.flavors):
-        occupied, part, centre, ring_sign = state[flavor], lattice.parts[flavor], 0, 1.0
+        occupied, part, centre = state[flavor], lattice.parts[flavor], 0
         for site in range(sites):
             work.fields[0, site] = factors.free_single[site]
             centre += occupied[site] * site
-            ring_sign *= 1.0 - 2.0 * occupied[site]
         _add_field(work.pairs[part], occupied, pointer(work.fields[0]))
         for site in range(sites):
             if factors.has_own_linear:
@@ -125,11 +126,11 @@ def _list_hops(lattice: Lattice, factors: Factors, work: Workspace, state: Array
                         continue
                     smaller = math.exp(-abs(_log_ratio(lattice, factors, work, part, counts, x, y)))  # min(r, 1/r)
                     size = 2 * smaller / (1 + smaller**2)
-                    for ring in range(len(sums)):
-                        sums[ring, distance - 1] += sign * size * (ring_sign if ring else 1.0)
+                    for mean in range(len(sums)):
+                        sums[mean, distance - 1] += sign * size * weights[mean, flavor]
                     if distance == wanted:
                         running, row = running + size, work.candidates[found]
-                        row[0], row[1], row[2], row[3], row[4], row[5] = running, flavor, x, y, sign, ring_sign
+                        row[0], row[1], row[2], row[3], row[4] = running, flavor, x, y, sign
                         found += 1
     return found
 
@@ -139,6 +140,7 @@ def make_long_hops(
     lattice: Lattice,
     factors: Factors,
     work: Workspace,
+    weights: Floats,
     states: Array,
     distances: Ints,
     variates: Floats,
@@ -147,12 +149,12 @@ def make_long_hops(
 ) -> None:
     """Sum over all long hops from each state, and then make one of them, in place.
 
-    `sums[state, 0, R − 1]` receives Σ sign × size over all hops of R sites. Each state then makes one hop of
-    `distances[state]` sites, drawn in proportion to its size. `values[state, 0]` receives that hop's sign times the sum
-    of the sizes at this distance.
+    `sums[state, mean, R − 1]` receives Σ sign × size over all hops of R sites. Each state then makes one hop of
+    `distances[state]` sites, drawn in proportion to its size. `values[state, mean]` receives that hop's sign times the
+    sum of the sizes at this distance.
 
-    If `sums` and `values` have a second entry for each state, flavours with an odd number of particles enter it with a
-    minus sign. That separates the flavours on a periodic ring from those on an antiperiodic one.
+    A state has several means, and in each a hop counts `weights[mean, flavour]` times. That separates single flavours,
+    or those on a periodic ring from those on an antiperiodic one.
     """
     tabulate(lattice, factors)
     for part in range(len(work.pairs)):
@@ -161,12 +163,12 @@ def make_long_hops(
                 work.pairs[part, x, y] = pair_term(lattice, factors, part, x, y)
     work.density[lattice.sites] = lattice.flavors + 1
     for index, state in enumerate(states):
-        found = _list_hops(lattice, factors, work, state, distances[index], sums[index])
+        found = _list_hops(lattice, factors, work, weights, state, distances[index], sums[index])
         if found > 0:
             total, chosen = work.candidates[found - 1, 0], 0
             while chosen < found - 1 and work.candidates[chosen, 0] <= variates[index] * total:
                 chosen += 1
             hop = work.candidates[chosen]
             state[int(hop[1]), int(hop[2])], state[int(hop[1]), int(hop[3])] = 0, 1
-            for ring in range(values.shape[1]):
-                values[index, ring] = hop[4] * total * (hop[5] if ring else 1.0)
+            for mean in range(values.shape[1]):
+                values[index, mean] = hop[4] * total * weights[mean, int(hop[1])]
