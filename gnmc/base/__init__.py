@@ -1,1 +1,1 @@
-"""What every other package may use: errors, estimates, array types and the limits of the machine."""
+"""Basic tools that every other package may use, such as exceptions, estimates and the limits of the machine."""

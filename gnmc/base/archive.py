@@ -1,4 +1,7 @@
-"""Named arrays as the bytes of a NumPy archive, which holds only numbers and never code."""
+"""Converts named arrays to and from the bytes of a NumPy `.npz` archive.
+
+Reading an archive never unpickles anything, so it can't execute code.
+"""
 
 import io
 

@@ -1,9 +1,13 @@
-"""Bayesian fits of one parameter beside a series of corrections that may have more terms than there are data.
+"""Bayesian fits of one parameter together with a series of corrections, which may have more terms than there are data.
 
-The model is y = θ g + Σ_k a_k f_k + noise. The parameter θ has a flat prior. Each a_k has a Gaussian prior whose width
-is an amplitude s, so the functions f_k carry their own natural sizes. This is constrained curve fitting (Lepage et al.,
-arXiv:hep-lat/0110175). The fit is averaged over s and over candidate sets of functions, each weighted by its evidence
-(Schindler and Phillips, arXiv:0808.3643). All integrals over θ and the a_k are Gaussian, and are done exactly.
+The model is y = θ g + Σ_k a_k f_k + noise, where y are the data, and g and the f_k are known functions. The parameter θ
+has a flat prior. Each coefficient a_k has a Gaussian prior with mean 0 and one common width, the *amplitude* s. So the
+caller must scale each f_k to the relative size that its term is expected to have. This is constrained curve fitting
+(Lepage et al., arXiv:hep-lat/0110175).
+
+A *candidate* is one set of functions f_k. The fit is averaged over s and over the candidates, each weighted by its
+Bayesian evidence (Schindler and Phillips, arXiv:0808.3643). All integrals over θ and the a_k are Gaussian, and are done
+exactly.
 """
 
 import math
@@ -15,23 +19,29 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.base.estimate import FIT, Estimate, propagated
 
-_PROBABILITY = 0.9  # of the interval that defines the error
-_LEAST_WEIGHT = 1e-7  # of a fit, relative to the best one, for it to count in the error
+# The error is derived from the interval that holds this much of the posterior probability.
+_PROBABILITY = 0.9
+# A fit whose weight is below this fraction of the largest weight is left out of the error and the p-value.
+_LEAST_WEIGHT = 1e-7
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """What the data say about the target of a fit, which is usually θ, and about the corrections."""
+    """The result of `constrained_fit`. Its *target* is the quantity that was asked for, which is usually θ."""
 
-    value: float  # the mean of the target
+    value: float  # the posterior mean of the target
     error: float
-    p_value: float  # of χ², averaged over the fits. It is small if the data need coefficients of unnatural size.
-    slopes: Floats  # the derivative of the value by each datum, at fixed weights
+    p_value: float  # of the χ² test, averaged over the fits; small if the data need a_k far beyond their priors
+    slopes: Floats  # the derivative of `value` with respect to each datum, with the fits' weights held fixed
     weights: Floats  # the probability of each candidate
     coefficients: Floats  # [candidate, term]: the mean of a_k, times the candidate's probability
 
     def estimate(self, data: Sequence[Estimate]) -> Estimate:
-        """Return the target with the noise of the data carried along. The rest of its error counts as a bound."""
+        """Return the target as an estimate that stays correlated with the data.
+
+        The errors of the data are propagated through `slopes`. What `error` has beyond them, in quadrature, is added as
+        a systematic error of the kind `fit`.
+        """
         noisy = propagated(self.value, zip(self.slopes, data, strict=True))
         return noisy.widened(math.sqrt(max(self.error**2 - noisy.error**2, 0)), FIT)
 
@@ -56,7 +66,7 @@ def constrained_fit(
     corrections
         The functions f_k, indexed by [candidate, datum, term].
     amplitudes
-        The values that s may take, which are equally likely beforehand.
+        The values that s may take, which all have the same prior probability.
     odds
         The prior probability of each candidate, up to a common factor.
     target
@@ -66,10 +76,12 @@ def constrained_fit(
     Returns
     -------
     Posterior
+        The mean and the error of the target, and the probability of each candidate.
     """
-    from scipy.special import chdtrc  # slow to import, and most runs do without
+    from scipy.special import chdtrc  # slow to import, and most runs never need it
 
-    # In units of the errors, one direction of the data measures θ. The others measure only the corrections.
+    # Divide the data by their errors. Their component along g then measures θ, and the components orthogonal to g
+    # measure only the corrections. "Plain" refers to the least-squares fit without any corrections.
     norm = float(np.linalg.norm(signal / errors))
     along = signal / errors / norm
     across = np.linalg.svd(along[None])[2][1:]
@@ -77,18 +89,18 @@ def constrained_fit(
     plain_value = float(plain_slopes @ values)
     residuals = across @ ((values - plain_value * signal) / errors)
 
-    # The target is a plain value, less the shift that each a_k causes, and with some noise.
+    # In both cases, target = plain_value − Σ_k shifts_k a_k, up to noise whose variance is `plain_variance`.
     if target is None:
         shifts, plain_variance = plain_slopes @ corrections, norm**-2
     else:
         shifts, plain_variance = -target, 0.0
         plain_value, plain_slopes = 0.0, np.zeros_like(plain_slopes)
 
-    # The singular vectors are the combinations of the a_k that the data measure independently.
+    # The right singular vectors are the combinations of the a_k that the data measure independently.
     left, singular, right = np.linalg.svd((across / errors) @ corrections, full_matrices=False)
     measured = residuals @ left
     unexplained = np.sum((residuals - np.einsum("cdm,cm->cd", left, measured)) ** 2, axis=1)
-    if left.shape[1] == left.shape[2]:  # the vectors are complete, so all that is left is rounding
+    if left.shape[1] == left.shape[2]:  # the vectors span all residuals, so any remainder is rounding error
         unexplained[:] = 0
     measured_shifts = np.einsum("cmk,ck->cm", right, shifts)
     unmeasured = np.sum((shifts - np.einsum("cmk,cm->ck", right, measured_shifts)) ** 2, axis=1)
@@ -96,7 +108,7 @@ def constrained_fit(
     # From here on, arrays are indexed by [amplitude, candidate, combination].
     priors = amplitudes[:, None, None] ** 2
     spreads = 1 + priors * singular**2
-    chi_squared = np.sum(measured**2 / spreads, axis=2) + unexplained  # of the data and the priors together
+    chi_squared = np.sum(measured**2 / spreads, axis=2) + unexplained  # includes the priors' terms
     log_evidence = -(chi_squared + np.sum(np.log(spreads), axis=2)) / 2
     weights = odds * np.exp(log_evidence - log_evidence.max())
     weights /= weights.sum()
@@ -120,8 +132,9 @@ def constrained_fit(
 def _error_of_mixture(weights: Floats, offsets: Floats, widths: Floats) -> float:
     """Return the width of the Gaussian that has the same 90% interval around zero as a mixture of Gaussians.
 
-    The mixture has heavy tails. Its standard deviation would be that of a few unlikely fits, and its 68% interval would
-    ignore them altogether.
+    The components of the mixture have the given `weights`, the means `offsets` and the standard deviations `widths`.
+    The mixture has heavy tails. Its standard deviation would be dominated by a few unlikely fits, and its 68% interval
+    would ignore those fits altogether.
     """
     from scipy.optimize import brentq
     from scipy.special import ndtr, ndtri

@@ -1,7 +1,7 @@
 """Eigenvalues and eigenvectors of symmetric matrices.
 
-LAPACK's divide and conquer is fast, but now and then fails to converge where levels cluster tightly, as they do at
-strong coupling. The slower QR algorithm then takes over.
+LAPACK's divide-and-conquer algorithm is fast, but now and then fails to converge where eigenvalues cluster tightly, as
+they do at strong coupling. The slower QR algorithm is then used instead.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from gnmc.base.arrays import Floats
 
 
 def eigenpairs(matrices: ArrayLike) -> tuple[Floats, Floats]:
-    """As `numpy.linalg.eigh`, of one matrix or a stack."""
+    """Return the eigenvalues and eigenvectors of one matrix or a stack of them, as `numpy.linalg.eigh` does."""
     stack = np.asarray(matrices, float)
     try:
         return np.linalg.eigh(stack)

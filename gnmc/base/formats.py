@@ -1,4 +1,4 @@
-"""A value with its error, as text."""
+"""Formats a value with its error as text."""
 
 import math
 import re
@@ -11,7 +11,10 @@ _PLUS_MINUS = {"": "+/-", "P": "±", "L": r" \pm "}
 
 
 def short_text(value: float, error: float) -> str:
-    """As in -5.9929(5). An error that starts with 1 or 2 keeps two digits."""
+    """Return the value with its error in brackets, in units of the last digit, as in -5.9929(5).
+
+    An error that starts with 1 or 2 keeps two digits. If the error is zero or not finite, only the value is shown.
+    """
     if not 0 < error < math.inf:
         return f"{value:.12g}"
     decimals = -math.floor(math.log10(error / 2.95))
@@ -25,8 +28,12 @@ def limit_text(limit: float) -> str:
 
 
 def formatted(value: float, error: float, spec: str) -> str:
-    """As in uncertainties: `.4f` gives -5.9929+/-0.0005, `.2u` two digits of the error, and a final S, P or L the
-    form with brackets, with ± or for LaTeX. A single digit, as in pyerrors, is short for `.2uS`."""
+    """Return the value and its error in the format `spec`, which follows the package uncertainties.
+
+    `.4f` gives -5.9929+/-0.0005, and `.2u` gives two digits of the error. A final `S`, `P` or `L` selects the form with
+    brackets, with ± or for LaTeX. As in pyerrors, a single digit such as `2` is short for `.2uS`. An invalid `spec`
+    raises ValueError.
+    """
     found = _FORMAT.fullmatch(re.sub(r"^([-+ ]?)([1-9])$", r"\1.\2uS", spec))
     if not found:
         raise ValueError(f"An estimate has no format '{spec}'. Try .4f, .2uS or >12, or format its .value.")
@@ -44,6 +51,11 @@ def formatted(value: float, error: float, spec: str) -> str:
 def _with_digits(
     value: float, error: float, sign: str, digits: int | None, of_error: bool, kind: str, style: str
 ) -> str:
+    """Format a value and its error according to the fields of a parsed specification, but without any padding.
+
+    If `of_error` is true, `digits` counts the significant digits of the error. Otherwise it is the precision, as in
+    Python's own formats. `kind` is a presentation type such as `f` or `e`, and `style` is `S`, `P`, `L` or empty.
+    """
     exponent = _magnitude(max(abs(value), error))
     if kind in "gG" and not -4 <= exponent < 12:
         kind, digits = "e", digits if of_error or not digits else digits - 1
@@ -70,6 +82,7 @@ def _magnitude(number: float) -> int:
 
 
 def _shorthand(value: float, error: float, decimals: int, sign: str) -> str:
+    """Return the form with brackets. An error of 1 or more keeps its decimal point, as in 12.3(1.5)."""
     if decimals <= 0:
         return f"{value:{sign}.0f}({error:.0f})"
     bracket = f"{error:.{decimals}f}" if round(error, decimals) >= 1 else round(error * 10**decimals)

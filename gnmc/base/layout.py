@@ -1,4 +1,7 @@
-"""The layout of a recorded series, as data. A run file stores it, so that reading the file needs no solver's code."""
+"""Describes the shape of a recorded series, and the steps at which it gains a row.
+
+A run file stores this description, so that the file can be read without any solver's code.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,17 +11,21 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Cadence:
-    """When a series gains a row. By default it gains one with each step."""
+    """The schedule on which a series gains rows. By default it gains one after each step.
 
-    every: int = 1  # steps from one row to the next
-    start: int = 0  # the step from which they are counted
+    The interval between rows is `every` steps, unless `growth` or `rows_per_octave` lengthens it as the run goes on.
+    Below, n is the number of steps since `start`.
+    """
+
+    every: int = 1  # the number of steps from one row to the next
+    start: int = 0  # the step from which the intervals are counted
     stop: int | None = None  # the step after which no more rows come
-    initial_rows: int = 0  # written before the first step
-    growth: int = 0  # if not 0, an interval is at least the steps so far divided by this
-    rows_per_octave: int = 0  # if not 0, the interval doubles whenever it fits twice this often into the steps so far
+    initial_rows: int = 0  # the number of rows that are written before the first step
+    growth: int = 0  # if not 0, the interval is at least n // growth
+    rows_per_octave: int = 0  # if not 0, the interval doubles whenever n reaches 2 × rows_per_octave intervals
 
     def interval_after(self, counted: int) -> int:
-        """Return the steps to the next row, when so many have passed since `start`."""
+        """Return the number of steps to the next row, from a row that lies `counted` steps after `start`."""
         if self.growth:
             return max(self.every, counted // self.growth)
         if self.rows_per_octave:
@@ -35,6 +42,7 @@ class Cadence:
             yield self.start + counted
 
     def rows_after(self, steps: int) -> int:
+        """Return the number of rows that the series has after the first `steps` steps."""
         if self.growth or self.rows_per_octave:
             return self.initial_rows + sum(1 for _ in self.ends(steps))
         return self.initial_rows + self._counted(steps) // self.every
@@ -49,7 +57,7 @@ class Layout:
 
     axes: Mapping[str, int] = field(default_factory=dict)  # the name and the length of each axis of a row
     cadence: Cadence = EACH_STEP
-    names: tuple[str, ...] = ()  # of the entries along the last axis, where they have any
+    names: tuple[str, ...] = ()  # the names of the entries along the last axis, if they have names
 
     @property
     def row_shape(self) -> tuple[int, ...]:
@@ -60,10 +68,10 @@ class Layout:
 
     @staticmethod
     def from_json(entry: Mapping[str, Any]) -> "Layout":
-        """Reverse `dataclasses.asdict`, after a round trip through JSON."""
+        """Rebuild a layout from the output of `dataclasses.asdict`, after that has been stored as JSON."""
         return Layout(entry["axes"], Cadence(**entry["cadence"]), tuple(entry["names"]))
 
 
 def bytes_after(series: Mapping[str, Layout], steps: int) -> int:
-    """Return the size of all these series after so many steps."""
+    """Return the total size in bytes of these series after the first `steps` steps."""
     return 8 * sum(math.prod(layout.shape_after(steps)) for layout in series.values())

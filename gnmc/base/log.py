@@ -7,7 +7,7 @@ from gnmc.base.text import one_line, printable
 
 
 def _make_printable(record: logging.LogRecord) -> bool:
-    """Escape what would steer a terminal, and the line ends in paths. No record is filtered out."""
+    """Escape the control characters in a log record, and the line ends in its paths. No record is filtered out."""
     if isinstance(record.args, tuple):
         record.args = tuple(one_line(one) if isinstance(one, PurePath) else one for one in record.args)
     record.msg, record.args = printable(record.getMessage()), ()

@@ -1,6 +1,6 @@
-"""Numbers and paths that a command or a function takes beside its spec.
+"""Validates the numbers and paths that a command or a public function takes besides its spec.
 
-Notebooks pass NumPy's, and floats for whole ones.
+The checks accept what notebooks commonly pass: NumPy's scalars, and floats such as 4.0 in place of integers.
 """
 
 import math
@@ -12,6 +12,7 @@ from gnmc.base.errors import InputError
 
 
 def _as_float(value: Any) -> float:
+    """Return the value as a float, or NaN if it is a boolean or can't be converted."""
     try:
         return math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -19,6 +20,7 @@ def _as_float(value: Any) -> float:
 
 
 def whole_number(value: Any, option: str, least: int, most: float = math.inf) -> int:
+    """Return `value` as an integer from `least` to `most`, or raise an InputError that names the `option`."""
     number = _as_float(value)
     if not (number.is_integer() and least <= number <= most):
         cure = f"{least} or more" if most == math.inf else f"{least} to {most}"
@@ -27,6 +29,7 @@ def whole_number(value: Any, option: str, least: int, most: float = math.inf) ->
 
 
 def imaginary_time(value: Any, option: str) -> float:
+    """Return `value` as a finite float of 0 or more, or raise an InputError that names the `option`."""
     if not 0 <= _as_float(value) < math.inf:
         raise InputError(f"{option} can't be {value}. Give an imaginary time of 0 or more.")
     return float(value)
@@ -36,7 +39,10 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def typed_path(path: object) -> Path:
-    """Expands ~ and $VARIABLE as a shell would, unless something has that very name."""
+    """Return a path that the user has given, with ~ and $VARIABLE expanded as a shell would expand them.
+
+    Nothing is expanded if a file or folder has exactly the given name. A value that is not a path raises InputError.
+    """
     if not isinstance(path, str | bytes | os.PathLike) or "\0" in os.fsdecode(path):
         raise InputError(f"{path!r:.80} is not a path. Give the name of a file or a folder.")
     text = os.fsdecode(path)

@@ -1,4 +1,4 @@
-"""How many cores and how much memory this process may use."""
+"""Finds how many cores and how much memory this process may use."""
 
 import logging
 import os
@@ -10,8 +10,10 @@ from gnmc.base.options import whole_number
 
 log = logging.getLogger("gnmc")
 
-PROCESS_BYTES = 300_000_000  # Python with its libraries, and an analysis
-_UNUSED_ADDRESSES = {resource.RLIMIT_AS: 650_000_000, resource.RLIMIT_DATA: 150_000_000}  # that libraries reserve
+PROCESS_BYTES = 300_000_000  # the memory that is set aside for Python, its libraries and one analysis
+# Libraries reserve about this many bytes of address space that they never use, but that count toward `ulimit -v` or
+# `-d`.
+_UNUSED_ADDRESSES = {resource.RLIMIT_AS: 650_000_000, resource.RLIMIT_DATA: 150_000_000}
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
@@ -20,12 +22,15 @@ CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 def _numbers_in(path: Path) -> list[int]:
     try:
         return [int(word) for word in path.read_text().split()]
-    except (OSError, ValueError):  # absent, or "max"
+    except (OSError, ValueError):  # the file is absent, or says "max" for no limit
         return []
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
-    """This process's groups and their ancestors, in both versions of cgroups. Each may set a limit."""
+    """Yield the folders of this process's control groups and of their ancestors, since each may set a limit.
+
+    `controller` is "cpu" or "memory". Both versions of Linux's cgroups are covered.
+    """
     try:
         lines = CGROUP_MEMBERSHIP.read_text().splitlines()
     except OSError:
@@ -38,17 +43,25 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
 
 
 def _variable(name: str) -> list[int]:
+    """Return the positive integer in an environment variable as a list of one, or an empty list if there is none.
+
+    If the variable holds a list with commas, as OMP_NUM_THREADS may, its first entry counts.
+    """
     first = os.environ.get(name, "").split(",")[0].strip()
     return [int(first)] if first.isdecimal() and int(first) > 0 else []
 
 
 def affinity() -> frozenset[int]:
+    """Return the cores on which this process may be scheduled, or all cores if the system can't tell."""
     return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
 
 
 def usable_cores(requested: int | None = None, sharers: int = 1) -> int:
-    """The cores for this process, if `sharers` processes have the same ones. A request overrides OMP_NUM_THREADS,
-    which is a preference, but no limit of the system."""
+    """Return the number of cores that this process should use, if `sharers` processes run on the same cores.
+
+    The CPU affinity, the cgroups' quotas and Slurm set hard limits. OMP_NUM_THREADS is only a preference, so a
+    `requested` number replaces it.
+    """
     requested = None if requested is None else whole_number(requested, "--cores", least=1)
     limits = [len(affinity())]
     for folder in _cgroup_folders("cpu"):
@@ -64,7 +77,11 @@ def usable_cores(requested: int | None = None, sharers: int = 1) -> int:
 
 
 def usable_memory(sharers: int = 1) -> int:
-    """For this process, if `sharers` processes of the job run on this node. Slurm counts in megabytes."""
+    """Return the bytes of memory that this process may use, if `sharers` processes of the job run on this node.
+
+    The processes split the least of the physical memory, the cgroups' limits and Slurm's allocation, whose variables
+    are in megabytes. The limits of `ulimit` apply to each process separately.
+    """
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for folder in _cgroup_folders("memory"):
         limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")

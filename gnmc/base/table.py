@@ -1,4 +1,4 @@
-"""A table of numbers that a frozen model can hold."""
+"""An immutable, hashable table of numbers, which can be a field of a frozen model."""
 
 import hashlib
 from functools import cached_property
@@ -10,10 +10,14 @@ from gnmc.base.arrays import Floats
 
 
 class Table(tuple[tuple[float, ...], ...]):
-    """Its rows. There may be millions of entries, so it is compared, hashed and shown by a digest."""
+    """A matrix, stored as a tuple of its rows.
+
+    It may have millions of entries, so comparing, hashing and `repr` use a SHA-256 digest that is computed once.
+    """
 
     @staticmethod
     def of(rows: Any) -> "Table":
+        """Return the table of a two-dimensional array. Adding 0.0 turns −0.0 into 0.0, so that both have one digest."""
         return Table(map(tuple, (np.asarray(rows, float) + 0.0).tolist()))
 
     @cached_property

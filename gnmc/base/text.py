@@ -1,4 +1,4 @@
-"""Numbers in labels, and the user's own text in messages."""
+"""Makes short labels from numbers, and makes the user's own text safe to print in messages."""
 
 import re
 import zlib
@@ -12,19 +12,19 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u2
 
 
 def number_label(number: float) -> str:
-    """As short as possible, while no other number has the same label."""
+    """Return a short text for a number, with enough digits to distinguish it from every other number."""
     short = f"{number:g}"
     return short if float(short) == number and not isinstance(number, int) else repr(number)
 
 
 def duration_label(seconds: float) -> str:
-    """A rough one."""
+    """Return a duration rounded to one significant digit, as in "20 min"."""
     unit, length = next((one for one in (("d", 86400), ("h", 3600), ("min", 60)) if seconds >= 2 * one[1]), ("s", 1))
     return f"{max(float(f'{seconds / length:.1g}'), 1):.0f} {unit}"
 
 
 def stem(name: str) -> str:
-    """A value's name without its numbers."""
+    """Return the name of a value without its trailing indices, so that `density_3` becomes `density`."""
     return name.rstrip("0123456789_")
 
 
@@ -40,7 +40,10 @@ def checksum_label(numbers: tuple[object, ...]) -> str:
 
 
 def list_label(numbers: tuple[float, ...], separator: str) -> str:
-    """A long list shows its first number, and a checksum that tells it from other lists."""
+    """Return a label for a list of numbers.
+
+    A short list is written out. A long one shows its first number, and a checksum to distinguish it from other lists.
+    """
     whole = separator.join(map(number_label, numbers))
     return whole if len(whole) <= _LONGEST_LABEL else f"{numbers[0]:.3g}{separator}...{checksum_label(numbers)}"
 
@@ -54,12 +57,12 @@ def _escaped(text: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Return the text with no line that would flood a terminal, and no character that would steer it."""
+    """Return the text with its control characters escaped and its very long lines shortened. Line ends are kept."""
     return _escaped("\n".join(_shortened(line, _LONGEST_LINE) for line in text.split("\n")))
 
 
 def one_line(text: object) -> str:
-    """Return all of a path or a label, with escapes in place of line ends and of characters that steer a terminal."""
+    """Return a path or a label in full, with its line ends and other control characters escaped."""
     return _escaped(str(text)).replace("\n", "\\n")
 
 

@@ -1,4 +1,7 @@
-"""Threads for our own work. BLAS is kept to one: more would compete with ours, and their number changes rounding."""
+"""Provides gnmc's worker threads, and limits BLAS to one thread while they run.
+
+Further BLAS threads would compete with the workers for cores, and rounding errors would depend on their number.
+"""
 
 import threading
 import time
@@ -20,7 +23,7 @@ _limited: list[ThreadpoolController] = []  # the libraries of each `one_blas_thr
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit the libraries that are loaded by now. The caller's own limits come back afterwards."""
+    """Limit the numerical libraries that are already loaded to one thread, and restore their limits afterwards."""
     libraries = ThreadpoolController()
     with libraries.limit(limits=1):
         _limited.append(libraries)
@@ -38,6 +41,7 @@ def _inherit_blas_limit() -> None:
 
 @contextmanager
 def worker_threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    """Provide a pool of `count` threads, each with one BLAS thread. Calls that have not begun are cancelled at exit."""
     with one_blas_thread():
         pool = ThreadPoolExecutor(count, initializer=_inherit_blas_limit)
         try:
@@ -47,13 +51,15 @@ def worker_threads(count: int) -> Iterator[ThreadPoolExecutor]:
 
 
 class Interruptible:
-    """Runs calls in a thread that we can walk away from, since LLVM, LAPACK and long kernels can't be interrupted.
+    """A context that runs calls in a background thread, so that the caller can stop waiting for them.
 
-    An abandoned call goes on until it returns or the process ends, so it must not write anything that matters.
+    LLVM, LAPACK and long kernels can't be interrupted. The caller therefore polls `should_give_up` while it waits, and
+    abandons the call once that returns true. An abandoned call goes on until it returns or the process ends, so it must
+    not write anything that matters.
     """
 
     def __init__(self, should_give_up: Callable[[], bool]) -> None:
-        self.cpu_seconds = 0.0  # of the calls that have returned
+        self.cpu_seconds = 0.0  # the CPU time of the background thread, up to the last call that has returned
         self._should_give_up, self._is_abandoned = should_give_up, False
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -67,10 +73,10 @@ class Interruptible:
         self._thread.join(_POLL_SECONDS if self._is_abandoned else None)
 
     def __call__(self, function: Callable[[], Value]) -> Value:
-        """Return the function's result, or raise `Stopped` once it is time to give up."""
+        """Call the function and return its result, or raise `Stopped` if `should_give_up` becomes true first."""
         outcome: Future[Value] = Future()
         self._calls.put((function, outcome))
-        self._is_abandoned = True  # also if KeyboardInterrupt ends the wait
+        self._is_abandoned = True  # set beforehand, since a KeyboardInterrupt may also end the wait
         while wait([outcome], _POLL_SECONDS).not_done:
             if self._should_give_up():
                 raise Stopped
@@ -89,6 +95,6 @@ class Interruptible:
 
 
 def interruptibly(function: Callable[[], Value], should_give_up: Callable[[], bool]) -> Value:
-    """Make a single call, as `Interruptible` does."""
+    """Call one function in a background thread, and raise `Stopped` if `should_give_up` becomes true first."""
     with Interruptible(should_give_up) as call:
         return call(function)
