@@ -1,4 +1,12 @@
-"""What the kernels need from numba: a safe cache, vector types, and a barrier for threads."""
+"""Extensions of numba for gnmc's compiled functions, the *kernels*.
+
+The package provides a cache on disk, raw pointers, SIMD vector types, calls to BLAS and LAPACK, and a barrier for
+threads.
+
+Many of its functions are numba *intrinsics*, which only compiled code can call. Such a function runs at compile time,
+on the types of its arguments. It returns a signature and a function `lower`, which emits the LLVM instructions. Its
+docstring describes the call as a kernel makes it, which is without the first parameter, `typing`.
+"""
 
 import logging
 
@@ -8,6 +16,7 @@ from gnmc.base.errors import GnmcError, InputError
 
 
 def unsupported_numba(error: Exception) -> GnmcError:
+    """Return the error that tells the user that this version of numba failed, and log the original traceback."""
     logging.getLogger("gnmc").debug("Traceback of the failure", exc_info=error)
     reason = " ".join(str(error).split())[:200]
     return GnmcError(
@@ -22,6 +31,6 @@ if numba.config.DISABLE_JIT:
         "compiled code. Unset it. For a walk in plain Python, see gnmc/physics/plain_walk.py."
     )
 try:
-    from gnmc.compiler import vectors  # noqa: F401 (it holds the rest of what is private to numba)
+    from gnmc.compiler import vectors  # noqa: F401 (fails early if numba's private interface has changed)
 except (ImportError, AttributeError, TypeError) as failure:
     raise unsupported_numba(failure) from failure

@@ -1,7 +1,7 @@
-"""A barrier and a work queue for Python threads that run one kernel together.
+"""A barrier and a way to share out work, for Python threads that run one kernel together.
 
-Unlike `prange`, this needs no threading layer, costs nothing with one thread, and lets the number of threads change
-from call to call.
+Both use atomic operations on shared 64-bit counters. Unlike numba's `prange`, they need no threading layer, cost
+nothing with one thread, and let the number of threads change from call to call.
 """
 
 from typing import Any
@@ -19,6 +19,8 @@ _yield_processor = types.ExternalFunction("sched_yield", types.int32())
 
 @intrinsic
 def _increment(typing: Any, counter: Any) -> Any:
+    """Add 1 to a shared counter atomically, and return its former value."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.atomic_rmw("add", values[0], context.get_constant(types.int64, 1), "acq_rel")
 
@@ -27,6 +29,8 @@ def _increment(typing: Any, counter: Any) -> Any:
 
 @intrinsic
 def read_shared(typing: Any, counter: Any) -> Any:
+    """Read a shared integer atomically, so that a change by another thread is seen even inside a loop."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load_atomic(values[0], "acquire", 8, typ=context.get_value_type(types.int64))
 
@@ -35,13 +39,20 @@ def read_shared(typing: Any, counter: Any) -> Any:
 
 @inline
 def claim(visits: Pointer, threads: int) -> bool:
-    """True for the first thread to come. All threads must come, and then meet at a barrier before the next round."""
+    """Return True to the first thread that asks for a piece of work, and False to all others.
+
+    `visits` points to that piece's counter. Every thread must ask exactly once, and all must then meet at a barrier
+    before the counter is used again.
+    """
     return threads == 1 or _increment(visits) % threads == 0
 
 
 @inline
 def wait_for_all(arrivals: Pointer, threads: int) -> None:
-    """Returns once all threads have called it. `arrivals` starts at zero and only grows."""
+    """Wait until all threads have called this function.
+
+    `arrivals` points to a shared counter, which starts at zero and is not reset between barriers.
+    """
     if threads > 1:
         complete = (_increment(arrivals) // threads + 1) * threads
         spins = 0
@@ -53,7 +64,10 @@ def wait_for_all(arrivals: Pointer, threads: int) -> None:
 
 @intrinsic
 def call_back(typing: Any, address: Any, argument: Any) -> Any:
-    """Calls a C function from one 64-bit integer to another, such as ctypes makes of a Python function."""
+    """Call the C function `int64 f(int64)` at `address`, and return its result.
+
+    ctypes can make such a function from a Python function, so this lets a kernel call back into Python.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word = ir.IntType(64)

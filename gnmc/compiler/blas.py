@@ -1,4 +1,7 @@
-"""BLAS's matrix product in single precision, `sgemm`, in a form that kernels can call. `lapack.py` explains the way."""
+"""BLAS's matrix product in single precision, `sgemm`, in a form that kernels can call.
+
+The routine is bound by name, in the way and for the reasons that `lapack.py` explains.
+"""
 
 import numpy as np
 from llvmlite.binding import add_symbol
@@ -38,7 +41,11 @@ def _product(
     shape: tuple[int, int, int],
     width: int,
 ) -> None:
-    """Fortran sees the transpose of each matrix, so the factors are passed in reverse order."""
+    """Set out = A B, where A and B are `left` and `right`, each transposed if its form is `_TRANSPOSED`.
+
+    `shape` holds the rows of A, the columns of B, and their common dimension. Our matrices are stored by rows, so
+    Fortran sees the transpose of each. The factors are therefore passed in reverse order, to give outᵀ = Bᵀ Aᵀ.
+    """
     rows, columns, inner = _address(np.intc(shape[0])), _address(np.intc(shape[1])), _address(np.intc(shape[2]))
     first, second, step = _address(np.uint8(right_form)), _address(np.uint8(left_form)), _address(np.intc(width))
     one, zero = _address(np.float32(1)), _address(np.float32(0))
@@ -47,11 +54,17 @@ def _product(
 
 @inline
 def times_transposed(left: Pointer, right: Pointer, out: Pointer, rows: int, order: int, width: int) -> None:
-    """Set out = left rightᵀ, for a square matrix on the right. In all three, rows lie `width` entries apart."""
+    """Set out = left rightᵀ, where `left` and `out` are rows × order, and `right` is order × order.
+
+    In all three matrices, successive rows begin `width` entries apart.
+    """
     _product(left, _PLAIN, right, _TRANSPOSED, out, (rows, order, order), width)
 
 
 @inline
 def transposed_times(left: Pointer, right: Pointer, out: Pointer, rows: int, order: int, width: int) -> None:
-    """Set the square matrix out = leftᵀ right. In all three, rows lie `width` entries apart."""
+    """Set out = leftᵀ right, where `left` and `right` are rows × order, and `out` is order × order.
+
+    In all three matrices, successive rows begin `width` entries apart.
+    """
     _product(left, _TRANSPOSED, right, _PLAIN, out, (order, order, rows), width)

@@ -1,7 +1,8 @@
-"""Compiled kernels on disk, in a way that survives edits, read-only installs, races and damage.
+"""Caches compiled kernels on disk, safely under edits, read-only installations, concurrent jobs and damaged files.
 
-numba's own cache goes by modification times, misses edits to callees, ignores a folder that it can't write to, and
-trusts what it reads. Here a kernel is one file, named after all that went into it, and sealed with a checksum.
+numba's own cache relies on modification times, misses edits to the functions that a kernel calls, ignores a folder that
+it can't write to, and does not verify what it reads. Here each kernel is one file. Its name holds a hash of everything
+that the machine code depends on, and its contents begin with a SHA-256 checksum.
 
 Loading a kernel executes its file. So it is loaded only if the file and its folder belong to the user or to root, and
 nobody else can write to either.
@@ -73,6 +74,7 @@ def _opened_folder(root: Path, for_writing: bool = False) -> Iterator[int]:
 
 
 def _read_trusted(root: Path, name: str) -> bytes:
+    """Return the contents of a file in the cache, or raise PermissionError if another user could have written it."""
     with (
         _opened_folder(root) as folder,
         open(os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder), "rb") as file,
@@ -83,6 +85,7 @@ def _read_trusted(root: Path, name: str) -> bytes:
 
 
 def _write_atomically(root: Path, name: str, data: bytes) -> None:
+    """Write a file under a temporary name and then rename it, so that no reader sees it half written."""
     draft = f".{secrets.token_hex(8)}"
     with _opened_folder(root, for_writing=True) as folder:
         try:
@@ -96,6 +99,11 @@ def _write_atomically(root: Path, name: str, data: bytes) -> None:
 
 @functools.cache
 def _toolchain() -> str:
+    """Return a text that identifies what all kernels depend on.
+
+    That is the versions of Python, numba and llvmlite, the processor, numba's settings, and the sources of this
+    package.
+    """
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     settings = sorted((name, value) for name, value in os.environ.items() if name.startswith("NUMBA_"))
     settings = [(name, value) for name, value in settings if "CACHE" not in name and "THREAD" not in name]
@@ -104,7 +112,10 @@ def _toolchain() -> str:
 
 
 def _ingredients(function: Any, seen: set[Any]) -> Iterator[object]:
-    """Its code, and the constants and the kernels that it names. It is the code that was imported, not the file's."""
+    """Yield a function's bytecode and the constants that it uses, and the same for every kernel that it calls.
+
+    They are taken from the imported function, because its source file may have been edited since the import.
+    """
     seen.add(function)
     codes = [function.__code__]
     for code in codes:
@@ -120,12 +131,14 @@ def _ingredients(function: Any, seen: set[Any]) -> Iterator[object]:
 
 
 def name_of(function: Any, signature: tuple[Any, ...]) -> str:
+    """Return the name of the cache's file for this function, when it is compiled for these types of arguments."""
     kinds = [(str(kind), getattr(kind, "fields", None)) for kind in signature]
     digest = hashlib.sha256(repr((_toolchain(), kinds, list(_ingredients(function, set())))).encode())
     return f"{function.__name__.strip('_')}-{digest.hexdigest()[:24]}.kernel"
 
 
 def load(dispatcher: Any, name: str) -> bool:
+    """Load a cached kernel into numba's dispatcher, and return whether an intact and trusted file was found."""
     for root in _roots():
         with contextlib.suppress(Exception):  # absent or untrusted, or numba's private interface has changed
             data = _read_trusted(root, name)
@@ -139,6 +152,7 @@ def load(dispatcher: Any, name: str) -> bool:
 
 
 def save(dispatcher: Any, name: str) -> None:
+    """Store the dispatcher's compiled kernel in the first of the cache's folders that can be written, if any."""
     for root in _roots():
         with contextlib.suppress(Exception):  # a failure only costs the next run some time
             (result,) = dispatcher.overloads.values()

@@ -1,4 +1,4 @@
-"""Decorators for kernels."""
+"""The decorators that compile functions with numba: `Kernel` for those that Python calls, and two for their helpers."""
 
 import functools
 import gc
@@ -16,13 +16,19 @@ from gnmc.compiler.linking import LinkOnly
 log = logging.getLogger("gnmc")
 
 _compiling = threading.Lock()
-_ALLOCATIONS = 20_000  # between collections of garbage while numba compiles, which otherwise take 6% of its time
+# While numba compiles, Python's garbage collector runs only once in this many allocations. At its default setting it
+# takes 6% of the time of compilation.
+_ALLOCATIONS = 20_000
 
 
 def _jit(pipeline: type = Compiler, **wishes: bool) -> Callable[[Callable[..., Any]], Any]:
-    """Kernels never allocate, so they go without reference counting. No fastmath: sums keep their written order.
+    """Return numba's `njit` decorator with the options that all of gnmc's compiled functions share.
 
-    The wishes are private options. A numba that lacks one makes slower code.
+    Kernels never allocate memory, so reference counting is turned off. fastmath is off too, so that sums are evaluated
+    in the order in which they are written.
+
+    `wishes` are further options, which are private to numba. One that the installed numba lacks is dropped, which only
+    makes the code slower.
     """
     try:
         from numba.core.cpu import CPUTargetOptions as Known
@@ -37,12 +43,17 @@ def _jit(pipeline: type = Compiler, **wishes: bool) -> Callable[[Callable[..., A
     )
 
 
+# Only compiled code can call a function that has one of these two decorators. `inline` forces it to be inlined into its
+# callers, and `routine` leaves that decision to LLVM.
 inline = _jit(LinkOnly, forceinline=True, no_cpython_wrapper=True)
 routine = _jit(LinkOnly, no_cpython_wrapper=True)
 
 
 class Kernel:
-    """A function that Python calls, always with the same types. It releases the GIL."""
+    """A decorator for a compiled function that Python calls. The function releases the GIL while it runs.
+
+    The first call loads it from the cache or compiles it. All later calls must pass arguments of the same types.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._dispatcher, self._ready = function, _jit()(function), False
@@ -73,4 +84,5 @@ class Kernel:
 
 @functools.cache
 def _announce() -> None:
+    """Tell the user that kernels are being compiled, once in each process."""
     log.info("Compiling kernels for this machine. That takes up to a minute, and later runs reuse them.")

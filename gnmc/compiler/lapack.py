@@ -1,9 +1,11 @@
 """LAPACK's Cholesky solver `dposv`, in a form that kernels can call.
 
-numba's own `np.linalg` allocates its results, which kernels can't do, so we call scipy's LAPACK directly. Kernels know
-the routine only by a name, and each process binds that name to its address, so they can be cached on disk. numba
-imports scipy's LAPACK in any case before it loads a kernel. The matrices have at most six rows, far too few for LAPACK
-to use more than one thread.
+numba's own `np.linalg` allocates its results, which kernels can't do, so we call scipy's LAPACK directly. The routine's
+address differs between processes. Kernels therefore refer to it by a name, which each process binds to the address, and
+so they can be cached on disk.
+
+The import costs no extra time, since numba imports scipy's LAPACK in any case before it loads a kernel. The matrices
+have at most six rows, far too few for LAPACK to use more than one thread.
 """
 
 import numpy as np

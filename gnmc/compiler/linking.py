@@ -1,7 +1,8 @@
-"""Routines that only kernels call need no machine code of their own.
+"""Shortens compilation by generating no separate machine code for functions that only kernels call.
 
-numba links each routine into its callers, and still generates code for it and for all that it calls. It also optimises
-each function alone before it does the whole module. The two would be a quarter of the time of a first run.
+numba links such a function into each of its callers, and yet also generates machine code for it and for everything that
+it calls. It also optimises each function alone, before it optimises the whole module. These two steps would take a
+quarter of the time of a first run, and this module skips both.
 """
 
 from typing import Any
@@ -12,13 +13,20 @@ from numba.core.compiler import Compiler
 
 
 class _LinkedLibrary(JITCodeLibrary):
-    """These methods are private. A numba that has renamed them never calls them, and is only slower."""
+    """A numba code library that is only linked into others, and never runs by itself.
+
+    It overrides private methods of numba. A version that has renamed them never calls these, and only compiles slower.
+    """
 
     def _optimize_functions(self, ll_module: Any) -> None:
+        """Skip the optimisation of single functions, and only set the data layout, as numba's own method does."""
         ll_module.data_layout = self._final_module.data_layout
 
     def _finalize_final_module(self) -> None:
-        """Keeps the module for its callers. The engine gets only the variables that numba goes on to set."""
+        """Keep the LLVM module for linking into callers, and give the execution engine a nearly empty one instead.
+
+        That module holds only the global `NumbaEnv` variables, which numba sets after compilation.
+        """
         self._finalized = True
         names = [one.name for one in self._get_module_for_linking().global_variables if "NumbaEnv" in one.name]
         self._final_module = binding.parse_assembly("".join(f'@"{name}" = common global ptr null\n' for name in names))
@@ -26,6 +34,8 @@ class _LinkedLibrary(JITCodeLibrary):
 
 
 class LinkOnly(Compiler):
+    """A numba compiler pipeline that puts its function into a `_LinkedLibrary`."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), "routine")

@@ -1,7 +1,8 @@
-"""Vectors of 64 bytes, for kernels: eight doubles or words, or sixteen numbers in single precision.
+"""SIMD vectors of 64 bytes, for kernels.
 
-These are plain LLVM vector types: one register with AVX-512, two with AVX2, four with NEON. Vectors take the usual
-operators, and a scalar operand stands for all lanes.
+A vector holds eight doubles, eight unsigned 64-bit integers (*words*), or sixteen numbers in single precision. Its
+entries are called *lanes*. These are plain LLVM vector types, which take one register with AVX-512, two with AVX2 and
+four with NEON. The usual operators act lane by lane, and a scalar operand is copied to all lanes.
 """
 
 import operator
@@ -18,6 +19,8 @@ Vector: TypeAlias = Any
 
 
 class _VectorType(types.Type):
+    """The numba type of a vector whose lanes have the type `element`."""
+
     def __init__(self, element: Node) -> None:
         self.element, self.lanes = element, LANES * 64 // element.bitwidth
         super().__init__(f"vector({element})")
@@ -25,6 +28,8 @@ class _VectorType(types.Type):
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba to represent a `_VectorType` by an LLVM vector."""
+
     def __init__(self, manager: Node, vector: _VectorType) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), vector.lanes))
 
@@ -33,14 +38,17 @@ _DOUBLES, _WORDS = _VectorType(types.float64), _VectorType(types.uint64)
 
 
 def _vector_among(*kinds: Node) -> Node:
+    """Return the first of these types that is a vector type, or None if all are scalars."""
     return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
 
 
 def _shuffle(builder: Node, first: Node, second: Node, lanes: list[int]) -> Node:
+    """Emit the vector that consists of the given lanes of `first` and `second`, which are numbered consecutively."""
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
 
 
 def _spread(context: Node, builder: Node, value: Node, kind: Node, vector: _VectorType) -> Node:
+    """Emit a vector with the scalar `value`, of the type `kind`, in every lane. A vector is returned unchanged."""
     if isinstance(kind, _VectorType):
         return value
     empty = ir.Constant(context.get_value_type(vector), None)
@@ -53,6 +61,12 @@ def _operands(context: Node, builder: Node, signature: Node, values: Node, vecto
 
 
 def _define_operator(name: str, for_reals: str, for_words: str) -> None:
+    """Define a binary operator and its in-place form for vectors.
+
+    `name` is its name in Python's module `operator`. `for_reals` and `for_words` name the methods of llvmlite's builder
+    that emit it for floating-point and for integer lanes. An empty name means that those lanes don't support it.
+    """
+
     def result_type(left: Node, right: Node) -> Node:
         return _vector_among(left, right)
 
@@ -92,6 +106,7 @@ def _vector_address(context: Node, builder: Node, vector: Node, values: Node) ->
 
 @intrinsic
 def load(typing: Node, address: Node, offset: Node) -> Node:
+    """Return the vector that begins at `address[offset]`. It need not be aligned to 64 bytes."""
     vector = _VectorType(address.dtype)
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
@@ -102,6 +117,8 @@ def load(typing: Node, address: Node, offset: Node) -> Node:
 
 @intrinsic
 def store(typing: Node, address: Node, offset: Node, vector: Node) -> Node:
+    """Write a vector to the memory that begins at `address[offset]`. It need not be aligned to 64 bytes."""
+
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> None:
         builder.store(values[2], _vector_address(context, builder, vector, values), align=vector.element.bitwidth // 8)
 
@@ -110,6 +127,8 @@ def store(typing: Node, address: Node, offset: Node, vector: Node) -> Node:
 
 @intrinsic
 def splat(typing: Node, value: Node) -> Node:
+    """Return a vector of doubles that has `value` in every lane."""
+
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         return _spread(context, builder, values[0], value, _DOUBLES)
 
@@ -125,7 +144,7 @@ def zero_like(typing: Node, address: Node) -> Node:
 
 @intrinsic
 def multiply_add(typing: Node, left: Node, right: Node, addend: Node) -> Node:
-    """left × right + addend, for scalars or vectors, fused where the processor can."""
+    """Return left × right + addend for scalars or vectors, by a fused multiply-add if the processor has one."""
     vector = _vector_among(left, right, addend)
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
@@ -139,7 +158,7 @@ def multiply_add(typing: Node, left: Node, right: Node, addend: Node) -> Node:
 
 @intrinsic
 def at_least(typing: Node, value: Node, floor: Node) -> Node:
-    """The larger of the two, without a branch, for a scalar or each lane."""
+    """Return max(value, floor) without a branch, for a scalar or for each lane of a vector of doubles."""
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         left, right = _operands(context, builder, signature, values, _DOUBLES) if value == _DOUBLES else values
@@ -150,7 +169,7 @@ def at_least(typing: Node, value: Node, floor: Node) -> Node:
 
 @intrinsic
 def count_up_to(typing: Node, vector: Node, limit: Node) -> Node:
-    """How many lanes are at most `limit`."""
+    """Return the number of lanes of a vector of doubles that are at most `limit`."""
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         mask = builder.fcmp_ordered("<=", *_operands(context, builder, signature, values, _DOUBLES))
@@ -161,6 +180,8 @@ def count_up_to(typing: Node, vector: Node, limit: Node) -> Node:
 
 
 def _rearrangement(lanes: Callable[[int], list[int]]) -> Any:
+    """Return an intrinsic that selects lanes from two vectors. `lanes(n)` lists them, for vectors of n lanes each."""
+
     @intrinsic
     def rearrange(typing: Node, first: Node, second: Node) -> Node:
         return first(first, second), lambda context, builder, signature, values: _shuffle(
@@ -170,7 +191,8 @@ def _rearrangement(lanes: Callable[[int], list[int]]) -> Any:
     return rearrange
 
 
-# Of two vectors laid end to end, and their inverses: the two halves of the vectors' lanes taken in turn.
+# For vectors a and b, `even_lanes` gives (a₀, a₂, …, b₀, b₂, …), and `odd_lanes` gives (a₁, a₃, …, b₁, b₃, …).
+# `woven_low` and `woven_high` undo that: they give the first and the second half of (a₀, b₀, a₁, b₁, …).
 even_lanes = _rearrangement(lambda count: list(range(0, 2 * count, 2)))
 odd_lanes = _rearrangement(lambda count: list(range(1, 2 * count, 2)))
 woven_low = _rearrangement(lambda count: [lane // 2 + lane % 2 * count for lane in range(count)])
@@ -178,7 +200,8 @@ woven_high = _rearrangement(lambda count: [(count + lane) // 2 + lane % 2 * coun
 
 
 def _running_sums(builder: Node, vector: Node) -> Node:
-    # Each upper half adds the last sum of its lower half. Shifting in zeros would compile to slow expansions.
+    # In groups of 2, 4 and then 8 lanes, the last sum of the lower half is added to every lane of the upper half. The
+    # usual method, which shifts in zeros, would compile to slow expand instructions.
     for half in (1, 2, 4):
         last_of_lower = _shuffle(
             builder, vector, vector, [lane // (2 * half) * 2 * half + half - 1 for lane in range(LANES)]
@@ -190,11 +213,14 @@ def _running_sums(builder: Node, vector: Node) -> Node:
 
 @intrinsic
 def running_sums(typing: Node, vector: Node) -> Node:
+    """Return the cumulative sums (v₀, v₀ + v₁, …) of a vector v of doubles."""
     return vector(vector), lambda context, builder, signature, values: _running_sums(builder, values[0])
 
 
 @intrinsic
 def lane_sum(typing: Node, vector: Node) -> Node:
+    """Return the sum of all lanes of a vector of doubles."""
+
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         return builder.extract_element(_running_sums(builder, values[0]), ir.IntType(32)(LANES - 1))
 
