@@ -1,1 +1,1 @@
-"""Series in, estimates out. It knows no physics and no spec."""
+"""Statistics of series and of estimates: errors, tests of convergence and fits. It uses no model and no spec."""

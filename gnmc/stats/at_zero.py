@@ -1,4 +1,7 @@
-"""The limit of any estimates as a parameter goes to zero, as a lattice spacing does toward the continuum."""
+"""Extrapolates estimates to the limit in which a parameter x, such as a lattice spacing, goes to zero.
+
+The method is that of `limits.py`, with the size L = 1/x.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -18,7 +21,20 @@ USUAL_POWERS = ((1,), (2,), (1, 2))
 
 @dataclass(frozen=True)
 class Limit:
-    """A limit at x = 0. The χ² is that of a plain fit of the most probable powers, without any higher ones."""
+    """The result of `limit_at_zero`: the value at x = 0, and the fit that has led to it.
+
+    Attributes
+    ----------
+    estimate : Estimate
+        The limit. Its error includes the errors of the data, and the uncertainty from higher powers of x and from the
+        choice of the leading powers.
+    powers : tuple of float
+        The most probable of the sets of leading powers.
+    chi_squared : float
+        The χ² of a least-squares fit with a constant and only those powers. The limit does not come from that fit.
+    degrees_of_freedom : int
+        The number of estimates, less the number of parameters of that fit.
+    """
 
     estimate: Estimate
     powers: tuple[float, ...]
@@ -27,12 +43,24 @@ class Limit:
     _fit: SizeFit = field(repr=False)
 
     def curve(self, x: Any) -> Floats:
-        """Return the mean of all fitted curves at these values of x."""
+        """Return the fitted function, averaged over all fits with their posterior probabilities.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The values of the parameter, each of which is 0 or more.
+
+        Returns
+        -------
+        numpy.ndarray
+            The function at each x, as an array of at least one dimension. At x = 0 it is the value of `estimate`.
+        """
         with np.errstate(divide="ignore"):
             return self._fit.curve(1 / np.atleast_1d(np.asarray(x, float)))
 
 
 def _positive(values: Any, complaint: str) -> Floats:
+    """Return the values as an array, or raise InputError(complaint) unless all are finite, positive numbers."""
     try:
         numbers = np.array([float(value) for value in values])
     except (TypeError, ValueError):
@@ -45,23 +73,33 @@ def _positive(values: Any, complaint: str) -> Floats:
 def limit_at_zero(x: Iterable[float], estimates: Iterable[Estimate], powers: Iterable[Any] = USUAL_POWERS) -> Limit:
     """Extrapolate estimates to x = 0, with an error that allows for higher powers of x than the named ones.
 
+    The estimates are fitted with y(x) = y(0) + Σ_p a_p x^p. The sum has a set of leading powers p, and goes on with
+    higher ones, in steps of two if all leading powers are even, and otherwise in steps of one. The coefficients a_p
+    have Gaussian priors, so terms that the data can't determine widen the error. This is constrained curve fitting
+    (Lepage et al., arXiv:hep-lat/0110175).
+
     Parameters
     ----------
-    x
-        The positive value of the parameter for each estimate.
-    estimates
-        The fit takes them as independent, as those of different runs are.
-    powers
-        For each form, the leading powers of x. The forms are averaged by their evidence.
+    x : iterable of float
+        The positive value of the parameter for each estimate. A value may occur more than once.
+    estimates : iterable of Estimate
+        The data y(x), each with an error above 0. The fit takes them as independent, as those of different runs are.
+    powers : iterable of iterable of float, optional
+        The sets of leading powers to try. The fits are averaged with their Bayesian evidence as weights. A set of n
+        powers is left out unless x has n + 1 different values. The default, `((1,), (2,), (1, 2))`, tries series that
+        begin with x, with x², and with both.
 
     Returns
     -------
     Limit
+        An object that has the limit y(0) as `estimate`, the most probable set as `powers`, and the fitted function as
+        `curve(x)`. Its `chi_squared` and `degrees_of_freedom` are those of a least-squares fit with only that set.
 
     Raises
     ------
     InputError
-        If the arguments are not of these kinds, if the values of x are too few, or if no form fits the estimates.
+        If an argument is not as described above, if x has too few values for every set of powers, or if no series fits
+        the estimates.
     """
     places, data = _positive(x, "x must be a list of numbers above 0."), list(estimates)
     if len(data) != len(places):

@@ -1,4 +1,7 @@
-"""Long traces, reduced in bounded memory to means and their fluctuations in blocks."""
+"""Reduces long Monte Carlo series, in bounded memory, to their means and the fluctuations of their blocks.
+
+A *block* is a group of consecutive steps. A *chain* is one independent series, such as a Markov chain or a replica.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,23 +14,33 @@ from gnmc.base.estimate import NOISE, TIME_STEP, Estimate, Source
 from gnmc.stats.gamma import Noise, gamma_method, student_factor
 from gnmc.stats.thresholds import FEWEST_BLOCKS, MOST_BLOCKS
 
-_STRETCHES = 128  # so many give a correlation to about a tenth of what it leaves unexplained
-_CHUNK_VALUES = 1 << 18
-_STEP = 1e-3  # of a deviation, for the slope of a function
+# The correlation r between two means is estimated from this many stretches of the run. Its error is then about
+# (1 − r²)/√128, or a tenth of 1 − r².
+_STRETCHES = 128
+_CHUNK_VALUES = 1 << 18  # about this many numbers are read into memory at a time
+_STEP = 1e-3  # the step of a numerical derivative, as a fraction of a block's deviation
 
 
 def block_length(lengths: Sequence[int], blocks: int = MOST_BLOCKS) -> int:
-    """Return one length of a block for chains of these lengths. With many of them, each makes do with fewer blocks."""
+    """Return one number of steps per block, for chains that have these numbers of steps.
+
+    No chain gets more than `blocks` blocks, and all chains together get at most about four times as many.
+    """
     return max(-(-max(lengths) // blocks), -(-sum(lengths) // (4 * blocks)), 1)
 
 
 def _chunks(start: int, stop: int, width: int) -> Iterator[tuple[int, int]]:
+    """Split the rows from `start` to `stop`, of `width` numbers each, into ranges that are small enough to read."""
     size = max(_CHUNK_VALUES // width, 256)
     return ((first, min(first + size, stop)) for first in range(start, stop, size))
 
 
 def block_sums(rows: Callable[[int, int], Floats], start: int, stop: int, length: int, width: int) -> Floats:
-    """Sums `rows(first, last)`, of about `width` numbers each, over blocks. The last block may be short."""
+    """Return the sums of a series over blocks of `length` rows, from the row `start` up to but excluding `stop`.
+
+    `rows(first, last)` must return that range of the series. Each row has about `width` numbers, which decides how many
+    rows are read at a time. The last block may be shorter than the others.
+    """
     sums = None
     for first, last in _chunks(start, stop, width):
         values = rows(first, last)
@@ -41,7 +54,10 @@ def block_sums(rows: Callable[[int, int], Floats], start: int, stop: int, length
 
 
 def _in_stretches(replicas: list[Floats]) -> Floats:
-    """Sums over equal shares of all the blocks, with the replicas one after another."""
+    """Lay the blocks of all chains end to end, and return their sums over `_STRETCHES` stretches of equal length.
+
+    A block on the border of two stretches is divided between them in proportion.
+    """
     blocks = np.concatenate(replicas)
     edges = np.arange(_STRETCHES + 1) * len(blocks) / _STRETCHES
     whole, padded = edges.astype(int), np.concatenate([blocks, 0 * blocks[:1]])
@@ -51,15 +67,22 @@ def _in_stretches(replicas: list[Floats]) -> Floats:
 
 @dataclass(frozen=True)
 class Fluctuating:
-    """An array of means, with each block's linearised deviation from it, chain by chain."""
+    """An array of means, together with the fluctuations from which their errors and correlations follow.
+
+    For a plain mean ā, the deviation of block b is δ_b = a_b − ā, where a_b is the mean within that block. For a
+    function f(ā) it is linearised, as f′(ā) δ_b. The Γ method then gives the error of either from the series δ_b.
+    """
 
     mean: Floats
-    deviations: list[Floats]
-    step_bias: Floats | None = None  # by how much the means may be off, if they come from a finite time step
+    deviations: list[Floats]  # one array for each chain, indexed by [block, ...], where ... are the axes of `mean`
+    step_bias: Floats | None = None  # the signed bias that the means may have, if they come from a finite time step
 
     @staticmethod
     def ratio(numerators: Sequence[Floats], denominators: Sequence[Floats]) -> "Fluctuating":
-        """Σ numerators / Σ denominators, pooled over blocks and replicas."""
+        """Return R = Σ n_b / Σ d_b, where the sums run over the blocks b of all chains.
+
+        Each argument has one array of the n_b or d_b for each chain. The deviations are (n_b − R d_b) / mean(d).
+        """
         total = np.concatenate(denominators).sum(axis=0)
         mean = np.concatenate(numerators).sum(axis=0) / total
         typical = total / sum(map(len, denominators))
@@ -69,12 +92,12 @@ class Fluctuating:
 
     @staticmethod
     def of_chains(series: Floats) -> "Fluctuating":
-        """Return the mean of a series by [block, chain, ...]."""
+        """Return the mean over blocks and chains of a series that is indexed by [block, chain, ...]."""
         mean = series.mean(axis=(0, 1))
         return Fluctuating(mean, list((series - mean).swapaxes(0, 1)))
 
     def linear(self, function: Callable[[Floats], Floats]) -> "Fluctuating":
-        """Return a linear function of it, which must act on the last axes only."""
+        """Return a linear function of the means. It must act on the last axes only, since it also gets the blocks."""
         bias = None if self.step_bias is None else function(self.step_bias)
         return Fluctuating(function(self.mean), list(map(function, self.deviations)), bias)
 
@@ -89,7 +112,10 @@ class Fluctuating:
         return Fluctuating(self.mean - other.mean, [mine - theirs for mine, theirs in pairs], bias)
 
     def apply(self, function: Callable[[Floats], Floats]) -> "Fluctuating":
-        """Propagates the fluctuations through a function, which must act on the last axes only."""
+        """Return any smooth function of the means, with the deviations propagated by central differences.
+
+        The function must act on the last axes only, since it is also given arrays with a first axis of blocks.
+        """
 
         def tangent(change: Floats) -> Floats:
             return (function(self.mean + _STEP * change) - function(self.mean - _STEP * change)) / (2 * _STEP)
@@ -99,7 +125,7 @@ class Fluctuating:
             return Fluctuating(function(self.mean), list(map(tangent, self.deviations)), bias)
 
     def joined(self, length: int) -> "Fluctuating":
-        """Return it with so many blocks joined into one."""
+        """Return the same means, with every `length` consecutive blocks of a chain joined into one block."""
         if length <= 1:
             return self
         sums = [np.add.reduceat(blocks, np.arange(0, len(blocks), length)) for blocks in self.deviations]
@@ -112,7 +138,7 @@ class Fluctuating:
         return self.mean + excess / max(count, 1), self.mean - excess / (self.blocks - count)
 
     def halves(self) -> list["Fluctuating"]:
-        """Return the earlier halves of all chains, and the later halves, each about its own mean."""
+        """Return the earlier halves of all chains and the later halves, each with deviations from its own mean."""
         pieces = zip(*(np.split(blocks, [len(blocks) // 2]) for blocks in self.deviations), strict=True)
         return [
             Fluctuating(mean, [blocks - (mean - self.mean) for blocks in own if len(blocks)])
@@ -120,7 +146,10 @@ class Fluctuating:
         ]
 
     def spliced(self, later: "Fluctuating") -> "Fluctuating":
-        """Return the mean that takes the earlier half of each chain from this series, and the rest from another."""
+        """Return the mean of a series that has the earlier half of each chain from `self`, and the rest from `later`.
+
+        This serves cross-fitting, in which each half of a run is analysed with choices that were made on the other.
+        """
         pairs = zip(self.deviations, later.deviations, strict=True)
         deviations = [np.concatenate([mine[: len(mine) // 2], theirs[len(mine) // 2 :]]) for mine, theirs in pairs]
         share = sum(len(blocks) // 2 for blocks in deviations) / self.blocks
@@ -130,41 +159,56 @@ class Fluctuating:
 
     @property
     def blocks(self) -> int:
+        """The number of blocks in all chains together."""
         return sum(map(len, self.deviations))
 
     def errors(self) -> Floats:
-        """Return the plain errors of the Γ method, which serve fits and tests."""
+        """Return the errors of the Γ method without the corrections that `noise` adds, for use in fits and tests."""
         return gamma_method(self.deviations).errors
 
     def noise(self, slowest: float = 0.0) -> Noise:
-        """Return the errors to be reported: with the tail of a mode that lasts so many blocks, and Student's factor.
+        """Return the statistical errors to be reported, with the tail of the slowest mode and with Student's factor.
 
-        The tail multiplies the noise of one entry of Γ by that mode's time. Blocks as long as the mode keep that small.
+        `slowest` is the autocorrelation time of that mode, in blocks. The tail is this time multiplied by one entry of
+        the autocovariance Γ, so it also multiplies that entry's noise. To keep this noise small, blocks are first
+        joined until they are as long as the mode, as far as `FEWEST_BLOCKS` allows. The autocorrelation times and the
+        count of the result refer to the joined blocks.
         """
         length = max(int(min(slowest, self.blocks / FEWEST_BLOCKS)), 1)
         found = gamma_method(self.joined(length).deviations, slowest / length if slowest > 0.5 else 0.0)
-        # For blocks that look independent, the Γ method errs upward, since it never goes below τ = ½. Student's factor
-        # then applies to the error at τ = ½, and the larger of the two errors counts.
+        # The Γ method never gives an autocorrelation time below τ = ½, so it overestimates the error of blocks that are
+        # nearly independent (τ < 1). For those, Student's factor multiplies the error that τ = ½ would give, and the
+        # result is used only if it exceeds the Γ method's own error.
         times = found.autocorrelation_times
         factors = student_factor(found.independent) / np.sqrt(np.where(times < 1, 2 * times, 1))
         return replace(found, errors=found.errors * np.maximum(factors, 1))
 
     def directions(self) -> Floats:
-        """Return a unit vector for each of a row of means. The product of two is the correlation of their noise."""
+        """Return a unit vector for each entry of a one-dimensional array of means.
+
+        The scalar product of two such vectors estimates the correlation coefficient of the two means.
+        """
         sums = np.nan_to_num(_in_stretches(self.deviations).T)
         return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-150)
 
     def step_parts(self, index: int) -> dict[Source, Floats]:
-        """Return the time step's part of the error of one mean in a row. It has a sign, and all of a run's share it."""
+        """Return the time step's contribution to the error of the mean at `index`, in the form of `Estimate.parts`.
+
+        It keeps its sign, and has the same source for all means of a run, so that it can cancel in a difference.
+        """
         if self.step_bias is None or not self.step_bias[index]:
             return {}
         return {Source(TIME_STEP): self.step_bias[index : index + 1]}
 
     def estimate(self) -> Estimate:
+        """Return a scalar mean as an estimate, in the way of `estimates`."""
         return self[None].estimates()[0]
 
     def estimates(self) -> list[Estimate]:
-        """Return a row of means with their noise and any bias of the time step. All series of a run are correlated."""
+        """Return a one-dimensional array of means as estimates, with their noise and any bias from the time step.
+
+        The estimates carry their correlations with each other, and with those from the other series of the same run.
+        """
         parts = self.noise().errors[:, None] * self.directions()
         return [
             Estimate.of_parts(value, {Source(NOISE): parts[index], **self.step_parts(index)})

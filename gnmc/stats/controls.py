@@ -1,18 +1,26 @@
-"""Control variates: series whose means are known to be zero, and whose noise is subtracted from that of others."""
+"""Reduces the noise of a series with control variates, which are series whose means are known to be zero.
+
+For controls c_k, the series y − Σ_k b_k c_k has the same mean as y for any fixed coefficients b_k. Its variance is
+least if the b_k are those of the linear regression of y on the c_k.
+"""
 
 import numpy as np
 
 from gnmc.base.arrays import Floats
 from gnmc.stats.thresholds import FOLDS, SAMPLES_PER_CONTROL
 
-_DEPENDENT = 1e-7  # a smaller eigenvalue of the controls' correlation matrix may be rounding
+# An eigenvalue of the controls' correlation matrix below this fraction of the largest one may be rounding error.
+_DEPENDENT = 1e-7
 
 
 def controlled(series: Floats, controls: Floats, fitted: int) -> Floats:
-    """Subtract the best combination of controls from a series. Both begin with the axes [block, chain, slot].
+    """Return the series less the linear combination of the controls that minimises its variance.
 
-    The coefficients are fitted to the first `fitted` slots. They are cross-fitted: each stretch of the blocks takes its
-    own from the other stretches, so that the fit adds no bias. With too few samples the series is returned as it is.
+    `controls` is indexed by [block, chain, slot, control], and `series` by [block, chain, slot, ...]. The *slots* are
+    separate measurements within one block. The coefficients are fitted to the first `fitted` slots, and applied to all.
+
+    The coefficients are cross-fitted, so that the fit adds no bias: the blocks are split into `FOLDS` stretches, and
+    each stretch uses coefficients that were fitted to the others. With too few samples the series is returned as it is.
     """
     sizes = controls[:, :, :fitted].std(axis=(0, 1, 2))
     controls, flat = controls[..., sizes > 0] / sizes[sizes > 0], series.reshape(*series.shape[:3], -1)

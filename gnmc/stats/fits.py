@@ -1,4 +1,4 @@
-"""Weighted linear fits."""
+"""Weighted linear least-squares fits to independent estimates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +11,14 @@ from gnmc.base.estimate import FIT, Estimate
 
 @dataclass(frozen=True)
 class Fit:
+    """The result of a linear fit. Its first coefficient is the constant term, or *intercept*."""
+
     coefficients: Floats
     covariance: Floats
     chi_squared: float
     degrees_of_freedom: int
-    intercept_slopes: Floats  # by datum
-    bound: float = 0.0  # on the bias of the intercept from terms that the fit lacks
+    intercept_slopes: Floats  # the derivative of the intercept with respect to each datum
+    bound: float = 0.0  # the systematic error of the intercept, from terms that the fit leaves out
 
     @property
     def intercept(self) -> Estimate:
@@ -24,17 +26,22 @@ class Fit:
 
     @property
     def p_value(self) -> float:
+        """The probability of a χ² at least this large if the model is right. It is 1 without degrees of freedom."""
         if self.degrees_of_freedom == 0:
             return 1.0
-        from scipy.special import chdtrc  # slow to import, and a single run does without
+        from scipy.special import chdtrc  # slow to import, and a single run never needs it
 
         return float(chdtrc(self.degrees_of_freedom, self.chi_squared))
 
 
 def linear_fit(design: Floats, data: Sequence[Estimate]) -> Fit:
-    """The first column of `design` is the constant. Errors are propagated from the data's, not scaled by χ²."""
+    """Fit the data with a linear combination of the columns of `design`, which is indexed by [datum, coefficient].
+
+    The first column must consist of ones. The covariance is propagated from the errors of the data, and is not rescaled
+    by χ².
+    """
     errors = np.array([estimate.error for estimate in data])
-    origin = data[0].value  # keeps the rounding of a large constant out of small errors
+    origin = data[0].value  # is subtracted, so that rounding in a large constant can't exceed small errors
     values = (np.array([estimate.value for estimate in data]) - origin) / errors
     scaled = design / errors[:, None]
     inverse = np.linalg.pinv(scaled)

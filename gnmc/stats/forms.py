@@ -1,8 +1,8 @@
-"""The ways in which a quantity may approach its limit as a size L grows.
+"""The functional forms by which a quantity may approach its limit as a size L grows.
 
-A form names only the leading corrections. It stands for a whole series, in which each further term is expected to be
-smaller than the last by some unknown ratio. The ratio, and any unknown exponent or length, is drawn from a broad prior.
-Each draw is one candidate for `constrained_fit`.
+A form names only the leading corrections, such as 1/L². It stands for a whole series, in which each further term is
+expected to be smaller than the one before it by some unknown ratio. That ratio, and any unknown exponent or length, is
+drawn from a broad prior. Each draw fixes all terms of the series, and is one candidate for `constrained_fit`.
 """
 
 import re
@@ -16,15 +16,15 @@ from gnmc.base.constrained_fit import evenly_spread, log_uniform
 from gnmc.base.errors import InputError
 from gnmc.base.text import excerpt
 
-CANDIDATES = 192  # of each form
+CANDIDATES = 192  # the number of draws from the priors, for each form
 
-# The ranges of the priors. Sizes of terms refer to the smallest size, and lengths are in units of it.
-_RATIO = (0.1, 1.0)  # of successive powers of 1/L
+# These are the ranges of the priors. Terms are compared at the smallest fitted L, and lengths are in units of that L.
+_RATIO = (0.1, 1.0)  # the ratio of the terms with successive powers of 1/L
 _COUPLING = (0.05, 1.0)  # the ratio of successive powers of an irrelevant or marginal coupling
 _EXPONENT = (0.3, 3.0)  # w, in an irrelevant coupling 1/L^w
 _RUNNING = (0.1, 0.6)  # 1/ln(L/L₀), in a marginal coupling
 _LENGTH = (0.1, 5.0)  # ξ, in exp(−L/ξ)
-_EXPONENTIAL_SIZE = (0.01, 30.0)  # beside the leading power
+_EXPONENTIAL_SIZE = (0.01, 30.0)  # the size of the exponential term, relative to the leading power of 1/L
 _PREFACTOR = (-1.0, 2.0)  # α, in exp(−L/ξ)/L^α
 _GAP_LENGTH = (0.3, 30.0)  # ξ, in the forms `crossover` and `massive`
 _ONSET = (1.0, 30.0)  # L₀, in the form `onset`
@@ -32,7 +32,7 @@ _EARLY_EXPONENT = (-1.0, 0.7)  # p, in the form `onset`
 
 
 class Extra(Enum):
-    """What a form has besides known powers of 1/L. The values are the names that `--form` takes."""
+    """The corrections that a form has besides known powers of 1/L. The values are the names that `--form` takes."""
 
     NOTHING = ""
     IRRELEVANT = "1/L^w"  # the series also runs in powers of 1/L^w, for an unknown w
@@ -45,14 +45,21 @@ class Extra(Enum):
 
 @dataclass(frozen=True)
 class Form:
-    """A limit with corrections in these powers of 1/L, in higher ones, and in whatever `extra` names."""
+    """A series of corrections to a limit: the named `powers` of 1/L, higher powers, and the terms that `extra` names.
+
+    The form with neither powers nor extra terms is called `constant`.
+    """
 
     powers: tuple[float, ...] = ()
     extra: Extra = Extra.NOTHING
 
     @property
     def fewest_sizes(self) -> int:
-        """A fit needs a size for the limit, and one for each named power or two for an unknown one."""
+        """The number of different sizes that a fit needs.
+
+        The limit takes one size, and each named power another. Without named powers, `constant` and `exp` need two
+        sizes in all, and a form with an unknown leading power needs three.
+        """
         if self.powers:
             return 1 + len(self.powers)
         return 2 if self.extra in (Extra.NOTHING, Extra.EXPONENTIAL) else 3
@@ -64,7 +71,8 @@ class Form:
     def corrections(self, sizes: Floats, fitted: Floats) -> Floats:
         """Return the terms of each candidate at `sizes`, as [candidate, size, term], for a fit to the sizes `fitted`.
 
-        They are scaled so that their squares add up to 1 at the smallest fitted size.
+        Except in the form `constant`, a candidate's terms are scaled so that their squares add up to 1 at the smallest
+        fitted size.
         """
         if not self.powers and self.extra is Extra.NOTHING:
             return _deviations(sizes, fitted)
@@ -72,10 +80,13 @@ class Form:
         return terms[:, 1:] / np.linalg.norm(terms[:, :1], axis=2, keepdims=True)
 
     def _terms(self, x: Floats) -> Floats:
-        """Return the terms with their relative sizes, where x is the smallest size over L."""
+        """Return the terms of each candidate with their expected relative magnitudes, as [candidate, size, term].
+
+        The variable is x = L_min/L, where L_min is the smallest fitted size.
+        """
         for_ratio, for_size, for_shape, for_prefactor = evenly_spread(CANDIDATES, 4)[..., None, None]
         ratio = log_uniform(for_ratio, *_RATIO)
-        step = 2 if all(power % 2 == 0 for power in self.powers) else 1  # even powers go on as even powers
+        step = 2 if all(power % 2 == 0 for power in self.powers) else 1  # an even series stays even
         named = np.broadcast_to(x ** np.array(self.powers), (CANDIDATES, x.shape[1], len(self.powers)))
         leading, last = x ** min(self.powers, default=0), x ** max(self.powers, default=0)
         higher = last * (ratio * x) ** (step * np.arange(1, 9))
@@ -115,15 +126,19 @@ class Form:
 
 
 def _double_series(leading: Floats, first: Floats, second: Floats) -> Floats:
-    """Return the leading term times the lowest products of powers of two small parameters."""
+    """Return the terms leading × first^i × second^j for the lowest orders i and j of two small parameters."""
     orders = [(one, other) for other, count in enumerate((6, 4, 3)) for one in range(count)]
     of_first, of_second = np.array(orders).T
     return leading * first**of_first * second**of_second
 
 
 def _opening_gap(x: Floats, mass: Floats, ratio: Floats) -> Floats:
-    """Return what a mass m adds to a local quantity. For free fermions, that is a sum of Bessel functions of mL."""
-    from scipy.special import k0, k1  # slow to import, and a single run does without
+    """Return the terms that a small mass m = 1/ξ adds to a local quantity, where x and `mass` are in units of 1/L_min.
+
+    For free fermions they are m² K₀(nmL) and m³L K₁(nmL), with the modified Bessel functions K. We keep n = 1 and 2,
+    and add a copy of each term that is smaller by (ratio × x)².
+    """
+    from scipy.special import k0, k1  # slow to import, and a single run never needs it
 
     reach = mass / x
     shapes = np.concatenate([k0(reach), k0(2 * reach), reach * k1(reach), reach * k1(2 * reach)], axis=2)
@@ -131,9 +146,10 @@ def _opening_gap(x: Floats, mass: Floats, ratio: Floats) -> Floats:
 
 
 def _deviations(sizes: Floats, fitted: Floats) -> Floats:
-    """Return the terms of the form `constant`, in which any number of the smallest sizes may lie off the limit.
+    """Return the terms of the form `constant`, in which any number of the smallest sizes may deviate from the limit.
 
-    The two largest sizes never do.
+    Each deviating size has a term of its own, which is 1 at that size and 0 at all others. The candidates differ in the
+    number of such sizes. The two largest sizes never deviate.
     """
     distinct = np.unique(fitted)
     first_on_limit = np.arange(CANDIDATES) % max(len(distinct) - 1, 1)
@@ -142,7 +158,7 @@ def _deviations(sizes: Floats, fitted: Floats) -> Floats:
 
 
 def parse_form(text: str) -> Form:
-    """Return the form that `str` writes as this text.
+    """Return the form that a text such as "1/L^2+log" names. This is the inverse of `str(form)`.
 
     Raises
     ------

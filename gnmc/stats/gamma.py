@@ -1,4 +1,9 @@
-"""Errors of autocorrelated data, by Wolff's Γ method (arXiv:hep-lat/0306017), as pyerrors computes them."""
+"""Errors of autocorrelated data, by Wolff's Γ method (arXiv:hep-lat/0306017), as pyerrors computes them.
+
+For a series of N entries, let Γ(t) be the autocovariance at the lag t, and ρ(t) = Γ(t)/Γ(0). The variance of the mean
+is 2 τ Γ(0)/N, with the integrated autocorrelation time τ = ½ + Σ_{t=1}^{W} ρ(t). The sum is cut off at a *window* W,
+beyond which further terms would add more noise than signal.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,26 +14,26 @@ import numpy as np
 from gnmc.base.arrays import Floats, Ints
 from gnmc.stats.thresholds import REACH, WINDOW_FACTOR
 
-_VALUES_AT_A_TIME = 1 << 18  # bounds the memory
+_VALUES_AT_A_TIME = 1 << 18  # about this many numbers are analysed at a time, which bounds the memory
 _FEWEST_LAGS_FOR_A_TAIL = 4
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The errors of an array of means, each from a series of `count` entries."""
+    """The statistical errors of an array of means, each of which comes from a series of `count` entries."""
 
     errors: Floats
-    autocorrelation_times: Floats  # integrated, in entries; ½ for independent ones
+    autocorrelation_times: Floats  # the integrated time τ, in entries; it is ½ if they are independent
     count: int
 
     @property
     def independent(self) -> Floats:
-        """The number of independent entries that each series is worth."""
+        """The effective number of independent entries in each series, count/(2τ)."""
         return self.count / (2 * self.autocorrelation_times)
 
 
 def _autocovariance(chains: Sequence[Floats]) -> Floats:
-    """Return Γ by [lag, column], for chains by [entry, column]."""
+    """Return Γ as [lag, column], pooled over chains whose deviations from the mean are given as [entry, column]."""
     lags = max(max(map(len, chains)) // 2, 2)
     size = 1 << (max(map(len, chains)) + lags - 1).bit_length()
     power = sum(np.abs(np.fft.rfft(chain.T, size)) ** 2 for chain in chains)
@@ -37,7 +42,13 @@ def _autocovariance(chains: Sequence[Floats]) -> Floats:
 
 
 def _wolff_windows(times: Floats, count: int) -> Ints:
-    """Return the first lag at which the noise that the sum has gathered outgrows the rest of a single decay."""
+    """Return the window W of each column, by Wolff's automatic criterion.
+
+    `times` holds the integrated time τ for each possible window, as [window, column]. A single exponential with that τ
+    would decay in the time 1/ln((2τ + 1)/(2τ − 1)). Let T be `WINDOW_FACTOR` times that, and N the `count` of entries.
+    W is the first lag with exp(−W/T) < T/√(WN), where the noise of the sum grows faster than its truncation error
+    falls.
+    """
     lags = np.arange(1, len(times))[:, None]
     decays = WINDOW_FACTOR / np.log((2 * times[1:] + 1) / (2 * times[1:] - 1))
     stops = np.exp(-lags / decays) < decays / np.sqrt(lags * count)
@@ -63,6 +74,7 @@ def _tail_windows(rho: Floats, count: int) -> Ints:
 
 
 def _errors_and_times(chains: Sequence[Floats], slowest: float) -> tuple[Floats, Floats]:
+    """Return the error of the mean and the integrated autocorrelation time of each column, for `gamma_method`."""
     gamma, count = _autocovariance(chains), sum(map(len, chains))
     varies, columns = gamma[0] > 0, np.arange(gamma.shape[1])
     rho = np.where(varies, gamma, 0) / np.where(varies, gamma[0], 1)
@@ -72,16 +84,17 @@ def _errors_and_times(chains: Sequence[Floats], slowest: float) -> tuple[Floats,
         tails = slowest * np.abs(rho[windows + 1, columns])
     else:
         windows, tails = _wolff_windows(times, count), np.zeros(len(columns))
-    # Subtracting the mean has biased Γ down, which the first factor undoes.
+    # Subtracting the sample mean has biased Γ downward, and the factor with 2W + 1 corrects that.
     time = times[windows, columns] * (count + 2 * windows + 1) / (count + 1) + tails
     return np.sqrt(2 * time * np.where(varies, gamma[0], 0) * (count + 1)) / count, np.where(varies, time, 0.5)
 
 
 def gamma_method(chains: Sequence[Floats], slowest: float = 0.0) -> Noise:
-    """Return the errors of means, from each chain's deviations from them along the first axis.
+    """Return the errors of an array of means, from each chain's deviations from those means, as [entry, ...].
 
-    For a function of means, pass its linearisation. If a mode is known to last for `slowest` entries, the rest of Γ
-    beyond the window is taken to decay with that time (Schaefer, Sommer and Virotta, arXiv:1009.5228).
+    For a function of means, pass its linearised deviations. If the slowest mode of the Markov chain is known, `slowest`
+    is its autocorrelation time in entries. Γ is then taken to decay with that time beyond the window W, which adds the
+    *tail* slowest × |ρ(W + 1)| to τ (Schaefer, Sommer and Virotta, arXiv:1009.5228).
     """
     count, shape = sum(map(len, chains)), chains[0].shape[1:]
     flat, width = [chain.reshape(len(chain), -1) for chain in chains], max(_VALUES_AT_A_TIME // count, 1)
@@ -93,7 +106,11 @@ def gamma_method(chains: Sequence[Floats], slowest: float = 0.0) -> Noise:
 
 
 def student_factor(readings: Floats | float) -> Floats:
-    """Return the factor by which an error from so many independent readings must grow, to hold at three errors."""
+    """Return the factor that widens an error which was itself estimated from few independent readings.
+
+    It is the quantile of Student's t distribution over that of the normal distribution, both taken at `REACH` standard
+    deviations. An interval of `REACH` widened errors then has the coverage that it would have for a Gaussian.
+    """
     from scipy.special import ndtr, stdtrit  # slow to import
 
     return stdtrit(np.maximum(np.asarray(readings) - 1, 1), ndtr(REACH)) / REACH

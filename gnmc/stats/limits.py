@@ -1,4 +1,7 @@
-"""The limit of estimates as a size L goes to infinity, averaged over forms by their evidence."""
+"""Extrapolates estimates to an infinite size L, by averaging fits of several forms with their Bayesian evidence.
+
+`forms.py` defines the forms, and `gnmc/base/constrained_fit.py` makes the fits.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,16 +17,16 @@ from gnmc.stats.forms import CANDIDATES, Extra, Form
 from gnmc.stats.thresholds import FALSE_ALARM_RATE, ROUNDING
 
 _AMPLITUDES_PER_DECADE = 6
-_HUGE_SIZE = 1e18  # at which any correction that falls faster than 1/L is lost in the rounding
+_HUGE_SIZE = 1e18  # at this L, any correction that falls faster than 1/L is negligible beside the term in 1/L
 
 
 @dataclass(frozen=True)
 class SizeFit:
-    """A limit, with the averaged curve that leads to it."""
+    """The limit of a quantity as L → ∞, with the fitted curve that leads to it."""
 
     estimate: Estimate
-    form: Form  # the most probable one
-    fits_data: bool  # whether corrections of natural size explain the data
+    form: Form  # the most probable of the forms
+    fits_data: bool  # whether the data pass the χ² test, so that corrections within their priors explain them
     _sizes: Floats = field(repr=False)
     _forms: Sequence[Form] = field(repr=False)
     _coefficients: Floats = field(repr=False)
@@ -44,10 +47,11 @@ def _corrections(forms: Sequence[Form], sizes: Floats, fitted: Floats) -> Floats
 
 
 def _amplitudes(sizes: Floats, values: Floats, errors: Floats) -> Floats:
-    """Return the sizes that the corrections may have at the smallest L, evenly spaced in their logarithm.
+    """Return the values that the overall magnitude of the corrections at the smallest L may take in the fit.
 
-    They start at the noise, since data can never show that corrections are smaller than that. They end at the size of
-    the quantity itself, plus the correction in 1/L that the spread of the data suggests.
+    They are evenly spaced in their logarithm. They start at the smallest error, since data can never show that
+    corrections are smaller than that. They end at the magnitude of the quantity itself, plus the correction in 1/L that
+    would explain the spread of the data.
     """
     most = np.max(np.abs(values) + 3 * errors) + np.ptp(values) / (1 - sizes.min() / sizes.max())
     least = errors.min()
@@ -55,7 +59,10 @@ def _amplitudes(sizes: Floats, values: Floats, errors: Floats) -> Floats:
 
 
 def _odds(forms: Sequence[Form]) -> Floats:
-    """Return the prior probability of each candidate. A gap is as likely as none, however many forms each case has."""
+    """Return the prior probability of each candidate, up to a common factor.
+
+    The form `exp`, which describes a system with a gap, is as likely as all other forms together.
+    """
     has_gap = np.array([form == Form((), Extra.EXPONENTIAL) for form in forms])
     return np.repeat(1 / np.where(has_gap, has_gap.sum(), (~has_gap).sum()), CANDIDATES)
 
@@ -85,7 +92,8 @@ def limit_in_size(sizes: Floats, data: Sequence[Estimate], forms: Sequence[Form]
     Returns
     -------
     SizeFit
-        The part of its error that is not the data's noise counts as a bound.
+        The limit and its curve. What the limit's error has beyond the propagated errors of the data counts as a
+        systematic error of the kind `fit`.
     """
     posterior = _posterior(sizes, data, forms)
     best = forms[int(posterior.weights.reshape(-1, CANDIDATES).sum(axis=1).argmax())]
@@ -103,9 +111,10 @@ def first_coefficient(sizes: Floats, data: Sequence[Estimate], forms: Sequence[F
 
 
 def truncation_bound(x: Sequence[float], data: Sequence[Estimate], order: int) -> float:
-    """Return what the powers above `order` add, in quadrature, to the error of a polynomial's value at x = 0.
+    """Return the systematic error of extrapolating to x = 0 with a polynomial that stops at the power `order`.
 
-    It is zero where the polynomial is so long that its noise already exceeds the error of the whole series.
+    It is √(σ_s² − σ_p²), where σ_p is the error of the polynomial's value at x = 0, and σ_s is that of a constrained
+    fit with the higher powers too. It is zero if the polynomial has so many terms that σ_p exceeds σ_s.
     """
     if order == 0:  # the caller states that nothing depends on x
         return 0.0

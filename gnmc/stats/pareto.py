@@ -1,4 +1,8 @@
-"""How heavy the tail of some weights is: the k̂ of Vehtari, Simpson, Gelman, Yao and Gabry (arXiv:1507.02646)."""
+"""Tests whether importance weights have a heavy tail, by the Pareto shape parameter k̂.
+
+A generalised Pareto distribution is fitted to the largest weights. If its shape is k > 0, the probability of a weight
+above w falls as w^(−1/k). The method is that of Vehtari, Simpson, Gelman, Yao and Gabry (arXiv:1507.02646).
+"""
 
 import math
 
@@ -8,11 +12,16 @@ from gnmc.base.arrays import Floats
 from gnmc.stats.thresholds import HEAVY_TAIL, LARGE_WEIGHT
 
 _FEWEST_IN_THE_TAIL = 5
-_PRIOR_WEIGHT, _PRIOR_SHAPE = 10, 0.5  # the paper's weak prior, which steadies small samples
+# The paper's weak prior steadies k̂ in small samples. It counts as ten further weights with the shape ½.
+_PRIOR_WEIGHT, _PRIOR_SHAPE = 10, 0.5
 
 
 def _shape(excesses: Floats) -> float:
-    """Fit a generalised Pareto distribution to rising values, by Zhang and Stephens, Technometrics 51, 316 (2009)."""
+    """Return the shape k of a generalised Pareto distribution that is fitted to `excesses`.
+
+    Those are the amounts by which the weights in the tail exceed its threshold, in ascending order. The estimator is
+    that of Zhang and Stephens, Technometrics 51, 316 (2009).
+    """
     count = len(excesses)
     grid, quartile = 30 + math.isqrt(count), excesses[int(count / 4 + 0.5) - 1]
     thetas = 1 / excesses[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
@@ -35,7 +44,10 @@ def pareto_k(log_weights: Floats) -> float | None:
 
 
 def has_heavy_tail(log_weights: Floats) -> bool:
-    """Return whether the tail is both so heavy and so far out that a mean of these weights is unreliable."""
+    """Return whether a mean with these weights is unreliable.
+
+    That is so if k̂ exceeds `HEAVY_TAIL`, and the largest weight also exceeds `LARGE_WEIGHT` times the mean weight.
+    """
     if (pareto_k(log_weights) or 0) <= HEAVY_TAIL:
         return False
     return bool(np.exp(log_weights - log_weights.max()).mean() < 1 / LARGE_WEIGHT)

@@ -1,6 +1,7 @@
-"""Whether chains agree with each other and with themselves: the rank-normalised split R̂.
+"""Tests whether Markov chains agree with each other and with themselves, by the rank-normalised split R̂.
 
-The method is that of Vehtari, Gelman, Simpson, Carpenter and Bürkner (arXiv:1903.08008).
+Each chain is split into two halves, and R̂ compares the variance between the halves with that within them. The method
+is that of Vehtari, Gelman, Simpson, Carpenter and Bürkner (arXiv:1903.08008).
 """
 
 import numpy as np
@@ -17,7 +18,11 @@ def _ranks(values: Floats) -> Floats:
 
 
 def _ratio(halves: Floats) -> Floats:
-    """Return Gelman and Rubin's ratio for the normal scores of the ranks, from [draw, half, column]."""
+    """Return Gelman and Rubin's ratio √((n − 1)/n + B/W) for each column of draws given as [draw, half, column].
+
+    The draws are first replaced by the normal quantiles of their ranks. Then n is the number of draws in a half, B is
+    the variance of the halves' means, and W is the mean of their variances.
+    """
     from scipy.special import ndtri  # slow to import
 
     draws, count = len(halves), halves[..., 0].size
@@ -27,9 +32,10 @@ def _ratio(halves: Floats) -> Floats:
 
 
 def split_rhat(draws: Floats) -> Floats:
-    """Return R̂ by column, for draws by [draw, chain, column]. It is near 1 if all halves of chains are alike.
+    """Return R̂ for each column of draws given as [draw, chain, column]. It is near 1 if all half-chains are alike.
 
-    It is the larger of two ratios. One compares the halves' centres, and the other their widths.
+    R̂ is the larger of two ratios. That of the draws compares the halves' centres, and that of the draws' distances
+    from the median compares their widths.
     """
     half = len(draws) // 2
     halves = np.concatenate([draws[:half], draws[-half:]], axis=1)
@@ -37,9 +43,11 @@ def split_rhat(draws: Floats) -> Floats:
 
 
 def rhat_limit(draws: int, chains: int, chance: float, least_ratio: float = 0.0) -> float:
-    """Return the R̂ that independent draws exceed with this chance, or that of a least ratio of variances if larger.
+    """Return the R̂ above which `chains` chains of `draws` draws each are taken to disagree.
 
-    The ratio of the variances between and within the halves has Fisher's distribution.
+    With the symbols of `_ratio`, F = nB/W has Fisher's distribution if the draws are independent. The limit is the R̂
+    that such draws exceed with the probability `chance`, half of which is allotted to each of R̂'s two ratios. It is
+    raised if necessary, so that F must also exceed `least_ratio`.
     """
     from scipy.special import fdtri
 

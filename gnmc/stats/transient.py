@@ -1,4 +1,4 @@
-"""Finds what the warm-up has left of the transient."""
+"""Finds the start of a series that is not yet in equilibrium, although the warm-up is over."""
 
 import numpy as np
 
@@ -9,11 +9,17 @@ from gnmc.stats.thresholds import ALARM, FEWEST_READINGS, ROUNDING
 
 
 def mean_of(series: Floats) -> Estimate:
+    """Return the mean of one series, with its error from the Γ method."""
     return Estimate(series.mean(), gamma_method([series - series.mean()]).errors.item())
 
 
 def transient_length(series: Floats) -> int:
-    """How many entries to drop, at most half: those that differ from the second half, and as many again."""
+    """Return the number of entries to drop from the start of a series, which is at most half of them.
+
+    The means of the first 1, 2, 4, … entries are compared with the mean of the second half. If any differs by more than
+    `ALARM` errors, the stretch that differs most significantly is cut, and the test is repeated on the rest. For
+    safety, the result is twice the length that was cut.
+    """
     half = len(series) // 2
     if len(series) < FEWEST_READINGS:
         return 0
@@ -21,6 +27,7 @@ def transient_length(series: Floats) -> int:
     while 2 * cut < half:
         lengths = 2 ** np.arange((half - cut).bit_length())
         means = np.cumsum(series[cut:half] - late.value)[lengths - 1] / lengths
+        # The error of each difference is that of the second half, multiplied by this square root.
         excess = np.abs(means) / np.sqrt(1 + half / lengths)
         if excess.max() <= ALARM * late.error + ROUNDING * np.abs(series).max() + ROUNDING**2:
             break
