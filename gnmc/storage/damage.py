@@ -1,4 +1,4 @@
-"""Checks what a run file holds against its checksums."""
+"""Finds damaged rows in the traces of a run file, by comparing them with their checksums."""
 
 import bisect
 import math
@@ -18,9 +18,11 @@ _READ_BYTES = 1 << 22
 
 @dataclass(frozen=True)
 class Damage:
+    """The range of rows of one trace that encloses all the damage found in it."""
+
     trace: str
     rows: range
-    steps: range  # those that wrote the rows
+    steps: range  # the steps that wrote those rows
 
     def __str__(self) -> str:
         steps = f"steps {self.steps.start} to {self.steps.stop - 1}"
@@ -28,20 +30,23 @@ class Damage:
 
 
 def parts_of(dataset: h5py.Dataset, rows: range, *slot: int) -> Iterator[bytes]:
-    """The bytes of some rows, a few megabytes at a time."""
+    """Yield the bytes of a range of rows, a few megabytes at a time. For a dataset of checkpoints, give the `slot`."""
     size = max(_READ_BYTES // (dataset.dtype.itemsize * math.prod(dataset.shape[1 + len(slot) :])), 1)
     for first in range(rows.start, rows.stop, size):
         yield dataset[*slot, first : min(first + size, rows.stop)].tobytes()
 
 
 class Checksums:
-    """Of a stream of bytes: one for each whole piece, and `tail` for the rest."""
+    """Computes the CRC-32 of each piece of a trace, as bytes are appended to it.
+
+    `length` counts the bytes so far, and `tail` is the checksum of the incomplete last piece.
+    """
 
     def __init__(self, length: int = 0, tail: int = 0) -> None:
         self.length, self.tail = length, tail
 
     def add(self, data: bytes) -> list[int]:
-        """Returns those of the pieces that this completes."""
+        """Append the bytes, and return the checksums of the pieces that they complete."""
         completed, rest = [], memoryview(data)
         while rest:
             part = rest[: PIECE_BYTES - self.length % PIECE_BYTES]
@@ -53,6 +58,10 @@ class Checksums:
 
 
 def _failing_rows(file: h5py.File, name: str, count: int, tail: int) -> range:
+    """Return the range of rows from the first to the last piece that fails its checksum, or an empty range.
+
+    The first `count` rows of the trace are checked. `tail` is the stored checksum of their incomplete last piece.
+    """
     dataset, checksums = file["trace"][name], Checksums()
     found = [value for data in parts_of(dataset, range(count)) for value in checksums.add(data)]
     stored = [*file["checksums"][name][: len(found)], tail]
@@ -64,7 +73,11 @@ def _failing_rows(file: h5py.File, name: str, count: int, tail: int) -> range:
 
 
 def _impossible_rows(file: h5py.File, name: str, count: int) -> range:
-    """Find damage without checksums: no walk writes a number that is not finite, nor a few zeros among its energies."""
+    """Return the range of rows that hold impossible values, for a file that has no checksums.
+
+    No run writes a number that is not finite. In the energies, weights and observables, a zero in the last column also
+    counts as damage, unless the trace both begins and ends with one, as a trace that is zero throughout does.
+    """
     dataset = file["trace"][name]
     width, passed = math.prod(dataset.shape[1:]), 0
     zeros: list[int] = []
@@ -80,7 +93,7 @@ def _impossible_rows(file: h5py.File, name: str, count: int) -> range:
 
 
 def find_damage(file: h5py.File, series: Mapping[str, Layout], record: np.void) -> list[Damage]:
-    """Return the damage in the traces up to a checkpoint, the earliest first."""
+    """Return the damage in the traces up to the checkpoint with this progress record, the earliest first."""
     steps, tails, found = int(record["steps"]), tail_crcs(file, record), []
     for name, layout in series.items():
         count = layout.cadence.rows_after(steps)

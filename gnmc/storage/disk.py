@@ -1,4 +1,4 @@
-"""Reading and writing, as network file systems and macOS need it done."""
+"""Low-level file operations that allow for the peculiarities of network file systems and of macOS."""
 
 import contextlib
 import errno
@@ -11,11 +11,14 @@ from typing import TypeVar
 
 Value = TypeVar("Value")
 
-_PAUSES = (0.02, 0.1, 0.3, 1.0, 2.0)  # seconds
+_PAUSES = (0.02, 0.1, 0.3, 1.0, 2.0)  # the seconds to wait before each further attempt
 
 
 def patiently(action: Callable[[], Value]) -> Value:
-    """NFS answers ESTALE for a moment after another node has replaced a file."""
+    """Call `action` and return its result, retrying for a few seconds while it fails with ESTALE.
+
+    NFS reports that error, a stale file handle, for a moment after another node has replaced a file.
+    """
     for pause in _PAUSES:
         try:
             return action()
@@ -27,6 +30,7 @@ def patiently(action: Callable[[], Value]) -> Value:
 
 
 def write_at(descriptor: int, data: bytes | memoryview, offset: int) -> None:
+    """Write all of `data` at an offset in the file, even if the system accepts only some of it in each call."""
     rest = memoryview(data)
     while rest:
         written = patiently(lambda: os.pwrite(descriptor, rest, offset))  # noqa: B023 (it is called at once)
@@ -34,7 +38,11 @@ def write_at(descriptor: int, data: bytes | memoryview, offset: int) -> None:
 
 
 def make_durable(descriptor: int) -> None:
-    """A failure is final: Linux may have dropped the data by then, and would call a second attempt a success."""
+    """Wait until the data that were written to a file have reached the disk.
+
+    A failure must not be retried. Linux may have dropped the data by then, and would report a second attempt as a
+    success.
+    """
     if hasattr(fcntl, "F_FULLFSYNC"):  # on macOS, fsync leaves the data in the drive's cache
         try:
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
@@ -46,7 +54,8 @@ def make_durable(descriptor: int) -> None:
 
 
 def make_names_durable(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # some network file systems can't
+    """Flush a folder's entries to the disk, so that the renaming of a file survives a crash."""
+    with contextlib.suppress(OSError):  # some network file systems can't sync a folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             make_durable(descriptor)

@@ -18,7 +18,12 @@ SEED_FILE, WAITING_FILE = "seed.txt", "waiting.txt"
 
 
 def _candidates(folder: Path, visited: set[Path]) -> Iterator[Path]:
-    """All that may be run files, in the folder and below, through links too. What is left out is named."""
+    """Yield the HDF5 files in a folder and its subfolders, following symbolic links.
+
+    Hidden entries are skipped. A warning names each hidden folder with HDF5 files, each folder that can't be listed and
+    each broken link, and also any tasks that have not begun. `visited` collects the folders, so that none is searched
+    twice.
+    """
     if folder.resolve() in visited:
         return
     visited.add(folder.resolve())
@@ -42,9 +47,9 @@ def _candidates(folder: Path, visited: set[Path]) -> Iterator[Path]:
 
 
 def list_waiting(folder: Path, tasks: Iterable[Task]) -> None:
-    """Notes the files that a run has yet to make, so that a reader can tell that some are missing."""
+    """Write the names of the files that a run has yet to make, so that a reader can tell which are missing."""
     names = [task.file_name for task in tasks if not (folder / task.file_name).exists()]
-    with contextlib.suppress(OSError):  # no result rests on it
+    with contextlib.suppress(OSError):  # no result depends on this list
         if names:
             (folder / WAITING_FILE).write_text("\n".join(names) + "\n")
         else:
@@ -52,6 +57,7 @@ def list_waiting(folder: Path, tasks: Iterable[Task]) -> None:
 
 
 def _report_waiting(path: Path) -> None:
+    """Warn about the tasks in a list of waiting tasks that still have no file."""
     with contextlib.suppress(OSError):
         names = filter(FILE_NAME.fullmatch, path.read_text(errors="replace").split())
         if missing := [name.removesuffix(".h5") for name in names if not os.path.exists(path.parent / name)]:
@@ -60,6 +66,7 @@ def _report_waiting(path: Path) -> None:
 
 
 def _files_in(path: Path) -> Iterator[RunFile]:
+    """Open one run file, or all run files in a folder and its subfolders. A folder without any raises InputError."""
     if not path.is_dir():
         yield open_run_file(path)
         return
@@ -69,7 +76,7 @@ def _files_in(path: Path) -> Iterator[RunFile]:
             yield open_run_file(candidate)
             found = True
         except ForeignFileError as error:
-            if FILE_NAME.fullmatch(candidate.name):  # it was ours, and the results would silently lack it
+            if FILE_NAME.fullmatch(candidate.name):  # probably a run file, which the results must not omit
                 raise InputError(f"{candidate} is damaged, or a foreign file has its name. {RESTORE}") from None
             log.warning("Skipped: %s", error)
     if not found:
@@ -81,17 +88,17 @@ def find_run_files(paths: Iterable[Path]) -> list[RunFile]:
 
 
 def shared_seed(folder: Path) -> int:
-    """The folder's seed, drawn by whichever job comes first."""
+    """Return the random seed that all tasks in a folder share. The first job to ask draws it, and stores it there."""
     path = folder / SEED_FILE
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
     except FileExistsError:
-        for _ in range(50):  # its maker may be about to write it
+        for _ in range(50):  # the job that created the file may be about to write the seed
             text = patiently(lambda: path.read_text(errors="replace"))
             if text.endswith("\n") and text.strip().isdecimal():
                 return int(text) % 2**64
             time.sleep(0.1)
-        descriptor = os.open(path, os.O_WRONLY | os.O_TRUNC)  # its maker died before any task began
+        descriptor = os.open(path, os.O_WRONLY | os.O_TRUNC)  # that job died before any task began
     seed = secrets.randbelow(10**15)  # spreadsheets keep 15 digits, and so does any JSON reader
     with open(descriptor, "w") as file:
         file.write(f"{seed}\n")

@@ -1,8 +1,9 @@
 """Sorts run files into the groups that each give one result.
 
-A task's random stream depends on its seed and on the settings of its walk, but not on what it measures. So two files of
-one stream are either copies, or different records of correlated walks. A copy counts once. Other files of one stream go
-into different groups, where they are neither lost nor taken for independent replicas.
+A task's *stream* is its sequence of random numbers. It depends on the seed and on the settings of the simulation, but
+not on what the task measures. So two files with one stream are either copies of the same run, or different runs that
+are correlated. Copies count once. Correlated runs go into different groups, so that they are neither lost nor mistaken
+for independent replicas.
 """
 
 import functools
@@ -40,6 +41,7 @@ def group_by_point(files: Iterable[RunFile]) -> list[list[RunFile]]:
 
 
 def _fullness(file: RunFile) -> tuple[object, ...]:
+    """Return a sort key that is larger for the file with more data. Its last entries only break ties reproducibly."""
     point = file.task.point
     return file.steps, file.finished, len(point.measure.observables), repr(point), file.cpu_seconds
 
@@ -52,9 +54,10 @@ def _merging_key(point: Point) -> tuple[object, ...]:
 
 
 def _without_repeated_streams(files: Sequence[RunFile]) -> Iterator[list[RunFile]]:
-    """Yield one group, or several if one stream has led to different walks, as it may in two releases.
+    """Split files that could be merged into groups in which no stream occurs twice.
 
-    The files must agree in their `_merging_key`, and the fullest must come first.
+    There is one group, unless one stream has led to different runs, as it may in two releases of gnmc. The files must
+    agree in their `_merging_key`, and be sorted by falling `_fullness`.
     """
     measure = functools.reduce(Measure.__or__, (file.task.point.measure for file in files))
     streams = [_without_copies(same) for same in grouped(files, lambda file: file.task.stream).values()]
@@ -66,7 +69,7 @@ def _without_repeated_streams(files: Sequence[RunFile]) -> Iterator[list[RunFile
                 group.append(walks[index])
             elif walks[0].task.partner:  # every group needs the partners of its gaps
                 group.append(walks[0])
-        if all(file.task.partner for file in group):  # and a partner needs the model's own energy
+        if all(file.task.partner for file in group):  # a gap also needs the energy of the model itself
             group += [walks[0] for walks in streams if not walks[0].task.partner]
         yield [_asking_for(measure, file) for file in group]
 
@@ -76,7 +79,7 @@ def _place(task: Task) -> tuple[int, int, int, str]:
 
 
 def _without_copies(files: Sequence[RunFile]) -> list[RunFile]:
-    """Leave out each file of one stream whose walk is the beginning of an earlier file's walk."""
+    """Drop each file whose steps merely repeat the first steps of a file before it. All must have the same stream."""
     kept: list[RunFile] = []
     for file in files:
         if not any(_is_beginning_of(file, longer) for longer in kept):
@@ -85,7 +88,11 @@ def _without_copies(files: Sequence[RunFile]) -> list[RunFile]:
 
 
 def _is_beginning_of(shorter: RunFile, longer: RunFile) -> bool:
-    """Compare the last energy of the shorter walk, since walks that have once parted never meet again."""
+    """Return whether the longer of two runs with one stream contains all that the shorter one has.
+
+    It is enough to compare the energies at the shorter run's last step, since runs that have once diverged never agree
+    again.
+    """
     if shorter.steps == 0:
         return True
     own, others = shorter.task.walked, longer.task.walked
@@ -96,6 +103,7 @@ def _is_beginning_of(shorter: RunFile, longer: RunFile) -> bool:
 
 
 def _asking_for(measure: Measure, file: RunFile) -> RunFile:
+    """Return the file with the observables and times of its task replaced by `measure`. Nothing is written."""
     if file.task.point.measure == measure:
         return file
     return replace(file, task=replace(file.task, point=replace(file.task.point, measure=measure)))

@@ -1,4 +1,4 @@
-"""The attributes of a run file, which say whose it is and what its series mean."""
+"""Converts between a task and the attributes of its run file, which identify the task and describe its series."""
 
 import json
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ def series_attributes(series: Mapping[str, Layout], plan: Mapping[str, Any], alg
 
 
 def attributes_of(task: Task, versions: str) -> dict[str, Any]:
-    """Return the attributes of a file that today's code writes for this task."""
+    """Return all attributes of a new file for this task, in the current format."""
     point = task.walked
     described = series_attributes(point.series(), point.plan_record(), point.algorithm)
     return described | spec_attributes(task) | {"versions": versions}

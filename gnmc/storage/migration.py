@@ -1,6 +1,7 @@
-"""Reads the files of formats 1 to 3 as if they were of today's format. No other code knows those formats.
+"""Reads the files of formats 1 to 3 as if they had the current format. No other module knows those formats.
 
-They did not describe their series, so the constants that gnmc had when it wrote them are frozen here. Never change one.
+Those files do not describe their own series, so this module keeps the constants that gnmc had when it wrote them. Never
+change one of these constants.
 
 - Format 3 has no `series`, `plan`, `algorithm` or parts. Its `revision` is the format in which the run was begun.
 - Format 2 also lacks `method` and the trace `waves`. It has all of its nine traces, even if they are empty, and its
@@ -64,7 +65,7 @@ Tables = Mapping[str, Mapping[str, Any]]
 
 
 def has_whole_settings(stored: Mapping[str, Any], record: np.void) -> bool:
-    """Return whether a file's own attributes match their checksum, if it has one."""
+    """Return whether a file's stored attributes match the checksum in a progress record. Format 1 always passes."""
     if stored["format_version"] == 1:
         return True
     names = _SETTINGS_OF_FORMAT_2.split() if stored["format_version"] == 2 else None
@@ -81,7 +82,7 @@ def tail_crcs(file: h5py.File, record: np.void) -> dict[str, int] | None:
 
 
 def migrated(file: h5py.File, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the attributes that the file would have in today's format."""
+    """Return the attributes that the file would have in the current format, given those that it has `stored`."""
     if stored["format_version"] == FORMAT_VERSION:
         return dict(stored)
     tables, method = json.loads(stored["spec"]), stored.get("method", "walkers")
@@ -117,6 +118,7 @@ def migrated(file: h5py.File, stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _usual_times(model: Model) -> list[float]:
+    """Return the default imaginary times of correlators, as the releases that wrote these formats chose them."""
     step, longest = float(f"{0.5 * model.time_unit:.3g}"), min(max(model.sites / 2, 8), 64) * model.time_unit
     lags, step = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128), min(step, longest / 8)
     return [round(lag * step, 12) for lag in lags if lag * step <= 1.01 * longest]
@@ -125,7 +127,7 @@ def _usual_times(model: Model) -> list[float]:
 def _of_walkers(
     model: Model, tables: Tables, stored: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]], revision: int
 ) -> tuple[dict[str, Cadence], dict[str, Any]]:
-    """Return the cadence of each series that the walk has written, and its plan."""
+    """Return the cadence of each series and the plan, for an old file of the method `walkers`."""
     guide, warmup, beta = tables["guide"], tables["walk"]["warmup"], tables["walk"]["beta"]
     walkers, step_time = tables["walk"]["walkers"], beta / model.time_unit
     is_tuned_at_reviews = guide["kind"] == "jastrow" and revision > 1
@@ -171,6 +173,7 @@ def _of_walkers(
 
 
 def _columns_of_world_lines(model: Model, asked: list[str]) -> Columns:
+    """Return the columns of moments that an old run of world lines has recorded for the observables `asked`."""
     distances = model.farthest + 1
     by_observable = {
         "double_occupancy": {"distances": 1},
@@ -190,7 +193,7 @@ def _columns_of_world_lines(model: Model, asked: list[str]) -> Columns:
 def _of_world_lines(
     model: Model, tables: Tables, shapes: Mapping[str, tuple[int, ...]]
 ) -> tuple[dict[str, Cadence], dict[str, Any]]:
-    """Return the cadence of each series that the chains have written, and their plan."""
+    """Return the cadence of each series and the plan, for an old file of the method `worldlines`."""
     warmup, measure = tables["walk"]["warmup"], tables["measure"]
     others = {
         "energy": Cadence(),

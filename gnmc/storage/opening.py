@@ -1,4 +1,7 @@
-"""Opens a run file, also while it is written and without any lock, and tells a failing disk from a damaged file."""
+"""Opens a run file for reading, without a lock and even while it is being written.
+
+A read that the file system fails is reported differently from a file whose contents are damaged.
+"""
 
 import io
 from collections.abc import Callable
@@ -18,12 +21,15 @@ _HEAP, _ENTRY_BYTES = b"GCOL\x01\0\0\0", 16
 
 
 class ForeignFileError(InputError):
-    """Not a file of ours."""
+    """The file is not a run file of gnmc, or its header is too damaged to tell."""
 
 
 class _Watched(io.RawIOBase):
-    """Remembers what the system said of a read that failed, which HDF5 would report as damage. It also keeps damaged
-    heaps from HDF5."""
+    """A wrapper around an open file, through which HDF5 reads it.
+
+    It keeps the system's error from a failed read in `failure`, since HDF5 would report that as a damaged file. It also
+    checks each global heap before HDF5 parses it.
+    """
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
@@ -44,8 +50,11 @@ class _Watched(io.RawIOBase):
 
 
 def _check_heap(stream: Any, start: int) -> None:
-    """Texts lie in a global heap, which has no checksum. HDF5 goes through it by the sizes of its entries, and would
-    stay for ever at one of size 0."""
+    """Raise ValueError if the HDF5 global heap at the offset `start` has an entry of an impossible size.
+
+    The texts of attributes are stored in such a heap, which has no checksum. HDF5 steps through it by the sizes of its
+    entries, and would loop for ever on an entry of size 0.
+    """
 
     def entry_at(offset: int) -> tuple[int, int]:
         stream.seek(start + offset)
@@ -55,13 +64,20 @@ def _check_heap(stream: Any, start: int) -> None:
     end, offset = entry_at(0)[1], _ENTRY_BYTES
     while offset + _ENTRY_BYTES <= end:
         index, size = entry_at(offset)
-        size = _ENTRY_BYTES + -(-size // 8) * 8 if index else size  # entry 0 is the free space, header and all
+        # The entry with index 0 is the free space, whose size includes its header. Others are padded to 8 bytes.
+        size = _ENTRY_BYTES + -(-size // 8) * 8 if index else size
         offset += size
         if size < _ENTRY_BYTES or offset > end:
             raise ValueError("a damaged heap")
 
 
 def read_from(path: Path, action: Callable[[h5py.File], Value]) -> Value:
+    """Open an HDF5 file for reading, and return the result of `action` on it.
+
+    A file that is not HDF5 raises ForeignFileError, and one that is damaged or can't be read raises InputError. After a
+    stale NFS handle, `action` is called again.
+    """
+
     def attempt() -> Value:
         with path.open("rb") as stream:
             if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
@@ -70,7 +86,7 @@ def read_from(path: Path, action: Callable[[h5py.File], Value]) -> Value:
                 )
             watched = _Watched(stream)
             try:
-                with h5py.File(watched) as file:  # through a Python file, HDF5 takes no lock
+                with h5py.File(watched) as file:  # HDF5 takes no lock on a Python file object
                     return action(file)
             except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, IndexError, SystemError):
                 raise watched.failure or InputError(f"{path} is truncated or damaged. {RESTORE}") from None

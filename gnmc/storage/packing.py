@@ -1,6 +1,9 @@
-"""Packs the checkpoints of a finished run, without loss.
+"""Compresses the checkpoints of a finished run, without loss.
 
-Records often descend from each other, so that most stretches of one stand in many others too. Each is kept once.
+The records of a checkpoint are rows of bytes. Walkers often descend from common ancestors, so most sections of one
+record recur in many others. The matrix of records is therefore cut into *stripes* of `_STRIPE_BYTES` columns. Each
+stripe stores its distinct rows once (`pieces`), and for each record the index of its row (`choices`). zlib then
+compresses the whole.
 """
 
 import zlib
@@ -18,7 +21,11 @@ def deflated(data: bytes) -> Array:
 
 
 def pack_rows(rows: Array) -> Array:
-    """Of bytes. A stripe's distinct pieces are stored by column, which puts the like bytes of numbers side by side."""
+    """Return the compressed form of a matrix of bytes.
+
+    The distinct rows of a stripe are stored column by column. That puts the corresponding bytes of different numbers
+    side by side, where they compress better.
+    """
     pieces, choices = [], []
     for first in range(0, rows.shape[1], _STRIPE_BYTES):
         stripe = np.ascontiguousarray(rows[:, first : first + _STRIPE_BYTES])
@@ -30,6 +37,7 @@ def pack_rows(rows: Array) -> Array:
 
 
 def unpack_rows(packed: Array) -> Array:
+    """Return the matrix of bytes that `pack_rows` has compressed."""
     parts = from_archive(zlib.decompress(packed.data))
     pieces, rows = parts["pieces"], np.empty((parts["choices"].shape[1], parts["width"]), np.uint8)
     for index, chosen in enumerate(parts["choices"]):

@@ -1,4 +1,4 @@
-"""Reads run files of any format, and checks all that they hold."""
+"""Reads run files of any format, and verifies their contents against their checksums."""
 
 import json
 import sys
@@ -27,45 +27,50 @@ from gnmc.storage.slots import checkpoints_in, has_whole_state, records_in
 
 @dataclass
 class RunFile:
-    """A run file as of its last checkpoint. Rows up to there never change, so each read may open the file anew."""
+    """A description of a run file at its last checkpoint, through which its series are read.
+
+    It keeps no file open. The rows up to a checkpoint never change, so each read can open the file anew, even while a
+    run is writing to it.
+    """
 
     path: Path
     task: Task
-    attributes: Mapping[str, Any]  # in today's format, whichever the file has
+    attributes: Mapping[str, Any]  # converted to the current format
     series: Mapping[str, Layout]
     steps: int
     hops: int
     cpu_seconds: float
     finished: bool
     damage: list[Damage] = field(default_factory=list)
-    awaits_packing: bool = False  # its writer was killed, or ran out of room, between the last step and the packing
+    awaits_packing: bool = False  # the run is finished, but a kill or a full disk left its checkpoints uncompressed
 
     def read(self, name: str, start: int, stop: int, stride: int = 1) -> Floats:
         return read_from(self.path, lambda file: file["trace"][name][start:stop:stride])
 
     def saved_records(self) -> Array:
+        """Return the records of the newest intact checkpoint, as rows of bytes."""
         if (slot := last_good_slot(self)) is None:
             raise InputError(f"{self.path} has no whole state. {RESTORE}")
         return read_from(self.path, lambda file: np.concatenate([*records_in(file, slot, 0, sys.maxsize)]))
 
     def until(self, steps: int) -> "RunFile":
-        """Return the file as it was after so many steps. The hops are scaled, so that their rate stays right."""
+        """Return a view of the first `steps` steps. The hops are scaled in proportion, so that their rate is kept."""
         hops = self.hops * steps // max(self.steps, 1)
         return replace(self, steps=steps, hops=hops, finished=self.finished and steps == self.steps)
 
     @property
     def has_next_part(self) -> bool:
-        """Whether another file carries on its task."""
+        """Whether this file's task is continued in another file."""
         return bool(self.attributes["has_next_part"])
 
     @property
     def next_raised(self) -> dict[str, float]:
-        """The keys of [walk] that the next part raises. That part then takes the place of this one."""
+        """The raised values that the next part has for keys of [walk]. If there are any, it supersedes this part."""
         return json.loads(self.attributes["next_raised"])
 
 
 def _header(path: Path, file: h5py.File) -> dict[str, Any]:
-    """Return the checked attributes, in today's format."""
+    """Return the file's attributes in the current format, or raise InputError if this gnmc can't use them."""
     attributes = dict(file.attrs)
     if str(attributes.get("format")) != FORMAT_NAME:
         raise ForeignFileError(
@@ -91,9 +96,11 @@ def _header(path: Path, file: h5py.File) -> dict[str, Any]:
 
 
 def _describe(path: Path, file: h5py.File) -> RunFile:
+    """Return the `RunFile` of an open file, after checking its attributes, its last checkpoint and its traces."""
     attributes = _header(path, file)
     (slot, record), series = checkpoints_in(file)[0], series_in(attributes)
-    # A writer may have moved on and reused the slot. That changes its record too, if only a moment later.
+    # A state also fails its checksum if a running writer has reused the slot. The writer then changes the progress
+    # record too, if only a moment later, so we warn only if that record is still the same.
     if not has_whole_state(file, slot, record) and checkpoints_in(file)[0][1] == record:
         log.warning("%s: the last state is damaged. A run would go on from an earlier one.", path)
     progress, damage = progress_of(record), find_damage(file, series, record)
@@ -103,12 +110,15 @@ def _describe(path: Path, file: h5py.File) -> RunFile:
 
 
 def task_of(path: Path) -> Task:
-    """Return whose file this is, without reading its series."""
+    """Return the task that a run file belongs to, without reading its series."""
     return read_from(path, lambda file: task_in(_header(path, file), path.name))
 
 
 def open_run_file(path: Path, allow_damage: bool = False) -> RunFile:
-    """Damaged traces are an error, unless the caller can mend them."""
+    """Read and verify a run file.
+
+    Damaged traces raise InputError. A caller that can repair them sets `allow_damage`, and finds them in `damage`.
+    """
     file = read_from(path, lambda opened: _describe(path, opened))
     if file.damage and not allow_damage:
         raise InputError(
@@ -119,7 +129,7 @@ def open_run_file(path: Path, allow_damage: bool = False) -> RunFile:
 
 
 def last_good_slot(stored: RunFile) -> int | None:
-    """The newest checkpoint whose state is whole, and all that was written before it."""
+    """Return the slot of the newest checkpoint whose state and earlier rows are intact, or None if there is none."""
 
     def search(file: h5py.File) -> int | None:
         for slot, record in checkpoints_in(file):

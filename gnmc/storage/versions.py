@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import gnmc
 
-Libraries: TypeAlias = tuple[str, ...]  # that a method needs, beside those that all do
+Libraries: TypeAlias = tuple[str, ...]  # the libraries that one method needs, besides those that all methods need
 
 _EARLIER, _UNTIL = "earlier", "until_step"
 
@@ -20,7 +20,10 @@ def _installed(others: Libraries) -> dict[str, str]:
 
 
 def _parsed(stored: object) -> tuple[dict[str, Any], list[Any]]:
-    """Return the last versions and the earlier ones. No checksum covers the attribute, so it may hold anything."""
+    """Split the attribute into the versions that last wrote the file, and the list of earlier ones.
+
+    No checksum covers the attribute, so it may hold anything. What can't be parsed is treated as empty.
+    """
     try:
         last = json.loads(str(stored))
     except ValueError:
@@ -47,7 +50,7 @@ def version_changes(stored: object, others: Libraries) -> list[str]:
 
 
 def continued_versions(stored: object, step: int, others: Libraries) -> str:
-    """Return the attribute for a run that is resumed now.
+    """Return the attribute for a run that is resumed now. If any version has changed, the former ones are kept in it.
 
     Parameters
     ----------
@@ -55,6 +58,8 @@ def continued_versions(stored: object, step: int, others: Libraries) -> str:
         The attribute of the file that is resumed.
     step
         The number of steps that are taken over from that file.
+    others
+        The libraries that the run's method needs, besides the common ones.
     """
     last, earlier = _parsed(stored)
     if version_changes(stored, others):

@@ -1,4 +1,4 @@
-"""Writes a run file, so that a kill or a full disk at any moment leaves the last checkpoint whole."""
+"""Writes a run file, so that a kill or a full disk at any moment leaves the last checkpoint intact."""
 
 import math
 import os
@@ -27,14 +27,18 @@ from gnmc.storage.skeleton import write_skeleton
 from gnmc.storage.slots import checkpoints_in, has_whole_state, packed_slot, records_in, state_in
 
 RECENT_SLOTS, MILESTONE_SLOTS = (0, 1), (2, 3)
-_FIRST_CAPACITY = 1 << 17  # steps
+# A new file has room for this many steps, or for fewer if their rows would exceed `_FIRST_CAPACITY_BYTES`.
+_FIRST_CAPACITY = 1 << 17
 _FIRST_CAPACITY_BYTES = 1 << 26
-_GROWTH = 4  # so that all the copying adds up to a fraction of the final size
-_SPARE_SHARE = 0.25  # of the traces: what a finished file may spend to keep more than one checkpoint
+# A full file grows by this factor, so that all the copying adds up to a fraction of the final size.
+_GROWTH = 4
+# A finished file keeps more than one checkpoint only while they take less than this fraction of the traces' size.
+_SPARE_SHARE = 0.25
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an OSError within the context into a GnmcError that tells the user how to resume."""
     try:
         yield
     except OSError as error:
@@ -45,13 +49,21 @@ def writing(path: Path) -> Iterator[None]:
 
 
 class RunWriter:
-    """A file is laid out anew when it is opened, when it is full and when the run ends. The new one is a draft until
-    it has a checkpoint, and is then renamed into place."""
+    """Appends rows and checkpoints to one run file.
+
+    The datasets of a file have fixed sizes. So the writer builds a new file, and copies the contents over, when it
+    opens a run, when the file is full, when the attributes change and when the run ends. The new file is a *draft* in
+    the lock's folder until it has a checkpoint, and is then renamed to replace the old one.
+    """
 
     def __init__(
         self, path: Path, attributes: dict[str, Any], states: dict[str, tuple[int, ...]], lock: TaskLock
     ) -> None:
-        """`states` has the shapes, in bytes, of the shared state and of the records."""
+        """Prepare a writer, which writes nothing until `begin` or `take_over` is called.
+
+        `states` gives two shapes, in bytes: that of the shared state under "state", and that of the records under
+        "walkers". The caller must hold the `lock`.
+        """
         self._path, self._states, self._lock = path, states, lock
         self._descriptor, self._is_draft = -1, False
         self._describe(attributes)
@@ -61,25 +73,31 @@ class RunWriter:
         self._task = task_in(attributes, self._path.name)
 
     def begin(self, rows: Mapping[str, Floats]) -> None:
-        """Starts a new file, which takes the place of any old one at the first checkpoint."""
+        """Start a new file with the rows that precede the first step. Its first checkpoint replaces any old file."""
         self._lay_out(self._roomy(0))
         self.append(range(0), rows)
 
     def take_over(self, steps: int, slot: int | None) -> None:
-        """Start a new file with the old file's first `steps` steps, and with its checkpoints from any `slot` back."""
+        """Start a new file with the first `steps` steps of the old one.
+
+        The checkpoint in `slot` and the older ones are copied too. If `slot` is None, no checkpoint is copied.
+        """
         self._lay_out(self._roomy(steps))
         self._copy(steps, slot)
 
     def redescribe(self, attributes: dict[str, Any], steps: int) -> None:
-        """Change the attributes just after a checkpoint. The rows so far must be the same under the new ones."""
+        """Replace the file's attributes. Call this just after a checkpoint, which was made at `steps` steps.
+
+        The rows so far must be the same under the new attributes.
+        """
         self._describe(attributes)
         self._resize(self._roomy(steps), steps)
 
     def amend(self, width: int, steps: int, added: Mapping[str, Any], keeps_states: bool = False) -> None:
-        """Make room for records of this width, and add attributes, just before a checkpoint.
+        """Make room for records of `width` bytes, and add attributes. Call this just before a checkpoint.
 
-        If anything changes, that checkpoint begins a new file, and until then the old file stands. The new one has the
-        earlier checkpoints only if it `keeps_states`, and if their records are as wide.
+        If either changes anything, a new file is begun. The old file stays in place until that checkpoint is written.
+        The earlier checkpoints are copied only if `keeps_states` is true and the width has not changed.
         """
         if added or width != self._states["walkers"][1]:
             written, self._attributes = self._tails(), self._attributes | dict(added)
@@ -92,20 +110,24 @@ class RunWriter:
             self._lock.spare.unlink(missing_ok=True)
 
     def view(self, steps: int, hops: int = 0) -> RunFile:
-        """The rows written so far, saved or not."""
+        """Return a `RunFile` for reading the rows written so far, including those that no checkpoint covers yet."""
         return RunFile(self._path, self._task, self._attributes, self._series, steps, hops, 0.0, False)
 
     def append(self, steps: range, rows: Mapping[str, Floats]) -> None:
+        """Append the rows that these steps have produced to their traces, and first enlarge the file if it is full."""
         if steps.stop > self._capacity:
             self._resize(self._roomy(steps.stop), steps.start)
         for name in self._checksums.keys() & rows.keys():
             self._extend(name, rows[name].astype("<f8", copy=False).tobytes())
 
     def checkpoint(self, progress: Progress, state: bytes, records: Iterable[Array], is_urgent: bool) -> None:
-        """Vouches for all rows so far. Its record goes last, once all that it covers is on the disk.
+        """Write a checkpoint, which makes all rows so far a valid part of the file.
 
-        If it `is_urgent`, the record does not wait for the disk, which may take longer than this process has left. The
-        system still writes it all out after a kill, and if the node dies too, the checksums show what is missing.
+        The progress record is written last, after everything that it covers has reached the disk. If `is_urgent` is
+        true, it is written without that wait, which may take longer than this process has left. The system still writes
+        everything out after a kill, and if the node dies too, the checksums show what is missing.
+
+        If the run is finished, the file is then rewritten without spare room, and with its checkpoints compressed.
         """
         self._lock.verify()
         slot = self._free_slot(progress.steps)
@@ -118,6 +140,7 @@ class RunWriter:
             self._resize(progress.steps, progress.steps, read_from(self._path, self._packed_slots))
 
     def close(self) -> None:
+        """Close the file, and delete any draft that has not been renamed into place."""
         if self._descriptor >= 0:
             os.close(self._descriptor)
         self._descriptor = -1
@@ -127,6 +150,10 @@ class RunWriter:
         return {name: checksums.tail for name, checksums in self._checksums.items()}
 
     def _roomy(self, steps: int) -> int:
+        """Return the number of steps to allocate for a file that must hold `steps`.
+
+        It leaves room to grow, but none beyond the run's planned length.
+        """
         walk = self._task.walked.walk
         first = _FIRST_CAPACITY * _FIRST_CAPACITY_BYTES // bytes_after(self._series, _FIRST_CAPACITY)
         first = min(first, _FIRST_CAPACITY)
@@ -137,12 +164,16 @@ class RunWriter:
         return self._offsets[f"checkpoints/{name}"] + slot * math.prod(self._states[name])
 
     def _free_slot(self, steps: int) -> int:
-        """The older recent one, or the older milestone when the run has doubled. So some states reach far back."""
+        """Return the slot that a checkpoint at `steps` steps should overwrite.
+
+        That is the older of the two milestone slots if the run has more than doubled since the last milestone, and
+        otherwise the older of the two recent slots. The milestones let a run go back to before damage in older rows.
+        """
         slots = MILESTONE_SLOTS if steps >= 2 * self._slots["steps"][list(MILESTONE_SLOTS)].max() + 1 else RECENT_SLOTS
         return min(slots, key=lambda slot: self._slots["serial"][slot])
 
     def _write_state(self, slot: int, state: bytes, records: Iterable[Array]) -> int:
-        """Returns its checksum."""
+        """Write the shared state and the records into a slot, and return their joint checksum."""
         write_at(self._descriptor, state, self._offset("state", slot))
         checksum, offset = zlib.crc32(state), self._offset("walkers", slot)
         for rows in records:
@@ -151,6 +182,7 @@ class RunWriter:
         return checksum
 
     def _write_record(self, slot: int, progress: Progress, serial: int, state_crc: int, tails: dict[str, int]) -> None:
+        """Write the progress record of a slot, which makes its checkpoint valid."""
         checksums = state_crc, attributes_crc(self._attributes), [tails[name] for name in sorted(self._checksums)], 0
         record = np.array((*astuple(progress), serial, *checksums), self._slots.dtype)
         record["crc"] = zlib.crc32(record.tobytes()[:-4])
@@ -158,12 +190,17 @@ class RunWriter:
         self._slots[slot] = record
 
     def _extend(self, name: str, data: bytes) -> None:
+        """Append bytes to a trace, and store the checksums of the pieces that they complete."""
         length = self._checksums[name].length
         write_at(self._descriptor, data, self._offsets[f"trace/{name}"] + length)
         completed = np.array(self._checksums[name].add(data), "<u4").tobytes()
         write_at(self._descriptor, completed, self._offsets[f"checksums/{name}"] + 4 * (length // PIECE_BYTES))
 
     def _lay_out(self, capacity: int, packed: dict[int, bytes] | None = None) -> None:
+        """Start an empty draft with room for `capacity` steps.
+
+        If `packed` gives compressed checkpoints by slot, the draft has room for those instead of uncompressed ones.
+        """
         self.close()
         self._descriptor, self._is_draft = os.open(self._lock.draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
         shapes, self._capacity = {name: one.shape_after(capacity) for name, one in self._series.items()}, capacity
@@ -174,6 +211,7 @@ class RunWriter:
         self._checksums = {name: Checksums() for name in shapes}
 
     def _publish(self) -> None:
+        """Flush the file to the disk. If it is a draft, rename it so that it replaces the run file."""
         make_durable(self._descriptor)
         if self._is_draft:
             self._lock.verify()
@@ -182,7 +220,10 @@ class RunWriter:
             make_names_durable(self._path.parent)
 
     def _packed_slots(self, file: h5py.File) -> dict[int, bytes]:
-        """The newest, and as many older ones as are small beside the traces."""
+        """Return the compressed checkpoints that a finished file keeps, by slot.
+
+        These are the newest one, and as many older ones as `_SPARE_SHARE` allows.
+        """
         packed: dict[int, bytes] = {}
         room = _SPARE_SHARE * sum(checksums.length for checksums in self._checksums.values())
         for slot, record in checkpoints_in(file):
@@ -197,6 +238,7 @@ class RunWriter:
         return packed
 
     def _resize(self, capacity: int, steps: int, packed: dict[int, bytes] | None = None) -> None:
+        """Replace the file by a copy of its first `steps` steps and its checkpoints, with room for `capacity` steps."""
         written, newest = self._tails(), int(self._slots["serial"].argmax())
         self._lay_out(capacity, packed)
         self._copy(steps, newest, written, packed)
@@ -215,13 +257,18 @@ class RunWriter:
         packed: dict[int, bytes] | None = None,
         source: Path | None = None,
     ) -> None:
-        """New checksums must not bless rows that have gone bad, so they are held against the old ones."""
+        """Copy the first `steps` steps into the draft, with the checkpoint in the slot `newest` and the older ones.
+
+        They come from `source`, which is the run file by default. Copying computes new checksums, which would make
+        damaged rows look valid. So these are compared with the old file's checksums, and with the expected `tails` if
+        those are given. A difference raises GnmcError.
+        """
 
         def copy(file: h5py.File) -> bool:
             for name, layout in self._series.items():
                 self._checksums[name] = Checksums()
                 for data in parts_of(file["trace"][name], range(layout.cadence.rows_after(steps))):
-                    with writing(self._path):  # a write that fails is no fault of the file that is read
+                    with writing(self._path):  # or `read_from` would blame a failed write on the old file
                         self._extend(name, data)
             if "checksums" not in file:
                 return True
@@ -243,6 +290,7 @@ class RunWriter:
         return file["checksums"][name][: self._checksums[name].length // PIECE_BYTES].tobytes()
 
     def _copy_slot(self, file: h5py.File, slot: int, record: np.void, packed: dict[int, bytes] | None) -> None:
+        """Copy one checkpoint into the draft, unless its state is damaged or a given `packed` leaves it out."""
         if packed and slot in packed:
             write_at(self._descriptor, packed[slot], self._offsets[f"checkpoints/packed_{slot}"])
             checksum = zlib.crc32(packed[slot])
