@@ -1,4 +1,7 @@
-"""What a user should hear before a run begins. None of it stops the run."""
+"""Logs advice before a run begins: on cheaper methods, on similar stored runs, and on disk space.
+
+None of this advice stops the run.
+"""
 
 import heapq
 import itertools
@@ -18,13 +21,17 @@ from gnmc.storage.format import SLOTS
 
 log = logging.getLogger("gnmc")
 
-_MOST_POINTS = 20  # that are explained
+_MOST_POINTS = 20  # at most this many new points are compared with stored runs, or checked for disk space
+# Costs are compared on at most 8 models of a scan, and another method is recommended if it is 10 times cheaper.
 _SAMPLED_MODELS, _WORTH_ADVICE = 8, 10
 
 
 def disk_bytes(point: Point) -> int:
-    """The most that a task's file takes, when it is laid out anew beside its old self. With a target error and no
-    `steps`, that is for the default length."""
+    """Estimate the most disk space that one task needs.
+
+    That is twice the size of its file, since a file is rewritten beside its old version. A run that has a target error
+    and no `steps` is taken to have the default length.
+    """
     steps = point.walk.warmup + (point.walk.steps or point.default_steps(point.model, point.measure))
     return 2 * (bytes_after(point.series(), steps) + SLOTS * solver_of(point).cost(point).checkpoint_bytes + 30_000)
 
@@ -60,6 +67,7 @@ def advise_on_method(spec: Spec, tasks: Sequence[Task]) -> None:
 
 
 def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
+    """Tell the user if a new point differs only slightly from a stored run, or if the disk may be too small."""
     fresh = (task for task in tasks if not (task.partner or task.part or task.file_name in folder.names))
     new, asked = {task.point_name: task.point for task in fresh}, {task.file_name for task in tasks}
     for point in itertools.islice(new.values(), _MOST_POINTS if folder.names else 0):
@@ -67,7 +75,7 @@ def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
         near = [one for one in others if one.file_name not in asked and _is_near_match(one.point, point, spec)]
         if near:
             _explain(point, min(near, key=lambda one: (one.point.model != point.model, one.file_name)), folder)
-    # The largest alone, since a file shrinks when it is finished.
+    # Only the largest single task is compared with the free space, since a file shrinks when it is finished.
     largest = heapq.nlargest(
         _MOST_POINTS, new.values(), key=lambda point: solver_of(point).cost(point).checkpoint_bytes
     )
@@ -79,14 +87,18 @@ def advise(spec: Spec, tasks: Sequence[Task], folder: Folder) -> None:
 
 
 def _differences(stored: Point, point: Point) -> dict[str, tuple[str, str]]:
-    """Return the labels in which two points differ, by symbol."""
+    """Return the settings in which two points differ, as a mapping from each symbol to its stored and its new value."""
     old, new = ({"method": one.method} | one.model.labels() | one.labels() for one in (stored, point))
     pairs = {symbol: (old.get(symbol) or "none", new.get(symbol) or "none") for symbol in old | new}
     return {symbol: pair for symbol, pair in pairs.items() if pair[0] != pair[1]}
 
 
 def _is_near_match(stored: Point, point: Point, spec: Spec) -> bool:
-    """Return whether a run that the spec no longer asks for differs in one key of the model, or in the method's own."""
+    """Return whether a stored point is so like a new one that the user may have meant to resume it.
+
+    The two must differ in just one setting, or only in the method's own keys, such as the number of walkers. And the
+    spec must no longer ask for the stored point.
+    """
     changed = _differences(stored, point).keys()
     if not changed or (len(changed) > 1 and not changed <= {*point.symbols.values()}):
         return False
@@ -97,6 +109,7 @@ def _is_near_match(stored: Point, point: Point, spec: Spec) -> bool:
 
 
 def _explain(point: Point, stored: Task, folder: Folder) -> None:
+    """Log that a new run begins beside a stored one, and how they differ. It is a warning if the model is the same."""
     changes = " and ".join(f"{key} = {old}, not {now}" for key, (old, now) in _differences(stored.point, point).items())
     message = f"A new run begins for {point}, beside {folder.path / stored.file_name}, which has {changes}."
     is_same_model = stored.point.model == point.model

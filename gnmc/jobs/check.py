@@ -12,14 +12,17 @@ from gnmc.solvers.team import Team
 from gnmc.spec.settings import Measure, Point
 from gnmc.spec.tasks import Task
 
-_SHARE_OF_THE_RUN, _LEAST_SECONDS = 0.25, 10.0  # a check may take the larger of the two
-SPARE_BYTES = 500_000_000  # that a task may take on its own initiative, for a check or for more walkers
+# A cross-check may take this fraction of the run's CPU time, or this many seconds if that is more.
+_SHARE_OF_THE_RUN, _LEAST_SECONDS = 0.25, 10.0
+# A task may use this much memory for work that the user has not asked for: a cross-check, or a larger population.
+SPARE_BYTES = 500_000_000
 
 
 def checker_of(task: Task, steps: int) -> Point | None:
-    """Return the point that checks a task of so many steps, if any.
+    """Return the point of a deterministic method that cross-checks a task of `steps` steps.
 
-    The choice rests on estimated costs and never on a clock, so a run always ends in the same way.
+    The result is None if no cross-check is wanted, or if none is cheap enough. The choice uses estimated costs and
+    never a measured time, so that the outcome of a run is reproducible.
     """
     point = task.walked
     if not (point.is_monte_carlo and point.walk.cross_check):
@@ -36,9 +39,10 @@ def checker_of(task: Task, steps: int) -> Point | None:
 
 
 def make_check(point: Point, threads: int, should_stop: Callable[[], bool]) -> tuple[Check, float]:
-    """Solve a checking point, and return that with the CPU seconds of any other thread or process.
+    """Solve the point of a cross-check, and return its result with the CPU seconds of helper threads and processes.
 
-    A check is short, and so keeps no checkpoints. If it is stopped, it raises `Stopped` and later starts again.
+    A cross-check is short, and so keeps no checkpoints. If it is stopped, it raises `Stopped`, and a resumed run starts
+    it again.
     """
     calculation = solver_of(point).calculation(point, np.random.SeedSequence(0), Team(), np.zeros(1, np.int64))
     calculation.begin()

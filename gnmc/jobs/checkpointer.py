@@ -1,4 +1,4 @@
-"""A task's file, as the first rank of its team keeps it: the lock, where to go on from, rows and checkpoints."""
+"""Manages the run file of a running task: it takes the lock, finds where to resume, and writes rows and checkpoints."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -36,7 +36,10 @@ from gnmc.storage.writer import RunWriter, writing
 
 @dataclass(frozen=True)
 class Departure:
-    """Where a task goes on from. Without a state, it begins."""
+    """The state from which a task starts or resumes. If `state` is None, the task starts from the beginning.
+
+    `task` is the task as it continues, after it has been merged with the settings in its stored file.
+    """
 
     task: Task
     progress: Progress
@@ -44,17 +47,27 @@ class Departure:
 
 
 class Checkpointer(ExitStack):
+    """A context through which the first rank of a team reads and writes its task's file.
+
+    Call `depart` first, then `open`, and then `append` and `save` as the task goes on. Leaving the context closes the
+    file and releases the lock.
+    """
+
     def __init__(self, task: Task, folder: Path) -> None:
         super().__init__()
         self._task, self._path = task, folder / task.file_name
-        self._slot: int | None = None
+        self._slot: int | None = None  # the slot of the checkpoint from which the task resumes
         self._versions = current_versions(task.walked.libraries)
-        self._solution: dict[str, str] = {}  # as an attribute. A stored one stands until there is a better one.
-        self._check: dict[str, str] = {}  # the cross-check, as an attribute
+        self._solution: dict[str, str] = {}  # the attribute `solution`, which is kept until there is a better one
+        self._check: dict[str, str] = {}  # the attribute `cross_check` of the stored file
         self._added: dict[str, str | int] = {}  # attributes that the next checkpoint adds
 
     def depart(self, should_stop: Callable[[], bool]) -> Departure | None:
-        """Take the lock, and return where to go on from, or None if there are no steps to make in this file."""
+        """Take the lock, and return the state to start from, or None if there are no steps to make in this file.
+
+        A damaged file resumes from its last intact checkpoint. A Monte Carlo file that the current code can't extend is
+        closed, in the sense of `continuation.py`.
+        """
         with writing(self._path):
             self._lock = self.enter_context(TaskLock(self._path, should_stop))
         stored = None
@@ -79,7 +92,8 @@ class Checkpointer(ExitStack):
             record, state = read_from(
                 self._path, lambda file: (file["checkpoints/progress"][slot], from_archive(state_in(file, slot)))
             )
-            # A run that ended within a block repeats that block, as a longer one would have made it in one piece.
+            # The state is that at the end of the last complete block. If the run ended within a block, that block is
+            # repeated, so that the result equals that of a longer run, which makes the block in one piece.
             progress = Progress(int(state["step"]), int(state["hops"]), progress_of(record).cpu_seconds)
             departure = Departure(task, progress, state)
         if stored and (stored.damage or slot is None):
@@ -90,7 +104,7 @@ class Checkpointer(ExitStack):
         return departure
 
     def _close(self, stored: RunFile) -> None:
-        """Rewrite a file that can't grow as a finished one, with all its whole steps and without a state."""
+        """Rewrite a file that can't be extended as a finished one, with its undamaged steps and an empty checkpoint."""
         kept, has_next_part = stored.until(whole_steps(stored)), needs_next_part(self._task, stored)
         if stored.damage:
             log.warning("%s: %s. Keeping %d steps.", self._path, ", and ".join(map(str, stored.damage)), kept.steps)
@@ -109,6 +123,7 @@ class Checkpointer(ExitStack):
             writer.checkpoint(progress, bytes(1), [np.zeros((1, 1), np.uint8)], is_urgent=False)
 
     def _continue_versions(self, stored: object, step: int) -> None:
+        """Update the history of software versions for a run that resumes at `step`, and warn if any has changed."""
         self._versions = continued_versions(stored, step, self._task.walked.libraries)
         if changes := version_changes(stored, self._task.walked.libraries):
             log.warning(
@@ -119,11 +134,16 @@ class Checkpointer(ExitStack):
             )
 
     def records(self, first: int, last: int) -> Array:
+        """Return the records from `first` up to but excluding `last`, of the checkpoint that `depart` has chosen."""
         slot = self._slot
         assert slot is not None
         return read_from(self._path, lambda file: np.concatenate([*records_in(file, slot, first, last)]))
 
     def open(self, rows: dict[str, Floats], state: dict[str, Array], record_shape: tuple[int, int]) -> None:
+        """Start writing: with the stored steps if the task resumes, and otherwise with the initial `rows`.
+
+        `state` is the shared state, and `record_shape` gives the number of records on all ranks and the bytes of each.
+        """
         shapes = {"state": (len(to_archive(state)),), "walkers": record_shape}
         attributes = attributes_of(self._task, self._versions) | self._solution | self._check
         self.writer = RunWriter(self._path, attributes, shapes, self._lock)
@@ -139,11 +159,13 @@ class Checkpointer(ExitStack):
             self.writer.append(steps, rows)
 
     def end_warmup(self, steps: int) -> None:
+        """Record in the file that the warm-up has ended after `steps` steps. Call this just after a checkpoint."""
         self._task = self._task.with_walk(warmup=steps)
         with writing(self._path):
             self.writer.redescribe(attributes_of(self._task, self._versions), steps)
 
     def has_check_by(self, checker: Point) -> bool:
+        """Return whether the file already has a cross-check with this point's method and observables."""
         stored = Check.from_json(self._check["cross_check"]) if self._check else None
         return stored is not None and (stored.method, stored.observables) == (
             checker.method,
@@ -155,7 +177,7 @@ class Checkpointer(ExitStack):
         self._added["cross_check"] = check.to_json()
 
     def hand_over(self, successor: Task) -> None:
-        """Note with the next checkpoint that another part takes the place of this one."""
+        """Record with the next checkpoint that the part `successor`, with its raised settings, supersedes this one."""
         self._added |= {"has_next_part": 1, "next_raised": json.dumps(successor.raised)}
 
     def _is_improved_by(self, solution: Solution) -> bool:
@@ -172,6 +194,11 @@ class Checkpointer(ExitStack):
         is_urgent: bool,
         solution: Solution | None,
     ) -> None:
+        """Write a checkpoint, whose records have `width` bytes each, together with any new attributes.
+
+        A `solution` replaces the stored one if the task is finished, or if its energy has a smaller error.
+        `RunWriter.checkpoint` explains `is_urgent`.
+        """
         added, self._added = self._added, {}
         if solution and (progress.finished or self._is_improved_by(solution)):
             self._solution = {"solution": solution.to_json()}

@@ -1,8 +1,9 @@
-"""How a task goes on from its stored file.
+"""Decides how a task continues from its stored file.
 
-Usually the same file grows. If today's algorithm can't go on from its checkpoints, the file is *closed* with the steps
-that it has, and the task's next *part* makes the rest in a new file. The parts are analysed like replicas. A task
-also gets a next part if it raises its walkers or its projection time, as `effort.py` describes.
+Usually the same file is extended. If the current algorithm can't resume from the file's checkpoints, the file is
+*closed*: it is marked as finished with the steps that it has. The task's next *part* then makes the remaining steps in
+a new file, and the parts are analysed like replicas. A task also gets a next part if it raises its number of walkers or
+its projection time, as `effort.py` describes.
 """
 
 import json
@@ -23,11 +24,12 @@ def _shown(task: Task, key: str) -> str:
 
 
 def _as_of_today(task: Task) -> Point:
+    """Return the point that the task simulates, with the current code's constants instead of those in its file."""
     return replace(task, stored_plan=None).walked
 
 
 def require_same_settings(task: Task, file: RunFile) -> RunFile:
-    """Return the file, or refuse it if it has other settings than the task."""
+    """Return the file, or raise InputError if its settings, seed or recorded series differ from the task's."""
     stored, seed = file.task, task.point.walk.seed
     differences = [
         f"{key} = {_shown(stored, key)}, not {_shown(task, key)}"
@@ -52,7 +54,10 @@ def require_same_settings(task: Task, file: RunFile) -> RunFile:
 
 
 def can_grow(file: RunFile) -> bool:
-    """Return whether today's code would have written this file with the same algorithm, plan and series."""
+    """Return whether the current code can extend this file.
+
+    The file must have no next part, and its algorithm, plan and series must be those that the code would use now.
+    """
     point = _as_of_today(file.task)
     if file.has_next_part or file.attributes["algorithm"] != point.algorithm:
         return False
@@ -66,12 +71,16 @@ def must_start_again(task: Task, file: RunFile) -> bool:
 
 
 def whole_steps(file: RunFile) -> int:
-    """Return the steps before any damage, the warm-up included."""
+    """Return the number of steps before the first damage, including the warm-up. Without damage, that is all steps."""
     return file.damage[0].steps.start if file.damage else file.steps
 
 
 def needs_next_part(task: Task, file: RunFile) -> bool:
-    """Return whether the task asks for more than its file has, and the file can't grow."""
+    """Return whether the task continues in a further file.
+
+    It does if the file already has a next part, or if a Monte Carlo task needs more steps and its file can't be
+    extended.
+    """
     if file.has_next_part:
         return True
     if not task.walked.is_monte_carlo:
@@ -86,7 +95,11 @@ def needs_next_part(task: Task, file: RunFile) -> bool:
 
 
 def continuation(task: Task, stored: RunFile | None) -> Task:
-    """Return the task as it goes on from its file. Nothing is given up, so a spec that asks for less gets all."""
+    """Return the task merged with its stored file, so that no stored work is discarded.
+
+    If the spec asks for fewer steps than the file has, the task keeps the file's. A deterministic task likewise keeps
+    the file's observables and targets. A Monte Carlo task also takes the length of its warm-up from the file.
+    """
     if stored is None:
         return task
     old = stored.task.point
@@ -95,7 +108,8 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
             task = replace(task, point=replace(task.point, measure=task.point.measure | old.measure))
             task = task.with_walk(targets=old.walk.targets | task.point.walk.targets)
         return replace(task, point=old) if task.partner and task.walked == stored.task.walked else task
-    # A run whose length the user has once fixed keeps it, unless that is less than the default.
+    # If the user fixed the length of the stored run, leaving `steps` out later does not let the run raise its own
+    # settings. The exception is a stored run that is shorter than the default length.
     is_short = (old.walk.steps or math.inf) < (task.point.walk.steps or math.inf)
     may_raise = task.point.may_raise if old.may_raise or is_short else ()
     point = replace(task.point, left_out=old.left_out, may_raise=may_raise)
@@ -106,7 +120,7 @@ def continuation(task: Task, stored: RunFile | None) -> Task:
 
 
 def is_done(task: Task, stored: RunFile | None) -> bool:
-    """Return whether the task has no steps left to make, and nothing to mend, pack or clear away."""
+    """Return whether the task has no steps left to make, and its file needs no repair, compression or cleaning up."""
     if stored is None or not stored.finished:
         return False
     if stored.damage or stored.awaits_packing or has_draft(stored.path):

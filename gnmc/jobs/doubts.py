@@ -1,4 +1,4 @@
-"""What becomes of values that a run has doubts about: a cross-check replaces them, or they are withheld."""
+"""Handles the values that a run's warnings make doubtful: a cross-check replaces them, or they are withheld."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from gnmc.storage.reader import RunFile
 
 
 def with_check(point: Point, found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
-    """Return the analysis as any stored cross-check leaves it."""
+    """Return the analysis after comparing it with the stored cross-check, if any, which may replace some values."""
     stored = [one.attributes["cross_check"] for one in recordings if "cross_check" in one.attributes]
     if not (stored and point.walk.cross_check):
         return found
@@ -26,19 +26,29 @@ def _has_made_every_effort(recordings: Sequence[RunFile]) -> bool:
 
 
 def doubts_of(found: Analysis, recordings: Sequence[RunFile]) -> list[Diagnostic]:
-    """Return the warnings that leave their quantities without a value."""
+    """Return the warnings whose quantities are to be withheld.
+
+    There are none unless the run has finished, and was free to extend itself until its diagnostics passed.
+    """
     return [one for one in found.warnings if one.leaves_unresolved] if _has_made_every_effort(recordings) else []
 
 
 def joined_checks(own: CrossCheck | None, partners: CrossCheck, differences: Sequence[str]) -> CrossCheck | None:
-    """Return the outcome of a point's own check, with that of a partner which enters these differences."""
+    """Merge the outcome of a partner's cross-check into that of the point itself.
+
+    `differences` names the observables that use the partner's energy. They count as replaced if the partner's
+    cross-check has replaced a value. The result is None if the point has no cross-check of its own.
+    """
     replaced = differences if partners.replaced else ()
     pull = partners.largest_pull
     return own and replace(own, largest_pull=max(own.largest_pull, pull), replaced=(*own.replaced, *replaced))
 
 
 def withheld(result: Result, doubts: Sequence[Diagnostic]) -> Result:
-    """Return the result without the values that these warnings leave unresolved. The paper's plain energy stays."""
+    """Return the result without the values that these warnings affect, and with a note that lists them as unresolved.
+
+    The uncorrected energy, which is the estimator of the original paper, is always kept.
+    """
     names = dict.fromkeys(name for one in doubts for name in one.quantities if name != UNCORRECTED)
     if not names:
         return result

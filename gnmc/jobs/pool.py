@@ -1,6 +1,6 @@
-"""What each rank does: it runs the tasks that rank 0 assigns to it, side by side, and reports on them.
+"""Runs on each rank the tasks that rank 0 assigns to it, several at a time, and reports their progress to rank 0.
 
-Kernels release the GIL, so the workers are threads, and no process can be left behind.
+Kernels release the GIL, so the workers can be threads. Unlike worker processes, threads can't outlive a killed run.
 """
 
 import itertools
@@ -27,11 +27,12 @@ log = logging.getLogger("gnmc")
 
 _POLL_SECONDS = 0.03
 _REPORT_SECONDS = 0.5
+# These are the fields of a `TaskStatus` that are sent to rank 0.
 _REPORTED = ("state", "steps", "first_step", "expected_steps", "is_foreseen", "seconds", "pace", "failure")
 
 
 def compile_unless_stopped(points: Iterable[Point], stop: Callable[[], bool]) -> bool:
-    """Compile the kernels of these points' solvers, and return whether that came to its end."""
+    """Compile the kernels of these points' solvers. Return True when that is done, or False if `stop` came first."""
     try:
         for solver in set(map(solver_of, points)):
             interruptibly(solver.compile, stop)
@@ -41,9 +42,15 @@ def compile_unless_stopped(points: Iterable[Point], stop: Callable[[], bool]) ->
 
 
 class WorkerPool:
-    """Leaves each task's outcome in rank 0's statuses. A failing task does not disturb the others.
+    """The worker threads of one rank, and the loop that exchanges messages with the other ranks.
 
-    Messages are the name of one of the `_on_` methods, and its arguments.
+    Rank 0 also schedules the tasks, and each task's outcome ends up in its `statuses`. A task that fails does not
+    disturb the others, unless an unexpected exception in a team of several ranks makes it necessary to abort the MPI
+    job.
+
+    A message is a tuple (name, *arguments), which the receiver handles by calling its method `_on_<name>`. Rank 0 sends
+    `start`, `pause`, `stop` and `leave`, and receives `news` and `end`. It sends messages to itself in the same way. A
+    task is identified by its index in `statuses`.
     """
 
     def __init__(
@@ -60,12 +67,13 @@ class WorkerPool:
         capacities = ranks.gather(capacity)
         self._scheduler = Scheduler(statuses if ranks.rank == 0 else [], capacities, ranks.can_share)
         self._serials = itertools.count()
-        self._jobs: dict[int, tuple[Future[None], TaskStatus, list[int]]] = {}
+        self._jobs: dict[int, tuple[Future[None], TaskStatus, list[int]]] = {}  # by task: its future, status and team
         self._paused: set[int] = set()
-        self._ended_ranks: dict[int, int] = {}
+        self._ended_ranks: dict[int, int] = {}  # by task: how many ranks of its team have ended it
         self._is_over = self._has_told_all = False
 
     def work(self, monitor: Monitor | None) -> None:
+        """Run tasks until all have ended or stopped. Rank 0 calls `monitor` with the statuses at regular intervals."""
         with worker_threads(self._cores) as self._pool:
             self._work(monitor)
 
@@ -101,6 +109,7 @@ class WorkerPool:
             self._ranks.send(rank, message)
 
     def _direct(self) -> None:
+        """Send rank 0's orders: start or pause tasks, pass on a request to stop, and end the loop when no task runs."""
         if not self._stop():
             for index, team in self._scheduler.assign():
                 serial, self._statuses[index].state, self._ended_ranks[index] = next(self._serials), "running", 0
@@ -116,6 +125,10 @@ class WorkerPool:
             self._tell_all("leave")
 
     def _report(self, on_running: bool) -> None:
+        """Tell rank 0 which of this rank's tasks have ended.
+
+        The first rank of a team also sends the task's status: at its end, and while it runs if `on_running` is true.
+        """
         for index, (future, status, team) in list(self._jobs.items()):
             has_ended, is_leader = future.done(), team[0] == self._ranks.rank
             if is_leader and (on_running or has_ended):
@@ -125,6 +138,7 @@ class WorkerPool:
                 self._ranks.send(0, ("end", index))
 
     def _on_news(self, index: int, news: dict[str, Any]) -> None:
+        """Update rank 0's status of a task. A task that was paused and restarted keeps its original `first_step`."""
         status = self._statuses[index]
         vars(status).update(
             news | {"first_step": news["first_step"] if status.first_step is None else status.first_step}
@@ -133,6 +147,7 @@ class WorkerPool:
             self._stop.now()
 
     def _on_end(self, index: int) -> None:
+        """Count one rank as done with a task, and free the task's ranks once its whole team is done."""
         self._ended_ranks[index] += 1
         if self._ended_ranks[index] == len(self._scheduler.teams[index]):
             self._scheduler.release(index)
@@ -152,6 +167,7 @@ class WorkerPool:
         self._is_over = True
 
     def _run(self, index: int, status: TaskStatus, members: list[int], serial: int) -> None:
+        """Run one task in a worker thread, together with the ranks `members`, and record its outcome in `status`."""
         try:
             with self._ranks.team(members, serial) as team:
                 surroundings = Surroundings(
@@ -159,7 +175,7 @@ class WorkerPool:
                     self._checkpoint_seconds,
                     lambda: self._stop() or index in self._paused,
                     np.frombuffer(self._stop.urgent, np.int64),
-                    lambda: self._cores // max(len(self._jobs), 1),  # idle cores help the last tasks along
+                    lambda: self._cores // max(len(self._jobs), 1),  # the running tasks share all cores
                     team,
                 )
                 run_task(status, surroundings)
@@ -170,6 +186,7 @@ class WorkerPool:
             reason = str(error) if isinstance(error, GnmcError) else f"{type(error).__name__}: {error}"
             status.state, status.failure = "failed", f"Task {status.task} failed. {reason}"
             log.debug("Traceback of the failure", exc_info=True)
-            if len(members) > 1 and not isinstance(error, GnmcError):  # those are raised on all members alike
+            # A GnmcError is raised on all members alike. After any other exception, the others could wait for ever.
+            if len(members) > 1 and not isinstance(error, GnmcError):
                 log.error("%s The same command resumes from the last checkpoints.", status.failure)
                 self._ranks.abort()

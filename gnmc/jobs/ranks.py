@@ -1,4 +1,4 @@
-"""The processes that share a run: one alone, or the ranks of an MPI job."""
+"""Provides the communication between the processes of a run, which are a single process or the ranks of an MPI job."""
 
 import os
 import time
@@ -16,16 +16,19 @@ from gnmc.solvers.team import Team
 
 Value = TypeVar("Value")
 
-_SPIN_SECONDS = 0.02
-_EXIT_SECONDS = 1.0
-_abandoned_sends: list[Any] = []  # their requests own the messages' memory, which MPI may still read
+_SPIN_SECONDS = 0.02  # a wait polls without sleeping for this long
+_EXIT_SECONDS = 1.0  # rank 0 exits this much later than the other ranks
+# The requests of unfinished sends are kept alive here, since they own the messages' memory, which MPI may still read.
+_abandoned_sends: list[Any] = []
 
 
 class Ranks(Team):
-    """A process on its own."""
+    """All processes of a run. This base class is a single process without MPI, which sends messages only to itself."""
 
-    neighbours, sharers = 1, 1  # ranks on this node, and those of them that have our cores
-    can_share = True  # a task, for which threads must be free to call MPI
+    # `neighbours` counts the ranks on this node, and `sharers` those that may use this rank's cores. Both include this
+    # rank.
+    neighbours, sharers = 1, 1
+    can_share = True  # whether several ranks can work on one task, which requires that any thread may call MPI
 
     def __init__(self) -> None:
         self._inbox: deque[Any] = deque()
@@ -34,29 +37,41 @@ class Ranks(Team):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """Gives back what the MPI library has lent."""
+        """Release any resources of MPI. A single process has none."""
 
     def let_first_end_last(self) -> None:
-        """All call it, just before their processes end."""
+        """Shut MPI down and delay rank 0, so that it exits last. Every rank must call this just before it exits.
+
+        Only rank 0 may exit with a code other than 0, upon which Slurm's `KillOnBadExit` would kill any remaining
+        ranks.
+        """
 
     def send(self, rank: int, message: Any) -> None:
+        """Send a message to a rank, which may be this one, without waiting for it to be received."""
         self._inbox.append(message)
 
     def received(self) -> Iterator[Any]:
+        """Yield the messages that have arrived, without waiting for more."""
         while self._inbox:
             yield self._inbox.popleft()
 
     @contextmanager
     def team(self, members: Sequence[int], serial: int) -> Iterator[Team]:
-        """Only the members call it."""
+        """Provide the team of the ranks `members`. All of them must call this, and no other rank.
+
+        `serial` is a number that distinguishes this team from others that are being formed at the same time.
+        """
         yield Team()
 
     def abort(self) -> None:
-        """Ends all ranks, after a fault that has left the others of a team waiting."""
+        """End all ranks at once, after a failure that has left the other members of a team waiting."""
 
 
 def _wait(*requests: Any) -> None:
-    """A blocking call would spin on a core that a working rank may need."""
+    """Wait until these MPI requests are complete, by polling them and yielding or sleeping in between.
+
+    MPI's own blocking calls would keep a core busy that a working rank may need.
+    """
     began = time.monotonic()
     for request in requests:
         while not request.Test():
@@ -67,11 +82,13 @@ def _wait(*requests: Any) -> None:
 
 
 class MpiTeam(Team):
+    """A team whose members communicate through an MPI communicator. `Team` documents the methods."""
+
     def __init__(self, communicator: Any) -> None:
         self._communicator, self.rank, self.size = communicator, communicator.rank, communicator.size
 
     def gather(self, value: Value) -> list[Value]:
-        _wait(self._communicator.Ibarrier())  # so the blocking call begins only when all members have come to it
+        _wait(self._communicator.Ibarrier())  # the blocking call below begins only when all members have arrived
         return self._communicator.allgather(value)
 
     def pool(self, bounds: Ints, *tables: Array) -> None:
@@ -87,7 +104,7 @@ class MpiTeam(Team):
         _wait(self._communicator.Ibcast(array))
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
-        # Row by row in blocks, since MPI counts in 32 bits.
+        # MPI counts elements in 32 bits, so an array is sent in groups of rows of at most about 1 GiB.
         def blocks(array: Array) -> list[Array]:
             rows = max((1 << 30) // max(array[0].nbytes, 1), 1)
             return [array[first : first + rows] for first in range(0, len(array), rows)]
@@ -99,7 +116,10 @@ class MpiTeam(Team):
 
 
 def _launched_tasks() -> tuple[int, str]:
-    """How many processes the launcher has started, and what to do if MPI does not know of them."""
+    """Return the number of processes that srun or mpiexec has started, according to the environment.
+
+    The second result is the advice to give if MPI nevertheless reports only one process.
+    """
 
     def number(name: str) -> int:
         return int(os.environ[name]) if os.environ.get(name, "").isdecimal() else 0
@@ -132,7 +152,7 @@ class MpiRanks(MpiTeam, Ranks):
             raise InputError(f"{launched} processes were started, but MPI tells each that it is alone. {cure}")
         Ranks.__init__(self)
         self._sends: list[Any] = []  # the requests of messages that are still on their way
-        MpiTeam.__init__(self, MPI.COMM_WORLD.Dup())  # apart from any messages of the caller's
+        MpiTeam.__init__(self, MPI.COMM_WORLD.Dup())  # a copy keeps our messages apart from the calling program's
         self.can_share = MPI.Query_thread() == MPI.THREAD_MULTIPLE
         places = self.gather((MPI.Get_processor_name(), affinity()))
         on_this_node = [cores for host, cores in places if host == places[self.rank][0]]

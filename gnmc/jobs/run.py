@@ -1,4 +1,4 @@
-"""A whole run: plan it, work through its tasks, and collect what is stored."""
+"""Carries out a whole run: it plans the tasks, runs them, and analyses the files that they have written."""
 
 import logging
 import os
@@ -29,16 +29,20 @@ from gnmc.storage.reader import RunFile, open_run_file
 
 log = logging.getLogger("gnmc")
 
-_REPORT_SECONDS = 1.5  # of analysis after a stop, when the batch system is about to kill us
-_LISTED_UNBEGUN = 10  # points
+# After a stop, the analysis gets only this many seconds, since the batch system may be about to kill the process.
+_REPORT_SECONDS = 1.5
+_LISTED_UNBEGUN = 10  # the results list at most this many points that have not begun
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The results of a run, and the error or the stop that has kept it from finishing, if any."""
+
     results: list[Result]  # on rank 0 only
     problem: GnmcError | None
 
     def complete_results(self) -> list[Result]:
+        """Return the results, or raise the `problem` if there is one."""
         if self.problem:
             raise self.problem
         return self.results
@@ -57,6 +61,35 @@ def run_spec(
     monitor: Monitor | None = None,
     is_compared: bool = False,
 ) -> Outcome:
+    """Run or resume the tasks of a spec, and analyse them. Every rank must call this.
+
+    Parameters
+    ----------
+    spec
+        The spec to run.
+    folder
+        The folder for the run files, or None for the spec's default.
+    stop
+        The request that tells the run when to save and stop.
+    ranks
+        The processes that share the run.
+    cores
+        The number of cores for this rank, or None for as many as it may use.
+    task
+        The tasks to run, as `--task` selects them, or None for all.
+    checkpoint_interval
+        The time between the checkpoints of a task.
+    monitor
+        A function that rank 0 calls at regular intervals with the status of the tasks.
+    is_compared
+        Whether the run belongs to `gnmc compare`. If so, no other method is recommended, and no value is replaced by a
+        cross-check or withheld.
+
+    Returns
+    -------
+    Outcome
+        The results, on rank 0. A failure or a stop of the tasks is not raised, but returned on every rank as `problem`.
+    """
     output = folder or spec.default_folder
     checkpoint_seconds = parse_duration(checkpoint_interval, "--checkpoint-interval")
     capacity = Capacity(usable_cores(cores, ranks.sharers), usable_memory(ranks.neighbours) - PROCESS_BYTES)
@@ -86,6 +119,7 @@ def run_spec(
 
 
 def _problem(statuses: list[TaskStatus]) -> GnmcError | None:
+    """Return an error that lists the failed tasks, or else `Stopped` if any task is unfinished, or else None."""
     if failures := dict.fromkeys(status.failure for status in statuses if status.failure):
         return GnmcError("\n".join(failures))
     return Stopped() if any(status.state != "finished" for status in statuses) else None
@@ -115,7 +149,7 @@ def _outcome(
                 log.info("There is no time to analyse the other points. gnmc show prints them all.")
                 return Outcome(results, problem or stopped)
             except GnmcError:
-                if not problem:  # otherwise the task's own failure names this file
+                if not problem:  # otherwise the failed task's own message names this file
                     raise
     if unbegun > _LISTED_UNBEGUN:
         log.info("%d more points have not begun.", unbegun - _LISTED_UNBEGUN)

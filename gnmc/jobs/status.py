@@ -1,4 +1,4 @@
-"""How far the tasks of a run have come."""
+"""Tracks the progress of a run's tasks, and estimates the time that is left."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,19 +9,22 @@ from typing import Literal
 from gnmc.solvers.contract import solver_of
 from gnmc.spec.tasks import Task
 
-_GUESSED_STEPS = 20_000  # to a target error, until its first check gives an estimate
+# A task with a target error is assumed to need this many steps, until its error is first compared with the target.
+_GUESSED_STEPS = 20_000
 
 
 @dataclass
 class TaskStatus:
+    """The progress of one task, which the scheduler and the progress display use. Steps include the warm-up."""
+
     task: Task
     state: Literal["waiting", "running", "finished", "stopped", "failed"] = "waiting"
     steps: int = 0
-    first_step: int | None = None  # where it resumed
+    first_step: int | None = None  # the step at which the task started or resumed, or None until it has
     expected_steps: float = 0.0
-    is_foreseen: bool = False  # the warm-up is over and any target has been checked, so `expected_steps` is no guess
-    seconds: float = 0.0  # since it resumed
-    pace: float = 0.0  # seconds for a measured step
+    is_foreseen: bool = False  # `expected_steps` is no guess, since the warm-up is over and any target was checked
+    seconds: float = 0.0  # the wall-clock time since it started or resumed
+    pace: float = 0.0  # the wall-clock seconds per step after the warm-up, or 0 until that is measured
     failure: str = ""
 
     def __post_init__(self) -> None:
@@ -36,11 +39,16 @@ class TaskStatus:
 
     @property
     def work_left(self) -> float:
+        """The CPU seconds that the remaining steps need, according to the solver's estimate of its cost."""
         return self.cost.step_seconds * self.steps_left
 
 
 def seconds_left(statuses: Sequence[TaskStatus]) -> float | None:
-    """None until a task has shown its pace and its length. Those that have not are taken to be like those that have."""
+    """Estimate the wall-clock seconds until all tasks end, or return None if no task's pace and length are known yet.
+
+    The other tasks are assumed to have the same ratio of real time to estimated cost as the known ones. If they have a
+    target error, they are also assumed to need the known tasks' mean number of steps.
+    """
     known = [one for one in statuses if one.is_foreseen and one.pace]
     if not known:
         return None

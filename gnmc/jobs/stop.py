@@ -1,4 +1,7 @@
-"""Asks a run to save and stop, on a signal or at a deadline. It imports little, so that it can be in place early."""
+"""Tells a run to save and stop, after a signal or at a deadline.
+
+This module imports little, so that its signal handlers can be installed before the slow imports begin.
+"""
 
 import array
 import contextlib
@@ -17,13 +20,18 @@ Duration: TypeAlias = str | float | timedelta
 
 DEFAULT_CHECKPOINT_INTERVAL = "30s"
 
-_GRACE_SECONDS = 3.0  # longer than a usual block of steps
+# After a request to stop, the work in progress may go on for this long, which is more than a usual block of steps
+# takes.
+_GRACE_SECONDS = 3.0
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 
 
 def parse_duration(duration: Duration, option: str) -> float:
-    """Seconds in 90, 45s, 1h30m, 2d, 1:30:00 or 1-12:00:00, or in a timedelta."""
+    """Return a duration in seconds, or raise an InputError that names the `option` if it is not a positive time.
+
+    The duration may be a number of seconds, a timedelta, or a text such as 90, 45s, 1h30m, 2d, 1:30:00 or 1-12:00:00.
+    """
     if hasattr(duration, "dtype") and duration.dtype.kind == "m":
         duration = duration.astype("timedelta64[us]").item()  # type: ignore[union-attr]
     if isinstance(duration, timedelta):
@@ -43,25 +51,31 @@ def parse_duration(duration: Duration, option: str) -> float:
 
 
 class StopRequest:
-    """Call it to learn whether to stop. As a context, it listens for signals.
+    """Records whether a run should stop. Calling the object returns True once it should.
 
-    A second Ctrl-C ends the process if we own it, and otherwise raises KeyboardInterrupt.
+    A stop is requested when `max_time` has passed, or by `now`. Used as a context in the main thread, the object also
+    handles SIGINT, SIGTERM and SIGUSR1. An ordinary stop lets the current block of steps finish. An *urgent* one, as
+    after SIGTERM, abandons that block.
+
+    A second Ctrl-C ends the process at once if `owns_process` is true, as it is on the command line. Otherwise it
+    raises KeyboardInterrupt.
     """
 
     def __init__(self, max_time: Duration | None = None, owns_process: bool = False) -> None:
         self._deadline = time.monotonic() + (math.inf if max_time is None else parse_duration(max_time, "--max-time"))
         self._earlier_handlers: dict[int, Any] = {}
         self._owns_process, self._interrupted_at = owns_process, math.inf
-        self.urgent = array.array("q", [0])  # the kernels watch it, and give up the block that they are in
+        self.urgent = array.array("q", [0])  # kernels poll this flag, and abandon their block once it is set
 
     def __call__(self) -> bool:
         return time.monotonic() >= self._deadline
 
     def is_overdue(self) -> bool:
-        """Return whether the work in progress should be given up, since it has had its time to reach a good end."""
+        """Return whether to abandon the work in progress, because the stop is urgent or its grace period is over."""
         return bool(self.urgent[0]) or time.monotonic() >= self._deadline + _GRACE_SECONDS
 
     def now(self, urgent: bool = False) -> None:
+        """Request a stop from this moment on."""
         self.urgent[0] |= urgent
         self._deadline = min(self._deadline, time.monotonic())
 
@@ -76,7 +90,7 @@ class StopRequest:
             signal.signal(number, handler or signal.SIG_DFL)
 
     def _on_signal(self, number: int, frame: object) -> None:
-        # SIGKILL may follow SIGTERM at once: Open MPI 5 waits a quarter of a second.
+        # SIGTERM is urgent because SIGKILL may follow almost at once. Open MPI 5 waits only a quarter of a second.
         self.now(urgent=number == signal.SIGTERM)
         if number != signal.SIGINT:
             return

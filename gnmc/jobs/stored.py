@@ -1,4 +1,7 @@
-"""Finds the files of a spec's tasks in a folder. A file's attributes say whose it is, and its name is only a hint."""
+"""Finds the stored files of a spec's tasks in a folder.
+
+A file's attributes decide which task it belongs to. Its name is only a hint, since the user may have renamed it.
+"""
 
 import bisect
 from collections.abc import Iterable, Iterator
@@ -16,7 +19,10 @@ from gnmc.storage.reader import RunFile, open_run_file, task_of
 
 
 class Folder:
-    """A folder as it was when a run was planned. It lists itself once, and opens only the files that may matter."""
+    """The run files that a folder held when a run was planned.
+
+    The folder is listed once. A file is opened only if it may belong to a task in question, and the result is cached.
+    """
 
     def __init__(self, path: Path, models: Iterable[Model] = ()) -> None:
         """List the folder. A file that is named after one of the spec's `models` is opened only for that model."""
@@ -33,6 +39,7 @@ class Folder:
             return None
 
     def _named_after(self, model: Model) -> Iterator[str]:
+        """Yield the file names that begin with this model's name, with or without its filling."""
         for start in (f"{model_name(model, names_filling)}_" for names_filling in (False, True)):
             yield from self._sorted[
                 bisect.bisect(self._sorted, start) : bisect.bisect(self._sorted, f"{start}\U0010ffff")
@@ -48,7 +55,7 @@ class Folder:
         return found
 
     def tasks_near(self, model: Model) -> list[Task]:
-        """Return the stored tasks of this model, and of any others whose names begin in the same way."""
+        """Return the stored tasks of this model, and of any other model whose file names begin in the same way."""
         return [*filter(None, map(self._task_of, self._named_after(model))), *self.strangers.get(model, [])]
 
     def methods_of(self, model: Model) -> set[str]:
@@ -56,9 +63,11 @@ class Folder:
         return {task.point.method for task in self.tasks_near(model) if task.point.model == model}
 
     def begun_for(self, point: Point) -> Point | None:
-        """Return a stored point that has chosen the keys which this one leaves out.
+        """Return a stored point from which this one can take the values of its `left_out` keys, or None.
 
-        One with the very values of this point comes first, since it may have been given them.
+        Those are the keys that the spec leaves to the run, such as the number of walkers. The stored point must have
+        the same model and method, and may differ only in keys that both points leave out. One that does not differ at
+        all is preferred, since its values may have been given explicitly.
         """
         fitting = []
         for stored in (task.point for task in self.tasks_near(point.model)):
@@ -84,10 +93,11 @@ class Folder:
         return task
 
     def file_of(self, task: Task) -> RunFile | None:
+        """Return the task's file, or None if it has none. A file with other settings raises InputError."""
         return require_same_settings(task, self.open(task.file_name)) if task.file_name in self.names else None
 
     def with_later_parts(self, task: Task) -> Iterator[tuple[Task, RunFile | None]]:
-        """Yield the task, and any that must carry it on, each with its file."""
+        """Yield the task and each later part that continues it, each with its file, or with None if it has none yet."""
         while (file := self.file_of(task)) and needs_next_part(task, file):
             yield task, file
             task = self.placed(following(task, file))
@@ -95,7 +105,7 @@ class Folder:
 
 
 def following(task: Task, file: RunFile) -> Task:
-    """Return the part that carries on a task after this file."""
+    """Return the task's next part, which continues it after this file."""
     if file.next_raised:
         return next_part(task, file.next_raised)
     earlier_steps = task.earlier_steps + max(whole_steps(file) - file.task.walked.walk.warmup, 0)

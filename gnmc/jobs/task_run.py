@@ -1,4 +1,8 @@
-"""Runs one task from its last checkpoint to its goal, or until it is asked to stop. All ranks of its team do."""
+"""Runs one task from its last checkpoint until it is finished or is asked to stop.
+
+All ranks of the task's team run this code together. The first of them makes the decisions and writes the file. The task
+advances in *blocks* of steps, and can be saved only between blocks.
+"""
 
 import logging
 import math
@@ -25,24 +29,34 @@ from gnmc.spec.tasks import Task
 
 log = logging.getLogger("gnmc")
 
+# A verdict says what follows a block. "save" writes a checkpoint and goes on, and "measure" also ends the warm-up.
 Verdict = Literal["go on", "save", "measure", "stop", "finish"]
 
 
 @dataclass(frozen=True)
 class Surroundings:
+    """The resources and signals that the worker pool provides to one running task."""
+
     folder: Path
     checkpoint_seconds: float
-    should_stop: Callable[[], bool]
-    interrupt: Ints
-    threads: Callable[[], int]
+    should_stop: Callable[[], bool]  # whether to save and stop after the current block
+    interrupt: Ints  # its one entry becomes nonzero if the current block must be abandoned
+    threads: Callable[[], int]  # the number of threads that the task may use at the moment
     team: Team
 
 
 def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
-    """Returns when the task is finished, and raises `Stopped` if it was saved before that."""
+    """Run a task to its end, with any further steps or parts that its diagnostics ask for, and keep `status` current.
+
+    If the task is asked to stop before that, it is saved, and `Stopped` is raised.
+    """
 
     def should_give_up() -> bool:
-        """The members of a team can't leave each other waiting, and rely on the kernels to notice the interrupt."""
+        """Return whether to stop waiting for the current call.
+
+        A member of a larger team never does, since it would leave the others waiting. It relies on the kernels to
+        notice the interrupt.
+        """
         return bool(surroundings.interrupt[0]) and surroundings.team.size == 1
 
     while True:
@@ -56,6 +70,13 @@ def run_task(status: TaskStatus, surroundings: Surroundings) -> None:
 
 
 class _TaskRun:
+    """One uninterrupted stretch of work on a task, from its `Departure` until it finishes or stops.
+
+    `state` and `records` are a copy of the calculation at the end of the last complete block, and are what a checkpoint
+    saves. Each rank holds only its own records, which are the rows from `bounds[rank]` to `bounds[rank + 1]` of the
+    checkpoint.
+    """
+
     def __init__(
         self, status: TaskStatus, surroundings: Surroundings, file: Checkpointer, start: Departure, work: Interruptible
     ) -> None:
@@ -63,8 +84,8 @@ class _TaskRun:
         self.task, self.progress, self.work, self.cpu_mark = start.task, start.progress, work, time.thread_time()
         self.solver, self.began, self.said = solver_of(self.task.walked), time.monotonic(), set[str]()
         self.solution: Solution | None = None
-        self.has_ended = False  # the calculation has said so
-        self.pace_mark: tuple[float, int] | None = None
+        self.has_ended = False  # whether the calculation has marked a block as its last
+        self.pace_mark: tuple[float, int] | None = None  # the time and step from which the pace is measured
         self.target, self.cost = self.solver.target(self.task.walked), self.solver.cost(self.task.walked)
         self.block_steps = self.cost.block_steps
         self.calculation = work(self._new_calculation)
@@ -82,6 +103,7 @@ class _TaskRun:
 
     @property
     def last_step(self) -> float:
+        """The step at which the task ends at the latest, including the warm-up. It is infinite without `steps`."""
         walk = self.task.walked.walk
         return walk.warmup + walk.steps if walk.steps else math.inf
 
@@ -110,7 +132,7 @@ class _TaskRun:
         """End the task with its cross-check, unless its diagnostics ask for more steps or for a next part."""
         further = None
         if self.task.walked.is_monte_carlo:
-            self._save()  # what follows may take a while, and may be stopped
+            self._save()  # the analysis and the cross-check may take a while, and may be stopped
             further = self.team.on_first(self._conclude)
         if not further or further.part > self.task.part:
             self.progress = replace(self.progress, finished=True)
@@ -118,6 +140,10 @@ class _TaskRun:
         return further
 
     def _conclude(self) -> Task | None:
+        """Return the longer task or the next part that the warnings ask for, or None if the task is complete.
+
+        In the latter case, replica 0 also makes the cross-check. Only the team's first rank calls this.
+        """
         point, trace, further = self.task.walked, self.file.writer.view(self.progress.steps, self.progress.hops), None
         if point.may_raise:
             warnings = self.work(lambda: self.solver.analyse(point, [trace])).warnings
@@ -136,22 +162,24 @@ class _TaskRun:
         return further
 
     def _make_block(self, steps: range) -> dict[str, Floats]:
+        """Advance the calculation by these steps, and return the rows that they add to each series."""
         try:
             block = self.work(lambda: self.calculation.advance(len(steps), self.surroundings.threads()))
-        except Stopped:  # there is no time to finish the block, and the snapshot is from its start
+        except Stopped:  # there is no time to finish the block, so save the state from its start
             self._save()
             raise
         self.solution, self.has_ended = block.solution, block.is_last
         if block.steps_left is not None:
             self.status.expected_steps, self.status.is_foreseen = steps.stop + block.steps_left, True
         self._count(steps.stop, block.hops, block.helper_seconds)
-        # A longer run would not end a block anywhere else. To agree with it, an extension repeats this one.
+        # The state after an incomplete block is not kept. A longer run would make that block in one piece, so an
+        # extension of this run must repeat the block to give the same result.
         if steps.stop % self.block_steps == 0:
             self._take_snapshot()
         return block.rows
 
     def _confer(self, steps: range, rows: dict[str, Floats]) -> Verdict:
-        """Stores the last block's rows, and decides what comes next."""
+        """Store the last block's rows, and return what to do next. The first rank decides, and all get its verdict."""
         should_stop = any(self.team.gather(self.surroundings.should_stop()))
 
         def decide() -> Verdict:
@@ -159,7 +187,7 @@ class _TaskRun:
             try:
                 if self.has_ended or self.progress.steps >= self.last_step or self._has_reached_target():
                     return "finish"
-            except Stopped:  # a resumed run begins with this check
+            except Stopped:  # a resumed run begins by repeating this check of the target
                 return "stop"
             if should_stop:
                 return "stop"
@@ -169,13 +197,17 @@ class _TaskRun:
                 return "save"
             last_look, self.looked_at = self.looked_at, time.monotonic()
             if 2 * self.looked_at - last_look < self.saved_at + self.surroundings.checkpoint_seconds:
-                return "go on"  # even after another block like the last
+                return "go on"  # the next checkpoint is not due even after another block as long as the last
             self.saved_at = self.looked_at
             return "save"
 
         return self.team.on_first(decide)
 
     def _has_reached_target(self) -> bool:
+        """Return whether the task may end because of its target errors, which are checked only at certain steps.
+
+        A check also updates the expected number of steps, and logs any advice that has not been given yet.
+        """
         walk, steps = self.task.walked.walk, self.progress.steps
         target, trace = self.target, self.file.writer.view(steps, self.progress.hops)
         if not (target and walk.has_target and (outlook := self.work(lambda: target.check(trace)))):
@@ -191,6 +223,7 @@ class _TaskRun:
         return outlook.is_reached
 
     def _count(self, steps: int, hops: int = 0, helper_seconds: float = 0.0) -> None:
+        """Advance `progress` to `steps`, and add the hops and the CPU time of all ranks since the last call."""
         last_mark, self.cpu_mark = self.cpu_mark, time.thread_time() + self.work.cpu_seconds
         hops, seconds = np.sum(self.team.gather((hops, helper_seconds + self.cpu_mark - last_mark)), axis=0).tolist()
         done = self.progress
@@ -198,7 +231,7 @@ class _TaskRun:
         self._clock(steps)
 
     def _clock(self, steps: int) -> None:
-        """The pace leaves out the warm-up, whose steps have other costs."""
+        """Update the steps, time and pace in the status. The pace omits the warm-up, whose steps have other costs."""
         status, now = self.status, time.monotonic()
         status.steps, status.seconds = steps, now - self.began
         if steps <= self.task.walked.walk.warmup or not self.pace_mark:
@@ -208,11 +241,15 @@ class _TaskRun:
             status.is_foreseen |= not self.task.walked.walk.has_target
 
     def _take_snapshot(self) -> None:
+        """Copy the calculation's state into `state` and `records`, for the next checkpoint."""
         state, self.records = self.calculation.save()
         self.state = {"step": np.array(self.progress.steps), **state, "hops": np.array(self.progress.hops)}
 
     def _fetch_records(self) -> Array:
-        """The first rank reads each rank's part in turn, so that it never holds more than two shares."""
+        """Return this rank's records of the stored checkpoint.
+
+        The first rank reads and sends the records of one rank at a time, so that it holds only those and its own.
+        """
         own = self.records
         for rank, (first, last) in enumerate(zip(self.bounds, self.bounds[1:], strict=False)):
             part = self.team.agree(lambda: own if self.team.rank else self.file.records(first, last))  # noqa: B023
@@ -223,6 +260,7 @@ class _TaskRun:
         return own
 
     def _all_records(self) -> Iterator[Array]:
+        """Yield the records of each rank in turn. The first rank calls this, and receives them from the others."""
         yield self.records
         for rank in range(1, self.team.size):
             part = np.empty((self.bounds[rank + 1] - self.bounds[rank], self.records.shape[1]), np.uint8)
@@ -230,6 +268,7 @@ class _TaskRun:
             yield part
 
     def _save(self) -> None:
+        """Write a checkpoint. Every rank must call this, and sends its records to the first, which writes the file."""
         self._count(self.progress.steps)
 
         def write() -> None:
@@ -238,21 +277,23 @@ class _TaskRun:
                 is_urgent = bool(self.surroundings.interrupt[0])
                 self.file.save(self.progress, self.state, records, self.records.shape[1], is_urgent, self.solution)
             finally:
-                for _ in records:  # the others are waiting to send theirs
+                for _ in records:  # receive the rest even after a failure, since their senders are waiting
                     pass
 
         self.team.agree(write if self.team.rank == 0 else lambda: self.team.trade({0: self.records}, {}))
 
     def _has_settled(self) -> bool:
+        """Return whether a warm-up whose length the spec leaves open can end at this step."""
         steps, point = self.progress.steps, self.task.walked
         is_open = point.fixed_warmup is None and steps < point.walk.warmup and steps % self.block_steps == 0
         return is_open and self.solver.has_settled(self.file.writer.view(steps, self.progress.hops))
 
     def _end_warmup(self) -> None:
+        """Fix the length of the warm-up at the current step, and rebuild the calculation with that length."""
         steps = self.progress.steps
         self.team.on_first(lambda: self.file.end_warmup(steps))
         self.status.expected_steps -= self.task.walked.walk.warmup - steps
         self.task = self.task.with_walk(warmup=steps)
-        del self.calculation  # there may be no room for two
+        del self.calculation  # there may not be enough memory for two
         self.calculation = self._new_calculation()
         self.calculation.restore(self.state, self.records)
