@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from gnmc.analysis.panel import ENERGY_LABEL
 from gnmc.analysis.result import Result
+from gnmc.analysis.sizes import EXTENSIVE
 from gnmc.base.errors import InputError
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import grouped
@@ -30,7 +31,9 @@ _SYMBOLS = _COUPLINGS | {
     "mass": "m",
     "particles": "N",
 }
-_IN_LATEX = {"Nf": "N_f", "mu": r"\mu", "theta": r"\theta", "mc": "m_c"}
+_WORDS = "trap", "disorder", "realization"  # these keys are their own labels
+_SYMBOLS |= {key: key for key in _WORDS}
+_IN_LATEX = {"Nf": "N_f", "mu": r"\mu", "theta": r"\theta", "mc": "m_c"} | {key: rf"\mathrm{{{key}}}" for key in _WORDS}
 MODEL_KEYS = {key: f"${_IN_LATEX.get(text, text)}$" for key, text in _SYMBOLS.items()}
 
 _PER_SITE = "$E_0/L$"
@@ -54,8 +57,9 @@ def _quantities(result: Result, key: str) -> dict[str, Estimate]:
     scalars = {name: value for name, value in result.observables.items() if not name[-1].isdigit()}
     if fixed_condensate(result.model) is not None:
         scalars.pop("condensate", None)
-    if key == "sites" and (kinetic := scalars.pop("kinetic_energy", None)):
-        scalars["kinetic_energy_per_site"] = kinetic.scaled(1 / result.model.sites)
+    for name in EXTENSIVE:
+        if key == "sites" and name in scalars:
+            scalars[f"{name}_per_site"] = scalars.pop(name).scaled(1 / result.model.sites)
     label, energy = (_PER_SITE, result.energy_per_site) if key == "sites" else (ENERGY_LABEL, result.energy_per_flavor)
     return ({label: energy} if energy else {}) | scalars
 

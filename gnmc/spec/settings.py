@@ -68,6 +68,7 @@ class Point:
     short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
     is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
     stands_in: ClassVar[bool] = False  # a spec that names no method may get it, whatever it costs
+    gain: ClassVar[float] = 10  # by which it is cheaper than the default method, for what `advantages` lists
     is_exact: ClassVar[bool] = False  # its errors are those of rounding
     libraries: ClassVar[tuple[str, ...]] = ()  # that only this method needs; a run file notes their versions
     algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's
@@ -87,6 +88,11 @@ class Point:
                 return "observables", f"The method {cls.method} can't give {name}"
         return None
 
+    @classmethod
+    def stands_in_for(cls, observables: tuple[str, ...]) -> bool:
+        """Return whether a spec that names no method may get it for these observables, whatever it costs."""
+        return cls.stands_in
+
     def is_worth_choosing(self) -> bool:
         """Return whether it gives all that the spec is after, so that gnmc may choose it or recommend it."""
         return True
@@ -97,7 +103,7 @@ class Point:
 
     @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
-        """Return the observables that it gives ten times cheaper than the default method does."""
+        """Return the observables that it gives at least ten times cheaper than the default method does."""
         return []
 
     @classmethod
@@ -133,8 +139,9 @@ class Point:
 
     @property
     def differences(self) -> list[str]:
-        """The observables that come from the energies of partners."""
-        return needing(self.measure.observables, Need.PARTNERS)
+        """The observables that come from the energies of partners. For Monte Carlo the entropy is one of them."""
+        needs = (Need.PARTNERS, Need.FREE_ENERGY) if self.is_monte_carlo else (Need.PARTNERS,)
+        return needing(self.measure.observables, *needs)
 
     @property
     def own_observables(self) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from gnmc.stats.thresholds import FEWEST_BLOCKS, MOST_BLOCKS
 
 # The correlation r between two means is estimated from this many stretches of the run. Its error is then about
 # (1 − r²)/√128, or a tenth of 1 − r².
-_STRETCHES = 128
+STRETCHES = 128
 _CHUNK_VALUES = 1 << 18  # about this many numbers are read into memory at a time
 _STEP = 1e-3  # the step of a numerical derivative, as a fraction of a block's deviation
 
@@ -54,12 +54,12 @@ def block_sums(rows: Callable[[int, int], Floats], start: int, stop: int, length
 
 
 def _in_stretches(replicas: list[Floats]) -> Floats:
-    """Lay the blocks of all chains end to end, and return their sums over `_STRETCHES` stretches of equal length.
+    """Lay the blocks of all chains end to end, and return their sums over `STRETCHES` stretches of equal length.
 
     A block on the border of two stretches is divided between them in proportion.
     """
     blocks = np.concatenate(replicas)
-    edges = np.arange(_STRETCHES + 1) * len(blocks) / _STRETCHES
+    edges = np.arange(STRETCHES + 1) * len(blocks) / STRETCHES
     whole, padded = edges.astype(int), np.concatenate([blocks, 0 * blocks[:1]])
     totals = (np.cumsum(padded, axis=0) - padded)[whole] + (edges - whole)[:, None] * padded[whole]
     return np.diff(totals, axis=0)

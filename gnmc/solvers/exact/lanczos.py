@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
+from scipy.sparse.linalg import LinearOperator, cg
 
 from gnmc.base.arrays import Floats
 from gnmc.base.eigen import eigenpairs
@@ -27,7 +28,8 @@ _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
 LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
 SETTLED = 1e-10  # the relative change of a correlator at which its recurrence ends
-_NOTHING = 1e-18  # as the squared norm of a vector
+SOLVED = 1e-10  # the relative residual of a linear system
+NOTHING = 1e-18  # as the squared norm of a vector
 _BLAS_LENGTH = 1 << 30
 _UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
 
@@ -38,6 +40,16 @@ Operator = Callable[[Floats], Floats]
 class Level:
     energy: Estimate  # total; some eigenvalue lies within its error
     vector: Floats
+
+
+@dataclass(frozen=True)
+class RitzValues:
+    """The eigenvalues of the Hamiltonian within the space that a recurrence has spanned so far."""
+
+    energies: Floats  # in rising order
+    weights: Floats  # their shares of the start, which sum to 1
+    residuals: Floats  # some level lies within this distance of each
+    is_last: bool  # the recurrence has spanned all that the start reaches, or may not grow further
 
 
 @dataclass(frozen=True)
@@ -111,6 +123,21 @@ def _without(matrix: SectorMatrix, levels: list[Level]) -> Operator:
     return deflated
 
 
+def divided_by_excitation(matrix: SectorMatrix, levels: list[Level], energy: float, vector: Floats) -> Floats:
+    """Return (H − energy)⁻¹ times a vector that has no part in these levels. All other levels must lie higher."""
+    if vector @ vector <= NOTHING * matrix.model.mean_hopping**2:
+        return np.zeros_like(vector)
+    deflated = _without(matrix, levels)
+    operator = LinearOperator((len(vector),) * 2, lambda one: deflated(one) - energy * one, dtype=float)
+    solution, failure = cg(operator, vector, rtol=SOLVED, maxiter=MAX_ITERATIONS)
+    if failure:
+        raise GnmcError(
+            f"The stiffness or the bond susceptibility did not converge at {matrix.model}: some level lies too close "
+            "to the lowest. Use a smaller lattice or coupling."
+        )
+    return solution
+
+
 def gap_above(matrix: SectorMatrix, levels: list[Level]) -> float:
     """Return the distance from the lowest levels to the rest of their sector. It may be too small, by up to half.
 
@@ -178,9 +205,9 @@ def ground_state(matrix: SectorMatrix) -> Level:
     return next(levels_of(matrix, (start + 1e-6) * uniform))
 
 
-def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
-    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
-    diagonals, belows, before, check = [], [], np.inf, _CHECK_EVERY
+def ritz_values(matrix: SectorMatrix, start: Floats) -> Iterator[RitzValues]:
+    """Yield ever better approximations to the levels that the start contains, as its recurrence grows."""
+    diagonals, belows, check = [], [], _CHECK_EVERY
     for count, (_, diagonal, below) in enumerate(_recurrence(matrix.apply, start), 1):
         diagonals.append(diagonal)
         belows.append(below)
@@ -191,14 +218,23 @@ def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Float
             energies, vectors = eigh_tridiagonal(diagonals, belows[:-1])
         except np.linalg.LinAlgError:  # levels cluster, since a long recurrence repeats those that have converged
             energies, vectors = eigh_tridiagonal(diagonals, belows[:-1], lapack_driver="stev")
-        first, check = int(np.argmax(np.abs(vectors[0]) > LEAST_OVERLAP)), count + max(count // 4, _CHECK_EVERY)
-        energies, weights = energies[first:], vectors[0, first:] ** 2
+        yield RitzValues(energies, vectors[0] ** 2, below * np.abs(vectors[-1]), is_whole)
+        if is_whole:
+            return
+        check = count + max(count // 4, _CHECK_EVERY)
+
+
+def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
+    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
+    before = np.inf
+    for found in ritz_values(matrix, start):
+        first = int(np.argmax(found.weights > LEAST_OVERLAP**2))
+        energies, weights = found.energies[first:], found.weights[first:]
         late = np.log(np.exp(-time * (energies - energies[0])) @ weights) - time * energies[0]
         is_converged = (
-            below * abs(vectors[-1, first]) <= LEAST_OVERLAP * (matrix.ceiling - energies[0])
-            and abs(late - before) < SETTLED
+            found.residuals[first] <= LEAST_OVERLAP * (matrix.ceiling - energies[0]) and abs(late - before) < SETTLED
         )
-        if is_whole or is_converged:
+        if is_converged:
             break
         before = late
     return energies, weights * (start @ start)
@@ -213,7 +249,7 @@ def correlator_of(
     """
     values, lowest = np.zeros(len(times)), np.nan
     for start in starts:
-        if start @ start > _NOTHING:
+        if start @ start > NOTHING:
             levels, weights = spectrum_of(matrix, start, max(times))
             excitations = np.maximum(levels - energy, floor)
             with np.errstate(over="ignore", invalid="ignore"):  # a result leaves out values that are not finite

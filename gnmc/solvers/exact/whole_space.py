@@ -1,4 +1,7 @@
-"""Correlators, entropies and diagonal observables. They keep no symmetry, so they are found in the whole space."""
+"""Observables that keep no symmetry, and so are found in the whole space.
+
+They are the correlators in time, the entropies, the correlations of two flavours, and any diagonal observable.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,8 +12,9 @@ import numpy as np
 
 from gnmc.base.arrays import Array, Floats, Ints
 from gnmc.base.estimate import Estimate
+from gnmc.observables.catalogue.transfers import OF_TWO_FLAVORS
 from gnmc.observables.kinds import Diagonal, Need
-from gnmc.observables.lookup import OBSERVABLES, needing, of_kind
+from gnmc.observables.lookup import OBSERVABLES, needing, needs_of, of_kind, values_from_columns
 from gnmc.observables.series import as_series
 from gnmc.physics.correlators import CORRELATORS, amplitudes, channels_in, wave_count
 from gnmc.physics.entanglement import central_charge
@@ -18,10 +22,11 @@ from gnmc.physics.model import Model
 from gnmc.physics.propagators import propagators_in
 from gnmc.solvers.exact.accuracy import admixture, with_errors
 from gnmc.solvers.exact.basis import Basis
-from gnmc.solvers.exact.lanczos import SETTLED, correlator_of, ground_state, levels_of
+from gnmc.solvers.exact.lanczos import SETTLED, Level, correlator_of, ground_state, levels_of
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.propagators import ground_state_propagator
 from gnmc.solvers.exact.sectors import plain_sector
+from gnmc.solvers.exact.transfers import transfer_columns
 
 
 def _operators(basis: Basis, name: str, wave: int) -> Floats:
@@ -29,17 +34,26 @@ def _operators(basis: Basis, name: str, wave: int) -> Floats:
     return np.concatenate(basis.over_occupations(lambda _, one: amplitudes(basis.model, name, one)[..., wave])).T
 
 
+def wave_starts(basis: Basis, states: Sequence[Floats], name: str, wave: int) -> Iterator[Floats]:
+    """Yield (O − ⟨O⟩)|state⟩ for each real part O of a wave, and for each state of the lowest level."""
+    for operator in _operators(basis, name, wave):
+        mean = np.mean([state**2 @ operator for state in states])
+        yield from ((operator - mean) * state for state in states)
+
+
+def lowest_level(matrix: SectorMatrix, degeneracy: int) -> list[Level]:
+    """Return the states of the lowest level in the whole space."""
+    if matrix.model.is_sign_free:
+        return [ground_state(matrix)]
+    return [one for _, one in zip(range(degeneracy), levels_of(matrix), strict=False)]
+
+
 def _correlator(
     matrix: SectorMatrix, states: list[Floats], energy: float, name: str, times: Sequence[float]
 ) -> dict[str, Floats]:
     """Averaged over the states of the lowest level."""
-
-    def starts(wave: int) -> Iterator[Floats]:
-        for operator in _operators(matrix.basis, name, wave):
-            mean = np.mean([state**2 @ operator for state in states])
-            yield from ((operator - mean) * state for state in states)
-
-    waves = [correlator_of(matrix, starts(wave), energy, times, floor=0) for wave in range(wave_count(matrix.model))]
+    starts = (wave_starts(matrix.basis, states, name, wave) for wave in range(wave_count(matrix.model)))
+    waves = [correlator_of(matrix, own, energy, times, floor=0) for own in starts]
     values = np.array([wave.values for wave in waves]) / len(states)
     return as_series(name, values) | as_series(CORRELATORS[name], np.array([wave.lowest for wave in waves]))
 
@@ -75,6 +89,17 @@ def _entropies(basis: Basis, state: Floats, observables: tuple[str, ...]) -> dic
     }
 
 
+def _transfers(basis: Basis, states: list[Floats], observables: tuple[str, ...]) -> dict[str, Floats]:
+    """Return any correlations of pairs and of spin flips, averaged over the states of the lowest level."""
+
+    def elements(rows: Ints, columns: Ints) -> Floats:
+        return np.mean([state[rows] * state[columns] for state in states], axis=0)
+
+    needs = needs_of(observables).intersection(OF_TWO_FLAVORS)
+    by_need = {need: transfer_columns(basis.model, basis, need, elements) for need in needs}
+    return values_from_columns(basis.model, observables, by_need)
+
+
 def diagonal_mean(basis: Basis, model: Model, observable: Diagonal, chances: Floats) -> Floats:
     """Return the mean of a diagonal observable of the model, if the states of a plain basis have these chances."""
 
@@ -89,16 +114,13 @@ def measure_in_whole_space(
 ) -> dict[str, Estimate]:
     """A degenerate level has no one entropy, and a wave that is constant reaches no level."""
     matrix, values = SectorMatrix(Basis(model, plain_sector(model), pool)), dict[str, Floats]()
-    found = (
-        [ground_state(matrix)]
-        if model.is_sign_free
-        else [one for _, one in zip(range(degeneracy), levels_of(matrix), strict=False)]
-    )
+    found = lowest_level(matrix, degeneracy)
     states, energy = [level.vector for level in found], found[0].energy
     for name in channels_in(observables):
         values |= _correlator(matrix, states, energy.value, name, times)
     for name in propagators_in(observables):
         values |= ground_state_propagator(matrix.basis, states, energy.value, name, times, pool)
+    values |= _transfers(matrix.basis, states, observables)
     for observable in of_kind(observables, Diagonal):
         values |= observable.named(diagonal_mean(matrix.basis, model, observable, np.mean(np.square(states), axis=0)))
     if degeneracy == 1 and needing(observables, Need.PURITY, Need.SCHMIDT_SPECTRUM):

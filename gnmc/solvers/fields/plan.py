@@ -17,8 +17,8 @@ from gnmc.solvers.fields.scales import scales_of
 from gnmc.spec.settings import Measure
 
 STRIPS = 32
-MARGINS = (1, 2, 4, 8, 12)  # strips that a reading leaves out at either end
-PATH_MARGINS, POLE_MARGINS = MARGINS[1:4], (1, 2, 3, 4, 6, 8)  # the same for correlators, and for the mass
+MARGINS = (1, 2, 3, 4, 6, 8, 12)  # strips that a reading leaves out at either end
+PATH_MARGINS, POLE_MARGINS = (2, 4, 8), MARGINS[:-1]  # the same for correlators, and for the mass
 PROBE_LAGS = (2, 8)  # in strips
 ROUND = 4  # steps. Each has a trajectory at the main time step, and the last also has one at the second time step.
 LONGEST_STEP = 1.0
@@ -107,10 +107,11 @@ def reads_pole(model: GrossNeveu, measure: Measure) -> bool:
 
 def _steps(model: GrossNeveu, grid: float, given: float | None) -> tuple[float, float]:
     """Return the main and the second time step. Any `grid` of a correlator's times must consist of whole units."""
-    if given:
-        can_double = given <= LONGEST_STEP / 2 and divides(4 * given, grid)
-        return given, 2 * given if can_double else given / 2
     refinement = (min(max(model.flavors, _FEW_FLAVORS), _MANY_FLAVORS) / _FEW_FLAVORS) ** 0.25
+    longest = min(_STEP_TIMES_RATE / scales_of(model).highest_rate, LONGEST_STEP / 2)
+    if given:  # beyond twice the longest default, the error no longer grows as ε⁴, and would be underestimated
+        can_double = given <= longest and divides(4 * given, grid)
+        return given, 2 * given if can_double else given / 2
     step = min(float(f"{_STEP_TIMES_RATE / refinement / scales_of(model).highest_rate:.2g}"), LONGEST_STEP / 2)
     step = grid / (4 * math.ceil(grid / (4 * step) - 1e-9)) if grid else step
     return step, 2 * step

@@ -10,8 +10,10 @@ from gnmc.analysis.sampled import Memory, Monitors, Projected, Sampled
 from gnmc.analysis.trace import measured_steps
 from gnmc.base.arrays import Floats
 from gnmc.base.diagnostic import STEPS, Diagnostic, Remedy, raising
-from gnmc.observables.kinds import Need
+from gnmc.observables.kinds import FromColumns, Need
+from gnmc.observables.lookup import of_kind
 from gnmc.solvers.fields.measurements.probes import MEAN, SQUARED_MEAN, are_varying, covariances
+from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.settings import ENERGY, HOP_RATE, SQUARED_ENERGY, SQUARED_ROUNDING, FieldPoint, FieldTrace
 from gnmc.solvers.projection import EqualBins
 from gnmc.stats.blocks import Fluctuating
@@ -82,6 +84,7 @@ class SampledFields(Sampled):
     def _projected(self, name: str, margins: Sequence[int], lags: Sequence[float] = ()) -> Projected:
         return Projected(
             times=np.array(margins) * self._strip,
+            longest=scales_of(self.point.model).longest_relaxation,
             means=self._extrapolated(self.bins.read(name), self._controls(name, margins)),
             block_steps=self.bins.length,
             span=self.time_spanned,
@@ -105,6 +108,9 @@ class SampledFields(Sampled):
             return Diagnostic("no_measurements", "This run has measured no moments.")
         if need in (Need.MOMENTS, Need.ONE_BODY):
             return self._projected("moments" if need is Need.MOMENTS else "green", plan.margins)
+        for one in of_kind(self.point.measure.observables, FromColumns):
+            if one.need is need:
+                return self._projected(one.name, plan.margins)
         if need is Need.SIGMA_IN_TIME:
             return self._projected("sigmas", plan.path_margins, [plan.spacing * lag for lag in plan.sigma_lags])
         if need is Need.PARTNERS:

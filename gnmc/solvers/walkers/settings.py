@@ -19,7 +19,8 @@ from gnmc.solvers.walkers.defaults import is_measured, usual_beta, usual_walkers
 from gnmc.solvers.walkers.forward_plan import ForwardPlan, plan_forward_walking
 from gnmc.solvers.walkers.guides import GAIN, REVIEW_GAIN, GuideTerms, gain_delay, guide_terms
 from gnmc.solvers.walkers.path_plan import PathPlan, plan_paths
-from gnmc.spec.keys import Entries, suggestion
+from gnmc.spec.hints import suggestion
+from gnmc.spec.keys import Entries
 from gnmc.spec.schema import DEFAULT_METHOD, Tables
 from gnmc.spec.settings import Point, Walk
 from gnmc.spec.values import Keyword, Real, Scan, Whole
@@ -88,6 +89,10 @@ class WalkerPoint(Point):
     stands_in: ClassVar[bool] = True
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {
         Need.ONE_BODY_IN_TIME,
+        Need.PAIRS,
+        Need.SPIN_FLIPS,
+        Need.BOND_RESPONSE,
+        Need.FREE_ENERGY,
         Need.PURITY,
         Need.SCHMIDT_SPECTRUM,
         Need.LEVELS,
@@ -161,7 +166,10 @@ class WalkerPoint(Point):
         )
 
     def plan_record(self) -> dict[str, Any]:
-        return asdict(self.plan)
+        record = asdict(self.plan)
+        if self.plan.forward and not self.plan.forward.green_orbits:
+            del record["forward"]["green_orbits"]  # so that a file without this key can go on with the same plan
+        return record
 
     def series(self) -> dict[str, Layout]:
         plan, warmup, names = self.plan, self.walk.warmup, self.parameter_names
