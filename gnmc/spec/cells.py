@@ -11,8 +11,10 @@ from gnmc.base.errors import InputError
 
 PLACE_NAME = re.compile(r"(?i)sites?|bonds?|flavou?rs?|index|[nij]")
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\d*[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
-TEXT = re.compile(r"(?i)(?!(nan|inf|n/?a|none|null)$)([^\W\d]|[^#]*[^\W\d]{3})")  # a first letter, or a word
-_EMPTY = re.compile(r'[\s,;|"\[\]{}]*|[\s|:]*[-=]{3}[-=\s|:]*|-([,;\t]-)+|```\w*')  # or a rule
+# Text begins with a letter or contains three letters in a row. Marks of a missing value, such as NaN, are not text.
+TEXT = re.compile(r"(?i)(?!(nan|inf|n/?a|none|null)$)([^\W\d]|[^#]*[^\W\d]{3})")
+# A line counts as empty if it has only separators, or if it is a horizontal rule or a Markdown code fence.
+_EMPTY = re.compile(r'[\s,;|"\[\]{}]*|[\s|:]*[-=]{3}[-=\s|:]*|-([,;\t]-)+|```\w*')
 _COMMENT = re.compile(r"^\s*%.*|#(?!N/?[AVD]\b|[A-Z/0]{3,}[!?]).*")  # #N/A and #DIV/0! are a spreadsheet's failed cells
 
 
@@ -22,15 +24,17 @@ class Grid:
 
     path: Path
     title: str  # the line above the first row
-    names: list[str]  # of the columns, in lower case; they are "" without a header
+    names: list[str]  # the names of the columns, in lower case; each is "" if there is no header
     columns: list[list[str]]
     lines: list[int]  # the line number of each row
     gaps: list[int]  # the lines on which a value may have been left out
 
     def refuse(self, row: int, complaint: str) -> InputError:
+        """Return an error that names the file and the line of this row, for the caller to raise."""
         return InputError(f"{self.path}, line {self.lines[row]}: {complaint}")
 
     def number(self, row: int, column: int) -> float:
+        """Return the number in a cell, or raise an InputError unless it is a finite decimal."""
         cell = self.columns[column][row]
         value = float(cell.replace(",", ".").lower().replace("d", "e")) if _NUMBER.fullmatch(cell) else math.nan
         if not math.isfinite(value):
@@ -126,7 +130,10 @@ def _split(line: str, separator: str) -> list[list[str]]:
 
 
 def _is_title(cells: list[str], last: list[str], is_list: bool) -> bool:
-    """Tell whether a row is a title or a header, given the file's last row."""
+    """Tell whether a row is a title or a header, given the file's last row.
+
+    The *corner* of a header is its first cell, which stands above the labels of the rows.
+    """
     has_corner = bool(last[0]) and (not cells[0] or PLACE_NAME.fullmatch(cells[0])) and cells[1:] != ["1"]
     lacks_corner = not is_list and len(cells) == len(last) - 1
     if (has_corner or lacks_corner) and counts(place_numbers(cells[1:] if has_corner else cells)):

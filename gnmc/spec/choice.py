@@ -1,4 +1,4 @@
-"""Which method solves a model, when the spec leaves that open."""
+"""Chooses the method that solves a model, by its expected CPU time, when the spec does not name one."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +13,7 @@ AUTO = "auto"
 
 
 def is_able(point: Point) -> bool:
-    """Return whether the point's method can run it, with all that it asks for."""
+    """Return whether the point's method can solve its model, with its settings and all its observables."""
     if point.is_monte_carlo and not point.model.is_sign_free:
         return False
     is_refused = point.objection(point.model, point.measure.observables) or point.unfit_setting()
@@ -21,21 +21,22 @@ def is_able(point: Point) -> bool:
 
 
 def has_other_ring(point: Point, partner: str) -> bool:
-    """Return whether Monte Carlo could take this partner only on another ring than the one that the spec states."""
+    """Return whether the point uses Monte Carlo, and this partner has a sign problem with the spec's boundary."""
     return point.is_monte_carlo and not partner_model(point.model, partner).is_sign_free
 
 
 def delegate_for(model: Model, target_error: float | None, observables: tuple[str, ...] = ()) -> str | None:
-    """Return the cheapest deterministic method that is likely to reach a model's energy and observables, if any."""
+    """Return the cheapest deterministic method that is likely to give a model's energy and observables, or None."""
     points = (plain_point(name, model, target_error) for name, kind in METHODS.items() if not kind.is_monte_carlo)
     seconds = {point.method: expected_seconds([replace(point, measure=Measure(observables))]) for point in points}
     return min((name for name in seconds if seconds[name] < math.inf), key=seconds.__getitem__, default=None)
 
 
 def expected_seconds(points: Iterable[Point], limit: float = math.inf) -> float:
-    """Return the likely CPU time of these points with their partners, each of which counts like its point.
+    """Estimate the CPU time of these points, assuming that each partner costs as much as its point.
 
-    It is infinite if they are out of reach, and may be so if it exceeds the limit.
+    The result is infinite if a point's method can't run it or can't reach its targets. It may also be infinite if the
+    time exceeds `limit`, which lets a solver cut its estimate short.
     """
     total = 0.0
     for point in points:
@@ -45,9 +46,10 @@ def expected_seconds(points: Iterable[Point], limit: float = math.inf) -> float:
 
 
 def contenders(options: Mapping[str, Sequence[Point]]) -> list[str]:
-    """Return the able methods whose costs can be compared.
+    """Return the methods that can run all their points, and whose costs can be compared.
 
-    Without a target, the default runs of two Monte Carlo methods give different errors. Only the first then counts,
+    `options` has the points that each method would run. Without a target error, the default runs of two Monte Carlo
+    methods give different errors, so their times say little. Only one Monte Carlo method is then kept: the first,
     unless a later one is far better for some observable.
     """
     able = [method for method, points in options.items() if all(map(is_able, points))]
@@ -60,7 +62,10 @@ def contenders(options: Mapping[str, Sequence[Point]]) -> list[str]:
 
 
 def cheapest(options: Mapping[str, Sequence[Point]]) -> str | None:
-    """Return the method whose points cost least, or any able one if all are out of reach, or None if none is able."""
+    """Return the method whose points have the least expected CPU time, or None if no method can run its points.
+
+    If all the times are infinite, the result is the first method that can run its points.
+    """
     able = contenders(options)
     best, least = next(iter(able), None), math.inf
     for method in able:

@@ -11,6 +11,7 @@ COLUMN_NAMES = {
     "bond_hopping": _HOPPING,
     "flavor_hopping": _HOPPING,
 }
+# A title that matches this may be a value that could not be read as a number, such as sqrt(2) or 1/2.
 _LIKE_A_VALUE = re.compile(r"(?i)(pi|π|missing|true|false)$|err|\d.|[^=:]*(\d[.,]\d|[(\[]\d|[*/^+] ?\d)")
 
 
@@ -60,7 +61,10 @@ def _require_neighbours(grid: Grid, left: int, right: int) -> None:
 
 
 def doubt_about(grid: Grid) -> str:
-    """Return a reason to think that a list of bonds lacks values, so that it must not repeat, or ""."""
+    """Return a reason to suspect that a list of bonds has lost values, or "" if there is none.
+
+    A short list of bonds is normally repeated along the chain, which would hide such a loss.
+    """
     if _LIKE_A_VALUE.match(grid.title):
         return f"'{grid.title:.40}', above line {grid.lines[0]}, is not a finite number. Mend it, or put # before it"
     if grid.gaps and 1 in (len(grid.columns), len(grid.lines)):

@@ -1,4 +1,4 @@
-"""How many particles each flavour has."""
+"""Finds the number of particles of each flavour, from the keys `particles`, `filling` and `chemical_potential`."""
 
 from typing import Any
 
@@ -8,7 +8,10 @@ _LARGEST_CELL = 2048
 
 
 def particles_of(keys: dict[str, Any], entries: Entries) -> list[int] | None:
-    """None if a chemical potential frees their numbers."""
+    """Return the number of particles of each flavour, or None if a chemical potential lets these numbers vary.
+
+    The default is half filling. At most one of the three keys may be given.
+    """
     given = [key for key in ("chemical_potential", "particles", "filling") if keys[key] is not None]
     if keys["chemical_potential"] is not None and not keys["temperature"]:
         complaint = "model.chemical_potential needs a temperature above 0. Give one, or fix model.particles instead."
@@ -30,7 +33,11 @@ def particles_of(keys: dict[str, Any], entries: Entries) -> list[int] | None:
 
 
 def _share(filling: float, sites: int, entries: Entries) -> int:
-    """A decimal of four places or more stands for the simplest fraction that it could be cut from."""
+    """Return the number of particles that make this filling, or raise an InputError if that is no whole number.
+
+    A decimal with four places or more is read as the simplest fraction that agrees with it to its last place, so 0.3333
+    means 1/3. The denominator of that fraction is the unit cell, which must divide the number of sites.
+    """
     places = len(f"{filling:.12f}".rstrip("0")) - 2
     slack = 10.0**-places if places >= 4 else 1e-12
     cells = (cell for cell in range(1, _LARGEST_CELL + 1) if abs(round(filling * cell) / cell - filling) < slack)
@@ -46,6 +53,10 @@ def _share(filling: float, sites: int, entries: Entries) -> int:
 
 
 def _listed(given: list[int], sites: int, flavors: int, entries: Entries) -> list[int]:
+    """Return the value of `model.particles` with an entry for each flavour, after checking it against the lattice.
+
+    A number that was written without brackets applies to every flavour.
+    """
     written = entries.tables["model"]["particles"]
     is_one_filling = isinstance(written, list) and not any(isinstance(entry, list) for entry in written)
     particles = given * flavors if len(given) == 1 and not is_one_filling else given

@@ -1,4 +1,4 @@
-"""Advice on wrong names: misspellings, and the names that other codes and papers have for our keys and observables."""
+"""Gives advice on an unknown name, which may be a misspelling, or the name that other codes and papers use."""
 
 import difflib
 import re
@@ -67,6 +67,7 @@ MEANINGS = {
     "filling": "It is each flavour's share of the sites, so half filling is 0.5.",
 }
 
+# This table maps the names that others use to the nearest of our observables or series.
 _SYNONYMS = {
     "chiral_condensate": "condensate",
     "binder_cumulant": "binder",
@@ -128,6 +129,7 @@ def _closest(word: str, choices: Iterable[str], likeness: float) -> str | None:
 
 
 def _matching(written: str, hints: Mapping[str, str]) -> str | None:
+    """Return the hint of the first pattern that matches the whole name, or None."""
     return next((hint for pattern, hint in hints.items() if re.fullmatch(pattern, _plain(written))), None)
 
 
@@ -175,7 +177,7 @@ def key_hint(written: str, table: str, homes: Mapping[str, str]) -> str:
 
 
 def _in_our_words(name: str) -> str:
-    """Return our name for an observable or a series that is known by this one."""
+    """Translate another code's name for an observable or a series into ours. The result need not be a known name."""
     name = name.replace("flavour", "flavor")
     return name if name in OBSERVABLES or name in SERIES else _SYNONYMS.get(name) or name.replace("spin", "flavor")
 

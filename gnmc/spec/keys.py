@@ -1,4 +1,4 @@
-"""Files a spec's values under their tables and long names, and remembers where each came from."""
+"""Sorts a spec's values by table and key, and remembers where each was written, for use in error messages."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -10,14 +10,15 @@ from gnmc.spec.hints import MEANINGS, key_hint, suggestion
 from gnmc.spec.schema import SHARED_KEYS, SHORT_NAMES
 from gnmc.spec.text import parse_toml, tidy
 
-# Methods add their own to these three.
+# These hold the keys of each table, the table of each key, and the full name for each abbreviation, such as `sites` for
+# L. `add_keys` extends all three with the keys of each method.
 KEYS = dict(SHARED_KEYS)
 _HOME = {key: table for table, keys in KEYS.items() for key in keys}
 _SHORT_NAMES = dict(SHORT_NAMES)
 
 
 def add_keys(by_table: Mapping[str, Iterable[str]], short_names: Mapping[str, str]) -> None:
-    """Make a method's own keys known."""
+    """Register a method's own keys, by table, and their abbreviations."""
     for table, keys in by_table.items():
         KEYS[table] = tuple(dict.fromkeys((*KEYS.get(table, ()), *keys)))
         _HOME.update(dict.fromkeys(keys, table))
@@ -30,10 +31,16 @@ def _long_name(written: str) -> str:
 
 
 class Entries:
+    """The values of a spec before validation, with the place where each was given.
+
+    `tables` holds the values by table and by the full name of the key. `source` names the spec in messages, and `text`
+    is the spec's text, in which the line of a key is looked up.
+    """
+
     def __init__(self, source: str, text: str) -> None:
         self.source = source
         self.tables: dict[str, dict[str, Any]] = {table: {} for table in KEYS}
-        self.doubts: dict[str, str] = {}  # for a key, why its file may lack values
+        self.doubts: dict[str, str] = {}  # by key, a reason to suspect that the key's file has lost values
         self._text = text
         self._written: dict[str, str] = {}
         self._overridden: set[str] = set()
@@ -42,10 +49,11 @@ class Entries:
         return key in self._overridden
 
     def refuse(self, key: str, complaint: str) -> InputError:
-        """An error that names the file, and the line or option that holds the key."""
+        """Return an error for the caller to raise. It names the file, and the line or option that holds the key."""
         return InputError(f"{self.place_of(key)}: {complaint}")
 
     def place_of(self, key: str) -> str:
+        """Return the name of the spec, followed by the line or the `--set` option that gives the key, if any."""
         if key in self._overridden:
             return f"{self.source}, --set {_HOME[key]}.{key}"
         written = re.escape(excerpt(self._written.get(key, key)))
@@ -54,6 +62,7 @@ class Entries:
         return f"{self.source}{line}"
 
     def add_document(self, document: dict[str, Any]) -> None:
+        """Add all tables of a parsed spec. An unknown, misplaced or repeated key raises an InputError."""
         for written, contents in document.items():
             name = _long_name(written)
             if name not in KEYS and isinstance(contents, dict) and name not in _HOME:
@@ -75,6 +84,7 @@ class Entries:
         self.tables[table][key] = self._with_long_names(key, value)
 
     def _with_long_names(self, key: str, value: Any) -> Any:
+        """Return the value, with any abbreviations among its names written out if it is an inline table."""
         if not isinstance(value, dict):
             return value
         renamed = {_long_name(name): entry for name, entry in value.items()}
@@ -83,7 +93,7 @@ class Entries:
         return renamed
 
     def override(self, path: str, value: Any) -> None:
-        """Sets `table.key`, `key` or `guide.start.name`."""
+        """Set a value as `--set` does. The path has the form `table.key`, `key` or `guide.start.name`."""
         names = path.strip().split(".")
         if len(names) == 1 or _long_name(names[0]) in _HOME:
             names.insert(0, _HOME.get(_long_name(names[0]), ""))
@@ -120,7 +130,10 @@ def _misplacement(table: str, written: str) -> str | None:
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
-    """Splits KEY=VALUE. Words may go without quotes, since shells strip them."""
+    """Split the argument KEY=VALUE of `--set` into the key's path and the value, which is parsed as TOML.
+
+    Words and fractions need no quotes, since shells strip those.
+    """
     path, equals, text = tidy(assignment).partition("=")
     if not equals:
         raise InputError(f"--set {excerpt(assignment)}: write KEY=VALUE, as in --set model.coupling=2.5.")

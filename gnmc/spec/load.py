@@ -1,4 +1,4 @@
-"""Reads a spec, with its overrides, and explains what is wrong with it."""
+"""Reads a spec, applies its overrides and validates it. Each fault is explained in a message that names its line."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -31,37 +31,79 @@ _BOUNDS = {"greater_than_equal": "at least", "less_than_equal": "at most", "less
 
 @dataclass(frozen=True)
 class Spec:
+    """A validated spec, with its scans expanded into points. `load_spec` returns one.
+
+    Attributes
+    ----------
+    name : str
+        The name of the spec's file without its ending, or "spec" if it came from a dict.
+    points : tuple of Point
+        One point for each combination of the scanned values. Each has a model and the settings of a method.
+    entries : Entries
+        The values as they were given, with their places in the file.
+    named_method : str or None
+        The value of `walk.method`, or None if the spec leaves it out.
+    is_auto : bool
+        Whether the cheapest method was chosen for each model.
+    options : mapping of Model to Options
+        For each model, the source of the points that any other method would run.
+    """
+
     name: str
     points: tuple[Point, ...]
     entries: Entries = field(repr=False, compare=False)
     named_method: str | None = field(default=None, repr=False, compare=False)
-    is_auto: bool = field(default=False, repr=False, compare=False)  # the cheapest method was chosen for each model
+    is_auto: bool = field(default=False, repr=False, compare=False)
     options: Mapping[Model, Options] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def default_folder(self) -> Path:
+        """The folder of the run files if the user names none, which is runs/<name>."""
         return Path("runs", self.name)
 
     @property
     def models(self) -> list[Model]:
+        """The model of each point, in order. A model is repeated if a key of the method is scanned."""
         return [point.model for point in self.points]
 
     @property
     def able_methods(self) -> list[str]:
+        """The methods that can give all the spec's observables for all its models, apart from any sign problem."""
         observables = tuple(dict.fromkeys(name for point in self.points for name in point.measure.observables))
         return list(able_methods({point.model for point in self.points}, observables))
 
 
 def load_spec(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> Spec:
-    """Reads a spec from a TOML file or a dict of tables.
+    """Read and validate a spec, and expand its scans into points.
 
-    `overrides` are like `--set`: `{"model.coupling": 2.5}` or `["model.coupling=2.5"]`.
+    Parameters
+    ----------
+    source : path-like or mapping
+        The path of a TOML file, or a dict of its tables, as in `{"model": {"sites": 10, "flavors": 2, "g": 2.0}}`.
+        Values in a dict may be NumPy arrays, ranges or any other sequences.
+    overrides : mapping or iterable of str, optional
+        Values that replace those of the source, as `--set` does. Give either `{"model.coupling": 2.5}` or
+        `["model.coupling=2.5"]`.
+
+    Returns
+    -------
+    Spec
+        The spec, which `run`, `diagonalize` and `compare` accept. Its `points` are the combinations of its scans, and
+        its `models` are their models.
+
+    Raises
+    ------
+    InputError
+        If the spec or a file that it names can't be read, or if a key or a value is invalid.
     """
     return _spec_of(*read_entries(source, overrides))
 
 
 def read_entries(source: PathLike | Mapping[str, Any], overrides: Overrides = ()) -> tuple[str, Entries]:
-    """With the spec's name."""
+    """Return the spec's name and its entries, with the overrides applied and the files of its terms read.
+
+    The names of the keys are checked here, but most values are not.
+    """
     if isinstance(source, Mapping):
         path, entries, document = Path("spec"), Entries("spec", ""), plain(source)
     else:
@@ -79,6 +121,7 @@ def read_entries(source: PathLike | Mapping[str, Any], overrides: Overrides = ()
 
 
 def _spec_of(name: str, entries: Entries, method: str | None = None) -> Spec:
+    """Validate the entries, and expand them into a spec. A `method` takes the place of the one that they name."""
     schema: type[Tables] = Tables[_model_table(entries)]  # type: ignore[misc, assignment]
     tables, own = _validated(schema, entries.tables, entries), dict[str, Any]()
     for kind in METHODS.values():
@@ -86,12 +129,16 @@ def _spec_of(name: str, entries: Entries, method: str | None = None) -> Spec:
             own |= dict(_validated(keys, entries.tables[table], entries, table))
     tables = Tables.model_construct(
         **dict(tables)
-    )  # ranks send each other a spec, and can't name a class like `schema`
+    )  # MPI ranks pickle a spec, and pickle can't find a parametrised class such as `schema`
     method, points, options = scanned_points(tables, own, entries, method)
     return Spec(name, tuple(points), entries, tables.walk.method, method == AUTO, options)
 
 
 def _validated(schema: type[_Keys], given: Mapping[str, Any], entries: Entries, *table: str) -> _Keys:
+    """Validate the values with pydantic, and turn its first five errors into one InputError.
+
+    If the schema describes a single table, `table` is the name of that table.
+    """
     try:
         return schema.model_validate(given)
     except ValidationError as errors:
@@ -105,6 +152,7 @@ def specs_by_method(name: str, entries: Entries, methods: Iterable[str]) -> dict
 
 
 def _assignments(overrides: Overrides | None) -> Iterable[tuple[str, Any]]:
+    """Return the overrides as pairs of a key's path and its value."""
     if isinstance(overrides, Mapping):
         return ((str(key), value) for key, value in overrides.items())
     texts = [] if overrides is None else plain(overrides)
@@ -112,6 +160,10 @@ def _assignments(overrides: Overrides | None) -> Iterable[tuple[str, Any]]:
 
 
 def _model_table(entries: Entries) -> type[ModelTable]:
+    """Return the schema of [model] for the model that the spec names, and refuse any key of another model.
+
+    This also rewrites `model.name` in the entries, in lower case and with hyphens.
+    """
     keys = entries.tables["model"]
     written = str(keys.get("name", DEFAULT_MODEL))
     name = keys["name"] = "-".join(written.lower().replace("_", " ").split())
@@ -127,6 +179,7 @@ def _model_table(entries: Entries) -> type[ModelTable]:
 
 
 def _explain(entries: Entries, error: Mapping[str, Any]) -> InputError:
+    """Turn one of pydantic's errors into an InputError that names the key and says what to give instead."""
     table, key, *inner = error["loc"]
     if error["type"] == "missing":
         return entries.refuse(key, f"{table}.{key} is missing. Add it under [{table}].")

@@ -4,7 +4,7 @@ from gnmc.spec.cells import PLACE_NAME, TEXT, Grid, counts, place_numbers
 
 
 def table_in(grid: Grid, key: str, shape: tuple[int, int]) -> list[list[float]]:
-    """Return the numbers without their labels. The caller checks that they have the `shape`, or its transpose."""
+    """Return a table's numbers without their labels. The caller checks that they have the `shape` or its transpose."""
     numeric = [index for index, column in enumerate(grid.columns) if not all(map(TEXT.match, column))] or [0]
     left, width = numeric[0], numeric[-1] + 1  # columns of words may stand on either side
     height, shapes = len(grid.lines), (shape, shape[::-1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnmc.base.errors import InputError
 
-LARGEST_FILE = 150_000_000  # bytes: the longest chain's table of pairs, with all its digits
+LARGEST_FILE = 150_000_000  # in bytes; enough for `pair` on the longest chain, as text with all its digits
 
 
 def read_npy(path: Path, key: str, is_list: bool) -> list[Any] | None:

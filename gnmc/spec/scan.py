@@ -1,4 +1,4 @@
-"""From a spec's tables to the points that they scan, each checked as a whole."""
+"""Expands the validated tables of a spec into points, and checks the conditions that involve several keys."""
 
 import contextlib
 import itertools
@@ -29,9 +29,11 @@ from gnmc.spec.values import MAX_TASKS
 log = logging.getLogger("gnmc")
 
 _SHARED_SCANS = "mass", "continuum_mass", "particles", "filling", "temperature", "chemical_potential"
-_SCANNED_TERMS = "trap", "charges", "disorder", "realization"  # the draws of one model follow each other
+# The last key varies fastest, so the draws of one model's disorder follow each other.
+_SCANNED_TERMS = "trap", "charges", "disorder", "realization"
 _MOST_TIMES = 256
-_ROUNDED_TEMPERATURE = 5e-4  # relative: the last time may be the inverse of a temperature that has only four digits
+# The last time may exceed 1/T by this relative amount, since the user may have rounded T to four digits.
+_ROUNDED_TEMPERATURE = 5e-4
 _INSTEAD_OF_REPEATS = {
     "hopping": "For a hopping that differs from bond to bond, use bond_hopping.",
     "mass": "For an energy that differs from site to site, use potential.",
@@ -42,6 +44,7 @@ _INSTEAD_OF_REPEATS = {
 
 
 def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]:
+    """Return the values of a scan without repeats, and warn if it had any. A key that was left out gives [None]."""
     distinct = list({repr(value): value for value in values or [None]}.values())
     if values and len(distinct) < len(values):
         cure = _INSTEAD_OF_REPEATS.get(key, "To run a point several times, use replicas.")
@@ -51,10 +54,11 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
 
 
 def _method_for(models: list[Model], observables: tuple[str, ...], named: str | None, entries: Entries) -> str:
-    """Return the method that is named, or else walkers or world lines if they take all the models, or else auto.
+    """Return the method that the spec names, or else the first that stands in for it and takes all the models.
 
-    Keys that belong to a method say that the spec is not meant for auto. It then gets the default, and a run says why
-    that can't take it.
+    If there is no such method, the result is "auto", unless the spec has a key that belongs to a particular method.
+    Such a spec is not meant for "auto". It gets the default method, and a run then explains why that method can't take
+    it. A key that belongs only to other methods than the chosen one raises an InputError.
     """
     if named == AUTO:
         return AUTO
@@ -84,12 +88,16 @@ def _require_few_tasks(tasks: int, entries: Entries) -> None:
 
 
 class Options:
-    """The points that each method would make of one model of a spec."""
+    """Makes the points that any method would run for one model of a spec, so that methods can be compared.
+
+    `shared` is a point with the settings that all methods share, and `scans` has the values of the methods' own keys.
+    """
 
     def __init__(self, shared: Point, scans: dict[str, list[Any]], tables: Tables, entries: Entries) -> None:
         self._shared, self._scans, self._tables, self._entries = shared, scans, tables, entries
 
     def of(self, method: str) -> list[Point]:
+        """Return the points of one method, with one for each combination of the values of its own keys."""
         kind, model, walk = METHODS[method], self._shared.model, self._shared.walk
         default_steps = kind.default_steps(model, self._shared.measure)
         may_raise = (STEPS,) if kind.is_monte_carlo and not walk.steps else ()
@@ -113,10 +121,11 @@ class Options:
 def scanned_points(
     tables: Tables, own_keys: dict[str, Any], entries: Entries, method: str | None = None
 ) -> tuple[str, list[Point], dict[Model, Options]]:
-    """Return the spec's method, which may be auto, its points, and the options for each of its models.
+    """Return the spec's method, which may be "auto", its points, and the options for each of its models.
 
-    A `method` takes the place of the spec's, whatever it thinks of the models and the keys. If auto finds no able
-    method, a model gets the default: the spec may be meant for `gnmc exact`, so only a run refuses it.
+    `own_keys` has the validated values of all methods' own keys. A given `method` replaces the spec's, without a check
+    that it suits the models and the keys. If "auto" finds no method for a model, that model gets the default method.
+    The spec may be meant for `gnmc exact`, so only a run refuses it.
     """
     keys, walk = dict(tables.model), tables.walk
     if keys["realization"] and "disorder" not in entries.tables["model"]:
@@ -148,6 +157,7 @@ def scanned_points(
 
 
 def _measure_for(model: Model, measure: Measure, tables: Tables, entries: Entries) -> Measure:
+    """Return what is to be measured for one model, with the times of its correlators checked or filled in."""
     given, has_correlators = tables.measure, needs_times(measure.observables)
     if given.times and not has_correlators:
         timed = ", ".join(name for name in OBSERVABLES if needs_times([name]))
@@ -175,7 +185,10 @@ def _combinations(scans: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 
 def _model(keys: dict[str, Any], entries: Entries, terms: dict[tuple[int, int], dict[str, Any]]) -> Model:
-    """`terms` keeps those of each lattice, since they may be large."""
+    """Build the model for one combination of the scanned values, after checking its keys against the lattice.
+
+    `terms` caches the checked terms by (sites, flavors). They may be large, so all models of one lattice share them.
+    """
     sites, tail = keys["sites"], keys.get("tail", [])
     if len(tail) > sites - 2:
         raise entries.refuse(
@@ -198,7 +211,11 @@ def _model(keys: dict[str, Any], entries: Entries, terms: dict[tuple[int, int], 
 def _targets(
     given: dict[str, float], model: Model, measure: Measure, entries: Entries
 ) -> tuple[float | None, dict[str, float]]:
-    """The target error of E₀/Nf, and those of observables."""
+    """Return the target error of E₀/Nf, or None, and the target errors of the observables by name.
+
+    Targets for the total energy and for the energy per site are converted to E₀/Nf, and the smallest applies. The name
+    "" stands for a `target_error` that was given as a single number.
+    """
     per_flavor = {
         "": 1,
         "energy_per_flavor": 1,

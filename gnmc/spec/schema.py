@@ -1,4 +1,4 @@
-"""The keys of a spec that all methods share, with the values that each takes. A method declares its own keys."""
+"""Declares the keys of a spec that all methods share, and their allowed values. Each method declares its own keys."""
 
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -24,7 +24,7 @@ def _zero_or_ordinary(temperature: float) -> float:
 
 
 class ModelTable(BaseModel):
-    """The keys that all models share."""
+    """The keys of [model] that all models share."""
 
     name: Keyword[str] = DEFAULT_MODEL
     sites: Scan[Annotated[Whole, Field(ge=2, le=2048)]]
@@ -79,6 +79,8 @@ MODEL_TABLES: dict[str, type[ModelTable]] = {
 
 
 class WalkTable(BaseModel):
+    """The keys of [walk] that all methods share."""
+
     method: Keyword[str] | None = None
     warmup: Annotated[Whole, Field(ge=0, le=10**12)] | None = None
     steps: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
@@ -95,6 +97,8 @@ def _known_observable(name: str) -> str:
 
 
 class MeasureTable(BaseModel):
+    """The keys of [measure]."""
+
     observables: Listed[Annotated[Keyword[str], AfterValidator(_known_observable)]] = []
     times: Scan[Annotated[Real, Field(ge=0, le=1e6)]] | None = None
     snapshots_per_step: Annotated[Real, Field(gt=0, le=1e6)] | None = None
@@ -104,6 +108,8 @@ _Model = TypeVar("_Model", bound=ModelTable)
 
 
 class Tables(BaseModel, Generic[_Model]):
+    """The three tables that every spec has. The type parameter is the schema of [model] for the spec's model."""
+
     model: _Model
     walk: WalkTable
     measure: MeasureTable

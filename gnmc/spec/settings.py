@@ -1,4 +1,7 @@
-"""A point of a scan, with every default filled in. Each method derives its own kind of point."""
+"""Defines a *point*: one model with the settings of one method, in which every default is filled in.
+
+Each method derives its own class from `Point`, and registers it in `METHODS`.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
@@ -18,13 +21,13 @@ from gnmc.spec.schema import Tables
 
 @dataclass(frozen=True)
 class Walk:
-    """The keys of [walk] that all methods share."""
+    """The values of the keys of [walk] that all methods share."""
 
     warmup: int
-    steps: int | None  # None: until the target error is reached
-    target_error: float | None = None  # of E₀/Nf
+    steps: int | None  # None means that the run goes on until it reaches its target errors
+    target_error: float | None = None  # the target error of E₀/Nf
     replicas: int = 1
-    seed: int | None = None  # until it is drawn
+    seed: int | None = None  # None until a seed has been drawn for the run's folder
     targets: dict[str, float] = field(default_factory=dict)  # target errors of observables, by name
     cross_check: bool = True
 
@@ -35,8 +38,10 @@ class Walk:
 
 @dataclass(frozen=True)
 class Measure:
+    """The values of the keys of [measure], which say what a run measures besides the energy."""
+
     observables: tuple[str, ...] = ()
-    times: tuple[float, ...] = ()  # of any correlators
+    times: tuple[float, ...] = ()  # the imaginary times at which correlators are measured
     snapshots_per_step: float | None = None  # None leaves it to the method
 
     @property
@@ -49,7 +54,7 @@ class Measure:
         return bool(self.needs & {Need.SNAPSHOTS, Need.OCCUPATIONS})
 
     def __or__(self, other: "Measure") -> "Measure":
-        """Return all that either asks for."""
+        """Return the union of both requests: all their observables and times, and the higher rate of snapshots."""
         return Measure(
             in_order(self.observables + other.observables),
             tuple(sorted({*self.times, *other.times})),
@@ -59,19 +64,26 @@ class Measure:
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """One model with one choice of a method's settings. The class says what that method takes and supplies."""
+    """One model with one choice of a method's settings.
+
+    The class attributes and class methods describe the method itself: its keys, and the models and observables that it
+    can take.
+    """
 
     method: ClassVar[str]
+    # These are the kinds of data that the method can compute. It can give every observable whose need is among them.
     supplies: ClassVar[frozenset[Need]] = frozenset({Need.PARTNERS})
-    keys: ClassVar[dict[str, type[BaseModel]]] = {}  # its own keys of a spec, by table
-    symbols: ClassVar[dict[str, str]] = {}  # of its own keys in [walk], which a spec can scan
-    short_names: ClassVar[dict[str, str]] = {}  # that a spec may use for its keys, in lower case
+    keys: ClassVar[dict[str, type[BaseModel]]] = {}  # the schemas of the method's own keys, by table
+    symbols: ClassVar[dict[str, str]] = {}  # the symbol, such as K, of each own key in [walk] that a spec can scan
+    short_names: ClassVar[dict[str, str]] = {}  # the full name for each abbreviation of a key, in lower case
     is_monte_carlo: ClassVar[bool] = True  # if not, it has no seed, warm-up or replicas, and no sign problem
-    stands_in: ClassVar[bool] = False  # a spec that names no method may get it, whatever it costs
-    gain: ClassVar[float] = 10  # by which it is cheaper than the default method, for what `advantages` lists
-    is_exact: ClassVar[bool] = False  # its errors are those of rounding
-    libraries: ClassVar[tuple[str, ...]] = ()  # that only this method needs; a run file notes their versions
-    algorithm: ClassVar[int] = 1  # raise it when today's code can't go on from the checkpoints of yesterday's
+    stands_in: ClassVar[bool] = False  # whether a spec that names no method may get this one, whatever it costs
+    # This is the factor by which the method is cheaper than the default one, for the observables in `advantages`.
+    gain: ClassVar[float] = 10
+    is_exact: ClassVar[bool] = False  # whether the method's only errors are those of rounding
+    libraries: ClassVar[tuple[str, ...]] = ()  # packages that only this method needs; run files note their versions
+    # This is the version of the algorithm. Raise it if a change makes it impossible to resume from earlier checkpoints.
+    algorithm: ClassVar[int] = 1
 
     model: Model
     walk: Walk
@@ -90,11 +102,11 @@ class Point:
 
     @classmethod
     def stands_in_for(cls, observables: tuple[str, ...]) -> bool:
-        """Return whether a spec that names no method may get it for these observables, whatever it costs."""
+        """Return whether a spec that names no method may get this one for these observables, whatever it costs."""
         return cls.stands_in
 
     def is_worth_choosing(self) -> bool:
-        """Return whether it gives all that the spec is after, so that gnmc may choose it or recommend it."""
+        """Return whether the method gives all that the spec asks for, so that gnmc may choose it or recommend it."""
         return True
 
     def unfit_setting(self) -> tuple[str, str] | None:
@@ -103,23 +115,28 @@ class Point:
 
     @classmethod
     def advantages(cls, model: Model, measure: Measure) -> list[str]:
-        """Return the observables that it gives at least ten times cheaper than the default method does."""
+        """Return the observables that this method gives at least ten times more cheaply than the default method."""
         return []
 
     @classmethod
     def default_steps(cls, model: Model, measure: Measure) -> int:
+        """Return the number of steps to measure if the spec gives neither `steps` nor a target error."""
         if not cls.is_monte_carlo:
             return 1
         return 20_000 if model.sites * model.flavors <= 100 else 5_000
 
     @classmethod
     def from_spec(cls, shared: "Point", scanned: dict[str, Any], tables: Tables, entries: Entries) -> Self:
-        """Make a point from what all methods share, and from a value or None for each of `symbols`."""
+        """Make a point of this method from a spec.
+
+        `shared` has the settings that all methods share. `scanned` has one value for each key in `symbols`, which is
+        None if the spec leaves that key out.
+        """
         return cls(**vars(shared))
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], **fields: Any) -> Self:
-        """Reverse `as_tables`."""
+        """Rebuild a point from the tables that `as_tables` returns. `fields` are further arguments for the class."""
         given = tables["measure"]
         measure = Measure(
             in_order(given["observables"]), tuple(given.get("times", ())), given.get("snapshots_per_step")
@@ -128,7 +145,7 @@ class Point:
         return cls(model=model_from_keys(tables["model"]), walk=walk, measure=measure, **fields)
 
     def as_tables(self) -> dict[str, dict[str, Any]]:
-        """Return the resolved spec."""
+        """Return the resolved spec, which is the tables of a spec for this one point, with every default filled in."""
         walk = {key: getattr(self.walk, key) for key in self.symbols} | asdict(self.walk)
         measure = {key: value for key, value in asdict(self.measure).items() if value or key == "observables"}
         return {"model": self.model.as_keys(), **self.own_tables(), "walk": walk, "measure": measure}
@@ -150,17 +167,17 @@ class Point:
 
     @property
     def width_key(self) -> str:
-        """The key that a task's memory grows with."""
+        """The key with which a task's memory grows. It is the method's first own key, such as walk.walkers, if any."""
         return next((f"walk.{key}" for key in self.symbols), "model.sites")
 
     @property
     def width(self) -> int:
-        """The value of that key."""
+        """The value of the key `width_key`."""
         return next((getattr(self.walk, key) for key in self.symbols), self.model.sites)
 
     @property
     def own_values(self) -> dict[str, Any]:
-        """The values of its own keys by symbol, without those that the run finds for itself."""
+        """The values of the method's own keys by symbol, without those that the run finds for itself."""
         return {symbol: getattr(self.walk, key) for key, symbol in self.symbols.items() if getattr(self.walk, key)}
 
     def series(self) -> dict[str, Layout]:
@@ -176,37 +193,46 @@ class Point:
         return {}
 
     def measurements(self) -> str:
-        """Return a text on which two specs agree if a run of one records all that the other needs."""
+        """Return a text that is equal for two points if a run of either records all that the other needs."""
         return repr({name: layout.row_shape for name, layout in self.series().items()})
 
     @property
     def fixed_warmup(self) -> int | None:
-        """The warm-up, or None if it ends by itself. `walk.warmup` is then a bound, until it has ended."""
+        """The number of warm-up steps, or None if the run decides when its warm-up ends.
+
+        In the latter case `walk.warmup` is an upper bound, until the warm-up has ended.
+        """
         return None if "warmup" in self.left_out else self.walk.warmup
 
     def labels(self) -> dict[str, str]:
+        """Return the values of the method's own keys as short texts, by symbol."""
         return {symbol: number_label(value) for symbol, value in self.own_values.items()}
 
     def kinds(self) -> dict[str, str]:
-        """Return the words that tell it from other ways to solve its model."""
+        """Return the settings that are words, such as the method, and that tell the point from others of its model."""
         return {"method": self.method}
 
     def __str__(self) -> str:
         return " ".join([str(self.model), *map("=".join, self.labels().items())])
 
 
-METHODS: dict[str, type[Point]] = {}  # `gnmc.solvers.contract.register` fills it
-SECONDS: dict[str, Callable[[Any, float], float]] = {}  # and this, with each solver's `expected_seconds`
+# `gnmc.solvers.contract.register` fills these two tables with each method's class of points and its solver's
+# `expected_seconds`.
+METHODS: dict[str, type[Point]] = {}
+SECONDS: dict[str, Callable[[Any, float], float]] = {}
 
 
 def add_method(kind: type[Point], expected_seconds: Callable[[Any, float], float]) -> None:
-    """Let a spec name this method, and use its keys."""
+    """Register a method, so that a spec can name it and use its keys."""
     METHODS[kind.method], SECONDS[kind.method] = kind, expected_seconds
     add_keys({table: keys.model_fields for table, keys in kind.keys.items()}, kind.short_names)
 
 
 def able_methods(models: Collection[Model], observables: tuple[str, ...]) -> Iterator[str]:
-    """Yield the methods that can give these observables for all the models, the default first."""
+    """Yield the methods that can give these observables for all the models, with the default method first.
+
+    A sign problem is not considered here.
+    """
     return (name for name, kind in METHODS.items() if not any(kind.objection(one, observables) for one in models))
 
 

@@ -1,4 +1,7 @@
-"""A task is one walk: one replica of one point, with its own random stream and its own file."""
+"""Divides points into *tasks*. A task is one replica of a point or of one of its partners.
+
+Each task has its own stream of random numbers and its own run file. `physics/partners.py` defines the partners.
+"""
 
 import hashlib
 import itertools
@@ -26,15 +29,21 @@ _Point = TypeVar("_Point", bound=Point, covariant=True)
 
 @dataclass(frozen=True)
 class Task(Generic[_Point]):
+    """One replica of a point or of one of its partners.
+
+    `point` is the point as the spec states it, also for a partner. `walked` is the point that the solver is given.
+    """
+
     point: _Point
     replica: int
-    partner: str = ITSELF  # or one of the other models that a difference of energies needs
-    part: int = 0  # above 0 if it carries on a task that can't go on in its earlier file
-    earlier_steps: int = 0  # measured by the earlier parts; they count toward `walk.steps`
+    partner: str = ITSELF  # the name of the partner that the task solves, or ITSELF for the point's own model
+    part: int = 0  # above 0 if this continues a task that can't go on in its earlier file
+    earlier_steps: int = 0  # the steps that earlier parts have measured, which count toward `walk.steps`
     delegate: str = ""  # the deterministic method of a partner that has a sign problem on the stated ring
     raised: Mapping[str, float] = field(default_factory=dict)  # the keys of [walk] that this part has raised by itself
-    names_filling: bool = field(default=False, compare=False)  # as it must where a spec scans fillings
-    stored_name: str = field(default="", compare=False)  # of its file, which a user may have renamed
+    # The file's name includes the numbers of particles if this is true, as it must where a spec scans them.
+    names_filling: bool = field(default=False, compare=False)
+    stored_name: str = field(default="", compare=False)  # the name of an existing file, which a user may have renamed
     stored_plan: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -43,7 +52,11 @@ class Task(Generic[_Point]):
 
     @cached_property
     def walked(self) -> _Point:
-        """The point that is simulated, with this walk's own part of the steps and of the target errors."""
+        """The point that the solver is given, with this task's share of the steps and of the target errors.
+
+        For a partner it has the partner's model and no observables. A target for a difference of energies becomes a
+        target for E₀/Nf in each task that contributes to that difference.
+        """
         point = self.point if self.partner else replace(self.point, stored_plan=self.stored_plan)
         walk, differences = point.walk, point.differences
         if self.partner:
@@ -68,7 +81,10 @@ class Task(Generic[_Point]):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """All that decides the walk's course, but for the seed. How long it runs and what it measures do not."""
+        """All settings that determine the course of the run, apart from the seed, by `table.key`.
+
+        The length of the run and its observables are not among them.
+        """
         point, tables = self.point, self.point.as_tables()
         del tables["measure"]
         tables["walk"] = {key: tables["walk"][key] for key in point.symbols} | {"warmup": point.fixed_warmup}
@@ -77,8 +93,9 @@ class Task(Generic[_Point]):
 
     @cached_property
     def stream(self) -> str:
-        """Names the random stream. It does not depend on the task's place in a scan."""
-        partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)  # a seed must keep its meaning
+        """The hash that identifies and seeds the task's random numbers. It is independent of the rest of the scan."""
+        # These two partners enter the hash as booleans, so that the seeds of stored runs keep their random numbers.
+        partner = {ITSELF: False, "plus1": True}.get(self.partner, self.partner)
         identity = [
             self.settings,
             self.point.walk.seed,
@@ -111,6 +128,7 @@ class Task(Generic[_Point]):
         return "_".join(parts if self.point.method == DEFAULT_METHOD else [*parts, self.point.method])
 
     def with_walk(self, **changes: Any) -> "Task[_Point]":
+        """Return a copy of the task with these fields of its point's `walk` changed."""
         return replace(self, point=replace(self.point, walk=replace(self.point.walk, **changes)))
 
     def __str__(self) -> str:
@@ -129,14 +147,21 @@ def model_name(model: Model, names_filling: bool) -> str:
 
 
 def _filling_name(particles: tuple[int, ...]) -> str:
-    """As in 5+4x3, for one flavour of 5 particles and three of 4."""
+    """Return the numbers of particles as a text for a file's name, or a hash of that text if it is too long.
+
+    For example, 5+4x3 stands for one flavour with 5 particles and three flavours with 4.
+    """
     runs = [(count, len(list(equal))) for count, equal in itertools.groupby(particles)]
     name = "+".join(f"{count}x{repeats}" if repeats > 1 else str(count) for count, repeats in runs)
     return name if len(name) <= _LONGEST_FILLING else hashlib.sha256(name.encode()).hexdigest()[:16]
 
 
 def _tasks_of(point: Point, partner: str) -> list[Task]:
-    """Return the replicas of the point or of one partner. A partner that no method can take has no delegate."""
+    """Return the tasks for the replicas of the point or of one partner.
+
+    A partner with a sign problem gets a single task, with a deterministic method as its delegate. If no such method can
+    take it, the delegate is "".
+    """
     first = Task(point, 0, partner)
     if partner and has_other_ring(point, partner):
         delegate = delegate_for(partner_model(point.model, partner), first.walked.walk.target_error)
@@ -145,6 +170,7 @@ def _tasks_of(point: Point, partner: str) -> list[Task]:
 
 
 def list_tasks(points: Iterable[Point]) -> list[Task]:
+    """Return the tasks of these points and of their partners, in the order in which `--task` numbers them."""
     tasks = [
         task
         for point in points

@@ -1,4 +1,4 @@
-"""The terms that any model may add: from lists or files, and checked against the size of the lattice."""
+"""Reads the terms that any model may add, such as `potential`, and checks them against the size of the lattice."""
 
 import csv
 import logging
@@ -27,7 +27,11 @@ _ROUNDING = 1e-9
 
 
 def read_files(entries: Entries, folder: Path) -> None:
-    """A file's contents take the place of its name. It lies beside the spec, or else in the working folder."""
+    """Replace each term that names a file by the contents of that file.
+
+    The file is looked for in `folder`, which holds the spec, and then in the working folder. A file that an override
+    names is looked for only in the working folder.
+    """
     keys = entries.tables["model"]
     for key in (key for key in TERMS if isinstance(keys.get(key), str | os.PathLike)):
         if not isinstance(name := keys[key], FloatText):
@@ -40,7 +44,11 @@ def read_files(entries: Entries, folder: Path) -> None:
 
 
 def _contents(path: Path, key: str, entries: Entries) -> list[Any] | Grid:
-    """Return a file's numbers, or the cells of a table, whose labels are told from its numbers by its shape."""
+    """Return the numbers in a file, or a grid of cells if it is a text file that holds a table.
+
+    A table's labels can be told from its numbers only by the expected shape, which depends on the lattice. So `_table`
+    does that later.
+    """
     is_list = key in COLUMN_NAMES
     if (array := read_npy(path, key, is_list)) is not None:
         return array
@@ -54,7 +62,10 @@ def _contents(path: Path, key: str, entries: Entries) -> list[Any] | Grid:
 
 
 def checked_terms(keys: dict[str, Any], entries: Entries) -> dict[str, Any]:
-    """As a model holds them. One that changes nothing is left empty."""
+    """Check the added terms against the lattice, and return them by key, as the tuples and tables that a model holds.
+
+    A term that changes nothing, such as a potential of zeros, is left out.
+    """
     sites, flavors, terms = keys["sites"], keys["flavors"], dict[str, Any]()
     bonds = sites - (keys["boundary"] == "open")
     checks = {
@@ -88,6 +99,10 @@ def _potential(values: list[float], sites: int) -> Floats:
 
 
 def _factors(values: list[float], place: str, zero_cure: str) -> Floats:
+    """Return factors of the hopping as an array, or raise a ValueError if one is out of range.
+
+    `place` is the word for what a factor belongs to, and `zero_cure` is the advice to give if a factor is zero.
+    """
     for index, value in enumerate(values):
         if value < 0:
             raise ValueError(
@@ -101,6 +116,7 @@ def _factors(values: list[float], place: str, zero_cure: str) -> Floats:
 
 
 def _bond_factors(values: list[float], sites: int, bonds: int, doubt: str | None) -> Floats:
+    """Check the factors of the bonds. A short list gets repeated, so it is refused if there is a `doubt` about it."""
     if len(values) > bonds:
         raise ValueError(f"has {len(values)} values, but the lattice has only {bonds} bonds. Shorten it.")
     if len(values) < bonds and doubt:
@@ -122,6 +138,7 @@ def _flavor_factors(values: list[float], flavors: int) -> Floats:
 
 
 def _table(given: Any, key: str, shape: tuple[int, int], layout: str) -> Floats:
+    """Return a term as an array of this shape, transposed if necessary. `layout` describes the shape for messages."""
     needs = f"needs {shape[0]} x {shape[1]} numbers, with {layout}"
     rows = table_in(given, key, shape) if isinstance(given, Grid) else given
     try:
@@ -138,6 +155,7 @@ def _table(given: Any, key: str, shape: tuple[int, int], layout: str) -> Floats:
 
 
 def _symmetric(given: Any, key: str, size: int, place: str) -> Floats:
+    """Return a square table, after checking that it is symmetric up to rounding. The result is exactly symmetric."""
     table = _table(given, key, (size, size), f"a row and a column for each {place}")
     for row, column in np.argwhere(np.abs(table - table.T) > _ROUNDING * np.abs(table).max())[:1]:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Reads a spec file as editors and people leave it, and parses its TOML."""
+"""Reads text files in the encodings and with the typography that editors produce, and parses TOML."""
 
 import re
 import unicodedata
@@ -14,6 +14,7 @@ from gnmc.base.text import excerpt
 MAX_SPEC_BYTES = 1_000_000
 
 _TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\x1a")
+# If a line is not valid TOML, the first pattern that is found in it selects the advice.
 _HINTS = (
     ("\ufffd", "Save the file as UTF-8."),
     (r"=.*\d,\d", "Write decimals with a point (0.5), no thousands separators, and lists in brackets ([0.5, 1.0])."),
@@ -26,6 +27,10 @@ _HINTS = (
 
 
 def read_text(path: Path, what: str = "spec", form: str = "a TOML file", limit: int = MAX_SPEC_BYTES) -> str:
+    """Return the decoded and tidied text of a file of at most `limit` bytes, or raise an InputError.
+
+    `what` names the file's role in messages, and `form` names the kind of file that is expected.
+    """
     cure = f"Give the path of {form}."
     try:
         with path.open("rb") as file:
@@ -42,7 +47,7 @@ def read_text(path: Path, what: str = "spec", form: str = "a TOML file", limit: 
 
 
 def tidy(text: str) -> str:
-    """Undoes what word processors and other systems do to plain text."""
+    """Replace curly quotes, dashes, unusual spaces and line ends by their plain forms, and remove invisible marks."""
     replacements = {"Zs": " ", "Cf": ""}  # unusual spaces, and invisible marks
     text = text.translate({ord(one): replacements.get(unicodedata.category(one), one) for one in set(text)})
     return re.sub(r"\r+\n?", lambda ends: "\n" if ends[0].endswith("\n") else "\n" * len(ends[0]), text).translate(
@@ -51,13 +56,14 @@ def tidy(text: str) -> str:
 
 
 class FloatText(str):
-    """A float as it was written, so that 10.000 can be told from 10.0."""
+    """A float as it was written. This lets 10.000, which may have a thousands separator, be told from 10.0."""
 
     def __repr__(self) -> str:
         return str(self)
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML, and keep its floats as `FloatText`. A fault raises an InputError that names `source` and the line."""
     lines = [line.split("#")[0].strip() for line in text.split("\n")]
     for number, line in enumerate(lines, 1):
         if _is_list_with_decimal_commas(line):
@@ -76,7 +82,10 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 
 def _is_list_with_decimal_commas(line: str) -> bool:
-    """[0,5, 1,0] is valid TOML, but hardly meant as four numbers. Nor is [0,5] meant as two."""
+    """Return whether a line gives a real-valued key a list that seems to be written with decimal commas.
+
+    [0,5, 1,0] is valid TOML, but is hardly meant as four numbers. Nor is [0,5] meant as two.
+    """
     values = re.fullmatch(
         r"(?i)(?:\w+\.)?(?:coupling|g|(?:continuum_)?mass|beta|β|(?:bond_|flavor_)?hopping|t|u|v|tail|theta|θ|filling"
         r"|temperature|chemical_potential|mu|μ|projection_time|trap|disorder)\s*=\s*\[([\d\s,+-]*)\]",

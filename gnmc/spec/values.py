@@ -1,4 +1,8 @@
-"""The kinds of value that keys take, from a file or from Python."""
+"""Defines the types of value that keys take, with the functions that convert a user's input to them.
+
+The input may come from a TOML file or from Python. Pydantic calls the functions, and the text of a ValueError that they
+raise becomes the advice in the message.
+"""
 
 import numbers
 import re
@@ -15,8 +19,11 @@ _RANGE = "write a range as { start = 1, stop = 2, count = 5 }, or with step in p
 
 
 def plain(value: Any) -> Any:
-    """Python's own numbers, lists and dicts, for whatever a notebook passes: NumPy, pandas, ranges, generators."""
-    if type(value) is float:  # a table may have millions
+    """Convert a value to Python's own numbers, lists and dicts.
+
+    It may be anything that a notebook passes, such as an array of NumPy or pandas, a range or a generator.
+    """
+    if type(value) is float:  # this comes first for speed, since a table may have millions of floats
         return value
     if isinstance(value, np.generic):
         return float(str(value)) if isinstance(value, np.floating) else value.item()  # float32's 0.1 means 0.1
@@ -53,12 +60,13 @@ def _real(value: Any) -> float:
 
 
 def _share(value: Any) -> float:
-    """It may be a fraction in quotes."""
+    """Convert a filling to a float. It may be a number, or a fraction in quotes such as "1/3"."""
     found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", str(value))
     return int(found[1]) / int(found[2]) if found else _real(value)
 
 
 def _whole(value: Any) -> int:
+    """Convert a value to an integer. 1e5 is accepted, but 10.000 is not, since its point may mark the thousands."""
     number = _number(value)
     if number != number.to_integral_value() or re.fullmatch(r"\s*\d+\.\d{3}\s*", str(value)):
         raise ValueError("give a whole number, without thousands separators")
@@ -80,7 +88,10 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _range(table: dict[str, Any]) -> list[float]:
-    """In decimal arithmetic, so that each value is the one that a list would have spelt out."""
+    """Expand a table with start, stop, and count or step into its values, which include both ends.
+
+    The arithmetic is decimal, so that each value is exactly the float that a written list would have given.
+    """
     if table.keys() not in ({"start", "stop", "count"}, {"start", "stop", "step"}):
         raise ValueError(_RANGE)
     start, length = _number(table["start"]), _number(table["stop"]) - _number(table["start"])
@@ -101,13 +112,18 @@ def _range(table: dict[str, Any]) -> list[float]:
 
 
 def _scanned(value: Any) -> list[Any]:
+    """Return the values of a scan, which may be given as a single value, a list or a range."""
     if value == []:
         raise ValueError("the list is empty; give at least one value")
     return _range(value) if isinstance(value, dict) else _listed(value)
 
 
 def _fillings(value: Any) -> list[Any]:
-    """A list of numbers is one filling. A number, as each value of a range, serves every flavour."""
+    """Return the scan of `model.particles`, with a list of the numbers of particles for each point.
+
+    A list of numbers is a single point, with a number for each flavour. A number alone, like each value of a range,
+    becomes a list of length one, which later applies to every flavour.
+    """
     values = _scanned(value)
     if isinstance(value, list) and not any(isinstance(entry, list) for entry in values):
         return [values]
@@ -119,7 +135,7 @@ def _is_pair(value: Any) -> bool:
 
 
 def _charges(value: Any) -> list[Any]:
-    """A list of pairs [site, q] is one arrangement of charges, and a list of such lists scans."""
+    """Return the scan of `model.charges`. A list of pairs [site, q] is one point, and a list of such lists scans."""
     for arrangements in ([value], value):
         if isinstance(value, list) and all(isinstance(one, list) and all(map(_is_pair, one)) for one in arrangements):
             return arrangements
@@ -127,7 +143,7 @@ def _charges(value: Any) -> list[Any]:
 
 
 def _targets(value: Any) -> dict[str, Any]:
-    """A number alone is for the energy per flavour, and has no name."""
+    """Return the target errors by name. A number alone is the target for E₀/Nf, and gets the name ""."""
     return value if isinstance(value, dict) else {} if value is None else {"": value}
 
 
