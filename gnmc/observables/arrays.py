@@ -1,4 +1,4 @@
-"""A result's estimates, sorted into single observables and arrays."""
+"""Presents a result's estimates as single observables and as arrays."""
 
 import math
 from collections.abc import Iterator
@@ -17,22 +17,34 @@ from gnmc.observables.series import SERIES, axes_of, is_array_only, names_of
 
 @dataclass(frozen=True, eq=False)
 class EstimateArray:
-    """Indexing gives an estimate, or a NumPy array of them. A value that the run could not give is NaN."""
+    """The estimates of an observable that has a value for each site, distance, time and so on.
+
+    Indexing gives an `Estimate`, or a NumPy array of them. A value that the run could not give is NaN.
+
+    Attributes
+    ----------
+    axes : dict of str to numpy.ndarray
+        The name of each axis, in order, with the coordinates along it.
+    estimates : numpy.ndarray
+        The `Estimate` objects, with one dimension for each axis.
+    """
 
     axes: dict[str, Array]
     estimates: Array
 
     @property
     def value(self) -> Floats:
+        """The central values, as an array of floats."""
         return np.vectorize(lambda one: one.value, [float])(self.estimates)
 
     @property
     def error(self) -> Floats:
+        """The errors, each of one standard deviation, as an array of floats."""
         return np.vectorize(lambda one: one.error, [float])(self.estimates)
 
     @property
     def covariance(self) -> Floats:
-        """A square matrix, in the order of `value.ravel()`."""
+        """The covariance matrix of the values, whose rows and columns are in the order of `value.ravel()`."""
         return covariance_of(list(self.estimates.flat))
 
     @property
@@ -60,17 +72,39 @@ class EstimateArray:
 
 
 class Quantities(Totals):
-    """For a class with `estimates`, which has every value by name, and with the `times` of any correlators."""
+    """A base class that gives a result its `observables` and `arrays`.
+
+    The subclass must have a `model`, its `estimates` by name, and the `times` of any correlators.
+    """
 
     @cached_property
     def observables(self: Any) -> dict[str, Estimate]:
+        """The estimates by name, without those that stand only in `arrays`."""
         return {name: one for name, one in self.estimates.items() if not is_array_only(name)}
 
     @property
     def arrays(self: Any) -> dict[str, EstimateArray]:
+        """The observables that have one or two axes, by name."""
         return {name: self.array(name) for name in dict.fromkeys(map(stem, self.estimates)) if name in SERIES}
 
     def array(self: Any, name: str) -> EstimateArray:
+        """Return an observable that has one or two axes.
+
+        Parameters
+        ----------
+        name : str
+            The name of the array, such as "density" or "structure_factor".
+
+        Returns
+        -------
+        EstimateArray
+            The estimates with their axes.
+
+        Raises
+        ------
+        InputError
+            If the result has no array of this name.
+        """
         if name not in SERIES or name not in map(stem, self.estimates):
             cure = (
                 f'Add "{SERIES[name].observable}" to measure.observables, or let the run go on'

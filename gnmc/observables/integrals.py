@@ -1,4 +1,8 @@
-"""The free energy and the entropy, from the energies at the nodes of `physics/integration.py`."""
+"""Computes the free energy F and the entropy S by thermodynamic integration.
+
+The data are the energies at the higher temperatures that `physics/integration.py` chooses as the nodes of a quadrature
+rule. Z is the partition function, and T is the temperature.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +15,7 @@ from gnmc.physics.model import Model
 from gnmc.physics.partners import ABSORBED, ITSELF, NODES
 
 _FREE_ENERGY = "free_energy"
-_CLEAR = 2.0  # errors, by which a coefficient must stand out of the noise to count
+_CLEAR = 2.0  # a Legendre coefficient counts only as far as it exceeds this many of its errors
 
 
 def _factor(model: Model, name: str) -> float:
@@ -45,7 +49,7 @@ def quadrature_error(model: Model, energies: Mapping[str, Estimate]) -> float:
 
 
 def integral(model: Model, name: str, energies: Mapping[str, Estimate]) -> Estimate:
-    """Return the free energy or the entropy, from the total energies by partner."""
+    """Return the free energy or the entropy, given each partner's total energy. Its error includes the quadrature's."""
     terms = [(weight, energies[partner]) for partner, weight in integral_coefficients(model, name).items()]
     factor = _factor(model, name)
     value = math.fsum([factor * log_states(model), *(weight * energy.value for weight, energy in terms)])

@@ -1,4 +1,4 @@
-"""The kinds of observable, and what each needs from a solver."""
+"""Defines the classes of observables, and the kinds of data that they need from a solver."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,11 +12,11 @@ from gnmc.observables.series import SERIES, Series, as_series, axes_of, names_of
 from gnmc.physics.model import Model
 from gnmc.physics.moments import Columns
 
-Values: TypeAlias = dict[str, Floats]  # by the names that they have in a result
+Values: TypeAlias = dict[str, Floats]  # values, by the names that they have in a result
 
 
 class Need(Enum):
-    """What a solver must supply for an observable."""
+    """A kind of data that a solver must supply for an observable."""
 
     MOMENTS = "the means of the functions of the occupations that `physics/moments.py` defines"
     TWIST = "the response of the energy to a twist of the boundary"
@@ -39,11 +39,11 @@ class Need(Enum):
 
 
 class Requirement(NamedTuple):
-    """A condition without which an observable has no meaning."""
+    """A condition on the model, without which an observable has no meaning."""
 
-    key: str  # of the spec, which a message blames
+    key: str  # the key of the spec to which an error message points
     holds: bool
-    complaint: str  # continues the observable's name, and ends with a cure
+    complaint: str  # the text that follows the observable's name in that message; it ends by saying what to change
 
 
 Requirements: TypeAlias = Callable[[Model], Iterator[Requirement]]
@@ -63,21 +63,25 @@ def with_two_flavors(model: Model) -> Iterator[Requirement]:
 
 @dataclass(frozen=True, kw_only=True)
 class Observable:
-    """A quantity that `measure.observables` can name. The subclasses add the formula that their need calls for."""
+    """A quantity that `measure.observables` can name.
+
+    Each subclass adds a formula that computes the quantity from the data of its need. For an instance of this class
+    itself, each solver that supplies the need has its own estimator.
+    """
 
     name: str
     need: Need
-    series: Mapping[str, Series] = field(default_factory=dict)  # the lists of values that it brings, by name
-    scalars: tuple[str, ...] = ()  # further single values that it brings
+    series: Mapping[str, Series] = field(default_factory=dict)  # the arrays that it adds to a result, by name
+    scalars: tuple[str, ...] = ()  # the names of further single values that it adds to a result
     picture: str = ""  # the `--kind` of plot that shows its series
     requirements: Requirements = no_requirements
 
     def moment_counts(self, model: Model) -> dict[str, int]:
-        """Return how many moments of each kind it needs, by the names of the fields of `Columns`."""
+        """Return how many moments of each kind the observable needs, by the names of the fields of `Columns`."""
         return {}
 
     def value_names(self, model: Model, times: Sequence[float] = ()) -> list[str]:
-        """Return the names that its values have in a result."""
+        """Return the names that the observable's values have in a result."""
         names = [] if self.series else [self.name]
         for name, series in self.series.items():
             if not (series.is_of_ground_state and model.temperature):
@@ -87,33 +91,38 @@ class Observable:
 
 @dataclass(frozen=True, kw_only=True)
 class FromMoments(Observable):
-    """A function of mean moments. The kernels of the Monte Carlo solvers measure those on every sample."""
+    """An observable that is a function of the means of the moments that `physics/moments.py` defines.
+
+    The kernels of the Monte Carlo solvers measure those moments on every sample.
+    """
 
     need: Need = Need.MOMENTS
     counts: Callable[[Model], dict[str, int]] = lambda model: {}
-    columns: Callable[[Columns], Sequence[int]]  # the moments that the formula takes, along its last axis
+    columns: Callable[[Columns], Sequence[int]]  # selects the moments that the formula takes along its last axis
     formula: Callable[[Model, Floats], Values]
     divisor: tuple[str, int] | None = None  # the name and the column of a moment that the formula divides by
-    is_positive: bool = False  # no value is below zero, so one that a run has never seen is an upper limit
+    # This is true if no value can be negative. A value that comes from events which a run has never seen is then
+    # reported as an upper limit.
+    is_positive: bool = False
 
     def moment_counts(self, model: Model) -> dict[str, int]:
         return self.counts(model)
 
     def values(self, model: Model, columns: Columns, moments: Floats) -> Values:
-        """Return its values, from whole rows of mean moments."""
+        """Return the observable's values, given whole rows of mean moments in the layout `columns`."""
         return self.formula(model, moments[..., list(self.columns(columns))])
 
 
 @dataclass(frozen=True, kw_only=True)
 class FromColumns(Observable):
-    """A function of a row of means, its *columns*, which each solver that supplies its need measures in its own way.
+    """An observable that is a function of a row of means, its *columns*, which each solver measures in its own way.
 
     Each column is linear in the density matrix, so a solver may average the columns over samples, states and sectors
-    before it applies the formula. The formula takes them along its last axis, and keeps any axes before that. It
-    need not be linear itself. The observable's module in the catalogue gives the layout of the columns.
+    before it applies the formula. The formula takes them along its last axis, and keeps any axes before that. It need
+    not be linear itself. The observable's module in the catalogue gives the layout of the columns.
     """
 
-    count: Callable[[Model], int]  # of the columns
+    count: Callable[[Model], int]  # returns the number of columns
     formula: Callable[[Model, Floats], Values]
 
 
@@ -129,7 +138,7 @@ class Diagonal(Observable):
     function: Callable[[Model, Array], Array]
 
     def named(self, means: Array) -> dict[str, Array]:
-        """Give each entry of the function's mean its name."""
+        """Return the entries of the function's mean by the names that they have in a result."""
         means = np.asarray(means)
         return as_series(self.name, means) if self.name in SERIES else {self.name: means}
 
@@ -139,4 +148,4 @@ class Difference(Observable):
     """A linear combination of the total ground-state energies of a model and of its partners."""
 
     need: Need = Need.PARTNERS
-    coefficients: Callable[[Model], dict[str, float]]  # by partner
+    coefficients: Callable[[Model], dict[str, float]]  # returns the coefficient of each partner's total energy

@@ -1,4 +1,4 @@
-"""Finds observables by their names, and answers what several of them need together."""
+"""Finds observables by name, and works out which data and which partners a set of them needs."""
 
 import importlib
 import math
@@ -60,11 +60,12 @@ def needing(names: Iterable[str], *needs: Need) -> list[str]:
 
 
 def of_kind(names: Iterable[str], kind: type[Kind]) -> list[Kind]:
+    """Return those of the named observables that are instances of this class."""
     return [one for name in names if isinstance(one := OBSERVABLES[name], kind)]
 
 
 def observable_of(value: str, names: Iterable[str]) -> Observable:
-    """Return the one of these observables that brings the value, or the series, of this name."""
+    """Return the one of the named observables that produces the value, or the series, called `value`."""
     asked = (OBSERVABLES[name] for name in names)
     return next(one for one in asked if {value, stem(value)} & {one.name, *one.series, *one.scalars})
 
@@ -113,14 +114,18 @@ def values_from_columns(model: Model, names: Iterable[str], columns: Mapping[Nee
 
 
 def columns_of(model: Model, columns: Columns, name: str) -> list[int]:
-    """Return the moments whose convergence tells that of an observable. One that is no moment goes by σ and σ²."""
+    """Return the indices of the moments by which the convergence of an observable is judged.
+
+    An observable that is not a function of moments is judged by the condensate σ and by σ². σ is left out wherever a
+    symmetry fixes its mean.
+    """
     observable = OBSERVABLES[name]
     wanted = observable.columns(columns) if isinstance(observable, FromMoments) else [SIGMA_2, SIGMA]
     return [column for column in wanted if column != SIGMA or fixed_condensate(model) is None]
 
 
 def coefficients(model: Model, name: str) -> dict[str, float]:
-    """Return the coefficient of each partner's total energy in an observable, or none if it is no difference."""
+    """Return the coefficient of each partner's total energy in an observable. It is empty if none contributes."""
     observable = OBSERVABLES[name]
     if observable.need is Need.FREE_ENERGY:
         return integral_coefficients(model, name)
@@ -128,13 +133,13 @@ def coefficients(model: Model, name: str) -> dict[str, float]:
 
 
 def partners_for(model: Model, names: Iterable[str]) -> list[str]:
-    """Return the partners that these observables need. Each comes once, however many need it."""
+    """Return the partners that these observables need. Each is listed once, however many observables need it."""
     needed = {partner for name in names for partner in coefficients(model, name)}
     return [partner for partner in PARTNERS if partner in needed]
 
 
 def difference(model: Model, name: str, energies: Mapping[str, Estimate]) -> Estimate:
-    """Return a difference, from the total energies by partner."""
+    """Return an observable that is a linear combination of energies, given the total energy of each partner."""
     if OBSERVABLES[name].need is Need.FREE_ENERGY:
         return integral(model, name, energies)
     terms = [(factor, energies[partner]) for partner, factor in coefficients(model, name).items()]
@@ -142,9 +147,10 @@ def difference(model: Model, name: str, energies: Mapping[str, Estimate]) -> Est
 
 
 def share_of_error(model: Model, name: str, partner: str) -> float:
-    """Return the error that a partner's energy may have, for an error of 1 in the difference.
+    """Return the error that a partner's total energy may have, if the observable is to have an error of 1.
 
-    Each partner's share of the variance is proportional to its coefficient, which costs least if all are equally noisy.
+    For the observable Σ c_i E_i, the error of E_i is 1/√(|c_i| Σ_j |c_j|). Each partner's share of the variance is then
+    proportional to |c_i|, which costs the least CPU time if all partners are equally noisy.
     """
     terms = coefficients(model, name)
     return 1 / math.sqrt(abs(terms[partner]) * math.fsum(map(abs, terms.values())))

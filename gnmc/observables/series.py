@@ -1,4 +1,7 @@
-"""Observables with a value for each site, distance, momentum and so on. Their names are NAME_0, NAME_1 and so on."""
+"""Describes *series*, which are observables with a value for each site, distance, momentum and so on.
+
+In a result the values are named NAME_0, NAME_1 and so on, with two indices if the series has two axes.
+"""
 
 import functools
 import itertools
@@ -16,19 +19,20 @@ from gnmc.physics.propagators import mode_numbers
 
 @dataclass(frozen=True)
 class Series:
-    """A list of values along one or two axes."""
+    """The description of an array of values with one or two axes."""
 
     axis: str  # site, other_site, bond, link, distance, momentum, wave, time, size or level
-    symbol: str  # in LaTeX
+    symbol: str  # the label of the values in plots, in LaTeX
     first: int = 0  # the index of the first value; it belongs to the first axis that is not the flavour
-    length: int = 0  # of an axis that does not follow the lattice
+    length: int = 0  # the length of the axis, if the lattice does not determine it
     outer: str = ""  # a further axis, flavor, site or wave, which comes first
-    is_flat: bool = False  # its values also stand among a result's `observables`
-    is_of_a_fermion: bool = False  # so its momenta depend on the boundary
-    is_of_two_flavors: bool = False  # it moves the first two flavours, so its momenta depend on both their rings
-    is_of_ground_state: bool = False  # it is left out at a temperature
-    plot_offset: Callable[[Model], float] = lambda model: 0.0  # plots subtract it
-    observable: str = ""  # that a spec asks for
+    is_flat: bool = False  # whether the values also stand among a result's `observables`, and not only in `arrays`
+    is_of_a_fermion: bool = False  # whether the operator is a single fermion, whose momenta depend on the boundary
+    # This is true if the operator moves the first two flavours, so that its momenta depend on both their boundaries.
+    is_of_two_flavors: bool = False
+    is_of_ground_state: bool = False  # whether the series is left out at a temperature
+    plot_offset: Callable[[Model], float] = lambda model: 0.0  # returns a constant that plots subtract from the values
+    observable: str = ""  # the name by which a spec asks for the series; `lookup.load_catalogue` fills it in
 
 
 SERIES: dict[str, Series] = {}  # `lookup` fills it from the catalogue
@@ -40,7 +44,7 @@ def is_array_only(name: str) -> bool:
 
 
 def public_names(names: Iterable[str]) -> tuple[str, ...]:
-    """Return the names as a result has them, where an array without flat names stands for all its values."""
+    """Return the names of values as a user sees them: those that stand only in an array get that array's name."""
     return tuple(dict.fromkeys(stem(name) if is_array_only(name) else name for name in names))
 
 
@@ -54,7 +58,7 @@ def names_of(name: str, shape: tuple[int, ...]) -> list[str]:
 
 
 def as_series(name: str, values: Floats) -> dict[str, Floats]:
-    """Names the values along the last axes."""
+    """Split an array along the series' axes, which are its last one or two, and return the parts by their names."""
     shape = values.shape[-2 if SERIES[name].outer else -1 :]
     flat = values.reshape(*values.shape[: values.ndim - len(shape)], -1)
     return {key: flat[..., index] for index, key in enumerate(names_of(name, shape))}
@@ -71,6 +75,7 @@ def error_of(name: str, estimates: Mapping[str, Estimate]) -> float:
 
 
 def _waves(model: Model, series: Series) -> Array:
+    """Return the numbers j of the waves, or of a fermion's modes, for which the series has values."""
     return mode_numbers(model) if series.is_of_a_fermion else np.arange(1, model.farthest + 1)
 
 
@@ -86,7 +91,7 @@ def has_half_integer_momenta(model: Model, name: str) -> bool:
 
 
 def abscissae(model: Model, name: str) -> Array:
-    """Return the places along a series' last axis."""
+    """Return the coordinates along a series' last axis, such as its sites, distances or momenta."""
     series = SERIES[name]
     if series.axis == "momentum":
         twist = 0.5 if has_half_integer_momenta(model, name) else 0.0
@@ -99,6 +104,7 @@ def abscissae(model: Model, name: str) -> Array:
 
 
 def axes_of(model: Model, name: str, times: Sequence[float] = ()) -> dict[str, Array]:
+    """Return the coordinates along each axis of a series, by the name of the axis."""
     series = SERIES[name]
     if series.axis == "time":
         return {"wave": _waves(model, series), "time": np.array(times, float)}
@@ -108,7 +114,11 @@ def axes_of(model: Model, name: str, times: Sequence[float] = ()) -> dict[str, A
 
 @functools.lru_cache(maxsize=4)
 def waves_of(model: Model, name: str) -> Floats:
-    """Return the matrix [distance, momentum] that takes sums over pairs of sites to their Fourier transform."""
+    """Return the matrix [distance, momentum] that turns sums over pairs of sites into their Fourier transform.
+
+    For the sums P(R) = Σ_n C(n, n + R) of a symmetric correlation C, the transform is (1/L) Σ_R m_R cos(kR) P(R). The
+    factor m_R is 2, which counts both orders of a pair, except that it is 1 at R = 0, and on a ring at R = L/2.
+    """
     distance = np.arange(model.farthest + 1)[:, None]
     has_mirror_image = (distance > 0) & ~(model.is_ring & (2 * distance == model.sites))
     return (1 + has_mirror_image) * np.cos(abscissae(model, name) * distance) / model.sites

@@ -1,4 +1,7 @@
-"""The condensate σ = Σ (−1)^n ρ_n / (L Nf), its fluctuations, and the lowest level that it reaches."""
+"""Defines the condensate σ = Σ (−1)^n ρ_n / (L Nf), its fluctuations, and the chiral gap.
+
+The chiral gap is the energy, above the ground state, of the lowest level that σ connects to the ground state.
+"""
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from gnmc.physics.moments import SIGMA, SIGMA_2, SIGMA_4, condensate
 
 
 def _binder(model: Model, moments: Floats) -> Values:
+    """Return Binder's cumulant 1 − ⟨σ⁴⟩/(3 ⟨σ²⟩²), from the means of σ² and σ⁴."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return {"binder": 1 - moments[..., 1] / (3 * moments[..., 0] ** 2)}
 

@@ -1,4 +1,7 @@
-"""Correlations of densities at equal times, with their structure factors."""
+"""Defines the correlations of densities at equal times, their structure factors, and the double occupancy.
+
+The density correlation is that of δ_n = ρ_n/Nf − ½, and the flavour correlation is that of s^a_n = n^a_n − ρ_n/Nf.
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +15,7 @@ from gnmc.physics.moments import PAIR_SUMS
 
 
 def _with_transform(name: str, transform: str) -> Callable[[Model, Floats], Values]:
-    """Return the formula that takes sums over the pairs at each distance to a correlation and its transform."""
+    """Return the formula that turns sums over the pairs at each distance into a correlation and its transform."""
 
     def values(model: Model, sums: Floats) -> Values:
         return as_series(name, sums / model.pair_counts) | as_series(transform, sums @ waves_of(model, transform))
@@ -21,6 +24,7 @@ def _with_transform(name: str, transform: str) -> Callable[[Model, Floats], Valu
 
 
 def _double_occupancy(model: Model, sums: Floats) -> Values:
+    """Return the mean of ⟨ρ_n (ρ_n − 1)⟩/2 over the sites, from the means of Σ δ_n² and, if it is free, of N."""
     density = sums[..., 1] / model.sites if model.is_grand_canonical else model.mean_density
     squared = model.flavors**2 * (sums[..., 0] / model.sites - 0.25) + model.flavors * density
     return {"double_occupancy": (squared - density) / 2 if model.flavors > 1 else np.zeros_like(squared)}
@@ -34,7 +38,7 @@ OBSERVABLES = (
                 "distance",
                 r"\langle\delta_n\,\delta_{n+R}\rangle-\bar\delta^2",
                 is_flat=True,
-                # δ counts from half filling. At any other filling, the square of its mean would dwarf the rest.
+                # The mean of δ is zero only at half filling. At other fillings its square would dominate the plot.
                 plot_offset=lambda model: (model.mean_density / model.flavors - 0.5) ** 2,
             ),
             "structure_factor": Series("momentum", "S(k)", is_flat=True),

@@ -1,8 +1,8 @@
-"""The susceptibility χ = −(1/L) d²F/dδ² to a dimerisation, which multiplies the hopping on bond n by 1 + (−1)^n δ.
+"""Defines the bond susceptibility χ = −(1/L) d²F/dδ², where δ multiplies the hopping on bond n by 1 + (−1)^n δ.
 
-F is the free energy, or the energy of the ground state. The dimerisation adds δ D to H, where D = Σ (−1)^n T_n and T_n
-is the hopping term of bond n. With the inverse temperature β, there are two columns, and χ is the first less the square
-of the second:
+F is the free energy, or the energy of the ground state. This *dimerisation* adds δ D to H, where D = Σ (−1)^n T_n and
+T_n is the hopping term of bond n. With the inverse temperature β, there are two columns, and χ is the first less the
+square of the second:
 
 0. (1/L) ∫ ⟨D(τ) D(0)⟩ dτ, from 0 to β
 1. √(β/L) ⟨D⟩

@@ -1,4 +1,7 @@
-"""Correlators of waves in imaginary time, which `physics/correlators.py` defines, and their dispersions."""
+"""Lists the correlators of density and flavour waves in imaginary time, with their dispersions.
+
+`physics/correlators.py` defines the waves. A dispersion is the lowest excitation energy that each wave reaches.
+"""
 
 from gnmc.observables.kinds import Need, Observable, with_two_flavors
 from gnmc.observables.series import Series

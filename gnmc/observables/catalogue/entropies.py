@@ -1,4 +1,7 @@
-"""The entanglement of a block of sites with the rest of the chain."""
+"""Lists the entropies of entanglement between a block of sites and the rest of the chain.
+
+With the block's reduced density matrix ρ, von Neumann's is S₁ = −Tr ρ ln ρ, and Rényi's is S₂ = −ln Tr ρ².
+"""
 
 from gnmc.observables.kinds import Need, Observable, in_the_ground_state
 from gnmc.observables.series import Series

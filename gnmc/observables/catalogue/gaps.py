@@ -10,9 +10,9 @@ from gnmc.physics.partners import ITSELF, holes_mirror_particles
 
 
 def _fermion_mass(model: Model) -> dict[str, float]:
-    """Return half the charge gap, from which the chemical potential cancels.
+    """Return the coefficients of half the charge gap, [E₀(N + 1) + E₀(N − 1)]/2 − E₀(N).
 
-    Where symmetry makes the gap's two halves equal, one partner is enough.
+    Any chemical potential cancels from it. Where a symmetry makes the first two energies equal, one partner is enough.
     """
     return {ITSELF: -1, "plus1": 1} if holes_mirror_particles(model) else {ITSELF: -1, "plus1": 0.5, "minus1": 0.5}
 

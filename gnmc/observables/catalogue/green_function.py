@@ -12,8 +12,9 @@ from gnmc.physics.symmetries import can_swap_holes
 def green_columns(model: Model) -> int:
     """Return how many means a solver must supply for the Green function.
 
-    The first are those of c†_n c_{n+R}, for each R from 1 on. If the flavours lie on both kinds of ring, the same means
-    follow with a minus sign for the flavours on the periodic one. If the filling is free, it comes last.
+    The first are those of c†_n c_{n+R}, for each R from 1 on. If some flavours lie on a periodic ring and others on an
+    antiperiodic one, the *signed* means follow. They are the same means, with a minus sign for the flavours on the
+    periodic ring. If a chemical potential lets the filling vary, the mean filling comes last.
     """
     return model.farthest * (2 if model.has_both_rings else 1) + model.is_grand_canonical
 
@@ -32,10 +33,11 @@ def flavor_signs(model: Model) -> Floats:
 
 
 def seam_factors(model: Model) -> Floats:
-    """Return the share of a correlation that is lost to a wave which does not fit its ring, for each R from 0.
+    """Return 2R/L for each distance R from 0, which corrects a transform at momenta that do not fit a flavour's ring.
 
-    Such a wave changes sign for a pair that straddles its seam. Averaged over the places of the seam, that is a share
-    R/L of the pairs.
+    A plane wave with such a momentum has the wrong sign across one bond, its *seam*. Averaged over the position of the
+    seam, a fraction R/L of the pairs at the distance R straddle it and change their sign. The correlation is therefore
+    multiplied by 1 − 2R/L.
     """
     return 2 * np.arange(model.farthest + 1) / model.sites
 

@@ -1,4 +1,4 @@
-"""The kinetic energy and the stiffness."""
+"""Defines the kinetic energy, and the stiffness (L/2) d²E₀/dφ² against a twist φ of the ring's boundary."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,10 @@ from gnmc.physics.model import Model
 
 
 def with_energy(estimates: dict[str, Estimate], energy: Estimate) -> dict[str, Estimate]:
-    """Add the total energy to the kinetic energy, for which the moments give only minus the potential energy."""
+    """Return the estimates with the kinetic energy completed, by adding the total energy to it.
+
+    The kinetic energy is the total less the potential energy, and the moments give only the second term.
+    """
     if part := estimates.get("kinetic_energy"):
         return estimates | {"kinetic_energy": energy + part}
     return estimates

@@ -1,4 +1,8 @@
-"""Observables with a value on each site, bond or link. Places that a symmetry relates share one moment."""
+"""Defines the observables with a value on each site, bond or link.
+
+The sites or bonds that symmetries relate form an *orbit*, and share one moment. An *excess* is a density less its mean
+over the chain.
+"""
 
 from collections.abc import Iterator
 
@@ -14,7 +18,7 @@ from gnmc.physics.symmetries import bond_orbits, flavor_orbits
 
 
 def _on_sites(model: Model, excesses: Floats) -> Floats:
-    """Spread each orbit's density above the mean over its sites."""
+    """Return the excess density on each site, given that of each orbit along the last axis."""
     orbits, signs = density_orbits(model)
     return signs * excesses[..., orbits] if signs.any() else np.zeros((*excesses.shape[:-1], model.sites))
 
@@ -30,10 +34,12 @@ def _flavor_density(model: Model, excesses: Floats) -> Values:
 
 
 def _bond_energy(model: Model, rates: Floats) -> Values:
+    """Return the hopping energy of each bond, which is minus the rate of hops across it in imaginary time."""
     return as_series("bond_energy", 0.0 - rates[..., bond_orbits(model)])
 
 
 def _electric_field(model: Model, heights: Floats) -> Values:
+    """Return the field on each link by Gauss's law. The `heights` are the excess densities summed up to each site."""
     assert isinstance(model, Schwinger)
     excesses = by_orbit(model, np.diff(heights, prepend=0, append=0)[..., : model.sites])
     return as_series("electric_field", model.electric_field(model.mean_density + _on_sites(model, excesses)))

@@ -26,6 +26,7 @@ def _with_a_particle(model: Model) -> Iterator[Requirement]:
 
 
 def _series(name: str, mark: str) -> dict[str, Series]:
+    """Return the series of a propagator and of its dispersion. `mark` is the superscript of their symbols."""
     return {
         name: Series("time", rf"G^{mark}_j(\tau)", outer="wave", is_of_a_fermion=True),
         PROPAGATORS[name]: Series("wave", f"E^{mark}_j", is_of_a_fermion=True, is_of_ground_state=True),

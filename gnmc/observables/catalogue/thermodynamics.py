@@ -8,7 +8,7 @@ from gnmc.physics.model import Model
 
 
 def _response(name: str, power: int) -> Callable[[Model, Floats], Values]:
-    """Return the formula for a variance per site, divided by this power of the temperature."""
+    """Return the formula (⟨X²⟩ − ⟨X⟩²)/(T^power L), which takes the means of X and X²."""
     return lambda model, moments: {
         name: (moments[..., 1] - moments[..., 0] ** 2) / (model.temperature**power * model.sites)
     }

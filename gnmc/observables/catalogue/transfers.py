@@ -34,7 +34,7 @@ OF_TWO_FLAVORS = Need.PAIRS, Need.SPIN_FLIPS
 
 
 def equivalent_pairs(model: Model) -> list[tuple[int, int]]:
-    """Return the pairs of flavours that a permutation of equal flavours makes of the first two."""
+    """Return the ordered pairs of flavours that equal the first two, up to a permutation of equivalent flavours."""
     orbits = flavor_orbits(model)
     pairs = itertools.permutations(range(model.flavors), 2)
     return [(one, other) for one, other in pairs if (orbits[one], orbits[other]) == (orbits[0], orbits[1])]
@@ -84,7 +84,11 @@ def _flavor_count(model: Model) -> int:
 
 
 def _with_transform(model: Model, name: str, transform: str, means: Floats, on_other_ring: Floats) -> Values:
-    """Return a correlation and its transform, given the part of the means whose ring does not fit the momenta."""
+    """Return a correlation and its Fourier transform.
+
+    `on_other_ring` is the part of the means that comes from a ring which the transform's momenta do not fit. It gets
+    the correction that `seam_factors` explains.
+    """
     sums = (means - seam_factors(model) * on_other_ring) * model.pair_counts
     return as_series(name, means[..., 1:]) | as_series(transform, sums @ waves_of(model, transform))
 
