@@ -1,1 +1,1 @@
-"""Tables, JSON, CSV and plots, from estimates."""
+"""Presents results as tables, JSON, CSV and plots, and exports correlators for other programs."""

@@ -1,7 +1,8 @@
-"""The connected parts of the correlations of densities, which plots show.
+"""Computes the connected parts of the correlations of densities, which plots show.
 
-Near an open end or in a potential the mean density varies from site to site. The product of those means is part of
-⟨δ_n δ_{n+R}⟩, and hides the correlation of the fluctuations. A result's own values keep that product.
+Near an open end or in a potential the mean density varies from site to site. With δ_n = ρ_n/Nf − ½, the product
+⟨δ_n⟩⟨δ_{n+R}⟩ is then part of ⟨δ_n δ_{n+R}⟩, and hides the correlation of the fluctuations. The connected part is the
+difference of the two. A result's own values keep the product.
 """
 
 from collections.abc import Sequence
@@ -27,7 +28,7 @@ CONNECTED_SYMBOLS = {
 
 
 def has_varying_means(model: Model, name: str) -> bool:
-    """Return whether a series holds a product of means that symmetry does not fix."""
+    """Return whether a series is a correlation, or its transform, whose mean densities may vary along the chain."""
     observable = SERIES[name].observable
     if observable == "flavor_correlation" and not flavor_orbits(model).any():
         return False
@@ -35,6 +36,7 @@ def has_varying_means(model: Model, name: str) -> bool:
 
 
 def _combined(factors: Floats, estimates: Sequence[Estimate] | Array) -> Estimate:
+    """Return the sum of the estimates times the factors, with its error propagated."""
     terms = list(zip(factors, estimates, strict=True))
     return propagated(sum(factor * one.value for factor, one in terms), terms)
 
@@ -42,7 +44,8 @@ def _combined(factors: Floats, estimates: Sequence[Estimate] | Array) -> Estimat
 def _products_of_means(model: Model, profiles: Floats, slope: float, estimates: Array) -> list[Estimate]:
     """Return Σ_n p_n p_{n+R} for each R from 0, averaged over the rows of the profiles p.
 
-    The estimates are those from which the profiles were made, and `slope` is the derivative of p by them.
+    The errors are propagated from the `estimates` from which the profiles were made. `slope` is the derivative of an
+    entry of p with respect to its estimate.
     """
     sums = []
     for distance in range(model.farthest + 1):

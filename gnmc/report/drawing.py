@@ -1,4 +1,4 @@
-"""What all pictures share. Figures are made without pyplot, so no display is needed."""
+"""Provides the style and the drawing functions that all plots share. It avoids pyplot, so no display is needed."""
 
 import io
 import math
@@ -19,7 +19,8 @@ from gnmc.base.estimate import Estimate
 from gnmc.base.text import one_line
 from gnmc.report.files import write_files
 
-COLUMN, WIDE = 3.4, 4.6  # inches for a panel: a journal's column, and one with room for diagnostics
+# These are the widths of a panel in inches: that of a journal's column, and a wider one for diagnostics.
+COLUMN, WIDE = 3.4, 4.6
 # Okabe and Ito's palette for colour-blind readers, without its yellow. Each colour has a marker of its own, for print.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
 _MARKERS = "osD^vPX<>"
@@ -32,6 +33,7 @@ def literal(text: str) -> str:
 
 
 def new_figure(panels: int, title: str = "", columns: int = 0, width: float = WIDE) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a grid of empty panels, each `width` inches wide, and the axes of those panels."""
     columns = columns or min(panels, 2 if panels <= 4 else 3)
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(width * columns, 0.76 * width * rows + 0.3 * bool(title)), layout="constrained")
@@ -47,7 +49,7 @@ def new_figure(panels: int, title: str = "", columns: int = 0, width: float = WI
 
 
 def draw_estimates(axes: Axes, x: Sequence[float] | Floats, estimates: Sequence[Estimate], **style: Any) -> Any:
-    """Markers are hollow, so that small error bars show. Returns the colour that it used."""
+    """Draw estimates with error bars, and return their colour. Markers are hollow, so that small bars stay visible."""
     values, errors = [one.value for one in estimates], [one.error for one in estimates]
     style.setdefault("marker", _MARKERS[len(axes.containers) % len(_MARKERS)])
     return axes.errorbar(x, values, errors, **_STYLE | style).lines[0].get_color()
@@ -69,7 +71,10 @@ def add_legend(axes: Axes, **options: Any) -> None:
 
 
 def own_labels(results: Sequence[Result]) -> list[str]:
-    """What tells each from the others. The walk's settings count only if the models do not."""
+    """Return a label for each result, with the settings that tell it from the others.
+
+    The settings of the method are used only if the models alone do not tell all results apart.
+    """
     parts = [[*str(result.point).split(), *result.point.kinds().values()] for result in results]
     if len({result.model for result in results}) == len(results):
         parts = [str(result.model).split() for result in results]
@@ -77,6 +82,7 @@ def own_labels(results: Sequence[Result]) -> list[str]:
 
 
 def draw_panel(axes: Axes, panel: Panel) -> None:
+    """Draw a `Panel`, which is a description of curves and labels that an analysis has made without matplotlib."""
     color = None
     for curve in panel.curves:
         style: dict[str, Any] = {"label": curve.label} | ({"color": color} if curve.continues else {})

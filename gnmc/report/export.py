@@ -20,11 +20,12 @@ _EXPORTED = CORRELATORS | PROPAGATORS
 
 
 def _suits_maxent(result: Result, name: str, row: int) -> bool:
-    """Return whether a kernel of `maxent.py` describes this row of a correlator.
+    """Return whether one of the kernels in `maxent.py` describes this row of a correlator.
 
-    For a fermion only that of the ground state does, and only if no level lies below E₀. The dispersion tells that,
-    unless it is missing or an upper limit. We then rely on a symmetry between particles and holes, under which each
-    costs half of the gap between them.
+    A fermion's propagator fits only the kernel of the ground state, and only if the added particle or hole reaches no
+    level below E₀, since that kernel has only positive frequencies. The sign of the dispersion tells whether it does,
+    unless the dispersion is missing or an upper limit. We then rely on a symmetry between particles and holes, under
+    which each costs half of the charge gap.
     """
     if name not in PROPAGATORS:
         return True
@@ -38,7 +39,10 @@ def _suits_maxent(result: Result, name: str, row: int) -> bool:
 
 
 def _files_of(result: Result) -> dict[str, str]:
-    """Return texts by name. A wave has the rows `time value error`, the rows `i j covariance`, and Maxent's input."""
+    """Return the text of each file of one result, by the file's name.
+
+    Each wave has a file with the rows `time value error`, one with the rows `i j covariance`, and any input for Maxent.
+    """
     files = {SOURCE_FILE: source_text(result)}
     for name in _EXPORTED.keys() & result.arrays.keys():
         array = result.array(name)
@@ -60,9 +64,9 @@ def export_correlators(results: Sequence[Result], folder: Path) -> list[Path]:
     Parameters
     ----------
     results
-        Those without correlators are passed over.
+        The results to export. Those without correlators are skipped.
     folder
-        It holds the results' folders.
+        The folder in which the results' folders are made.
 
     Returns
     -------

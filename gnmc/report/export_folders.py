@@ -28,13 +28,13 @@ def source_text(result: Result) -> str:
 def choose_folders(results: Sequence[Result], files: Sequence[Mapping[str, str]], parent: Path) -> list[Path]:
     """Return a different folder for each result.
 
-    A result goes where it was exported before. Otherwise it gets the name of its point, unless another result has a
-    claim to that name too.
+    A result goes where it was exported before. Otherwise it gets the name of its point, unless another result has the
+    same name or is already stored under it.
 
     Parameters
     ----------
     results
-        All that are exported together.
+        All results that are exported together.
     files
         For each result, the text of each of its files by name, including `SOURCE_FILE`.
     parent
@@ -70,6 +70,7 @@ def _longer_names(plain_name: str, result: Result) -> Iterator[str]:
 
 
 def _is_vacant(folder: Path) -> bool:
+    """Tell whether a folder holds no exported result."""
     try:
         return not any(path.name == SOURCE_FILE or path.suffix in (".dat", ".cov") for path in folder.iterdir())
     except OSError:  # it does not exist, or the attempt to write there will report the fault

@@ -61,7 +61,10 @@ def _write_draft(draft: Path, target: Path, data: bytes) -> None:
 
 @contextlib.contextmanager
 def _blaming(path: Path) -> Iterator[None]:
-    """Name the user's path in an error. The system names the draft instead, or on a full disk nothing."""
+    """Turn an OSError into a GnmcError that names the user's path.
+
+    The system's own message would name the draft, or on a full disk no file at all.
+    """
     try:
         yield
     except OSError as error:

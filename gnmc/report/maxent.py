@@ -1,7 +1,8 @@
-"""Input for two programs that continue a correlator to real frequencies: the Maxent of ALPS, and that of CQMP.
+"""Writes input for two programs that continue a correlator to real frequencies by the maximum-entropy method.
 
-In the ground state both fit G(τ) = −∫ A(ω) exp(−ωτ) dω, so they are given G = −C, and A is the spectral function S(ω).
-At a temperature they use the bosonic kernel ω [exp(−ωτ) + exp(−ω(β − τ))] / (2 [1 − exp(−βω)]), which is positive.
+They are the Maxent of ALPS and that of CQMP. In the ground state both fit G(τ) = −∫ A(ω) exp(−ωτ) dω. So for a
+correlator C they are given G = −C, and A is the spectral function S(ω). At a temperature 1/β they use the bosonic
+kernel ω [exp(−ωτ) + exp(−ω(β − τ))] / (2 [1 − exp(−βω)]), which is positive.
 """
 
 import json
@@ -11,10 +12,11 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 
-_FEWEST_TIMES = 4  # that the programs accept
+_FEWEST_TIMES = 4  # the programs accept no fewer
 _FREQUENCIES = 500
 _ENTROPY_WEIGHTS = {"N_ALPHA": 60, "ALPHA_MIN": 0.01, "ALPHA_MAX": 20.0}  # CQMP's defaults, which ALPS 3.0 lacks
-_SMALLEST_EIGENVALUE = 1e-11  # of the covariance, relative to the largest. Smaller ones are rounding in its file.
+# Eigenvalues of the covariance below this fraction of the largest come from the rounding in its file, and are dropped.
+_SMALLEST_EIGENVALUE = 1e-11
 _BANDWIDTH = 4  # in units of the hopping
 
 
@@ -24,16 +26,17 @@ def maxent_files(stem: str, model: Model, times: Floats, values: Floats, covaria
     Parameters
     ----------
     stem
-        The beginning of the names. The covariance must be in the file `stem`.cov.
+        The beginning of the files' names. The covariance must be in the file `stem`.cov.
     model
-        It gives the temperature, and the range of frequencies.
+        The model, which gives the temperature and the range of frequencies.
     times, values, covariance
-        The correlator C(τ).
+        The imaginary times τ, the correlator C(τ) at those times, and the covariance matrix of its values.
 
     Returns
     -------
     dict
-        It is empty if there is nothing to fit: too few times, no noise, or no positive weight.
+        The texts by the names of their files. There are none if there is nothing to fit, because the correlator has too
+        few times, no noise, or no positive weight.
     """
     errors, norm = np.sqrt(covariance.diagonal()), _norm(model, times, values)
     if len(times) < _FEWEST_TIMES or not (errors > 0).all() or not norm > 0:

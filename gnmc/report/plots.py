@@ -1,4 +1,4 @@
-"""Picks the picture that fits a set of results."""
+"""Chooses and draws the picture that suits a set of results, for `gnmc plot`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,7 +22,10 @@ _LIMITS = {"sites": "infinite-size", "flavors": "infinite-flavors"}  # the kind 
 
 
 def _scanned_key(results: Sequence[Result], own_keys: list[str]) -> str | None:
-    """The defaults of a method's own keys follow the lattice, so they count only where they vary for one model."""
+    """Return the first key that varies among the results, or None. The methods' `own_keys` come before the model's.
+
+    The default of a method's key depends on the lattice, so such a key counts only if it varies for a single model.
+    """
     for key in own_keys:
         having = {(result.model, getattr(result.walk, key)) for result in results if key in result.point.symbols}
         if len(having) > len({model for model, _ in having}):
@@ -31,6 +34,7 @@ def _scanned_key(results: Sequence[Result], own_keys: list[str]) -> str | None:
 
 
 def _figure(panels: list[Panel], series: Sequence[Callable[[Axes], None]] = (), title: str = "") -> Figure:
+    """Return a figure with these panels, followed by one panel for each of the drawing functions in `series`."""
     figure, axes = new_figure(len(panels) + len(series), title, width=WIDE if panels else COLUMN)
     for one, panel in zip(axes, panels, strict=False):
         draw_panel(one, panel)
@@ -40,6 +44,7 @@ def _figure(panels: list[Panel], series: Sequence[Callable[[Axes], None]] = (), 
 
 
 def _plot_points(results: Sequence[Result], kind: str) -> Figure:
+    """Draw each point's diagnostics and effective masses, and overlay the series of all points, as `kind` selects."""
     results = [result for result in results if result.recordings and result.recordings[0].steps]
     if len(results) > _MAX_POINTS:
         raise InputError(
@@ -68,6 +73,7 @@ def _limit_panels(results: Sequence[Result], key: str, form: str | None, fewest:
 
 
 def _plot_limits(results: Sequence[Result], key: str, form: str | None) -> Figure:
+    """Draw the extrapolation to L → ∞ if the key is `sites`, or to Nf → ∞ if it is `flavors`."""
     panels = _limit_panels(results, key, form, 2)
     if not panels and key == "flavors":
         refuse_flavors_without_limit(results)
@@ -80,6 +86,11 @@ def _plot_limits(results: Sequence[Result], key: str, form: str | None) -> Figur
 
 
 def plot_results(results: Sequence[Result], kind: str = "auto", order: int = 4, form: str | None = None) -> Figure:
+    """Return the figure of this `kind` for the results, or raise an InputError if they have no data for it.
+
+    The kind `auto` plots against the scanned key if there is one, and otherwise shows the points themselves. `order` is
+    that of the polynomial in the walkers' β, and `form` is the form of the limit in L, as in `gnmc extrapolate`.
+    """
     owners = {key: solver for solver in SOLVERS.values() for key in reversed(solver.point.symbols)}
     pictures = dict.fromkeys(name for solver in SOLVERS.values() for name in solver.pictures)
     pictures |= dict.fromkeys(one.picture for one in OBSERVABLES.values() if one.picture)

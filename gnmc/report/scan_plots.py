@@ -1,4 +1,4 @@
-"""Pictures of scans against a key of the model."""
+"""Plots the results of a scan against a key of the model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ from gnmc.physics.moments import fixed_condensate
 from gnmc.report.drawing import COLORS, COLUMN, add_legend, draw_estimates, new_figure
 from gnmc.report.series_plots import series_panels
 
-# In the order in which an automatic plot prefers them.
+# These tables give the symbol of each key, in the order in which an automatic plot prefers the keys.
 _COUPLINGS = {key: symbol for model in MODELS.values() for key, symbol in model.symbols.items()}
 _SYMBOLS = _COUPLINGS | {
     "temperature": "T",
@@ -47,13 +47,16 @@ _LARGE_NF: dict[str, Callable[[Model, LargeNf], float]] = {
 
 
 def setting(result: Result, key: str) -> Any:
-    """None if the model has no such key."""
+    """Return the value of a key of the result's model, or None if it has none. For `particles` it is their total."""
     value = getattr(result.model, key, None)
     return sum(value) if isinstance(value, tuple) else value
 
 
 def _quantities(result: Result, key: str) -> dict[str, Estimate]:
-    """Against L, energies are drawn per site: the totals would be straight lines."""
+    """Return the energy and the scalar observables to plot against this key, by label.
+
+    Against L, extensive quantities are given per site, since their totals would only be straight lines.
+    """
     scalars = {name: value for name, value in result.observables.items() if not name[-1].isdigit()}
     if fixed_condensate(result.model) is not None:
         scalars.pop("condensate", None)
@@ -65,6 +68,7 @@ def _quantities(result: Result, key: str) -> dict[str, Estimate]:
 
 
 def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color: Any) -> None:
+    """Draw the limit Nf → ∞ of a quantity as a dashed line, where that limit is known."""
     models = [result.model for result in series]
     if key in (*_COUPLINGS, "mass"):
         values = [getattr(model, key) for model in models]
@@ -78,13 +82,16 @@ def _draw_large_nf(axes: Axes, series: list[Result], key: str, name: str, color:
 
 
 def _count(results: Sequence[Result], symbol: str) -> int:
-    """Of the values that a label takes."""
+    """Return how many different values the label of this symbol takes among the results' models."""
     return len({(result.model.intensive_labels() | result.model.labels())[symbol] for result in results})
 
 
 def plot_against_model(results: Sequence[Result], key: str) -> Figure:
-    """A panel for the energy and for each observable, with a series for each choice of the other settings. A short
-    scan also overlays its profiles and correlations."""
+    """Plot the energy and each scalar observable against a key of the model, in a panel each.
+
+    Each choice of the model's other keys has its own set of markers. A short scan gets further panels, which overlay
+    the profiles and correlations of its points.
+    """
 
     keeps_filling = key == "sites" and _count(results, "filling") <= _count(results, "N")
 

@@ -1,4 +1,4 @@
-"""Pictures of profiles, correlations and their transforms. Several points share a panel."""
+"""Plots profiles, correlations and their transforms. Several points share each panel."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -21,16 +21,16 @@ from gnmc.report.drawing import add_legend, draw_estimates, draw_map, own_labels
 _AXES = {"site": "site $n$", "distance": "distance $R$", "momentum": r"$k/\pi$", "bond": "bond $n$", "link": "link $n$"}
 _AXES |= {"time": r"$\tau$", "wave": "wave $j$", "size": r"size of the block $\ell$", "level": "level $k$"}
 _DRAWN_WAVES = 4
-_FEWEST_FOR_DECAY = 12  # distances
-_CROWDED = 40  # values, beyond which full markers would hide each other
+_FEWEST_FOR_DECAY = 12  # a correlation with at least this many distances also gets a panel on logarithmic axes
+_CROWDED = 40  # with more values than this, markers of the full size would hide each other
 
 
 class _Drawn(NamedTuple):
-    """What a panel shows of a series."""
+    """The values of a series as a panel shows them, with their label."""
 
     values: list[Estimate]
     symbol: str  # in LaTeX
-    advice: str = ""  # on how to get a better picture
+    advice: str = ""  # tells the user what to measure for a better picture
 
 
 def _drawn(result: Result, name: str, row: int | slice) -> _Drawn:
@@ -45,6 +45,7 @@ def _drawn(result: Result, name: str, row: int | slice) -> _Drawn:
 
 
 def draw_series(axes: Axes, result: Result, name: str, row: int | slice = slice(None), **style: Any) -> None:
+    """Draw a series against its last axis. If it has two axes, `row` selects along the first."""
     series, (values, symbol, advice) = SERIES[name], _drawn(result, name, row)
     places, is_momentum = abscissae(result.model, name), series.axis == "momentum"
     if advice:
@@ -58,13 +59,16 @@ def draw_series(axes: Axes, result: Result, name: str, row: int | slice = slice(
 
 
 def _draw_flavors(draw: Callable[..., None], axes: Axes, result: Result, name: str, label: str) -> None:
-    """Draw one flavour of each set that symmetry makes alike."""
+    """Call `draw` for one flavour from each set of equivalent flavours."""
     for flavor in np.sort(np.unique(flavor_orbits(result.model), return_index=True)[1]).tolist():
         draw(axes, result, name, flavor, label=", ".join(filter(None, [label, f"flavour {flavor}"])))
 
 
 def _draw_decay(axes: Axes, result: Result, name: str, row: int | slice = slice(None), **style: Any) -> None:
-    """The size on logarithmic axes, where it is clear of zero. On a ring, a power law is straight against the chord."""
+    """Draw the magnitude of a correlation on logarithmic axes, wherever it is more than two errors from zero.
+
+    On a ring the abscissa is the chord (L/π) sin(πR/L), against which a power law is a straight line.
+    """
     model, (values, symbol, _) = result.model, _drawn(result, name, row)
     distances = abscissae(model, name)
     lengths = model.sites / np.pi * np.sin(np.pi * distances / model.sites) if model.is_ring else distances
@@ -97,6 +101,7 @@ def _rows_to_draw(result: Result, name: str) -> Ints:
 
 
 def _draw_waves(axes: Axes, result: Result, name: str, label: str) -> None:
+    """Draw a correlator against imaginary time for a few waves, wherever it exceeds its error."""
     array = result.array(name)
     for row in _rows_to_draw(result, name):
         clear = [(time, one) for time, one in zip(array.axes["time"], array[row], strict=True) if one.value > one.error]
@@ -110,9 +115,9 @@ def _draw_waves(axes: Axes, result: Result, name: str, label: str) -> None:
 
 
 def _draw_dispersion(axes: Axes, result: Result, name: str, label: str) -> None:
-    """An upper bound has a marker that points down, and the bar of its noise alone.
+    """Draw the energy of each wave. A fermion's is drawn against its momentum, and may be negative.
 
-    A fermion's energy is drawn against its momentum, and may be negative.
+    An upper limit has a marker that points down, and an error bar that shows only its statistical noise.
     """
     array, style, is_of_a_fermion = result.array(name), dict[str, Any](label=label), SERIES[name].is_of_a_fermion
     places = mode_momenta(result.model) / np.pi if is_of_a_fermion else array.axes["wave"]
@@ -129,18 +134,19 @@ def _draw_dispersion(axes: Axes, result: Result, name: str, label: str) -> None:
         axes.set_ylim(0, None)
 
 
-# By a series' axes.
+# Series with these two axes, the outer one first, have a drawing function of their own.
 _SPECIAL: dict[tuple[str, str], Callable[..., None]] = {("wave", "time"): _draw_waves, ("", "wave"): _draw_dispersion}
 
 
 def _overlay(draw: Callable[..., None], name: str, results: Sequence[Result], axes: Axes) -> None:
+    """Draw one series of several results in the same panel, with a legend."""
     for result, label in zip(results, own_labels(results), strict=True):
         draw(axes, result, name, label=label)
     add_legend(axes)
 
 
 def series_panels(results: Sequence[Result], kind: str) -> Iterator[Callable[[Axes], None]]:
-    """Those of one kind, or with `auto` of all, that the results have data for."""
+    """Yield a drawing function for each panel of this `kind` that the results have data for. `auto` selects all."""
     for name, series in SERIES.items():
         having = [result for result in results if values_named(name, result.estimates)]
         if not having or kind not in ("auto", OBSERVABLES[series.observable].picture):

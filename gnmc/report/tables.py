@@ -1,4 +1,4 @@
-"""Results as tables for the terminal. A value is plain text that can be pasted anywhere."""
+"""Arranges results in tables for the terminal. Each value is plain text that can be pasted anywhere."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,13 +25,19 @@ _VISIBLE_BOUND = 0.3  # a smaller share widens an error by less than 5%
 
 @dataclass(frozen=True)
 class Table:
+    """A table of texts. One without columns is printed as just its title."""
+
     title: str
     columns: list[str]
     rows: list[list[str]]
 
 
 def make_table(title: str, rows: Sequence[Row], settings: Sequence[Row] = ()) -> Table:
-    """Settings that all rows share move to the title, and empty columns go."""
+    """Build a table from rows of values by column, and leave out the columns in which all values are None.
+
+    `settings` has the settings of each row. Those that all rows share are put in the title, and the others become the
+    first columns.
+    """
     if settings:
         shared = {name: value for name, value in settings[0].items() if all(row.get(name) == value for row in settings)}
         title += ": " * bool(shared) + " ".join(
@@ -58,13 +64,16 @@ def _large_nf_energy(model: Model) -> Row:
 
 
 def _named_by_ensemble(rows: list[Row], models: Sequence[Model]) -> list[Row]:
-    """At a temperature, an energy is not E0."""
+    """Return the rows with E in place of E0 in the names of their columns, if any model has a temperature."""
     symbol = "E" if any(model.temperature for model in models) else "E0"
     return [{name.replace("E0", symbol): cell for name, cell in row.items()} for row in rows]
 
 
 def _bound(estimates: Sequence[Estimate | None]) -> str | None:
-    """The largest share of an error that is a bound on a bias."""
+    """Return the largest ratio of an estimate's systematic error to its total error, as a percentage.
+
+    The result is None if that ratio is too small to matter. Upper limits do not count.
+    """
     share = max(
         (one.bound / one.error for one in estimates if one and one.error and one.upper_limit is None), default=0
     )
@@ -78,6 +87,7 @@ def _observable_table(
     unresolved: Sequence[str] = (),
     scatter: Mapping[str, float] | None = None,
 ) -> Iterator[Table]:
+    """Yield the table of the observables, if there are any. A long series is shown only by its number of values."""
     limits = large_nf_values(model)
     rows: list[Row] = []
     for name, keys in grouped(values, stem).items():
@@ -100,6 +110,7 @@ def _observable_table(
 
 
 def run_tables(results: Sequence[Result]) -> Iterator[Table]:
+    """Yield the tables of `gnmc run` and `gnmc show`: energies, diagnostics, observables and any cross-checks."""
     settings = [_model_settings(one.model) | one.point.labels() | one.point.kinds() for one in results]
     energies = [
         {
@@ -131,6 +142,7 @@ def _outcome(check: CrossCheck) -> str:
 
 
 def _effort(result: Result) -> Row:
+    """Return a row with the measured steps, the solver's diagnostics and the CPU time of a result."""
     steps = result.measured_steps if result.point.is_monte_carlo else None
     return {"steps": steps, **result.own.tables.get("Walk", {}), "CPU/s": f"{result.cpu_seconds:.1f}"}
 
@@ -158,6 +170,7 @@ def average_tables(averages: Sequence[Average]) -> Iterator[Table]:
 
 
 def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
+    """Yield the tables of `gnmc exact`: the energies, any excited levels, and the observables."""
     models = [result.model for result in results]
     rows = [
         {"E0/Nf": f"{result.energy_per_flavor.value:.10f}", "residual": f"{result.energy_per_flavor.error:.0e}"}
@@ -177,6 +190,7 @@ def exact_tables(results: "Sequence[ExactResult]") -> Iterator[Table]:
 
 
 def extrapolation_table(limits: Sequence[Any]) -> Table:
+    """Return the table of the walkers' limits β → 0 and K → ∞."""
     settings = [_model_settings(one.model) | one.row()[0] for one in limits]
     return make_table("Extrapolation", [one.row()[1] for one in limits], settings)
 
@@ -211,7 +225,7 @@ def limit_table(limit: SizeLimit | FlavorLimit) -> Table:
 
 
 def comparison_table(comparison: Any) -> Table:
-    """A long list is shown by the value in which the solvers differ most."""
+    """Return a table with a column for each solver. A long series is shown by the value with the largest pull."""
     estimates, pulls, rows = comparison.estimates, comparison.pulls, []
     names = dict.fromkeys(name for values in estimates.values() for name in values)
     for keys in grouped(names, stem).values():
