@@ -1,6 +1,9 @@
-"""Fermions on a chain, by the walkers of arXiv:hep-lat/0105024, by world lines and by diagonalization.
+"""gnmc solves models of interacting fermions on a chain.
 
-The names in `__all__` are the public interface. All modules are internal.
+Its methods are the Monte Carlo walkers of arXiv:hep-lat/0105024, world-line and auxiliary-field Monte Carlo, exact
+diagonalization and DMRG. Start with `run`, which takes a spec and returns its results.
+
+The names in `__all__` are the public interface. All submodules are internal.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -46,7 +49,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Imports on first use, so that `gnmc --help` need not wait for the numerical libraries."""
+    """Import a public name on first use, so that `gnmc --help` need not wait for the numerical libraries."""
     if name not in __all__:
         raise AttributeError(f"module 'gnmc' has no attribute '{name}'")
     from gnmc import api

@@ -1,4 +1,4 @@
-"""The functions behind the commands, for notebooks and scripts."""
+"""Defines the public functions, which do the work of the commands for notebooks and scripts."""
 
 import glob
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -73,7 +73,7 @@ def _folder(output: PathLike | None) -> Path | None:
 
 
 def _flattened(paths: Iterable[Any]) -> Iterator[Path]:
-    """Opens lists, and patterns such as runs/*, as a shell would have done."""
+    """Yield the paths in nested lists, and expand patterns such as runs/* as a shell would."""
     for given in paths:
         if isinstance(given, Iterable) and not isinstance(given, str | bytes):
             yield from _flattened(given)
@@ -92,10 +92,44 @@ def run(
     mpi: bool = False,
     checkpoint_interval: Duration = DEFAULT_CHECKPOINT_INTERVAL,
 ) -> list[Result]:
-    """Runs or resumes a spec, like `gnmc run`, and returns a result for each point (under MPI, on rank 0 only).
+    """Run a spec, or resume or extend its stored run, like `gnmc run`.
 
-    Raises `Stopped` after a signal or at `max_time`. `load_results` then gives what there is so far. A second
-    Ctrl-C raises KeyboardInterrupt.
+    Parameters
+    ----------
+    spec : Spec, path-like or mapping
+        A spec from `load_spec`, the path of a TOML file, or a dict of its tables.
+    output : path-like, optional
+        The folder of the run files. The default is runs/<name of the spec>.
+    cores : int, optional
+        The number of cores to use. The default is all that this process may use.
+    max_time : str, float or datetime.timedelta, optional
+        The wall-clock time after which the run saves its work and stops. It is a number of seconds, or a text such as
+        "1h30m". By default there is no limit.
+    task : int, str or iterable of int, optional
+        The tasks to run, for job arrays. They count from 0, as `gnmc check` lists them. A text may be a range such as
+        "0-9", or a share such as "2/10", which is every tenth task from task 2 on. The default is all tasks.
+    mpi : bool, optional
+        Whether to share the work with the other ranks of mpiexec or srun. Every rank must then make this call.
+    checkpoint_interval : str, float or datetime.timedelta, optional
+        The time between the checkpoints of a task, which is the most work that is lost if the process is killed.
+
+    Returns
+    -------
+    list of Result
+        The result of each point, with its energies, `observables`, `arrays` and `warnings`. Under MPI only rank 0 gets
+        the results.
+
+    Raises
+    ------
+    InputError
+        If the spec or an argument is invalid, or if the method can't take the spec.
+    Stopped
+        After a signal such as Ctrl-C, or at `max_time`. The work is saved: `load_results` gives the results so far, and
+        the same call resumes the run.
+    GnmcError
+        If a task fails, as it does on a full disk, or if another process is writing its file.
+    KeyboardInterrupt
+        After a second Ctrl-C.
     """
     with StopRequest(max_time) as stop, MpiRanks() if mpi else Ranks() as ranks:
         outcome = run_spec(
@@ -111,7 +145,33 @@ def run(
 
 
 def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) -> "list[ExactResult]":
-    """Solves each model of a spec exactly, like `gnmc exact`."""
+    """Solve each model of a spec by exact diagonalization, like `gnmc exact`.
+
+    The ground state is found by the Lanczos method, and a temperature uses the whole spectrum. Nothing is stored. To
+    keep the results in run files, use `run` with `method = "exact"`.
+
+    Parameters
+    ----------
+    spec : Spec, path-like or mapping
+        A spec from `load_spec`, the path of a TOML file, or a dict of its tables. Only its models and [measure] matter.
+    levels : int, optional
+        The number of lowest levels to find, from 1 to 1000. Two or more also give the gap.
+    cores : int, optional
+        The number of cores to use. The default is all that this process may use.
+
+    Returns
+    -------
+    list of ExactResult
+        One result for each different model, with its energies, `levels`, `observables` and `arrays`.
+
+    Raises
+    ------
+    InputError
+        If the spec or an argument is invalid, or if a model is too large. All sizes are checked before any model is
+        solved.
+    GnmcError
+        If the calculation does not converge.
+    """
     requests = dict.fromkeys(
         (point.model, point.measure.observables, point.measure.times) for point in _as_spec(spec).points
     )
@@ -124,13 +184,14 @@ def diagonalize(spec: SpecLike, *, levels: int = 1, cores: int | None = None) ->
 
 
 def compared_specs(name: str, entries: Entries) -> dict[str, Spec]:
-    """Return a spec for each method that `compare` runs. It diagonalizes as `diagonalize` does, without a file."""
+    """Return a spec for each method that `compare` runs with run files, which is all but diagonalization."""
     return specs_by_method(name, entries, [method for method in METHODS if method != EXACT])
 
 
 def compare_specs(
     specs: Mapping[str, Spec], output: PathLike | None, cores: int | None, stop: StopRequest, monitor: Monitor | None
 ) -> list[Comparison]:
+    """Run each method's spec, diagonalize the models that are small enough, and return a comparison for each model."""
     first, results = next(iter(specs.values())), dict[str, list[Any]]()
 
     def diagonalize_small_models() -> "list[ExactResult]":
@@ -152,14 +213,64 @@ def compare_specs(
 def compare(
     spec: SpecLike, output: PathLike | None = None, *, cores: int | None = None, max_time: Duration | None = None
 ) -> list[Comparison]:
-    """Runs each solver that can take a spec, like `gnmc compare`. They share the folder, and resume as `run` does."""
+    """Solve a spec by each method that can take it, and compare the results, like `gnmc compare`.
+
+    Only the method that `run` would use must reach the spec's target errors. The work of the others is limited, and a
+    method that would cost too much is left out. The methods share one folder, and resume as `run` does.
+
+    Parameters
+    ----------
+    spec : Spec, path-like or mapping
+        A spec from `load_spec`, the path of a TOML file, or a dict of its tables. Each method reads its own keys.
+    output : path-like, optional
+        The folder of the run files. The default is runs/<name of the spec>.
+    cores : int, optional
+        The number of cores to use. The default is all that this process may use.
+    max_time : str, float or datetime.timedelta, optional
+        The wall-clock time after which the runs save their work and stop, as for `run`.
+
+    Returns
+    -------
+    list of Comparison
+        One comparison for each model. It has the `results` by method, and the `pulls` by quantity. A pull is the
+        difference between two methods' values, in units of their combined error.
+
+    Raises
+    ------
+    InputError
+        If the spec or an argument is invalid, or if no method can take any of the models.
+    Stopped
+        After a signal such as Ctrl-C, or at `max_time`. The same call resumes the work.
+    GnmcError
+        If a task fails.
+    """
     specs = compared_specs(*((spec.name, spec.entries) if isinstance(spec, Spec) else read_entries(spec)))
     return compare_specs(specs, output, cores, StopRequest(max_time), None)
 
 
 @one_blas_thread()
 def load_results(*paths: Paths, window: float | None = None) -> list[Result]:
-    """Analyses run folders or files, like `gnmc show`. `window`, in imaginary time, overrides the automatic one."""
+    """Analyse stored runs, like `gnmc show`. The runs may be unfinished, or still going.
+
+    Parameters
+    ----------
+    *paths : path-like, or iterable of path-like
+        Run files, or folders that hold them. A path may contain `~`, `$VARIABLES` and patterns such as runs/*.
+    window : float, optional
+        The walkers' correction window, which is the imaginary time over which past weights are used to remove the
+        population bias. By default it is chosen from the data.
+
+    Returns
+    -------
+    list of Result
+        One result for each point. Files of the same point are merged as replicas, also across folders, if they record
+        the same measurements.
+
+    Raises
+    ------
+    InputError
+        If a path holds no run files, a run file is damaged, or `window` is invalid.
+    """
     window = None if window is None else imaginary_time(window, "--window")
     return [analyse(files, window) for files in group_by_point(find_run_files(_flattened(paths)))]
 
@@ -194,7 +305,36 @@ def average(*paths: Paths, window: float | None = None) -> list[Average]:
 def extrapolate(
     *paths: Paths, order: int = 4, window: float | None = None, form: str | None = None
 ) -> list[Extrapolation | SizeLimit | FlavorLimit]:
-    """Takes β → 0, K → ∞, L → ∞ and Nf → ∞ for run folders or files, like `gnmc extrapolate`."""
+    """Take the limits that the scans in stored runs allow, like `gnmc extrapolate`.
+
+    For walkers these are β → 0 in the time between reconfigurations, and K → ∞ in the number of walkers, as in
+    arXiv:hep-lat/0105024. For any method they are L → ∞ in the number of sites, and Nf → ∞ in that of the flavours.
+
+    Parameters
+    ----------
+    *paths : path-like, or iterable of path-like
+        Run files or folders, as for `load_results`.
+    order : int, optional
+        The order of the polynomial in β that is fitted to the uncorrected energies.
+    window : float, optional
+        The walkers' correction window, as for `load_results`.
+    form : str, optional
+        The form of the approach to L → ∞, such as "exp", "1/L^2" or "1/L+1/L^2". By default the fit averages over the
+        usual forms of each quantity. docs/extrapolation.md lists them.
+
+    Returns
+    -------
+    list of Extrapolation, SizeLimit or FlavorLimit
+        An `Extrapolation` for each model, guide and K of the walkers, if the runs allow a limit in β or K. It also
+        carries any limits in L and Nf that include its model. Every other scan of sizes or of flavours gives a
+        `SizeLimit` or a `FlavorLimit`.
+
+    Raises
+    ------
+    InputError
+        If the paths hold no runs, an argument is invalid, or the runs allow no limit. A scan of sizes with disorder is
+        refused too: take its means with `average`, and their limit with `limit_at_zero`.
+    """
     results = load_results(*paths, window=window)
     refuse_sizes_of_draws(results)
     return extrapolate_results(results, order, [*size_limits(results, form), *flavor_limits(results)])
@@ -240,5 +380,28 @@ def _exact_poles(model: Model, names: Sequence[str], resolution: float) -> "list
 
 
 def export(*paths: Paths, output: PathLike) -> list[Path]:
-    """Writes the correlators for programs of analytic continuation, like `gnmc export`. Returns the files."""
+    """Write the correlators of stored runs as text, for programs of analytic continuation, like `gnmc export`.
+
+    Each wave of a correlator gets a file of its values, one of their covariance, and where possible the input for the
+    Maxent programs of ALPS and CQMP. docs/commands.md describes the files.
+
+    Parameters
+    ----------
+    *paths : path-like, or iterable of path-like
+        Run files or folders, as for `load_results`. Results without correlators are skipped.
+    output : path-like
+        The folder in which each result gets a folder of its own.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Raises
+    ------
+    InputError
+        If the paths hold no runs, or no result has correlators.
+    GnmcError
+        If a file can't be written. The files of an earlier export then stay as they were.
+    """
     return export_correlators(load_results(*paths), typed_path(output))

@@ -1,4 +1,4 @@
-"""The `gnmc` command: arguments, progress and exit codes."""
+"""Implements the `gnmc` command: its arguments, its display of progress and its exit codes."""
 
 import io
 import os
@@ -8,7 +8,8 @@ from gnmc.base.errors import GnmcError
 
 
 def main() -> None:
-    # Before numpy loads: its BLAS would start a thread for every core of the node, only to leave them idle.
+    """Run the command line, and turn each expected error into one message and an exit code."""
+    # This must precede the import of numpy, whose BLAS would start an idle thread for every core of the node.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
     for stream in (sys.stdout, sys.stderr):

@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs when it is called, so that --help answers at once."""
+"""Defines the commands. Each imports what it needs only when it is called, so that --help answers at once."""
 
 import signal
 from pathlib import Path
@@ -62,7 +62,10 @@ def _require_one_format(as_json: bool, as_csv: bool) -> None:
 
 
 def _picture_path(paths: list[Path], output: Path | None, in_a_folder: str, ending: str) -> Path:
-    """Return the file that was asked for. By default it lies in the first folder, or beside the first run file."""
+    """Return the path of a picture, which is `output` if the user has given one.
+
+    The default is the file `in_a_folder` in the first path if that is a folder, and otherwise that path with `ending`.
+    """
     first = typed_path(paths[0])
     return typed_path(output or (first / in_a_folder if first.is_dir() else first.with_suffix(ending)))
 
@@ -79,7 +82,7 @@ def _options(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Holds the options that come before a command."""
+    """Hold the options that come before a command."""
 
 
 @app.command(epilog=_examples("run spec.toml", "run spec.toml --set 'g=[1, 2]' --set target_error=1e-4 -o runs/scan"))

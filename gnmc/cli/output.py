@@ -31,7 +31,10 @@ from gnmc.spec.tasks import Task
 
 
 def _extrapolation_tables(results: Sequence[Extrapolation | SizeLimit | FlavorLimit]) -> Iterator[Table]:
-    """Yield the table of the walkers' limits, and then one for each scan, however many of those carry it."""
+    """Yield the table of the walkers' limits, and then one table for each scan of sizes or of flavours.
+
+    Several extrapolations may carry the same scan, which is shown only once.
+    """
     if walked := [one for one in results if isinstance(one, Extrapolation)]:
         yield extrapolation_table(walked)
     limits = [limit for one in results for limit in (one.scan_limits if isinstance(one, Extrapolation) else [one])]
@@ -39,7 +42,7 @@ def _extrapolation_tables(results: Sequence[Extrapolation | SizeLimit | FlavorLi
 
 
 def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -> None:
-    """For the results of any one command."""
+    """Print the results of any one command as tables, JSON or CSV. Their warnings and notes go to standard error."""
     if as_json:
         print(json_text(to_records(results)), flush=True)
     elif as_csv:
@@ -68,6 +71,7 @@ def print_results(results: Sequence[Any], as_json: bool, as_csv: bool = False) -
 
 
 def print_tasks(tasks: Sequence[Task], as_json: bool) -> None:
+    """Print the tasks for `gnmc check`, with the memory, disk space and CPU time that each is expected to need."""
     records, rows = [], []
     for index, task in enumerate(tasks):
         walk, disk = task.walked.walk, disk_bytes(task.walked)

@@ -1,4 +1,4 @@
-"""Progress of a run: bars on a terminal, and an occasional plain line in a log."""
+"""Shows the progress of a run, as bars on a terminal, and as an occasional plain line in a log."""
 
 import sys
 import time
@@ -17,7 +17,7 @@ _MAX_BARS = 12
 
 
 def _summary(statuses: Sequence[TaskStatus], elapsed: float) -> tuple[str, float]:
-    """With the share of the time that has passed."""
+    """Return a line on the progress of all tasks, and the fraction of the expected total time that has passed."""
     text = f"{sum(status.state == 'finished' for status in statuses)} of {len(statuses)} tasks done"
     if (left := seconds_left(statuses)) is None:
         return f"{text}, too early to tell how long it takes", 0.0
@@ -25,6 +25,8 @@ def _summary(statuses: Sequence[TaskStatus], elapsed: float) -> tuple[str, float
 
 
 class _Lines:
+    """A monitor that prints a line of progress at growing intervals."""
+
     def __init__(self) -> None:
         self._began, self._next = 0.0, _FIRST_LINE_SECONDS
 
@@ -37,6 +39,8 @@ class _Lines:
 
 
 class _Bars:
+    """A monitor that shows one bar for the whole run, and one for each of the first few running tasks."""
+
     def __init__(self, progress: Progress) -> None:
         self._progress, self._overall = progress, progress.add_task("", total=None, visible=False)
         self._bars: dict[int, TaskID] = {}
@@ -58,7 +62,10 @@ class _Bars:
 
 @contextmanager
 def progress_monitor(as_lines: bool = False) -> Iterator[Monitor]:
-    """Under MPI even a terminal gets lines, since the launcher passes it on in pieces."""
+    """Yield a monitor that shows bars if standard error is a terminal, and lines otherwise.
+
+    `as_lines` forces lines. MPI needs that even on a terminal, since its launcher passes the output on in pieces.
+    """
     if as_lines or not sys.stderr.isatty():
         yield _Lines()
         return

@@ -1,4 +1,4 @@
-"""Results go to standard output, and all else to standard error. Nothing is read as markup."""
+"""Prints results to standard output, and everything else to standard error. No text is interpreted as markup."""
 
 import contextlib
 import logging
@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 
 
 def console(stream: TextIO) -> Console:
-    """Logs and pipes get no escape codes, and no tables squeezed to 80 columns."""
+    """Return a console for the stream. A log or a pipe gets no escape codes, and no limit on the width of tables."""
     width = None if (is_terminal := stream.isatty()) else 10_000
     return Console(file=stream, force_terminal=is_terminal, width=width, markup=False, highlight=False, emoji=False)
 
 
 def say(message: str, label: str = "") -> None:
+    """Print a message to standard error, after a label such as "Error: ", with its control characters escaped."""
     with contextlib.suppress(OSError):  # a full disk under the log must not end the run
         text = Text.assemble((label, "bold red"), printable(message))
         console(sys.stderr).print(text, soft_wrap=not sys.stderr.isatty())
@@ -37,7 +38,11 @@ def say_error(error: GnmcError) -> None:
 
 
 def leave(code: int, is_spokesman: bool = True) -> NoReturn:
-    """Of several ranks, only one ends with the code, unless the others can't end in good order."""
+    """End the process with an exit code.
+
+    Under MPI only one rank, the spokesman, ends with that code, and the others end with 0. A rank that can't shut down
+    normally ends with the code in any case.
+    """
     if any(thread.daemon for thread in threading.enumerate()):
         os._exit(code)  # a compilation is still going, and would crash the interpreter's shutdown
     sys.exit(code if is_spokesman else 0)
@@ -53,7 +58,10 @@ def _grid(data: "Table") -> table.Table:
 
 
 def _stacked(data: "Table") -> Text:
-    """A line for each cell. Lines break between words only, so that no number is ever split."""
+    """Return a table that is too wide for the terminal as a text with one line for each cell.
+
+    Lines break only between words, so that no number is ever split.
+    """
     cells = ([f"{name}: {cell}" for name, cell in zip(data.columns, row, strict=True) if cell] for row in data.rows)
     return Text("".join("\n" + "\n".join(lines) + "\n" for lines in cells))
 
@@ -65,6 +73,7 @@ def _as_plain_text(data: "Table") -> "Table":
 
 
 def print_tables(tables: Iterable["Table"]) -> None:
+    """Print tables to standard output, each as a grid if it fits the width, and otherwise with a line for each cell."""
     output = console(sys.stdout)
     with output.capture() as captured:
         for data in map(_as_plain_text, tables):
@@ -83,6 +92,7 @@ class _Handler(logging.Handler):
 
 
 def show_log() -> None:
+    """Send gnmc's log to standard error. Debugging messages are included if GNMC_DEBUG is set in the environment."""
     log = logging.getLogger("gnmc")
     log.setLevel(logging.DEBUG if os.environ.get("GNMC_DEBUG") else logging.INFO)
     log.handlers = [_Handler()]

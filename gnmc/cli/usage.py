@@ -1,4 +1,7 @@
-"""Keeps the arguments that typer quotes in its usage errors from steering the terminal, as older versions let them."""
+"""Escapes control characters in typer's usage errors, which quote the user's arguments.
+
+Older versions of typer print those characters as they are, so that an argument could send commands to the terminal.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -54,11 +54,11 @@ def _distinct(key: str, values: list[Any] | None, entries: Entries) -> list[Any]
 
 
 def _method_for(models: list[Model], observables: tuple[str, ...], named: str | None, entries: Entries) -> str:
-    """Return the method that the spec names, or else the first that stands in for it and takes all the models.
+    """Return the method that the spec names, or else walkers or world lines if one of them takes all the models.
 
-    If there is no such method, the result is "auto", unless the spec has a key that belongs to a particular method.
-    Such a spec is not meant for "auto". It gets the default method, and a run then explains why that method can't take
-    it. A key that belongs only to other methods than the chosen one raises an InputError.
+    If neither does, the result is "auto", unless the spec has a key that belongs to a particular method. Such a spec is
+    not meant for "auto". It gets the default method, and a run then explains why that method can't take it. A key that
+    belongs only to other methods than the chosen one raises an InputError.
     """
     if named == AUTO:
         return AUTO
