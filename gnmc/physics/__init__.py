@@ -1,1 +1,5 @@
-"""The Hamiltonian, the models that build one, and what solvers average, in plain numpy. No numba, no files."""
+"""Defines the models, their Hamiltonians and the quantities that solvers average.
+
+The package uses neither numba nor files. Its modules `plain_*` are short versions of the Monte Carlo methods, for
+reading and for tests.
+"""

@@ -11,7 +11,10 @@ from gnmc.physics.model import LargeNf, Model
 
 
 def one_loop_mass(large_nf_mass: float, flavors: int) -> float:
-    """Estimate the fermion's mass. It is 4 exp(−π/g²) at large Nf, and at one loop g² counts as g² (Nf − 1)/Nf."""
+    """Estimate the fermion's mass at a finite Nf from its limit at large Nf.
+
+    That limit is 4 exp(−π/g²) at weak coupling, and at one loop g² is replaced by g² (Nf − 1)/Nf.
+    """
     return 4 * (large_nf_mass / 4) ** (flavors / (flavors - 1))
 
 
@@ -21,15 +24,15 @@ def kink_ratio(flavors: int) -> float:
 
 
 def threshold_ratio(flavors: int) -> float:
-    """Return the least mass of several particles that together are like a fermion, over its own mass.
+    """Return the threshold of the states of several particles with a fermion's quantum numbers, over its mass.
 
-    They are two kinks, or a fermion and a bound pair.
+    The lightest such state consists of two kinks, or of a fermion and a bound pair of fermions.
     """
     return min(2 * kink_ratio(flavors), 1 + 2 * math.cos(math.pi / (2 * flavors - 2)))
 
 
 def finite_size_rate(flavors: int) -> float:
-    """Return μ/M, where the ring shifts the fermion's mass by about M exp(−μL). It needs three flavours or more.
+    """Return μ/M, where a ring of L sites shifts the fermion's mass M by about M exp(−μL), for Nf ≥ 3.
 
     A virtual fermion may go round the ring, or the fermion may split into two kinks that meet again on the far side
     (Lüscher, Commun. Math. Phys. 104, 177).
@@ -39,6 +42,8 @@ def finite_size_rate(flavors: int) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class GrossNeveu(Model):
+    """The Gross-Neveu model, whose `coupling` is g."""
+
     name: ClassVar[str] = "gross-neveu"
     symbols: ClassVar[dict[str, str]] = {"coupling": "g"}
 
@@ -53,12 +58,19 @@ class GrossNeveu(Model):
         return -(self.coupling**2) / (4 * self.flavors) * difference.T @ difference, np.zeros(self.sites)
 
     def guessed_pairs(self) -> dict[int, float]:
-        """The paper's guide, with an α that is linear in g² at weak coupling and logarithmic at strong coupling."""
+        """Return the guide ln Φ = α Σ (ρ_n − ρ_{n+1})² of arXiv:hep-lat/0105024, with a guess for α.
+
+        The guess is linear in g² at weak coupling, and logarithmic at strong coupling.
+        """
         alpha = math.asinh(0.35 * self.coupling**2) / (8 * self.flavors)
         return {0: 2 * alpha, 1: -2 * alpha}
 
     def large_nf(self) -> LargeNf | None:
-        """Minimises L (M − m)²/(2g²) − Σ_k √(cos²k + M²) over M. For uniform, half-filled rings at T = 0."""
+        """Return the limit Nf → ∞ for a half-filled ring without added terms at T = 0, and otherwise None.
+
+        E₀/Nf is the minimum of L (M − m)²/(2g²) − Σ_k √(cos²k + M²) over the fermion's mass M, where m is the bare mass
+        and k runs over the L/2 filled momenta.
+        """
         if not (self.is_ring and self.is_half_filled) or self.terms or self.temperature:
             return None
         count, bare, squared = self.sites // 2, abs(self.mass), self.coupling**2
@@ -77,5 +89,5 @@ class GrossNeveu(Model):
         return LargeNf(float(energy), low, -sigma(low) if self.mass > 0 else sigma(low))
 
     def as_keys(self) -> dict[str, Any]:
-        """Without `name`, since this model is the default."""
+        """Return the keys of [model] without `name`, since this model is the default."""
         return {key: value for key, value in super().as_keys().items() if key != "name"}

@@ -1,6 +1,8 @@
-"""A Hamiltonian as data. With n the occupation of flavour a on site i, and ρ its sum over the flavours, it is
+"""Defines the form in which solvers get any model's Hamiltonian, which is a few arrays.
 
-H = −Σ hopping[a, i] (c†_i c_{i+1} + h.c.) + Σ field[a, i] n + ½ ρ·pair·ρ + ½ Σ_i n·flavor_pair·n + constant
+With n the occupation of the flavour a on the site i, and ρ its sum over the flavours,
+
+    H = −Σ hopping[a, i] (c†_i c_{i+1} + h.c.) + Σ field[a, i] n + ½ ρ·pair·ρ + ½ Σ_i n·flavor_pair·n + constant
 """
 
 from dataclasses import dataclass
@@ -13,15 +15,19 @@ from gnmc.base.arrays import Array, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    hopping: Floats  # positive; the sign of a ring's closing bond belongs to the boundary. An open chain lacks it.
+    """The coefficients of H, as the module's docstring defines them."""
+
+    # The hopping is given by [flavour, bond], and is positive. The sign of the bond that closes a ring is
+    # `Model.closing_sign`, and an open chain has no such bond.
+    hopping: Floats
     field: Floats
-    pair: Floats  # symmetric
-    flavor_pair: Floats  # symmetric, with a zero diagonal
+    pair: Floats  # by [site, site]; symmetric
+    flavor_pair: Floats  # by [flavour, flavour]; symmetric, with a zero diagonal
     constant: float = 0.0
 
     @cached_property
     def flavor_kinds(self) -> Ints:
-        """For each flavour, the first one that it can be swapped with."""
+        """For each flavour, the index of the first flavour with which it can be swapped without changing H."""
         kinds, rows = np.arange(len(self.field)), np.hstack([self.hopping, self.field])
         for flavor in range(1, len(kinds)):
             for first in np.unique(kinds[:flavor]):
@@ -37,10 +43,11 @@ class Hamiltonian:
 
     @property
     def largest_force(self) -> float:
+        """The scale of the change in potential energy in one hop: the largest interaction, or the range of a field."""
         return float(max(np.abs(self.pair).max() + np.abs(self.flavor_pair).max(), np.ptp(self.field, axis=1).max()))
 
     def diagonal(self, occupation: Array) -> Floats:
-        """For occupations by [..., flavour, site]."""
+        """Return the potential energy, which is the diagonal element of H, for occupations by [..., flavour, site]."""
         density = occupation.sum(axis=-2, dtype=float)
         energy = np.einsum("...x,...x->...", density @ self.pair, density) / 2 + self.constant
         if self.has_equal_flavors and not self.flavor_pair.any():
@@ -56,7 +63,10 @@ class Hamiltonian:
         return self.diagonal(occupations) - self_energy
 
     def mean_fields(self, occupations: Floats) -> Floats:
-        """Return the derivatives of `mean_energy`: what a fermion costs on each site, by [..., flavour, site]."""
+        """Return the derivatives of `mean_energy` by the occupations, by [..., flavour, site].
+
+        Each is the potential energy of a fermion on that site, in the mean field of the others.
+        """
         fields = self.field + occupations.sum(axis=-2, keepdims=True) @ self.pair
         fields = fields - self.pair.diagonal() * (occupations - 0.5)
         return fields + self.flavor_pair @ occupations if self.flavor_pair.any() else fields

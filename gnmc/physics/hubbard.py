@@ -16,6 +16,8 @@ from gnmc.physics.model import Model
 
 @dataclass(frozen=True, kw_only=True)
 class Hubbard(Model):
+    """A model of the Hubbard family, with the energy `u` on a site, `v` between neighbours, and `tail` beyond them."""
+
     name: ClassVar[str] = "hubbard"
     symbols: ClassVar[dict[str, str]] = {"hopping": "t", "u": "U", "v": "V"}
 
@@ -29,7 +31,9 @@ class Hubbard(Model):
         return self.hopping
 
     def interaction(self) -> tuple[Floats, Floats]:
-        u = self.u * (self.flavors > 1)  # one flavour never meets itself, and mean-field theory should not think so
+        # With one flavour no site is doubly occupied, so u has no effect. It is dropped, since mean-field theory would
+        # otherwise see one.
+        u = self.u * (self.flavors > 1)
         pair = u * np.eye(self.sites)
         for distance, strength in enumerate((self.v, *self.tail), 1):
             if strength:
@@ -37,7 +41,7 @@ class Hubbard(Model):
         return pair, np.full(self.sites, -u / 2)
 
     def guessed_pairs(self) -> dict[int, float]:
-        """Gutzwiller's factor, and its like for neighbours."""
+        """Return a guess for Gutzwiller's factor on each site, and for the analogous factor between neighbours."""
         return {0: -math.asinh(self.u / (4 * self.hopping)) / 3, 1: -math.asinh(self.v / (4 * self.hopping)) / 2}
 
     def large_nf(self) -> None:

@@ -1,9 +1,9 @@
-"""Thermodynamic integration. With K = H − μN and Z = Tr exp(−βK),
+"""Chooses the quadrature rule for thermodynamic integration. With K = H − μN and Z = Tr exp(−βK),
 
     ln Z(β) = ln Z(0) − ∫ ⟨K⟩ db, over the inverse temperatures b from 0 to β.
 
-Z(0) is the number of states. ⟨K⟩ changes on every scale of b from 1/(the largest energy of one particle) upward, so
-the integral is taken in x = arsinh(b × that energy), by the rule of Gauss and Legendre.
+Z(0) is the number of states. Let ε be half the largest energy of one particle. ⟨K⟩ changes on every scale of b from
+about 1/ε upward, so the integral is taken in x = arsinh(bε), by the rule of Gauss and Legendre.
 """
 
 import functools
@@ -17,18 +17,22 @@ from gnmc.base.arrays import Floats
 from gnmc.physics.model import Model
 
 MOST_NODES = 32
-_FEWEST_NODES, _NODES_PER_UNIT = 6, 1.6  # of x; docs/observables.md has the errors that they leave
+# The rule has a least number of nodes, and more for each unit of the range of x. docs/observables.md gives the errors
+# that these numbers leave.
+_FEWEST_NODES, _NODES_PER_UNIT = 6, 1.6
 
 _Model = TypeVar("_Model", bound=Model)
 
 
 @dataclass(frozen=True)
 class Quadrature:
-    """The integral of f over b is Σ weights × f(betas). The nodes go from hot to cold."""
+    """A rule that gives the integral of f over b as Σ weights × f(betas). Its nodes go from hot to cold."""
 
     betas: Floats
     weights: Floats
-    legendre: Floats  # [order, node]: turns f(betas) into the integrand's coefficients of orthonormal polynomials in x
+    # This matrix, by [order, node], turns f(betas) into the integrand's coefficients of orthonormal Legendre
+    # polynomials in x.
+    legendre: Floats
 
 
 def log_states(model: Model) -> float:

@@ -1,8 +1,11 @@
-"""What all models share: fermions of Nf flavours that hop along a chain. With ρ their total density,
+"""Defines what all models share: fermions of Nf flavours that hop along a chain of L sites.
 
-H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
+With ρ_n the density on the site n, summed over the flavours, the Hamiltonian is
 
-Any model may add the `TERMS`, a trap and disorder, which docs/spec.md defines.
+    H = −t Σ (c†_n c_{n+1} + h.c.) + interaction(ρ) + m Σ (−1)^n ρ_n + Σ ε_n ρ_n
+
+where t is the hopping, m the staggered mass, and ε a potential. Any model may add the `TERMS`, a trap and disorder,
+which docs/spec.md defines.
 """
 
 import functools
@@ -29,17 +32,23 @@ _NO_TABLE = Table()
 
 @dataclass(frozen=True)
 class LargeNf:
+    """The ground state in the limit Nf → ∞, on the same finite lattice."""
+
     energy_per_flavor: float
     fermion_mass: float
-    condensate: float  # without a bare mass, its size in either vacuum
+    condensate: float  # ⟨σ⟩; without a bare mass, this is its magnitude in either of the two vacua
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
-    """A model adds its couplings as fields, and the four members that are abstract here."""
+    """A Hamiltonian with its lattice, its numbers of particles and its temperature.
+
+    The fields are the keys of [model] in a spec, which docs/spec.md defines. A subclass adds its couplings as further
+    fields, and implements the four abstract members.
+    """
 
     name: ClassVar[str]
-    symbols: ClassVar[dict[str, str]]  # of the couplings that a spec can scan
+    symbols: ClassVar[dict[str, str]]  # the symbol in labels of each coupling that a spec can scan, by key
 
     sites: int
     flavors: int
@@ -48,8 +57,8 @@ class Model(ABC):
     particles: tuple[int, ...]
     potential: tuple[float, ...] = ()  # as the spec lists it; solvers need `total_potential`
     temperature: float = 0.0
-    chemical_potential: float | None = None  # with one, `particles` is only where a count may start from
-    bond_hopping: tuple[float, ...] = ()  # it repeats
+    chemical_potential: float | None = None  # if it is set, `particles` is only a starting value
+    bond_hopping: tuple[float, ...] = ()  # factors of t by bond; a short list is repeated along the chain
     flavor_hopping: tuple[float, ...] = ()
     flavor_potential: Table = _NO_TABLE
     flavor_u: Table = _NO_TABLE
@@ -61,28 +70,31 @@ class Model(ABC):
     @property
     @abstractmethod
     def amplitude(self) -> float:
-        """The t of H."""
+        """The hopping amplitude t in H."""
 
     @abstractmethod
     def interaction(self) -> tuple[Floats, Floats]:
-        """As tables over sites: ½ ρ·pair·ρ + field·ρ."""
+        """Return the matrix `pair` and the vector `field` over the sites, for the interaction ½ ρ·pair·ρ + field·ρ."""
 
     @abstractmethod
     def guessed_pairs(self) -> dict[int, float]:
-        """Where the default guide starts: by distance d, the coefficient of Σ ρ_n ρ_{n+d} in ln Φ."""
+        """Return the first guess for the walkers' default guide Φ.
+
+        For each distance d, it gives the coefficient of Σ_n ρ_n ρ_{n+d} in ln Φ.
+        """
 
     @abstractmethod
     def large_nf(self) -> LargeNf | None:
-        """The limit Nf → ∞, where it is known."""
+        """Return the ground state in the limit Nf → ∞, or None if that is not known for this model."""
 
     @property
     def constant(self) -> float:
-        """Of the interaction."""
+        """The constant term of the interaction, which `interaction` leaves out."""
         return 0.0
 
     @property
     def terms(self) -> list[str]:
-        """The keys of the terms that it adds to the uniform model."""
+        """The keys of the terms that this model adds to the uniform one. The mass is not among them."""
         return [name for name in (*TERMS, "trap", "disorder") if getattr(self, name)]
 
     @property
@@ -101,20 +113,25 @@ class Model(ABC):
 
     @property
     def bond_factors(self) -> Floats:
+        """The factor that multiplies the hopping on each bond."""
         return np.resize(self.bond_hopping or 1.0, self.bonds)
 
     @functools.cached_property
     def mean_hopping(self) -> float:
+        """The hopping amplitude, averaged over the bonds and the flavours."""
         return self.amplitude * float(self.bond_factors.mean() * np.mean(self.flavor_hopping or 1.0))
 
     @property
     def time_unit(self) -> float:
-        """The imaginary time in which a free particle makes one hop. Defaults and thresholds count in this unit."""
+        """The imaginary time 1/(2t) in which a free particle makes one hop, for the mean hopping t.
+
+        Default times and thresholds are given in this unit.
+        """
         return 1 / (2 * self.mean_hopping)
 
     @functools.cached_property
     def largest_force(self) -> float:
-        """The scale of the potential energy that a hop may meet."""
+        """The scale of the change in potential energy that one hop can cause."""
         return self.hamiltonian.largest_force
 
     @property
@@ -131,43 +148,48 @@ class Model(ABC):
 
     @property
     def mobile_fillings(self) -> set[int]:
-        """The numbers of particles that a flavour may have, and with which it can hop."""
+        """The numbers of particles that a flavour may have, apart from 0 and L, with which it can't hop."""
         possible = range(self.sites) if self.is_grand_canonical else self.particles
         return {count for count in possible if 0 < count < self.sites}
 
     @property
     def movers(self) -> int:
-        """The particles, or the holes of a flavour that has fewer of those."""
+        """The sum over the flavours of the number of particles or of holes, whichever is smaller."""
         return sum(min(count, self.sites - count) for count in self.particles)
 
     @property
     def mean_density(self) -> float:
+        """The number of particles of all flavours per site."""
         return sum(self.particles) / self.sites
 
     @property
     def commonest_filling(self) -> int:
-        """Among equals, the one that makes the simplest crystal."""
+        """The number of particles that most flavours have. A tie goes to the number with the smallest `unit_cell`."""
         return max(sorted(set(self.particles)), key=lambda count: (self.particles.count(count), -self.unit_cell(count)))
 
     @property
     def is_antiperiodic(self) -> bool:
-        """The ring of the momenta: on the boundary `auto`, that of the commonest filling among those that can hop."""
+        """Whether the momenta of a fermion's transforms are those of an antiperiodic ring.
+
+        On the boundary `auto` the flavours' rings may differ. The commonest filling among the flavours that can hop
+        then decides.
+        """
         mobile = tuple(count for count in self.particles if 0 < count < self.sites)
         commonest = replace(self, particles=mobile or self.particles).commonest_filling
         return self.boundary == "antiperiodic" or (self.boundary == "auto" and commonest % 2 == 0)
 
     @property
     def has_both_rings(self) -> bool:
-        """Some flavours hop on a periodic ring, and some on an antiperiodic one."""
+        """Whether some flavours may hop on a periodic ring and others on an antiperiodic one."""
         return self.boundary == "auto" and len({count % 2 for count in self.mobile_fillings}) > 1
 
     def unit_cell(self, particles: int) -> int:
-        """The sites after which a crystal of that many particles can repeat itself."""
+        """Return the shortest period, in sites, that a crystal of that many particles of one flavour can have."""
         return self.sites // math.gcd(particles, self.sites)
 
     @property
     def bonds(self) -> int:
-        """Bond n joins the sites n and n + 1."""
+        """The number of bonds. Bond n joins the sites n and n + 1."""
         return self.sites if self.is_ring else self.sites - 1
 
     @property
@@ -177,31 +199,33 @@ class Model(ABC):
 
     @property
     def pair_counts(self) -> Floats:
-        """Of the pairs (n, n + R), from R = 0."""
+        """The number of pairs of sites (n, n + R), for each distance R from 0 to `farthest`."""
         return self.sites - np.arange(self.farthest + 1) * (not self.is_ring)
 
     @property
     def stagger(self) -> Floats:
+        """The sign (−1)^n of each site n."""
         return (-1.0) ** np.arange(self.sites)
 
     @property
     def favours_stagger(self) -> bool:
-        """Its interaction favours no wave over the staggered one."""
+        """Whether no density wave has a lower interaction energy than the staggered one, whose own is not positive."""
         middle = self.sites // 2
         waves = np.fft.rfft(np.roll(self.hamiltonian.pair[middle], -middle)).real
         return bool(waves[-1] <= min(waves.min(), 0) + 1e-12)
 
     @property
     def has_staggered_vacua(self) -> bool:
-        """Then σ is its softest mode."""
+        """Whether the chain is half filled and favours the staggered wave, so that σ is its softest mode."""
         return self.is_half_filled and self.favours_stagger
 
     @property
     def site_energies(self) -> Floats:
+        """The energy (−1)^n m + ε_n of a fermion on each site n."""
         return self.mass * self.stagger + self.total_potential
 
     def closing_sign(self, count: int) -> int:
-        """Sign of a hop across the bond (L − 1, 0) for a flavour of `count` particles, relative to other hops."""
+        """Return the sign of a hop across the bond (L − 1, 0), relative to other hops, for `count` particles."""
         if self.boundary in ("auto", "open") or count in (0, self.sites):
             return 1
         # The fermion passes the count − 1 others on its way round.
@@ -209,19 +233,26 @@ class Model(ABC):
 
     @property
     def is_sign_free(self) -> bool:
+        """Whether no off-diagonal element of H is positive in the basis of occupations, as Monte Carlo requires."""
         return all(self.closing_sign(count) == 1 for count in self.mobile_fillings)
 
     def neighbours(self, distance: int) -> Floats:
-        """The matrix of Σ ρ_n ρ_{n+distance}. A ring wraps round, and an open chain drops the pairs that would."""
+        """Return the matrix A for which ρ·A·ρ is Σ_n ρ_n ρ_{n+distance}.
+
+        A ring wraps round, and an open chain drops the pairs that would.
+        """
         return np.roll(np.eye(self.sites), distance, axis=1) if self.is_ring else np.eye(self.sites, k=distance)
 
     @property
     def hamiltonian(self) -> Hamiltonian:
-        """All that solvers and symmetries know of the couplings."""
+        """The Hamiltonian as arrays, which is the form in which solvers and symmetries read the couplings."""
         return _hamiltonian_of(self)
 
     def as_keys(self) -> dict[str, Any]:
-        """As a spec would give it. Random streams are named by this, so a default that it omits must stay omitted."""
+        """Return the keys of [model] that describe this model in a spec.
+
+        A task's random numbers are seeded by a hash of these keys, so a default that is omitted here must stay omitted.
+        """
         shared = [field.name for field in fields(Model)]
         own = [field.name for field in fields(self) if field.name not in shared]
         names = ["name", "sites", "flavors", *own, "boundary", "mass", "particles"]
@@ -234,7 +265,7 @@ class Model(ABC):
         return keys
 
     def labels(self) -> dict[str, str]:
-        """Short texts that tell it from any other model, by symbol. Those of defaults are empty."""
+        """Return short texts, by symbol, that tell this model from any other. The text of a default value is empty."""
         return {
             "L": str(self.sites),
             "Nf": str(self.flavors),
@@ -256,13 +287,14 @@ class Model(ABC):
         return [*names, f"W{self.disorder}", f"draw{self.realization}"] if self.disorder else names
 
     def intensive_labels(self) -> dict[str, str]:
-        """Those that a scan of sizes shares."""
+        """Return the labels that stay the same in a scan of sizes. The filling takes the place of L and N."""
         labels = self.labels()
         fillings = [str(Fraction(count, self.sites)) for count in self.particles]
         filling = "+".join(fillings if len(set(fillings)) > 1 else fillings[:1]) if labels["N"] else ""
         return labels | {"L": "", "N": "", "filling": filling}
 
     def _rank(self) -> tuple[Any, ...]:
+        """Return the key by which models are sorted: the name, L, Nf, the couplings, and then the other fields."""
         shared = [getattr(self, field.name) for field in fields(Model)]
         own = [getattr(self, field.name) for field in fields(self)[len(shared) :]]
         return self.name, *(-math.inf if one is None else one for one in (*shared[:2], *own, *shared[2:]))
@@ -278,11 +310,13 @@ class Model(ABC):
 
 @functools.lru_cache(maxsize=2)
 def _hamiltonian_of(model: Model) -> Hamiltonian:
+    """Combine a model's hopping, interaction and added terms into the arrays of a `Hamiltonian`."""
     (pair, field), flavors, site = model.interaction(), model.flavors, np.arange(model.sites)
     hopping = model.amplitude * np.outer(np.resize(model.flavor_hopping or 1.0, flavors), model.bond_factors)
     added = model.pair.array.copy() if model.pair else np.zeros_like(pair)
     flavor_pair, is_mutual = np.zeros((flavors, flavors)), ~np.eye(flavors, dtype=bool)
-    if model.flavor_u and flavors > 1:  # what all pairs of flavours share acts on ρ, for which solvers are fastest
+    # The mean of U_ab over the pairs of flavours becomes a term in ρ, which solvers handle fastest.
+    if model.flavor_u and flavors > 1:
         mutual = model.flavor_u.array[is_mutual]
         common = mutual.mean() if np.ptp(mutual) else mutual[0]
         flavor_pair[is_mutual] = mutual - common

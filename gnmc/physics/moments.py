@@ -1,4 +1,9 @@
-"""The *moments*: what all solvers average, and from which the observables follow."""
+"""Defines the *moments*, which are the quantities that all solvers average, and from which most observables follow.
+
+Most are functions of the occupations n^a_n of the flavours a on the sites n. Their sum over the flavours is the density
+ρ_n, and the condensate is σ = Σ (−1)^n ρ_n / (L Nf). An *orbit* is a set of sites, bonds or flavours that the model's
+symmetries map onto each other.
+"""
 
 import functools
 from dataclasses import dataclass, fields
@@ -14,21 +19,29 @@ SIGMA, SIGMA_2, SIGMA_4, PAIR_SUMS = range(4)
 
 @dataclass(frozen=True, kw_only=True)
 class Columns:
-    """A row of moments has σ, σ² and σ⁴, and then this many of each kind. δ is ρ/Nf − ½, and s^a is n^a − ρ/Nf."""
+    """The layout of a row of moments. It begins with σ, σ² and σ⁴, and each field counts the columns of a further kind.
+
+    Below, δ is ρ/Nf − ½, and s^a is n^a − ρ/Nf.
+    """
 
     distances: int = 0  # Σ_n δ_n δ_{n+R}, from R = 0
-    orbits: int = 0  # the density above its mean, on each set of sites that symmetries relate
+    orbits: int = 0  # the density less its mean over the chain, on each orbit of sites
     flavor_distances: int = 0  # Σ_n s_n^a s_{n+R}^a, averaged over a
-    flavor_orbits: int = 0  # as `orbits`, for each set of flavours that can be swapped
-    links: int = 0  # the particles up to each site, above their mean
-    potentials: int = 0  # the diagonal of H
-    places: int = 0  # changes when any bound cluster moves, unless a translation of the whole ring does the same
-    windings: int = 0  # the stiffness, which belongs to a path and not to a state: each solver has its own way to it
-    bond_orbits: int = 0  # the rate of hops on a bond of each set that symmetries relate, which belongs to a path too
-    numbers: int = 0  # N and N², where N is free
+    flavor_orbits: int = 0  # the same as `orbits`, for each orbit of flavours
+    links: int = 0  # the density less its mean, summed over the sites up to n, for each n
+    potentials: int = 0  # the potential energy, which is the diagonal element of H
+    # This is a probe of the particles' positions. It changes when any bound cluster moves, unless a translation of the
+    # whole ring has the same effect.
+    places: int = 0
+    # This is the stiffness. It depends on a path in imaginary time and not on one state, so each solver has its own
+    # estimator.
+    windings: int = 0
+    bond_orbits: int = 0  # the rate of hops across a bond of each orbit, which also depends on a path
+    numbers: int = 0  # the total number of particles N and its square, if a chemical potential lets N vary
     heats: int = 0  # K and K², for K = H − μN
 
     def span(self, kind: str) -> range:
+        """Return the indices of the columns of one kind, which is the name of a field."""
         start = PAIR_SUMS
         for name in (field.name for field in fields(Columns)):
             if name == kind:
@@ -38,13 +51,18 @@ class Columns:
 
     @property
     def moments(self) -> int:
+        """The length of the whole row."""
         return self.span("heats").stop
 
 
 @functools.lru_cache(maxsize=16)
 def density_orbits(model: Model) -> tuple[Ints, Floats]:
-    """Each site's orbit, and the sign with which it follows that. Swapping holes reverses the sign. It is 0 where
-    symmetry alone fixes the density, which walkers may be slow to find out."""
+    """Return for each site the number of its orbit, and the sign with which its excess density follows the orbit's.
+
+    The excess is the density less its mean over the chain. A symmetry that swaps particles with holes reverses it,
+    which gives the sign −1. The sign is 0 where symmetry alone fixes the density. That value is then imposed, since
+    walkers may be slow to converge to it.
+    """
     site = np.arange(model.sites)
     kept, swapped = (
         np.min(
@@ -63,24 +81,28 @@ def orbit_count(model: Model) -> int:
 
 
 def orbit_weights(model: Model) -> Floats:
-    """Of each site in its orbit's moment."""
+    """Return the weight of each site's excess density in the moment of its orbit, which is a signed mean."""
     orbits, signs = density_orbits(model)
     return signs / np.maximum(np.bincount(orbits, np.abs(signs))[orbits], 1)
 
 
 def bond_weights(model: Model) -> Floats:
-    """[bond, orbit]: takes values on the bonds to their moments."""
+    """Return the matrix [bond, orbit] that averages values on the bonds over each orbit."""
     members = bond_orbits(model)[:, None] == np.unique(bond_orbits(model))
     return members / members.sum(axis=0)
 
 
 def by_orbit(model: Model, values: Floats) -> Floats:
+    """Return the signed mean over each orbit of excess densities by [..., site], with the signs of `density_orbits`."""
     orbits = density_orbits(model)[0]
     return values @ (orbit_weights(model)[:, None] * (orbits[:, None] == np.arange(orbits.max() + 1)))
 
 
 def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
-    """Of values by [state, flavour, site], averaged over the flavours."""
+    """Return Σ_n v_n v_{n+R} for each R below `distances`, averaged over the flavours, as columns for a row of moments.
+
+    The values v are given by [state, flavour, site].
+    """
     if distances <= 1:
         return [np.einsum("sax,sax->s", values, values) / values.shape[1]] * distances
     length = model.sites if model.is_ring else 2 * model.sites
@@ -89,13 +111,19 @@ def _pair_sums(model: Model, values: Floats, distances: int) -> list[Floats]:
 
 
 def _handedness(model: Model, density: Floats) -> Floats:
-    """The skew of the density summed round the ring. Translations keep it, and what reverses a winding reverses it."""
+    """Return the third central moment, over the sites, of the running sum of the excess density per flavour.
+
+    Translations leave it unchanged, and every operation that reverses the direction of a winding reverses its sign.
+    """
     heights = np.cumsum(density - model.mean_density, axis=1) / model.flavors
     return np.mean((heights - heights.mean(axis=1, keepdims=True)) ** 3, axis=1)
 
 
 def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
-    """A row for each state, from its occupations by flavour and site. Those of a path, and K, are left at 0."""
+    """Return a row of moments for each state, from occupations by [state, flavour, site].
+
+    The columns `windings`, `bond_orbits` and `heats` are left at 0, since the occupations alone don't give them.
+    """
     density = occupation.sum(axis=1, dtype=float)
     sigma, filling = density @ model.stagger / (model.sites * model.flavors), density[:, None] / model.flavors
     parts = [sigma, sigma**2, sigma**4, *_pair_sums(model, filling - 0.5, columns.distances)]
@@ -120,7 +148,10 @@ def moments_of(model: Model, columns: Columns, occupation: Array) -> Floats:
 
 
 def fixed_condensate(model: Model) -> float | None:
-    """⟨σ⟩, if symmetry fixes it. On an even lattice without a mass, for one, reflection turns σ into −σ."""
+    """Return ⟨σ⟩ if a symmetry fixes it, and otherwise None.
+
+    For example, on an even lattice without a mass or a potential, a reflection turns σ into −σ, and so ⟨σ⟩ = 0.
+    """
     stagger = symmetrised(model, model.stagger)
     if np.ptp(stagger) > 1e-12 or (model.is_grand_canonical and model.sites % 2):
         return None
@@ -134,22 +165,28 @@ def condensate(model: Model, moments: Floats) -> Floats:
 
 
 def symmetric_columns(model: Model, columns: Columns) -> list[int]:
-    """The moments that are the same in states that a symmetry relates."""
+    """Return the indices of the moments that have equal values in states that a symmetry relates."""
     first = SIGMA if fixed_condensate(model) is None else SIGMA_2
     others = {*columns.span("places"), *(columns.span("links") if len(symmetries(model)) > 1 else ())}
     return [column for column in range(first, columns.moments) if column not in others]
 
 
 def place_weights(model: Model) -> Floats:
-    """Any irregular ones would do, if they repeat as the model does."""
+    """Return the weight of each site's density in the moment `places`.
+
+    The values are arbitrary. Any irregular ones would do, provided that they have the period of the model.
+    """
     period = min((one.shift for one in symmetries(model) if one.shift and one.is_translation), default=model.sites)
     site = np.arange(model.sites) % period
     return (np.sin(2 * np.pi * site / period + 1) + np.cos(site**2) / 2) * (period > 1) / model.flavors
 
 
 def sigma_origins(model: Model) -> Floats:
-    """On an odd ring σ depends on where counting starts, and walkers may be slow to move round. These are the weights
-    with which symmetry lets each site be the start. Other lattices need only the first."""
+    """Return the weights with which each site is taken as the site n = 0 in the definition of σ.
+
+    On an odd ring σ depends on that choice, and walkers may be slow to move round the ring. So its powers are averaged
+    over all the origins that symmetries relate. Other lattices need only the site 0, and get a single weight.
+    """
     if not (model.is_ring and model.sites % 2):
         return np.ones(1)
     images = (model.stagger[one.sites(model.sites)] for one in symmetries(model))
@@ -158,8 +195,11 @@ def sigma_origins(model: Model) -> Floats:
 
 
 def probe_weights(model: Model) -> tuple[Floats, Floats]:
-    """Of each site's density, and by [flavour, distance − 1] of the pairs of sites on which a flavour differs. Any
-    irregular ones would do."""
+    """Return the weights of the ergodicity probe, which is a number that almost any rearrangement of particles changes.
+
+    The first array weights each site's density. The second, by [flavour, distance − 1], weights the number of pairs of
+    sites at that distance on which that flavour's occupations differ. Any irregular values would do.
+    """
     sites = symmetrised(model, 2 * np.cos(np.arange(model.sites) ** 2))
     marks = model.particles + model.sites * np.sin(model.hamiltonian.flavor_kinds)
     pairs = np.outer(marks, (1.0, -0.6, 0.25)[: model.sites - 1]) / model.sites

@@ -1,4 +1,4 @@
-"""The *partners* of a model: the related models whose energies its gaps, its masses and its entropy need."""
+"""Defines the *partners* of a model, which are the related models whose energies its gaps, masses and entropy need."""
 
 import functools
 from dataclasses import replace
@@ -11,7 +11,7 @@ from gnmc.physics.model import Model
 from gnmc.physics.symmetries import has_symmetric_holes
 
 ITSELF = ""
-# Run files carry these names.
+# The keys are stored in run files and in their names. The values describe the partners in messages.
 PARTNERS = {
     "plus1": "the added fermion",
     "minus1": "a fermion less",
@@ -31,14 +31,15 @@ _Model = TypeVar("_Model", bound=Model)
 def holes_mirror_particles(model: Model) -> bool:
     """Return whether adding a fermion changes the energy by as much as removing one does.
 
-    The Schwinger model's field depends on the total charge, which no symmetry of the neutral chain knows of.
+    A symmetry between particles and holes is not enough. In the Schwinger model, the Hamiltonian's `field` depends on
+    the number of particles, so the symmetries of the neutral chain say nothing about its partners.
     """
     keeps_its_field = np.array_equal(model.hamiltonian.field, partner_model(model, "plus1").hamiltonian.field)
     return keeps_its_field and has_symmetric_holes(model)
 
 
 def partner_model(model: _Model, partner: str) -> _Model:
-    """Return the partner with the same boundary, even if it has a sign problem there."""
+    """Return the partner's model with the same boundary as the given one, even if it has a sign problem there."""
     if partner in THERMAL_PARTNERS:
         return with_absorbed_mu(model) if partner == ABSORBED else at_node(model, NODES.index(partner))
     sites, particles = model.sites + {"kink": 1, "longer": 2}.get(partner, 0), list(model.particles)

@@ -17,22 +17,31 @@ from gnmc.physics.mean_field import hopping_matrix
 
 # Chin's step of fourth order (Phys. Lett. A 226, 344) has two kicks exp(u), at the Gauss points of a time 2ε.
 GAUSS_POINT = 0.5 - 0.5 / 3**0.5
-COMMUTATOR_WEIGHT = (2 - 3**0.5) / 6  # of the term ε² [V, [V, T]] that each kick must cancel
+# This is the weight of the term ε² [V, [V, T]] that each kick must cancel, where V is the interaction and T the
+# hopping.
+COMMUTATOR_WEIGHT = (2 - 3**0.5) / 6
 
 
 class PlainFields:
-    """The action of equally filled flavours. The field is x by [kick, site], and u = √(εA) x − ε × potential."""
+    """The action of the auxiliary field for flavours of equal filling, and hybrid Monte Carlo with that action.
+
+    The time step ε is `step`. A *kick* is the factor exp(u·ρ) that the field contributes at one time. The variables are
+    x by [kick, site], which have unit Gaussian weights, and u = √(εA) x − ε × (the energy of each site).
+    """
 
     def __init__(self, model: GrossNeveu, step: float) -> None:
         self.model, self.step, self.hopping = model, step, hopping_matrix(model, 0)
         levels, waves = np.linalg.eigh(-step * model.hamiltonian.pair)
         self.root = waves * np.sqrt(np.maximum(levels, 0)) @ waves.T
-        self.variances = np.sum((self.root[:, None] - self.root) ** 2, axis=2)  # of u_i − u_j
+        self.variances = np.sum((self.root[:, None] - self.root) ** 2, axis=2)  # the variance of u_i − u_j
         self.edge, self.inner = (expm(-2 * step * time * self.hopping) for time in (GAUSS_POINT, 1 - 2 * GAUSS_POINT))
         self.trial = np.linalg.eigh(self.hopping + np.diag(model.site_energies))[1][:, : model.particles[0]]
 
     def kick(self, u: Floats) -> tuple[Floats, Floats]:
-        """Return a kick's matrix, and the derivative of its small hop from j to i by u_i − u_j."""
+        """Return a kick's one-particle matrix, which is diag(exp(u)) plus small hops that cancel the commutator term.
+
+        The second result is the derivative of the hop from j to i with respect to u_i − u_j.
+        """
         hops = COMMUTATOR_WEIGHT * self.step * self.hopping * np.exp(self.variances / 8 + (u[:, None] + u) / 2)
         return np.diag(np.exp(u)) + hops * ((u[:, None] - u) ** 2 - self.variances), 2 * hops * (u[:, None] - u)
 
@@ -59,14 +68,18 @@ class PlainFields:
         return np.sum(x**2) / 2 - flavors * log_determinant, x - flavors * slopes @ self.root, densities[::-1]
 
     def energy(self, matrix: Floats) -> float:
-        """Return the total energy in one field, by Wick's theorem."""
+        """Return the total energy in one field by Wick's theorem, from one flavour's matrix ⟨c†_j c_i⟩."""
         flavors, filling = self.model.flavors, matrix.diagonal()
         pairs = flavors**2 * np.outer(filling, filling) + flavors * (np.diag(filling) - matrix * matrix.T)
         one_body = np.sum(self.hopping * matrix) + self.model.site_energies @ filling
         return float(flavors * one_body + np.sum(self.model.hamiltonian.pair * pairs) / 2)
 
     def energies(self, time: float, trajectories: int, random: np.random.Generator, leaps: int = 5) -> Iterator[float]:
-        """Yield the energy after each trajectory of Hamilton's equations for x, which Metropolis's rule corrects."""
+        """Yield the energy after each trajectory of hybrid Monte Carlo, for a path of this length in imaginary `time`.
+
+        A trajectory integrates Hamilton's equations for x in `leaps` leapfrog steps, and Metropolis's rule accepts or
+        rejects its end.
+        """
         x = random.standard_normal((2 * round(time / (2 * self.step)), self.model.sites))
         state = self.action(x)
         for _ in range(trajectories):

@@ -37,18 +37,24 @@ def merged_charges(pairs: Iterable[Sequence[float]]) -> tuple[Charge, ...]:
 
 
 def lattice_mass(continuum_mass: float, coupling: float, flavors: int) -> float:
-    """With the shift that keeps a chiral symmetry (Dempsey, Klebanov, Pufu and Zan, arXiv:2206.05308)."""
+    """Return the lattice's mass m = m_c − Nf g²/8 for the continuum's mass m_c.
+
+    With this shift the lattice keeps a discrete chiral symmetry at m_c = 0 (Dempsey, Klebanov, Pufu and Zan,
+    arXiv:2206.05308).
+    """
     return continuum_mass - flavors * coupling**2 / 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schwinger(Model):
+    """The Schwinger model, with the `coupling` g, the angle `theta`, and any static `charges`."""
+
     name: ClassVar[str] = "schwinger"
     symbols: ClassVar[dict[str, str]] = {"coupling": "g", "theta": "theta"}
 
     coupling: float
     theta: float = 0.0
-    continuum_mass: float | None = None  # if `mass` was derived from it
+    continuum_mass: float | None = None  # set only if the spec gave it, and `mass` was derived from it
     charges: tuple[Charge, ...] = ()
 
     @property
@@ -68,13 +74,17 @@ class Schwinger(Model):
         return self.theta / (2 * np.pi) + np.cumsum(static)[:-1]
 
     def electric_field(self, density: Floats) -> Floats:
-        """By link, from densities along the last axis."""
+        """Return the field E_n on each link by Gauss's law, for densities by [..., site]."""
         charges = density - self.flavors * (np.arange(self.sites) % 2)
         return self.background_field + np.cumsum(charges, axis=-1)[..., :-1]
 
     def interaction(self) -> tuple[Floats, Floats]:
-        """Two charges share the links to the right of both. At a fixed number of particles that is the linear
-        potential −g² |i − j| / 2 and a field, in which form it shows its symmetries."""
+        """Return the energy of the electric field as `pair` and `field`, in the sense of `Model.interaction`.
+
+        Two charges on the sites i and j both contribute to the links to the right of both, so `pair` is g² (L − 1 −
+        max(i, j)). At a fixed number of particles that equals the linear potential −g² |i − j|/2 plus a term in
+        `field`. That form is then used, since it makes the symmetries visible.
+        """
         site, squared = np.arange(self.sites), self.coupling**2
         field = np.append(np.cumsum(self.electric_field(0.0 * site)[::-1])[::-1], 0)
         if self.is_grand_canonical:
@@ -88,7 +98,11 @@ class Schwinger(Model):
 
     @functools.cached_property
     def largest_force(self) -> float:
-        """The tables grow with the chain, but the field that a hop meets does not."""
+        """The scale of the change in potential energy that one hop can cause.
+
+        The entries of the Hamiltonian's arrays grow with L, but the electric field on the link of a hop does not. So
+        the field's part is estimated from g² and the background field.
+        """
         others = replace(self, coupling=0.0).largest_force if self.coupling else self.hamiltonian.largest_force
         return others + self.coupling**2 * (1 + float(np.abs(self.background_field).max()))
 
@@ -99,7 +113,7 @@ class Schwinger(Model):
         return None
 
     def as_keys(self) -> dict[str, Any]:
-        """Leave out `charges` if there are none, so that such a model keeps its random streams."""
+        """Return the keys of [model]. An empty `charges` is left out, so that such a model keeps its random numbers."""
         return {key: value for key, value in super().as_keys().items() if key != "charges" or value}
 
     @property

@@ -1,4 +1,7 @@
-"""The moves of the lattice that leave a model as it is."""
+"""Finds the symmetries of a model: translations, reflections, the swap of particles with holes, and of flavours.
+
+An *orbit* is a set of sites, bonds or flavours that the symmetries map onto each other.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -12,7 +15,10 @@ from gnmc.physics.model import Model
 
 @dataclass(frozen=True)
 class Operation:
-    """Site x goes to shift + x, or to shift − x. Then particles and holes may swap."""
+    """A symmetry operation, which takes the site x to shift + x, or to shift − x if it reflects.
+
+    If `swaps_holes` is true, it also replaces every occupation n by 1 − n.
+    """
 
     shift: int
     reflects: bool
@@ -24,23 +30,27 @@ class Operation:
 
     @property
     def swaps_bonds(self) -> bool:
-        """Whether it takes the even bonds to the odd ones. That has no meaning on an odd ring."""
+        """Whether the operation takes the even bonds to the odd ones. That has no meaning on an odd ring."""
         return (self.shift - self.reflects) % 2 == 1
 
     def sites(self, count: int) -> Ints:
+        """Return the image of each site, on a chain of `count` sites."""
         return (self.shift + (-1) ** self.reflects * np.arange(count)) % count
 
     def turn(self, count: int) -> int:
-        """It is a shift by this much, after any reflection about the middle of the chain."""
+        """Return the translation in the operation, if any reflection is done first, about the middle of the chain."""
         return (self.shift + self.reflects) % count
 
     def stagger_after(self, model: Model) -> Floats:
-        """σ of a state's image is its own density times this."""
+        """Return the signs s_n for which a state with the densities ρ_n has an image with σ = Σ s_n ρ_n / (L Nf)."""
         return model.stagger[self.sites(model.sites)] * (-1) ** self.swaps_holes
 
 
 def _moves_that_keep(pair: Floats, is_ring: bool, rounding: float) -> list[tuple[int, bool]]:
-    """Shifts and reflections. They form a group, so its shortest shift and one reflection give all the others."""
+    """Return the translations and reflections that leave the matrix `pair` unchanged, each as (shift, reflects).
+
+    They form a group, so its shortest translation and one reflection generate all the others.
+    """
     count = len(pair)
 
     def keeps(shift: int, reflects: bool) -> bool:
@@ -60,14 +70,19 @@ def _field_of_holes(terms: Hamiltonian) -> Floats:
 
 
 def _rounding(terms: Hamiltonian) -> float:
-    """Return by how much equal energies may differ. It is no more than rounding, since the least mass matters where
-    two vacua compete."""
+    """Return the tolerance within which two energies count as equal.
+
+    It allows only for rounding, since even a tiny mass matters where two vacua compete.
+    """
     forces = len(terms.field) * np.abs(terms.pair).sum(axis=1).max() + np.abs(terms.flavor_pair).sum()
     return 1e-15 * (forces + np.abs(terms.field).max())
 
 
 def symmetries_of(terms: Hamiltonian, is_half_filled: bool) -> tuple[Operation, ...]:
-    """The identity comes first. They leave the sign of a ring's closing bond out of account."""
+    """Return the operations that leave the Hamiltonian unchanged, with the identity first.
+
+    The sign of a ring's closing bond is ignored. Particles are swapped with holes only at half filling.
+    """
     sites, pair, hopping, rounding = len(terms.pair), terms.pair, np.unique(terms.hopping, axis=0), _rounding(terms)
     field, of_holes = np.hsplit(np.unique(np.hstack([terms.field, _field_of_holes(terms)]), axis=0), 2)
 
@@ -103,12 +118,12 @@ def has_symmetric_holes(model: Model) -> bool:
 
 @functools.lru_cache(maxsize=16)
 def site_orbits(model: Model) -> Ints:
-    """For each site, the first one that a symmetry makes its equal."""
+    """Return for each site the first site of its orbit, under the symmetries that don't swap particles with holes."""
     return np.min([one.sites(model.sites) for one in symmetries(model) if not one.swaps_holes], axis=0)
 
 
 def symmetrised(model: Model, values: Floats) -> Floats:
-    """Averages values on the sites, along the last axis, over the sites that are equals."""
+    """Return values by [..., site], with each replaced by its mean over the site's orbit in `site_orbits`."""
     orbits = site_orbits(model)
     members = 1.0 * (orbits[:, None] == np.unique(orbits))
     return (values @ members / members.sum(axis=0)) @ members.T
@@ -116,14 +131,17 @@ def symmetrised(model: Model, values: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=16)
 def bond_orbits(model: Model) -> Ints:
-    """Numbers the sets of bonds that symmetries relate, and gives each bond's."""
+    """Return for each bond the number of its orbit. The orbits count from 0."""
     images = [(one.sites(model.sites)[: model.bonds] - one.reflects) % model.sites for one in symmetries(model)]
     return np.unique(np.min(images, axis=0), return_inverse=True)[1]
 
 
 @functools.lru_cache(maxsize=16)
 def flavor_orbits(model: Model) -> Ints:
-    """The same for the flavours that can be swapped, with their particles. Fewer particles come first."""
+    """Return for each flavour the number of its orbit. The orbits count from 0, in order of their particle numbers.
+
+    Two flavours share an orbit if H is unchanged by swapping them, and they have equally many particles.
+    """
     return np.unique(np.multiply(model.particles, model.flavors) + model.hamiltonian.flavor_kinds, return_inverse=True)[
         1
     ]
