@@ -200,7 +200,8 @@ def test_the_commands_of_the_manual_work():
     ("keys", "coarsest"),
     [
         ({"name": "hubbard", "sites": 10, "u": 4, "observables": FERMION}, 1.0),
-        (RING | {"temperature": 0.5, "observables": FERMION + WAVES}, 1.5),
+        (RING | {"temperature": 0.5, "observables": FERMION}, 1.5),
+        (RING | {"temperature": 0.5, "observables": WAVES}, 1.5),
         (RING | {"boundary": "open", "temperature": 0.25, "chemical_potential": 1, "observables": FERMION}, 1.5),
         ({"sites": 8, "coupling": 1.5, "method": "fields", "observables": FERMION + WAVES}, 0.5),
         ({"name": "hubbard", "sites": 14, "flavors": 1, "v": 1.5, "method": "walkers", "observables": WAVES[:1]}, 1.0),
