@@ -35,9 +35,7 @@ PoleFinder = Callable[[Model, Sequence[str], float], list[Poles]]
 
 _EXACT = "exact"
 _EXACT_RESOLUTION = 0.2  # the default, in units of the hopping
-_LEAST_SHARE = (
-    0.5  # of the resolution that the grid of the fits can follow. Below it, the errors are not true.
-)
+_LEAST_SHARE = 0.5  # of the resolution that the grid of the fits can follow. Below it, the errors are not true.
 _LISTED_POLES = 1000  # of each wave
 
 
