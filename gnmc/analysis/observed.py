@@ -38,6 +38,11 @@ from gnmc.stats.thresholds import (
     ROUNDING,
 )
 
+_LARGEST = 1e70  # whose fourth power, as in the limit on a level, is a float. An error needs only the square.
+_TOO_LARGE = Diagnostic(
+    "overflow", "A propagator grows beyond the range of floats, so its late values are left out.", is_inherent=True
+)
+
 
 @dataclass
 class Observed:
@@ -286,16 +291,25 @@ class Observer:
             )
 
     def _propagator(self, observable: Observable, series: Projected) -> None:
-        """Read a fermion's propagator, from a series by [time, particle or hole, mode, lag]."""
+        """Read a fermion's propagator, from a series by [time, particle or hole, mode, lag].
+
+        The zero of the energy is arbitrary, so late values may be tiny or huge. If they are sums of counts, they are
+        read in units of one count. Their rounding is then relative to that, and not to 1.
+        """
         channel = list(PROPAGATORS).index(observable.name)
         own = replace(series, means=series.means[:, channel])
-        asked = np.searchsorted(series.lags, self.point.measure.times)
-        reading = self._read(own, lambda rows: rows[..., asked].reshape(*rows.shape[:-2], -1))
+        ranges = np.broadcast_to(series.ranges, series.means.mean.shape[1:])[channel]
+        units, asked = np.where(ranges > 0, ranges, 1.0), np.searchsorted(series.lags, self.point.measure.times)
+        reading = self._read(own, lambda rows: (rows / units)[..., asked].reshape(*rows.shape[:-2], -1))
         names, is_projected = self._names(observable)[: len(reading.means.mean)], self._is_projected(own, reading)
-        ranges = np.broadcast_to(series.ranges, series.means.mean.shape[1:])[channel][:, asked].ravel()
-        self._add(observable.need, own, reading, names, ranges, is_projected)
+        found = self._add(observable.need, own, reading, names, (ranges / units)[:, asked].ravel(), is_projected)
+        named_units = {name: unit for name, unit in zip(names, units[:, asked].flat, strict=True) if name in found}
+        self.found.estimates |= {name: found[name].scaled(unit) for name, unit in named_units.items()}
+        if too_large := [name for name, unit in named_units.items() if unit > _LARGEST**2]:
+            self.found.estimates = {name: one for name, one in self.found.estimates.items() if name not in too_large}
+            self.found.notes.append(_TOO_LARGE.about(too_large))
         if not self.model.temperature:
-            fitted = list(series.fitted_lags)
+            fitted = [lag for lag in series.fitted_lags if 1 / _LARGEST < units[0, lag] < _LARGEST]
             curves, lags = reading.limit.read(own.means)[:, fitted], series.lags[fitted]
             self._add_dispersion(analyse_propagators(self.model, observable.name, lags, curves, is_projected))
 

@@ -21,6 +21,7 @@ from gnmc.stats.thresholds import DECAYS, ISOLATED_POLE, LEAST_DECAYS, REACH
 _STILL_FALLING = Diagnostic(
     "gap_lost", "The fermion's effective mass still falls at the longest time.", remedy=raising(STEPS)
 )
+_LOST = Diagnostic("gap_lost", "Some modes' propagators are lost in noise, and give no level.", remedy=raising(STEPS))
 
 
 def _fading_time(model: Model, mass: float, level: float) -> float:
@@ -84,10 +85,13 @@ def analyse_propagators(
     model: Model, name: str, times: Floats, propagators: Fluctuating, is_projected: bool
 ) -> Dispersion:
     """Return the lowest level of each mode, from propagators by [mode, time]. A mode that is lost in noise has none."""
-    found, resolved = Dispersion(), dict[str, Fluctuating]()
+    found, resolved, lost = Dispersion(), dict[str, Fluctuating](), []
     for index, key in enumerate(names_of(PROPAGATORS[name], propagators.mean.shape[:1])):
         if (count := resolved_times(propagators[index])) > 1:
             resolved[key] = propagators[index, :count]
+        else:
+            lost.append(key)
+    found.notes += [_LOST.about(lost)] if lost else []
     limits = {key: limit_on_level(times[: len(one.mean)], one) for key, one in resolved.items()}
     mass, bounds = _mass_of_isolated_poles(model, list(limits.values())) if is_projected else None, []
     for key, one in resolved.items():

@@ -12,6 +12,7 @@ from tests.solvers.worldlines.plain_worms import PlainWorms
 from tests.solvers.worldlines.test_updates import chains_after, history
 from tests.support import (
     RUN,
+    assert_agrees,
     assert_ends_like_an_unbroken_run,
     assert_same_traces,
     case_id,
@@ -78,15 +79,14 @@ def test_two_ranks_give_the_bits_of_one():
     assert_same_traces("run", "alone")
 
 
-def test_a_checkpoint_in_the_warm_up_holds_the_tuning_of_the_worms():
-    keys = HUBBARD | {"sites": 4, "u": -4, "particles": [2, 1], "observables": OF_WORMS, "chains": 2}
-    unbroken, resumed = chains_after(10, **keys), chains_after(0, **keys)
-    state, records = unbroken.save()
-    resumed.restore(state | {"step": np.array(10)}, records)
-    one, other = unbroken.advance(30), resumed.advance(30)
-    for name in ("propagators", "pairs", "spin_flips"):
-        assert one.rows[name].any()
-        np.testing.assert_array_equal(one.rows[name], other.rows[name])
+def test_a_propagator_keeps_its_relative_error_however_far_it_falls_or_grows():
+    keys = HUBBARD | {"sites": 4, "flavors": 1, "potential": [150] * 4, "times": [1.5, 4]}
+    result = walk(steps=100, observables=["particle_correlator", "hole_correlator"], **keys)
+    level = 2**0.5  # of the mode 0 below the potential, and of the mode 1 above it
+    for name, exponent in (("particle_correlator_1_0", -150 - level), ("hole_correlator_0_0", 150 - level)):
+        assert_agrees(result.estimates[name] / np.exp(1.5 * exponent), 1, 0.1)
+    assert "hole_correlator_0_1" not in result.estimates
+    assert [note.quantities for note in result.notes if note.code == "overflow"] == [("hole_correlator",)]
 
 
 def test_worms_that_are_given_up_are_warned_of(monkeypatch):

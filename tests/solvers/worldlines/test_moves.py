@@ -19,6 +19,7 @@ from gnmc.solvers.worldlines.sampler import Chains
 from gnmc.solvers.worldlines.settings import ENERGY, MARGINS, STRIPS, bin_length
 from gnmc.solvers.worldlines.updates import kinks as bits
 from gnmc.solvers.worldlines.workshop import Workshop
+from gnmc.stats.blocks import Fluctuating
 from tests import plain
 from tests.solvers.worldlines.test_updates import history
 from tests.support import (
@@ -234,6 +235,27 @@ def assert_restored_bit_for_bit(keys, blocks):
 def test_ladders_are_restored_bit_for_bit_on_any_number_of_threads():
     keys = TRIMERS | {"particles": 1, "warmup": 40, "chains": 3, "observables": ["density"]}
     assert assert_restored_bit_for_bit(keys, (16, 3, 21, 7, 17)).tuning.has_ladder
+
+
+@pytest.mark.usefixtures("ladders_for_all")
+def test_measuring_worms_and_their_tuning_are_restored_bit_for_bit_beside_ladders():
+    keys = TRIMERS | {"particles": 1, "warmup": 40, "chains": 2, "observables": ["pair_correlation", "hole_correlator"]}
+    assert assert_restored_bit_for_bit(keys, (6, 13, 21, 7)).tuning.has_ladder
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("ladders_for_all")
+def test_measuring_worms_are_right_beside_ladders():
+    keys = HUBBARD | {"sites": 5, "u": -3, "particles": [3, 2], "temperature": 0.4}
+    keys["observables"] = ["pair_correlation", "particle_correlator"]
+    chains = warmed_chains(warmup=64, **keys)
+    assert chains.tuning.has_ladder
+    rows, exact = chains.advance(256).rows, gnmc.diagonalize(spec(**keys))[0].estimates
+    for name, bins in (
+        ("pair_correlation_1", rows["pairs"][:, :, 0, 1]),
+        ("particle_correlator_3_2", rows["propagators"][:, :, 0, 0, 3, 2]),
+    ):
+        assert_agrees(Fluctuating.of_chains(bins).estimate(), exact[name], 0.05 * exact[name].value)
 
 
 @pytest.mark.slow

@@ -20,6 +20,7 @@ from gnmc.solvers.worldlines.updates.sweep import INTERRUPTED, NO_ROOM
 from gnmc.solvers.worldlines.workshop import Workshop
 
 _PATIENCE, _WARM_UP_PATIENCE = 500, 10  # the steps after which a sweep's worms are given up, over their budget
+_LARGEST_LOG = 500.0  # keeps the series finite. The analysis leaves out far smaller values than this gives.
 _INSTANT = 2  # in half ticks: the lifetime at which equal times are counted
 # In the model's unit of time: the range of the relaxing worms' tails, the decay of their weight, and their wall.
 _RELAXING_RANGE, _RELAXING_DECAY, _RELAXING_WALL = 1.0, 0.5, 4.0
@@ -140,8 +141,8 @@ class Worms:
         within = np.cumsum(crossings[:, ::-1], axis=1)[:, ::-1]
         taken = 2 * self._margins[:, None, None] + np.abs(self._lifetimes)
         tails = self.task.worms * (np.ones_like(taken) if model.temperature else 1 - taken / self.beta)
-        with np.errstate(over="ignore"):
-            worth = np.exp(-self.tuning.mu * self._lifetimes - self._log_boosts(self._lifetimes)) / (2 * tails)
+        log_weights = self.tuning.mu * self._lifetimes + self._log_boosts(self._lifetimes)
+        worth = np.exp(np.minimum(-log_weights, _LARGEST_LOG)) / (2 * tails)
         sums = within * (model.sites * worth)[..., None]
         if self.kind.is_single:
             modes = (sums * self._signs[..., None]) @ self._transform
