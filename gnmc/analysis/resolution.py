@@ -18,7 +18,7 @@ from gnmc.stats.smearing import Curve, Reconstruction
 Waves: TypeAlias = Sequence[Sequence[Reconstruction | Poles]]  # for each wave, the parts whose sum is its spectrum
 
 ALLOWED_ERROR = 0.15  # the largest error of a wave's curve, relative to its highest value
-_FAINT = 0.1  # of the highest value in a map
+_FAINT = 0.01  # of the highest value in a map
 _STEPS_PER_DECADE = 20  # of the resolutions that are tried
 _STEPS_PER_RESOLUTION = 4  # of the default frequencies
 _MOST_FREQUENCIES = 5000
