@@ -17,6 +17,7 @@ from gnmc.solvers.exact.size import largest_block
 from gnmc.spec.settings import METHODS
 
 _LARGEST_SPACE = 60_000  # states, after symmetries
+_STRONGEST_DOPED = 2.0  # coupling for fields. Beyond it they hardly move the kinks of a doped chain, and say so.
 _LARGEST_WHOLE_SPACE, _LARGEST_SPECTRUM = 5000, 800
 _OF_THE_WHOLE_SPACE = *CORRELATORS, *PROPAGATORS, "renyi_entropy", "snapshots"
 # A default run with every observable is slow. So each comes in a share of the models, and the costly ones in fewer.
@@ -130,6 +131,8 @@ def draw_keys(seed: int, method: str, index: int) -> dict[str, Any]:
         ):
             break
         keys["flavors"] -= keys["flavors"] > 1 and random.random() < 0.1
+    if method == "fields" and not model.is_half_filled:
+        drawn["coupling"] = min(drawn["coupling"], _STRONGEST_DOPED)
     chosen = (
         name for name in OBSERVABLES if random.random() < _CHANCES.get(name, _USUAL_CHANCE) and _fits(model, name)
     )

@@ -283,9 +283,10 @@ def plot(
         str,
         Option(
             help="auto; for points: traces, window, projection, truncation, effective-mass, density, correlation, "
-            "flavor-correlation, green-function, flavor-density, bond-energy, electric-field, density-correlator, "
-            "flavor-correlator, entropy or levels; infinite-size or infinite-flavors; or the key of a scan, such as "
-            "beta or coupling."
+            "flavor-correlation, density-covariance, green-function, flavor-green-function, pair-correlation, "
+            "spin-flip-correlation, flavor-density, bond-energy, electric-field, density-correlator, "
+            "flavor-correlator, particle-correlator, hole-correlator, entropy or levels; infinite-size or "
+            "infinite-flavors; or the key of a scan, such as beta or coupling."
         ),
     ] = "auto",
     order: Order = 4,

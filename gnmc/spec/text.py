@@ -88,7 +88,7 @@ def _is_list_with_decimal_commas(line: str) -> bool:
     """
     values = re.fullmatch(
         r"(?i)(?:\w+\.)?(?:coupling|g|(?:continuum_)?mass|beta|β|(?:bond_|flavor_)?hopping|t|u|v|tail|theta|θ|filling"
-        r"|temperature|chemical_potential|mu|μ|projection_time|trap|disorder)\s*=\s*\[([\d\s,+-]*)\]",
+        r"|temperature|chemical_potential|mu|μ|projection_time|time_step|trap|disorder)\s*=\s*\[([\d\s,+-]*)\]",
         line,
     )
     return bool(values and re.search(r"\d,\d", values[1]) and re.search(r",\s+[\d+-]|^\s*-?0,\d+\s*$", values[1]))

@@ -27,6 +27,7 @@ from gnmc.base.arrays import Floats
 from gnmc.observables.catalogue.green_function import seam_factors
 from gnmc.observables.kinds import FromColumns, Need, Values, with_two_flavors
 from gnmc.observables.series import Series, as_series, waves_of
+from gnmc.physics.correlators import flavor_means
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits
 
@@ -45,13 +46,6 @@ def set_count(model: Model) -> int:
     return 2 if model.is_grand_canonical and model.has_both_rings else 1
 
 
-def orbit_shares(model: Model) -> Floats:
-    """Return the matrix [orbit, flavour] that averages over the flavours of each orbit."""
-    orbits = flavor_orbits(model)
-    members = np.unique(orbits)[:, None] == orbits
-    return members / members.sum(axis=1, keepdims=True)
-
-
 def flavor_columns(model: Model, means: Floats, particles: Sequence[int] = ()) -> Floats:
     """Return the columns of `flavor_green_function`.
 
@@ -64,7 +58,7 @@ def flavor_columns(model: Model, means: Floats, particles: Sequence[int] = ()) -
     particles
         Those numbers. They may be left out if the model fixes them.
     """
-    weights = orbit_shares(model)
+    weights = flavor_means(model)
     signed = weights * (-1.0) ** np.array(particles or model.particles)
     return (np.vstack([weights, signed][: set_count(model)]) @ means).reshape(*means.shape[:-2], -1)
 

@@ -19,7 +19,7 @@ import numpy as np
 from gnmc.base.arrays import Floats
 from gnmc.compiler.pointers import LANES, aligned_zeros
 from gnmc.observables.catalogue.green_function import flavor_signs
-from gnmc.observables.catalogue.transfers import orbit_shares
+from gnmc.physics.correlators import flavor_means
 from gnmc.solvers.walkers.costs import CHUNK
 from gnmc.solvers.walkers.forward_plan import ForwardPlan
 from gnmc.solvers.walkers.measurements.forward import make_forward
@@ -43,7 +43,7 @@ class SideWalk:
         self._swarm = Swarm(point, main.lattice, main.factors, forward, main.team, main.interrupt)
         self._work = make_workspace(main.lattice, main.factors)
         self._norms = 2.0 * model.flavors * model.pair_counts[1:]
-        by_orbit = model.flavors * orbit_shares(model)[: plan.green_orbits]
+        by_orbit = model.flavors * flavor_means(model)[: plan.green_orbits]
         self._flavor_weights = np.vstack([flavor_signs(model)[: plan.green_rings], by_orbit])
 
     def _gathered(self, part: Floats) -> Floats:
