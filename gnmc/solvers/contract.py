@@ -1,4 +1,4 @@
-"""What a solver is. Jobs, storage and reports know one by nothing else.
+"""This module defines the interface of a solver. Jobs, storage and reports use a solver only through it.
 
 A solver turns a point into a calculation, which advances in steps and can be saved between them. Its analysis turns
 what the calculations have recorded into estimates. `direct.py` and `monte_carlo.py` hold the two usual cases.
@@ -24,33 +24,33 @@ from gnmc.spec.settings import Point, add_method
 
 @dataclass(frozen=True)
 class Cost:
-    """A rough cost, from the settings alone. It never depends on a clock, so neither do results."""
+    """A cost is a rough estimate from the settings alone. It never depends on a clock, so neither do results."""
 
     step_seconds: float
-    block_steps: int  # between the moments at which a run can be saved or stopped
+    block_steps: int  # the steps between the moments at which a run can be saved or stopped
     memory_bytes: int = 0  # on each rank
     checkpoint_bytes: int = 0
     useful_ranks: int = 1
     most_ranks: int = 1
-    usual_warmup: float = math.inf  # steps, if it may end before its bound
-    usual_steps: int | None = None  # if the calculation decides for itself when to end
-    saves_every_block: bool = False  # whatever the interval between checkpoints
+    usual_warmup: float = math.inf  # the steps that a warm-up usually takes, if it may end before its bound
+    usual_steps: int | None = None  # the expected steps, if the calculation decides for itself when to end
+    saves_every_block: bool = False  # save after each block, whatever the interval between checkpoints
 
 
 @dataclass(frozen=True)
 class Block:
-    """What some steps of a calculation have produced."""
+    """A block holds what one call of `Calculation.advance` has produced."""
 
-    rows: dict[str, Floats]  # by series
-    hops: int = 0  # this rank's
+    rows: dict[str, Floats]  # the new rows of each series, by its name
+    hops: int = 0  # the hops that this rank has made
     helper_seconds: float = 0.0  # CPU time of threads other than the caller's
-    solution: Solution | None = None  # the best so far, if it is new
+    solution: Solution | None = None  # the best solution so far, if it is new
     is_last: bool = False  # the task ends here
-    steps_left: float | None = None  # as far as the calculation can tell
+    steps_left: float | None = None  # an estimate, if the calculation has one
 
 
 class Calculation(ABC):
-    """The state of one task. All ranks of its team call each method together."""
+    """A calculation holds the state of one task. All ranks of its team call each method together."""
 
     def begin(self) -> dict[str, Floats]:
         """Set up the first state, and return the rows that come before the first step."""
@@ -58,35 +58,38 @@ class Calculation(ABC):
 
     @abstractmethod
     def advance(self, steps: int, threads: int) -> Block:
-        """Make so many steps. This may raise `Stopped`, once `interrupt[0]` is set."""
+        """Make `steps` steps and return their rows. This may raise `Stopped` once `interrupt[0]` is set."""
 
     @abstractmethod
     def save(self) -> tuple[dict[str, Array], Array]:
-        """Return copies of the shared state, which keeps its size, and of this rank's part, which is rows of bytes.
+        """Return copies of the state that all ranks share, and of this rank's own part.
 
-        The rows may grow, on all ranks alike.
+        The shared arrays keep their sizes. A rank's part consists of rows of bytes, which may grow if they do so on all
+        ranks alike.
         """
 
     @abstractmethod
     def restore(self, state: dict[str, Array], records: Array) -> None:
-        """Go back to what `save` has returned. The state has gained the number of its `step`."""
+        """Restore what `save` has returned. `state` also holds the number of steps made, under the key "step"."""
 
 
 _Point = TypeVar("_Point", bound=Point)
 
 
 class Solver(ABC, Generic[_Point]):
+    """A solver estimates the cost of a point, makes its calculation, and analyses what that has recorded."""
+
     point: type[_Point]  # declares the method's name, its keys, and what it can take and supply
-    pictures: ClassVar[tuple[str, ...]] = ()  # the kinds that `panels` may give
-    diagnostics: ClassVar[tuple[str, ...]] = ()  # the names in an analysis
+    pictures: ClassVar[tuple[str, ...]] = ()  # the kinds of picture that `panels` may return
+    diagnostics: ClassVar[tuple[str, ...]] = ()  # the keys of `Analysis.diagnostics`
 
     @abstractmethod
     def cost(self, point: _Point, ranks: int = 1) -> Cost:
-        """Estimate the cost of one task that so many ranks share."""
+        """Estimate the cost of one task that is shared among `ranks` MPI ranks."""
 
     @abstractmethod
     def calculation(self, point: _Point, seed: np.random.SeedSequence, team: Team, interrupt: Ints) -> Calculation:
-        """Return a calculation that awaits its `begin` or its `restore`."""
+        """Return a new calculation, on which `begin` or `restore` must be called first."""
 
     @abstractmethod
     def analyse(self, point: _Point, traces: Sequence[Trace[_Point]], window: float | None = None) -> Analysis:
@@ -102,30 +105,30 @@ class Solver(ABC, Generic[_Point]):
         return walk.replicas * cost.step_seconds * (min(walk.warmup, cost.usual_warmup) + steps)
 
     def checkers(self, point: Point, seconds: float) -> Iterator[_Point]:
-        """Yield the points by which it could check a Monte Carlo point in about so many seconds, the best first."""
+        """Yield this solver's points that could cross-check a Monte Carlo point in about `seconds`, the best first."""
         yield from ()
 
     def compile(self) -> None:
-        """Compile any kernels. This is called in a thread that a stop does not wait for."""
+        """Compile the solver's kernels. This runs in its own thread, so that stopping a run need not wait for it."""
 
     def choose(self, point: _Point, stored: _Point | None, before_measuring: Callable[[Point], None]) -> _Point:
-        """Fill in the keys that are `left_out`, with the values of the stored point if there is one."""
+        """Return the point with its `left_out` keys filled in, from the stored point if there is one."""
         return point
 
     def has_settled(self, trace: Trace[_Point]) -> bool:
-        """Return whether a warm-up that was left out may end."""
+        """Return whether the warm-up may end, in a run whose spec does not give its length."""
         return True
 
     def target(self, point: _Point) -> Target | None:
-        """Return the judge of the point's target errors, or None if the calculation decides for itself when to end."""
+        """Return the `Target` that decides when the task ends, or None if the calculation decides that itself."""
         return None
 
     def panels(self, result: Result) -> dict[str, list[Panel]]:
-        """Return its own pictures of one result, by kind."""
+        """Return the solver's own pictures of one result, by kind."""
         return {}
 
     def scan_panels(self, results: Sequence[Result], key: str, order: int) -> list[Panel]:
-        """Return its pictures of a scan of one of the point's `symbols`."""
+        """Return the solver's pictures of a scan over `key`, which is one of the point's `symbols`."""
         return []
 
 

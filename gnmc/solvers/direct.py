@@ -1,4 +1,4 @@
-"""The case of a solver that computes its estimates itself, with no random numbers."""
+"""These are the base classes of solvers that compute their estimates themselves, without random numbers."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -35,14 +35,18 @@ class DeterministicSolver(Solver[_Point]):
         return Analysis(None, warnings=[warning])
 
     def checking_measures(self, point: Point, needs: Collection[Need]) -> Iterator[Measure]:
-        """Yield what a check may measure: all observables with these needs, then the moments, then the energy alone."""
+        """Yield the sets of observables that a cross-check could measure, from the largest to the smallest.
+
+        The first has all of the point's observables whose need is among `needs`, the second has those that follow from
+        the moments, and the last has only the energy. Sets that this solver refuses are skipped.
+        """
         names = point.measure.observables
         for chosen in dict.fromkeys([tuple(needing(names, *needs)), tuple(needing(names, Need.MOMENTS)), ()]):
             if not self.point.objection(point.model, chosen):
                 yield Measure(chosen, point.measure.times if needs_times(chosen) else ())
 
     def state(self, point: _Point, trace: Trace[_Point]) -> object:
-        """Return the ground state, in the solver's own terms, or None if it has none to give."""
+        """Return the ground state in the solver's own representation, or None if it can't give one."""
         return None
 
 
@@ -58,6 +62,8 @@ class DirectSolver(DeterministicSolver[_Point]):
 
 
 class _SingleStep(Calculation):
+    """This calculation calls `solve` in its only step."""
+
     def __init__(self, solve: Callable[[int], Solution]) -> None:
         self._solve = solve
 

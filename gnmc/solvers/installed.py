@@ -1,4 +1,7 @@
-"""Registers the solvers. A spec that names no method gets the first one that `stands_in` and can take it."""
+"""This module registers the solvers that come with gnmc.
+
+Their order matters: a spec that names no method gets the first one that `stands_in` and can take it.
+"""
 
 from gnmc.solvers.contract import register
 from gnmc.solvers.dmrg.solver import Dmrg

@@ -1,4 +1,4 @@
-"""The case of a solver that records random series, and goes on until their errors are small enough."""
+"""This is the base class of solvers that record random series, and go on until their errors are small enough."""
 
 import math
 from abc import abstractmethod
@@ -19,13 +19,15 @@ from gnmc.spec.settings import Point
 _Point = TypeVar("_Point", bound=Point)
 
 _START_SECONDS = 0.7  # to load the kernels
-# The square of an error after one CPU second, in round figures from docs/performance.md, for one site and flavour.
+# These are squared errors after one CPU second, for one site and flavour, rounded from docs/performance.md.
 _ENERGY_NOISE, _OBSERVABLE_NOISE, _ENTROPY_NOISE = 3e-7, 1e-6, 2e-4
 
 
 class MonteCarloSolver(Solver[_Point]):
+    """A Monte Carlo solver hands its series to the analysis that all such solvers share."""
+
     pictures: ClassVar[tuple[str, ...]] = ("traces",)
-    shortest_run: ClassVar[int] = 1000  # steps of a run with a target, with the warm-up
+    shortest_run: ClassVar[int] = 1000  # the fewest steps of a run with a target, including the warm-up
 
     @abstractmethod
     def sampled(self, point: _Point, traces: Sequence[Trace[_Point]]) -> Sequence[Sampled]:
@@ -39,7 +41,10 @@ class MonteCarloSolver(Solver[_Point]):
         return self.described(point, traces, analyse_sampled(point, self.sampled(point, traces), window))
 
     def energy_noise(self, point: _Point) -> float:
-        """Estimate the square of the total energy's error after one CPU second. By default each term is noisy."""
+        """Estimate the square of the total energy's error after one CPU second.
+
+        By default the error is taken to be proportional to the number of terms in H.
+        """
         return _ENERGY_NOISE * (point.model.sites * point.model.flavors * point.model.mean_hopping) ** 2
 
     def noise(self, point: _Point, observable: Observable) -> float:
@@ -51,6 +56,7 @@ class MonteCarloSolver(Solver[_Point]):
         return noise / point.gain if observable.name in point.advantages(model, point.measure) else noise
 
     def expected_seconds(self, point: _Point, limit: float = math.inf) -> float:
+        """Estimate the CPU time to reach the targets, given that a squared error falls as 1/time."""
         model, walk, planned = point.model, point.walk, super().expected_seconds(point)
         if not walk.has_target:
             return _START_SECONDS + planned

@@ -1,4 +1,7 @@
-"""The keys, bins and pictures of the methods whose Markov chains each hold a whole projection in imaginary time."""
+"""World lines and auxiliary fields share these keys, bins and pictures.
+
+In both methods, each Markov chain holds a whole projection in imaginary time.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,12 +23,17 @@ from gnmc.spec.values import Real, Scan, Whole
 
 
 class ChainKeys(BaseModel):
+    """These keys of `[walk]` give the number of Markov chains and the projection time."""
+
     chains: Scan[Annotated[Whole, Field(ge=2, le=4096)]] | None = None
     projection_time: Scan[Annotated[Real, Field(ge=1e-3, le=1e7)]] | None = None
 
 
 def within_projection(measure: Measure, projection_time: float | None, tables: Tables, entries: Entries) -> Measure:
-    """Return the measure with those default times that a given projection time has room for, or refuse given ones."""
+    """Return the measure without the default times that exceed a quarter of the given projection time.
+
+    If the spec itself gives such times, it is refused.
+    """
     longest = (projection_time or math.inf) / 4
     if tables.measure.times and max(measure.times) > longest:
         complaint = "measure.times must end by a quarter of walk.projection_time. Shorten them, or leave that out."
@@ -34,7 +42,10 @@ def within_projection(measure: Measure, projection_time: float | None, tables: T
 
 
 class EqualBins:
-    """A replica's bins, brought to one length. Series come as [bin, chain, ...], from the bin `first` on."""
+    """This class merges a replica's stored bins, which grow during a run, into bins of the latest length.
+
+    Series are returned by [bin, chain, ...], from the merged bin `first` on.
+    """
 
     def __init__(self, trace: Trace, first: int = 0) -> None:
         totals = trace.series["totals"]
@@ -43,7 +54,7 @@ class EqualBins:
         self._starts = np.flatnonzero(np.array(ends[:-1]) % self.length == 0)
         self.trace, self.first, self.chains = trace, first, totals.axes["chain"]
         last_review = trace.series["tuning"].cadence.rows_after(trace.steps)
-        self.tuning = trace.read("tuning", last_review - 1, last_review)[0]  # as the warm-up has left it
+        self.tuning = trace.read("tuning", last_review - 1, last_review)[0]  # the last row, from the end of the warm-up
 
     @staticmethod
     def are_enough(trace: Trace) -> bool:
@@ -60,7 +71,7 @@ class EqualBins:
 
     @property
     def sweeps(self) -> int:
-        """The steps of all chains together."""
+        """The number of steps in these bins, summed over the Markov chains."""
         return self.count * self.length * self.chains
 
 

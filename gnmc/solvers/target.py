@@ -1,4 +1,4 @@
-"""Decides when a task has reached its target errors."""
+"""This module decides when a task has reached its target errors."""
 
 import math
 from collections.abc import Callable
@@ -11,36 +11,45 @@ from gnmc.base.estimate import TIME_STEP, Estimate
 from gnmc.observables.series import values_named
 from gnmc.stats.thresholds import NEGLIGIBLE
 
-# Measured steps before the error is first compared with its target. More are safer, so cheap runs make more.
+# The error is first compared with its target after `_CHEAP_SECONDS` of measurements, within these limits in steps. A
+# later check is safer, so cheap runs make more steps before it.
 _EARLIEST_CHECK, _LATEST_CHECK, _CHEAP_SECONDS = 200, 1000, 1.0
 CHECK_RATIO = 1.15
-PATIENCE = 100  # times the first check: a run whose warnings never lift must still end
-_STALLED = 0.85  # of the error at a quarter of the steps. Noise alone would have fallen to a half.
-# Every fifth check is always made, which is whenever the run has doubled. The others are made only if that one has
-# found the target to be near: within this factor in steps.
+PATIENCE = 100  # after this many times the steps to the first check, a run may end although it has warnings
+# An error has stalled if it is still this fraction of its value at a quarter of the steps. Pure noise would have fallen
+# to a half.
+_STALLED = 0.85
+# Every fifth check, called a survey, is always made. The run doubles in length between surveys. The other checks are
+# made only if the last survey predicts that the target needs at most `_NEAR` times the present steps.
 _SURVEY, _NEAR = 5, 1.5
 
 
 @dataclass(frozen=True)
 class Outlook:
+    """An outlook says whether a task may end, and how far it is from its targets."""
+
     is_reached: bool
-    excess: float  # the largest error over its target, as well as that is known
+    excess: float  # the largest ratio of an error to its target, measured or predicted
     advice: list[str] = field(default_factory=list)
 
 
 class Target:
-    """Checks fall on steps that depend on neither the target nor a clock, so resumed and tightened runs agree."""
+    """A target compares a task's errors with those asked for, at steps that rise by the factor `CHECK_RATIO`.
+
+    These steps depend on neither the target errors nor a clock. So a run that is resumed, or continued with a tighter
+    target, agrees with one that was never stopped.
+    """
 
     def __init__(self, step_seconds: float, block_steps: int, analyse: Callable[..., Analysis]) -> None:
         self.first = min(max(_CHEAP_SECONDS / step_seconds, _EARLIEST_CHECK), _LATEST_CHECK)
         self._block, self._analyse = block_steps, analyse
-        self._excesses: dict[int, float] = {}  # by the steps at which they were found
+        self._excesses: dict[int, float] = {}  # `Outlook.excess`, by the step at which it was found
 
     def _checks_within(self, measured: int) -> int:
         return 0 if measured < self.first else 1 + int(math.log(measured / self.first, CHECK_RATIO))
 
     def _last_survey(self, trace: Trace) -> int:
-        """Return the step of the last check that is always made."""
+        """Return the step of the last survey, which is a check that is never skipped."""
         warmup, checks = trace.task.walked.walk.warmup, self._checks_within(measured_steps(trace))
         survey = (checks - 1) // _SURVEY * _SURVEY
         steps = int(warmup + self.first * CHECK_RATIO**survey) // self._block * self._block
@@ -66,6 +75,11 @@ class Target:
         return self._judge(trace)
 
     def _judge(self, trace: Trace) -> Outlook:
+        """Analyse the whole trace, and decide whether the task may end.
+
+        It may if no warning asks for more steps, and either the targets are met or the time step's error, which more
+        steps can't lower, exceeds the target and dominates the error.
+        """
         found, measured = self._analyse(trace.task.walked, [trace]), measured_steps(trace)
         self._excesses[trace.steps] = excess = _excess(trace, found)
         of_the_step = _excess(trace, found, lambda estimate: estimate.budget.get(TIME_STEP, 0.0))
@@ -75,7 +89,7 @@ class Target:
         advice = [one.message for one in found.warnings if one.remedy.increase and not one.remedy.needs_steps]
         if measured <= PATIENCE * self.first:
             return Outlook(False, excess, advice)
-        # Some warnings never lift, and more steps do nothing for a bias, but the run must end.
+        # Some warnings never clear, and more steps do not lower a bias. The run must still end in those cases.
         has_stalled = excess >= _STALLED * self._excess_at(trace, trace.steps - 3 * measured // 4)
         return Outlook(excess < NEGLIGIBLE or has_stalled, excess, advice)
 

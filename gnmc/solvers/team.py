@@ -1,4 +1,4 @@
-"""The processes that share one task."""
+"""A team is the group of processes that share one task."""
 
 from collections.abc import Callable, Mapping
 from typing import TypeVar
@@ -9,25 +9,28 @@ Value = TypeVar("Value")
 
 
 class Team:
-    """A process on its own. MPI overrides the first four methods. All members must call all in the same order."""
+    """This base class is a team of one process. The team for MPI overrides the first four methods.
+
+    All members must make the same calls in the same order.
+    """
 
     rank, size = 0, 1
 
     def gather(self, value: Value) -> list[Value]:
-        """Every member's value, on every member."""
+        """Return the list of all members' values, on every member."""
         return [value]
 
     def pool(self, bounds: Ints, *tables: Array) -> None:
-        """Each member has filled the rows from bounds[rank] to bounds[rank + 1]. Afterwards all have all of them."""
+        """Share the tables' rows among all members. Each has filled those from bounds[rank] to bounds[rank + 1]."""
 
     def broadcast(self, array: Array) -> None:
-        """Overwrites the array with member 0's."""
+        """Overwrite the array with that of member 0."""
 
     def trade(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
-        """Sends arrays to some members, and fills arrays from some."""
+        """Send the `outgoing` arrays and fill the `incoming` ones. The keys are the ranks of the other members."""
 
     def agree(self, function: Callable[[], Value]) -> Value:
-        """Calls the function on every member. If it fails on one, it does on all, so that none waits for ever."""
+        """Call the function on every member. If it raises on one, raise on all, so that none waits for ever."""
         try:
             value, failure = function(), None
         except Exception as error:
@@ -37,5 +40,5 @@ class Team:
         return value
 
     def on_first(self, function: Callable[[], Value]) -> Value:
-        """Calls the function on member 0. Every member gets its result, or its exception."""
+        """Call the function on member 0. Every member gets its result, or its exception."""
         return self.gather(self.agree(function if self.rank == 0 else lambda: None))[0]  # type: ignore[return-value]

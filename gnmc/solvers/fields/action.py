@@ -1,4 +1,8 @@
-"""The action S = x²/2 − Σ ln det at one time step. The field x is by [frequency, wave], in single precision."""
+"""This module computes the action S = x²/2 − Σ ln |det| and its gradient, where the sum runs over the flavours.
+
+x holds the Fourier modes of the auxiliary field u, scaled so that their Gaussian weight has unit variance. It is an
+array by [frequency, wave], in single precision.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,7 +20,7 @@ from gnmc.solvers.fields.slater import REACH, Steps
 
 
 class Field(NamedTuple):
-    """A configuration, with its action and the gradient of that."""
+    """A field holds the modes x of one configuration, with its action S and the gradient ∂S/∂x."""
 
     modes: Array
     action: float
@@ -24,6 +28,8 @@ class Field(NamedTuple):
 
 
 class Action:
+    """An action evaluates S for fields that have `kicks` kicks at the time step `step`."""
+
     def __init__(self, model: GrossNeveu, step: float, kicks: int) -> None:
         waves, sites = waves_of(model), model.sites
         self.step, self.shape = step, (kicks, sites - 1)
@@ -35,7 +41,8 @@ class Action:
         weights = -COMMUTATOR_WEIGHT * step * model.amplitude * np.exp(variances / 8) * (np.arange(sites) < model.bonds)
         self._bonds = Bonds(weights.astype(np.float32), variances.astype(np.float32), singles(2, sites + 1))
 
-        # On an endless chain, the free propagator's entry at the distance d is the Bessel function I_d(2 t time).
+        # On an infinite chain with the hopping t, the free propagator over the time τ has the entry I_d(2tτ) at the
+        # distance d, where I_d is the modified Bessel function. The stencils are divided by their central entries I_0.
         times = 2 * step * np.array([GAUSS_POINT, 1 - 2 * GAUSS_POINT, 2 * GAUSS_POINT])
         entries = iv(np.arange(REACH + 1), 2 * model.amplitude * times[:, None])
         self._log_centres = np.log(entries[:, 0])
@@ -44,23 +51,23 @@ class Action:
         self.steps = Steps((entries[:, 1:] / entries[:, :1]).astype(np.float32), *rows)
 
     def log_scale(self, blocks: int) -> float:
-        """Return the logarithm of the factor that the stencils leave out of each block."""
+        """Return the logarithm of the factor that each block lacks because the stencils' centres are scaled to 1."""
         pairs = self.shape[0] // (2 * blocks)
         return float(self._log_centres @ [2, pairs, pairs - 1])
 
     def on_sites(self, modes: Array) -> Array:
-        """Return the field u by [kick, site]. It includes the model's potential, less the mean of that."""
+        """Return the field u by [kick, site]. It includes −ε times the model's potential, less the potential's mean."""
         field = in_time(modes) @ self._to_sites
         field += self._static
         return field
 
     def modes_of(self, field: Array) -> Array:
-        """Reverse `on_sites`."""
+        """Return the modes x of a field u. This is the inverse of `on_sites`."""
         norms = np.einsum("ij,ij->i", self._to_sites, self._to_sites)
         return in_frequency((field - self._static) @ self._to_sites.T / np.maximum(norms, np.float32(1e-30)))
 
     def propagate(self, field: Array, determinants: Sequence[Determinant]) -> tuple[float, Array]:
-        """Fill in the determinants' states in a field u. Return the sum of their logarithms, and exp(u/2)."""
+        """Compute the determinants' states in the field u. Return Σ ln |det| over all flavours, and exp(u/2)."""
         with np.errstate(over="ignore"):
             roots = np.exp(np.float32(0.5) * field)
         make_kicks(self.steps, self._bonds, field, roots)

@@ -1,4 +1,4 @@
-"""One Markov chain: its fields at the two time steps, and its sums since the last bin or review."""
+"""This module holds one Markov chain: its fields at the two time steps, and its sums since the last bin or review."""
 
 import math
 from collections.abc import Sequence
@@ -15,19 +15,24 @@ from gnmc.solvers.fields.trajectory import Dynamics, Proposal, propose
 from gnmc.solvers.fields.tuning import NODES, pooled_secants
 from gnmc.solvers.fields.workshop import MAIN, SECOND, Workshop
 
-_CHECK_STEPS = 32  # between the checks of single precision, after the warm-up
-_RUNAWAY = 5.0  # a larger change of the fictitious energy counts as this, when the leaps are tuned
-_SECOND_WARMUP = 2  # trajectories, after the second field has been copied from the main one
+_CHECK_STEPS = 32  # the steps between checks of the rounding error, after the warm-up
+_RUNAWAY = 5.0  # when the leapfrog is tuned, the change of p²/2 + S in a trajectory is capped at this
+_SECOND_WARMUP = 2  # the trajectories that equilibrate the second field, after it is copied from the main one
 
 
 @dataclass
 class Progress:
+    """This holds what one Markov chain has measured in one call of `advance`."""
+
     energies: list[float] = field(default_factory=list)
     means: list[dict[str, Floats]] = field(default_factory=list)  # of the bins or rounds that have ended
 
 
 class Chain:
-    """Its random numbers follow from its key and the number of the step, so there is no stream to save."""
+    """A Markov chain moves and measures two fields, one at the main time step and one at the second.
+
+    Its random numbers follow from its key and the number of the step, so no generator has to be saved.
+    """
 
     def __init__(self, point: FieldPoint, key: Sequence[int]) -> None:
         self.point, self.key, self.modes = point, key, list[Array]()
@@ -48,11 +53,15 @@ class Chain:
     def _move(
         self, which: int, shop: Workshop, dynamics: Dynamics, random: np.random.Generator, step: int
     ) -> tuple[Proposal, bool]:
-        """Make a trajectory and any tunnelling move. Return the first, and whether `shop` holds the new states."""
+        """Make a trajectory and any tunnelling move on the field `which`, which is `MAIN` or `SECOND`.
+
+        Return the trajectory's proposal, and whether `shop` now holds the fermions' states of the current field.
+        """
         start = self._fields.get(which) or shop.field(which, self.modes[which])
         learns = step < self.point.walk.warmup
         proposal = propose(start, lambda modes, is_last: shop.field(which, modes, is_last), dynamics, random, learns)
-        # Far from equilibrium the leapfrog's errors all have one sign, and an exact rule would reject every trajectory.
+        # Far from equilibrium the leapfrog's errors all have one sign, and Metropolis's rule would reject every
+        # trajectory. So the first round of the warm-up accepts all that stay finite.
         limit = math.inf if learns and step < ROUND else random.exponential()
         is_held = proposal.change < limit
         now = proposal.field if is_held else start
@@ -66,6 +75,7 @@ class Chain:
         return proposal, is_held
 
     def _warm(self, shop: Workshop, dynamics: Dynamics, step: int) -> float:
+        """Make one step of the warm-up, add its data to the sums for the next review, and return the energy."""
         random, sums = self.random(step), self.reviewed
         proposal, is_held = self._move(MAIN, shop, dynamics, random, step)
         if not is_held:
@@ -83,6 +93,7 @@ class Chain:
     def _sample(
         self, which: int, shop: Workshop, dynamics: Dynamics, random: np.random.Generator, step: int
     ) -> dict[str, Floats]:
+        """Move a field and return its measurements. If it has not changed, the former ones are used again."""
         proposal, is_held = self._move(which, shop, dynamics, random, step)
         if which not in self._samples:
             held = self._fields[which] if is_held else shop.field(which, self.modes[which])
@@ -92,6 +103,10 @@ class Chain:
         return sample
 
     def _measure(self, shop: Workshop, dynamics: Sequence[Dynamics], step: int) -> float:
+        """Make one step after the warm-up, add its measurements to the bin's sums, and return the energy.
+
+        The field at the second time step moves only in the last step of each round, and has the last slot.
+        """
         random, measured = self.random(step), step - self.point.walk.warmup
         if measured == 0:
             self.modes[SECOND] = resized(self.modes[MAIN], len(self.modes[SECOND]), random)
@@ -129,6 +144,7 @@ class Chain:
         return [*self.sums.values(), *self.reviewed.values(), *self.modes]
 
     def record(self) -> Array:
+        """Return the chain's sums and fields as one row of bytes, for a checkpoint."""
         return np.concatenate([part.reshape(-1).view(np.uint8) for part in self._parts()])
 
     def read(self, record: Array, shapes: Sequence[tuple[int, int]]) -> None:

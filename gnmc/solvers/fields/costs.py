@@ -1,4 +1,4 @@
-"""Rough costs of a run, from its settings alone. They never depend on a clock, so neither do results."""
+"""This module estimates a run's cost from its settings alone. It never reads a clock, so no result depends on one."""
 
 import math
 
@@ -8,12 +8,13 @@ from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.settings import FieldPoint
 
 _LANES = 16
-_KICK_SECONDS, _FIELD_SECONDS, _PRODUCT_SECONDS = 5e-9, 15e-9, 2e-11  # for a vector, a site, and a multiplication
+# These are the times of a kick on one vector of orbitals, of the field on one site, and of one multiplication.
+_KICK_SECONDS, _FIELD_SECONDS, _PRODUCT_SECONDS = 5e-9, 15e-9, 2e-11
 _CALL_SECONDS, _BLOCK_SECONDS = 1e-4, 2e-6
-_FORCES = 7  # in a step, with its share of the second time step and of the measurements
+_FORCES = 7  # the evaluations of the force in a step, with its share of the second time step and the measurements
 _SECONDS_TO_A_STOP, _LONGEST_BLOCK = 1.0, 16
 _USUAL_WARMUP = 20
-_RANK_SECONDS = 2e-3  # a smaller share of a block is lost to messages
+_RANK_SECONDS = 2e-3  # a rank with less work than this in a block would spend most of its time on messages
 
 
 def cost_of(point: FieldPoint, ranks: int) -> Cost:
@@ -24,6 +25,7 @@ def cost_of(point: FieldPoint, ranks: int) -> Cost:
     states = sum((2 * sites + width) * width for width in widths)
 
     def force(count: float) -> float:
+        """Return the seconds for one evaluation of the force, on a grid of `count` blocks."""
         of_kicks = (
             kicks * sites * (_FIELD_SECONDS + _KICK_SECONDS * sum(widths) / _LANES + 2 * _PRODUCT_SECONDS * sites)
         )

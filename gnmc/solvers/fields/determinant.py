@@ -1,4 +1,4 @@
-"""One flavour's free fermions in a given field: their determinant, their states, and the rounding errors of both."""
+"""This module gives one flavour's determinant and states in a given field, and estimates their rounding errors."""
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from gnmc.solvers.fields.slater import EDGE, INNER, OUTER, REACH, Orbitals, Step
 
 
 def singles(*shape: int) -> Array:
+    """Return aligned zeros in single precision."""
     return aligned_zeros(*shape, dtype=np.float32)
 
 
 def images_of(places: Ints, sites: int, seam: int) -> tuple[Ints, Floats]:
-    """Return the site whose value an orbital has at each place of an endless chain, and the sign that it has there.
+    """Map positions on an infinite chain to sites, by the method of images. Return those sites and their signs.
 
-    A ring repeats itself. An open chain is mirrored with a change of sign at the places −1 and L.
+    An orbital on a ring repeats with the factor `seam`. On an open chain, where `seam` is 0, it is mirrored with a
+    change of sign at the positions −1 and L.
     """
     if seam:
         return places % sites, float(seam) ** (places // sites)
@@ -41,7 +43,10 @@ def trial_state(species: Species, potential: Floats) -> Floats:
 
 
 class Determinant:
-    """The workspace for one species, on a grid of blocks that have at most `most_kicks` kicks each."""
+    """A determinant holds the states and the workspace of one species of flavours.
+
+    The projection time is cut into `blocks` blocks, with at most `most_kicks` kicks each.
+    """
 
     def __init__(self, species: Species, trial: Floats, blocks: int, most_kicks: int) -> None:
         sites, count, width = len(trial), species.particles, padded(max(species.particles, 1), SINGLE_LANES)
@@ -69,19 +74,22 @@ class Determinant:
         self.orbitals.trial[:, :count] = trial
 
     def evaluate(self, steps: Steps) -> float:
-        """Fill in the states for these kicks, and return ln |det| of all flavours of the species."""
+        """Compute the states for these kicks, and return ln |det| times the number of flavours in the species."""
         total: float = log_determinant(self.orbitals, steps, float(self.species.flavors))
-        if not np.isfinite(total):  # the padding must be zero again for the next field
+        if not np.isfinite(total):  # an overflow may have reached the padding, which must be zero for the next field
             for array in (self.orbitals.right, self.orbitals.left, self.orbitals.inverses, self.orbitals.dense):
                 array.fill(0)
         return self.species.flavors * total
 
     def normalise(self) -> None:
-        """Make the left states fit for measurements. A force does without that."""
+        """Normalise the left states exactly. Measurements need that, but the force does not."""
         normalise_left(self.orbitals)
 
     def rounding(self, steps: Steps, block: int) -> float:
-        """Estimate the rounding error of the last `evaluate`, by repeating one of its blocks in double precision."""
+        """Estimate the rounding error of the last `evaluate`, by repeating one of its blocks in double precision.
+
+        The blocks' errors are taken to be independent, so this one is multiplied by the root of their number.
+        """
         own, seam, kicks = self.orbitals, self.species.seam, len(steps.on_site) // self.blocks
         free = [stencil_matrix(np.append(1.0, row), len(own.trial), seam) for row in steps.stencils]
         state, end, left = (

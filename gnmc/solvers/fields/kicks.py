@@ -1,7 +1,8 @@
-"""Kernels that turn a field u into the kicks' matrices, and that take derivatives by those back to the field.
+"""These kernels turn a field u into the matrices of the kicks, and apply the chain rule to get derivatives by u.
 
-A kick is exp(u) on the sites. On each bond it has a small hop, whose mean over the fields cancels the error [V, [V, T]]
-of the time step. `gnmc/physics/plain_fields.py` has the same formula with dense matrices.
+A kick is a tridiagonal matrix with exp(u) on the sites. On each bond it has a small hop, whose mean over the fields
+cancels the time step's error [V, [V, T]], where V is the interaction and T the hopping. `gnmc/physics/plain_fields.py`
+has the same formula with dense matrices.
 """
 
 from typing import NamedTuple
@@ -15,13 +16,16 @@ from gnmc.solvers.fields.slater import Steps
 
 
 class Bonds(NamedTuple):
-    weights: Array  # of the hop; zero on the bond that an open chain lacks
-    variances: Array  # of the difference of u across the bond
+    """These arrays hold the constants of the kicks' hops on each bond, and a workspace."""
+
+    weights: Array  # the hop's prefactor, which is zero on the bond that an open chain lacks
+    variances: Array  # the Gaussian variance of the difference of u across the bond
     spare: Array  # room for two rows of L + 1 numbers
 
 
 @inline
 def _hop(bonds: Bonds, u: Pointer, root: Pointer, site: int, other: int) -> np.float32:
+    """Return the kick's entry on a bond: weight × exp((u + u′)/2) × ((u − u′)² − variance)."""
     difference = u[site] - u[other]
     excess = difference * difference - pointer(bonds.variances)[site]
     return pointer(bonds.weights)[site] * root[site] * root[other] * excess
@@ -29,7 +33,7 @@ def _hop(bonds: Bonds, u: Pointer, root: Pointer, site: int, other: int) -> np.f
 
 @Kernel
 def make_kicks(steps: Steps, bonds: Bonds, field: Array, roots: Array) -> None:
-    """Fill in the kicks of a field by [kick, site], given its roots exp(u/2), and clear the derivatives."""
+    """Compute the kicks of a field u by [kick, site], given `roots` = exp(u/2), and set the derivatives to zero."""
     sites = field.shape[1]
     for kick in range(len(field)):
         u, root, on_site, on_bond = pointer(field[kick]), pointer(roots[kick]), steps.on_site[kick], steps.on_bond[kick]
@@ -43,12 +47,13 @@ def make_kicks(steps: Steps, bonds: Bonds, field: Array, roots: Array) -> None:
 
 @inline
 def _hop_slope(bonds: Bonds, u: Pointer, root: Pointer, site: int, other: int) -> np.float32:
+    """Return the part of ∂`_hop`/∂u that comes from the factor (u − u′)²."""
     return np.float32(2) * pointer(bonds.weights)[site] * root[site] * root[other] * (u[site] - u[other])
 
 
 @Kernel
 def differentiate(steps: Steps, bonds: Bonds, field: Array, roots: Array) -> None:
-    """Replace `by_site` by the whole derivative by the field."""
+    """Turn the derivatives by the kicks' entries into the derivative by the field u, which overwrites `by_site`."""
     sites, even, odd = field.shape[1], pointer(bonds.spare[0]), pointer(bonds.spare[1])
     for kick in range(len(field)):
         u, root, on_site = pointer(field[kick]), pointer(roots[kick]), pointer(steps.on_site[kick])

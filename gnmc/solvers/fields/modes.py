@@ -1,4 +1,7 @@
-"""The modes of the auxiliary field: cosines in imaginary time, and in space the waves that the interaction has."""
+"""This module defines the auxiliary field's modes: cosines in imaginary time, and in space the eigenvectors of A.
+
+A is the matrix of the interaction −½ ρ·A·ρ, where ρ is the density. We call its eigenvectors waves.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -13,11 +16,14 @@ from gnmc.physics.gross_neveu import GrossNeveu
 
 @dataclass(frozen=True)
 class Waves:
-    """The L − 1 orthonormal waves of the density. A uniform field does nothing at fixed numbers of particles."""
+    """These are the L − 1 orthonormal waves of the density on L sites.
+
+    The uniform wave is left out, since a uniform field has no effect at fixed numbers of particles.
+    """
 
     shapes: Floats  # [site, wave]
-    momenta: Floats  # rising; on a ring the cosine and the sine have the same one
-    attractions: Floats  # the interaction is −½ Σ attraction × (the density's amplitude)²
+    momenta: Floats  # in rising order; on a ring each has a cosine and a sine
+    attractions: Floats  # the eigenvalues of A
 
 
 @functools.lru_cache(maxsize=2)
@@ -30,17 +36,17 @@ def waves_of(model: GrossNeveu) -> Waves:
 
 
 def frequencies(count: int, time: float) -> Floats:
-    """Return the frequencies of so many cosines, in a projection of this length."""
+    """Return the frequencies of the first `count` cosines, for the projection time `time`."""
     return np.pi / time * np.arange(count)
 
 
 def in_time(modes: Array) -> Array:
-    """Return the values at the kicks, of an array whose first axis runs over the cosines."""
+    """Transform the first axis from the cosines' amplitudes to the values at the kicks."""
     return idct(modes, axis=0, norm="ortho")
 
 
 def in_frequency(values: Array) -> Array:
-    """Reverse `in_time`. The argument may be overwritten."""
+    """Apply the inverse of `in_time`. The argument may be overwritten."""
     return dct(values, axis=0, norm="ortho", overwrite_x=True)
 
 

@@ -1,8 +1,10 @@
-"""Keeps the orbitals of a Slater determinant independent, as they are propagated in imaginary time.
+"""These kernels keep the orbitals of a Slater determinant linearly independent during the propagation in time.
 
-The orbitals are recombined so that N of the L sites, the pivot rows, form the unit matrix. This is Gauss-Jordan
+The N orbitals are recombined so that N of the L sites, the pivot rows, form the unit matrix. This is Gauss-Jordan
 elimination of the columns with row pivoting. It yields the inverse of the recombination at no further cost, and on
 matrices of this size it is several times faster than LAPACK's QR or LU with the solves that must follow them.
+
+The orbitals are processed in panels of W, the number of lanes in a SIMD vector.
 """
 
 import numpy as np
@@ -21,7 +23,7 @@ def work_size(sites: int) -> int:
 
 @inline
 def _eliminate_panel(panel: Pointer, sites: int, count: int, is_free: Pointer, pivots: Pointer, work: Pointer) -> float:
-    """Eliminate within one vector of orbitals, and return the sum of ln |pivot|. A pivot row then holds the inverse."""
+    """Eliminate within one panel, and return the sum of ln |pivot|. The pivot rows then hold the inverse."""
     product, pivot, largest = 1.0, 0, np.float32(-1)
     for site in range(sites):
         if abs(panel[site * W]) * is_free[site] > largest and is_free[site]:
@@ -47,7 +49,7 @@ def _eliminate_panel(panel: Pointer, sites: int, count: int, is_free: Pointer, p
 
 @inline
 def _update(other: Pointer, panel: Pointer, sites: int, width: int, count: int, pivots: Pointer, work: Pointer) -> None:
-    """Apply a panel's elimination to another vector of orbitals."""
+    """Apply the elimination of `panel` to the panel `other`."""
     for column in range(W):
         store(work, column * W, zero_like(work))
     for column in range(count):

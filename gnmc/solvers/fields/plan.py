@@ -1,7 +1,8 @@
-"""The grid of a run in imaginary time, and all other constants that the meaning of its series rests on.
+"""This module sets a run's grid in imaginary time, and all other constants on which the meaning of its series rests.
 
-A *unit* is a pair of kicks at the longer of the two time steps. Measurements are made on *slices*, which lie a power of
-two of units apart. The projection time consists of 32 *strips*, each a whole number of slices.
+A *unit* is the time of two kicks at the longer of the two time steps. A *block* is the time after which the orbitals
+are recombined. Measurements are made on *slices*, whose distance in units is a power of two. The projection time
+consists of 32 *strips*, each a whole number of slices.
 """
 
 import math
@@ -17,26 +18,32 @@ from gnmc.solvers.fields.scales import scales_of
 from gnmc.spec.settings import Measure
 
 STRIPS = 32
-MARGINS = (1, 2, 3, 4, 6, 8, 12)  # strips that a reading leaves out at either end
-PATH_MARGINS, POLE_MARGINS = (2, 4, 8), MARGINS[:-1]  # the same for correlators, and for the mass
-PROBE_LAGS = (2, 8)  # in strips
-ROUND = 4  # steps. Each has a trajectory at the main time step, and the last also has one at the second time step.
+MARGINS = (1, 2, 3, 4, 6, 8, 12)  # the strips that each reading leaves out at either end of the projection
+PATH_MARGINS, POLE_MARGINS = (2, 4, 8), MARGINS[:-1]  # the margins for correlators, and for the pole mass
+PROBE_LAGS = (2, 8)  # the separations, in strips, at which the probes' covariances are measured
+# A round has this many steps. Each step makes a trajectory at the main time step, and the last one also makes one at
+# the second time step.
+ROUND = 4
 LONGEST_STEP = 1.0
 
 _STEP_TIMES_RATE = 0.55
-_FEW_FLAVORS, _MANY_FLAVORS = 4, 256  # between these the noise falls as 1/Nf, and the step's error is made to follow it
-_REST_OF_THE_SHIFT = 0.5  # what the extrapolation in ε⁴ may leave of its own shift; docs/fields.md has the measurement
-_BLOCK_TIMES_RATE = 8.5  # the orbitals' norms then move apart by e^8.5, which leaves three digits of single precision
+# Between these numbers of flavours the noise falls as 1/Nf. So ε falls as Nf^(−1/4), to keep its error in step.
+_FEW_FLAVORS, _MANY_FLAVORS = 4, 256
+# The extrapolation in ε⁴ adds this fraction of its correction to the error. docs/fields.md has the measurement.
+_REST_OF_THE_SHIFT = 0.5
+# Within a block the orbitals' norms move apart by at most e^8.5, which leaves three digits of single precision.
+_BLOCK_TIMES_RATE = 8.5
 _SLICE_TIMES_ENERGY = 0.5
 _TIME_TIMES_ENERGY, _TIME_TIMES_ENERGY_WITHOUT_A_GAP = 28.0, 12.0
-_FEWEST_KICKS, _SMALLEST_FIELD = 384, 6000  # with less, most of the work would be Python's overhead
-_POLE_LAGS, _POLE_REACH = 12, 4.8  # how many, and how many decay times they span
+# The field has at least this many kicks, and kicks × sites. With fewer, Python's overhead would dominate.
+_FEWEST_KICKS, _SMALLEST_FIELD = 384, 6000
+_POLE_LAGS, _POLE_REACH = 12, 4.8  # the number of lags for the pole mass, and the longest one in units of 1/mass
 _SIGMA_LAGS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # in slices
 
 
 @dataclass(frozen=True)
 class Species:
-    """Flavours with the same number of particles, which share one determinant."""
+    """A species is a group of flavours with the same number of particles, which share one determinant."""
 
     particles: int
     flavors: int
@@ -55,12 +62,14 @@ def species_of(model: GrossNeveu) -> list[Species]:
 
 @dataclass(frozen=True)
 class FieldPlan:
+    """A plan holds the time steps and the grid of a run. It is stored with the run."""
+
     step: float  # the main time step
     second_step: float
-    is_extrapolated: bool  # if not, results are those of the main step, and the second measures their bias
+    is_extrapolated: bool  # if false, results are those of the main step, and the second only measures their bias
     rest_of_the_shift: float
     slice_units: int
-    slices: int  # at first. The warm-up may double them.
+    slices: int  # the number at the start, which the warm-up may double
     margins: tuple[int, ...]
     path_margins: tuple[int, ...]
     pole_margins: tuple[int, ...]
@@ -80,6 +89,7 @@ class FieldPlan:
         return self.unit * self.slice_units
 
     def kicks(self, step: float, slices: int) -> int:
+        """Return the number of kicks in `slices` slices, at the time step `step`."""
         return round(slices * self.spacing / step)
 
 
@@ -92,7 +102,7 @@ def divides(part: float, whole: float) -> bool:
 
 
 def block_units(model: GrossNeveu, unit: float) -> int:
-    """Return the units in a block at the start of a run.
+    """Return the length of a block at the start of a run, in units.
 
     Rounding errors are harmless as long as the field's fluctuations make them random. So a very weak coupling, which
     hardly changes the kicks, gets the shortest blocks.
@@ -102,11 +112,16 @@ def block_units(model: GrossNeveu, unit: float) -> int:
 
 
 def reads_pole(model: GrossNeveu, measure: Measure) -> bool:
+    """Return whether the fermion's mass is asked for, and can be read from the pole of its propagator."""
     return "fermion_mass" in measure.observables and scales_of(model).has_pole
 
 
 def _steps(model: GrossNeveu, grid: float, given: float | None) -> tuple[float, float]:
-    """Return the main and the second time step. Any `grid` of a correlator's times must consist of whole units."""
+    """Return the main and the second time step.
+
+    `grid` is the common step of the correlators' times, or 0 if there are none. It must be a whole number of units.
+    `given` is the spec's `time_step`.
+    """
     refinement = (min(max(model.flavors, _FEW_FLAVORS), _MANY_FLAVORS) / _FEW_FLAVORS) ** 0.25
     longest = min(_STEP_TIMES_RATE / scales_of(model).highest_rate, LONGEST_STEP / 2)
     if given:  # beyond twice the longest default, the error no longer grows as ε⁴, and would be underestimated
@@ -118,16 +133,18 @@ def _steps(model: GrossNeveu, grid: float, given: float | None) -> tuple[float, 
 
 
 def _first_time(model: GrossNeveu, step: float) -> float:
+    """Return the projection time with which the warm-up begins."""
     decays = _TIME_TIMES_ENERGY if model.is_half_filled else _TIME_TIMES_ENERGY_WITHOUT_A_GAP
     return max(decays / scales_of(model).lowest_energy, step * max(_FEWEST_KICKS, _SMALLEST_FIELD / model.sites))
 
 
 def _smooth_number(least: int) -> int:
-    """Return the least number that is not below this and has no prime factor above 5, for a fast cosine transform."""
+    """Return the first number from `least` on that has no prime factor above 5, for a fast cosine transform."""
     return next(count for count in range(least, 2 * least + 1) if 30 ** count.bit_length() % count == 0)
 
 
 def make_plan(model: GrossNeveu, measure: Measure, given_step: float | None, given_time: float | None) -> FieldPlan:
+    """Choose the plan of a run. `given_step` and `given_time` are the spec's time step and projection time, if any."""
     scales, grid = scales_of(model), common_step(measure.times) if any(measure.times) else 0.0
     step, second = _steps(model, grid, given_step)
     unit, time = 2 * max(step, second), max(given_time or _first_time(model, step), 4 * max(measure.times, default=0))

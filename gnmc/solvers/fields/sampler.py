@@ -1,4 +1,7 @@
-"""The chains of one task. They meet only at the reviews of the warm-up, so threads and ranks share them out whole."""
+"""This module runs the Markov chains of one task.
+
+The chains exchange data only at the reviews of the warm-up, so each thread or rank takes whole chains.
+"""
 
 import time
 from collections import defaultdict
@@ -21,6 +24,8 @@ from gnmc.solvers.team import Team
 
 
 class Chains(Calculation):
+    """This calculation advances this rank's Markov chains, and reviews the common tuning during the warm-up."""
+
     def __init__(self, point: FieldPoint, seed: np.random.SeedSequence, team: Team, interrupt: Ints) -> None:
         self.point, self.seed, self.team, self.interrupt = point, seed, team, interrupt
         count, key = point.walk.chains, seed.generate_state(4).tolist()
@@ -47,6 +52,7 @@ class Chains(Calculation):
         return {"tuning": self.tuning.row(point)[None]}
 
     def _adopt(self, tuning: Tuning) -> None:
+        """Use this tuning from now on. If it changes the grid, drop the workshops and all that was cached."""
         if (tuning.slices, tuning.block_units) != (self.tuning.slices, self.tuning.block_units):
             self._idle.clear()
             for chain in self.chains:
@@ -55,6 +61,7 @@ class Chains(Calculation):
         self.dynamics = [tuning.dynamics(self.point, kicks) for kicks, _ in self._shapes]
 
     def _advance_one(self, chain: Chain, steps: range) -> tuple[Progress, float]:
+        """Advance one chain in an idle or a new workshop. Return its progress and the CPU time used."""
         began = time.thread_time()
         try:
             workshop = self._idle.pop()
@@ -65,7 +72,7 @@ class Chains(Calculation):
         return progress, time.thread_time() - began
 
     def advance(self, steps: int, threads: int = 1) -> Block:
-        """Raises `Stopped` if it is interrupted. The chains are then of no use until they are restored."""
+        """Make `steps` steps. An interrupt raises `Stopped`, after which the chains must be restored before any use."""
         with worker_threads(min(threads, len(self.chains))) as pool:
             return self._advance(self.step + steps, pool if min(threads, len(self.chains)) > 1 else None)
 
@@ -87,7 +94,10 @@ class Chains(Calculation):
         return Block({name: np.array(rows[name]) for name in rows}, 0, seconds if pool else 0.0)
 
     def _review(self, means: dict[str, Floats]) -> Floats:
-        """The first rank decides, since another's arithmetic may differ in the last bit."""
+        """Update the tuning after a round of the warm-up, replace chains of too high an energy, and return its row.
+
+        The first rank decides for all, since another rank's arithmetic may differ in the last bit.
+        """
         before = self.tuning
         tuning, sources = self.team.on_first(
             lambda: (before.reviewed(self.point, means), before.sources(means["totals"]))
@@ -102,7 +112,7 @@ class Chains(Calculation):
             if sources[index] != index:
                 chain.modes[MAIN] = fields[sources[index]].copy()
                 chain.forget()
-            if tuning.slices > before.slices:  # the field is followed by its mirror image in time
+            if tuning.slices > before.slices:  # double the field by appending its mirror image in time
                 values = in_time(chain.modes[MAIN])
                 chain.modes = [
                     in_frequency(np.vstack([values, values[::-1]])),
@@ -121,6 +131,7 @@ class Chains(Calculation):
 
 
 def compile_kernels() -> None:
+    """Compile the kernels, by making one step of a tiny model."""
     model = GrossNeveu(sites=2, flavors=1, coupling=1.0, boundary="open", mass=0.0, particles=(1,))
     walk = FieldWalk(warmup=1, steps=1, chains=2, projection_time=1.0, time_step=None)
     chains = Chains(FieldPoint(model=model, walk=walk), np.random.SeedSequence(0), Team(), np.zeros(1, np.int64))

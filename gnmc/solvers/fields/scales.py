@@ -1,4 +1,4 @@
-"""Rough masses and rates of a model, from the limit of many flavours. They set a run's grid."""
+"""This module estimates a model's masses and rates from the limit of many flavours. They set a run's grid."""
 
 import functools
 import math
@@ -8,26 +8,30 @@ import numpy as np
 
 from gnmc.physics.gross_neveu import GrossNeveu, finite_size_rate, kink_ratio, one_loop_mass
 
-_NEGLIGIBLE_POLE_SHIFT = 7.5  # μL, from which on the propagator's pole stands for the fermion's mass
-_NEGLIGIBLE_TUNNELLING = 9.0  # the action of a tunnelling, which is about the kink's mass times L
-_WEAK_COUPLING = 0.3  # below it no chain has ordered vacua
+# The propagator's pole gives the fermion's mass M if κML is at least this, since the two differ by M exp(−κML).
+_NEGLIGIBLE_POLE_SHIFT = 7.5
+# Tunnelling is neglected if its action, which is about the kink's mass times L, is at least this.
+_NEGLIGIBLE_TUNNELLING = 9.0
+_WEAK_COUPLING = 0.3  # below this coupling, no lattice has ordered vacua
 
 
 @dataclass(frozen=True)
 class Scales:
-    mass: float  # of the fermion at half filling
-    lowest_energy: float  # of a fermion on this chain, above the Fermi level
-    highest_rate: float  # at which anything changes in imaginary time. It sets the time step.
-    orbital_rate: float  # at which the orbitals' norms move apart. It sets the length of a block.
+    """These are rough scales of energy of one model, and the choices of method that follow from them."""
+
+    mass: float  # the fermion's mass M at half filling
+    lowest_energy: float  # the lowest energy of a fermion on this lattice, above the Fermi level
+    highest_rate: float  # the fastest rate of change in imaginary time, which sets the time step
+    orbital_rate: float  # the rate at which the orbitals' norms move apart, which sets the length of a block
     has_pole: bool  # the propagator's pole is the fermion's mass, as closely as a run could tell
     tunnels: bool  # tunnelling between the two vacua may matter
 
     @property
     def longest_relaxation(self) -> float:
-        """An upper limit on the time in which the vacuum relaxes, where its spectrum is known.
+        """An upper limit on the vacuum's relaxation time, or infinity if its spectrum is not known.
 
-        The lightest neutral state is a bound pair of mass √2 M or more. The limit leaves that factor for the roughness
-        of the mass.
+        The lightest neutral state is a bound pair of mass √2 M or more. The limit is 1/M, which leaves the factor √2 as
+        a margin for the error of the estimated M.
         """
         return 1 / self.mass if self.has_pole else math.inf
 

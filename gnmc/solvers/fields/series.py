@@ -1,4 +1,7 @@
-"""The chains of one replica, as the analysis takes them. Each replica has found its own time, so none are pooled."""
+"""This module hands the series of one replica to the common analysis.
+
+Each replica has found its own projection time, so replicas are not pooled.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,10 +24,12 @@ from gnmc.stats.controls import controlled
 from gnmc.stats.pareto import has_heavy_tail
 from gnmc.stats.thresholds import HARMFUL_ROUNDING, SINGLE_PRECISION
 
-_ORDER = 4  # of the time step's error
+_ORDER = 4  # the error of the time step ε is proportional to this power of ε
 
 
 class SampledFields(Sampled):
+    """This class gives a replica's means, with control variates subtracted and the time step's error estimated."""
+
     point: FieldPoint
     has_kinetic_energy = True
     rounding = SINGLE_PRECISION
@@ -68,7 +73,11 @@ class SampledFields(Sampled):
         return self.bins.read("controls")[:, :, :, np.searchsorted(self.plan.margins, margins)]
 
     def _extrapolated(self, slots: Floats, controls: Floats) -> Fluctuating:
-        """Return the controlled mean at a vanishing time step, of a series by [bin, chain, slot, reading, ...]."""
+        """Subtract the control variates from a series by [bin, chain, slot, reading, ...], and return its mean.
+
+        The last slot belongs to the second time step. Its difference from the others gives the error c ε⁴, which is
+        subtracted if the plan extrapolates. What may remain of it becomes the mean's `step_bias`.
+        """
         plan = self.plan
         if slots.shape[2] < controls.shape[2]:
             controls = np.stack([controls[:, :, :-1].mean(axis=2), controls[:, :, -1]], axis=2)

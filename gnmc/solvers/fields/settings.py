@@ -1,4 +1,4 @@
-"""The settings of a run of auxiliary fields, and the series that they make it write."""
+"""This module defines the settings of a run of auxiliary fields, and the series that such a run writes."""
 
 import functools
 import itertools
@@ -26,20 +26,26 @@ from gnmc.spec.settings import Measure, Point, Walk
 from gnmc.spec.values import Real, Scan
 
 LONGEST_WARMUP = 256
-PROBES = 7  # two long waves and σ, the squares of those three, and the potential energy
-SHELLS, WALL_WIDTHS = 9, (0.3, 0.7, 1.6, 3.0)  # of the control variates; the widths are in units of the mass
+# Probes are quantities that are watched for slow relaxation. They are two long density waves, the staggered density σ,
+# the squares of those three, and the potential energy.
+PROBES = 7
+# These define the control variates: the number of bands of Fourier modes, and the widths, in units of the mass, with
+# which the staggered field is smoothed.
+SHELLS, WALL_WIDTHS = 9, (0.3, 0.7, 1.6, 3.0)
 WALL_PAIRS = [pair for pair in itertools.product(range(len(WALL_WIDTHS)), repeat=2) if abs(pair[0] - pair[1]) <= 1]
 TOTALS = ("energy", "squared_energy", "hop_rate", "acceptance", "squared_rounding")
 ENERGY, SQUARED_ENERGY, HOP_RATE, ACCEPTANCE, SQUARED_ROUNDING = range(len(TOTALS))
 TUNED = ("slices", "is_settled", "leaps", "block_time")
 BINS = Cadence(every=ROUND, rows_per_octave=32)
 
-_LARGEST_FIELD = 40_000_000  # kicks times sites
+_LARGEST_FIELD = 40_000_000  # the limit on kicks × sites
 _LARGE_SERIES = "correlators", "propagators", "density_covariance"
 _SHORT_CHAIN, _LONG_CHAIN = 32, 260
 
 
 class FieldKeys(ChainKeys):
+    """These are the keys of `[walk]` that belong to auxiliary fields."""
+
     time_step: Scan[Annotated[Real, Field(ge=1e-4, le=LONGEST_STEP)]] | None = None
 
 
@@ -57,6 +63,8 @@ class FieldWalk(Walk):
 
 @dataclass(frozen=True, kw_only=True)
 class FieldPoint(Point):
+    """This is a point that auxiliary fields solve."""
+
     method: ClassVar[str] = "fields"
     symbols: ClassVar[dict[str, str]] = {"chains": "C", "projection_time": "tau", "time_step": "eps"}
     keys: ClassVar[dict[str, type[BaseModel]]] = {"walk": FieldKeys}
@@ -71,7 +79,10 @@ class FieldPoint(Point):
 
     @classmethod
     def objection(cls, model: Model, observables: tuple[str, ...] = ()) -> tuple[str, str] | None:
-        """Refuse other models. Their fields would be imaginary or, for a repulsion on a site, would hardly move."""
+        """Refuse models other than the Gross-Neveu model at zero temperature, with at most an added potential.
+
+        Other models would need an imaginary field or, for an on-site repulsion, one that trajectories hardly change.
+        """
         if not isinstance(model, GrossNeveu):
             return "name", f"Auxiliary fields take only the Gross-Neveu model, and this is the {model.name} model"
         if model.temperature:
@@ -162,7 +173,7 @@ class FieldPoint(Point):
 
     @property
     def needs_holes(self) -> bool:
-        """Whether the propagator of an added particle is needed, which is that of a hole among the holes."""
+        """Whether an added particle's propagator is needed. It is computed after a particle-hole transformation."""
         return bool(self.measure.needs & {Need.WAVES_IN_TIME, Need.SIGMA_IN_TIME, Need.ONE_BODY_IN_TIME})
 
     def sample_axes(self) -> dict[str, dict[str, int]]:
@@ -193,7 +204,11 @@ class FieldPoint(Point):
         return axes
 
     def series(self) -> dict[str, Layout]:
-        """A bin has a slot for each step of a round, and one for the second time step. Large arrays have two slots."""
+        """Return the layout of each series.
+
+        A bin has a slot for each step of a round, and a last one for the second time step. To save space, large arrays
+        have only one slot for each of the two time steps.
+        """
         warmup, series = self.walk.warmup, {"energy": Layout()}
         for name, axes in self.sample_axes().items():
             slots = {"chain": self.walk.chains, "slot": 2 if name in _LARGE_SERIES else ROUND + 1}

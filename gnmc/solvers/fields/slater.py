@@ -1,12 +1,14 @@
-"""Kernels for ln det(trialᵀ B trial) of one flavour, and for its derivatives. B is a product of banded matrices.
+"""These kernels compute ln |det(Pᵀ B P)| for one flavour, and its derivatives.
 
-A Slater determinant is an array by [site, orbital] in single precision, with the orbitals padded by zeros to whole
-vectors. Time is cut into blocks of an even number of kicks. A block is
+P is the trial state, and the propagator B is a product of banded matrices. A Slater determinant is an array by [site,
+orbital] in single precision, with the orbitals padded by zeros to whole SIMD vectors. Time is cut into blocks of an
+even number of kicks. A block is
 
     K(edge) W K(inner) W K(outer) W … K(inner) W K(edge),
 
-where the free propagator K is a stencil of nine points, and the kick W is tridiagonal. After each block the orbitals
-are recombined, as `pivots.py` describes. The left state follows from the adjoint of that recursion.
+where the free propagator K, or *drift*, is a stencil of nine points, and the kick W is tridiagonal. After each block
+the orbitals are recombined, as `pivots.py` describes. The *right* state is P propagated forward from the time 0. The
+*left* state is P propagated back from the end, by the adjoint of that recursion.
 """
 
 from typing import NamedTuple
@@ -21,13 +23,13 @@ from gnmc.compiler.pointers import Pointer, pointer, shifted
 from gnmc.compiler.vectors import Vector, even_lanes, load, multiply_add, odd_lanes, store, zero_like
 from gnmc.solvers.fields.pivots import recombine
 
-REACH = 4  # of the stencil, to either side
+REACH = 4  # the sites that the stencil covers to either side
 EDGE, INNER, OUTER = range(3)
 _TINY = 2.0**-30  # adding and subtracting it clears the far tails of orbitals, since subnormal numbers can be slow
 
 
 class Steps(NamedTuple):
-    """The matrices of one field, and the derivatives of the logarithm of the weight by their entries."""
+    """These arrays hold the matrices K and W of one field, and the derivatives of ln(weight) by the entries of W."""
 
     stencils: Array  # [kind, distance − 1]; the centre is 1
     on_site: Array  # [kick, site]
@@ -37,20 +39,20 @@ class Steps(NamedTuple):
 
 
 class Orbitals(NamedTuple):
-    """The states of one flavour at the ends of all blocks, with the workspace for them."""
+    """These arrays hold the states of one flavour at the ends of all blocks, and the kernels' workspace."""
 
     particles: int
     seam: np.float32  # the sign of a hop from the last site to the first, or 0 on an open chain
-    images: Ints  # the sites whose values stand at the `REACH` places before the chain, and at those after it
+    images: Ints  # the sites whose values are copied to the `REACH` positions before the lattice, and to those after it
     image_signs: Array
     trial: Array  # [site, orbital]
     right: Array  # [block's end, site, orbital]
-    left: Array  # the same, and normalised so that ⟨c†_j c_i⟩ is right leftᵀ
+    left: Array  # as `right`, and normalised so that ⟨c†_j c_i⟩ = (right leftᵀ)_ij
     inverses: Array  # [block's end, orbital, orbital]: what the recombination has multiplied the orbitals by
     pivots: Ints  # [block's end, site]: the pivot rows, and then the others
     log_pivots: Floats  # [block's end]
-    line: Array  # one vector of orbitals on each site, between the images
-    drifted: Array  # the same without images, and with the first site repeated at the end
+    line: Array  # one vector of orbitals on each site, with the images at both ends
+    drifted: Array  # one vector of orbitals after a drift, with the first site repeated at the end
     history: Array  # `drifted` for each kick of a block
     sums: Array
     dense: Array  # room for four states
@@ -67,7 +69,7 @@ def _fill_line(own: Orbitals, state: Pointer) -> None:
 
 @routine
 def _drift(own: Orbitals, stencil: Pointer, out: Pointer, stride: int) -> None:
-    """Set out = K line. Two sites are made at a time, and on an odd chain the last pair overlaps the one before."""
+    """Set out = K line. Two sites are computed at a time, so for odd L the last pair overlaps the one before."""
     line, sites = pointer(own.line), len(own.trial)
     for index in range(2 * REACH):
         image = load(line, (own.images[index] + REACH) * W) * own.image_signs[index]
@@ -86,7 +88,7 @@ def _drift(own: Orbitals, stencil: Pointer, out: Pointer, stride: int) -> None:
 
 @inline
 def _drift_before_kick(own: Orbitals, steps: Steps, count: int, out: Pointer) -> None:
-    """Drift to the kick that follows so many in a block. A block reads the same from either end."""
+    """Apply the drift that follows `count` kicks of a block. The drifts are the same from either end of a block."""
     _drift(
         own, shifted(pointer(steps.stencils), REACH * (EDGE if count == 0 else INNER if count & 1 else OUTER)), out, W
     )
@@ -122,9 +124,10 @@ def _folded(first: Vector, second: Vector) -> Vector:
 
 @routine
 def _retreat(own: Orbitals, steps: Steps, state: Pointer, block: int) -> None:
-    """Take one vector of left orbitals back through a block, and add their products with the history to `sums`.
+    """Take one vector of left orbitals back through a block, and add their products with `history` to `sums`.
 
-    Two sites are made at a time. On an odd chain the last one lies beyond the end, and its results are never read.
+    Those products are the derivatives by the kicks' entries. Two sites are computed at a time. For odd L the last one
+    lies beyond the end, and its results are never read.
     """
     sites, kicks, line = (
         len(own.trial),
@@ -169,7 +172,7 @@ def advance_block(own: Orbitals, steps: Steps, block: int) -> None:
 
 @routine
 def log_overlap(own: Orbitals, left: Pointer, right: Pointer) -> float:
-    """Return ln |det(leftᵀ right)|. The matrix's pivots are left in `rows`, and their inverse in `dense[1]`."""
+    """Return ln |det(leftᵀ right)|. The pivots are left in `rows`, and the inverse from `recombine` in `dense[1]`."""
     (sites, width), count, square = own.trial.shape, own.particles, pointer(own.dense[0])
     transposed_times(left, right, square, sites, count, width)
     return recombine(square, count, count, width, pointer(own.rows), pointer(own.dense[1]), own.work)
@@ -245,7 +248,7 @@ def _retreat_block(own: Orbitals, steps: Steps, block: int, flavors: float) -> N
 
 @Kernel
 def log_determinant(own: Orbitals, steps: Steps, flavors: float) -> float:
-    """Fill in all states, and return ln |det|. Its derivatives, times so many flavours, are added to `steps`."""
+    """Compute all states, and return ln |det|. Its derivatives, multiplied by `flavors`, are added to `steps`."""
     (sites, width), count, blocks = own.trial.shape, own.particles, len(own.right) - 1
     start, trial, total = pointer(own.right), pointer(own.trial), 0.0
     for index in range(0, sites * width, W):

@@ -1,4 +1,4 @@
-"""Auxiliary fields behind the contract of a solver. numba is imported only once a run needs it."""
+"""This module makes auxiliary fields a `Solver`. It imports numba only when a run needs it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,6 +35,8 @@ _SPREAD_OF_THE_POLE = 0.5  # the relative error of the mass from one trajectory,
 
 
 class Fields(MonteCarloSolver[FieldPoint]):
+    """This solver samples an auxiliary field by hybrid Monte Carlo."""
+
     point, pictures, diagnostics = FieldPoint, ("traces", "effective-mass"), _DIAGNOSTICS
     scan_panels = staticmethod(setting_panels)
     shortest_run = 220

@@ -1,4 +1,4 @@
-"""The fields with which the chains begin."""
+"""This module makes the fields with which the Markov chains begin."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from gnmc.solvers.fields.scales import scales_of
 
 
 def static_modes(model: GrossNeveu, chains: int, random: np.random.Generator) -> Floats:
-    """Return each chain's static field by [chain, wave], for a projection time of 1.
+    """Return each Markov chain's initial field, constant in time, by [chain, wave] and for a projection time of 1.
 
-    A uniform, half-filled ring begins in a vacuum with the expected mass. Other models begin in the states that
-    compete in mean-field theory. A disordered start would freeze domain walls in.
+    A uniform, half-filled ring begins in a vacuum with the expected mass. Other models begin in the states that compete
+    in mean-field theory. A random start would contain domain walls, which trajectories hardly remove.
     """
     waves = waves_of(model)
     if model.large_nf() is None:
@@ -26,5 +26,5 @@ def static_modes(model: GrossNeveu, chains: int, random: np.random.Generator) ->
 
 
 def resized(modes: Array, kicks: int, random: np.random.Generator) -> Array:
-    """Return the same smooth field on a grid of so many kicks. Any new frequencies are drawn from the Gaussian."""
+    """Return the same smooth field on a grid of `kicks` kicks. Any new frequencies are drawn from the Gaussian."""
     return np.vstack([modes[:kicks], random.standard_normal((max(kicks - len(modes), 0), modes.shape[1]), np.float32)])

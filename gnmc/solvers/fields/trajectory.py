@@ -1,7 +1,8 @@
-"""One trajectory of hybrid Monte Carlo (Duane, Kennedy, Pendleton and Roweth, Phys. Lett. B 195, 216).
+"""This module makes one trajectory of hybrid Monte Carlo (Duane, Kennedy, Pendleton and Roweth, Phys. Lett. B 195,
+216).
 
 Each mode's mass is the action's mean curvature in it, so that all modes oscillate at about the same rate. The leapfrog
-is adjusted to be exact for a mode that has just that curvature.
+is adjusted to be exact for a mode that has just that curvature. A *leap* is one step of the leapfrog.
 """
 
 import math
@@ -14,29 +15,34 @@ from gnmc.base.arrays import Array
 from gnmc.solvers.fields.action import Field
 from gnmc.solvers.fields.modes import squared_norm
 
-_JITTER = 0.2  # of a trajectory's length, against resonances
+_JITTER = 0.2  # a trajectory's length varies at random by up to this fraction, to avoid resonances
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """How the modes move. The arrays are by [frequency, wave]."""
+    """These are the parameters of the modes' motion. The arrays are by [frequency, wave]."""
 
     spreads: Array  # 1/√mass
-    angles: Array  # by which a trajectory turns each mode in its phase space
+    angles: Array  # the angle by which a whole trajectory turns each mode in its phase space
     leaps: int
 
 
 @dataclass(frozen=True)
 class Proposal:
+    """A proposal is the end of a trajectory, before Metropolis's rule is applied."""
+
     field: Field
-    change: float  # of the energy of the fictitious motion; infinite if the trajectory has run away
+    change: float  # the change of p²/2 + S, or infinity if the trajectory has diverged
     secants: Array | None  # the sums of Δgradient Δx and of Δx² over the leaps. Their ratio is the curvature.
 
 
 def propose(
     start: Field, action: Callable[[Array, bool], Field], dynamics: Dynamics, random: np.random.Generator, learns: bool
 ) -> Proposal:
-    """Follow a trajectory from random momenta. `action` is told whether a field is the last one."""
+    """Follow a trajectory from random momenta, and return its end.
+
+    The second argument of `action` says whether the field is the trajectory's last. Secants are summed if `learns`.
+    """
     angles = np.float32(random.uniform(1 - _JITTER, 1 + _JITTER) / dynamics.leaps) * dynamics.angles
     push, drift = np.tan(angles / 2) * dynamics.spreads, np.sin(angles) * dynamics.spreads
     momenta = random.standard_normal(angles.shape, np.float32)

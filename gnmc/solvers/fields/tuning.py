@@ -1,6 +1,6 @@
-"""What the warm-up finds: the masses of the modes, the leaps of a trajectory, the blocks and the projection time.
+"""This module tunes the modes' masses, the leaps of a trajectory, the length of a block and the projection time.
 
-All chains share them. They are reviewed after each round of the warm-up, and are fixed from then on.
+All Markov chains share these settings. They are reviewed after each round of the warm-up, and are fixed after it.
 """
 
 import math
@@ -17,15 +17,17 @@ from gnmc.solvers.fields.settings import ENERGY, PROBES, SQUARED_ENERGY, SQUARED
 from gnmc.solvers.fields.trajectory import Dynamics
 from gnmc.stats.thresholds import ALARM
 
-NODES = 40  # frequencies at which masses are kept
+NODES = 40  # the number of frequencies at which masses are estimated; others are interpolated
 _LEAST_MASS, _SOFT_MASS = 0.05, 0.25
 _FIRST_LEAPS, _FEWEST_LEAPS, _MOST_LEAPS = 6, 3, 64
-_BEST_CHANGE = 0.5  # the rms change of the fictitious energy, at which four trajectories in five are accepted
+_BEST_CHANGE = 0.5  # the rms change of p²/2 + S at which four trajectories in five are accepted
 _HARD_ANGLE, _SOFT_ANGLE = 1.2, 2.3
-_MEMORY = 0.4  # the share of the earlier rounds that a review keeps
-_HARMLESS_ROUNDING = 0.05  # of the action
-_AGE_OF_SELECTION, _MATURE_AGE = 3, 4  # rounds since the projection time was set
-_LASTING = (0.6, 0.25)  # autocorrelations of a probe at its two lags, which call for a longer projection
+_MEMORY = 0.4  # the weight of the earlier rounds in a review's running means
+_HARMLESS_ROUNDING = 0.05  # the rounding error of the action above which blocks are halved
+# After the projection time is set, these many rounds pass before chains may be replaced, and before the time may be
+# doubled or the tuning may settle.
+_AGE_OF_SELECTION, _MATURE_AGE = 3, 4
+_LASTING = (0.6, 0.25)  # the projection is doubled if a probe's autocorrelation exceeds these at either of its lags
 _MOST_DOUBLINGS = 3
 
 
@@ -43,14 +45,16 @@ def pooled_secants(point: FieldPoint, time: float, secants: Array) -> Floats:
 
 @dataclass(frozen=True)
 class Tuning:
+    """A tuning holds the current settings of the sampler, and the running means from which they are chosen."""
+
     slices: int
     block_units: int
     leaps: int
     age: int  # rounds since the projection time was set
     is_settled: bool
-    roughness: float  # the mean squared change of the fictitious energy, times leaps⁴
+    roughness: float  # the mean squared change of p²/2 + S, times leaps⁴, which makes it independent of the leaps
     secants: Floats  # [2, node, wave]
-    probes: Floats  # the mean moments of the last round
+    probes: Floats  # the probes' mean moments in the last round
 
     @staticmethod
     def first(point: FieldPoint) -> "Tuning":
@@ -72,10 +76,10 @@ class Tuning:
         return np.array([self.slices, self.is_settled, self.leaps, self.block_units * point.plan.unit])
 
     def dynamics(self, point: FieldPoint, kicks: int) -> Dynamics:
-        """Return the motion of a field with so many kicks.
+        """Return the parameters of the motion, for a field with `kicks` kicks.
 
         The fermions can only lower the Gaussian's curvature of 1. The softest modes are far from Gaussian, and change
-        most slowly, so a trajectory turns them furthest.
+        most slowly, so a trajectory turns them by the largest angle.
         """
         changes, moves = self.secants
         masses = np.clip(np.divide(changes, moves, out=np.ones_like(moves), where=moves > 0), _LEAST_MASS, 1)
@@ -85,6 +89,7 @@ class Tuning:
         return Dynamics((masses**-0.5).astype(np.float32), angles.astype(np.float32), self.leaps)
 
     def _is_too_short(self, point: FieldPoint, probes: Floats) -> bool:
+        """Return whether some probe stays correlated for so long that the projection time should and may be doubled."""
         moments = (self.probes + probes) / 2
         variance, *lasting = covariances(moments[:, are_varying(moments)])
         may_double = not point.walk.projection_time and self.slices < point.plan.slices << _MOST_DOUBLINGS
@@ -119,9 +124,10 @@ class Tuning:
         return replace(new, is_settled=is_precise and 0.7 * self.leaps <= leaps <= 1.3 * self.leaps)
 
     def sources(self, totals: Floats) -> Ints:
-        """Return the chain whose field each chain goes on with, given their totals in the last round.
+        """Return the index of the chain whose field each chain goes on with, given their totals in the last round.
 
-        Chains begin in all states that compete in mean-field theory. One whose energy is clearly higher is given up.
+        Chains begin in all states that compete in mean-field theory. A chain whose energy is clearly higher than the
+        lowest takes a copy of the lowest one's field.
         """
         energies, own = totals[:, ENERGY], np.arange(len(totals))
         spread = np.sqrt(max(np.mean(totals[:, SQUARED_ENERGY] - energies**2), 0))

@@ -1,8 +1,9 @@
-"""A move that makes or removes a tunnelling between the two vacua of a half-filled chain.
+"""This Metropolis move adds or removes a tunnelling event between the two vacua of a half-filled lattice.
 
-At the end of each block in turn, it proposes to translate the whole earlier field by one site or, on an open chain, to
-reflect it. That leaves the determinant of the earlier part as it is, so Metropolis's rule needs only the overlap at the
-cut. A potential counts as a shift of the Gaussian's centre, and so changes the action by a term linear in the field.
+The end of each block in turn serves as a *cut*. The move proposes to translate the whole field before the cut by one
+site or, on an open chain, to reflect it. That leaves the determinant of the earlier part as it is, so Metropolis's rule
+needs only the overlap at the cut. A potential counts as a shift of the Gaussian's centre, and so changes the action by
+a term linear in the field.
 """
 
 from typing import NamedTuple
@@ -21,10 +22,12 @@ from gnmc.solvers.fields.slater import Orbitals, Steps, advance_block, log_overl
 
 
 class _Cuts(NamedTuple):
+    """These arrays hold the proposals at all cuts, and receive the decisions."""
+
     sources: Ints  # [cut, site]: the site from which the proposed move takes each value
-    signs: Floats  # the same for the signs of the orbitals
+    signs: Floats  # [cut, site]: the sign that the orbitals get in that move
     limits: Floats  # [cut]: by how much the action may rise
-    sums: Floats  # [block, site]: of the field u over the kicks
+    sums: Floats  # [block, site]: the sum of the field u over the block's kicks
     slopes: Floats  # [site]: minus the linear term's derivative by u
     spare: Floats  # [2, site]
     is_taken: Array  # [cut]
@@ -32,7 +35,7 @@ class _Cuts(NamedTuple):
 
 @Kernel
 def _try_cuts(own: Orbitals, steps: Steps, cuts: _Cuts, flavors: float) -> None:
-    """Decide on the cuts in the order of time. The left states must be those of the present field."""
+    """Accept or reject the move at each cut, in the order of time. The left states must belong to the present field."""
     (sites, width), earlier, swapped = own.trial.shape, cuts.spare[0], cuts.spare[1]
     for cut in range(len(cuts.limits)):
         advance_block(own, steps, cut)
@@ -56,6 +59,8 @@ def _try_cuts(own: Orbitals, steps: Steps, cuts: _Cuts, flavors: float) -> None:
 
 
 class Tunnelling:
+    """This class makes the tunnelling moves of one model."""
+
     def __init__(self, model: GrossNeveu, seam: int) -> None:
         site, waves = np.arange(model.sites), waves_of(model)
         places = np.array([site - 1, site + 1] if model.is_ring else [site[::-1]])
@@ -64,9 +69,9 @@ class Tunnelling:
         self._slopes = -waves.shapes @ (model.site_energies @ waves.shapes / waves.attractions)
 
     def moved(self, modes: Array, action: Action, own: Determinant, random: np.random.Generator) -> Array | None:
-        """Return the field after a sweep over the cuts, or None if none was taken.
+        """Return the field's modes after a sweep over the cuts, or None if no move was accepted.
 
-        The determinant must hold the states of this field. Its right states are spoilt.
+        The determinant must hold the states of this field. Its right states are overwritten.
         """
         blocks = action.on_sites(modes).reshape(own.blocks, -1, len(self._slopes))
         choices, limits = (

@@ -1,4 +1,4 @@
-"""All that one thread needs to move a field and to measure it. Chains take turns in using a workshop."""
+"""A workshop holds the arrays that one thread needs to move and measure a field. Markov chains use it in turn."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +28,8 @@ MAIN, SECOND = range(2)  # the two time steps
 class Workshop:
     """A workshop holds the actions, the determinants and the measurements for one projection time.
 
-    Determinants come on two grids. Blocks are as long as precision allows, but a measured one is at most a slice.
+    There are two sets of determinants. `quick` has blocks as long as precision allows, and serves within a trajectory.
+    `measured` has blocks of at most one slice, since measurements need the states on every slice.
     """
 
     def __init__(self, point: FieldPoint, slices: int, block_units: int, interrupt: Ints) -> None:
@@ -36,7 +37,7 @@ class Workshop:
         model, plan = point.model, point.plan
         self.actions = [Action(model, step, plan.kicks(step, slices)) for step in (plan.step, plan.second_step)]
         self.tunnelling = Tunnelling(model, species_of(model)[0].seam) if scales_of(model).tunnels else None
-        # The tunnelling move needs a trial state that it leaves as it is.
+        # The tunnelling move needs a trial state with the move's symmetry, so the potential is then left out.
         self._trial_potential = model.site_energies * (self.tunnelling is None)
         self._units = min(block_units, plan.slice_units)
         self.measured = self._determinants(species_of(model), self._units)
@@ -49,13 +50,13 @@ class Workshop:
         return [Determinant(one, trial_state(one, sign * self._trial_potential), blocks, kicks) for one in species]
 
     def field(self, which: int, modes: Array, is_measured: bool = True) -> Field:
-        """Return the field with its action at one of the two time steps. A measured one leaves its states behind."""
+        """Evaluate the action at the time step `which`. If `is_measured`, the states stay in `self.measured`."""
         if self.interrupt[0]:
             raise Stopped
         return self.actions[which](modes, self.measured if is_measured else self.quick)
 
     def rounding(self, field: Field, random: np.random.Generator, is_measured: bool = True) -> float:
-        """Estimate the rounding error of a field's action at the main time step, on one of the two grids."""
+        """Estimate the rounding error of a field's action at the main time step, in one of the sets of determinants."""
         self.field(MAIN, field.modes, is_measured)
         determinants, steps = self.measured if is_measured else self.quick, self.actions[MAIN].steps
         return sum(one.rounding(steps, int(random.integers(one.blocks))) for one in determinants)
@@ -69,18 +70,19 @@ class Workshop:
         return [Slices(one, blocks, growth) for one in determinants]
 
     def watch(self, which: int) -> dict[str, Floats]:
-        """Return the energy and the probes of the field whose states were last left behind."""
+        """Return the energy and the probes of the field whose states are in `self.measured`."""
         return self._watched(local_values(self.point.model, self._on_slices(which, self.measured)))
 
     def _watched(self, local: Local) -> dict[str, Floats]:
         totals = np.zeros(len(TOTALS))
-        totals[ENERGY] = local.energy.mean()  # H commutes with the projection, so no slice feels the ends
+        totals[ENERGY] = local.energy.mean()  # H commutes with the projection, so all slices can be used
         totals[SQUARED_ENERGY] = totals[ENERGY] ** 2
         totals[HOP_RATE] = local.hop_rates[self.slices // 4 : -(self.slices // 4)].sum(axis=1).mean()
         return {"totals": totals, "probes": self._probes(local)}
 
     @cached_property
     def _holes(self) -> list[Determinant]:
+        """The determinants after the particle-hole transformation c_n → (−1)ⁿ c†_n, which reverses the field."""
         sites = self.point.model.sites
         holes = [
             replace(one, particles=sites - one.particles, seam=one.seam * (-1) ** sites)
@@ -90,7 +92,10 @@ class Workshop:
 
     @cached_property
     def _shells(self) -> list[Shells]:
-        """The weights rise about each margin, over the time in which the fermions respond to the field."""
+        """The control variates from bands of Fourier modes, for each time step.
+
+        Their weights in time rise around each margin, over the time in which the fermions respond to the field.
+        """
         plan, time = self.point.plan, self.slices * self.point.plan.spacing
         ramp = min(2 / plan.strips, 1.5 / (scales_of(self.point.model).lowest_energy * time))
         starts = np.array(plan.margins[: None if self.point.needs_moments else 1]) / plan.strips - ramp / 2
@@ -111,7 +116,7 @@ class Workshop:
         return Poles(self.point.model, self.point.plan, self.slices)
 
     def measure(self, which: int, field: Field) -> dict[str, Floats]:
-        """Return all series of this field, whose states must be the last that were left behind."""
+        """Return the row of each series for this field, whose states must be in `self.measured`."""
         point, plan, species = self.point, self.point.plan, self._on_slices(which, self.measured)
         local = local_values(point.model, species)
         found = self._watched(local)
