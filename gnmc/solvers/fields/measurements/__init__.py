@@ -1,1 +1,1 @@
-"""What is measured on one configuration of the field, by Wick's theorem."""
+"""This package measures observables on one configuration of the field, by Wick's theorem."""

@@ -1,7 +1,8 @@
-"""Control variates. For any vector field f(x), the mean of f·∇S − ∇·f is exactly zero (Schwinger and Dyson's identity).
+"""This module measures control variates, which are quantities of zero mean that are used to cancel noise.
 
-The analysis subtracts from each measurement the combination of these that follows its noise best. Each reading has
-controls of its own, whose weight in time matches the times that it reads.
+For any vector field f(x), the mean of f·∇S − ∇·f is exactly zero (the Schwinger-Dyson identity). The analysis subtracts
+from each measurement the combination of these that follows its noise best. Each reading has controls of its own, whose
+weight in time matches the times that it averages over.
 """
 
 import numpy as np
@@ -14,33 +15,40 @@ from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.settings import SHELLS, WALL_PAIRS, WALL_WIDTHS
 
 _OUTERMOST_SHELL = 3.0
-_WALL_REACH = 2.7  # widths of the widest filter, beyond which it is negligible
+_WALL_REACH = 2.7  # modes beyond this many widths of the widest filter are negligible
 
 
 def _trapezoids(points: int, starts: Floats, ramp: float) -> Floats:
-    """Return weights by [reading, time] that rise from each start. The arguments are shares of the whole time."""
+    """Return weights by [reading, time] that rise from 0 to 1 over `ramp`, and fall again symmetrically.
+
+    Each reading's rise begins at its entry in `starts`. Both arguments are fractions of the projection time.
+    """
     times = (np.arange(points) + 0.5) / points
     return np.clip((np.minimum(times, 1 - times) - starts[:, None]) / ramp, 0, 1)
 
 
 def _distances(model: GrossNeveu, kicks: int, time: float) -> Floats:
-    """Return each mode's distance from the softest one, which is static and has twice the Fermi momentum."""
+    """Return each mode's distance in frequency and momentum from the softest, which is static and lies at 2 k_F."""
     filling = min(model.commonest_filling, model.sites - model.commonest_filling) / model.sites
     return np.hypot(frequencies(kicks, time)[:, None], waves_of(model).momenta - 2 * np.pi * filling)
 
 
 class Shells:
-    """These remove the Gaussian part of the noise. They have f = weight × (projector on an octave of distances) x."""
+    """These control variates remove the part of the noise that is quadratic in the field.
+
+    They have f = w Π x, where w is a weight in time, and Π projects on a *shell*: the modes whose `_distances` lie
+    within one octave.
+    """
 
     def __init__(self, model: GrossNeveu, kicks: int, time: float, starts: Floats, ramp: float) -> None:
         edges = _OUTERMOST_SHELL * 2.0 ** np.arange(2 - SHELLS, 1)
         shells = np.searchsorted(edges, _distances(model, kicks, time))
-        # Within a row of modes the shells form runs, and each run is summed at once.
+        # At each frequency, neighbouring waves of the same shell form a run, which is summed at once.
         self.runs = np.flatnonzero(np.diff(shells, prepend=-1))
         self.shells, lengths = shells.ravel()[self.runs], np.diff(self.runs, append=shells.size)
         weights = _trapezoids(kicks, starts, ramp)
         self.weights = weights.astype(np.float32)[..., None]
-        # The square of a cosine is a constant plus the cosine of twice the frequency.
+        # ∇·f needs the weights' diagonal in the basis of cosines, which follows from cos² θ = (1 + cos 2θ)/2.
         doubled = np.fft.fft(weights) * np.exp(-1j * np.pi * np.arange(kicks) / kicks)
         diagonals = (doubled.real[:, :1] + doubled.real * (np.arange(kicks) > 0)) / kicks
         self.divergences = diagonals[:, self.runs // shells.shape[1]] * lengths
@@ -53,9 +61,10 @@ class Shells:
 
 
 class Walls:
-    """These have f = K_a [weight × h(K_b x)], for Gaussian filters K and for h(y) = y or tanh(y).
+    """These control variates have f = K_a [w h(K_b x)], with Gaussian filters K and a weight w in time.
 
-    K x is the smooth envelope of the staggered field, on a coarse grid. The tanh sees its bubbles and domain walls.
+    K x is the smooth envelope of the staggered field, on a coarse grid. The function h(y) is y or tanh(y), and the
+    latter is sensitive to domain walls between the two vacua.
     """
 
     def __init__(self, model: GrossNeveu, kicks: int, time: float, starts: Floats, ramp: float) -> None:
@@ -69,7 +78,7 @@ class Walls:
         self.filters, self.in_space = filters.astype(np.float32), in_space.astype(np.float32)
         self.weights = _trapezoids(self.times, starts, ramp)
 
-        # Each envelope is scaled to an rms of about 2, by that of a Gaussian field round the expected vacuum.
+        # Each envelope is scaled to an rms of about 2, assuming Gaussian fluctuations about the expected vacuum.
         squares = np.ones((rows, columns))
         squares[0, -1] += mass**2 * time * model.sites / waves.attractions[-1]
         in_time_squared = in_time(np.eye(self.times, rows)) ** 2

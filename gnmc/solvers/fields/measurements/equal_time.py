@@ -1,7 +1,7 @@
-"""The energy, the moments and the Green function in one field, by Wick's theorem.
+"""This module measures the energy, the moments and the Green function in one field, by Wick's theorem.
 
-With P = right leftᵀ, a flavour has ⟨n_i n_j⟩ = P_ii P_jj + δ_ij P_ii − P_ij P_ji. The last two terms are its *exchange*
-part. Different flavours are independent in a given field.
+With the one-body matrix P = right leftᵀ, a flavour has ⟨n_i n_j⟩ = P_ii P_jj + δ_ij P_ii − P_ij P_ji. The last two
+terms are its *exchange* part. Different flavours are independent in a given field.
 """
 
 import itertools
@@ -20,16 +20,16 @@ from gnmc.physics.gross_neveu import GrossNeveu
 from gnmc.physics.moments import Columns, bond_weights, by_orbit
 from gnmc.solvers.fields.measurements.slices import Slices
 
-_ENTRIES_AT_A_TIME = 1 << 18  # of the one-body matrices, so that they stay in the cache
+_ENTRIES_AT_A_TIME = 1 << 18  # the entries of P that are computed at once, so that they stay in the cache
 
 
 @dataclass(frozen=True)
 class Local:
-    """What needs only neighbouring sites. The first axis of each array runs over the slices."""
+    """These quantities involve only single sites and neighbours. The first axis of each array runs over the slices."""
 
     occupations: list[Floats]  # of one flavour of each species
     density: Floats
-    hop_rates: Floats  # by bond: minus its kinetic energy
+    hop_rates: Floats  # minus the kinetic energy of each bond
     potential: Floats
 
     @property
@@ -75,7 +75,7 @@ def _mean_entrywise(weights: Floats, first: Slices, second: Slices, is_crossed: 
 
 
 def _pair_sums(model: GrossNeveu, matrices: Floats, count: int, seam: int = 1) -> Floats:
-    """Sum the entries (n, n + R) for so many distances from R = 0. A pair across the seam has its sign."""
+    """Sum the entries (n, n + R) over n, for R from 0 to `count` − 1. Pairs that wrap round get the sign `seam`."""
     site = np.arange(model.sites)[:, None]
     other = site + np.arange(count)
     factors = np.where(other < model.sites, 1, seam * model.is_ring)
@@ -83,19 +83,20 @@ def _pair_sums(model: GrossNeveu, matrices: Floats, count: int, seam: int = 1) -
 
 
 def _mean_products(weights: Floats, values: Floats) -> Floats:
-    """Return the means of the outer squares of values by [slice, site]."""
+    """Return the weighted means of v_i v_j by [reading, i, j], for values v by [slice, site]."""
     return (weights[:, None] * values.T) @ values
 
 
 def _sigma_moments(model: GrossNeveu, species: Sequence[Slices], local: Local, with_fourth: bool) -> Floats:
     """Return ⟨σ⟩, ⟨σ²⟩ and ⟨σ⁴⟩ by [slice, moment]. The last is left at zero unless it is asked for.
 
-    With X = leftᵀ (−1)^n right, a flavour's generating function is det(cosh λ + X sinh λ).
+    σ is the staggered density. With X = leftᵀ (−1)^n right, a flavour's generating function is det(cosh λ + X sinh λ).
+    Its cumulants k1 to k4 add over the flavours.
     """
     k1, (k2, k3, k4) = local.density @ model.stagger, np.zeros((3, len(local.density)))
     for one, filled in zip(species, local.occupations, strict=True):
         count = one.determinant.species.particles
-        # The two states are dual, so X = 2 × (the part of the even sites) − 1.
+        # Since leftᵀ right = 1, X is twice the sum over the even sites, minus 1.
         even = one.left[:, ::2, :count].swapaxes(1, 2) @ one.right[:, ::2, :count]
         on_even = filled[:, ::2].sum(axis=1)
         variance = 4 * (on_even - np.einsum("tij,tji->t", even, even, dtype=float))
@@ -111,7 +112,7 @@ def _sigma_moments(model: GrossNeveu, species: Sequence[Slices], local: Local, w
 
 
 class EqualTime:
-    """The means over the slices of one field, for each of the readings that `weights` has."""
+    """This class averages one field's observables over the slices, with `weights` by [reading, slice]."""
 
     def __init__(self, model: GrossNeveu, species: Sequence[Slices], local: Local, weights: Floats) -> None:
         self.model, self.species, self.local, self.weights = model, species, local, weights
@@ -131,7 +132,7 @@ class EqualTime:
         return np.tensordot([one.flavors for one in self.species], parts, 1)
 
     def _flavor_pairs(self) -> Array:
-        """Return the mean over the flavours of ⟨s_i s_j⟩."""
+        """Return the mean over the flavours of ⟨s_i s_j⟩, where s is a flavour's occupation less the flavours' mean."""
         flavors, pairs = self.model.flavors, self.exchange * (1 - 1 / self.model.flavors)
         for one, filled in zip(self.species, self.local.occupations, strict=True) if len(self.species) > 1 else ():
             pairs = pairs + one.flavors * _mean_products(self.weights, filled - self.local.density / flavors)

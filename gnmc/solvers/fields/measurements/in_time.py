@@ -1,8 +1,9 @@
-"""Correlators in imaginary time in one field, by Wick's theorem.
+"""This module measures correlators in imaginary time in one field, by Wick's theorem.
 
 A hole's propagator ⟨c†_i(τ) c_j(0)⟩ is a product of matrices that the determinant has stored. A particle's propagator
-⟨c_i(τ) c†_j(0)⟩ is that of a hole among the *holes*: the L − N fermions (−1)^n c†_n, which feel the opposite field. A
-density correlator is the product of the mean densities, plus the product of the two propagators.
+⟨c_i(τ) c†_j(0)⟩ is computed in the same way after the transformation c_n → (−1)^n c†_n. That gives L − N fermions, here
+called `holes`, in the opposite field. A density correlator is the product of the mean densities, plus the *exchange*
+part, which is the product of the two propagators.
 """
 
 import math
@@ -19,11 +20,16 @@ from gnmc.solvers.fields.measurements.slices import Slices, on_slices, window_we
 from gnmc.solvers.fields.plan import FieldPlan
 from gnmc.solvers.fields.settings import FieldPoint
 
-_DENSEST_ORIGINS = 512  # over L, up to 128 sites: the origins within the longest lag. Each costs L³ for every lag.
+# An origin is a slice at which a correlator begins. The longest lag spans at most this number over min(L, 128) origins,
+# since each costs L³ for every lag.
+_DENSEST_ORIGINS = 512
 
 
 def _origins(plan: FieldPlan, margins: Sequence[int], slices: int, longest: int, stride: int) -> tuple[range, Floats]:
-    """Return the slices at which a correlator begins, and their weights by reading. One lies in the very middle."""
+    """Return the slices at which a correlator begins, and their weights by reading.
+
+    One is centred in the projection.
+    """
     edge, middle = margins[0] * slices // plan.strips, (slices - longest) // 2
     origins = range(middle - (middle - edge) // stride * stride, slices - edge - longest + 1, stride)
     return origins, window_weights(np.array(origins), slices, margins, plan.strips, longest)
@@ -36,13 +42,13 @@ def _projected(matrices: Floats, shapes: Floats) -> Floats:
 
 
 def _hole_matrices(one: Slices, origins: range, lags: Sequence[int]) -> Iterator[tuple[Array, float]]:
-    """Yield ⟨c†_i(τ) c_j(0)⟩ by [origin, i, j] at each lag, and the factor that it lacks."""
+    """Yield ⟨c†_i(τ) c_j(0)⟩ by [origin, i, j] at each lag, with a factor by which it must still be multiplied."""
     for lag, (carried, factor) in zip(lags, one.carried(on_slices(one.right, origins), origins, lags), strict=True):
         yield on_slices(one.left, origins, lag) @ carried.swapaxes(1, 2), factor
 
 
 class InTime:
-    """Measures the series `sigmas`, `correlators` and `propagators`, as far as a point has them."""
+    """This class measures those of the series `sigmas`, `correlators` and `propagators` that a point has."""
 
     def __init__(self, point: FieldPoint, slices: int) -> None:
         self.point, self.model, plan = point, point.model, point.plan
@@ -64,7 +70,7 @@ class InTime:
         propagators, waves, sigmas = [], [], []
         pairs = zip(*(_hole_matrices(one, self.origins, self.lags) for one in (fermions, holes)), strict=True)
         for lag, ((hole, hole_factor), (particle, particle_factor)) in zip(self.lags, pairs, strict=True):
-            if lag == 0:  # the anticommutator then holds exactly
+            if lag == 0:  # use the anticommutator, so that it holds exactly
                 particle = ((np.eye(model.sites) - hole.swapaxes(1, 2)) * signs).astype(np.float32)
             if self.point.propagators:
                 both = self._mean(particle, particle_factor) * signs, self._mean(hole, hole_factor)
@@ -79,7 +85,7 @@ class InTime:
         return first, second, third
 
     def _of_means(self, values: Floats, shapes: Floats) -> Floats:
-        """Return the correlators by [reading, wave, lag] of densities by [slice, site].
+        """Return the products of the waves' mean amplitudes by [reading, wave, lag], given densities by [slice, site].
 
         The mean of O(τ) O(0) is taken as that of O(0)² − [O(τ) − O(0)]²/2, so that a large mean adds no noise.
         """
@@ -118,9 +124,9 @@ class InTime:
 
 
 class Poles:
-    """Measures the hole's propagator at the distances π/L and 3π/L from the Fermi point of a half-filled ring.
+    """This class measures a hole's propagator at the momenta π/L and 3π/L from a half-filled ring's Fermi point.
 
-    The two modes at one distance are the components of a Dirac spinor, and the trace over them is taken.
+    The modes on either side of the Fermi point are the components of a Dirac spinor, and the trace over them is taken.
     """
 
     def __init__(self, model: GrossNeveu, plan: FieldPlan, slices: int) -> None:

@@ -1,6 +1,7 @@
-"""Quantities whose memory in imaginary time shows the slowest modes, and so whether the projection is long enough.
+"""Probes are quantities whose autocorrelation in imaginary time shows whether the projection is long enough.
 
-They have all symmetries of the model, as the trial state does. A mode of any other symmetry is never excited.
+They are chosen to couple to the slowest modes. They have all symmetries of the model, as the trial state does, since a
+mode of any other symmetry is never excited.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from gnmc.solvers.fields.measurements.equal_time import Local
 from gnmc.solvers.fields.plan import FieldPlan
 
 MEAN, SQUARED_MEAN, MEAN_SQUARE, FIRST_LAG = range(4)
-_MARGIN = 4  # strips
+_MARGIN = 4  # the strips that are left out at either end of the projection
 _RESOLVED = 1e-10  # a smaller variance may be the rounding of single precision
 
 

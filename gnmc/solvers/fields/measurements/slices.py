@@ -1,4 +1,4 @@
-"""The states of one species on the slices of time, and its propagation from one slice to a later one."""
+"""This module gives the states of one species on the slices of time, and propagates them from slice to slice."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from gnmc.solvers.fields.determinant import Determinant
 
 
 def window_weights(places: Array, slices: int, margins: Sequence[int], strips: int, reach: int = 0) -> Floats:
-    """Return the weights by [reading, place] of means that leave out so many strips at either end.
+    """Return the weights by [reading, place] of means that leave out `margins` strips at either end.
 
-    A measurement that begins at a place ends `reach` slices later.
+    `places` are the slices at which measurements begin. Each measurement ends `reach` slices later.
     """
     edges = slices // strips * np.array(margins)[:, None]
     is_inside = (places >= edges) & (places + reach <= slices - edges)
@@ -21,9 +21,11 @@ def window_weights(places: Array, slices: int, margins: Sequence[int], strips: i
 
 @dataclass(frozen=True)
 class Slices:
+    """This is a view of a determinant's states at the ends of the slices."""
+
     determinant: Determinant
-    blocks: int  # in a slice
-    log_growth: float  # what the determinant's kicks leave out of the norm of a fermion, in one slice
+    blocks: int  # the number of blocks in a slice
+    log_growth: float  # the logarithm of the constant factor that the determinant omits from one slice's propagator
 
     @property
     def flavors(self) -> int:
@@ -54,10 +56,10 @@ class Slices:
         return entries(self.right, self.left), entries(self.left, self.right)
 
     def carried(self, start: Array, origins: range, lags: Sequence[int]) -> Iterator[tuple[Array, float]]:
-        """Carry combinations of the right state's rows from each origin to each of these rising lags.
+        """Propagate combinations of the right state's rows from each origin to each of these rising lags.
 
-        `start` is by [origin, row, orbital]. Times a factor, which is yielded with it, the result contracts with the
-        later left state to the hole's propagator ⟨c†(τ) c(0)⟩.
+        `start` is by [origin, row, orbital]. Each lag yields an array and a factor. Their product, contracted with the
+        left state at that lag, is the hole's propagator ⟨c†(τ) c(0)⟩.
         """
         inverses, done, log_factor = self.determinant.orbitals.inverses, 0, 0.0
         for lag in lags:
