@@ -1,4 +1,4 @@
-"""The errors of observables that diagonalization gives."""
+"""This module bounds the errors of the observables that diagonalization gives."""
 
 import numpy as np
 
@@ -9,9 +9,10 @@ _EPSILON = float(np.finfo(float).eps)
 
 
 def admixture(energy: Estimate, gap: float) -> float:
-    """Return the most that a computed state can hold of other levels, as an amplitude.
+    """Return an upper bound on the amplitude of other levels in a computed state.
 
-    That is its residual over the gap (Davis and Kahan's sin θ theorem). The energy's error is the residual.
+    The bound is the residual |Hψ − Eψ| over the gap (Davis and Kahan's sin θ theorem). The residual is the error of
+    `energy`.
     """
     residual = energy.error + _EPSILON * abs(energy.value)
     return residual / gap if residual < gap else 1.0

@@ -1,4 +1,7 @@
-"""The states that stand for all others under a sector's symmetries, and the hops between them."""
+"""This module builds the basis of a sector, and the hops between its states.
+
+The basis has one representative of each set of configurations that the symmetries map onto each other.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -13,13 +16,17 @@ from gnmc.solvers.exact.sectors import Sector
 from gnmc.solvers.exact.states import make_state
 from gnmc.solvers.exact.tables import make_tables
 
-_PIECE = 1 << 20  # occupations that a thread takes at a time
+_PIECE = 1 << 20  # the number of occupations that a thread takes at a time
 
 Value = TypeVar("Value")
 
 
 class Basis:
-    """An entry of the Hamiltonian is −`mean_hopping`, times the sign of its code and the amplitude of its place."""
+    """A basis holds a sector's representatives, their potential energies, and their hops as a sparse matrix.
+
+    A hop's matrix element is −`mean_hopping`, times the sign in its entry of `codes`, times the entry of `amplitudes`
+    that `places` selects. `kernels.connect` defines those arrays. `ceiling` is an energy above all levels.
+    """
 
     def __init__(self, model: Model, sector: Sector, pool: Executor) -> None:
         self.model, self.sector, self._pool = model, sector, pool
@@ -37,7 +44,7 @@ class Basis:
             self.potential[rows] = model.hamiltonian.diagonal(occupations)
 
         self.in_pieces(fill_diagonal)
-        # Gershgorin's bound, in the basis of plain configurations.
+        # This exceeds Gershgorin's bound on the highest level, taken in the plain basis.
         self.ceiling = float(np.max(self.potential + hopping.max() * (self.starts[1:] + 2), initial=0))
         np.cumsum(self.starts, out=self.starts)
         self.columns = np.empty(self.starts[-1], np.uint32)
@@ -45,21 +52,25 @@ class Basis:
         self.places = np.empty(self.starts[-1] if np.ptp(hopping) else 0, np.uint32)
         self._shift = (sector.labels(model.sites) // max(self.size, 1)).bit_length()
         edges = np.arange((sector.labels(model.sites) >> self._shift) + 2) << self._shift
-        self._buckets = np.searchsorted(self.labels, edges)  # where to look for a label
+        self._buckets = np.searchsorted(self.labels, edges)  # narrows the binary search for a label
         self.in_pieces(self._connect)
 
     def in_pieces(self, function: Callable[[slice], Value]) -> list[Value]:
+        """Call the function on each slice of the basis, in the pool's threads, and return the results."""
         return self._split(self.size, self._piece, function)
 
     def over_occupations(self, function: Callable[[slice, Array], Value]) -> list[Value]:
-        """Calls the function on each piece of the basis, with its occupations by state, flavour and site."""
+        """Call the function on each slice of the basis, with its occupations by [state, flavour, site]."""
         return self.in_pieces(lambda rows: function(rows, self._describe(self.labels[rows])[0]))
 
     def hops(self, rows: slice) -> Hops:
         return Hops(self.starts[rows.start : rows.stop + 1], self.columns, self.codes, self.places)
 
     def hops_from(self, labels: Ints, distance: int, backward: int = 1) -> Hops:
-        """Those over a distance, which lead from any states into this basis."""
+        """Return the hops over `distance` sites that lead from the states with these labels into this basis.
+
+        Hops to the left are multiplied by the sign `backward`.
+        """
         starts = np.concatenate([[0], np.cumsum(self._describe(labels, distance)[1])])
         hops = Hops(
             starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16), np.empty(starts[-1], np.uint32)
@@ -68,7 +79,10 @@ class Basis:
         return hops
 
     def fixing_signs(self) -> tuple[Ints, Ints]:
-        """The states that more than the identity may fix, and for each operation its sign if it does, or else 0."""
+        """Return the indices of the states that a symmetry may leave unchanged, and their signs by [state, operation].
+
+        The sign is the one that the operation gives the state, or 0 if the operation changes the state.
+        """
         (rows,) = np.nonzero(self.norms > 1)
         signs = np.zeros((len(rows), len(self.sector.operations)), np.int8)
         find_fixing(self._tables, self.labels[rows], signs, make_state(self._tables))

@@ -1,7 +1,7 @@
-"""The ground state's response to a dimerisation, by degenerate perturbation theory.
+"""This module finds the ground state's response to a dimerisation, by degenerate perturbation theory.
 
-`observables/catalogue/dimerisation.py` defines the operator D. The susceptibility is (2/L) ⟨0|D (H − E₀)⁻¹ D|0⟩, where
-the inverse leaves out the lowest level.
+The dimerisation adds δD to H, and `observables/catalogue/dimerisation.py` defines the operator D. The susceptibility is
+(2/L) ⟨0|D (H − E₀)⁻¹ D|0⟩, where the inverse leaves out the lowest level.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _SPLIT = 1e-7  # the least difference in ⟨D⟩ that counts, in units of the ho
 
 
 class Response(NamedTuple):
-    """How the states of the lowest level that lie in one sector respond."""
+    """This is the response of those states of the lowest level that lie in one sector."""
 
     slopes: Floats  # dE/dδ of each state, in units of the hopping
     susceptibility: Estimate  # the largest among the states
@@ -39,7 +39,7 @@ def response_of(matrix: SectorMatrix, states: list[Level], pool: Executor) -> Re
     lowest = states if stays else []
     corrections = np.array([divided_by_excitation(excited, lowest, energy.value, image) for image in images])
     value, size = np.linalg.eigvalsh(images @ corrections.T)[-1], np.linalg.norm(corrections)
-    # The error has what the linear systems leave unsolved, and the effect of the energy's error on a small gap.
+    # The error includes the linear systems' residuals, and the effect of the energy's error on a small gap.
     error = size * (SOLVED * np.linalg.norm(images) + size * energy.error)
     susceptibility = Estimate(2 * value / model.sites, 2 * error / model.sites)
     return Response(np.linalg.eigvalsh(first_order) / model.mean_hopping, susceptibility)

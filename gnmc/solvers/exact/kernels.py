@@ -1,4 +1,4 @@
-"""The loops over states. Each kernel fills the rows that it is given, so threads can share them out."""
+"""These kernels loop over states. Each fills only the rows that it is given, so threads can share the work."""
 
 import math
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from gnmc.solvers.exact.tables import OPERATION_BITS, Tables
 
 
 class Hops(NamedTuple):
-    """A sparse matrix, as `connect` describes it."""
+    """This is a sparse matrix of hops, in compressed rows. `connect` describes the arrays."""
 
     starts: Ints
     columns: Array
@@ -30,10 +30,10 @@ class Hops(NamedTuple):
 
 @inline
 def _flavor_norm(tables: Tables, state: State) -> float:
-    """Return the root of the number of permutations of flavours that fix the state, or 0 if one changes its sign.
+    """Return the square root of the number of flavour permutations that fix the state, or 0 if one changes its sign.
 
     Only ratios of norms matter, and factorials of hundreds of flavours would overflow. So from a group's third flavour
-    on there is a further factor, the same in all states, which centres the norms on 1.
+    on there is a further factor, the same in all states, which keeps the norms near 1.
     """
     norm, repeats = 1.0, 1
     for flavor in range(1, len(state.ranks)):
@@ -50,8 +50,10 @@ def _flavor_norm(tables: Tables, state: State) -> float:
 
 @Kernel
 def find_basis(tables: Tables, first: int, labels: Ints, norms: Floats, with_signs: bool, state: State) -> int:
-    """Of the labels from `first` on, lists those that stand for a state of the sector, and returns their number. A norm
-    is the root of the number of symmetries that fix the state."""
+    """Find the sector's representatives among the `len(labels)` labels from `first` on, and return their number.
+
+    They are written to `labels`. `norms` gets the square root of the number of symmetries that fix each.
+    """
     found, is_grouped, same = 0, len(state.ranks) > 1 and tables.group_start[1] == 0, tables.group_start[0]
     for label in range(first, first + len(labels)):
         if label > first and state.ranks[0] < (state.ranks[1] if is_grouped else tables.configurations[0] - 1):
@@ -73,7 +75,7 @@ def find_basis(tables: Tables, first: int, labels: Ints, norms: Floats, with_sig
 
 @Kernel
 def find_fixing(tables: Tables, labels: Ints, signs: Array, state: State) -> None:
-    """For each state and operation, the sign with which it fixes the state, or 0."""
+    """Set `signs[state, operation]` to the sign with which the operation fixes the state, or to 0 if it does not."""
     for row, label in enumerate(labels):
         decode(tables, label, state)
         for operation in range(len(state.keys)):
@@ -88,7 +90,7 @@ def _pairs(tables: Tables, sites: int, distance: int) -> int:
 
 @Kernel
 def describe(tables: Tables, labels: Ints, distance: int, occupations: Array, hop_counts: Ints, state: State) -> None:
-    """Gives each state's occupations, and its number of hops over that distance."""
+    """Fill in each state's occupations, and its number of possible hops over `distance` sites."""
     flavors, sites = state.occupation.shape
     for row, label in enumerate(labels):
         decode(tables, label, state)
@@ -116,10 +118,15 @@ def connect(
     places: Array,
     state: State,
 ) -> None:
-    """Lists where each hop of some states leads: to a state's index, or to the dimension if it leaves the sector. If
-    there is room for them, codes are twice the operation that leads there, plus 1 for a minus sign. A hop has one for
-    each fermion that it passes, and to the left also the sign `backward`.
-    Places, if there is room for them, are L × its flavour + its left end."""
+    """List all hops over `distance` sites from the states whose labels are `rows`.
+
+    `columns` gets the index in `labels` of the state that each hop leads to, or `len(labels)` if that is not in the
+    sector. The other two arrays are filled only if they are not empty.
+
+    `codes` gets twice the index of the operation that maps the new state to its representative, plus 1 for a minus
+    sign. A hop gets a minus sign for each fermion that it passes, and a hop to the left also gets the sign `backward`.
+    `places` gets L × the hop's flavour + the site at its left end.
+    """
     sites, entry = state.occupation.shape[1], 0
     for label in rows:
         decode(tables, label, state)
@@ -154,8 +161,11 @@ def _amplitude(places: Array, amplitudes: Floats, entry: int) -> float:
 
 @Kernel
 def sum_neighbours(hops: Hops, amplitudes: Floats, matrices: Floats, values: Floats, sums: Floats) -> None:
-    """Values have one or two components. A code picks the matrix that acts on them, and a place the amplitude. Without
-    codes or places, those are 1."""
+    """Set each row of `sums` to the sum of `values` over the states that the row's hops lead to.
+
+    Values have one or two components. Each is multiplied by the matrix that the hop's code selects, and by the
+    amplitude that its place selects. Without codes or places, those factors are 1.
+    """
     starts, columns, codes, places = hops
     inputs, entries, factors = pointer(values), pointer(columns), pointer(matrices)
     for row in range(len(sums)):

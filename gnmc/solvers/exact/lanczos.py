@@ -1,6 +1,6 @@
-"""The lowest levels of a sector, one after another, each checked by its residual.
+"""This module finds the lowest levels of a sector one after another, and checks each by its residual |Hψ − Eψ|.
 
-The Lanczos recurrence needs three vectors, however long it runs. Where there is no room to keep all that it makes, it
+The Lanczos recurrence needs three vectors, however long it runs. If there is no room to keep all Krylov vectors, it
 runs a second time to add up the eigenvector.
 """
 
@@ -21,35 +21,39 @@ from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.size import KEPT_BYTES
 
 MAX_ITERATIONS = 20_000
-_ATTEMPTS = 6  # each from the last one's vector, in case rounding has spoilt it
+_ATTEMPTS = 6  # if rounding spoils a search, it is repeated from its result, up to this many times in all
 _DENSE_DIMENSION = 200
-_TOLERANCE = 1e-13  # of the spectrum's width
+_TOLERANCE = 1e-13  # the residual at which a search ends, relative to the spectrum's width
 _ACCEPTED_RESIDUAL = 1e-11
 _CHECK_EVERY = 4
-LEAST_OVERLAP = 1e-6  # rounding leaves far less in the levels that a symmetry keeps an operator from reaching
+# An operator reaches a level if their overlap exceeds this. Where symmetry forbids it, rounding leaves far less.
+LEAST_OVERLAP = 1e-6
 SETTLED = 1e-10  # the relative change of a correlator at which its recurrence ends
 SOLVED = 1e-10  # the relative residual of a linear system
-NOTHING = 1e-18  # as the squared norm of a vector
+NOTHING = 1e-18  # a vector with a smaller squared norm counts as zero
 _BLAS_LENGTH = 1 << 30
-_UNLUCKY_WEIGHT = 1e-12  # of its mean: a random vector has less in a given level once in a million times
+# Once in a million times, a random vector has less than this fraction of its mean weight in a given level.
+_UNLUCKY_WEIGHT = 1e-12
 
 Operator = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Level:
-    energy: Estimate  # total; some eigenvalue lies within its error
+    """A level is a computed eigenvector with its energy."""
+
+    energy: Estimate  # the total energy, whose error is the residual, so some eigenvalue lies within it
     vector: Floats
 
 
 @dataclass(frozen=True)
 class RitzValues:
-    """The eigenvalues of the Hamiltonian within the space that a recurrence has spanned so far."""
+    """Ritz values are the eigenvalues of the Hamiltonian within the Krylov space that has been spanned so far."""
 
     energies: Floats  # in rising order
-    weights: Floats  # their shares of the start, which sum to 1
+    weights: Floats  # the squared overlaps with the normalised start, which sum to 1
     residuals: Floats  # some level lies within this distance of each
-    is_last: bool  # the recurrence has spanned all that the start reaches, or may not grow further
+    is_last: bool  # the recurrence has spanned all that the start reaches, or has hit its limit of iterations
 
 
 @dataclass(frozen=True)
@@ -59,13 +63,13 @@ class Correlator:
 
 
 def _add_multiple(total: Floats, factor: float, vector: Floats) -> None:
-    """In place, and in pieces, since BLAS counts in 32 bits."""
+    """Add factor × vector to `total` in place. This goes in pieces, since BLAS has 32-bit lengths."""
     for first in range(0, len(total), _BLAS_LENGTH):
         daxpy(vector[first:][:_BLAS_LENGTH], total[first:][:_BLAS_LENGTH], a=factor)
 
 
 def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, float, float]]:
-    """Each Krylov vector, with its entries on and below the diagonal."""
+    """Yield each Lanczos vector, with the tridiagonal matrix's entries on and below the diagonal in its column."""
     last, vector, below = None, start / np.linalg.norm(start), 0.0
     while True:
         image = operator(vector)
@@ -80,8 +84,10 @@ def _recurrence(operator: Operator, start: Floats) -> Iterator[tuple[Floats, flo
 
 
 def _weight_below(limit: float, diagonals: list[float], belows: list[float]) -> float:
-    """The most that the start can have in levels below a limit that no Ritz value reaches. This is the inequality of
-    Chebyshev, Markov and Stieltjes, on the polynomials that the recurrence makes."""
+    """Return an upper bound on the start's weight in the levels below `limit`, which must lie below all Ritz values.
+
+    By the inequality of Chebyshev, Markov and Stieltjes, it is 1/Σ p_k(limit)², where p_k are the Lanczos polynomials.
+    """
     last, polynomial, above, squares = 0.0, 1.0, 0.0, 1.0
     for diagonal, below in zip(diagonals, belows, strict=True):
         last, polynomial, above = polynomial, ((limit - diagonal) * polynomial - above * last) / below, below
@@ -90,7 +96,7 @@ def _weight_below(limit: float, diagonals: list[float], belows: list[float]) -> 
 
 
 def _lowest_vector(operator: Operator, start: Floats, ceiling: float, limit: float) -> Floats | None:
-    """None once it is clear that the level lies above `limit`."""
+    """Return the lowest eigenvector, or None as soon as its level is all but certain to lie above `limit`."""
     diagonals, belows = [], []
     kept: list[Floats] = []
     for count, (vector, diagonal, below) in enumerate(_recurrence(operator, start), 1):
@@ -139,7 +145,7 @@ def divided_by_excitation(matrix: SectorMatrix, levels: list[Level], energy: flo
 
 
 def gap_above(matrix: SectorMatrix, levels: list[Level]) -> float:
-    """Return the distance from the lowest levels to the rest of their sector. It may be too small, by up to half.
+    """Return the gap from the lowest levels to the rest of their sector. It may be underestimated, by up to half.
 
     The search begins with a random vector, so it also finds a level that the search for the lowest could not resolve.
     """
@@ -163,8 +169,11 @@ def gap_above(matrix: SectorMatrix, levels: list[Level]) -> float:
 def levels_of(
     matrix: SectorMatrix, start: Floats | None = None, limit: Callable[[], float] = lambda: np.inf
 ) -> Iterator[Level]:
-    """In rising order, and at least up to `limit()`. Each is moved out of the way of the next search, so degenerate
-    levels all appear."""
+    """Yield the sector's levels in rising order, at least up to the energy `limit()`.
+
+    Each is shifted to the top of the spectrum before the next search, so degenerate levels appear with their
+    multiplicity.
+    """
     dimension, ceiling, margin = matrix.dimension, matrix.ceiling, matrix.model.hamiltonian.hopping.max()
     if 0 < dimension <= _DENSE_DIMENSION:
         values, vectors = eigenpairs([matrix.apply(row) for row in np.eye(dimension)])
@@ -193,15 +202,17 @@ def levels_of(
 
 
 def ground_state(matrix: SectorMatrix) -> Level:
-    """Of a model without a sign problem. It starts from a state that has all the symmetries."""
+    """Return the ground state of a model without a sign problem, from a start that has all the symmetries."""
     basis = matrix.basis
     uniform = np.maximum(basis.norms.min() / basis.norms, 1e-6)  # the sum of all configurations, with a floor
     start = np.exp(-0.5 * basis.model.time_unit * (basis.potential - basis.potential.min()))
-    if matrix.dimension <= _DENSE_DIMENSION:  # a dense solver could mix it with a partner of all but the same energy
+    # A dense solver could mix the ground state with a nearly degenerate level. So we project the uniform state on all
+    # levels that it can't tell apart.
+    if matrix.dimension <= _DENSE_DIMENSION:
         energies, vectors = eigenpairs([matrix.apply(row) for row in np.eye(matrix.dimension)])
         lowest = vectors[:, energies <= energies[0] + _ACCEPTED_RESIDUAL * (matrix.ceiling - energies[0])]
         return _measured(matrix, lowest @ (lowest.T @ uniform))
-    # The floor lets Lanczos see a state that wins by its kinetic energy alone.
+    # The floor of 1e-6 gives the start some overlap with a state that is lowest only through its kinetic energy.
     return next(levels_of(matrix, (start + 1e-6) * uniform))
 
 
@@ -225,7 +236,10 @@ def ritz_values(matrix: SectorMatrix, start: Floats) -> Iterator[RitzValues]:
 
 
 def spectrum_of(matrix: SectorMatrix, start: Floats, time: float) -> tuple[Floats, Floats]:
-    """Energies and weights that give ⟨start| exp(−τH) |start⟩ up to that time. The first is the lowest level in it."""
+    """Return energies E and weights w such that Σ w exp(−τE) = ⟨start| exp(−τH) |start⟩ for τ up to `time`.
+
+    The first energy is the lowest level that the start contains.
+    """
     before = np.inf
     for found in ritz_values(matrix, start):
         first = int(np.argmax(found.weights > LEAST_OVERLAP**2))
@@ -259,8 +273,9 @@ def correlator_of(
 
 
 def _measured(matrix: SectorMatrix, vector: Floats) -> Level:
+    """Normalise the vector in place, and return it with its energy and residual."""
     vector /= np.linalg.norm(vector)
     image = matrix.apply(vector)
-    energy = float(np.sum(vector * image))  # pairwise, unlike a dot product
+    energy = float(np.sum(vector * image))  # NumPy sums pairwise, which rounds less than a dot product
     image -= energy * vector
     return Level(Estimate(energy, float(np.linalg.norm(image))), vector)

@@ -1,7 +1,7 @@
-"""The Hamiltonian within one sector.
+"""This module applies the Hamiltonian within one sector.
 
-At a momentum k, the waves k and −k make a real pair, so each state of the basis has two components. Translations
-rotate them, and reflections flip the second.
+To keep vectors real, the momenta k and −k are combined into a cosine and a sine. Each state of the basis then has two
+components. Translations rotate them, and reflections change the sign of the second.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ def _amplitudes(basis: Basis, factors: Floats | float) -> Floats:
 
 
 def hop_matrix(basis: Basis, backward: int, factors: Floats | float = 1.0) -> sparse.csr_array:
-    """Return Σ t factors[n] (c†_{n+1} c_n + backward × h.c.) in a plain basis.
+    """Return Σ t factors[n] (c†_{n+1} c_n + backward × h.c.) in a plain basis, where t is the hopping.
 
     With `backward` = −1 it is the current, up to a factor.
     """
@@ -35,7 +35,10 @@ def whole_spectrum(basis: Basis) -> tuple[Floats, Floats]:
 
 
 def _representation(basis: Basis, momentum: float | None) -> Floats:
-    """A matrix for each operation. Without a momentum, the signs of the hops include the characters."""
+    """Return the matrix by which each operation acts on a state's components.
+
+    Without a momentum all are 1, since the signs of the hops already include the sector's characters.
+    """
     operations = basis.sector.operations
     if momentum is None:
         return np.ones((len(operations), 1, 1))
@@ -47,6 +50,8 @@ def _representation(basis: Basis, momentum: float | None) -> Floats:
 
 
 class SectorMatrix:
+    """This is the Hamiltonian in one sector, at one momentum if the sector is split by momentum."""
+
     def __init__(self, basis: Basis, momentum: float | None = None) -> None:
         self.basis, self.model, self.ceiling = basis, basis.model, basis.ceiling
         matrices = _representation(basis, momentum)
@@ -54,7 +59,7 @@ class SectorMatrix:
         self.dimension = self.components * basis.size
         self._matrices = np.ascontiguousarray(np.stack([matrices, -matrices], axis=1).swapaxes(2, 3))
         self._scaled = np.zeros((basis.size + 1, self.components))
-        # A symmetry that fixes a state allows it only some of its components.
+        # A state that some symmetry leaves unchanged may have only the components that this symmetry also preserves.
         self._fixed: Ints = np.zeros(0, np.int64)
         self._projectors = np.zeros((0, self.components, self.components))
         if momentum is not None:
@@ -62,7 +67,10 @@ class SectorMatrix:
             self._projectors = np.tensordot(signs / np.abs(signs).sum(axis=1, keepdims=True), matrices, 1)
 
     def apply(self, vector: Floats) -> Floats:
-        """Components that are not allowed have the energy `ceiling`."""
+        """Return H times the vector.
+
+        Components that symmetry forbids are given the energy `ceiling`, above all levels.
+        """
         basis, fixed = self.basis, self._fixed
         values, result = vector.reshape(-1, self.components), np.empty((basis.size, self.components))
         basis.in_pieces(lambda rows: np.multiply(values[rows], basis.norms[rows, None], out=self._scaled[rows]))
@@ -94,8 +102,10 @@ class SectorMatrix:
         return (result * (self.model.mean_hopping / onto.norms[:, None])).reshape(-1)
 
     def mean_hops(self, vector: Floats, distance: int) -> Floats:
-        """⟨c†_{n+distance} c_n + h.c.⟩ by [flavour, n]. Only sums over what symmetry relates are right, since a state
-        stands for its images too."""
+        """Return ⟨c†_{n+distance} c_n + h.c.⟩ by [flavour, n].
+
+        Only sums over entries that symmetry relates are right, since each state of the basis stands for its images too.
+        """
         basis, values = self.basis, vector.reshape(-1, self.components)
         self._scaled[:-1] = values * basis.norms[:, None]
 

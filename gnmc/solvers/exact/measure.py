@@ -1,4 +1,4 @@
-"""Observables of the lowest level, averaged over its states."""
+"""This module measures the observables of the lowest level, averaged over its states."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -23,16 +23,16 @@ from gnmc.solvers.exact.lanczos import LEAST_OVERLAP, SOLVED, Level, divided_by_
 from gnmc.solvers.exact.matrix import SectorMatrix
 from gnmc.solvers.exact.sectors import Sector
 
-_NOTHING = 1e-9  # as a norm, or in units of the hopping as the distance between two levels
+_NOTHING = 1e-9  # a smaller norm counts as zero, and so does a smaller gap in units of the hopping
 
 
 @dataclass(frozen=True)
 class Multiplet:
-    """The states of the lowest level that lie in one sector, at one momentum."""
+    """A multiplet holds the states of the lowest level that lie in one sector, at one momentum."""
 
     sector: Sector
     momentum: float | None
-    copies: int  # how many sectors and momenta have the like
+    copies: int  # the number of sectors and momenta that symmetry makes equivalent to this one, itself included
     states: list[Level]
 
     @property
@@ -41,7 +41,7 @@ class Multiplet:
 
 
 def top_of_level(model: Model, energy: Estimate) -> float:
-    """Up to here, energies can't be told from this one."""
+    """Return the highest energy that counts as degenerate with this one."""
     return energy.value + _NOTHING * model.mean_hopping + 2 * energy.error
 
 
@@ -55,7 +55,7 @@ def _chances(basis: Basis, ground: Level) -> Floats:
 
 
 def _mean_moments(matrix: SectorMatrix, ground: Level, columns: Columns) -> Floats:
-    """A state of the basis stands for its images too, in some of which σ differs."""
+    """Return the state's mean moments. They are averaged over the symmetries that change the staggered density σ."""
     basis, model, chances = matrix.basis, matrix.model, _chances(matrix.basis, ground)
     images = {one.stagger_after(model).tobytes(): one for one in basis.sector.operations}.values()
 
@@ -89,12 +89,16 @@ def _equal_time_columns(matrix: SectorMatrix, ground: Level, needs: set[Need]) -
 
 
 def _lowest_reached(matrix: SectorMatrix, state: Floats) -> Level:
+    """Return the lowest level with which this vector overlaps."""
     state = state / np.linalg.norm(state)
     return next(level for level in levels_of(matrix, state) if abs(level.vector @ state) > LEAST_OVERLAP)
 
 
 def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> Floats:
-    """Of each state, by degenerate perturbation theory in the twist. NaN if its first order splits the level."""
+    """Return the stiffness of each state, by degenerate perturbation theory in the twist of the boundary.
+
+    The result is NaN if the twist splits the level at first order.
+    """
     model, basis, energy = matrix.model, matrix.basis, states[0].energy
     stays = basis.sector.after_current() == basis.sector
     excited = matrix if stays else SectorMatrix(Basis(model, basis.sector.after_current(), pool))
@@ -114,7 +118,7 @@ def _stiffnesses(matrix: SectorMatrix, states: list[Level], pool: Executor) -> F
 
 
 def _chiral_gap(basis: Basis, ground: Level, mean_sigma: float, pool: Executor) -> Estimate | None:
-    """To the lowest level that σ − ⟨σ⟩ reaches."""
+    """Return the gap to the lowest level that σ − ⟨σ⟩ reaches from this state, or None if it reaches none."""
     model, sector = basis.model, basis.sector
     sigmas = basis.over_occupations(lambda rows, occupation: occupation.sum(axis=1) @ model.stagger)
     state: Floats = ground.vector * np.concatenate(sigmas)
@@ -122,7 +126,8 @@ def _chiral_gap(basis: Basis, ground: Level, mean_sigma: float, pool: Executor) 
         state -= mean_sigma * model.sites * model.flavors * ground.vector
     else:
         labels, basis = basis.labels, Basis(model, sector.after_sigma(model), pool)
-        # A state that only one of the two sectors has is its own image under a symmetry that reverses σ, so σ = 0.
+        # A state that lies in only one of the two sectors is its own image under a symmetry that reverses σ. It has σ =
+        # 0, and can be left out.
         _, old, new = np.intersect1d(labels, basis.labels, assume_unique=True, return_indices=True)
         moved = np.zeros(basis.size)
         moved[new], state = state[old], moved

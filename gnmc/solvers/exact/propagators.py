@@ -1,7 +1,7 @@
-"""The propagators of a particle and of a hole of the first flavour, which `physics/propagators.py` defines.
+"""This module computes the first flavour's particle and hole propagators, which `physics/propagators.py` defines.
 
-Between its two operators, a propagator evolves in a *neighbour* of the model: the same chain with one fermion more or
-less of the first flavour, and with every flavour on the ring that it had before.
+Between its two operators, a propagator evolves in a *neighbour* of the model. That is the same lattice with one fermion
+more or less of the first flavour, and with every flavour's boundary condition unchanged.
 """
 
 from collections.abc import Iterator, Sequence
@@ -72,18 +72,18 @@ def ground_state_propagator(
 
 
 class Eigenstates(NamedTuple):
-    """All eigenstates at one set of particle numbers."""
+    """These are all eigenstates at one set of particle numbers."""
 
-    levels: Floats  # of H − μN, in rising order
+    levels: Floats  # the eigenvalues of H − μN, in rising order
     vectors: Floats  # as columns
     occupied: Array  # as `_first_flavor` gives it
-    is_in_ensemble: bool  # otherwise the thermal average does not include it, and only a propagator passes through it
+    is_in_ensemble: bool  # if false, the thermal average leaves these states out, and only a propagator reaches them
 
 
 def rising_fillings(
     model: Model, others: tuple[int, ...], names: Sequence[str], pool: Executor
 ) -> Iterator[Eigenstates]:
-    """Yield the spectra for a rising number of particles in the first flavour, and these numbers in the others."""
+    """Yield the spectra for rising numbers of particles in the first flavour. The other flavours have `others`."""
     fixed = replace(model, chemical_potential=None, particles=(model.particles[0], *others))
     for count in first_flavor_counts(model, names):
         basis = Basis(*neighbour_of(fixed, count - model.particles[0]), pool)

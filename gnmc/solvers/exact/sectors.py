@@ -1,4 +1,4 @@
-"""The sectors to search."""
+"""This module lists the symmetry sectors in which a model's levels are searched."""
 
 import itertools
 import math
@@ -15,18 +15,19 @@ from gnmc.physics.propagators import HOLE, PARTICLE
 from gnmc.physics.symmetries import Operation, can_swap_holes, flavor_orbits, symmetries
 
 ADDED = {PARTICLE: 1, HOLE: -1}  # the number of fermions that each propagator adds to the first flavour
-RESPONSES = frozenset({Need.TWIST, Need.BOND_RESPONSE})  # each solves a linear system, often in a second sector
-_LEAST_FOR_MOMENTA = 100_000  # states; smaller sectors are quicker to search whole
+# these needs each solve a linear system, often in a second sector
+RESPONSES = frozenset({Need.TWIST, Need.BOND_RESPONSE})
+_LEAST_FOR_MOMENTA = 100_000  # smaller spaces are quicker to search without splitting them by momentum
 
 
 @dataclass(frozen=True, order=True)
 class FlavorGroup:
-    """Flavours that the sector's states are symmetric or antisymmetric in."""
+    """A group holds equal flavours under whose exchange the sector's states are even (`sign` = 1) or odd (−1)."""
 
     particles: int
     members: tuple[int, ...]
     sign: int
-    twist: int = 1  # −1 puts them on the other kind of ring than the model does
+    twist: int = 1  # −1 swaps periodic and antiperiodic boundaries for these flavours
 
     @property
     def size(self) -> int:
@@ -35,24 +36,30 @@ class FlavorGroup:
 
 @dataclass(frozen=True)
 class Sector:
+    """A sector holds the states that have the sign `characters[i]` under `operations[i]`, and those of the groups."""
+
     operations: tuple[Operation, ...]
     characters: tuple[int, ...]
     groups: tuple[FlavorGroup, ...]
-    copies: int = 1  # how many sectors have this spectrum
-    momenta: tuple[tuple[float, int], ...] = ()  # if it is split further: each momentum, with its own copies
+    copies: int = 1  # the number of sectors that have this same spectrum
+    # if the sector is split by momentum: each momentum, with its number of copies
+    momenta: tuple[tuple[float, int], ...] = ()
 
     @property
     def flavors(self) -> list[int]:
-        """The model's, in the order of the kernels."""
+        """The model's flavours, in the order in which the kernels hold them."""
         return [flavor for group in self.groups for flavor in group.members]
 
     def after_sigma(self, model: Model) -> "Sector":
-        """Where σ takes a state of this sector."""
+        """Return the sector to which the staggered density σ takes a state of this one."""
         pairs = zip(self.characters, self.operations, strict=True)
         return replace(self, characters=tuple(character * _sign_of_sigma(model, one) for character, one in pairs))
 
     def after_current(self) -> "Sector":
-        """Where the current takes a state of this sector. Reflecting reverses it, and so does swapping holes."""
+        """Return the sector to which the current takes a state of this one.
+
+        The current changes its sign under reflection, and under the exchange of particles and holes.
+        """
         pairs = zip(self.characters, self.operations, strict=True)
         return replace(self, characters=tuple(sign * (-1) ** (one.reflects + one.swaps_holes) for sign, one in pairs))
 
@@ -62,36 +69,43 @@ class Sector:
         return replace(self, characters=tuple(-sign if one.swaps_bonds else sign for sign, one in pairs))
 
     def has_signs(self, model: Model) -> bool:
+        """Return whether hops in this sector can have a minus sign or a phase, so that their codes must be stored."""
         signs = *self.characters, *(min(group.sign, group.twist) for group in self.groups)
         return bool(self.momenta) or min(signs) < 0 or not model.is_sign_free
 
     def labels(self, sites: int) -> int:
-        """The number of states that differ by more than a permutation within the groups."""
+        """Return the number of configurations, counting once those that differ by a permutation within the groups."""
         return math.prod(
             math.comb(math.comb(sites, group.particles) + group.size - 1, group.size) for group in self.groups
         )
 
 
 def _sign_of_sigma(model: Model, operation: Operation) -> int:
-    """0 if the operation turns σ into something else, as a shift does on an odd ring."""
+    """Return the sign that σ gets under the operation, or 0 if σ has no definite one, as for a shift of an odd ring."""
     return int(operation.stagger_after(model) @ model.stagger / model.sites)
 
 
 def needs_parities(model: Model, observables: tuple[str, ...]) -> bool:
-    """Some operator is applied to the ground state, and would otherwise take it to more than one sector."""
+    """Return whether an observable applies an operator that could take the ground state to several sectors.
+
+    The sectors must then use only symmetries under which that operator is even or odd.
+    """
     needs = needs_of(observables)
     return Need.SIGMA_IN_TIME in needs or (bool(needs & RESPONSES) and not model.is_sign_free)
 
 
 def symmetric_sector(model: Model, by_parity: bool = False) -> Sector:
-    """Without a sign problem the ground state is positive (Perron and Frobenius), so it has every symmetry. `by_parity`
-    keeps to those under which σ times that state lies in one sector too."""
+    """Return the sector that is even under all symmetries.
+
+    Without a sign problem the ground state is positive (Perron and Frobenius), so it lies in this sector. With
+    `by_parity`, only those symmetries are used under which σ is even or odd.
+    """
     operations = tuple(one for one in symmetries(model) if not by_parity or _sign_of_sigma(model, one))
     return Sector(operations, (1,) * len(operations), _equal_flavors(model))
 
 
 def plain_sector(model: Model) -> Sector:
-    """The whole space."""
+    """Return the sector that uses no symmetry, which is the whole space at the model's particle numbers."""
     groups = tuple(FlavorGroup(count, (flavor,), 1) for flavor, count in enumerate(model.particles))
     return Sector(symmetries(model)[:1], (1,), groups)
 
@@ -124,7 +138,7 @@ def _equal_flavors(model: Model) -> tuple[FlavorGroup, ...]:
 
 
 def _flavor_choices(model: Model) -> list[tuple[tuple[FlavorGroup, ...], int]]:
-    """Pairs of equal flavours are even or odd under their swap. Each choice comes with its number of copies."""
+    """Return all ways to make pairs of equal flavours even or odd under their swap, each with its number of copies."""
     choices = []
     for equals in _equal_flavors(model):
         pairs, lone = divmod(equals.size, 2)
@@ -140,18 +154,22 @@ def _flavor_choices(model: Model) -> list[tuple[tuple[FlavorGroup, ...], int]]:
 
 
 def _by_momentum(model: Model) -> list[Sector]:
-    """Empty unless the model has shifts and reflections. Going once round the ring may change a state's sign."""
+    """Return the sectors that are split by momentum, or none unless the model has translations and reflections.
+
+    A translation once round the ring may change a state's sign, so momenta are counted in `halves` of 2π/L.
+    """
     operations = tuple(one for one in symmetries(model) if not one.swaps_holes)
     shifts = sum(not one.reflects for one in operations)
     if shifts < 3 or shifts == len(operations):
         return []
     is_odd = sum(count for count in model.particles if model.closing_sign(count) < 0) % 2
-    # The search drops a sector sooner once it knows a low level. So start from the momenta of free fermions.
+    # The search leaves a sector sooner once it knows a low level. So it begins near the momenta of free fermions.
     free = {0}
     for count in (count for count in model.particles if model.closing_sign(count) < 0):
         free = {(half + step) % (2 * shifts) for half in free for step in (count, -count)}
     halves = sorted(range(is_odd, shifts + 1, 2), key=lambda half: min(abs(half - guess) for guess in free))
-    # Swapping particles and holes adds π to the momentum for each flavour with a sign, which may pair the sectors.
+    # Exchanging particles and holes adds π to the momentum for each flavour that has a minus sign on the closing bond.
+    # That may give two momenta the same spectrum.
     signed = sum(model.closing_sign(count) < 0 for count in model.particles)
     is_paired = signed % 2 and shifts == model.sites and can_swap_holes(model)
     copies: Counter[int] = Counter()
@@ -162,10 +180,13 @@ def _by_momentum(model: Model) -> list[Sector]:
 
 
 def all_sectors(model: Model, by_parity: bool = False) -> list[Sector]:
-    """Together they hold every state. Unless they go by momentum, their symmetries commute and square to one."""
+    """Return sectors that, with their copies, cover the whole space.
+
+    Unless they are split by momentum, their symmetries commute and square to one.
+    """
     if not by_parity and (sectors := _by_momentum(model)) and sectors[0].labels(model.sites) > _LEAST_FOR_MOMENTA:
         return sectors
-    # These keep the closing bond in place, whatever its sign.
+    # These operations keep the closing bond in place, so they are symmetries whatever its sign.
     operations = tuple(one for one in symmetries(model) if one.turn(model.sites) == 0)
     characters = dict.fromkeys(
         tuple(mirror**operation.reflects * holes**operation.swaps_holes for operation in operations)

@@ -1,4 +1,4 @@
-"""What a diagonalization needs, worked out before any of it is built."""
+"""This module estimates the memory and the time of a diagonalization, before any of it is built."""
 
 import itertools
 import math
@@ -26,18 +26,19 @@ from gnmc.solvers.exact.sectors import (
     symmetric_sector,
 )
 
-OF_THE_DENSITY_MATRIX = frozenset({Need.ONE_BODY, Need.FLAVOR_ONE_BODY, *OF_TWO_FLAVORS})  # at a temperature
+# At a temperature, these needs require the dense density matrix.
+OF_THE_DENSITY_MATRIX = frozenset({Need.ONE_BODY, Need.FLAVOR_ONE_BODY, *OF_TWO_FLAVORS})
 MAX_LEVELS = 1000
-KEPT_BYTES = 200_000_000  # of Krylov vectors
+KEPT_BYTES = 200_000_000  # the memory for Krylov vectors, beyond which the recurrence is run twice
 _VECTORS, _MATRICES, _PROPAGATOR_MATRICES = 8, 5, 6
-_LARGEST_SPECTRUM = 16_000  # states, which take some ten minutes
+_LARGEST_SPECTRUM = 16_000  # the most states of a dense matrix, whose spectrum then takes some ten minutes
 _LARGEST_BASIS = 2**32 - 2  # column numbers have 32 bits
-# Seconds for a sector, for a hop in a product, for a site when a hop is listed, for a state in a block's Schmidt
-# decomposition, and for a dense matrix over the cube of its size.
+# These are the seconds for setting up a sector, for one hop in a product with H, for one site when a hop is listed, for
+# one state in a Schmidt decomposition, and for a dense matrix divided by the cube of its size.
 _CALL_SECONDS, _HOP_SECONDS, _LISTING_SECONDS, _SCHMIDT_SECONDS, _DENSE_SECONDS = 5e-3, 1.2e-9, 2e-9, 1e-6, 1e-10
 _MODE_SECONDS = 4e-9  # for a site and an amplitude, when a fermion's mode is applied to a vector
-_TRANSFER_SECONDS = 3e-9  # for a state and a pair of sites, when two flavours are moved between those
-_ITERATIONS_PER_ROOT = 6  # Lanczos needs about the root of the spectrum's width over its gap
+_TRANSFER_SECONDS = 3e-9  # for a state and a pair of sites, when two flavours are moved between those sites
+_ITERATIONS_PER_ROOT = 6  # Lanczos's iterations are about this times √(width of the spectrum / gap)
 
 
 def full_dimension(model: Model) -> int:
@@ -47,7 +48,7 @@ def full_dimension(model: Model) -> int:
 
 
 def largest_block(model: Model) -> int:
-    """Of fixed particle numbers."""
+    """Return the number of states at the model's own particle numbers."""
     return _block_size(model, model.particles)
 
 
@@ -78,6 +79,7 @@ def _mean_hops(model: Model) -> float:
 
 
 def memory_bytes(model: Model, sector: Sector, levels: int) -> int:
+    """Estimate the memory of a process that finds `levels` levels in this sector."""
     sites, size = model.sites, sector.labels(model.sites) // len(sector.operations) + 1
     hops = _mean_hops(model)
     state = (
@@ -117,6 +119,7 @@ def _whole_space_bytes(model: Model, observables: tuple[str, ...]) -> int:
 
 
 def shortage_for_whole_space(model: Model, observables: tuple[str, ...] = ()) -> str | None:
+    """Return why the whole space is too large for this machine, or None if it fits."""
     size = _largest_visited_block(model, observables)
     if size <= _LARGEST_BASIS and _whole_space_bytes(model, observables) <= usable_memory():
         return None
@@ -139,7 +142,7 @@ def _shortage_for_spectrum(model: Model, observables: tuple[str, ...]) -> str | 
 
 def _shortage_for_sectors(model: Model, levels: int, observables: tuple[str, ...]) -> str | None:
     by_parity, uses_all = needs_parities(model, observables), levels > 1 or not model.is_sign_free
-    # First a bound in logarithms, since even listing the sectors of a huge model would take long.
+    # Test a rough bound first, since even listing the sectors of a huge model would take long.
     digits = sum(math.log10(math.comb(model.sites, count)) for count in model.particles)
     orderings = 2 ** (model.flavors // 2) if uses_all else math.factorial(model.flavors)
     sector = None
@@ -173,7 +176,7 @@ def has_room(model: Model, observables: tuple[str, ...] = ()) -> bool:
 
 
 def require_room(model: Model, levels: int, observables: tuple[str, ...] = ()) -> None:
-    """Refuse a model that is too large, with the cure for a user of `gnmc exact`."""
+    """Raise `InputError` if the model is too large, with advice for a user of `gnmc exact`."""
     if not (cause := shortage(model, levels, observables)):
         return
     if levels > 1 and has_room(model, observables):
@@ -189,7 +192,7 @@ def _searched_sectors(model: Model, observables: tuple[str, ...]) -> list[Sector
 
 
 def estimated_bytes(model: Model, observables: tuple[str, ...]) -> int:
-    """Return the memory of the whole process, for the ground state or the temperature of a model that has room."""
+    """Estimate the whole process's memory, for a model that fits."""
     if model.temperature:
         return PROCESS_BYTES + 8 * _dense_matrices(observables) * _largest_visited_block(model, observables) ** 2
     reduced = _sectors_at_once(observables) * memory_bytes(model, _searched_sectors(model, observables)[0], 1)
@@ -230,7 +233,7 @@ def _propagator_seconds(model: Model, observables: tuple[str, ...], iterations: 
 
 
 def estimated_seconds(model: Model, observables: tuple[str, ...]) -> float:
-    """Return the rough CPU time for a model that has room, without its partners."""
+    """Estimate the CPU time for a model that fits, without its partners."""
     sites, needs = model.sites, needs_of(observables)
     channels = len(channels_in(observables))
     if model.temperature:

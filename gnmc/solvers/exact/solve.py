@@ -1,4 +1,4 @@
-"""Levels and observables of one model."""
+"""This module finds the levels and the observables of one model."""
 
 import math
 from collections.abc import Iterable
@@ -32,6 +32,36 @@ from gnmc.solvers.exact.whole_space import measure_in_whole_space
 
 @dataclass(frozen=True)
 class ExactResult(Quantities):
+    """This is the result of diagonalizing one model, as `gnmc.diagonalize` returns it.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was solved.
+    energy_per_flavor, energy, energy_per_site : Estimate
+        The ground state's energy, or ⟨H⟩ at a temperature: per flavour, in total, and per site. In the ground state the
+        error is the residual |Hψ − Eψ|, which is a strict bound.
+    dimension : int
+        The number of states at the model's particle numbers, or at all numbers if it has a chemical potential.
+    reduced_dimension : int
+        The dimension of the ground state's symmetry sector. At a temperature, it is the number of states at the
+        particle numbers `model.particles`.
+    levels : list of Estimate
+        The lowest total energies in rising order. A degenerate level is repeated.
+    estimates : dict of str to Estimate
+        Every value of the observables, by name.
+    observables : dict of str to Estimate
+        The same, without the values that are given only in `arrays`.
+    arrays : dict of str to EstimateArray
+        The observables that have several values, with their axes. `array(name)` returns one of them.
+    degeneracy : int
+        The number of states in the lowest level. Ground-state observables are averaged over them.
+    notes : list of Diagnostic
+        Explanations, such as why an observable has no value.
+    times : tuple of float
+        The imaginary times of any correlators.
+    """
+
     FIELDS: ClassVar[str] = (
         "model energy_per_flavor dimension reduced_dimension levels observables large_nf energy energy_per_site "
         "degeneracy notes arrays"
@@ -39,22 +69,28 @@ class ExactResult(Quantities):
 
     model: Model
     energy_per_flavor: Estimate
-    dimension: int  # of the whole space at these particle numbers
-    reduced_dimension: int  # of the ground state's sector
-    levels: list[Estimate]  # total energies, with their multiplicities
+    dimension: int
+    reduced_dimension: int
+    levels: list[Estimate]
     estimates: dict[str, Estimate]
-    degeneracy: int  # of the lowest level
+    degeneracy: int
     notes: list[Diagnostic]
-    times: tuple[float, ...] = ()  # of any correlators
+    times: tuple[float, ...] = ()
 
     @property
     def state(self) -> StateVector:
-        """The ground state with its basis. Each use diagonalizes the model again."""
+        """The ground state with its basis. Each use diagonalizes the model again.
+
+        Raises
+        ------
+        InputError
+            If the model has a temperature, or its whole space does not fit into memory.
+        """
         return state_of(self.model)
 
 
 def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Estimate], list[Multiplet]]:
-    """The lowest energies, and all states of the lowest level."""
+    """Search all these sectors. Return the `count` lowest energies, and all states of the lowest level."""
     energies: list[Estimate] = []
     lowest: list[Multiplet] = []
 
@@ -71,7 +107,7 @@ def _search(model: Model, bases: Iterable[Basis], count: int) -> tuple[list[Esti
                 if level.energy < top_of_level(model, energies[0]):
                     part.states.append(level)
                 if model.is_sign_free and level.energy >= energies[-1] and len(energies) == count:
-                    break  # its lowest level is single, so there is no more to find
+                    break  # without a sign problem the lowest level is not degenerate, so this sector is done
             top = top_of_level(model, energies[0]) if energies else math.inf
             lowest = [one for one in (*lowest, part) if one.states and one.states[0].energy < top]
         del basis
@@ -106,12 +142,12 @@ def _notes(degeneracy: int, observables: tuple[str, ...], values: dict[str, Esti
 def _solve_alone(
     model: Model, observables: tuple[str, ...], levels: int, times: tuple[float, ...], pool: Executor
 ) -> ExactResult:
-    """Without the partners."""
+    """Solve the ground state of a model, without the differences of energies that need its partners."""
     by_parity, bases = needs_parities(model, observables), dict[Sector, Basis]()
 
     def basis_of(sector: Sector) -> Basis:
         if sector not in bases:
-            bases.clear()  # there may be no room for two
+            bases.clear()  # there may be no room for two bases
             bases[sector] = Basis(model, sector, pool)
         return bases[sector]
 
@@ -159,6 +195,7 @@ def _solve_thermal(
 def solve(
     model: Model, observables: tuple[str, ...] = (), levels: int = 1, cores: int = 1, times: tuple[float, ...] = ()
 ) -> ExactResult:
+    """Return the model's `levels` lowest levels and its observables, with any correlators at `times`."""
     with worker_threads(cores) as pool:
         if model.temperature:
             return _solve_thermal(model, observables, levels, times, pool)

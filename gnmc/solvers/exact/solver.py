@@ -1,4 +1,4 @@
-"""Diagonalization behind the contract of a solver. numba is imported only once a model is solved."""
+"""This module makes diagonalization a `Solver`. It imports numba only when a model is solved."""
 
 import math
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ _START_SECONDS = 0.7  # to load the kernels
 
 @dataclass(frozen=True, kw_only=True)
 class ExactPoint(Point):
+    """This is a point that diagonalization solves. It has no settings of its own."""
+
     method: ClassVar[str] = "exact"
     supplies: ClassVar[frozenset[Need]] = frozenset(Need) - {Need.SNAPSHOTS}
     is_monte_carlo: ClassVar[bool] = False
@@ -33,6 +35,8 @@ class ExactPoint(Point):
 
 
 class Exact(DirectSolver[ExactPoint]):
+    """This solver diagonalizes a point's model in one step."""
+
     point, diagnostics = ExactPoint, ("dimension", "reduced_dimension", "degeneracy")
 
     def cost(self, point: ExactPoint, ranks: int = 1) -> Cost:

@@ -1,4 +1,7 @@
-"""One state at a time: from its label to its occupations and back, and the image that stands for it."""
+"""These kernels convert between a state's label and its occupations, and find its representative.
+
+`tables.py` defines labels, keys and representatives.
+"""
 
 from typing import NamedTuple
 
@@ -11,12 +14,12 @@ from gnmc.solvers.exact.tables import OPERATION_BITS, Tables
 
 
 class State(NamedTuple):
-    """A thread's workspace."""
+    """This is one thread's workspace, which holds the state that it is working on."""
 
     occupation: Array  # [flavour, site]
-    ranks: Ints  # of each flavour's configuration
-    image: Ints  # the same for an image
-    keys: Ints  # by operation
+    ranks: Ints  # [flavour]: the index of its configuration among all with that many particles
+    image: Ints  # the ranks of the state's image under an operation
+    keys: Ints  # [operation]: the key of the state's image under it
 
 
 def make_state(tables: Tables) -> State:
@@ -28,6 +31,7 @@ def make_state(tables: Tables) -> State:
 
 @inline
 def last_at_most(values: Ints, low: int, high: int, limit: int) -> int:
+    """Return the last index in [low, high) whose value is at most `limit`, or `low` if none is. Values must rise."""
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if pointer(values)[middle] <= limit else (low, middle)
@@ -36,7 +40,7 @@ def last_at_most(values: Ints, low: int, high: int, limit: int) -> int:
 
 @routine
 def decode(tables: Tables, label: int, state: State) -> None:
-    """Leaves the keys alone."""
+    """Set the state's ranks and occupations from its label. The keys are not updated."""
     sites, width = state.occupation.shape[1], tables.binomials.shape[1]
     for flavor in range(len(state.ranks) - 1, -1, -1):
         rank = part = label // tables.radix[flavor]
@@ -72,7 +76,10 @@ def set_keys(tables: Tables, state: State) -> None:
 
 @inline
 def next_label(tables: Tables, state: State) -> None:
-    """To the next label: its lowest particle that can moves up, and those below it drop to the bottom."""
+    """Advance the state to the next label, by changing only the first flavour.
+
+    The first particle that can do so moves one site to the right, and those before it return to the first sites.
+    """
     occupied, site, below = pointer(state.occupation), 0, 0
     while not occupied[site] or occupied[site + 1]:
         below += occupied[site]
@@ -87,7 +94,7 @@ def next_label(tables: Tables, state: State) -> None:
 
 @routine
 def transform(tables: Tables, state: State, operation: int) -> tuple[int, int]:
-    """The label of the state's image, and the sign that the sector gives it."""
+    """Return the label of the state's image under an operation, and the sign that the sector gives that image."""
     sites, width, image = state.occupation.shape[1], tables.binomials.shape[1], pointer(state.image)
     sources, wraps = pointer(tables.sources[operation]), pointer(tables.wraps[operation])
     sign, swaps = tables.characters[operation], np.int64(tables.swaps_holes[operation])
@@ -115,7 +122,7 @@ def transform(tables: Tables, state: State, operation: int) -> tuple[int, int]:
 
 @inline
 def top_key(tables: Tables, state: State, source: int, target: int) -> int:
-    """After a hop, which the keys do not know of yet."""
+    """Return the largest key that the state's images would have after a hop from `source` to `target`."""
     keys, weights = pointer(state.keys), tables.key_weights
     leaving, arriving = pointer(weights[source]), pointer(weights[target])
     top = -1
@@ -126,7 +133,10 @@ def top_key(tables: Tables, state: State, source: int, target: int) -> int:
 
 @routine
 def representative(tables: Tables, state: State, source: int, target: int) -> tuple[int, int, int]:
-    """Its label, its sign, and the operation that leads to it. If the two sites differ, the keys precede that hop."""
+    """Return the label of the state's representative, its sign, and the operation that leads to it.
+
+    The occupations must already include the hop from `source` to `target`, and the keys must not.
+    """
     keys, weights = pointer(state.keys), tables.key_weights
     leaving, arriving = pointer(weights[source]), pointer(weights[target])
     top, ties = top_key(tables, state, source, target), 0

@@ -1,8 +1,9 @@
-"""How states are numbered, and how symmetries map them, as small tables for the kernels.
+"""This module makes the tables by which the kernels number states and apply symmetries.
 
-A state is a configuration for each flavour, sorted within each group. Its *label* is the rank of that list. Of all the
-states that the symmetries make of it, the one with the largest *key* stands for the rest, or of several the one with
-the largest label. A key is a random linear function of the total density, so a hop updates all images' keys at once.
+A state is a configuration for each flavour, sorted within each group of flavours. Its *label* is the index of that list
+among all such lists. Among a state's images under the symmetries, the *representative* is the one with the largest
+*key*, and ties go to the largest label. A key is a random linear function of the total density, so a hop updates all
+images' keys cheaply.
 """
 
 import math
@@ -14,34 +15,37 @@ from gnmc.base.arrays import Array, Ints
 from gnmc.physics.model import Model
 from gnmc.solvers.exact.sectors import Sector
 
-OPERATION_BITS = 14  # a key's lowest bits number its operation
+OPERATION_BITS = 14  # this many lowest bits of a key hold the index of its operation
 
 
 class Tables(NamedTuple):
+    """These are the tables of one sector."""
+
     bonds: int
     binomials: Ints  # [site, particles]
-    # By flavour.
+    # These are by flavour.
     particles: Ints
     configurations: Ints
     group_start: Ints
     group_sign: Ints
     closing_sign: Ints
     radix: Ints
-    ways: Ints  # [.., configuration]: its part of the label, over the radix; the first of a group needs no table
-    # By operation.
-    sources: Ints  # [.., site]: the site that goes there
-    wraps: Array  # [.., site]: whether that one crosses the closing bond
+    ways: Ints  # [flavour, configuration]: its term of the label, over the radix; unused for a group's first flavour
+    # These are by operation.
+    sources: Ints  # [operation, site]: the site that the operation moves there
+    wraps: Array  # [operation, site]: whether that move crosses the closing bond
     swaps_holes: Array
     characters: Ints
     empty_keys: Ints
-    key_weights: Ints  # [site, ..]
+    key_weights: Ints  # [site, operation]: the change of a key when a particle is added there
 
 
 def _binomials(sites: int, most: int) -> Ints:
     table = np.zeros((sites, most + 2), np.int64)
     table[:, 0] = 1
     for site in range(1, sites):
-        table[site, 1:] = np.minimum(table[site - 1, 1:] + table[site - 1, :-1], 1 << 61)  # no rank gets that far
+        # capped against overflow, far above any rank
+        table[site, 1:] = np.minimum(table[site - 1, 1:] + table[site - 1, :-1], 1 << 61)
     return table
 
 

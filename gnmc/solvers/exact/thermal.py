@@ -1,4 +1,4 @@
-"""Averages at a temperature, from the whole spectrum of each sector of particle numbers."""
+"""This module computes averages at a temperature, from the whole spectrum of each sector of particle numbers."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ from gnmc.solvers.exact.size import OF_THE_DENSITY_MATRIX
 from gnmc.solvers.exact.transfers import transfer_columns
 from gnmc.solvers.exact.whole_space import diagonal_mean
 
-_ROUNDING = 1e-12  # relative
+_ROUNDING = 1e-12  # the error of a dense spectrum, relative to its largest level
 
 
 def _mean_hops(basis: Basis, density_matrix: Floats, distance: int) -> Floats:
@@ -80,7 +80,10 @@ def _kubo_response(model: Model, levels: Floats, chances: Floats, elements: Floa
 
 
 def _stiffness(basis: Basis, levels: Floats, vectors: Floats, chances: Floats) -> float:
-    """Return (L/2) d²F/dφ² by Kubo's formula. The mean current vanishes, since H is real."""
+    """Return (L/2) d²F/dφ² by Kubo's formula, where F is the free energy and φ the twist of the boundary.
+
+    The mean current vanishes, since H is real.
+    """
     hop_rate = np.einsum("sl,sl,l->", vectors, hop_matrix(basis, 1) @ vectors, chances)
     response = _kubo_response(basis.model, levels, chances, vectors.T @ (hop_matrix(basis, -1) @ vectors))
     return float(hop_rate - response) / (2 * basis.model.sites)
@@ -107,7 +110,7 @@ def _products(model: Model, waves: Floats, levels: Floats, vectors: Floats, time
 
 
 class _Means(NamedTuple):
-    """The levels of H in one sector of particle numbers, and the thermal means within that sector."""
+    """These are the levels of H in one sector of particle numbers, and the thermal means within that sector."""
 
     levels: Floats
     moments: Floats
@@ -117,6 +120,7 @@ class _Means(NamedTuple):
 
 
 def _solve_sector(whole: Model, basis: Basis, observables: tuple[str, ...], times: Sequence[float]) -> _Means:
+    """Diagonalize one sector of particle numbers. `whole` is the model of the run, which may span many sectors."""
     model, columns, needs = basis.model, columns_for(whole, observables), needs_of(observables)
     occupation = np.concatenate(basis.over_occupations(lambda _, one: one))
     levels, vectors = whole_spectrum(basis)
@@ -154,7 +158,7 @@ def thermal_averages(
 ) -> tuple[Estimate, Floats, dict[str, Estimate]]:
     """Return ⟨H⟩, all levels of H in rising order, and the observables."""
     columns, diagonals = columns_for(model, observables), of_kind(observables, Diagonal)
-    sectors = number_sectors(model, by_symmetry=not diagonals)  # any function may tell equal flavours apart
+    sectors = number_sectors(model, by_symmetry=not diagonals)  # a diagonal observable may tell equal flavours apart
     fixed = [replace(model, chemical_potential=None, particles=particles) for particles in sectors]
     solved = [_solve_sector(model, Basis(one, plain_sector(one), pool), observables, times) for one in fixed]
     spectra = [one.levels for one in solved]
@@ -186,6 +190,6 @@ def thermal_averages(
     # Rounding shifts the levels, and so their weights, unless a gap leaves only the lowest one with any weight.
     gap = np.ptp(np.sort(actions)[:2]) if len(actions) > 1 else np.inf
     found = with_errors(values, admixture(energy, max(model.temperature, gap)))
-    if "free_energy" in found:  # it moves with the levels, even if their weights do not
+    if "free_energy" in found:  # the free energy shifts with the levels, even if their weights do not
         found["free_energy"] = found["free_energy"].widened(energy.error)
     return energy, np.sort(np.repeat(levels, copies)), with_energy(found, energy)

@@ -1,7 +1,8 @@
-"""The correlations of pairs and of spin flips in a plain basis, as `observables/catalogue/transfers.py` defines them.
+"""This module computes the correlations of pairs and of spin flips in a plain basis.
 
-A plain basis is sorted as if the occupations were binary digits, and changing the same digits in all states keeps their
-order. So the states that allow a move correspond, one by one, to the states that allow its reverse.
+`observables/catalogue/transfers.py` defines them. A plain basis is sorted as if the occupations were binary digits, and
+changing the same digits in all states keeps their order. So the states that allow a move correspond, one by one, to the
+states that allow its reverse.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,11 +16,14 @@ from gnmc.observables.kinds import Need
 from gnmc.physics.model import Model
 from gnmc.solvers.exact.basis import Basis
 
-Elements: TypeAlias = Callable[[Ints, Ints], Floats]  # of the density matrix, for two lists of states
+Elements: TypeAlias = Callable[[Ints, Ints], Floats]  # gives the density matrix's entries at these rows and columns
 
 
 def _means(model: Model, need: Need, counts: Sequence[int], occupied: Array, elements: Elements) -> Floats:
-    """Return the mean for each R from 0, given two flavours' particle counts and occupations [flavour, site, state]."""
+    """Return the correlation at each distance R from 0.
+
+    `counts` are the two flavours' numbers of particles, and `occupied` is by [flavour, site, state].
+    """
     first, second = occupied
     # A pair's operator moves a particle of each flavour. A spin flip moves one of the first, and a hole of the second.
     partner, sign = (second, 1) if need is Need.PAIRS else (~second, -1)

@@ -1,4 +1,4 @@
-"""Observables that keep no symmetry, and so are found in the whole space.
+"""This module measures the observables that keep no symmetry, and so need the whole space.
 
 They are the correlators in time, the entropies, the correlations of two flavours, and any diagonal observable.
 """
@@ -30,7 +30,7 @@ from gnmc.solvers.exact.transfers import transfer_columns
 
 
 def _operators(basis: Basis, name: str, wave: int) -> Floats:
-    """[component, state]"""
+    """Return a density wave's value in each state of the basis, by [component, state]."""
     return np.concatenate(basis.over_occupations(lambda _, one: amplitudes(basis.model, name, one)[..., wave])).T
 
 
@@ -51,7 +51,7 @@ def lowest_level(matrix: SectorMatrix, degeneracy: int) -> list[Level]:
 def _correlator(
     matrix: SectorMatrix, states: list[Floats], energy: float, name: str, times: Sequence[float]
 ) -> dict[str, Floats]:
-    """Averaged over the states of the lowest level."""
+    """Return a correlator in time and its dispersion, averaged over the states of the lowest level."""
     starts = (wave_starts(matrix.basis, states, name, wave) for wave in range(wave_count(matrix.model)))
     waves = [correlator_of(matrix, own, energy, times, floor=0) for own in starts]
     values = np.array([wave.values for wave in waves]) / len(states)
@@ -59,12 +59,16 @@ def _correlator(
 
 
 def _numbered(rows: Ints) -> Ints:
+    """Return an index for each row of occupations, such that equal rows get the same one."""
     return np.unique(np.packbits(rows.reshape(len(rows), -1), axis=1), axis=0, return_inverse=True)[1].ravel()
 
 
 def _schmidt_weights(basis: Basis, state: Floats, size: int) -> Floats:
-    """Of the block from site 0. The fermions' signs depend only on the numbers of particles in it, which the reduced
-    density matrix conserves."""
+    """Return the eigenvalues of the reduced density matrix of the first `size` sites.
+
+    The fermions' signs can be ignored. They depend only on the numbers of particles in those sites, which the reduced
+    density matrix conserves.
+    """
     occupation = np.concatenate(basis.over_occupations(lambda _, one: one))
     sectors = np.ravel_multi_index(occupation[..., :size].sum(axis=2).T, np.add(basis.model.particles, 1))
     order, weights = np.argsort(sectors, kind="stable"), []
@@ -101,7 +105,7 @@ def _transfers(basis: Basis, states: list[Floats], observables: tuple[str, ...])
 
 
 def diagonal_mean(basis: Basis, model: Model, observable: Diagonal, chances: Floats) -> Floats:
-    """Return the mean of a diagonal observable of the model, if the states of a plain basis have these chances."""
+    """Return the mean of a diagonal observable, where `chances` are the probabilities of a plain basis's states."""
 
     def weighted(rows: slice, occupations: Array) -> Floats:
         return np.tensordot(chances[rows], observable.function(model, occupations.astype(np.int64)), 1)
@@ -112,7 +116,11 @@ def diagonal_mean(basis: Basis, model: Model, observable: Diagonal, chances: Flo
 def measure_in_whole_space(
     model: Model, degeneracy: int, gap: float, observables: tuple[str, ...], times: Sequence[float], pool: Executor
 ) -> dict[str, Estimate]:
-    """A degenerate level has no one entropy, and a wave that is constant reaches no level."""
+    """Find the lowest level without any symmetry, and return the observables that need that.
+
+    A degenerate level gets no entropies, since its states differ in them. A wave that is constant reaches no level, and
+    gets no dispersion.
+    """
     matrix, values = SectorMatrix(Basis(model, plain_sector(model), pool)), dict[str, Floats]()
     found = lowest_level(matrix, degeneracy)
     states, energy = [level.vector for level in found], found[0].energy
