@@ -1,5 +1,6 @@
-"""The density-matrix renormalization group, on TeNPy. docs/dmrg.md describes the method.
+"""This solver is the density-matrix renormalization group (DMRG), built on TeNPy. docs/dmrg.md describes it.
 
-Begin to read at `course.py`, which says what a run remembers, and at `steps.py`, which says what it does next. TeNPy is
-imported only by the modules that work on matrix product states, and those are imported only when a run makes a step.
+Begin to read at `course.py`, which holds the state of a run, and at `steps.py`, which decides its next step. TeNPy is
+imported only by the modules that work on matrix product states (MPS), and those are imported only when a run makes a
+step.
 """

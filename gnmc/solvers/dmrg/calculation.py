@@ -1,4 +1,4 @@
-"""A run of DMRG as a calculation that can be saved after each step."""
+"""This module makes a run of DMRG a `Calculation`, which can be saved after each step."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gnmc.solvers.dmrg.estimates import solution_of
 from gnmc.solvers.dmrg.settings import FEWEST_STAGES, DmrgPoint
 from gnmc.solvers.dmrg.worker import make_step
 
-_ROWS = 1024  # of the records, over which the bytes of a course are spread
+_ROWS = 1024  # a checkpoint spreads the bytes of a course over this many rows
 _LENGTH_BYTES = 8
 
 
@@ -26,13 +26,17 @@ def records_of(course: Course) -> Array:
 
 
 def course_in(records: Array) -> Course:
+    """Return the course that `records_of` has turned into these rows."""
     data = records.tobytes()
     length = int.from_bytes(data[:_LENGTH_BYTES], "little")
     return Course.from_arrays(from_archive(data[_LENGTH_BYTES : _LENGTH_BYTES + length]))
 
 
 def meets_targets(point: DmrgPoint, solution: Solution) -> bool:
-    """Return whether a further stage is needless. A value that is missing for good does not hold the run up."""
+    """Return whether the solution needs no further stage.
+
+    A target whose value is missing counts as met once the energy has reached the default accuracy.
+    """
     if solution.warnings or (solution.energy_per_flavor.error * point.model.flavors > (point.energy_target or np.inf)):
         return False
     errors = {name: error_of(name, solution.estimates) for name in point.walk.targets}
@@ -44,6 +48,8 @@ def meets_targets(point: DmrgPoint, solution: Solution) -> bool:
 
 
 class Sweeps(Calculation):
+    """This calculation makes one step of DMRG in each call of `advance`."""
+
     def __init__(self, point: DmrgPoint) -> None:
         self._point, self._course = point, Course()
 
@@ -58,7 +64,7 @@ class Sweeps(Calculation):
 
     def advance(self, steps: int, threads: int) -> Block:
         seconds = 0.0
-        if not self._outcome()[1]:  # it may be, if a finished run is given another target
+        if not self._outcome()[1]:  # a resumed run may be finished already, if its target has changed
             self._course, seconds = make_step(self._point, self._course)
         course, (solution, is_last) = self._course, self._outcome()
         reading = course.readings[-1] if course.is_between_stages else None

@@ -1,4 +1,4 @@
-"""A model in TeNPy's terms: its sites, its product states, and its operators as matrix product operators (MPO).
+"""This module expresses a model in TeNPy's terms: sites, product states and matrix product operators (MPO).
 
 Each flavour's number of particles is a conserved charge. Fermion signs follow the order of the orbitals in the MPS.
 """
@@ -20,13 +20,13 @@ from gnmc.physics.hamiltonian import Hamiltonian
 from gnmc.physics.model import Model
 from gnmc.solvers.dmrg.ordering import Ordering
 
-_NOT_BEGUN, _COMPLETE = 0, 1  # the two states of an MPO's bond in which no term is under way
-_NEGLIGIBLE_FORCE = 1e-14  # relative to the largest
+_NOT_BEGUN, _COMPLETE = 0, 1  # the states of an MPO's bond in which a term lies wholly to its right, or to its left
+_NEGLIGIBLE_FORCE = 1e-14  # smaller singular values of the interaction, relative to its largest entry, are dropped
 _ANNIHILATE, _PARITY = np.eye(2, k=1), np.diag([1.0, -1.0])
 
 
 class _Hop(NamedTuple):
-    """The term −amplitude c†c of one flavour between two tensors."""
+    """A hop is the term −amplitude c†c of one flavour, between the tensors `first` and `last`."""
 
     flavor: int
     first: int
@@ -55,6 +55,8 @@ def _site(flavors: Ints, info: npc.ChargeInfo) -> Site:
 
 
 class Chain:
+    """A chain builds TeNPy's states and operators for a model, in one ordering of its orbitals."""
+
     def __init__(self, ordering: Ordering) -> None:
         self.ordering, self.model = ordering, ordering.model
         self.charge_info = npc.ChargeInfo([1] * self.model.flavors)
@@ -74,7 +76,10 @@ class Chain:
         return MPS.from_product_state(self.sites, indices, unit_cell_width=self.model.sites)
 
     def _mpo(self, tensors: Sequence[Floats], charges: Sequence[Array], last: int) -> MPO:
-        """Make an MPO from dense tensors and the charges on each bond. It leads from the bond's state 0 to `last`."""
+        """Make an MPO from dense tensors and each bond's charges.
+
+        Its left end has the state 0, and its right `last`.
+        """
         legs = [npc.LegCharge.from_qflat(self.charge_info, bond) for bond in charges]
         arrays = [
             npc.Array.from_ndarray(
@@ -90,11 +95,14 @@ class Chain:
         return operator
 
     def on_tensor(self, weights: Floats, tensor: int) -> Floats:
-        """Return one tensor's part of Σ w n, as a matrix. The weights are by [flavour, site]."""
+        """Return one tensor's part of Σ w n as a matrix, where n are occupations and w weights by [flavour, site]."""
         return np.tensordot(weights[self.ordering.orbitals_of(tensor)], self._numbers(tensor), 1)
 
     def power(self, weights: Floats, exponent: int, offset: float = 0.0) -> MPO:
-        """Return (Σ w n + offset) to a power. The state k of a bond stands for the k-th power of the sum so far."""
+        """Return (Σ w n + offset)^exponent as an MPO, where n are occupations and w weights by [flavour, site].
+
+        The state k of a bond stands for the k-th power of the sum over all tensors to its left.
+        """
         tensors = []
         for index, site in enumerate(self.sites):
             local = self.on_tensor(weights, index) + offset / len(self.sites) * np.eye(site.dim)
@@ -128,9 +136,10 @@ class Chain:
         return self.operator(self.model.hamiltonian)
 
     def operator(self, terms: Hamiltonian) -> MPO:
-        """Return the sum of these terms. The forces that cross a bond are compressed by a singular value decomposition.
+        """Return the sum of these terms as an MPO.
 
-        Occupations are counted from their mean. Otherwise the Schwinger model's terms would cancel to many digits.
+        The interactions that cross a bond are compressed by a singular value decomposition. Occupations are counted
+        from their mean, since the Schwinger model's terms would otherwise cancel to many digits.
         """
         model, mean = self.model, self.model.mean_density / self.model.flavors
         order = np.argsort(self.ordering.tensors.ravel(), kind="stable")
@@ -141,7 +150,7 @@ class Chain:
         negligible, hops = _NEGLIGIBLE_FORCE * np.abs(force).max(), self._hops(terms)
 
         tensors, charges = [], [np.zeros((2, model.flavors), int)]
-        carried = np.zeros((0, len(order)))  # how each force that is under way acts on the orbitals still to come
+        carried = np.zeros((0, len(order)))  # [bond state, orbital]: the couplings to the orbitals still to come
         arriving: dict[_Hop, int] = {}
         start = 0
         for index, site in enumerate(self.sites):
@@ -176,7 +185,7 @@ class Chain:
 
 
 def _compressed(matrix: Floats, negligible: float) -> tuple[Floats, Floats]:
-    """Return two factors of a matrix, with as few columns in the first as its rank allows."""
+    """Factorise a matrix as A B, where A has as few columns as the matrix's numerical rank allows."""
     left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
     kept = sizes > negligible
     return left[:, kept], sizes[kept, None] * right[kept]

@@ -1,6 +1,6 @@
-"""Rough costs of DMRG, from the settings alone. They never depend on a clock, so neither do results.
+"""This module estimates DMRG's cost from the settings alone. It never reads a clock, so no result depends on one.
 
-The bond dimension that a model needs is judged by the entanglement of its fermions without their interaction.
+The bond dimension that a model needs is estimated from the entanglement of free fermions in its mean field.
 """
 
 import functools
@@ -22,24 +22,30 @@ from gnmc.solvers.dmrg.settings import AT_EQUAL_TIMES, CORRECTION_WIDTH, FEWEST_
 
 IMPORT_SECONDS = 0.7
 _LISTED_STATES = 8192
-_ERROR_PER_WEIGHT = 1.0  # of the energy, in units of the hopping, for a unit of discarded weight on each site
-_USEFUL_ERROR = 1e-5  # of the energy of a site and a flavour, in units of the hopping: about what Monte Carlo gives
-_FIRST_STEPS, _LATER_STEPS = 12, 4  # of a search in a stage, the review included
+_ERROR_PER_WEIGHT = 1.0  # the energy's error per site, in units of the hopping, over the discarded weight
+# Without a target, a result is useful if its energy per site and flavour has this error, in units of the hopping. That
+# is about what Monte Carlo gives.
+_USEFUL_ERROR = 1e-5
+_FIRST_STEPS, _LATER_STEPS = 12, 4  # the steps of a search in its first and in each later stage, with the review
 _UPDATE_SECONDS, _STATE_SECONDS, _CUBE_SECONDS = 1.5e-3, 3e-5, 2e-10  # for a local update with two flavours
 _PAIR_SECONDS = 3e-4  # for a correlation of two orbitals
-_CORRECTION_SWEEPS = 4  # that a correction vector costs in a stage, counted in sweeps of a search of its width
+_CORRECTION_SWEEPS = 4  # a correction vector costs as much in a stage as this many sweeps at its bond dimension
+# To meet an observable's target, the energy's error must be about this fraction of it, in units of the hopping.
 _STRICTNESS = {
     Need.PURITY: 1e-3,
     Need.SCHMIDT_SPECTRUM: 1e-2,
     Need.BOND_RESPONSE: 1e-2,
     **dict.fromkeys(AT_EQUAL_TIMES, 0.1),
-}  # energy over target
+}
 _LIBRARY_BYTES = 60_000_000
 
 
 @functools.lru_cache(maxsize=16)
 def discarded_weights(model: Model) -> Floats:
-    """Return what keeping 1, 2, … states discards, at the middle of the free fermions in the model's mean field."""
+    """Return the weight that is discarded by keeping 1, 2, … Schmidt states at the middle of the lattice.
+
+    The state is that of free fermions in the model's mean field.
+    """
     fields, weights = model.hamiltonian.mean_fields(even_occupations(model)), np.ones(1)
     for members in alike_flavors(model, fields):
         orbitals = eigenpairs(hopping_matrix(model, members[0]) + np.diag(fields[members[0]]))[1]
@@ -84,7 +90,7 @@ def _searches(point: DmrgPoint) -> int:
 
 
 def _sweep_seconds(point: DmrgPoint, dimension: int) -> float:
-    """Estimate the time of one sweep. More flavours make more blocks, and a ring's operator is twice as wide."""
+    """Estimate the time of one sweep. More flavours make more blocks of charge, and a ring's MPO is twice as wide."""
     model = point.model
     kept = min(dimension, int(np.count_nonzero(discarded_weights(model) > 1e-15)) + 1)
     update = _UPDATE_SECONDS * min(model.flavors, 3) + _STATE_SECONDS * kept * 4.0 ** (min(model.flavors, 4) - 2)
@@ -114,13 +120,12 @@ def cost_of(point: DmrgPoint) -> Cost:
     steps = searches * np.array([_FIRST_STEPS] + [_LATER_STEPS] * (len(dimensions) - 1))
     seconds = steps @ [_sweep_seconds(point, one) for one in dimensions]
     seconds += sum(_reading_seconds(point, one) for one in dimensions)
-    # Conserved charges leave about one entry in 3^Nf, and the operator has 2 Nf hops under way on each bond.
+    # Conserved charges leave about one entry in 3^Nf nonzero, and 2 Nf hopping terms cross each bond of the MPO.
     matrix = 8 * point.ordering.length * dimensions[-1] ** 2 / 3 ** min(model.flavors, 4)
     state = matrix * 2 ** len(point.ordering.groups[0])
     environments = matrix * (4 + 2 * model.flavors * (2 if model.is_ring else 1))
-    if (
-        Need.BOND_RESPONSE in point.measure.needs
-    ):  # the correction vector has environments of H, and of D with the state
+    # The correction vector has its own environments: those of H, and those of the dimerisation with the state.
+    if Need.BOND_RESPONSE in point.measure.needs:
         environments *= CORRECTION_WIDTH * (CORRECTION_WIDTH + 1)
     tables = 24 * (model.sites * model.flavors) ** 2
     memory = int(8 * (searches + 1) * state + 2 * environments + tables + _LIBRARY_BYTES)

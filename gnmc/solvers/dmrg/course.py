@@ -1,4 +1,4 @@
-"""All that a run of DMRG remembers between two steps.
+"""This module defines the *course* of a run of DMRG, which is all that it keeps between two steps.
 
 A run goes through *stages*, each with twice the bond dimension of the last. In a stage, each *search* sweeps its own
 MPS until its energy has settled. The stage then ends with a *reading* of the energy and the observables.
@@ -15,7 +15,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 
 _NO_WEIGHT = 1e-13
-GROUND = "ground"  # the purpose of a search for the ground state. Any other search is named after its probe.
+GROUND = "ground"  # This is the `purpose` of a search for the ground state. `excitations.py` defines the others.
 
 
 def remaining_change(values: Sequence[float]) -> float:
@@ -28,7 +28,7 @@ def remaining_change(values: Sequence[float]) -> float:
 
 
 class PackedState(NamedTuple):
-    """An MPS of block-sparse tensors, whose legs are the left bond, the orbitals and the right bond."""
+    """This is an MPS as plain arrays. Its block-sparse tensors have the legs (left bond, orbitals, right bond)."""
 
     sectors: Ints  # a row for each sector of each bond: the bond, the sector's size, and its charges
     charges: Ints  # the total charges of each tensor
@@ -39,12 +39,15 @@ class PackedState(NamedTuple):
 
 @dataclass
 class Search:
+    """A search records the progress of one MPS in the present stage."""
+
     purpose: str
     is_new: bool = True  # it began in this stage
     is_settled: bool = False
     energies: list[float] = field(default_factory=list)  # after each sweep of this stage
     discarded_weight: float = 0.0  # in the last sweep, summed over the bonds
-    occupations: list[list[float]] = field(default_factory=list)  # after the last three sweeps, if they are watched
+    # the mean occupations after the last three sweeps, if observables need them
+    occupations: list[list[float]] = field(default_factory=list)
 
     @property
     def drift(self) -> float:
@@ -55,7 +58,7 @@ class Search:
     def occupation_drift(self) -> float:
         """Estimate how far further sweeps would move an occupation, by Aitken's extrapolation of the last two moves.
 
-        A heavy cluster may creep toward its place long after the energy has ceased to show it.
+        A tightly bound cluster of particles may keep moving slowly long after the energy has stopped changing.
         """
         if len(self.occupations) < 3:
             return 0.0
@@ -66,25 +69,25 @@ class Search:
 
 @dataclass
 class Reading:
-    """What one stage has found."""
+    """A reading holds what was measured at the end of one stage."""
 
     bond_dimension: int
     energy: float
     variance: float  # ⟨H²⟩ − ⟨H⟩², which vanishes in an eigenstate
-    drift: float  # of the lowest search
-    discarded_weight: float  # the most of any search
+    drift: float  # how much further sweeps would lower the energy of the lowest search
+    discarded_weight: float  # the largest among the searches
     excited_drift: float = 0.0
     occupation_drift: float = 0.0
     asymmetry: float = 0.0  # the largest difference between the state's occupations and their mean over the symmetries
-    lacks_images: bool = (
-        False  # the state breaks a symmetry of the lattice, and has more images than there are searches
-    )
+    # This is true if the state breaks a symmetry of the lattice, and has more images than there are searches.
+    lacks_images: bool = False
     ambiguity: float = 0.0  # the largest difference of an occupation between the levels within the energy's error
     rivals: int = 0  # the other searches for the ground state that are still going
-    response_doubt: float = 0.0  # the error of a susceptibility that a comparison of stages need not show
-    response_weight: float = 0.0  # that its correction vector has discarded
-    values: dict[str, float] = field(default_factory=dict)  # of the observables
-    spreads: dict[str, float] = field(default_factory=dict)  # half the range of each value over those levels
+    response_doubt: float = 0.0  # the part of a susceptibility's error that a comparison of stages may miss
+    response_weight: float = 0.0  # the discarded weight of its correction vector
+    values: dict[str, float] = field(default_factory=dict)  # the observables, by name
+    # half of each value's range over the levels within the energy's error
+    spreads: dict[str, float] = field(default_factory=dict)
 
     @property
     def is_untruncated(self) -> bool:
@@ -99,6 +102,8 @@ class Reading:
 
 @dataclass
 class Course:
+    """A course holds the searches with their states, and the readings of all stages that have ended."""
+
     stage: int = 0
     has_images: bool = False  # searches have been started from the images of a state that broke a symmetry
     searches: list[Search] = field(default_factory=list)
@@ -110,7 +115,7 @@ class Course:
         return len(self.readings) > self.stage
 
     def indices(self, *, of_ground: bool) -> list[int]:
-        """Return the places of the searches for the ground state, or of all the others."""
+        """Return the indices of the searches for the ground state, or of all the others."""
         return [index for index, search in enumerate(self.searches) if (search.purpose == GROUND) == of_ground]
 
     def add(self, purpose: str, state: PackedState) -> None:

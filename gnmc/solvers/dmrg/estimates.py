@@ -1,4 +1,4 @@
-"""The solution of a run of DMRG, with all that it says about itself."""
+"""This module turns the readings of a run of DMRG into its `Solution`, with warnings and notes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ from gnmc.solvers.dmrg.starts import BROKEN
 
 DIAGNOSTICS = "kept_states", "energy_variance", "discarded_weight", "upper_bound", "competing_searches"
 _CAP = "walk.bond_dimension"
-_SPREAD = 1e-3  # between competing states, below which they are images of each other for all practical purposes
+_SPREAD = 1e-3  # if competing states differ by less than this in an observable, they give no warning about it
 _OF_EXCITATIONS = Need.SIGMA_IN_TIME, Need.WAVES_IN_TIME, Need.LEVELS
 
 

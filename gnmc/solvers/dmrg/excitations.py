@@ -1,9 +1,9 @@
-"""Levels above the ground state, and the gaps that follow from them.
+"""This module finds levels above the ground state, and the gaps that follow from them.
 
-A *probe* is an operator O = Σ w n, such as the condensate or a density wave. Its gap is that of the lowest level which
-O − ⟨O⟩ reaches from the ground state. A search for that level starts from (O − ⟨O⟩)|0⟩, which has the right symmetry,
-and stays orthogonal to all earlier searches. If truncation lets it fall to a lower level of another symmetry, a further
-search is started.
+A *probe* is an operator O = Σ w n, linear in the occupations n, such as the condensate or a density wave. Its gap is
+that of the lowest level which O − ⟨O⟩ reaches from the ground state. A search for that level starts from (O − ⟨O⟩)|0⟩,
+which has the right symmetry, and stays orthogonal to all earlier searches. If truncation lets it fall to a lower level
+of another symmetry, a further search is started. The `purpose` of such a search is the probe's name.
 """
 
 import math
@@ -27,11 +27,12 @@ from gnmc.solvers.dmrg.subspace import levels_in, matrix_of
 ANY_LEVEL = "level"  # the purpose of a search for the next level, whatever its symmetry
 _MOST_SEARCHES = 4  # for one probe
 _NO_VARIANCE = 1e-12
-_WEIGHT_FLOOR, _WEIGHT_CEILING = 1e-8, 1e-2  # of the least share of a probe's variance that counts as reaching a level
+# A probe reaches a level if that has more than a certain share of its variance. The share lies within these limits.
+_WEIGHT_FLOOR, _WEIGHT_CEILING = 1e-8, 1e-2
 
 
 def probe_weights(model: Model, probe: str) -> Floats:
-    """Return the w of a probe, by [flavour, site]. A wave with several components gets an irregular sum of them."""
+    """Return a probe's weights w by [flavour, site]. A wave's components are summed with irregular coefficients."""
     channel = next((name for name, dispersion in CORRELATORS.items() if dispersion == stem(probe)), None)
     if channel is None:
         return np.tile(model.stagger, (model.flavors, 1)) / math.sqrt(model.sites)
@@ -48,7 +49,7 @@ def probe_weights(model: Model, probe: str) -> Floats:
 def start_for(chain: Chain, ground: MPS, means: Floats, purpose: str, count: int) -> MPS:
     """Return the state from which a search begins, if `count` searches have come before it."""
     state = ground.copy()
-    if purpose == ANY_LEVEL:  # exp(Σ w n) with irregular weights has a part of every symmetry
+    if purpose == ANY_LEVEL:  # with random weights w, exp(Σ w n)|0⟩ has a part of every symmetry
         weights = np.random.default_rng(count).normal(0, 2 / math.sqrt(means.size), means.shape)
         for index in range(state.L):
             factors = np.exp(chain.on_tensor(weights, index).diagonal())
@@ -62,12 +63,12 @@ def start_for(chain: Chain, ground: MPS, means: Floats, purpose: str, count: int
 
 
 class Spectrum:
-    """The levels in the space that all searches span."""
+    """A spectrum holds the levels in the space that all searches span, and the gap of each probe."""
 
     def __init__(self, point: DmrgPoint, chain: Chain, course: Course, states: Sequence[MPS], ground: MPS) -> None:
         self._point, self._chain, self._course, self._states, self._ground = point, chain, course, states, ground
         self.energies, self._vectors = levels_in(chain.hamiltonian, states)
-        # A rough error of the energies: a discarded state costs a few times the hopping.
+        # This is a rough error of the energies, given that a discarded state costs a few times the hopping.
         self._doubt = max(
             search.drift + 10 * chain.model.mean_hopping * search.discarded_weight for search in course.searches
         )
@@ -89,7 +90,7 @@ class Spectrum:
         reached = 1 + np.flatnonzero(shares[1:] > least[1:])
         own = [search.energies[-1] for search in self._course.searches if search.purpose == probe]
         if not (own and len(reached)) or self.energies[reached[0]] > max(own) + 2 * self._doubt + 1e-9:
-            return None  # a search from this probe has not got as far as the level, so a lower one may hide
+            return None  # no search from this probe has reached that level's energy, so a lower level may be missing
         return float(gaps[reached[0]])
 
     def missing_search(self) -> str | None:

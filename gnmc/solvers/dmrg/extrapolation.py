@@ -17,10 +17,10 @@ from gnmc.physics.model import Model
 from gnmc.solvers.dmrg.course import Reading
 from gnmc.solvers.dmrg.starts import BROKEN
 
-_ROUNDING = 1e-13  # of an energy, relative to its scale; of a variance, relative to the square of that
-_SLOWEST_FALL = 0.8  # from one stage to the next. A lever that rests on a slower fall would mean nothing.
-_STALLED = 0.6  # a variance that falls by less than this factor is not yet in the regime of the extrapolation
-_LEAST_ERROR = 1e-7  # of an observable, relative to its size or to 1, since a sweep drops smaller Schmidt values
+_ROUNDING = 1e-13  # the relative rounding error of an energy, by `_scale`, and of a variance, by the square of that
+_SLOWEST_FALL = 0.8  # `_lever` caps the ratio of successive stages at this, since it would diverge at 1
+_STALLED = 0.6  # a variance that keeps more than this fraction in a stage can't be extrapolated yet
+_LEAST_ERROR = 1e-7  # an observable's least error, relative to its size or to 1, since sweeps drop tiny Schmidt values
 
 
 def _scale(model: Model, reading: Reading) -> float:
@@ -28,7 +28,7 @@ def _scale(model: Model, reading: Reading) -> float:
 
 
 def _is_eigenstate(model: Model, reading: Reading) -> bool:
-    """Return whether the variance is lost in rounding. Strong forces add to that, even if they cancel in the energy."""
+    """Return whether the variance is mere rounding. Strong forces add rounding, even if they cancel in the energy."""
     forces = model.sites * model.flavors * model.largest_force / 4
     return reading.variance < _ROUNDING * _scale(model, reading) ** 2 + sys.float_info.epsilon * forces**2
 
@@ -45,19 +45,17 @@ def is_lopsided(model: Model, reading: Reading) -> bool:
 
 
 def _lever(before: float, last: float) -> float:
-    """Return the distance from `last` to zero, in units of the step from `before`."""
+    """Return last / (before − last), the factor by which an extrapolation to zero multiplies the last change."""
     ratio = min(last / max(before, 1e-300), _SLOWEST_FALL)
     return ratio / (1 - ratio)
 
 
 def energy_of(model: Model, readings: Sequence[Reading]) -> Estimate:
-    """Return the total energy. It is extrapolated from the last two stages.
+    """Return the total energy, extrapolated to zero variance from the last two stages.
 
-    Its error has the whole distance of the extrapolation, how much that changes if the stage before is used instead,
-    and what further sweeps may gain.
-
-    Where the extrapolation can't be trusted, the error is at least the square root of the variance, since some level
-    lies that close to any state's energy (Weinstein's bound).
+    Its error has three parts: the whole distance of the extrapolation, the change of that distance if an earlier stage
+    is used, and what further sweeps may gain. Where the extrapolation can't be trusted, the error is at least the
+    square root of the variance, since some level lies that close to any state's energy (Weinstein's bound).
     """
     last = readings[-1]
     if len(readings) == 1:
@@ -75,10 +73,11 @@ def energy_of(model: Model, readings: Sequence[Reading]) -> Estimate:
 
 
 def series_of(model: Model, names: Sequence[str], readings: Sequence[Reading]) -> dict[str, Estimate]:
-    """Return the last values of one series of observables, each with how far it may still move.
+    """Return the last values of one observable, each with an error that estimates how far it may still move.
 
-    A single value may stand still by chance, so its error also has the root mean square of the series' errors. If the
-    last stage has mostly undone the one before, the values follow no law yet, and may move as far again.
+    A single value may be unchanged by chance, so its error includes the rms error of all the observable's values. If
+    the last stage has mostly undone the one before, the values follow no law yet, and the error is at least that
+    change.
     """
     last = readings[-1]
     values: Floats = np.array([last.values[name] for name in names])

@@ -1,4 +1,4 @@
-"""The observables at equal times of a matrix product state."""
+"""This module measures the observables at equal times in a matrix product state."""
 
 import itertools
 
@@ -105,7 +105,10 @@ def _hop_means(chain: Chain, state: MPS) -> Floats:
 
 
 def _two_flavor_table(chain: Chain, state: MPS, need: Need, one: int, other: int) -> Floats:
-    """Return ⟨A_i A†_j⟩ for all pairs of sites, where A makes a pair of two flavours, or turns the other into one."""
+    """Return ⟨A_i A†_j⟩ for all pairs of sites.
+
+    A creates a pair of the flavours `one` and `other` or, for spin flips, turns `other` into `one`.
+    """
     ordering, (added, removed) = chain.ordering, ("Cd", "C") if need is Need.PAIRS else ("C", "Cd")
     starts = len(ordering.groups) * np.arange(chain.model.sites)  # the first tensor of each place in the MPS
     first, second = ordering.tensors[[one, other], 0].tolist()  # site 0 has the first place

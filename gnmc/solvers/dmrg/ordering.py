@@ -1,4 +1,4 @@
-"""How the orbitals are laid out along a matrix product state (MPS). An orbital is one flavour on one site."""
+"""This module lays out the orbitals along a matrix product state (MPS). An orbital is one flavour on one site."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from gnmc.base.arrays import Ints
 from gnmc.physics.model import Model
 
-_MOST_TOGETHER = 3  # flavours that still share one tensor. More are taken in pairs.
+_MOST_TOGETHER = 3  # up to this many flavours share one tensor, and more are taken in pairs
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Turns an MPS into plain arrays and back, so that a run file holds only numbers, and nothing that TeNPy may rename."""
+"""This module turns an MPS into plain arrays and back.
+
+A run file then holds only numbers, and nothing that a later TeNPy may rename.
+"""
 
 import numpy as np
 from tenpy.linalg import np_conserved as npc
@@ -29,6 +32,7 @@ def pack(state: MPS) -> PackedState:
 
 
 def unpack(chain: Chain, packed: PackedState) -> MPS:
+    """Return the MPS that `pack` has turned into these arrays."""
     legs = []
     for bond in range(len(chain.sites) + 1):
         sectors = packed.sectors[packed.sectors[:, 0] == bond]

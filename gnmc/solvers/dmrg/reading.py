@@ -1,4 +1,4 @@
-"""What the searches for the ground state have found at the end of a stage."""
+"""This module measures what the searches for the ground state have found at the end of a stage."""
 
 from collections.abc import Sequence
 
@@ -16,11 +16,11 @@ from gnmc.solvers.dmrg.settings import CORRECTION_WIDTH, DmrgPoint
 from gnmc.solvers.dmrg.starts import asymmetry, distinct_images, lattice_images
 from gnmc.solvers.dmrg.subspace import combination, levels_in
 
-_UNDECIDED = 2.0  # errors of the energy, within which another level may as well be the lowest
+_UNDECIDED = 2.0  # a level within this many errors of the lowest energy may be the true ground state
 
 
 class GroundLevels:
-    """The levels in the space that the searches for the ground state span. `state` is the lowest."""
+    """These are the levels in the space that the searches for the ground state span. `state` is the lowest."""
 
     def __init__(self, chain: Chain, candidates: Sequence[MPS]) -> None:
         self.chain, self.candidates = chain, candidates
@@ -33,7 +33,7 @@ class GroundLevels:
 
 
 def take_reading(point: DmrgPoint, course: Course, ground: GroundLevels) -> Reading:
-    """Measure the lowest level, and any other that the energy's error can't tell from it."""
+    """Measure the lowest level, and any other whose energy can't be told from it within the error."""
     model, chain, energy = point.model, ground.chain, float(ground.energies[0])
     leader = min((course.searches[index] for index in course.indices(of_ground=True)), key=lambda one: one.energies[-1])
     images = distinct_images(ground.occupations, lattice_images(model, ground.occupations), len(ground.candidates))

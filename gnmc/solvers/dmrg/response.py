@@ -1,9 +1,9 @@
-"""The susceptibility to a dimerisation, from a correction vector.
+"""This module computes the susceptibility to a dimerisation, from a correction vector.
 
 `observables/catalogue/dimerisation.py` defines the operator D. For a state ψ of energy E, let b = (D − ⟨D⟩) ψ. The
-*correction vector* x solves (H − E) x = b, and the susceptibility is (2/L) ⟨b|x⟩. That x makes Hylleraas's functional
-2 ⟨b|x⟩ − ⟨x|H − E|x⟩ largest, and the maximum is ⟨b|x⟩. So x is written as an MPS, and sweeps raise the functional for
-one pair of tensors after another, just as they lower the energy of a ground state. An error of x enters only as its
+*correction vector* x solves (H − E) x = b, and the susceptibility is (2/L) ⟨b|x⟩. That x maximises Hylleraas's
+functional 2 ⟨b|x⟩ − ⟨x|H − E|x⟩, and the maximum is ⟨b|x⟩. So x is written as an MPS, and sweeps raise the functional
+for one pair of tensors after another, just as they lower the energy of a ground state. An error of x enters only as its
 square, and no finite dimerisation is needed.
 """
 
@@ -26,16 +26,16 @@ from gnmc.solvers.dmrg.subspace import matrix_of
 from gnmc.solvers.dmrg.sweep import truncation
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 3, 12
-_LOCAL_STEPS = 8  # of conjugate gradients, for one pair of tensors
+_LOCAL_STEPS = 8  # the steps of conjugate gradients for one pair of tensors
 _SOLVED = 1e-7  # the relative residual at which those steps end early
-_SETTLED = 1e-9  # the relative change that further sweeps may make, beyond the discarded weight
-_NOTHING = 1e-12  # as a squared norm, in units of the hopping squared
-_MOST_SHARE = 0.05  # of ⟨D²⟩ that may lie within the lowest level, beyond which the state is no fit starting point
+_SETTLED = 1e-9  # sweeps end once the relative change still to come is below this plus the discarded weight
+_NOTHING = 1e-12  # a smaller ⟨b|b⟩, in units of the hopping squared, counts as zero
+_MOST_SHARE = 0.05  # if more than this share of ⟨D²⟩ lies within the lowest level, no value is given
 
 
 class Response(NamedTuple):
     susceptibility: float
-    doubt: float  # the error that a comparison of stages need not show
+    doubt: float  # the part of the error that a comparison of stages may miss
     discarded_weight: float  # of the correction vector, in its last sweep
 
 
@@ -72,10 +72,10 @@ def _improved(operator: Callable[[npc.Array], npc.Array], source: npc.Array, gue
 
 
 class _CorrectionVector:
-    """x is `norm` times the normalised MPS `vector`. It begins as zero, in the bases that ψ has on each bond.
+    """The correction vector x is `norm` times the normalised MPS `vector`.
 
-    H − E vanishes on ψ and on any other state of its level. So the operator gains a projector on each of those, times
-    the hopping, which keeps them out of x.
+    It begins as zero, in the bases that ψ has on each bond. H − E vanishes on ψ and on any other state of its level. So
+    a projector on each of those states, times the hopping, is added to the operator, which keeps them out of x.
     """
 
     def __init__(self, chain: Chain, source: MPO, level: Sequence[MPS], energy: float, dimension: int) -> None:

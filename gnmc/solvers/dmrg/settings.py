@@ -1,4 +1,4 @@
-"""The settings of a run of DMRG."""
+"""This module defines the settings of a run of DMRG."""
 
 import functools
 import importlib.util
@@ -21,10 +21,10 @@ from gnmc.spec.schema import Tables
 from gnmc.spec.settings import Measure, Point, Walk
 from gnmc.spec.values import Scan, Whole
 
-# The needs whose observables are products of a few operators at one time, which even a short run gives well.
+# The observables with these needs are products of a few operators at one time, which even a short run gives well.
 AT_EQUAL_TIMES = Need.MOMENTS, Need.ONE_BODY, Need.FLAVOR_ONE_BODY, Need.PAIRS, Need.SPIN_FLIPS, Need.DENSITY_PAIRS
 CORRECTION_WIDTH = 2  # the bond dimension of a correction vector, over that of the state
-_USUAL_ERROR = 1e-7  # of the energy of a site and a flavour, in units of the hopping, if the spec has no target
+_USUAL_ERROR = 1e-7  # the default target for the energy per site and flavour, in units of the hopping
 _USUAL_CAP, _CAP_WITH_A_TARGET = 256, 2048
 _FIRST_DIMENSION, FEWEST_STAGES = 16, 3
 _FEWEST_SITES, _MOST_FLAVORS, _MOST_ORBITALS = 3, 16, 4096
@@ -37,6 +37,8 @@ def _has_tenpy() -> bool:
 
 
 class DmrgKeys(BaseModel):
+    """These are the keys of `[walk]` that belong to DMRG."""
+
     bond_dimension: Scan[Annotated[Whole, Field(ge=16, le=100_000)]] | None = None
 
 
@@ -47,6 +49,8 @@ class DmrgWalk(Walk):
 
 @dataclass(frozen=True, kw_only=True)
 class DmrgPoint(Point):
+    """This is a point that DMRG solves."""
+
     method: ClassVar[str] = "dmrg"
     symbols: ClassVar[dict[str, str]] = {"bond_dimension": "chi"}
     short_names: ClassVar[dict[str, str]] = {"chi": "bond_dimension", "χ": "bond_dimension"}
@@ -103,7 +107,7 @@ class DmrgPoint(Point):
         return {"energy": Layout(), "stages": Layout({"column": 3}, names=("bond_dimension", "ends_stage", "variance"))}
 
     def dimension_in(self, stage: int) -> int:
-        """Return the bond dimension of a stage. A run that has had a higher cap may be beyond the last."""
+        """Return the bond dimension of a stage. It keeps doubling beyond the last, for a run that had a higher cap."""
         return self.dimensions[min(stage, len(self.dimensions) - 1)] << max(stage + 1 - len(self.dimensions), 0)
 
     @property
@@ -131,7 +135,7 @@ class DmrgPoint(Point):
 
     @property
     def ordering(self) -> Ordering:
-        """A ring is folded, unless its entropies are wanted and depend on where a block begins."""
+        """The order of the orbitals. A ring is folded, unless its entropies are wanted and it is not uniform."""
         model = self.model
         if self.stored_plan is not None:
             return Ordering(model, self.stored_plan["is_folded"])
@@ -141,9 +145,9 @@ class DmrgPoint(Point):
 
     @property
     def probes(self) -> list[str]:
-        """The names of the values that are the gap to the lowest level that some operator reaches.
+        """The names of the gaps that are found by applying an operator to the ground state, as in `excitations.py`.
 
-        Of a dispersion, those are the waves that have a target of their own, or else the longest.
+        For a dispersion, these are the waves that have a target of their own, or else the longest wave.
         """
         probes = needing(self.measure.observables, Need.SIGMA_IN_TIME)
         for dispersion in (CORRELATORS[name] for name in channels_in(self.measure.observables)):

@@ -1,4 +1,4 @@
-"""DMRG behind the contract of a solver."""
+"""This module makes DMRG a `Solver`."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,11 +19,13 @@ from gnmc.solvers.dmrg.settings import AT_EQUAL_TIMES, DmrgPoint, DmrgWalk
 from gnmc.solvers.team import Team
 from gnmc.spec.settings import Point
 
-_SECONDS_PER_ORBITAL = 0.03  # even at the smallest bond dimensions
+_SECONDS_PER_ORBITAL = 0.03  # the least that a run takes, even at the smallest bond dimensions
 _CHECKING_CAPS = 32, 16  # the bond dimensions of a cross-check
 
 
 class Dmrg(DeterministicSolver[DmrgPoint]):
+    """This solver finds the ground state as a matrix product state."""
+
     point, pictures, diagnostics = DmrgPoint, ("truncation",), DIAGNOSTICS
 
     def cost(self, point: DmrgPoint, ranks: int = 1) -> Cost:
@@ -35,7 +37,10 @@ class Dmrg(DeterministicSolver[DmrgPoint]):
         return IMPORT_SECONDS + super().expected_seconds(point)
 
     def checkers(self, point: Point, seconds: float) -> Iterator[DmrgPoint]:
-        """Yield short runs. A uniform ring of equal flavours gets none, since it has no state to be trapped in."""
+        """Yield short runs for a cross-check.
+
+        A uniform ring of equal flavours gets none, since it has no metastable state that could trap Monte Carlo.
+        """
         model = point.model
         is_uniform = model.is_ring and not model.terms and model.hamiltonian.has_equal_flavors
         if is_uniform or _SECONDS_PER_ORBITAL * model.sites * model.flavors > seconds:

@@ -1,4 +1,4 @@
-"""The product states from which the searches for the ground state start."""
+"""This module makes the product states from which the searches for the ground state start."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from gnmc.physics.mean_field import competing_states, even_occupations, rounded
 from gnmc.physics.model import Model
 from gnmc.physics.symmetries import flavor_orbits, symmetries
 
-BROKEN = 0.05  # particles in an orbital, by which a state that breaks a symmetry differs from its mean image
+BROKEN = 0.05  # a state breaks a symmetry if an occupation differs by more than this from its symmetric mean
 _COMPETITORS = 4
 
 
@@ -51,7 +51,10 @@ def asymmetry(model: Model, occupations: Floats) -> float:
 
 
 def distinct_images(occupations: Floats, images: Floats, most: int) -> list[Floats]:
-    """Return up to `most` images that differ from these occupations, and from each other, about as much as any do."""
+    """Return up to `most` images that differ clearly from these occupations and from each other.
+
+    Each must differ in some occupation by over half as much as the most distant image does.
+    """
     found = [occupations]
     distances = np.abs(images - occupations).max(axis=(1, 2))
     least = max(2 * BROKEN, distances.max() / 2)

@@ -1,4 +1,4 @@
-"""The ground state of a stored run, for users who want to go on with TeNPy."""
+"""This module gives the ground state of a stored run, for users who want to go on with TeNPy."""
 
 from dataclasses import dataclass
 

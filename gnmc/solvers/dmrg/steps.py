@@ -1,7 +1,7 @@
-"""What a run of DMRG does next. A step is one sweep of one search, or a review of all searches once they have settled.
+"""This module makes the next step of a run of DMRG.
 
-A step depends on nothing but the point and the course. So a resumed run repeats an unbroken one bit for bit, and any
-process can make the step.
+A step is one sweep of one search, or a review of all searches once they have settled. It depends only on the point and
+the course. So a resumed run repeats an unbroken one bit for bit, and any process can make the step.
 """
 
 import math
@@ -22,14 +22,16 @@ from gnmc.solvers.dmrg.starts import BROKEN, all_images, asymmetry, distinct_ima
 from gnmc.solvers.dmrg.subspace import matrix_of
 from gnmc.solvers.dmrg.sweep import sweep
 
-_FEWEST_SWEEPS, _MOST_SWEEPS = 2, 8  # of a search in one stage
-_FEWEST_NEW_SWEEPS, _MOST_NEW_SWEEPS = 4, 24  # in the stage in which it begins
-_SETTLED_SHARE = 0.5  # of the discarded weight times the hopping, which is less than truncation costs
-_ROUNDING = 1e-12  # of an energy, relative to the sum of its terms
-_LEAST_AMPLITUDE = 1e-7  # of the states that a sweep drops even if it has room for them
-_SAME_STATE = 0.99  # as the square of an overlap
+_FEWEST_SWEEPS, _MOST_SWEEPS = 2, 8  # the limits on a search's sweeps in one stage
+_FEWEST_NEW_SWEEPS, _MOST_NEW_SWEEPS = 4, 24  # the same for the stage in which it begins
+# A search has settled if its energy would fall by less than this times the discarded weight and the hopping. Truncation
+# costs more than that.
+_SETTLED_SHARE = 0.5
+_ROUNDING = 1e-12  # the relative rounding error of an energy
+_LEAST_AMPLITUDE = 1e-7  # the amplitude of the states that a sweep drops even if it has room for them
+_SAME_STATE = 0.99  # two searches have found the same state if their squared overlap exceeds this
 _MOST_IMAGES = 3
-_DEGENERATE = 1e-6  # in units of the hopping
+_DEGENERATE = 1e-6  # closer energies, in units of the hopping, count as equal
 
 
 def advance(point: DmrgPoint, course: Course) -> Course:
@@ -56,6 +58,7 @@ def _advance(point: DmrgPoint, course: Course) -> Course:
 
 
 def _improve(point: DmrgPoint, chain: Chain, course: Course, index: int, earlier: list[int]) -> None:
+    """Sweep the search `index` once. A search for an excited level stays orthogonal to the `earlier` ones."""
     model, search, state = point.model, course.searches[index], unpack(chain, course.states[index])
     lower = [] if search.purpose == GROUND else [unpack(chain, course.states[one]) for one in earlier]
     scale = model.sites * model.flavors * (model.mean_hopping + model.largest_force)
@@ -71,7 +74,7 @@ def _improve(point: DmrgPoint, chain: Chain, course: Course, index: int, earlier
 
 
 def _has_settled(chain: Chain, search: Search) -> bool:
-    """Return whether further sweeps would change less than the truncation does, or the search has had its share."""
+    """Return whether further sweeps would change less than the truncation does, or no more sweeps are allowed."""
     made = len(search.energies)
     fewest, most = (_FEWEST_NEW_SWEEPS, _MOST_NEW_SWEEPS) if search.is_new else (_FEWEST_SWEEPS, _MOST_SWEEPS)
     if made >= most:
@@ -100,7 +103,7 @@ def _review(point: DmrgPoint, chain: Chain, course: Course) -> None:
     if not course.has_images and asymmetry(model, ground.occupations) > BROKEN:
         course.has_images = True
         if images := distinct_images(ground.occupations, all_images(model, ground.occupations), _MOST_IMAGES):
-            course.drop(course.indices(of_ground=False))  # they are not orthogonal to the new searches
+            course.drop(course.indices(of_ground=False))  # the excited states are not orthogonal to the new searches
             for image in images:
                 course.add(GROUND, pack(chain.product_state(interleaved(image))))
             return

@@ -1,7 +1,7 @@
-"""The levels in the space that a few states span, by the method of Rayleigh and Ritz.
+"""This module finds the levels in the space that a few states span, by the method of Rayleigh and Ritz.
 
-DMRG tends to stay in one of several competing states, since each alone is less entangled than their sum. The lowest
-combination of them has the tunnelling between them, and whichever polarisation a small field gives it.
+DMRG tends to stay in one of several competing states, since each alone is less entangled than their sum. Their lowest
+combination includes the tunnelling between them, and any preference that a small field gives to one.
 """
 
 import itertools
@@ -14,11 +14,11 @@ from tenpy.networks.mps import MPS
 from gnmc.base.arrays import Floats
 
 _DEPENDENT = 1e-6  # an eigenvalue of the overlaps below which a direction is lost to rounding
-_NO_SHARE = 1e-7  # as an amplitude
+_NO_SHARE = 1e-7  # a state with a smaller coefficient is left out of a combination
 
 
 def matrix_of(operator: MPO | None, states: Sequence[MPS]) -> Floats:
-    """Return the matrix elements of a symmetric operator between the states, or their overlaps if there is none."""
+    """Return a symmetric operator's matrix elements between the states, or their overlaps if it is None."""
     matrix = np.eye(len(states))
     pairs = itertools.combinations_with_replacement if operator else itertools.combinations
     for row, column in pairs(range(len(states)), 2):

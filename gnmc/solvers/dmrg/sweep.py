@@ -1,4 +1,4 @@
-"""One sweep of TeNPy's two-site DMRG, from the first site to the last and back."""
+"""This module makes one sweep of TeNPy's two-site DMRG, from the first site to the last and back."""
 
 import logging
 import warnings
@@ -13,11 +13,12 @@ from gnmc.solvers.dmrg.chain import Chain
 from gnmc.solvers.dmrg.course import GROUND, Search
 
 logging.getLogger("tenpy").setLevel(logging.ERROR)
-warnings.filterwarnings("ignore", "SVD with lapack_driver", module="tenpy")  # it then uses a slower one by itself
+warnings.filterwarnings("ignore", "SVD with lapack_driver", module="tenpy")  # TeNPy falls back on a slower driver
 
 _SMALLEST_SCHMIDT_VALUE = 1e-8
-_FIRST_MIXING = 1e-2, 1e-3, 1e-5  # in the first sweeps of a search
-_LANCZOS_STEPS = 5  # of a local update. Excited states get more, and so do searches that need more sweeps than usual.
+_FIRST_MIXING = 1e-2, 1e-3, 1e-5  # the amplitudes of White's perturbation in the first sweeps of a search
+# These are the Lanczos steps of a local update. Excited states get more, and so do searches that converge slowly.
+_LANCZOS_STEPS = 5
 _USUAL_SWEEPS = 3
 
 
@@ -47,7 +48,7 @@ def _make_canonical(state: MPS) -> None:
     may be zero, so the tensors are multiplied as they stand.
     """
     tensor, centre = state.get_B(1, None), state.get_SR(1)
-    if isinstance(centre, npc.Array):  # as the perturbation leaves it
+    if isinstance(centre, npc.Array):  # White's perturbation leaves a matrix here, and not Schmidt values
         state.set_B(1, npc.tensordot(tensor, centre, ["vR", "vL"]), None)
     else:
         state.set_B(1, tensor.scale_axis(centre, "vR"), None)

@@ -1,7 +1,8 @@
-"""Makes the steps of several runs side by side, in processes of their own.
+"""This module makes the steps of several runs side by side, in separate processes.
 
 TeNPy holds Python's global lock, so threads would take turns. One run makes its steps in gnmc's own process, and any
-others borrow a worker. A worker reads calls from a pipe, and ends as soon as that closes, so no kill leaves it behind.
+others use a worker process. A worker reads calls from a pipe, and ends as soon as that closes, so it never outlives
+gnmc.
 """
 
 import atexit
@@ -72,6 +73,7 @@ def _dismiss_idle_workers() -> None:
 
 
 def _serve() -> None:
+    """Answer calls from standard input until it closes. This is the main loop of a worker."""
     calls: SimpleQueue[tuple[DmrgPoint, Course]] = SimpleQueue()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
 
