@@ -1,4 +1,4 @@
-"""Means over the draws of the disorder, with what a user must know about the draws that they rest on."""
+"""This module averages results over the draws of the disorder, and passes on those draws' warnings."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,7 +24,7 @@ _MORE_DRAWS = Remedy("Add draws to model.realization, and run the spec again.", 
 
 
 class Draw(NamedTuple):
-    """It names the random numbers of a potential, which all models of one size share."""
+    """A draw identifies the random numbers of a disordered potential, which all models of one size share."""
 
     sites: int
     realization: int | None
@@ -35,30 +35,59 @@ Values = dict[Draw, Estimate]
 
 @dataclass(frozen=True)
 class Average(Budgeted):
-    """The means of one model's quantities over the draws of its disorder."""
+    """An average holds the means of one model's quantities over the draws of its disorder.
+
+    It also has `energy`, `energy_per_site`, `observables`, `arrays`, `bounds`, `budget` and `upper_limits`, as a
+    `Result` does.
+
+    Attributes
+    ----------
+    model : Model
+        The model, without a realization.
+    settings : dict
+        The settings of the runs that distinguish this average from others of the same model.
+    results : list of Result
+        One result for each draw.
+    energy_per_flavor : Estimate or None
+        The mean energy per flavour, or None if fewer than two draws have one.
+    estimates : dict of str to Estimate
+        The mean of every value of the observables, by name.
+    scatter : dict of str to float
+        Each quantity's standard deviation between the draws, without their Monte Carlo noise.
+    missing : dict of str to int
+        The number of draws that lack a quantity, for each quantity that some lack.
+    unresolved : tuple of str
+        The quantities that fewer than two draws have, and that therefore have no mean.
+    warning_details : list of Diagnostic
+        The reasons why a mean is missing, or may be wrong by more than its error.
+    notes : list of Diagnostic
+        Explanations of means that are sound.
+    """
 
     FIELDS: ClassVar[str] = (
         "model method settings draws realizations energy_per_flavor energy energy_per_site observables arrays scatter "
         "missing budget bounds upper_limits unresolved complete cpu_seconds warnings warning_details notes"
     )
 
-    model: Model  # without a realization
-    settings: Settings  # those of the runs that tell it from other averages of its model
-    results: list[Result] = field(repr=False)  # one for each draw
+    model: Model
+    settings: Settings
+    results: list[Result] = field(repr=False)
     energy_per_flavor: Estimate | None
     estimates: dict[str, Estimate]
-    scatter: dict[str, float]  # the standard deviation between the draws, without their Monte Carlo noise
-    missing: dict[str, int]  # the number of draws that lack a quantity, where there are any
-    unresolved: tuple[str, ...]  # the quantities that fewer than two draws have
+    scatter: dict[str, float]
+    missing: dict[str, int]
+    unresolved: tuple[str, ...]
     warning_details: list[Diagnostic]
     notes: list[Diagnostic]
 
     @property
     def draws(self) -> int:
+        """The number of draws."""
         return len(self.results)
 
     @property
     def realizations(self) -> list[int]:
+        """The value of `model.realization` in each draw."""
         return [one.model.realization for one in self.results if one.model.realization is not None]
 
     @property
@@ -68,18 +97,22 @@ class Average(Budgeted):
 
     @property
     def times(self) -> tuple[float, ...]:
+        """The imaginary times of any correlators."""
         return self.results[0].times
 
     @property
     def complete(self) -> bool:
+        """Whether the runs of all draws have finished."""
         return all(one.complete for one in self.results)
 
     @property
     def cpu_seconds(self) -> float:
+        """The CPU time of all draws together."""
         return math.fsum(one.cpu_seconds for one in self.results)
 
     @property
     def warnings(self) -> list[str]:
+        """The text of each warning."""
         return list(map(str, self.warning_details))
 
 
@@ -97,7 +130,10 @@ def _values_by_name(results: Sequence[Result]) -> dict[str, Values]:
 
 
 def _public(names: Iterable[str]) -> tuple[str, ...]:
-    """Return the names by which a diagnostic knows these values. One energy stands for all three."""
+    """Return the names that a diagnostic uses for these values.
+
+    The energy per flavour stands for all three energies.
+    """
     return public_names(one for name in names for one in (_ENERGIES if name == _PER_FLAVOR else [name]))
 
 

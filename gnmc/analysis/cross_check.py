@@ -1,4 +1,4 @@
-"""Holds a Monte Carlo result against a deterministic one, whose values it takes where Monte Carlo has failed."""
+"""This module compares a Monte Carlo result with a deterministic one, and takes that one's values where it must."""
 
 import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -16,7 +16,7 @@ _ENERGY = ENERGIES[0]
 
 @dataclass(frozen=True)
 class Check:
-    """What a checking method has found, in a form that a run file can store."""
+    """A check holds what the deterministic method has found, in a form that a run file can store."""
 
     method: str
     observables: tuple[str, ...]
@@ -47,6 +47,7 @@ def _with_what_follows(names: Sequence[str], point: Point) -> tuple[str, ...]:
 
 
 def _without(diagnostics: Iterable[Diagnostic], names: Collection[str]) -> list[Diagnostic]:
+    """Remove these quantities from the diagnostics, and drop any diagnostic that has none left."""
     kept = (replace(one, quantities=tuple(name for name in one.quantities if name not in names)) for one in diagnostics)
     return [one for one in kept if one.quantities]
 
@@ -61,13 +62,17 @@ def _undecided(found: Analysis, is_final: bool) -> set[str]:
 
 @dataclass(frozen=True)
 class _Verdict:
-    is_wrong: bool  # Monte Carlo is
-    is_sound: bool  # the checker is, and so can stand in for it
+    is_wrong: bool  # the Monte Carlo result is wrong
+    is_sound: bool  # the checker's result is reliable, and so can replace it
     disputed: list[str]  # the values in which neither can be trusted
 
 
 def _verdict(point: Point, energy: Estimate, check: Check, pulls: Mapping[str, float]) -> _Verdict:
-    """Judge the two methods. An approximate one overrules only a run that lies above its upper bound on the energy."""
+    """Decide which of the two methods to trust.
+
+    An exact checker overrules any disagreement. An approximate one overrules only a run whose energy lies above the
+    checker's variational bound.
+    """
     apart = [name for name, pull in pulls.items() if pull > ALARM]
     if (bound := check.solution.diagnostics.get("upper_bound")) is None:
         return _Verdict(bool(apart), True, [])
@@ -79,8 +84,9 @@ def _verdict(point: Point, energy: Estimate, check: Check, pulls: Mapping[str, f
 def cross_checked(point: Point, found: Analysis, check: Check, is_final: bool) -> Analysis:
     """Return the analysis with the outcome of the check, and with the checker's values where they are needed.
 
-    If Monte Carlo disagrees with the checker, all values are replaced. Otherwise only those are that Monte Carlo can't
-    decide or, if the run `is_final` and will not go on, that it has left unresolved.
+    If Monte Carlo is found wrong, all values that the checker has are replaced. Otherwise the checker replaces only
+    those that Monte Carlo can't decide and, if the run `is_final` and will not go on, those that it has left
+    unresolved.
     """
     if found.energy is None:
         return found

@@ -1,4 +1,4 @@
-"""The energy of a Monte Carlo run, and the tests of its correcting weights."""
+"""This module estimates the energy of a Monte Carlo run, and tests its correcting weights."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,12 +15,12 @@ from gnmc.stats.gamma import gamma_method
 from gnmc.stats.pareto import has_heavy_tail, pareto_k
 from gnmc.stats.thresholds import DECAYS, LEAST_WEIGHT_SHARE, UNSEEN_EVENTS
 
-_SHARES = np.linspace(0, 1, 11)  # that a second estimator may have
+_SHARES = np.linspace(0, 1, 11)  # the weights that are tried for a second estimator of the energy
 
 
 @dataclass(frozen=True)
 class Energy:
-    """The total energy, with what its analysis has found on the way."""
+    """This holds the total energy, and the intermediate results of its analysis."""
 
     estimate: Estimate
     uncorrected: Estimate | None
@@ -29,12 +29,12 @@ class Energy:
     weight_share: float
     pareto_k: float | None
     by_replica: list[Estimate]  # each with the pooled noise, scaled to its length
-    warnings: list[Diagnostic]  # these touch only the energy
-    weight_warnings: list[Diagnostic]  # and these touch all results
+    warnings: list[Diagnostic]  # these concern only the energy
+    weight_warnings: list[Diagnostic]  # these concern all results
 
 
 def _quietest_shares(reader: Reader, series: Projected) -> list[float]:
-    """Return the share of the second estimator for each half of the run, as the other half chooses it."""
+    """Return the second estimator's weight for each half of the run. It minimises the other half's error."""
     if series.means.mean.shape[1] == 1:
         return [0.0, 0.0]
     blends, shares = np.array([1 - _SHARES, _SHARES]), []
@@ -63,7 +63,7 @@ def _estimate(reader: Reader, series: Projected) -> tuple[Estimate, Reading]:
 
 
 def _by_replica(means: Fluctuating, estimate: Estimate, replicas: int) -> list[Estimate]:
-    """Return the energy of each replica, with the noise that all show about their own means."""
+    """Return each replica's energy. Its error comes from the pooled fluctuations of all about their own means."""
     if replicas == 1:
         return [estimate]
     noise = np.hypot(gamma_method([one - one.mean() for one in means.deviations]).errors[0], estimate.bound)

@@ -1,4 +1,4 @@
-"""Sorts results into *ensembles*. An ensemble has one result for each draw of the disorder of one model."""
+"""This module sorts results into *ensembles*. An ensemble has one result for each draw of a model's disorder."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,13 +12,13 @@ Settings = dict[str, Hashable]
 @dataclass(frozen=True)
 class Ensemble:
     model: Model  # without a realization
-    settings: Settings  # those that tell it from other ensembles of its model
+    settings: Settings  # the settings that distinguish it from other ensembles of its model
     results: list[Result]  # in the order of their draws
 
 
 def _settings_of(result: Result) -> Settings:
     """Return the settings in which two results of one draw may differ, without those that a run has chosen itself."""
-    point = result.recordings[0].task.point if result.recordings else result.point  # before it raised any key
+    point = result.recordings[0].task.point if result.recordings else result.point  # as the spec gave it
     given = {key: getattr(point.walk, key) for key in point.symbols if key not in point.left_out}
     settings: Settings = {"method": point.method, **point.kinds(), **given, "warmup": point.fixed_warmup}
     return settings | {"observables": point.measure.observables}
@@ -43,7 +43,7 @@ def _telling_keys(results: Sequence[Result]) -> list[str]:
 
 
 def _longest_of_each_draw(results: Sequence[Result]) -> list[Result]:
-    """Let each draw count once, even if it was solved twice in the same way, as by two releases."""
+    """Return one result for each draw. Of several, as from two releases, the one with the most steps is kept."""
     longest = {one.model: one for one in sorted(results, key=lambda one: one.measured_steps)}
     return [longest[model] for model in sorted(longest)]
 

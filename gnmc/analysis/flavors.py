@@ -1,4 +1,4 @@
-"""The limit Nf → ∞ of a scan of flavours, and the coefficient of 1/Nf, whichever methods made the scan."""
+"""This module finds the limit Nf → ∞ of a scan over the number of flavours Nf, and the coefficient of 1/Nf."""
 
 import math
 from collections.abc import Sequence
@@ -19,11 +19,12 @@ from gnmc.stats.forms import Extra, Form
 from gnmc.stats.limits import first_coefficient
 from gnmc.stats.thresholds import EXACT_ENOUGH, REACH
 
-# Fluctuations about the mean field add powers of 1/Nf, and tunnelling between vacua adds exp(−Nf S). Near a critical
-# coupling the fluctuations are so large that the term in 1/Nf leads only beyond some number of flavours.
+# Fluctuations about the mean field add powers of 1/Nf, and tunnelling between vacua adds exp(−Nf S), with an action S.
+# Near a critical coupling the fluctuations are so large that the term in 1/Nf leads only beyond some number of
+# flavours.
 FORMS = tuple(Form((1,), extra) for extra in (Extra.NOTHING, Extra.EXPONENTIAL, Extra.ONSET))
 
-# The power of Nf with which each quantity grows. Any other quantity is left out, since its limit may not exist.
+# This is the power of Nf with which each quantity grows. Any other quantity is left out, since it may have no limit.
 _GROWTH = {
     **dict.fromkeys(("condensate", "condensate_squared", "binder", "filling"), 0),
     **dict.fromkeys(("gap", "chiral_gap", "fermion_mass", "charge_gap", "flavor_gap"), 0),
@@ -34,10 +35,11 @@ _GROWTH = {
     **dict.fromkeys(("spin_flip_correlation", "spin_flip_structure_factor"), 0),
     **dict.fromkeys(("kinetic_energy", "bond_energy", "stiffness", "kink_mass", "density", "bond_susceptibility"), 1),
     **dict.fromkeys(("specific_heat", "compressibility", "free_energy", "entropy"), 1),
-    # A state that mixes two vacua has a covariance of order Nf². Otherwise its limit is zero, and 1/Nf has the rest.
+    # A state that mixes two vacua has a covariance of order Nf². In other states the limit is zero, and the covariance
+    # appears in the coefficient of 1/Nf.
     **dict.fromkeys(("double_occupancy", "density_covariance"), 2),
 }
-_SUFFIXES = "", "_per_flavor", "_per_flavor_squared"  # by that power
+_SUFFIXES = "", "_per_flavor", "_per_flavor_squared"  # by the power of Nf that is divided out
 
 
 def large_nf_values(model: Model) -> dict[str, float]:
@@ -70,7 +72,22 @@ def _is_repeat(model: Model, name: str) -> bool:
 
 @dataclass(frozen=True)
 class FlavorLimit(ScanLimit):
-    """The limits Nf → ∞ of one model on one lattice, with the coefficients of 1/Nf."""
+    """This holds the limits Nf → ∞ of one model on one lattice, with the coefficients of 1/Nf.
+
+    A quantity that grows with Nf is divided by Nf or Nf², and its name gains `_per_flavor` or `_per_flavor_squared`.
+    `ScanLimit` describes the other attributes.
+
+    Attributes
+    ----------
+    infinite_flavors : dict of str to Estimate
+        The limit of each quantity, by name.
+    flavor_coefficients : dict of str to Estimate
+        The coefficient of 1/Nf in each quantity.
+    flavors : list of int
+        The numbers of flavours in the scan, in rising order.
+    infinite_size, sizes, forms : None
+        These belong to a `SizeLimit`.
+    """
 
     key: ClassVar[str] = "flavors"
     symbol: ClassVar[str] = "Nf"

@@ -1,4 +1,7 @@
-"""Gaps from the decay of a correlator in imaginary time: that of the condensate σ, and that of an added fermion."""
+"""This module finds gaps from the decay of a correlator C(τ) in imaginary time.
+
+The correlator of the condensate σ gives the chiral gap, and that of an added fermion gives the fermion's mass.
+"""
 
 from dataclasses import dataclass, field
 from statistics import NormalDist
@@ -19,7 +22,7 @@ from gnmc.stats.thresholds import ALARM, LEAST_DECAY, REACH, ROUNDING
 
 @dataclass(frozen=True)
 class EffectiveMass:
-    """−d ln C / dτ between each separation and the next."""
+    """These are the effective masses −d ln C/dτ between successive separations. The one at `chosen` is reported."""
 
     separations: list[float]
     masses: list[Estimate]
@@ -34,6 +37,8 @@ class EffectiveMass:
 
 @dataclass(frozen=True)
 class Gap:
+    """A gap holds the estimate of a level, if there is one, with its effective masses and its diagnostics."""
+
     estimate: Estimate | None
     curve: EffectiveMass | None
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -41,11 +46,15 @@ class Gap:
 
 
 def resolved_times(correlator: Fluctuating) -> int:
-    """Beyond so many, its logarithm is not Gaussian."""
+    """Return how many of the correlator's first values lie clearly above zero.
+
+    The logarithm of any later value would not have a Gaussian error.
+    """
     return int(np.cumprod(correlator.mean > ALARM * correlator.errors()).sum())
 
 
 def effective_masses(times: Floats, correlator: Fluctuating) -> Fluctuating:
+    """Return ln[C(τ) / C(τ′)] / (τ′ − τ) for each time τ and the next one τ′."""
     return correlator.apply(lambda values: -np.diff(np.log(values)) / np.diff(times))
 
 
@@ -60,13 +69,14 @@ def limit_on_level(times: Floats, correlator: Fluctuating) -> Estimate:
     sigmas = -NormalDist().inv_cdf(NormalDist().cdf(-REACH) / (len(times) - 1))
     earlier, later = correlator.mean[:-1], correlator.mean[1:]
     variances, of_steps = ((sigmas * one.errors()) ** 2 for one in (correlator, correlator[1:] - correlator[:-1]))
-    # In the share x = 1 − r that is lost, the condition reads square x² − 2 linear x + constant = 0.
+    # In terms of the fall x = 1 − r, the condition reads square x² − 2 linear x + constant = 0.
     square, constant = earlier**2 - variances[:-1], (earlier - later) ** 2 - of_steps
     linear = earlier * (earlier - later) - (variances[:-1] + of_steps - variances[1:]) / 2
     losses = (linear + np.sqrt(np.maximum(linear**2 - square * constant, 0))) / square
     highest = -np.log(np.maximum(1 - losses, ROUNDING)) / np.diff(times)
     masses = effective_masses(times, correlator).estimates()
-    limits = np.maximum(highest, [mass.value + sigmas * mass.error for mass in masses])  # with Student's factor
+    # The errors of these masses include Student's factor.
+    limits = np.maximum(highest, [mass.value + sigmas * mass.error for mass in masses])
     best = masses[limits.argmin()]
     return best.widened(np.sqrt(max(((limits.min() - best.value) / REACH) ** 2 - best.error**2, 0)))
 
@@ -84,7 +94,10 @@ def _plateau(model: Model, times: Floats, correlator: Fluctuating) -> tuple[Effe
 
 
 def level_of(times: Floats, masses: Fluctuating, shortest: float, longest: float = np.inf) -> tuple[Estimate, Limit]:
-    """Return the level of a decay that soon has only one. A reading is the mean of the masses from one time on."""
+    """Return the level of a correlator that one level soon dominates, and the `Limit` at which it was read.
+
+    Each reading is the weighted mean of the effective masses from one time on.
+    """
     weights = np.triu(np.tile(masses.errors() ** -2, (len(times), 1)))
     readings = masses.apply(lambda row: row @ (weights.T / weights.sum(axis=1)))[:-1, None]
     limit = find_limit(times[:-1], readings, shortest, falls=True, longest=longest)
@@ -98,7 +111,8 @@ def _with_bias(curve: Fluctuating, limit: Limit) -> Estimate:
 def analyse_mass(times: Floats, correlator: Fluctuating, no_plateau: Diagnostic, longest: float = np.inf) -> Gap:
     """Return the mass of a particle whose correlator is known at these evenly spaced times.
 
-    Higher levels may be known to fade, relative to the lowest, in no more than the time `longest`.
+    `longest` is any known upper limit on the time in which higher levels decay relative to the lowest. The warning
+    `no_plateau` is passed on if the effective masses reach no plateau.
     """
     resolved = resolved_times(correlator)
     if 2 * resolved <= len(times):
@@ -116,7 +130,7 @@ def analyse_mass(times: Floats, correlator: Fluctuating, no_plateau: Diagnostic,
 def analyse_gap(point: Point, times: Floats, means: Fluctuating, hop_rate: float, is_projected: bool) -> Gap:
     """Return the chiral gap. `means` has ⟨σ⟩, and then ⟨σ(τ) σ(0)⟩ at each time from 0 on.
 
-    `is_projected` is false if those may not be the ground state's.
+    `is_projected` is false if those may not be the ground state's. `hop_rate` is minus the kinetic energy.
     """
     model, cure = point.model, raising(STEPS, point.width_key)
     correlator = means.apply(lambda row: row[..., 1:] - condensate(model, row)[..., None] ** 2)
@@ -124,7 +138,8 @@ def analyse_gap(point: Point, times: Floats, means: Fluctuating, hop_rate: float
     if resolved == 0:
         message = "The correlator of the condensate is lost in noise."
         return Gap(None, None, warnings=[Diagnostic("gap_lost", message, remedy=cure, is_inherent=True)])
-    first_moment = 2 * hop_rate / (model.sites * model.flavors) ** 2  # the sum rule: a hop changes σ by 2 / (L Nf)
+    # This is −dC/dτ at τ = 0, by the sum rule for an operator that a hop changes by 2 / (L Nf).
+    first_moment = 2 * hop_rate / (model.sites * model.flavors) ** 2
     if resolved == 1:
         return as_limit(first_moment / correlator[0].estimate(), None, "The correlator decays within one sample")
 
@@ -138,7 +153,7 @@ def analyse_gap(point: Point, times: Floats, means: Fluctuating, hop_rate: float
             splitting, curve, "The run rarely passes between the vacua, whose splitting is too small to resolve"
         )
     if barely_decays or not (is_projected or is_symmetric):
-        # A run that lingers in a higher state adds a constant to the correlator, so only its fall is sure.
+        # Time spent in a higher state adds a constant to the correlator, so only its fall can be trusted.
         fall = (correlator[0] - correlator[resolved - 1]).estimate()
         return as_limit(limit_from_fall(first_moment, fall), curve, "The run rarely passes between its states")
     if not model.has_staggered_vacua or model.terms or not is_symmetric or model.hamiltonian.pair[0, 0] > 0:
@@ -149,7 +164,11 @@ def analyse_gap(point: Point, times: Floats, means: Fluctuating, hop_rate: float
 
 
 def limit_from_fall(first_moment: float, fall: Estimate) -> Estimate:
-    """Return the mean level among those that make a correlator fall by so much, or more. Its first slope is given."""
+    """Return an upper limit on the lowest level, from a correlator's slope −C′(0) and its fall C(0) − C(τ).
+
+    The levels above the ground state have a total weight of at least `fall`. So their mean energy is at most
+    `first_moment` / `fall`.
+    """
     return (
         first_moment / fall
         if fall.value > REACH * fall.error

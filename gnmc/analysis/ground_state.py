@@ -1,4 +1,4 @@
-"""What is known exactly about a ground state, and so can show that a run has not found it."""
+"""This module tests a run against exact facts about the ground state, which can show that it has not found it."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from gnmc.physics.moments import fixed_condensate
 from gnmc.physics.variational import quenched_bound, searched_bound
 from gnmc.stats.thresholds import ALARM, DECAYS, ROUNDING
 
-_ODD = "condensate", "density", "flavor_density", "bond_energy", "electric_field"  # they tell mirror images apart
+_ODD = "condensate", "density", "flavor_density", "bond_energy", "electric_field"  # these differ in mirror images
 
 
 def variational_warnings(sampled: Sampled, energy: Estimate) -> list[Diagnostic]:
@@ -29,8 +29,9 @@ def variational_warnings(sampled: Sampled, energy: Estimate) -> list[Diagnostic]
 def mirror_warnings(sampled: Sampled, energy: Estimate, sigma: Estimate, sigma_squared: float) -> list[Diagnostic]:
     """Return a warning if the run has stayed in one of two vacua that only the mass m tells apart.
 
-    Every state then has a mirror image, whose energy differs by 2 m L Nf σ, and the ground state has m σ ≤ 0. If the
-    run is short against that difference, tunnelling that is too rare to see could mix the two.
+    Every state then has a mirror image with the opposite condensate σ, whose energy differs by 2 m L Nf σ, and the
+    ground state has m σ ≤ 0. If the run's imaginary time is short against the inverse of that difference, tunnelling
+    that is too rare to see could mix the two.
     """
     point, model = sampled.point, sampled.point.model
     has_images = model.mass and model.sites % 2 == 0 and fixed_condensate(replace(model, mass=0.0)) == 0

@@ -1,4 +1,4 @@
-"""Keeps results that were made from the same random numbers out of fits, which take their points as independent."""
+"""This module keeps results that share random numbers out of fits, which take their points as independent."""
 
 from collections.abc import Sequence
 

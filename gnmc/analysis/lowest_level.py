@@ -1,9 +1,9 @@
-"""The chiral gap from a variational basis of operators, whose first one is σ.
+"""This module finds the chiral gap from a variational basis of operators, whose first one is the condensate σ.
 
-The generalised eigenproblem C(τ) v = λ C(0) v gives the combination of the operators that decays most slowly (Lüscher
-and Wolff, Nucl. Phys. B339 (1990) 222; Blossier et al., arXiv:0902.1265). Its own correlator is then read like any
-other. Noise would favour a combination that happens to decay slowly, so each half of the run is read with the
-combination that the other half has found.
+Let C(τ) be their matrix of correlators. The generalised eigenproblem C(τ) v = λ C(0) v gives the combination v that
+decays most slowly (Lüscher and Wolff, Nucl. Phys. B339 (1990) 222; Blossier et al., arXiv:0902.1265). Its own
+correlator is then read like any other. Noise would favour a combination that happens to decay slowly, so each half of
+the run is read with the combination that the other half has found.
 """
 
 from collections.abc import Callable
@@ -42,7 +42,7 @@ Connect = Callable[[Floats], Floats]  # takes rows to the connected correlator, 
 
 @dataclass(frozen=True)
 class _Eigenproblem:
-    """The solution at one lag. The slowest combination comes first, and each has the variance 1."""
+    """This is the eigenproblem's solution at one lag. The slowest combination comes first, and each has variance 1."""
 
     lag: int
     values: Floats
@@ -73,7 +73,8 @@ def _overlap_with_sigma(rows: Fluctuating, connect: Connect) -> Estimate:
     """Return the covariance of σ with the slowest combination v₀, with an error that includes the noise of v₀.
 
     By first-order perturbation theory, noise δC adds v_n [v_n·(δC(τ) − λ₀ δC(0))·v₀] / (λ₀ − λ_n) to v₀. So a level
-    that σ does not reach can borrow an overlap from a close one that it does. `lender` is the sum over those v_n.
+    that σ does not reach can get a false overlap from a close one that it does reach. `lender` is the sum of the v_n,
+    each times its covariance with σ and divided by λ₀ − λ_n.
     """
     matrices = connect(rows.mean)
     found = _solved(matrices)
@@ -151,7 +152,8 @@ def analyse_basis(model: Model, lags: Floats, rows: Fluctuating, hidden_level: f
         return as_limit(limit, curve, "The correlator decays within a few samples")
     shortest = min(1 / limit.value, LATEST_READING * lags[-1])
     level, reading = level_of(times[:-1], masses, shortest)
-    lost = np.diff(times)[: reading.index + 1] @ (masses.mean[: reading.index + 1] - level.value)  # −ln of its weight
+    # This is −ln of the level's share in the correlator at the time 0.
+    lost = np.diff(times)[: reading.index + 1] @ (masses.mean[: reading.index + 1] - level.value)
     if not reading.is_reached or lost > IMPURITY or level.error > PLATEAU_PRECISION * level.value:
         return as_limit(limit, curve, "The effective mass shows no clear plateau", raising(STEPS))
     if not all(_stays_above(level, lags, other, shortest) for other in others):

@@ -1,4 +1,4 @@
-"""The slowest mode in imaginary time, as the covariances of quantities with themselves show it.
+"""This module finds the slowest relaxation in imaginary time, from the autocovariances of measured quantities.
 
 A plateau can't rule out a slow mode, since a curve that changes slowly enough looks flat. But such a mode keeps what
 was measured at one time correlated with what is measured much later.
@@ -15,12 +15,12 @@ from gnmc.stats.thresholds import ALARM, LIKELY, ROUNDING
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The times of the slowest modes. A time is infinite if its mode shows no sign of decay."""
+    """These are the relaxation times of the slowest modes. A time is infinite if its mode shows no sign of decay."""
 
-    time: float  # of any quantity
-    times: Floats  # of each column of the moments
+    time: float  # the longest among all quantities
+    times: Floats  # by column of the moments
     amplitudes: Floats  # by column: the square root of the covariance that is left at the longest lag
-    clearest: int  # the column in which that covariance stands out most
+    clearest: int  # the column in which that covariance is largest against its error
 
 
 def _decay_time(span: Floats, earlier: Floats, later: Floats) -> Floats:
@@ -29,9 +29,9 @@ def _decay_time(span: Floats, earlier: Floats, later: Floats) -> Floats:
 
 
 def _times(memory: Memory) -> Floats:
-    """Return each quantity's time, from its decay up to the last lag at which it stands out of the noise.
+    """Return each quantity's relaxation time, from its decay up to the last lag at which it exceeds the noise.
 
-    If that decay is slow but the next lag shows nothing, the time is at most what that lag allows.
+    If that decay is slow but the next lag shows only noise, the time is at most what that lag allows.
     """
     lags, covariances, errors = memory.lags, memory.covariances, memory.errors
     is_clear, columns = covariances > ALARM * errors + ROUNDING, np.arange(covariances.shape[1])
@@ -43,12 +43,15 @@ def _times(memory: Memory) -> Floats:
 
 
 def slowest_time(memory: Memory | None) -> float:
-    """Return the longest time of any quantity that is not to be ignored."""
+    """Return the longest relaxation time among the quantities that are not `ignored`."""
     return float(np.delete(_times(memory), list(memory.ignored)).max(initial=0)) if memory else 0.0
 
 
 def relaxation_of(memory: Memory | None, moments: int, wave_time: float) -> Relaxation:
-    """Return what the memory of so many moments shows, beside waves that relax in `wave_time`."""
+    """Return the relaxation that `memory` shows, whose first `moments` columns are the moments.
+
+    `wave_time` is the relaxation time of the long density waves, which is measured separately.
+    """
     if memory is None:
         return Relaxation(wave_time, np.full(moments, wave_time), np.zeros(moments), 0)
     left = np.maximum(memory.covariances[-1, :moments], 0)

@@ -1,4 +1,4 @@
-"""Whether the chains have forgotten their starts, and how many steps lie between independent samples."""
+"""This module tests whether Markov chains have reached equilibrium, and measures their autocorrelation time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,14 +22,16 @@ from gnmc.stats.thresholds import (
 )
 from gnmc.stats.transient import transient_length
 
-_DIGITS = round(-np.log10(ROUNDING)) - 3  # that a sum over many steps keeps
+_DIGITS = round(-np.log10(ROUNDING)) - 3  # the digits that are still right after a sum over many steps
 
 
 @dataclass(frozen=True)
 class Mixing:
-    autocorrelation_time: float  # integrated, in steps, of the slowest monitor
+    """This holds the outcome of the tests of convergence."""
+
+    autocorrelation_time: float  # the integrated one of the slowest monitor, in steps
     slowest_steps: float  # the time of the slowest mode, whether measured or known
-    r_hat: float | None  # the largest
+    r_hat: float | None  # the largest split R̂ of any monitor
     warnings: list[Diagnostic]
 
 
@@ -40,13 +42,20 @@ def _rounded(values: Floats) -> Floats:
 
 
 def _transient(monitors: Monitors) -> int:
-    """Return the blocks to drop. A transient is common to the chains, and what only a few of them show must stay in."""
+    """Return the number of first blocks that are out of equilibrium, and must be dropped.
+
+    The median over the chains is tested, because what only a few chains show is no transient, and must stay in.
+    """
     timed = monitors.values[..., monitors.variances > 0]
     return max(map(transient_length, np.median(timed, axis=1).T), default=0)
 
 
 def _autocorrelation_time(replicas: Sequence[Monitors]) -> float:
-    """Return τ = N σ² / (2 Var) in steps, which also holds if a block is far longer than τ."""
+    """Return the largest integrated autocorrelation time τ = N σ² / (2 Var) of any monitor, in steps.
+
+    σ is the error of the mean of N steps, and Var the variance of one step. This holds even if a block is far longer
+    than τ.
+    """
     steps = np.array([one.values[..., 0].size * one.block_steps for one in replicas])
     squares = np.array([Fluctuating.of_chains(one.values).errors() ** 2 for one in replicas])
     variances = steps @ np.array([one.variances for one in replicas])
@@ -67,6 +76,7 @@ def _r_hat(monitors: Monitors, chance: float) -> tuple[float, bool]:
 
 
 def _too_short(sampled: Sampled, replicas: Sequence[Monitors], time: float) -> list[Diagnostic]:
+    """Return a warning if the run is too short for its autocorrelation time, or for a mode that is known to be slow."""
     chains = sum(one.values.shape[1] for one in replicas)
     needed = max(
         AUTOCORRELATION_TIMES * max(time, 1) / chains,
@@ -84,7 +94,7 @@ def _too_short(sampled: Sampled, replicas: Sequence[Monitors], time: float) -> l
 
 
 def settled(sampled: Sampled) -> tuple[Sampled, Mixing]:
-    """Return the measurements without what is left of the transient, and the verdict on the rest."""
+    """Drop any steps that are out of equilibrium. Return the rest, and the outcome of the tests on it."""
     replicas = sampled.monitors()
     cuts = list(map(_transient, replicas))
     goes_on = all(0 < len(one.values) // 2 <= cut for one, cut in zip(replicas, cuts, strict=True))

@@ -1,4 +1,4 @@
-"""The analysis of every Monte Carlo solver, from its series to its estimates and diagnostics."""
+"""This module turns the series of any Monte Carlo solver into estimates and diagnostics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _COARSE = Diagnostic(
 
 @dataclass(frozen=True)
 class Findings:
-    """What the analysis has found in one group of replicas with the same settings."""
+    """Findings are the results of the analysis for one group of replicas with the same settings."""
 
     sampled: Sampled  # without the transient
     mixing: Mixing
@@ -48,6 +48,8 @@ class Findings:
 
 @dataclass(frozen=True, kw_only=True)
 class MonteCarloAnalysis(Analysis):
+    """This analysis also keeps the findings of each group of replicas."""
+
     groups: Sequence[Findings] = ()  # the one with the most data comes first
 
 
@@ -109,7 +111,7 @@ def _warnings(point: Point, group: Findings) -> list[Diagnostic]:
 
 
 def _budget_notes(point: Point, estimates: dict[str, Estimate]) -> list[Diagnostic]:
-    """Return notes on the errors of which much is the floor for rare events, or the bias of a time step."""
+    """Return notes on the errors that come largely from the floor for rare events, or from the time step."""
     notes = []
     for kind, note in ((RARE_EVENTS, _RARE), (TIME_STEP, _COARSE)):
         names = [name for name, one in estimates.items() if one.budget.get(kind, 0) > NOTEWORTHY * one.error]

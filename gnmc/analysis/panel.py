@@ -1,4 +1,4 @@
-"""A picture as data, which a solver makes and a report draws."""
+"""This module describes pictures as data, which a solver makes and a report draws."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,25 +17,29 @@ _POINTS = 1500
 
 @dataclass(frozen=True)
 class Curve:
+    """A curve is one set of points or one line in a panel."""
+
     x: Any
     y: Any  # estimates are drawn as points, and numbers as a line
     label: str = ""
-    continues: bool = False  # the curve before it, in the same colour
+    continues: bool = False  # draw it in the colour of the curve before it
 
 
 @dataclass(frozen=True)
 class Panel:
+    """A panel is one plot, with its axes and curves."""
+
     x_label: str
     y_label: str
     curves: Sequence[Curve]
     band: tuple[Estimate, str] | None = None  # a result, with its label
     mark: tuple[float, str] | None = None  # a place on the x axis
     title: str = ""
-    is_logarithmic: bool = False  # in x, beyond 1
+    is_logarithmic: bool = False  # the x axis is logarithmic beyond 1
 
 
 def binned_series(trace: Trace, name: str, count: int) -> tuple[Floats, Floats]:
-    """Steps and values of the first `count` rows, averaged down to what a picture can show."""
+    """Return the steps and the values of a series' first `count` rows, averaged in bins to suit a picture."""
 
     def rows(first: int, last: int) -> Floats:
         return np.column_stack([np.ones(last - first), np.arange(first, last), trace.read(name, first, last)])

@@ -1,6 +1,7 @@
-"""How far one rare event can change one sample of an observable. The floor for rare events rests on this.
+"""This module finds the *range* of an observable: the most that one rare event can change one sample of it.
 
-An event is the least change that a chain can make: one particle moves, comes or goes, or one level is excited.
+The floor that rare events set on an error is proportional to the range. An event is the least change that a Markov
+chain can make: one particle moves, is added or is removed, or one level is excited.
 """
 
 import functools
@@ -17,8 +18,8 @@ from gnmc.physics.moments import Columns, moments_of
 from gnmc.stats.thresholds import CONSERVED, EXCITED_LEVEL
 
 _STATES = 32
-_STEP = 1e-4  # of an event, for the slope of a formula
-_MOST_TRIALS = 256  # rows on which a formula is tried
+_STEP = 1e-4  # the fraction of an event by which a formula is differentiated numerically
+_MOST_TRIALS = 256  # the most rows on which a formula is evaluated
 
 
 def random_states(model: Model) -> Array:
@@ -52,7 +53,7 @@ def _changes_of_states(model: Model, columns: Columns) -> Floats:
 
 
 def _changes_of_paths(model: Model, columns: Columns, mean: Floats) -> Floats:
-    """Return the same for the moments that belong to a whole path in imaginary time."""
+    """Return the changes by [event, column] of the moments that belong to a whole path in imaginary time."""
     rate, changes = model.temperature or 1 / model.time_unit, np.zeros((3, columns.moments))
     if model.mobile_fillings:
         changes[0, [*columns.span("potentials"), *columns.span("bond_orbits")]] = rate  # one hop more

@@ -1,7 +1,7 @@
-"""Turns series at rising projection times into estimates. This is the one place where errors are put together.
+"""This module turns series at rising projection times into estimates. It is the one place that assembles errors.
 
-An error is the noise, the biases that the fits of the decay and any second time step have measured, and the floor for
-rare events.
+An error combines the noise, the biases that the fits of the decay and any second time step have measured, and the floor
+for rare events. docs/errors.md explains each.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -23,7 +23,7 @@ from gnmc.stats.thresholds import FEWEST_ANCESTORS, LEAST_WEIGHT_SHARE, REACH, R
 
 @dataclass(frozen=True)
 class Reading:
-    """Some values, each read at the projection time that their decay calls for."""
+    """A reading holds some means at the projection time that the fit of their decay has chosen."""
 
     means: Fluctuating
     limit: Limit
@@ -33,19 +33,20 @@ class Reading:
 
 @dataclass(frozen=True)
 class Reader:
-    """Reads any series of one run."""
+    """A reader turns the series of one run into estimates, using that run's autocorrelation time."""
 
     sampled: Sampled
     mixing: Mixing
-    lifetime: float = 0.0  # the imaginary time for which a state may last, beyond what the mixing shows
+    lifetime: float = 0.0  # the imaginary time for which a state may persist, if that is longer than `mixing` shows
 
     def read(
         self, series: Projected, values: Callable[[Floats], Floats], slowest: float = 0.0, index: int | None = None
     ) -> Reading:
-        """Read functions of a series' columns. A mode may be known to relax in the time `slowest`.
+        """Return a reading of the functions `values` of a series' columns.
 
-        Unless the `index` of a time is given, a fit of the decay chooses it. The fit gets the usual times and as
-        many later ones as that mode needs, and then more while the values change.
+        `slowest` is the relaxation time of any mode that is known to exist. Unless the `index` of a time is given, a
+        fit of the decay chooses it. The fit gets the usual times and as many later ones as that mode needs, and then
+        more while the values still change.
         """
         times = series.times
         count = min(int(np.searchsorted(times, max(series.usual, ROOM_TO_DECAY * slowest))) + 1, len(times))
@@ -82,8 +83,8 @@ class Reader:
     def estimates(self, series: Projected, reading: Reading, ranges: Floats, name: Hashable) -> list[Estimate]:
         """Return the estimates of a reading, whose values one rare event changes by `ranges` in one sample.
 
-        The measured bias has a sign, and all values that are given one `name` share it. Its own error is correlated
-        as the noise is.
+        The measured bias has a sign, and is fully correlated among all values that are given the same `name`. The
+        bias's own error has the same correlations as the noise.
         """
         floors, limit = rare_event_floor(reading.means, reading.noise, ranges, self.samples(series)), reading.limit
         estimates = []
@@ -132,5 +133,6 @@ def usable(series: Projected) -> Projected:
 
 
 def above_rounding(estimate: Estimate, rounding: float = ROUNDING) -> Estimate:
+    """Return the estimate with an error of at least `rounding`, relative to its value or to 1."""
     least = rounding * max(abs(estimate.value), 1)
     return estimate if estimate.error >= least else estimate.widened((least**2 - estimate.error**2) ** 0.5)

@@ -1,4 +1,4 @@
-"""What a solver is given to analyse, what it finds, and all that is then known about one point."""
+"""This module defines the `Analysis` that a solver returns, and the `Result` that a user gets for one point."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,17 +23,32 @@ from gnmc.spec.settings import Point, Walk
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """The outcome of holding a Monte Carlo result against a deterministic method."""
+    """This is the outcome of comparing a Monte Carlo result with a deterministic method.
+
+    Attributes
+    ----------
+    method : str
+        The name of the deterministic method.
+    energy : Estimate
+        That method's total energy.
+    largest_pull : float
+        The largest distance between the two methods' values, in their combined errors.
+    replaced : tuple of str
+        The quantities for which the result reports that method's values.
+    """
 
     method: str
-    energy: Estimate  # that method's total energy
-    largest_pull: float  # the largest distance between the two methods' values, in their combined errors
-    replaced: tuple[str, ...]  # the quantities that are reported from that method
+    energy: Estimate
+    largest_pull: float
+    replaced: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """What a solver finds in the replicas of one model. A solver may derive a class with details of its own."""
+    """An analysis holds what a solver finds in the replicas of one model.
+
+    A solver may extend it with its own details.
+    """
 
     energy: Estimate | None  # per flavour
     observables: dict[str, Estimate] = field(default_factory=dict)
@@ -42,7 +57,8 @@ class Analysis:
     uncorrected_energy: Estimate | None = None
     parameters: dict[str, Estimate] = field(default_factory=dict)
     diagnostics: Mapping[str, float | None] = field(default_factory=dict)  # for the JSON
-    tables: Mapping[str, Mapping[str, object]] = field(default_factory=dict)  # for the terminal: a row by title
+    # for the terminal: one row of each table, by its title
+    tables: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
     effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)  # of the dispersions, by value
     snapshots: Snapshots | None = None
     state: Callable[[], object] | None = None  # loads the ground state
@@ -50,7 +66,7 @@ class Analysis:
 
 
 class Budgeted(Quantities):
-    """The parts of a result's errors, and its upper limits."""
+    """This base class gives a result the parts of its errors, and its upper limits."""
 
     estimates: dict[str, Estimate]
 
@@ -87,10 +103,49 @@ class Budgeted(Quantities):
 
 @dataclass(frozen=True)
 class Result(Budgeted):
-    """All that is known about one point, by any solver, with its replicas and partners merged."""
+    """A result holds all that is known about one point, by any solver, with its replicas and partners merged.
+
+    A point is one model with one choice of settings. Its partners are the models whose energies its gaps need.
+
+    Attributes
+    ----------
+    point : Point
+        The model and the settings.
+    energy_per_flavor, energy, energy_per_site : Estimate or None
+        The energy per flavour, in total, and per site. They are None until enough steps have been measured, or if the
+        energy is unresolved.
+    estimates : dict of str to Estimate
+        Every value of the observables, by name.
+    observables : dict of str to Estimate
+        The same, without the values that are given only in `arrays`.
+    arrays : dict of str to EstimateArray
+        The observables that have several values, with their axes. `array(name)` returns one of them.
+    hops : int
+        The number of hops that walkers or world lines have counted, in all of the point's files.
+    cpu_seconds : float
+        The CPU time of all replicas and partners.
+    complete : bool
+        Whether all replicas and partners have finished.
+    warning_details : list of Diagnostic
+        The reasons why some values are missing, or may be wrong by more than their errors.
+    notes : list of Diagnostic
+        Explanations of values that are sound, such as why one is only an upper limit.
+    measured_steps : int
+        The steps after the warm-up, summed over the replicas, without the partners.
+    progress : float
+        An estimate of the fraction of the work that is done, from 0 to 1.
+    own : Analysis
+        What the solver alone has found, without the partners and before any cross-check.
+    recordings : sequence of Trace
+        The recorded series of the model's own replicas.
+    cross_check : CrossCheck or None
+        The outcome of the comparison with a deterministic method, if one was made.
+    unresolved : tuple of str
+        The quantities that have no value, for a reason that a warning gives.
+    """
 
     point: Point
-    energy_per_flavor: Estimate | None  # None until two steps have been measured, or if it is unresolved
+    energy_per_flavor: Estimate | None
     estimates: dict[str, Estimate]
     hops: int
     cpu_seconds: float
@@ -98,18 +153,20 @@ class Result(Budgeted):
     warning_details: list[Diagnostic]
     notes: list[Diagnostic]
     measured_steps: int
-    progress: float  # from 0 to 1
-    own: Analysis = field(repr=False, compare=False)  # by the solver alone, and without the partners
+    progress: float
+    own: Analysis = field(repr=False, compare=False)
     recordings: Sequence[Trace] = field(repr=False, compare=False)
     cross_check: CrossCheck | None = None
-    unresolved: tuple[str, ...] = ()  # the quantities that have no value, for a reason that a warning gives
+    unresolved: tuple[str, ...] = ()
 
     @property
     def model(self) -> Model:
+        """The model that was solved."""
         return self.point.model
 
     @property
     def method(self) -> str:
+        """The name of the solver's method, such as "walkers"."""
         return self.point.method
 
     @property
@@ -119,31 +176,43 @@ class Result(Budgeted):
 
     @property
     def walk(self) -> Walk:
+        """The settings from the spec's table `[walk]`."""
         return self.point.walk
 
     @property
     def uncorrected_energy_per_flavor(self) -> Estimate | None:
+        """The walkers' energy per flavour before their population bias is removed, or None for other methods."""
         return self.own.uncorrected_energy
 
     @property
     def parameters(self) -> dict[str, Estimate]:
+        """The parameters of the walkers' guide, by name. Other methods have none."""
         return self.own.parameters
 
     @property
     def diagnostics(self) -> Mapping[str, float | None]:
+        """The solver's own figures about the run, such as its autocorrelation time, by name."""
         return self.own.diagnostics
 
     @property
     def times(self) -> tuple[float, ...]:
+        """The imaginary times of any correlators."""
         return self.point.measure.times
 
     @property
     def warnings(self) -> list[str]:
+        """The text of each warning."""
         return list(map(str, self.warning_details))
 
     @cached_property
     def state(self) -> Any:
-        """The ground state: from `exact` a vector with its basis, and from DMRG an MPS with the order of its sites."""
+        """The ground state: a `StateVector` from diagonalization, or a `MatrixProductState` from DMRG.
+
+        Raises
+        ------
+        InputError
+            If the method gives no state, the model has a temperature, or the point is not solved yet.
+        """
         if (state := self.own.state and self.own.state()) is None:
             raise InputError(
                 f'{self.point} has no state. Only a solved point of method = "exact" or method = "dmrg" has one.'
@@ -162,16 +231,38 @@ class Result(Budgeted):
 
     @property
     def snapshots(self) -> Array:
-        """Occupations by [sample, flavour, site], drawn from the true distribution if each counts with its weight."""
+        """Stored occupations by [sample, flavour, site]. With `snapshot_weights`, they follow the true distribution.
+
+        Raises
+        ------
+        InputError
+            If the run has stored no snapshots.
+        """
         return self._snapshots.states
 
     @property
     def snapshot_weights(self) -> Floats:
+        """The weight of each snapshot. Their mean is 1."""
         return self._snapshots.weights
 
     def expect(self, function: Callable[[Array], Any]) -> Any:
-        """The mean of a function that takes such occupations to a value, or a row, for each sample. It is an estimate,
-        or an array of them."""
+        """Return the mean of any function of the occupations over the snapshots, with its error.
+
+        Parameters
+        ----------
+        function : callable
+            It takes occupations by [sample, flavour, site], and returns a real number or an array for each sample.
+
+        Returns
+        -------
+        Estimate or EstimateArray
+            The mean, in the shape of the function's value for one sample.
+
+        Raises
+        ------
+        InputError
+            If the run has no snapshots, or the function does not give finite, real values for each sample.
+        """
         found, run = self._snapshots.expect(function), run_name(self.recordings)
         estimates = np.reshape([one.from_run(run) for one in found.flat], found.shape)
         axes = {f"axis_{axis}": np.arange(length) for axis, length in enumerate(found.shape)}

@@ -1,6 +1,6 @@
-"""What a Monte Carlo solver hands to the analysis: series of measurements, by chain and by projection time.
+"""This module defines what a Monte Carlo solver hands to the analysis: series by chain and by projection time.
 
-A solver knows how its records turn into unbiased sums. It makes no choice from them, and gives them no errors.
+A solver knows how its records turn into unbiased sums. The analysis makes all choices from them, and finds all errors.
 """
 
 from abc import ABC, abstractmethod
@@ -20,16 +20,16 @@ from gnmc.stats.thresholds import ROUNDING
 
 @dataclass(frozen=True)
 class Monitors:
-    """Quantities that show whether the chains of one replica have forgotten their starts, and how fast they change."""
+    """Monitors are the quantities by which one replica's equilibration and autocorrelation time are judged."""
 
     values: Floats  # [block, chain, quantity]
-    variances: Floats  # [quantity]: of a single step. The analysis finds the autocorrelation time of those above zero.
+    variances: Floats  # [quantity]: the variance of one step. Only those above zero get an autocorrelation time.
     block_steps: int
 
 
 @dataclass(frozen=True)
 class Memory:
-    """The covariances of some quantities with themselves, at rising distances in imaginary time."""
+    """A memory holds the autocovariances ⟨O(τ) O(0)⟩ − ⟨O⟩² of some quantities, at rising imaginary times τ."""
 
     lags: Floats
     covariances: Floats  # [lag, quantity]
@@ -39,38 +39,39 @@ class Memory:
 
 @dataclass(frozen=True, kw_only=True)
 class Projections:
-    """The rising times for which something was projected, and how much data each has."""
+    """These are the rising projection times of a measurement, with the amount of data at each."""
 
     times: Floats
-    shortest: float = 0.0  # no earlier time will do
-    longest: float = np.inf  # theory may say that no mode takes more time than this to relax
+    shortest: float = 0.0  # no reading is taken at an earlier time
+    longest: float = np.inf  # an upper limit from theory on any mode's relaxation time
     weight_shares: Floats | None = None  # [time]: (Σw)² / (N Σw²) of any weights
     ancestors: Floats | None = None  # [time]: the effective number of walkers that have left descendants
-    width: float = 1.0  # independent samples in one reading of one chain
-    span: float = 0.0  # any imaginary time over which each of those is averaged, which makes it worth several
+    width: float = 1.0  # the number of independent samples in one reading of one chain
+    span: float = 0.0  # any imaginary time over which each sample is averaged, which makes it worth several
     spacing: float = 1.0  # the fewest steps between independent readings
 
 
 @dataclass(frozen=True, kw_only=True)
 class Projected(Projections):
-    """The means of some columns at those times. Their limit at long times is the true value."""
+    """These are the means of some columns at rising projection times. Their limit at long times is the true value."""
 
     means: Fluctuating  # [time, column]
     block_steps: float
     ranges: Floats | float = 0.0  # by column: how far a rare event changes a sample. Moments need none.
     usual: float = np.inf  # later times are noisier, and are used only if a slow mode calls for them
-    lags: Floats = field(default_factory=lambda: np.zeros(0))  # of a correlator's columns, in imaginary time
-    fitted_lags: Sequence[int] = ()  # the indices of those from which levels are read
+    # These are the imaginary times of a correlator's columns.
+    lags: Floats = field(default_factory=lambda: np.zeros(0))
+    fitted_lags: Sequence[int] = ()  # the indices of the lags from which levels are read
     momenta: Sequence[float] = ()  # of any propagators from which a mass is read, counted from the Fermi point
 
     def until(self, count: int) -> "Projected":
-        """Return it with the first `count` times."""
+        """Return a copy with only the first `count` times."""
         return replace(self, times=self.times[:count], means=self.means[:count])
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoredStates(Projections):
-    """Occupations at those times, which are read from the files only when they are needed.
+    """These are the occupations at rising projection times, which are read from the files only when they are needed.
 
     `read` gives, for each chain, the packed states by [reading, time, state, word] and the weights by [reading, time].
     """
@@ -80,13 +81,13 @@ class StoredStates(Projections):
 
 
 class Sampled(ABC):
-    """The measurements of some replicas that have the same settings, and so can be pooled.
+    """This class gives the measurements of some replicas that have the same settings, and so can be pooled.
 
-    It is either one replica with any number of chains, or several replicas that are one chain each.
+    It holds either one replica with any number of Markov chains, or several replicas that are one chain each.
     """
 
     point: Point
-    columns = Columns()  # of the moments
+    columns = Columns()  # the layout of the moments
 
     @property
     @abstractmethod
@@ -95,11 +96,11 @@ class Sampled(ABC):
 
     @abstractmethod
     def monitors(self) -> list[Monitors]:
-        """Return those of each replica."""
+        """Return the monitors of each replica."""
 
     @abstractmethod
     def without(self, blocks: Sequence[int]) -> "Sampled":
-        """Return it without so many first blocks of each replica's monitors."""
+        """Return a copy without the first `blocks[i]` blocks of replica i, counted as in its monitors."""
 
     @abstractmethod
     def energy(self) -> Projected:
@@ -149,19 +150,19 @@ class Sampled(ABC):
         return []
 
     # What follows is known from the sampler's state, and not from the series.
-    dropped_steps = 0  # that were measured, and do not count
-    effort = 1.0  # of one step, by which replicas with other settings are weighted
+    dropped_steps = 0  # the steps that were measured, but do not count
+    effort = 1.0  # the work of one step, by which replicas with other settings are weighted
     time_spanned = np.inf  # the imaginary time within which two states can be told apart by their energies
-    relaxation_time = 0.0  # in imaginary time, of a mode that is known to exist
+    relaxation_time = 0.0  # the relaxation time, in imaginary time, of a mode that is known to exist
     step_time = 0.0  # the imaginary time of a step, if steps follow it
-    steps_to_relax = 0.0  # that each chain must make for that mode
+    steps_to_relax = 0.0  # the steps that each chain must make for that mode to relax
     hop_rate = 0.0  # −⟨kinetic energy⟩
-    cluster_steps = 0.0  # that the sampler needs to move a bound cluster of all flavours, if that is slow
+    cluster_steps = 0.0  # the steps that moving a bound cluster of all flavours takes, if that is slow
     is_split = False  # chains or walkers that began in different states still differ
     has_rivals = False  # the search for starts has found several states
-    energy_spread = 0.0  # of the total energy, between starts that still differ
-    rounding = ROUNDING  # relative, of its arithmetic
-    has_kinetic_energy = False  # in the moments, with its sign reversed, in place of the potential energy
+    energy_spread = 0.0  # the spread of the total energy between starts that still differ
+    rounding = ROUNDING  # the relative rounding error of the sampler's arithmetic
+    has_kinetic_energy = False  # the moments hold minus the kinetic energy in place of the potential energy
 
     @property
     def relaxation_steps(self) -> float:

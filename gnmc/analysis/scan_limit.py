@@ -1,4 +1,4 @@
-"""What the limits L → ∞ and Nf → ∞ share. Each fits the quantities of a scan, and passes on its runs' warnings."""
+"""This module holds what the limits L → ∞ and Nf → ∞ share: fitting a scan, and passing on its runs' warnings."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from gnmc.stats.limits import SizeFit, limit_in_size
 
 
 class Intensive(NamedTuple):
-    """A quantity of one result, divided by whatever makes its limit finite."""
+    """This is a quantity of one result, divided by the power of L or Nf that makes its limit finite."""
 
     source: str  # the name that the result and its warnings have for it
     estimate: Estimate
@@ -30,25 +30,46 @@ class Intensive(NamedTuple):
 
 @dataclass(frozen=True)
 class ScanLimit(ABC):
-    """The limits of a family of models, as one whole number of theirs goes to infinity."""
+    """This holds the limits of a family of models, as their number of sites or of flavours goes to infinity.
 
-    # Of every object that `gnmc extrapolate --json` prints. A flat row has one column `flavors`, and the later field
-    # fills it. So the list stands before the model, whose own number a row must keep.
+    Attributes
+    ----------
+    results : list of Result
+        The results of the scan, in rising order of the scanned key.
+    limits : dict of str to Estimate
+        The limit of each quantity that has one, by name.
+    fits : dict of str to SizeFit
+        The fit behind each limit. A quantity that symmetry fixes has none.
+    model : Model
+        The largest model of the scan.
+    scanned : list of int
+        The values of the scanned key, in rising order.
+    title : str
+        A label with the parameters that the models share.
+    warning_details : list of Diagnostic
+        The reasons why a limit is missing or doubtful, including the runs' own warnings.
+    warnings : list of str
+        The text of each warning.
+    """
+
+    # These are the fields of every object that `gnmc extrapolate --json` prints. A flat row has only one column
+    # `flavors`, and the later field fills it. So the list `flavors` stands before `model`, whose own number the row
+    # must keep.
     FIELDS: ClassVar[str] = (
         "flavors model guide walkers order polynomial chi_squared degrees_of_freedom infinite_walkers "
         "energy_per_flavor warnings energy energy_per_site warning_details infinite_size sizes forms "
         "infinite_flavors flavor_coefficients"
     )
-    key: ClassVar[str]  # of the model
+    key: ClassVar[str]  # the model's key that is scanned
     symbol: ClassVar[str]
     latex: ClassVar[str]
     plural: ClassVar[str]  # what messages call the key's values
     cure_for_misfit: ClassVar[Remedy]
 
-    results: list[Result] = field(repr=False)  # in ascending order of the key
+    results: list[Result] = field(repr=False)
     limits: dict[str, Estimate] = field(default_factory=dict)
     warning_details: list[Diagnostic] = field(default_factory=list)
-    fits: dict[str, SizeFit] = field(default_factory=dict, repr=False)  # of the quantities that symmetry does not fix
+    fits: dict[str, SizeFit] = field(default_factory=dict, repr=False)
 
     model = property(lambda self: self.results[-1].model)
     scanned = property(lambda self: sorted({getattr(result.model, self.key) for result in self.results}))
@@ -77,6 +98,7 @@ class ScanLimit(ABC):
         return [family for family in families if len(family.scanned) > 1]
 
     def includes(self, model: Model) -> bool:
+        """Return whether this model belongs to the family."""
         return bool(self.family_of(model) == self.title)
 
     @cached_property
@@ -88,7 +110,20 @@ class ScanLimit(ABC):
         return {name: one.source for found in self._quantities for name, one in found.items()}
 
     def data(self, name: str) -> tuple[Floats, list[Estimate]]:
-        """Return the values of the key at which a quantity is known, and its independent estimates there."""
+        """Return the points to which a quantity's limit is fitted.
+
+        Parameters
+        ----------
+        name : str
+            The name of the quantity, as in `limits`.
+
+        Returns
+        -------
+        places : ndarray
+            The values of the scanned key at which the quantity is known.
+        estimates : list of Estimate
+            The quantity there. Of results that share random numbers, only the longest is used.
+        """
         having = [
             (one, found[name]) for one, found in zip(self.results, self._quantities, strict=True) if name in found
         ]

@@ -1,4 +1,4 @@
-"""The limit L → ∞ of a scan of sizes, whichever methods made it."""
+"""This module finds the limit L → ∞ of a scan over the number of sites L, whichever methods made it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,14 +14,29 @@ from gnmc.physics.model import Model
 from gnmc.stats.forms import Extra, Form, parse_form
 
 _EXPONENTIAL = Form((), Extra.EXPONENTIAL)
-_FARTHEST = 4  # a correlation counts up to the smallest size over this
+_FARTHEST = 4  # a correlation is fitted up to the distance of the smallest L divided by this
 EXTENSIVE = "kinetic_energy", "free_energy", "entropy"  # the scalars that grow in proportion to the size
 _PER_SITE = {name: f"{name}_per_site" for name in EXTENSIVE}
 
 
 @dataclass(frozen=True)
 class SizeLimit(ScanLimit):
-    """The limits L → ∞ of one model at one filling."""
+    """This holds the limits L → ∞ of one model at one filling.
+
+    A quantity that grows with L is divided by L, and its name gains `_per_site`. `ScanLimit` describes the other
+    attributes.
+
+    Attributes
+    ----------
+    infinite_size : dict of str to Estimate
+        The limit of each quantity, by name.
+    sizes : list of int
+        The numbers of sites in the scan, in rising order.
+    forms : dict of str to str
+        The most probable form of each fitted quantity's dependence on L.
+    infinite_flavors, flavor_coefficients, flavors : None
+        These belong to a `FlavorLimit`.
+    """
 
     key: ClassVar[str] = "sites"
     symbol: ClassVar[str] = "L"

@@ -1,4 +1,4 @@
-"""Stored occupations, and the mean of any function of them."""
+"""This module gives a run's stored occupations, and the mean of any function of them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ Function = Callable[[Array], Any]
 
 
 def _images(model: Model, states: Array, random: np.random.Generator) -> Array:
-    """Each under a random symmetry, since a run may have stayed in one vacuum."""
+    """Apply a random symmetry of the model to each state, since a run may have stayed in one vacuum."""
     operations = symmetries(model)
     chosen = random.integers(len(operations), size=len(states))
     for index, operation in enumerate(operations):
@@ -33,7 +33,7 @@ def _images(model: Model, states: Array, random: np.random.Generator) -> Array:
 
 
 def _values(function: Function, states: Array) -> Floats:
-    """The function gets wide integers, which neither wrap round nor overflow, and a part of them at a time."""
+    """Return the function's value for each state. It gets the states in pieces, as int64 so that nothing overflows."""
     parts = []
     for part in np.array_split(states, -(-states.size // (1 << 22))):
         parts.append(np.asarray(function(part.astype(np.int64))))
@@ -55,7 +55,7 @@ def _ranges(model: Model, function: Function) -> Floats:
 
 @dataclass(frozen=True)
 class Snapshots:
-    """The stored states of one run, with the index of the projection time that has been chosen for them."""
+    """These are the stored states of one run. `chosen` is the index of the projection time at which they are read."""
 
     reader: Reader
     stored: StoredStates

@@ -1,4 +1,4 @@
-"""The estimates that a deterministic solver has computed, in a form that a run file can store."""
+"""This module holds the estimates of a deterministic solver, in a form that a run file can store."""
 
 import functools
 import json
@@ -13,6 +13,8 @@ from gnmc.base.estimate import TRUNCATION, Estimate
 
 @dataclass(frozen=True)
 class Solution:
+    """A solution is all that a deterministic solver has computed for one model."""
+
     energy_per_flavor: Estimate
     estimates: dict[str, Estimate] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -27,7 +29,7 @@ class Solution:
         return _adapter().validate_python(json.loads(text))
 
     def as_analysis(self) -> Analysis:
-        """Return it as an analysis. Its errors are those of a truncation, and none of them is noise."""
+        """Return the solution as an analysis. All its errors count as truncation, and none as noise."""
         return Analysis(
             energy=_as_bound(self.energy_per_flavor),
             observables={name: _as_bound(estimate) for name, estimate in self.estimates.items()},

@@ -1,4 +1,4 @@
-"""What one task has recorded, as an analysis sees it."""
+"""This module defines how an analysis reads what one task has recorded."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypeVar
@@ -12,7 +12,7 @@ _Point = TypeVar("_Point", bound=Point, covariant=True)
 
 
 class Trace(Protocol[_Point]):
-    """What one task has recorded."""
+    """A trace gives read access to the series and the attributes that one task has recorded."""
 
     attributes: Mapping[str, Any]
     series: Mapping[str, Layout]
@@ -28,7 +28,7 @@ class Trace(Protocol[_Point]):
         """Return the records of the last checkpoint, as the calculation has saved them."""
 
     def until(self, steps: int) -> "Trace[_Point]":
-        """Return the trace as it was after so many steps."""
+        """Return the trace as it was after `steps` steps."""
 
 
 def measured_steps(trace: Trace) -> int:
@@ -37,4 +37,5 @@ def measured_steps(trace: Trace) -> int:
 
 
 def run_name(traces: Sequence[Trace]) -> str:
+    """Return a name for the random streams of these traces, by which estimates from the same noise are recognised."""
     return " ".join(trace.task.stream[:16] for trace in traces)
