@@ -1,4 +1,4 @@
-"""What a result says about itself, in a form for scripts and for people."""
+"""This module defines the warnings and notes of a result, in a form for both scripts and people."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -12,12 +12,24 @@ STEPS = "walk.steps"
 
 @dataclass(frozen=True)
 class Remedy:
-    """What a user can do about a diagnostic. Code decides by the fields, and `text` says the same to people."""
+    """A remedy is what a user can do about a diagnostic. Code decides by the fields, and people read `text`.
+
+    Attributes
+    ----------
+    text : str
+        The advice in words.
+    increase : tuple of str
+        The keys of the spec whose values should be raised.
+    at_least : float or None
+        The value that the first of those keys needs, if it is known.
+    method : str or None
+        Another method that is free of the problem.
+    """
 
     text: str = ""
-    increase: tuple[str, ...] = ()  # keys of the spec whose values should be raised
-    at_least: float | None = None  # the value that the first of them needs
-    method: str | None = None  # another method that is free of the problem
+    increase: tuple[str, ...] = ()
+    at_least: float | None = None
+    method: str | None = None
 
     @property
     def needs_steps(self) -> bool:
@@ -25,6 +37,7 @@ class Remedy:
         return STEPS in self.increase
 
     def or_by(self, method: str) -> "Remedy":
+        """Return a copy that also recommends this method."""
         return replace(self, text=f'{self.text} method = "{method}" solves this.'.lstrip(), method=method)
 
 
@@ -40,39 +53,53 @@ def raising(*keys: str, at_least: float | None = None, otherwise: str = "") -> R
 
 
 def narrowing(*keys: str) -> Remedy:
-    """Return the remedy of a note, whose result is sound but has a wider error than it need have."""
+    """Return the remedy for a note about a sound result, whose error would shrink if these keys were raised."""
     return Remedy(f"More {' and '.join(keys)} may narrow it.", keys)
 
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """A warning or a note about some quantities of a result.
+    """A diagnostic is a warning or a note about some quantities of a result.
 
-    As a warning, it says that they may be wrong by more than their errors. As a note, it explains a result that
-    is sound: why its error is large, where it comes from, or why it is only a limit.
+    As a warning, it says that they may be wrong by more than their errors. As a note, it explains a result that is
+    sound: why its error is large, where it comes from, or why it is only a limit.
+
+    Attributes
+    ----------
+    code : str
+        A short name for the kind of diagnostic. docs/warnings.md lists them all.
+    cause : str
+        What was found, in words.
+    quantities : tuple of str
+        The quantities that it affects, by their names in the result.
+    remedy : Remedy
+        What a user can do about it.
+    is_inherent : bool
+        Whether it comes from slow or competing states in Monte Carlo, so that a deterministic method avoids it.
     """
 
     code: str
     cause: str
-    quantities: tuple[str, ...] = ()  # by their names in the results
+    quantities: tuple[str, ...] = ()
     remedy: Remedy = NO_REMEDY
-    is_inherent: bool = False  # it comes from slow or competing states, which a deterministic method is free of
+    is_inherent: bool = False
 
     @property
     def message(self) -> str:
+        """The cause and the remedy, in words."""
         return f"{self.cause} {self.remedy.text}".rstrip()
 
     @property
     def leaves_unresolved(self) -> bool:
-        """Whether, as a warning, it means that a run which has made its full effort has found no value."""
+        """Whether this warning, if it remains after a run's full effort, leaves its quantities without a value."""
         return self.is_inherent or bool(set(self.remedy.increase) - {"walk.warmup"})
 
     def about(self, quantities: Iterable[str]) -> "Diagnostic":
-        """Return it with these quantities added."""
+        """Return a copy with these quantities added."""
         return replace(self, quantities=tuple(dict.fromkeys((*self.quantities, *quantities))))
 
     def passed_on(self, origin: str, quantities: Iterable[str]) -> "Diagnostic":
-        """Return it for a result that is derived from another, which `origin` names, as in "At L = 10"."""
+        """Return a copy for these quantities of a derived result. `origin` names the source, as in "At L = 10"."""
         return replace(self, cause=f"{origin}: {self.cause}", quantities=tuple(quantities))
 
     def __str__(self) -> str:

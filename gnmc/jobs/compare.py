@@ -1,4 +1,4 @@
-"""Holds the results of independent solvers against each other."""
+"""This module compares the results of independent solvers for the same model."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,19 +17,30 @@ from gnmc.spec.settings import METHODS, Point
 from gnmc.stats.thresholds import ALARM, EXACT_ENOUGH
 
 EXACT = "exact"
-_GUEST_SECONDS = 30.0  # that a method may spend on a target which was set with another in mind
+# A *guest* is any method but the one that `gnmc run` would use. It gets this much CPU time to reach the targets.
+_GUEST_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """A comparison holds the results of several solvers for one model, and how far they differ.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was solved.
+    results : dict
+        Each solver's `Result` or `ExactResult`, by the method's name. It is None where a solver was left out.
+    """
+
     FIELDS: ClassVar[str] = "model results largest_pull warnings pulls"
 
     model: Model
-    results: dict[str, Any]  # by solver; None where it can't take the model
+    results: dict[str, Any]
 
     @property
     def estimates(self) -> dict[str, dict[str, Estimate]]:
-        """By solver and quantity."""
+        """The total energy and the observables, by solver and then by name."""
         results = {solver: result for solver, result in self.results.items() if result and result.energy}
         return {solver: {"energy": result.energy} | result.estimates for solver, result in results.items()}
 
@@ -40,7 +51,10 @@ class Comparison:
 
     @property
     def pulls(self) -> dict[str, float]:
-        """By quantity, the largest distance between two solvers, in their errors. A doubtful result is left out."""
+        """The largest difference between two solvers for each quantity, with its sign and in their combined errors.
+
+        A value with a warning is left out, unless that only says that it has missed its target.
+        """
         found: dict[str, float] = {}
         trusted = []
         for solver, estimates in self.estimates.items():
@@ -55,10 +69,12 @@ class Comparison:
 
     @property
     def largest_pull(self) -> float | None:
+        """The largest magnitude in `pulls`, or None if no quantity could be compared."""
         return max(map(abs, self.pulls.values()), default=None)
 
     @property
     def warning_details(self) -> list[Diagnostic]:
+        """The solvers' own warnings, and one more if they disagree."""
         apart = tuple(name for name, pull in self.pulls.items() if abs(pull) > ALARM)
         warnings = list(self._own_warnings())
         if apart:
@@ -69,6 +85,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
+        """The text of each warning."""
         return list(map(str, self.warning_details))
 
 
@@ -79,7 +96,7 @@ def _can_give(point: Point, name: str) -> bool:
 
 
 def _as_far_as_able(point: Point) -> Point | None:
-    """Without the observables that its method can't give. None if it can't take the model."""
+    """Return the point without the observables that its method can't give, or None if that can't take the model."""
     if (point.is_monte_carlo and not point.model.is_sign_free) or point.objection(point.model):
         return None
     able = tuple(name for name in point.measure.observables if _can_give(point, name))
@@ -97,7 +114,7 @@ def _as_far_as_able(point: Point) -> Point | None:
 
 
 def _affordable(point: Point) -> Point | None:
-    """Limit the work of a guest, since an error that one method reaches in a second may take another all day.
+    """Limit the work of a guest method, since an error that one method reaches in a second may take another all day.
 
     A Monte Carlo method gets a number of steps. A deterministic one is left out if it is likely to take too long.
     """
@@ -110,7 +127,10 @@ def _affordable(point: Point) -> Point | None:
 
 
 def shares_of_work(specs: Mapping[str, Spec]) -> dict[str, Spec]:
-    """Each method gets the points that it can take. Only the one that `gnmc run` would use must reach their targets."""
+    """Return each method's spec with only the points that it can take.
+
+    Only the method that `gnmc run` would use must reach the targets. The work of the others is limited.
+    """
     shares, first = {}, next(iter(specs.values()))
     usual = _usual_methods(first)
     for method, spec in specs.items():
@@ -132,7 +152,10 @@ def _usual_methods(spec: Spec) -> dict[Model, str | None]:
 
 
 def side_by_side(models: Sequence[Model], results: Mapping[str, Sequence[Any]]) -> list[Comparison]:
-    """A solver may have several results for a model, from a scan of its own keys. Each then gets a comparison."""
+    """Return the comparisons of these models, given each solver's results.
+
+    A solver may have several results for a model, from a scan of its own keys. Each combination then gets a comparison.
+    """
     comparisons = []
     for model in models:
         own = [[one for one in results[solver] if one.model == model] or [None] for solver in results]

@@ -1,8 +1,8 @@
-"""How a task goes on by itself, if its spec leaves `steps` out and its diagnostics do not pass.
+"""This module decides how a task goes on, if its spec leaves `steps` out and it ends with warnings.
 
 It first doubles its steps, up to eight times the default. If a warning then still asks for more walkers or for a longer
-projection time, the task's next part starts afresh with four times as much of that, and may double its steps once. So
-a run makes at most sixteen times the work of its default.
+projection time, the task's next part starts afresh with four times as much of that, and may double its steps once. So a
+run makes at most sixteen times the work of its default.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,10 @@ from gnmc.jobs.check import SPARE_BYTES, checker_of
 from gnmc.solvers.contract import solver_of
 from gnmc.spec.tasks import Task
 
-MOST_STEPS, _MOST_RAISED_STEPS = 8, 2  # times the default
-_HOPELESS = 9  # times that cap. A warning advises up to so many times the steps that would just lift it.
+MOST_STEPS, _MOST_RAISED_STEPS = 8, 2  # the caps on the steps, over the default, before and after a key is raised
+# Steps are not doubled for a warning that advises more than this many times the cap. A warning's advice is up to this
+# many times the steps that would just clear it.
+_HOPELESS = 9
 
 
 def _is_left_to_the_check(task: Task, warnings: Sequence[Diagnostic]) -> bool:
@@ -27,6 +29,7 @@ def _is_left_to_the_check(task: Task, warnings: Sequence[Diagnostic]) -> bool:
 
 
 def _with_more_steps(task: Task, warnings: Sequence[Diagnostic]) -> Task | None:
+    """Return the task with twice its steps, or None if that would not help or would exceed the cap."""
     point = task.walked
     if point.walk.has_target or not point.walk.steps:
         return None
@@ -46,6 +49,7 @@ def next_part(task: Task, raised: dict[str, float]) -> Task:
 
 
 def _with_raised_key(task: Task, warnings: Sequence[Diagnostic]) -> Task | None:
+    """Return the task's next part with a key raised as a warning asks, or None if no key may or can be raised."""
     point = task.walked
     for remedy in () if task.raised else (one.remedy for one in warnings):
         for key in sorted(set(remedy.increase) & set(point.may_raise) - {STEPS}):

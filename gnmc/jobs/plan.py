@@ -1,4 +1,4 @@
-"""Decides what a run has to do, and refuses it before anything is started or changed."""
+"""This module decides what a run has to do. It refuses an impossible run before anything is started or changed."""
 
 import itertools
 import re
@@ -26,7 +26,11 @@ Selection: TypeAlias = int | str | Iterable[int]
 
 
 def selected_tasks(selection: Selection, count: int) -> list[int]:
-    """For a number, a range 3-7, a share 2/10, or a list of these. A share may be empty, as in too long an array."""
+    """Return the indices that a selection names, among `count` tasks.
+
+    A selection is a number, a range such as 3-7, a share such as 2/10, or a list of these. The share 2/10 is every
+    tenth task from task 2 on. A share may be empty, as in a job array that has more jobs than tasks.
+    """
     parts = plain(selection)
     if isinstance(parts, dict):  # a very long range
         parts = f"{parts['start']}-{parts['stop']}"
@@ -55,7 +59,10 @@ def checked_tasks(
     selection: Selection | None = None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> list[Task]:
-    """The tasks that were asked for, if they can be run on that many ranks, each with that memory."""
+    """Return the selected tasks, with any keys that the spec leaves out filled in.
+
+    The spec is refused unless they can run on `ranks` ranks with `memory` bytes each.
+    """
     folder = folder or Folder(spec.default_folder, spec.models)
     spec = _with_stored_choices(spec, folder) if spec.is_auto else spec
     _require_able_method(spec)
@@ -91,6 +98,7 @@ def _with_stored_choices(spec: Spec, folder: Folder) -> Spec:
 
 
 def _require_own_rings(spec: Spec, tasks: Iterable[Task]) -> None:
+    """Refuse a spec if a partner has a sign problem with the stated boundary, and no other method can solve it."""
     for task in tasks:
         if task.partner and not task.delegate and has_other_ring(task.point, task.partner):
             raise spec.entries.refuse(
@@ -144,7 +152,7 @@ def _kept_partners(task: Task, stored: Folder) -> list[Task]:
 
 
 def plan_run(tasks: list[Task], stored: Folder) -> tuple[list[Task], list[TaskStatus]]:
-    """The tasks, each with its seed, and those of them that have work left. Makes the folder."""
+    """Make the run's folder. Return all tasks with their seeds, and the status of those that have work left."""
     if (folder := stored.path).exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
     tasks = [one for task in map(stored.placed, tasks) for one in (task, *_kept_partners(task, stored))]

@@ -1,4 +1,4 @@
-"""Merges the files of one point into its result: its replicas, and the partners that its gaps need."""
+"""This module merges the files of one point into its result: its replicas, and the partners that its gaps need."""
 
 import math
 from collections import Counter
@@ -25,7 +25,7 @@ _NOT_BEGUN = Remedy("This task has not begun: gnmc run makes it, from the same s
 
 
 def _with_sources(found: Analysis, recordings: Sequence[RunFile]) -> Analysis:
-    """Names the noise after the random streams, so that two readings of one run are known to be the same."""
+    """Label the errors with the run's random streams, so that two analyses of one run count as correlated."""
     run = run_name(recordings)
     observables = {name: one.from_run(run) for name, one in found.observables.items()}
     return replace(found, energy=found.energy and found.energy.from_run(run), observables=observables)
@@ -36,7 +36,7 @@ def _by_public_names(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
 
 
 def _analysis(point: Point, recordings: Sequence[RunFile], window: float | None) -> Analysis:
-    """Analyse the files of one model. More steps are no remedy while a walk has yet to make those that it was given."""
+    """Analyse the files of one model. While a task is unfinished, warnings advise finishing it, not more steps."""
     found = _with_sources(solver_of(point).analyse(point, recordings, window), recordings)
     if recordings and all(recording.finished for recording in recordings):
         return found
@@ -63,6 +63,7 @@ def _as_recorded(point: Point, recordings: Sequence[RunFile]) -> Point:
 
 
 def _of_partner(diagnostics: list[Diagnostic], partner: str, point: Point) -> list[Diagnostic]:
+    """Return a partner's diagnostics as diagnostics of the differences of energies that use this partner."""
     return [one.passed_on(f"With {PARTNERS[partner]}", _differences_with(partner, point)) for one in diagnostics]
 
 
@@ -71,7 +72,7 @@ def _differences_with(partner: str, point: Point) -> tuple[str, ...]:
 
 
 def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
-    """Return a warning if a stored walk has this partner on another ring than the one that the spec states."""
+    """Return a warning if Monte Carlo has solved this partner with another boundary than the spec states."""
     if not has_other_ring(point, partner):
         return []
     cause = (
@@ -81,7 +82,7 @@ def _ring_warnings(point: Point, partner: str) -> list[Diagnostic]:
 
 
 def _with_other_method(point: Point, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
-    """Name a deterministic method that can reach the point, in each diagnostic that Monte Carlo can hardly lift."""
+    """Add a deterministic method that can solve the point to the remedy of each `is_inherent` diagnostic."""
     if not any(one.is_inherent for one in diagnostics):
         return diagnostics
     if (method := delegate_for(point.model, None, point.measure.observables)) is None:
@@ -90,6 +91,7 @@ def _with_other_method(point: Point, diagnostics: list[Diagnostic]) -> list[Diag
 
 
 def _progress(recording: RunFile, energy: Estimate | None, observables: dict[str, Estimate]) -> float:
+    """Estimate the fraction of a task's work that is done, from its steps or from its errors over their targets."""
     walk = recording.task.walked.walk
     by_steps = recording.steps / (walk.warmup + walk.steps) if walk.steps else 0.0
     excesses = [error_of(name, observables) / target for name, target in walk.targets.items()]
@@ -124,7 +126,8 @@ def _missed_targets(
         missed.append(warning(target, dict.fromkeys(ENERGIES, energy), "", ITSELF in capped))
     for name, target in point.walk.targets.items():
         is_capped = bool(capped & set(coefficients(point.model, name) if name in point.differences else [ITSELF]))
-        slack = 2 if point.is_monte_carlo and not is_capped else 1  # replicas stop on their own errors
+        # Each replica stops on its own errors, so the merged error may end somewhat above the target.
+        slack = 2 if point.is_monte_carlo and not is_capped else 1
         of_the_step = max((one.budget.get(TIME_STEP, 0) for one in values_named(name, observables).values()), default=0)
         if error_of(name, observables) > target * slack or of_the_step > target:
             missed.append(warning(target, values_named(name, observables), name, is_capped))
@@ -132,7 +135,7 @@ def _missed_targets(
 
 
 def _expected_files(replicas: Mapping[str, int], recordings: Sequence[RunFile]) -> int:
-    """Return how many files the point has when it is complete, if each partner has so many replicas."""
+    """Return how many files the point has when it is complete, given the number of replicas of each partner."""
     begun = Counter(one.task.partner for one in recordings if one.task.part == 0)
     first_parts = sum(max(count, begun[partner]) for partner, count in replicas.items())
     return max(first_parts + sum(one.has_next_part for one in recordings), len(recordings))
@@ -141,15 +144,16 @@ def _expected_files(replicas: Mapping[str, int], recordings: Sequence[RunFile]) 
 def analyse(
     recordings: Sequence[RunFile], window: float | None = None, planned: Point | None = None, as_measured: bool = False
 ) -> Result:
-    """Merge independent recordings of one point, which must come in a fixed order. Without any, it is `planned`.
+    """Merge the independent recordings of one point into its result. They must come in a fixed order.
 
-    With `as_measured`, no value is replaced by that of a cross-check, and none is withheld as unresolved.
+    If there are no recordings, the result is that of the point `planned`. With `as_measured`, no value is replaced by
+    that of a cross-check, and none is withheld as unresolved.
     """
     delegated = {recording.task.partner for recording in recordings if recording.task.delegate}
     recordings = [one for one in recordings if one.task.delegate or one.task.partner not in delegated]
     every_file, recordings = recordings, _without_superseded(recordings)
     own = [recording for recording in recordings if recording.task.partner == ITSELF]
-    # Of several specs, the one that asks for most describes the result.
+    # If the files come from several specs, the one that asks for most describes the result.
     point = max(
         (recording.task.point for recording in recordings),
         key=lambda point: (len(point.measure.observables), point.walk.replicas, point.walk.steps or math.inf),
@@ -182,7 +186,7 @@ def analyse(
         warnings += _of_partner(
             [one for one in theirs.warnings if one.quantities != (UNCORRECTED,)] + other_ring, partner, point
         )
-        if partner not in THERMAL_PARTNERS:  # each of those makes only a small part of the error
+        if partner not in THERMAL_PARTNERS:  # a thermal partner makes only a small part of the error
             notes += _of_partner(theirs.notes, partner, point)
         energies[partner] = theirs.energy
     totals = {partner: energy.scaled(point.model.flavors) for partner, energy in energies.items() if energy}

@@ -1,10 +1,12 @@
-"""Reads the limit of estimates that depend on a time: a correction window, a projection time or a separation.
+"""This module finds the limit of estimates that depend on a time: a correction window, projection time or separation.
 
-Exponentials are fitted from each first time on, and averaged with Akaike's weights (Jay and Neil, arXiv:2008.01069).
-A later reading is an earlier one plus fresh noise, so the fits take the steps between readings as independent.
-The result is always a reading, and no extrapolation. The fits say which, and how much bias it still holds.
+A *reading* is the estimate at one time. Exponentials are fitted to the readings from each first time on, and the fits
+are averaged with Akaike's weights (Jay and Neil, arXiv:2008.01069). A later reading is an earlier one plus fresh noise,
+so the fits take the steps between readings as independent.
 
-Noise that looks like a decay would draw the choice to a reading that holds this very noise. So the choice is
+The result is always one of the readings, and never an extrapolation. The fits choose it, and measure its bias.
+
+Noise that looks like a decay would bias the choice towards a reading that holds this very noise. So the choice is
 *cross-fitted*: each half of the run is read at the time that the other half has chosen.
 """
 
@@ -20,11 +22,11 @@ from gnmc.stats.thresholds import DECAYS, FALSE_ALARM_RATE, LEAST_DECAYS, NEGLIG
 
 @dataclass(frozen=True)
 class Limit:
-    """Where some curves are read, and what is left of their decay there."""
+    """A limit says at which times some curves are read, and how much of their decay remains there as a bias."""
 
-    indices: tuple[int, int]  # of the times at which the earlier and the later half of the run are read
-    bias: Floats  # by curve: the mean over the fits of what is left
-    bias_error: Floats  # and its standard deviation
+    indices: tuple[int, int]  # the indices of the times at which the run's earlier and later half are read
+    bias: Floats  # by curve: the remaining decay, averaged over the fits
+    bias_error: Floats  # by curve: the standard deviation of that
     is_reached: bool  # if not, the curves still change at the last time, and the bias may be larger
 
     @property
@@ -57,8 +59,8 @@ def _biases(
 ) -> tuple[Floats, Floats]:
     """Return the mean and the mean square, over all fits, of the bias by [time, curve].
 
-    Each fit has the slowest mode, if one is known, and perhaps one more, with any time up to `longest` that the
-    readings outlast.
+    Each fit has the slowest mode, if one is known, and at most one more. That one's decay time is at most `longest`,
+    and short enough for it to decay within the readings.
     """
     longest, criteria, means, squares = min(times[-1] / DECAYS, longest), [], [], []
     known = [slowest] if slowest > longest else []
@@ -67,7 +69,7 @@ def _biases(
         others = longest / 2 ** np.arange(0, max(np.log2(4 * longest / later[1]), 0.1), 0.5)
         for decays in (np.array([known]), np.array([[*known, one] for one in others])):
             chi_squared, left, variance = _fits(np.exp(-later[:, None] / decays[:, None]), steps, noise[first:])
-            if falls:  # about what is left of a Gaussian's variance, if only its positive part can be true
+            if falls:  # a falling curve has no negative bias, so take about the variance of a Gaussian's positive part
                 variance = variance / (1 + np.minimum(left, 0) ** 2 / (2 * variance + ROUNDING**2))
             left = np.hstack([values[:first] - values[first] + left[:, :1], left])
             means.append(np.maximum(left, 0) if falls else left)
@@ -88,12 +90,27 @@ def find_limit(
     precision: float = ROUNDING,
     longest: float = np.inf,
 ) -> Limit:
-    """Return where to read curves that are given by [time, curve].
+    """Choose the time at which curves are read, and measure the bias that remains there.
 
-    No time before `shortest` will do. A mode may be known to relax in the time `slowest`. If the true curves can only
-    fall, as effective masses do, a rise is noise. If the `index` of a time is given, only its bias is measured.
-    A change that is smaller than the relative `precision` of the arithmetic does not count. Theory may say that no mode
-    relaxes in more than the time `longest`. If the times leave such a mode room to decay, a late change is noise.
+    Parameters
+    ----------
+    times
+        The rising times of the readings.
+    curves
+        The readings, by [time, curve].
+    shortest
+        No earlier time is chosen.
+    slowest
+        The relaxation time of a mode that is known to exist, or 0.
+    falls
+        Whether the true curves can only fall, as effective masses do. A rise is then noise.
+    index
+        The index of a time to read at. If it is given, only the bias is measured.
+    precision
+        The relative precision of the arithmetic. A smaller change does not count.
+    longest
+        An upper limit from theory on any mode's relaxation time. If the times are long enough for such a mode to decay,
+        a late change is taken as noise.
     """
     values, last = curves.mean, len(times) - 1
     if last < 2:
@@ -108,7 +125,11 @@ def find_limit(
     means, squares = (np.split(one, 3, axis=1) for one in _biases(times, *together, slowest, longest, falls))
 
     def choice(bias_squares: Floats) -> int:
-        """A bias is the same in every run, so it counts for more than noise. The curve that loses most decides."""
+        """Return the index of the time with the least σ² + 4b², for the noise σ and the bias b.
+
+        A bias is the same in every run, so it counts for more than noise. With several curves, each one's loss is
+        divided by its own minimum, and the largest of those ratios is minimised.
+        """
         first = min(int(np.searchsorted(times, shortest)), last)
         losses = (errors**2 + bias_squares / NOTEWORTHY**2)[first:]
         return first + int((losses / losses.min(axis=0)).max(axis=1).argmin())
