@@ -57,7 +57,7 @@ class Analysis:
     uncorrected_energy: Estimate | None = None
     parameters: dict[str, Estimate] = field(default_factory=dict)
     diagnostics: Mapping[str, float | None] = field(default_factory=dict)  # for the JSON
-    # for the terminal: one row of each table, by its title
+    # These are for the terminal. Each title maps to this point's row of that table.
     tables: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
     effective_masses: dict[str, EffectiveMass] = field(default_factory=dict)  # of the dispersions, by value
     snapshots: Snapshots | None = None

@@ -15,7 +15,7 @@ import numpy as np
 from gnmc.base.arrays import Array, Floats, Ints
 
 _NO_WEIGHT = 1e-13
-GROUND = "ground"  # This is the `purpose` of a search for the ground state. `excitations.py` defines the others.
+GROUND = "ground"  # the `purpose` of a search for the ground state; `excitations.py` defines the others
 
 
 def remaining_change(values: Sequence[float]) -> float:
@@ -46,7 +46,7 @@ class Search:
     is_settled: bool = False
     energies: list[float] = field(default_factory=list)  # after each sweep of this stage
     discarded_weight: float = 0.0  # in the last sweep, summed over the bonds
-    # the mean occupations after the last three sweeps, if observables need them
+    # These are the mean occupations after the last three sweeps, if observables need them.
     occupations: list[list[float]] = field(default_factory=list)
 
     @property
@@ -86,7 +86,7 @@ class Reading:
     response_doubt: float = 0.0  # the part of a susceptibility's error that a comparison of stages may miss
     response_weight: float = 0.0  # the discarded weight of its correction vector
     values: dict[str, float] = field(default_factory=dict)  # the observables, by name
-    # half of each value's range over the levels within the energy's error
+    # A spread is half of a value's range over the levels within the energy's error.
     spreads: dict[str, float] = field(default_factory=dict)
 
     @property

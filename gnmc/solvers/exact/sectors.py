@@ -15,7 +15,7 @@ from gnmc.physics.propagators import HOLE, PARTICLE
 from gnmc.physics.symmetries import Operation, can_swap_holes, flavor_orbits, symmetries
 
 ADDED = {PARTICLE: 1, HOLE: -1}  # the number of fermions that each propagator adds to the first flavour
-# these needs each solve a linear system, often in a second sector
+# These needs each solve a linear system, often in a second sector.
 RESPONSES = frozenset({Need.TWIST, Need.BOND_RESPONSE})
 _LEAST_FOR_MOMENTA = 100_000  # smaller spaces are quicker to search without splitting them by momentum
 
@@ -42,7 +42,7 @@ class Sector:
     characters: tuple[int, ...]
     groups: tuple[FlavorGroup, ...]
     copies: int = 1  # the number of sectors that have this same spectrum
-    # if the sector is split by momentum: each momentum, with its number of copies
+    # If the sector is split by momentum, this lists each momentum with its number of copies.
     momenta: tuple[tuple[float, int], ...] = ()
 
     @property

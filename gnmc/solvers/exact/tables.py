@@ -44,7 +44,7 @@ def _binomials(sites: int, most: int) -> Ints:
     table = np.zeros((sites, most + 2), np.int64)
     table[:, 0] = 1
     for site in range(1, sites):
-        # capped against overflow, far above any rank
+        # The cap prevents overflow, and lies far above any rank.
         table[site, 1:] = np.minimum(table[site - 1, 1:] + table[site - 1, :-1], 1 << 61)
     return table
 
