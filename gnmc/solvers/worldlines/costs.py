@@ -16,7 +16,7 @@ _SNAPSHOT_SECONDS, _OCCUPATION_SECONDS = 200e-9, 2e-9
 _WORM_CALL_SECONDS, _WORM_STEP_SECONDS, _STRAND_SECONDS = 80e-6, 25e-9, 7e-9  # the last for each that a head watches
 _PRODUCT_SECONDS, _SITE_PAIR_SECONDS = 0.15e-9, 20e-9  # for the densities' covariance: on each slice, and in each sweep
 _BLOCK_SECONDS, _LONGEST_BLOCK = 0.5, 128
-_USUAL_WARMUP = 200
+_USUAL_WARMUP, _USUAL_BINS = 200, 128
 _RANK_SECONDS = 2e-3  # a smaller share of a block is lost to messages
 
 
@@ -39,7 +39,7 @@ def _measuring_seconds(point: WorldLinePoint, vertices: float) -> float:
     """Return the time for any measuring worms and products of densities, in a sweep with so many vertices in all."""
     model, seconds = point.model, 0.0
     for kind in point.worm_kinds:
-        strands = len(kind.creates) * (1 + model.flavors * max(np.count_nonzero(model.hamiltonian.pair[1]), 1))
+        strands = len(kind.creates) * (1 + model.flavors * max(int(np.count_nonzero(model.hamiltonian.pair[1])), 1))
         seconds += _WORM_CALL_SECONDS + budget_of_steps(vertices) * (_WORM_STEP_SECONDS + _STRAND_SECONDS * strands)
     if Need.DENSITY_PAIRS in point.measure.needs:
         seconds += model.sites**2 * (_SITE_PAIR_SECONDS + _PRODUCT_SECONDS * _likely_time(point) / model.time_unit)
@@ -72,6 +72,8 @@ def cost_of(point: WorldLinePoint, ranks: int) -> Cost:
     scratch += 220 * kinks if point.worm_kinds else 0  # their linked lists
     scratch += 80 * model.sites**2 if Need.DENSITY_PAIRS in point.measure.needs else 0
     memory = 4 * own * record + min(own, 4) * scratch + 60 * model.sites**2
+    if products := point.bin_shapes().get("density_pairs"):  # the analysis holds a few copies of all their bins
+        memory += 4 * _USUAL_BINS * chains * 8 * math.prod(products)
     useful = min(max(int(seconds * block / _RANK_SECONDS), 1), chains)
     return Cost(
         seconds, block, int(memory), chains * record + 20_000, useful, chains, point.fixed_warmup or _USUAL_WARMUP

@@ -61,7 +61,9 @@ def test_the_kernel_makes_the_moves_and_the_signs_of_its_plain_twin(keys):
         np.testing.assert_array_equal(states, [plain.state_at(time) for time in (0, *expected)])
 
 
-@pytest.mark.parametrize("model", ["", 'temperature = 0.4\nmu = 0.3\nboundary = "open"'])
+@pytest.mark.parametrize(
+    "model", ["", pytest.param('temperature = 0.4\nmu = 0.3\nboundary = "open"', marks=pytest.mark.slow)]
+)
 def test_more_steps_extend_a_run_on_any_number_of_cores(model):
     walk = 'method = "worldlines"\nchains = 3\nsteps = 45\ncross_check = false'
     write_spec(model=f"sites = 4\nflavors = 2\ncoupling = 1.2\n{model}", walk=walk, measure=EVERYTHING)
