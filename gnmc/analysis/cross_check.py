@@ -31,13 +31,17 @@ class Check:
         return Check(fields["method"], tuple(fields["observables"]), Solution.from_json(fields["solution"]))
 
 
-def _pull(found: Estimate, expected: Estimate) -> float:
-    """Return the distance in combined errors. An upper limit is off only if the expected value lies above it."""
+def pull_between(found: Estimate, expected: Estimate) -> float:
+    """Return by how many combined errors `found` lies above `expected`.
+
+    An upper limit is off only if the other value lies above it. Two upper limits can't disagree.
+    """
+    if expected.upper_limit is not None:
+        return -pull_between(expected, found) if found.upper_limit is None else 0.0
     expected = expected.widened(EXACT_ENOUGH)
     if found.upper_limit is None:
-        return abs(found.sigmas_from(expected))
-    noise = Estimate(found.value, (found.upper_limit - found.value) / REACH)
-    return max(expected.sigmas_from(noise), 0)
+        return found.sigmas_from(expected)
+    return min(Estimate(found.value, (found.upper_limit - found.value) / REACH).sigmas_from(expected), 0.0)
 
 
 def _with_what_follows(names: Sequence[str], point: Point) -> tuple[str, ...]:
@@ -93,14 +97,15 @@ def cross_checked(point: Point, found: Analysis, check: Check, is_final: bool) -
     checker = check.solution.as_analysis()
     assert checker.energy
     own, theirs = {_ENERGY: found.energy} | found.observables, {_ENERGY: checker.energy} | checker.observables
-    pulls = {name: _pull(own[name], theirs[name]) for name in own if name in theirs}
+    pulls = {name: abs(pull_between(own[name], theirs[name])) for name in own if name in theirs}
     verdict = _verdict(point, found.energy, check, pulls)
     is_wrong, disputed = verdict.is_wrong, verdict.disputed
     undecided = _undecided(found, is_final) if verdict.is_sound else set()
     replaced = [name for name in theirs if is_wrong or name in undecided]
 
     reported = _with_what_follows(replaced, point)
-    gone = {*reported, *undecided.intersection(check.observables)}
+    unchecked = own.keys() - theirs.keys()  # a value that the checker has left out keeps its warnings
+    gone = {*reported, *undecided.intersection(check.observables) - unchecked}
     gone |= {UNCORRECTED} if _ENERGY in gone and found.uncorrected_energy is None else set()
     warnings, notes = _without(found.warnings, gone), _without(found.notes, gone)
     if is_wrong:

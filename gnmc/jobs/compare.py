@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from gnmc.analysis.cross_check import pull_between
 from gnmc.base.diagnostic import STEPS, Diagnostic, Remedy
 from gnmc.base.estimate import Estimate
 from gnmc.base.text import stem
@@ -14,7 +15,7 @@ from gnmc.solvers.contract import solver_of
 from gnmc.spec.choice import AUTO, cheapest, has_other_ring
 from gnmc.spec.load import Spec
 from gnmc.spec.settings import METHODS, Point
-from gnmc.stats.thresholds import ALARM, EXACT_ENOUGH
+from gnmc.stats.thresholds import ALARM
 
 EXACT = "exact"
 # A *guest* is any method but the one that `gnmc run` would use. It gets this much CPU time to reach the targets.
@@ -63,7 +64,7 @@ class Comparison:
             trusted.append({name: estimate for name, estimate in estimates.items() if not warned & {name, stem(name)}})
         for first, second in itertools.combinations(trusted, 2):
             for name in (name for name in first if name in second):
-                pull = second[name].widened(EXACT_ENOUGH).sigmas_from(first[name])
+                pull = pull_between(second[name], first[name])
                 found[name] = max(found.get(name, 0.0), pull, key=abs)
         return found
 

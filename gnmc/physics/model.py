@@ -176,7 +176,11 @@ class Model(ABC):
         """
         mobile = tuple(count for count in self.particles if 0 < count < self.sites)
         commonest = replace(self, particles=mobile or self.particles).commonest_filling
-        return self.boundary == "antiperiodic" or (self.boundary == "auto" and commonest % 2 == 0)
+        return self.is_antiperiodic_at(commonest)
+
+    def is_antiperiodic_at(self, count: int) -> bool:
+        """Return whether the ring is antiperiodic for a flavour with this number of particles."""
+        return self.boundary == "antiperiodic" or (self.boundary == "auto" and count % 2 == 0)
 
     @property
     def has_both_rings(self) -> bool:

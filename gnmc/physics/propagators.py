@@ -20,7 +20,7 @@ def propagators_in(observables: Iterable[str]) -> list[str]:
 
 def own_ring_is_antiperiodic(model: Model) -> bool:
     """Return whether the first flavour's ring is antiperiodic. On the boundary `auto` its filling decides."""
-    return model.boundary == "antiperiodic" or (model.boundary == "auto" and model.particles[0] % 2 == 0)
+    return model.is_antiperiodic_at(model.particles[0])
 
 
 def mode_momenta(model: Model) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gnmc
+from gnmc.analysis.cross_check import pull_between
 from gnmc.jobs.check import checker_of
 from gnmc.physics.mean_field import MeanField
 from gnmc.solvers.walkers.population import subpopulations
@@ -114,3 +115,10 @@ def test_compare_shows_what_monte_carlo_has_measured():
 def test_a_check_is_made_if_it_is_cheap_beside_the_run(keys, steps, expected):
     checker = checker_of(Task(point(cross_check=True, **keys), 0), steps)
     assert (checker and (checker.method, checker.measure.observables)) == expected
+
+
+def test_an_upper_limit_disagrees_only_with_a_value_above_it():
+    limit = gnmc.Estimate(1.0, 0.01).as_upper_limit(3)
+    below, above = gnmc.Estimate(0.2, 0), gnmc.Estimate(1.1, 0)
+    assert (pull_between(limit, below), pull_between(limit, limit)) == (0, 0)
+    assert (pull_between(limit, above), pull_between(above, limit)) == pytest.approx((-10, 10))

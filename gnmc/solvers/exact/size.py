@@ -195,7 +195,8 @@ def estimated_bytes(model: Model, observables: tuple[str, ...]) -> int:
     """Estimate the whole process's memory, for a model that fits."""
     if model.temperature:
         return PROCESS_BYTES + 8 * _dense_matrices(observables) * _largest_visited_block(model, observables) ** 2
-    reduced = _sectors_at_once(observables) * memory_bytes(model, _searched_sectors(model, observables)[0], 1)
+    sector, levels = _searched_sectors(model, observables)[0], levels_for(observables, 1)
+    reduced = _sectors_at_once(observables) * memory_bytes(model, sector, levels)
     return max(reduced, _whole_space_bytes(model, observables)) if needs_whole_space(observables) else reduced
 
 

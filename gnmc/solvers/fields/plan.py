@@ -54,8 +54,7 @@ def species_of(model: GrossNeveu) -> list[Species]:
     """Return the species in the order of `flavor_orbits`, with the fewest particles first."""
 
     def seam(count: int) -> int:
-        is_antiperiodic = model.boundary == "antiperiodic" or (model.boundary == "auto" and count % 2 == 0)
-        return 0 if not model.is_ring else -1 if is_antiperiodic else 1
+        return 0 if not model.is_ring else -1 if model.is_antiperiodic_at(count) else 1
 
     return [Species(count, flavors, seam(count)) for count, flavors in sorted(Counter(model.particles).items())]
 
