@@ -104,12 +104,12 @@ def test_the_fields_of_the_other_method_are_null_and_plots_are_drawn():
     assert task["cpu_seconds"] > 0
 
 
-def test_compare_holds_four_solvers_against_each_other():
+def test_compare_holds_five_solvers_against_each_other():
     write_spec(
         model=MODEL, walk="steps = 1500", measure='observables = ["density_correlation", "entanglement_entropy"]'
     )
     (record,) = cli_json("compare", "spec.toml")
-    assert record["results"].keys() == {"exact", "walkers", "worldlines", "dmrg"}
+    assert record["results"].keys() == {"exact", "walkers", "worldlines", "fields", "dmrg"}
     assert all(record["results"].values())
     assert 0.1 < record["largest_pull"] < 4
     assert record["warnings"] == []
