@@ -17,7 +17,7 @@ from gnmc.solvers.exact.size import largest_block
 from gnmc.spec.settings import METHODS
 
 _LARGEST_SPACE = 60_000  # states, after symmetries
-_STRONGEST_DOPED = 2.0  # coupling for fields. Beyond it they hardly move the kinks of a doped chain, and say so.
+_STRONGEST_DOPED = 1.3  # coupling for fields. Beyond it they may hardly move bound clusters and kinks, and say so.
 _LARGEST_WHOLE_SPACE, _LARGEST_SPECTRUM = 5000, 800
 _OF_THE_WHOLE_SPACE = *CORRELATORS, *PROPAGATORS, "renyi_entropy", "snapshots"
 # A default run with every observable is slow. So each comes in a share of the models, and the costly ones in fewer.

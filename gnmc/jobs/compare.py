@@ -123,7 +123,8 @@ def _affordable(point: Point) -> Point | None:
     if not point.is_monte_carlo:
         return point if solver.expected_seconds(point, _GUEST_SECONDS) <= _GUEST_SECONDS else None
     affordable = round(_GUEST_SECONDS / solver.cost(point).step_seconds)
-    steps = point.walk.steps or max(point.default_steps(point.model, point.measure), affordable)
+    usual, given = point.default_steps(point.model, point.measure), point.walk.steps
+    steps = max(given // point.step_worth, min(given, usual)) if given else max(usual, affordable)
     return replace(point, walk=replace(point.walk, steps=steps), may_raise=())
 
 

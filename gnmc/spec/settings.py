@@ -80,6 +80,7 @@ class Point:
     stands_in: ClassVar[bool] = False  # whether a spec that names no method may get this one, whatever it costs
     # This is the factor by which the method is cheaper than the default one, for the observables in `advantages`.
     gain: ClassVar[float] = 10
+    step_worth: ClassVar[int] = 1  # in a comparison, one of its steps counts as this many of the spec's
     is_exact: ClassVar[bool] = False  # whether the method's only errors are those of rounding
     libraries: ClassVar[tuple[str, ...]] = ()  # packages that only this method needs; run files note their versions
     # This is the version of the algorithm. Raise it if a change makes it impossible to resume from earlier checkpoints.

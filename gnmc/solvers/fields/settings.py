@@ -72,6 +72,7 @@ class FieldPoint(Point):
         {Need.MOMENTS, Need.ONE_BODY, Need.ONE_BODY_IN_TIME, Need.SIGMA_IN_TIME, Need.WAVES_IN_TIME, Need.PARTNERS}
         | {Need.FLAVOR_ONE_BODY, Need.PAIRS, Need.SPIN_FLIPS, Need.DENSITY_PAIRS}
     )
+    step_worth: ClassVar[int] = 40
     gain: ClassVar[float] = 100
 
     model: GrossNeveu

@@ -111,6 +111,7 @@ def test_compare_holds_five_solvers_against_each_other():
     (record,) = cli_json("compare", "spec.toml")
     assert record["results"].keys() == {"exact", "walkers", "worldlines", "fields", "dmrg"}
     assert all(record["results"].values())
+    assert record["results"]["fields"]["walk"]["steps"] == 512
     assert 0.1 < record["largest_pull"] < 4
     assert record["warnings"] == []
     assert "pull" in cli("compare", "spec.toml").stdout
@@ -127,7 +128,8 @@ def test_compare_does_not_hold_world_lines_to_a_target_that_suits_walkers(monkey
     (found,) = gnmc.compare(write_spec(model=MODEL, walk="target_error = 2e-5"), "run")
     assert found.results["walkers"].energy_per_flavor.error <= 2e-5
     assert found.results["worldlines"].measured_steps == 2000
-    assert [warning.code for warning in found.warning_details] == ["target_missed"]
+    assert [warning.code for warning in found.warning_details] == ["target_missed"] * 2  # of world lines and of fields
+    assert found.results["fields"].measured_steps == 512
     lines, others = found.results["worldlines"].energy, (found.results[name].energy for name in ("exact", "walkers"))
     assert min(abs(lines.sigmas_from(other)) for other in others) <= found.largest_pull < 4
 
