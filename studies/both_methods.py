@@ -99,11 +99,12 @@ def compare_ring(store: Store, seed: int, sites: int) -> list[Pair]:
     coupling, mass = round(random.uniform(1.1, 2), 2), float(random.choice([0, 0.05]))
     keys = {"sites": sites, "flavors": flavors, "coupling": coupling, "mass": mass}
     run = keys | {"seed": seed, "observables": _OBSERVABLES}
-    results = {
-        method: store.run(run | {"method": method, "steps": steps}, cross_check=False)
-        for method, steps in (("walkers", _STEPS), ("fields", _TRAJECTORIES))
-    }
-    comparison = Comparison(results["fields"].model, results)
+    walked = store.run(run | {"method": "walkers", "steps": _STEPS}, cross_check=False)
+    for length in ({"steps": _TRAJECTORIES}, {}):  # if the short run warns, a default one goes on until it is sound
+        sampled = store.run(run | {"method": "fields"} | length, cross_check=False)
+        if not sampled.warnings:
+            break
+    comparison = Comparison(sampled.model, {"walkers": walked, "fields": sampled})
     return [Pair(keys, comparison.pulls, len(comparison.warnings))]
 
 
