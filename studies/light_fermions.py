@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,12 +49,13 @@ def scaled_mass(result: Result) -> Estimate:
     return result.observables["fermion_mass"] / two_loop(result.model.flavors, gross_neveu(result).coupling)
 
 
-def _run(part: str, sites: int, flavors: int, mass: float, **keys: object) -> list[Result]:
+def _run(part: str, sites: int, flavors: int, mass: float, **keys: Any) -> list[Result]:
     model = {"sites": sites, "flavors": flavors, "coupling": coupling_for(flavors, mass)}
     targets = {"fermion_mass": _RELATIVE_ERROR * mass}
+    run = partial(sound_results, "continuum", part, method="fields", target_error=targets, **model, **keys)
     if sites > _LONG_RING and flavors > 4:
-        keys["steps"] = _FEW_STEPS
-    return sound_results("continuum", part, method="fields", target_error=targets, **model, **keys)
+        return run(steps=_FEW_STEPS) or run(steps=2 * _FEW_STEPS) or run()
+    return run()
 
 
 def saddle_point_ratio(sites: int, mass: float) -> float:
