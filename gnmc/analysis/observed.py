@@ -90,9 +90,11 @@ class Observer:
         readers |= {one.need: self._from_columns for one in of_kind(OBSERVABLES, FromColumns)}
         for name in self.point.measure.observables:
             observable = OBSERVABLES[name]
+            if name in self.point.differences:
+                continue
             if observable.need not in readers:
                 self._snapshots(observable)
-            elif name not in self.point.differences:
+            else:
                 series = self.series(observable.need)
                 if isinstance(series, Diagnostic):
                     self.found.warnings.append(series.about([name, *self._names(observable)]))

@@ -45,5 +45,6 @@ def test_the_quadrature_of_exact_energies_is_within_its_error(temperature):
 def test_world_lines_agree_with_diagonalization(keys):
     result, (exact,) = walk(observables=BOTH, **keys), gnmc.diagonalize(spec(observables=BOTH, **keys))
     assert (result.method, result.warnings) == ("worldlines", [])
+    assert result.own.snapshots is None
     for name in BOTH:
         assert_agrees(result.observables[name], exact.observables[name].value, 0.15)
