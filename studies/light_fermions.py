@@ -80,6 +80,9 @@ def draw_running(axes: Axes, results: Sequence[Result]) -> None:
         draw_estimates(axes, masses, list(map(scaled_mass, series)), color=color, label=f"$N_f$ = {flavors}")
     axes.axhline(4, color="0.3", linestyle="--", linewidth=0.8)
     axes.set(xlabel="fermion mass $M$", ylabel=r"$M/\Lambda$", xscale="log", ylim=(3.4, 4.25))
+    ticks = [0.02, 0.05, 0.1, 0.2]
+    axes.set_xticks(ticks, list(map(str, ticks)))
+    axes.set_xticks([], minor=True)
     add_legend(axes, ncols=2, loc="upper center")
 
 

@@ -23,7 +23,9 @@ def try_small_model(store: Store, seed: int, method: str, index: int) -> Trials:
 
 
 def judge_small_models(found: list[Trials]) -> Verdict:
-    asked = [one.alone for one in found if _GAP in one.alone.keys["observables"]]
+    # Fields have no variational basis, so their chiral gap is an upper limit in nearly all models.
+    alone = (one.alone for one in found if one.alone.keys["method"] != "fields")
+    asked = [trial for trial in alone if _GAP in trial.keys["observables"]]
     are_good = [trial.misses.get(_GAP, 1) <= _GOOD_GAP for trial in asked]
     name = f"share of chiral gaps with a value within {_GOOD_GAP:.0%}"
     return verdict_on(
