@@ -27,7 +27,7 @@ class Hamiltonian:
 
     @cached_property
     def flavor_kinds(self) -> Ints:
-        """For each flavour, the index of the first flavour with which it can be swapped without changing H."""
+        """Give each flavour the index of the first flavour with which it can be swapped without changing H."""
         kinds, rows = np.arange(len(self.field)), np.hstack([self.hopping, self.field])
         for flavor in range(1, len(kinds)):
             for first in np.unique(kinds[:flavor]):

@@ -15,6 +15,7 @@ from gnmc.analysis.panel import ENERGY_LABEL, Curve, Panel
 from gnmc.analysis.result import Result
 from gnmc.analysis.trace import Trace
 from gnmc.base.arrays import Floats
+from gnmc.base.diagnostic import Diagnostic, raising
 from gnmc.base.text import grouped
 from gnmc.spec.keys import Entries
 from gnmc.spec.schema import Tables
@@ -39,6 +40,13 @@ def within_projection(measure: Measure, projection_time: float | None, tables: T
         complaint = "measure.times must end by a quarter of walk.projection_time. Shorten them, or leave that out."
         raise entries.refuse("times", complaint)
     return replace(measure, times=tuple(time for time in measure.times if time <= longest))
+
+
+def too_warm(projection_time: float) -> Diagnostic:
+    """Return the warning that some mode has not decayed within this projection time."""
+    remedy = raising("walk.projection_time", at_least=4 * projection_time, otherwise="use walkers")
+    cause = f"A mode outlasts the projection time of {projection_time:g}."
+    return Diagnostic("too_warm", cause, remedy=remedy, is_inherent=True)
 
 
 class EqualBins:

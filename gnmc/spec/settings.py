@@ -3,11 +3,12 @@
 Each method derives its own class from `Point`, and registers it in `METHODS`.
 """
 
+import functools
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
 from gnmc.base.layout import Layout
 from gnmc.base.text import number_label
@@ -17,6 +18,9 @@ from gnmc.physics.model import Model
 from gnmc.physics.models import model_from_keys
 from gnmc.spec.keys import Entries, add_keys
 from gnmc.spec.schema import Tables
+
+_Plan = TypeVar("_Plan")
+_adapter_for: Callable[[type], TypeAdapter[Any]] = functools.cache(TypeAdapter)
 
 
 @dataclass(frozen=True)
@@ -184,6 +188,11 @@ class Point:
     def series(self) -> dict[str, Layout]:
         """Return the layout of each series that a run writes. `energy` has a row for each step."""
         return {"energy": Layout()}
+
+    def stored_plan_as(self, kind: type[_Plan]) -> _Plan:
+        """Return `stored_plan` as the solver's own dataclass, from which `plan_record` has made it."""
+        plan: _Plan = _adapter_for(kind).validate_python(self.stored_plan)
+        return plan
 
     def plan_record(self) -> dict[str, Any]:
         """Return all constants that the meaning of the series rests on, in a form that JSON can hold.

@@ -74,7 +74,7 @@ class Reconstruction:
 
     @property
     def weights(self) -> Floats:
-        """Their weights by [fit, frequency]."""
+        """Return the spectral weight that each fit has at each frequency, by [fit, frequency]."""
         return np.hstack([shares * self.fitted_weights for shares in self.lines.shares])
 
     def smeared(self, frequencies: Floats, resolution: float) -> Curve:

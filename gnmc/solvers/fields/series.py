@@ -18,7 +18,7 @@ from gnmc.observables.lookup import of_kind
 from gnmc.solvers.fields.measurements.probes import MEAN, SQUARED_MEAN, are_varying, covariances
 from gnmc.solvers.fields.scales import scales_of
 from gnmc.solvers.fields.settings import ENERGY, HOP_RATE, SQUARED_ENERGY, SQUARED_ROUNDING, FieldPoint, FieldTrace
-from gnmc.solvers.projection import EqualBins
+from gnmc.solvers.projection import EqualBins, too_warm
 from gnmc.stats.blocks import Fluctuating
 from gnmc.stats.controls import controlled
 from gnmc.stats.pareto import has_heavy_tail
@@ -131,9 +131,7 @@ class SampledFields(Sampled):
         return replace(series, fitted_lags=range(len(times)))
 
     def no_plateau(self, need: Need | None) -> Diagnostic:
-        remedy = raising("walk.projection_time", at_least=4 * self.time_spanned, otherwise="use walkers")
-        cause = f"A mode outlasts the projection time of {self.time_spanned:g}."
-        return Diagnostic("too_warm", cause, remedy=remedy, is_inherent=True)
+        return too_warm(self.time_spanned)
 
     def doubts(self) -> list[Diagnostic]:
         warnings = []

@@ -1,13 +1,12 @@
 """This module defines the settings of a run of auxiliary fields, and the series that such a run writes."""
 
-import functools
 import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
 from gnmc.analysis.trace import Trace
 from gnmc.base.layout import Cadence, Layout
@@ -47,11 +46,6 @@ class FieldKeys(ChainKeys):
     """These are the keys of `[walk]` that belong to auxiliary fields."""
 
     time_step: Scan[Annotated[Real, Field(ge=1e-4, le=LONGEST_STEP)]] | None = None
-
-
-@functools.cache
-def _plan_adapter() -> TypeAdapter[FieldPlan]:
-    return TypeAdapter(FieldPlan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +132,7 @@ class FieldPoint(Point):
     @cached_property
     def plan(self) -> FieldPlan:
         if self.stored_plan is not None:
-            return _plan_adapter().validate_python(self.stored_plan)
+            return self.stored_plan_as(FieldPlan)
         return make_plan(self.model, self.measure, self.walk.time_step, self.walk.projection_time)
 
     def plan_record(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
 from gnmc.analysis.trace import Trace
 from gnmc.base.layout import Cadence, Layout
@@ -64,11 +64,6 @@ class WalkPlan:
     gain: float  # update n of the guide takes the fraction gain / (n + delay) of a full step
     delay: float
     basis: BasisPlan | None = None
-
-
-@functools.cache
-def _plan_adapter() -> TypeAdapter[WalkPlan]:
-    return TypeAdapter(WalkPlan)
 
 
 @dataclass(frozen=True)
@@ -160,7 +155,7 @@ class WalkerPoint(Point):
     def plan(self) -> WalkPlan:
         """The plan that is stored with the run, or else the one that follows from the settings."""
         if self.stored_plan is not None:
-            return _plan_adapter().validate_python(self.stored_plan)
+            return self.stored_plan_as(WalkPlan)
         model, walk, is_jastrow = self.model, self.walk, self.guide.kind == "jastrow"
         forward = plan_forward_walking(model, self.measure.observables, walk.beta)
         return WalkPlan(

@@ -1,6 +1,5 @@
 """The settings of a run of world lines, and the series that they make it write."""
 
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -8,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel
 
 from gnmc.analysis.trace import Trace
 from gnmc.base.layout import Cadence, Layout
@@ -121,11 +120,6 @@ class SweepPlan:
 _OPTIONAL_IN_A_RECORD = "fermion_lags", "fermion_fitted_times", "response_lags"
 
 
-@functools.cache
-def _plan_adapter() -> TypeAdapter[SweepPlan]:
-    return TypeAdapter(SweepPlan)
-
-
 @dataclass(frozen=True, kw_only=True)
 class WorldLineWalk(Walk):
     chains: int
@@ -206,7 +200,7 @@ class WorldLinePoint(Point):
     @cached_property
     def plan(self) -> SweepPlan:
         if self.stored_plan is not None:
-            return _plan_adapter().validate_python(self.stored_plan)
+            return self.stored_plan_as(SweepPlan)
         longest = 0 if self.model.temperature else (self.walk.projection_time or math.inf) / 4
         needs, columns = self.measure.needs, columns_for(self.model, self.measure.observables)
 

@@ -69,7 +69,7 @@ def test_a_free_fermion_has_one_pole_at_its_level_less_any_chemical_potential(te
 
 
 def test_the_hubbard_dimer_has_its_two_bands_on_either_side_of_half_of_u():
-    """Its ground state has the energy (u − c)/2, with c = √(u² + 16), and its other sectors have those of free hops."""
+    """The dimer's ground state has the energy (u − √(u² + 16))/2. With one fermion more or less, it hops freely."""
     u, c = 3.0, 5.0
     model = point(name="hubbard", sites=2, boundary="open", u=u, method="exact").model
     bonding, antibonding = exact_poles(model, [PARTICLE, HOLE], 0.1)

@@ -18,6 +18,7 @@ from gnmc.physics.correlators import flavor_means
 from gnmc.physics.model import Model
 from gnmc.physics.moments import orbit_count, symmetric_columns
 from gnmc.physics.operator_basis import VERSION
+from gnmc.solvers.projection import too_warm
 from gnmc.solvers.worldlines.response import susceptibilities
 from gnmc.solvers.worldlines.series.bins import Bins
 from gnmc.solvers.worldlines.series.entropy import entropies
@@ -232,9 +233,7 @@ class SampledChains(Sampled):
         return replace(self._projected((counts * np.exp(-self.bins.boost * lags))[:, :, None], [0]), lags=lags)
 
     def no_plateau(self, need: Need | None) -> Diagnostic:
-        remedy = raising("walk.projection_time", at_least=4 * self.bins.beta, otherwise="use walkers")
-        cause = f"A mode outlasts the projection time of {self.bins.beta:g}."
-        return Diagnostic("too_warm", cause, remedy=remedy, is_inherent=True)
+        return too_warm(self.time_spanned)
 
     def doubts(self) -> list[Diagnostic]:
         point, warnings = self.point, []
